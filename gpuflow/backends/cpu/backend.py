@@ -1,0 +1,122 @@
+"""The `cpu` backend: hands the protocol's operations to the kernels, and shares them among threads."""
+
+from functools import partial
+from typing import Any
+
+import numba
+import numpy as np
+
+from gpuflow.backends.base import Backend
+from gpuflow.backends.chains import Chains, Greedy
+from gpuflow.backends.cpu import batch, tails, tile, tile_moves, walk
+from gpuflow.backends.cpu.bundle import Bundle
+from gpuflow.backends.job_cost import compiling_job_cost
+from gpuflow.backends.threads import together
+from gpuflow.model.arrays import Array
+from gpuflow.model.orders import INSERTION, InvalidRow, narrowed
+from gpuflow.model.problem import Problem
+
+CELLS_PER_THREAD = 1 << 20  # less work than this is done before a sleeping thread wakes
+SCRATCH_BYTES = 1 << 27  # for all threads together
+_NATIVE = (np.dtype(np.int32), np.dtype(np.int64))
+
+
+class CpuBackend(Backend):
+    name = "cpu"
+    quick_cells = 4e6
+
+    def __init__(self, problem: Problem, threads: int = 1) -> None:
+        super().__init__(problem, threads)
+        self._job_cost: Any = None
+        if problem.job_cost:
+            with compiling_job_cost(problem.job_cost):
+                self._job_cost = numba.cfunc("f8(f8, f8, f8)", error_model="numpy")(problem.job_cost)
+        self.tables = tile.make_tables(problem, self.halt, self._job_cost.address if self._job_cost else 0)
+        self._batch_threads = min(threads, SCRATCH_BYTES // (32 * problem.n_jobs + 128 * problem.n_machines))
+        self._idle: dict[str, list[Bundle]] = {"batch": [], "tails": [], "tile": []}
+
+    def scores(self, orders: Array, check: bool = False) -> Array:
+        count, length = orders.shape
+        scores = np.empty((count, self.problem.n_columns), self.problem.dtype)
+        flags = orders.flags
+        if orders.dtype in _NATIVE and flags.c_contiguous and flags.aligned and length >= batch.WORDS:
+            self._score(orders, length, check, scores, 0)
+            return scores
+        scores.fill(self.problem.worst)
+        for part in self.chunks(count, length):
+            rows = np.zeros((part.stop - part.start, max(length, batch.WORDS)), np.int32)
+            rows[:, :length] = narrowed(orders[part]) if check else orders[part]
+            self._score(rows, length, check, scores[part], part.start)
+        return scores
+
+    def _score(self, orders: Array, length: int, check: bool, scores: Array, first_row: int) -> None:
+        words = orders.view(np.int32)
+        words.setflags(write=False)  # one compiled kernel then serves read-only input too
+        arguments = (words, length, orders.itemsize == 8, check, scores, np.zeros(1, np.int64))
+        threads = min(self._batch_threads, orders.size * self.problem.n_machines // CELLS_PER_THREAD)
+        if threads <= 1:
+            invalid = self._score_share(*arguments)
+        else:
+            found = together([partial(self._score_share, *arguments)] * threads)
+            invalid = min((row for row in found if row >= 0), default=-1)
+        if invalid >= 0:
+            raise InvalidRow(first_row + invalid)
+
+    def _score_share(self, *arguments: Any) -> int:
+        scratch = self._borrow("batch")
+        invalid = batch.score_batch(scratch, *arguments)
+        self._idle["batch"].append(scratch)
+        return invalid
+
+    def best_moves(self, kind: int, orders: Array, first: int, last: int) -> tuple[Array, Array]:
+        targets = np.zeros((len(orders), last - first), np.int32)
+        scores = np.full(targets.shape, self.problem.worst, self.problem.dtype)
+        self._serve(walk.BEST_MOVES, kind, first, last, orders, targets, scores)
+        return targets, scores
+
+    def descend(self, kind: int, orders: Array) -> tuple[Array, Array, Array]:
+        found, scores = np.array(orders, np.int32, order="C"), self.scores(orders)
+        looked = self._serve(walk.DESCEND, kind, 0, orders.shape[1], orders, found, scores)
+        return found, scores[:, 0], looked
+
+    def insert_rest(self, orders: Array, placed: int) -> tuple[Array, Array]:
+        if placed >= orders.shape[1]:
+            return super().insert_rest(orders, placed)
+        found = np.array(orders, np.int32, order="C")
+        scores = np.full((len(orders), 1), self.problem.worst, self.problem.dtype)
+        self._serve(walk.INSERT_REST, INSERTION, placed, orders.shape[1], orders, found, scores)
+        return found, scores[:, 0]
+
+    def chains(self, greedy: Greedy, seed: int) -> Chains:
+        from gpuflow.backends.cpu.chains import make_chains
+
+        return make_chains(self, greedy, seed)
+
+    def _serve(self, task: int, kind: int, first: int, last: int, orders: Array, jobs: Array, scores: Array) -> Array:
+        """Run a task of `walk.serve`, and give the neighbours that each order looked at."""
+        orders = np.require(orders, np.int32, "CAW")
+        looked = np.zeros(len(orders), np.int64)
+        scratch = "tails" if kind == INSERTION and self.problem.has_tails else "tile"
+        cells = orders.size * self.problem.n_machines * (last - first)
+        threads = max(1, min(self.threads, len(orders), cells // CELLS_PER_THREAD))
+        queue = np.zeros(1, np.int64)
+
+        def share() -> None:
+            walker = self._borrow(scratch)
+            walk.serve(walker, task, kind, first, last, orders, jobs, scores, looked, queue)
+            self._idle[scratch].append(walker)
+
+        together([share] * threads)
+        return looked
+
+    def _borrow(self, scratch: str) -> Bundle:
+        """Scratch memory that no other thread is using."""
+        try:
+            return self._idle[scratch].pop()
+        except IndexError:
+            return batch.make_scratch(self.tables) if scratch == "batch" else self.new_walk(scratch == "tails")
+
+    def new_walk(self, with_tails: bool) -> Bundle:
+        if with_tails:
+            return tails.make_tails_walk(self.problem, self.tables)
+        return tile_moves.make_tile_walk(self.tables)

@@ -1,0 +1,18 @@
+"""The flow shop recurrence, for scalars and vectors alike. Every CPU kernel goes through it."""
+
+from typing import Any
+
+from gpuflow.backends.cpu.vectors import maximum
+from gpuflow.backends.jit import inline
+
+
+@inline
+def depart(blocking: int, ready: Any, free: Any, time: Any) -> Any:
+    """When a job that is `ready` for a machine leaves it.
+
+    `free` is `front[machine + blocking]`: when the previous job left this machine or, with blocking, the
+    next one. A front therefore ends with a zero, and a job is first ready at `front[0]`.
+    """
+    if blocking:
+        return maximum(ready + time, free)
+    return maximum(ready, free) + time

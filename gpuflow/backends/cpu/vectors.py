@@ -1,0 +1,273 @@
+"""A vector type for Numba, with the usual operators. LLVM lowers it to AVX-512, AVX2 or NEON.
+
+A scalar beside a vector is cast to the lane type and broadcast. A comparison gives a vector of booleans.
+`maximum`, `minimum` and `select` also take two scalars, so that one recurrence serves vectors and scalars.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import binding, ir
+from numba import config, types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+I32 = ir.IntType(32)
+
+
+def _vector_bytes() -> int:
+    features = config.CPU_FEATURES
+    if features is None:
+        features = binding.get_host_cpu_features().flatten()
+    return 64 if "+avx512bw" in features else 32  # on NEON and SSE, a pair of registers
+
+
+VECTOR_BYTES = _vector_bytes()
+
+
+class Vector(types.Type):
+    def __init__(self, dtype: Any, lanes: int) -> None:
+        self.dtype, self.lanes = dtype, lanes
+        super().__init__(f"{dtype}x{lanes}")
+
+    @property
+    def key(self) -> tuple[Any, int]:
+        return self.dtype, self.lanes
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
+
+
+def shuffle(builder: Any, left: Any, right: Any, picks: list[int]) -> Any:
+    return builder.shuffle_vector(left, right, ir.Constant(ir.VectorType(I32, len(picks)), picks))
+
+
+def call_llvm(builder: Any, name: str, result: Any, arguments: list[Any]) -> Any:
+    signature = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}"), arguments)
+
+
+def suffix(llvm_type: Any) -> str:
+    if isinstance(llvm_type, ir.VectorType):
+        return f"v{llvm_type.count}{llvm_type.element.intrinsic_name}"
+    return llvm_type.intrinsic_name
+
+
+def coerce(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> Any:
+    """`value` as the type `wanted`, converting each lane or broadcasting a scalar."""
+    if not isinstance(wanted, Vector):
+        return context.cast(builder, value, given, wanted)
+    llvm_type = context.get_value_type(wanted)
+    if not isinstance(given, Vector):
+        scalar = context.cast(builder, value, given, wanted.dtype)
+        single = builder.insert_element(ir.Constant(llvm_type, ir.Undefined), scalar, I32(0))
+        return shuffle(builder, single, single, [0] * wanted.lanes)
+    source, target = given.dtype, wanted.dtype
+    if value.type == llvm_type:
+        return value
+    if isinstance(source, types.Float) and isinstance(target, types.Float):
+        convert = builder.fpext if source.bitwidth < target.bitwidth else builder.fptrunc
+    elif isinstance(source, types.Float):
+        convert = builder.fptosi
+    elif isinstance(target, types.Float):
+        convert = builder.sitofp if source.signed else builder.uitofp
+    elif source.bitwidth > target.bitwidth:
+        convert = builder.trunc
+    else:
+        convert = builder.sext if source.signed else builder.zext
+    return convert(value, llvm_type)
+
+
+def widest(dtype: Any) -> Any:
+    """Integers leave memory and vectors as int64, which spares Numba's mixing of signed and unsigned."""
+    return types.int64 if isinstance(dtype, types.Integer) else dtype
+
+
+def _common(left: Any, right: Any) -> Any:
+    """The type in which two operands meet: that of the first vector."""
+    for operand in (left, right):
+        if isinstance(operand, Vector):
+            return operand
+    floats = [operand for operand in (left, right) if isinstance(operand, types.Float)]
+    return max(floats) if floats else types.int64
+
+
+def _compare(builder: Any, symbol: str, left: Any, right: Any, operands: Any) -> Any:
+    dtype = getattr(operands, "dtype", operands)
+    if isinstance(dtype, types.Float):
+        return builder.fcmp_ordered(symbol, left, right)
+    return (builder.icmp_signed if dtype.signed else builder.icmp_unsigned)(symbol, left, right)
+
+
+def _define(operation: Callable[..., Any], emit: Callable[..., Any], *, boolean: bool = False) -> None:
+    @type_callable(operation)
+    def typing(_: Any) -> Any:
+        def typer(left: Any, right: Any) -> Any:
+            if isinstance(vector := _common(left, right), Vector):
+                return Vector(types.boolean, vector.lanes) if boolean else vector
+            return None
+
+        return typer
+
+    def lowering(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = _common(*signature.args)
+        left, right = (coerce(context, builder, *pair, vector) for pair in zip(arguments, signature.args))
+        return emit(builder, left, right, vector)
+
+    for operands in ((Vector, Vector), (Vector, types.Number), (types.Number, Vector)):
+        lower_builtin(operation, *operands)(lowering)
+
+
+def _arithmetic(whole: str, real: str = "") -> Callable[..., Any]:
+    def emit(builder: Any, left: Any, right: Any, vector: Vector) -> Any:
+        return getattr(builder, real if isinstance(vector.dtype, types.Float) else whole)(left, right)
+
+    return emit
+
+
+def _comparison(symbol: str) -> Callable[..., Any]:
+    return lambda builder, left, right, vector: _compare(builder, symbol, left, right, vector)
+
+
+for _operation, _emit in {
+    operator.add: _arithmetic("add", "fadd"),
+    operator.iadd: _arithmetic("add", "fadd"),
+    operator.sub: _arithmetic("sub", "fsub"),
+    operator.mul: _arithmetic("mul", "fmul"),
+    operator.truediv: _arithmetic("sdiv", "fdiv"),
+    operator.rshift: _arithmetic("lshr"),
+    operator.and_: _arithmetic("and_"),
+    operator.or_: _arithmetic("or_"),
+}.items():
+    _define(_operation, _emit)
+for _operation, _symbol in {operator.lt: "<", operator.le: "<=", operator.eq: "==", operator.gt: ">"}.items():
+    _define(_operation, _comparison(_symbol), boolean=True)
+
+
+def _extreme(symbol: str) -> Any:
+    def pick(_: Any, left: Any, right: Any) -> Any:
+        result = _common(left, right)
+
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            one, other = (coerce(context, builder, *pair, result) for pair in zip(arguments, signature.args))
+            chosen = builder.select(_compare(builder, symbol, one, other, result), one, other)
+            chosen.set_metadata("unpredictable", builder.module.add_metadata([]))  # never make it a branch
+            return chosen
+
+        return result(left, right), emit
+
+    pick.__name__ = "maximum" if symbol == ">" else "minimum"
+    return intrinsic(pick)
+
+
+maximum, minimum = _extreme(">"), _extreme("<")
+
+
+@intrinsic
+def select(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
+    """`chosen` in the lanes where `mask` holds, else `other`."""
+    result = _common(chosen, other)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs = zip(arguments[1:], signature.args[1:])
+        return builder.select(arguments[0], *(coerce(context, builder, *pair, result) for pair in pairs))
+
+    return result(mask, chosen, other), emit
+
+
+@intrinsic
+def like(_: Any, value: Any, pattern: Any) -> Any:
+    """`value`, a scalar or a vector, as a vector of the same type as `pattern`."""
+    return pattern(value, pattern), lambda context, builder, signature, arguments: coerce(
+        context, builder, arguments[0], signature.args[0], pattern
+    )
+
+
+@intrinsic
+def counting(_: Any, pattern: Any) -> Any:
+    """0, 1, 2, ... in a vector of the same type as `pattern`."""
+    return pattern(pattern), lambda context, *_: ir.Constant(
+        context.get_value_type(pattern), list(range(pattern.lanes))
+    )
+
+
+@intrinsic
+def flipped(_: Any, vector: Any) -> Any:
+    """The lanes in reverse."""
+    return vector(vector), lambda _, builder, __, arguments: shuffle(
+        builder, arguments[0], arguments[0], list(reversed(range(vector.lanes)))
+    )
+
+
+@intrinsic
+def lane(_: Any, vector: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.cast(builder, builder.extract_element(*arguments), vector.dtype, signature.return_type)
+
+    return widest(vector.dtype)(vector, types.int64), emit
+
+
+@intrinsic
+def least(_: Any, vector: Any) -> Any:
+    """The smallest lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = "f" if isinstance(vector.dtype, types.Float) else "s" if vector.dtype.signed else "u"
+        llvm_type = arguments[0].type
+        name = f"vector.reduce.{kind}min.{suffix(llvm_type)}"
+        smallest = call_llvm(builder, name, llvm_type.element, list(arguments))
+        return context.cast(builder, smallest, vector.dtype, signature.return_type)
+
+    return widest(vector.dtype)(vector), emit
+
+
+@intrinsic
+def bits(_: Any, mask: Any) -> Any:
+    """A mask as an integer, with lane 0 in the lowest bit."""
+    return types.int64(mask), lambda _, builder, __, arguments: builder.zext(
+        builder.bitcast(arguments[0], ir.IntType(mask.lanes)), ir.IntType(64)
+    )
+
+
+@intrinsic
+def mask_of(_: Any, number: Any, pattern: Any) -> Any:
+    """The inverse of `bits`, with as many lanes as `pattern`."""
+    mask = Vector(types.boolean, pattern.lanes)
+    return mask(types.int64, pattern), lambda context, builder, _, arguments: builder.bitcast(
+        builder.trunc(arguments[0], ir.IntType(mask.lanes)), context.get_value_type(mask)
+    )
+
+
+@intrinsic
+def lowest_bit(_: Any, number: Any) -> Any:
+    return types.int64(types.int64), lambda _, builder, __, arguments: builder.cttz(
+        arguments[0], cgutils.true_bit
+    )
+
+
+@intrinsic
+def count_bits(_: Any, number: Any) -> Any:
+    return types.int64(types.int64), lambda _, builder, __, arguments: builder.ctpop(arguments[0])
+
+
+@intrinsic
+def call_per_lane(_: Any, address: Any, first: Any, second: Any, third: Any) -> Any:
+    """Apply the C function `double f(double, double, double)` at `address` to each lane."""
+    doubles = Vector(types.float64, first.lanes)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        double = ir.DoubleType()
+        function = builder.inttoptr(arguments[0], ir.FunctionType(double, [double] * 3).as_pointer())
+        vectors = [coerce(context, builder, *pair, doubles) for pair in zip(arguments[1:], signature.args[1:])]
+        result = vectors[0]
+        for index in map(I32, range(doubles.lanes)):
+            value = builder.call(function, [builder.extract_element(vector, index) for vector in vectors])
+            result = builder.insert_element(result, value, index)
+        return result
+
+    return doubles(types.int64, first, second, third), emit

@@ -1,0 +1,48 @@
+"""The errors that gpuflow raises on purpose."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the cause."""
+
+
+class BackendError(InputError, RuntimeError):
+    """A backend that was asked for cannot run here, or its device ran out of memory."""
+
+
+def unknown(what: str, given: object, choices: Iterable[str]) -> InputError:
+    """The error for a name outside `choices`, with the nearest valid one."""
+    choices = list(choices)
+    nearest = difflib.get_close_matches(str(given).lower(), choices, n=1)
+    hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
+    return InputError(f"unknown {what} {given!r}{hint}; choose from: {', '.join(choices) or 'none'}")
+
+
+def one_of(what: str, given: object, choices: Iterable[str]) -> str:
+    if not isinstance(given, str) or given not in choices:
+        raise unknown(what, given, choices)
+    return given
+
+
+def whole_number(what: str, given: object, least: int, most: float = math.inf) -> int:
+    if isinstance(given, bool) or not isinstance(given, Integral) or not least <= int(given) <= most:
+        raise InputError(f"{what} must be a whole number {_span(least, most)}, not {given!r}")
+    return int(given)
+
+
+def real_number(what: str, given: object, least: float = -math.inf, most: float = math.inf) -> float:
+    if isinstance(given, Real) and not isinstance(given, bool) and abs(given) <= 1e300:
+        value = float(given)
+        if least <= value <= most:
+            return value
+    raise InputError(f"{what} must be a finite number {_span(least, most)}".rstrip() + f", not {given!r}")
+
+
+def _span(least: float, most: float) -> str:
+    if most < math.inf:
+        return f"from {least:,} to {most:,}"
+    return f"of at least {least:,}" if least > -math.inf else ""

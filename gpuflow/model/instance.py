@@ -1,0 +1,206 @@
+"""The data of one flow shop."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpuflow.model.arrays import Array, numbers
+from gpuflow.model.errors import InputError
+from gpuflow.model.headings import role_of
+
+MAX_JOBS = 100_000
+MAX_MACHINES = 10_000
+MAX_OPERATIONS = 10_000_000
+MAX_SETUP_TIMES = 20_000_000
+
+NUMBER_FIELDS = ("processing_times", "due_dates", "weights", "earliness_weights", "release_dates", "setup_times")
+FIELDS = ("name", "job_labels", "machine_labels", *NUMBER_FIELDS)
+
+
+def check_size(jobs: int, machines: int, *, setups: bool = False) -> None:
+    """Refuse a size past the limits. Call it before allocating anything of that size."""
+    if jobs < 1 or machines < 1:
+        raise InputError(f"an instance needs at least one job and one machine, not {jobs} x {machines}")
+    if jobs > MAX_JOBS or machines > MAX_MACHINES or jobs * machines > MAX_OPERATIONS:
+        raise InputError(
+            f"{jobs:,} jobs x {machines:,} machines is past the size limit of {MAX_JOBS:,} jobs, "
+            f"{MAX_MACHINES:,} machines and {MAX_OPERATIONS:,} operations"
+        )
+    if setups and machines * jobs * jobs > MAX_SETUP_TIMES:
+        raise InputError(
+            f"{machines * jobs * jobs:,} setup times are past the size limit of {MAX_SETUP_TIMES:,}"
+        )
+
+
+class Instance:
+    """Jobs that all visit the same machines in the same sequence. Immutable and picklable.
+
+    `processing_times` is jobs x machines; a pandas frame also gives the labels. `due_dates`, `weights`
+    (default 1), `earliness_weights` (default `weights`) and `release_dates` have one entry per job.
+    `setup_times` is indexed [machine][previous job][next job]. Only due dates may be negative.
+
+    >>> Instance([[5, 6, 11], [8, 4, 7]], name="two jobs")
+    Instance('two jobs', 2 jobs x 3 machines)
+    """
+
+    processing_times: Array
+    due_dates: Array | None
+    weights: Array
+    earliness_weights: Array
+    release_dates: Array | None
+    setup_times: Array | None
+    name: str
+    job_labels: tuple[str, ...] | None
+    machine_labels: tuple[str, ...] | None
+
+    def __init__(
+        self,
+        processing_times: ArrayLike,
+        due_dates: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        *,
+        earliness_weights: ArrayLike | None = None,
+        release_dates: ArrayLike | None = None,
+        setup_times: ArrayLike | None = None,
+        name: str = "",
+        job_labels: Iterable[object] | None = None,
+        machine_labels: Iterable[object] | None = None,
+    ) -> None:
+        if len(shape := getattr(processing_times, "shape", ())) == 2:
+            check_size(*shape)
+        if is_frame(processing_times):
+            rows, columns = _frame_labels(processing_times)
+            job_labels = rows if job_labels is None else job_labels
+            machine_labels = columns if machine_labels is None else machine_labels
+        times = numbers(processing_times, "processing times", ("job", "machine"))
+        jobs, machines = times.shape
+        check_size(jobs, machines, setups=setup_times is not None)
+        weights = _per_job(np.ones(jobs) if weights is None else weights, "weights", jobs)
+        if earliness_weights is not None:
+            earliness_weights = _per_job(earliness_weights, "earliness weights", jobs)
+        vars(self).update(
+            processing_times=times,
+            due_dates=None if due_dates is None else _per_job(due_dates, "due dates", jobs, signed=True),
+            weights=weights,
+            earliness_weights=weights if earliness_weights is None else earliness_weights,
+            release_dates=None if release_dates is None else _per_job(release_dates, "release dates", jobs),
+            setup_times=None if setup_times is None else _setups(setup_times, jobs, machines),
+            name=str(name),
+            job_labels=_labels(job_labels, "job", jobs),
+            machine_labels=_labels(machine_labels, "machine", machines),
+        )
+
+    @property
+    def n_jobs(self) -> int:
+        return self.processing_times.shape[0]
+
+    @property
+    def n_machines(self) -> int:
+        return self.processing_times.shape[1]
+
+    def replace(self, **changes: Any) -> "Instance":
+        """A copy with some keywords changed, such as `instance.replace(due_dates=d)`."""
+        return Instance(**{**keywords_of(self), **changes})
+
+    def fingerprint(self) -> str:
+        """A SHA-256 of all the numbers. The name and labels do not count."""
+        digest = hashlib.sha256()
+        for field in NUMBER_FIELDS:
+            if (array := getattr(self, field)) is not None:
+                digest.update(f"{field}{array.shape}{array.dtype.kind}".encode())
+                digest.update((array + 0).astype(array.dtype.newbyteorder("<")).tobytes())  # -0.0 + 0 is 0.0
+        return digest.hexdigest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Instance) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def _identity(self) -> tuple[object, ...]:
+        return self.name, self.job_labels, self.machine_labels, self.fingerprint()
+
+    def __repr__(self) -> str:
+        return f"Instance({self.name!r}, {self.n_jobs} jobs x {self.n_machines} machines)"
+
+    def __setattr__(self, name: str, value: object = None) -> NoReturn:
+        raise AttributeError("an Instance is immutable; use instance.replace(...)")
+
+    __delattr__ = __setattr__
+
+    def __getstate__(self) -> dict[str, Any]:
+        return keywords_of(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Instance.__init__(self, **state)
+
+
+def keywords_of(instance: Instance) -> dict[str, Any]:
+    """The keywords that rebuild `instance`, leaving out those at their defaults."""
+    given = {field: getattr(instance, field) for field in FIELDS}
+    if np.array_equal(instance.earliness_weights, instance.weights):
+        del given["earliness_weights"]
+    if (instance.weights == 1).all():
+        del given["weights"]
+    return {field: value for field, value in given.items() if value is not None}
+
+
+def job_names(instance: Instance) -> tuple[str, ...]:
+    """What people call each job: its label, or its number from 1."""
+    return instance.job_labels or tuple(str(job + 1) for job in range(instance.n_jobs))
+
+
+def machine_names(instance: Instance) -> tuple[str, ...]:
+    return instance.machine_labels or tuple(f"M{machine + 1}" for machine in range(instance.n_machines))
+
+
+def is_frame(given: object) -> bool:
+    return hasattr(given, "columns") and hasattr(given, "iloc")
+
+
+def _frame_labels(frame: Any) -> tuple[list[object] | None, list[object] | None]:
+    for heading in frame.columns:
+        if role_of(heading):
+            raise InputError(
+                f"the frame's column {heading!r} does not look like a machine; use gpuflow.load(frame), "
+                "which reads job, due date, weight and release columns, or pass frame.to_numpy()"
+            )
+    rows, columns = list(frame.index), list(frame.columns)
+    return (
+        None if rows == list(range(len(rows))) else rows,
+        None if columns == list(range(len(columns))) else columns,
+    )
+
+
+def _per_job(given: ArrayLike, what: str, jobs: int, *, signed: bool = False) -> Array:
+    array = numbers(given, what, ("job",), signed=signed)
+    if len(array) != jobs:
+        raise InputError(f"there are {len(array)} {what} for {jobs} jobs")
+    return array
+
+
+def _setups(given: ArrayLike, jobs: int, machines: int) -> Array:
+    array = numbers(given, "setup times", ("machine", "previous job", "next job"))
+    if array.shape != (machines, jobs, jobs):
+        raise InputError(
+            f"setup times must be machines x jobs x jobs, {(machines, jobs, jobs)}, not {array.shape}"
+        )
+    return array
+
+
+def _labels(given: Iterable[object] | None, what: str, count: int) -> tuple[str, ...] | None:
+    if given is None:
+        return None
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise InputError(f"{what} labels must be a list with one label per {what}, not {given!r}")
+    labels = tuple(str(label) for label in given)
+    if len(labels) != count:
+        raise InputError(f"there are {len(labels)} {what} labels for {count} {what}s")
+    label, uses = Counter(labels).most_common(1)[0]
+    if uses > 1:
+        raise InputError(f"the {what} label {label!r} is used {uses} times; each {what} needs its own")
+    return labels

@@ -1,0 +1,107 @@
+"""The objectives. Each is a combination of a few terms, and the backends know only the terms."""
+
+import dis
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from gpuflow.model.errors import InputError, one_of, real_number
+
+JobCost: TypeAlias = Callable[[float, float, float], float]
+Single: TypeAlias = str | JobCost | Mapping[Any, float]
+Objective: TypeAlias = Single | Sequence[Single]
+Sum: TypeAlias = dict[str | JobCost, float]
+
+# The first three terms have a rate per job; the others have one coefficient.
+FLOW, TARDINESS, EARLINESS, TARDY, CUSTOM, MAKESPAN, MAX_TARDINESS = range(7)
+N_RATED, N_TERMS = 3, 7
+MAX_OBJECTIVES = 32
+
+
+@dataclass(frozen=True)
+class Definition:
+    formula: str
+    terms: tuple[int, ...]
+    weighted: bool = False
+    mean: bool = False
+
+    @property
+    def needs_due_dates(self) -> bool:
+        return not set(self.terms) <= {FLOW, MAKESPAN}
+
+
+OBJECTIVES = {
+    "makespan": Definition("max C", (MAKESPAN,)),
+    "flow-time": Definition("sum C", (FLOW,)),
+    "weighted-flow-time": Definition("sum w C", (FLOW,), weighted=True),
+    "tardiness": Definition("sum T", (TARDINESS,)),
+    "weighted-tardiness": Definition("sum w T", (TARDINESS,), weighted=True),
+    "max-tardiness": Definition("max T", (MAX_TARDINESS,)),
+    "tardy-jobs": Definition("number of jobs with T > 0", (TARDY,)),
+    "earliness": Definition("sum E", (EARLINESS,)),
+    "weighted-earliness": Definition("sum v E", (EARLINESS,), weighted=True),
+    "earliness-tardiness": Definition("sum (E + T)", (EARLINESS, TARDINESS)),
+    "mean-weighted-tardiness": Definition("sum w T / sum w", (TARDINESS,), weighted=True, mean=True),
+    "mean-weighted-earliness": Definition("sum v E / sum v", (EARLINESS,), weighted=True, mean=True),
+}
+
+
+def is_list(objective: object) -> bool:
+    return isinstance(objective, list | tuple)
+
+
+def as_sums(objective: Any) -> list[Sum]:
+    """One checked weighted sum for each column of the result."""
+    columns = objective if is_list(objective) else [objective]
+    if not 1 <= len(columns) <= MAX_OBJECTIVES:
+        raise InputError(f"a list of objectives needs 1 to {MAX_OBJECTIVES} entries, not {len(columns)}")
+    return [_as_sum(column) for column in columns]
+
+
+def parse(text: str) -> Objective:
+    """An objective as typed: `makespan`, the sum `makespan=0.5+tardiness=0.5`, or the list `a,b`."""
+    if "," in text:
+        return [_parse_sum(column) for column in text.split(",")]
+    return _parse_sum(text)
+
+
+def describe(objective: Any) -> str:
+    """The inverse of `parse`."""
+    if is_list(objective):
+        return ",".join(describe(column) for column in objective)
+    if isinstance(objective, Mapping):
+        return "+".join(f"{describe(name)}={weight:.15g}" for name, weight in objective.items())
+    return objective if isinstance(objective, str) else getattr(objective, "__name__", "job cost")
+
+
+def reads_due_date(cost: JobCost) -> bool:
+    """Whether a user's cost function ever loads its second argument."""
+    code = getattr(cost, "__code__", None)
+    if code is None or code.co_argcount != 3:
+        raise InputError("a job cost must be a plain function of three numbers: completion, due date, weight")
+    loaded = (step.argval for step in dis.get_instructions(code) if "LOAD" in step.opname)
+    return any(code.co_varnames[1] in (names if isinstance(names, tuple) else [names]) for names in loaded)
+
+
+def _as_sum(column: Any) -> Sum:
+    terms: Sum = {}
+    for name, given in column.items() if isinstance(column, Mapping) else [(column, 1)]:
+        name = getattr(name, "py_func", name) if callable(name) else one_of("objective", name, OBJECTIVES)
+        if weight := real_number(f"the weight of {describe(name)}", given, 0):
+            terms[name] = weight
+    if not terms:
+        raise InputError("a weighted sum needs at least one objective with a weight above 0")
+    return terms
+
+
+def _parse_sum(text: str) -> Single:
+    if "=" not in text and "+" not in text:
+        return text.strip()
+    terms: dict[str, float] = {}
+    for part in text.split("+"):
+        name, _, weight = (piece.strip() for piece in part.partition("="))
+        try:
+            terms[name] = terms.get(name, 0) + float(weight or 1)
+        except ValueError:
+            raise InputError(f"{weight!r} is not a weight; write makespan=0.5+tardiness=0.5") from None
+    return terms

@@ -1,0 +1,105 @@
+"""Job orders: checking them, and the three kinds of move that change them."""
+
+from typing import Any
+
+import numpy as np
+
+from gpuflow.model.arrays import Array
+from gpuflow.model.errors import InputError
+
+NEIGHBOURHOODS = ("insertion", "exchange", "reversal")
+INSERTION, EXCHANGE, REVERSAL = range(3)
+
+
+class InvalidRow(Exception):
+    """Raised by a backend at the first row that is no permutation. The evaluator words the cause."""
+
+    def __init__(self, row: int) -> None:
+        self.row = row
+
+
+def as_array(orders: Any, jobs: int) -> Array:
+    """`orders` as a numeric array of one order or a batch, with rows of the right length. No copy."""
+    if np.ma.is_masked(orders):
+        row = np.argwhere(np.atleast_2d(orders.mask))[0, 0]
+        raise InputError(f"orders, row {row}: an entry is missing")
+    try:
+        array = np.asarray(orders)
+    except ValueError:
+        uneven = (row for row, order in enumerate(orders) if np.shape(np.array(order, object)) != (jobs,))
+        raise InputError(f"orders, row {next(uneven, 0)}: its length must be {jobs}, one per job") from None
+    if array.shape == (0,):
+        return np.empty((0, jobs), np.int32)
+    if array.dtype.kind == "O" and array.ndim:
+        array = np.array(array.tolist())
+    check_shape(array, jobs)
+    return array
+
+
+def check_shape(orders: Any, jobs: int) -> None:
+    if orders.ndim not in (1, 2):
+        raise InputError(f"orders must have the shape ({jobs},) or (batch, {jobs}), not {orders.shape}")
+    if orders.shape[-1] != jobs:
+        raise InputError(f"orders, row 0: its length is {orders.shape[-1]}, but there are {jobs} jobs")
+    if orders.dtype.kind not in "iuf":
+        raise InputError(f"orders must hold job numbers from 0 to {jobs - 1}, not values of type {orders.dtype}")
+
+
+def narrowed(orders: Any, xp: Any = np) -> Any:
+    """A contiguous int32 copy, with -1 for whatever is not a job number, so that nothing wraps into range."""
+    usable = (orders >= 0) & (orders < orders.shape[-1])
+    if orders.dtype.kind == "f":
+        usable = usable & (orders == xp.floor(orders))
+    jobs = xp.where(usable, orders, 0).astype(np.int32)
+    return xp.ascontiguousarray(xp.where(usable, jobs, np.int32(-1)))
+
+
+def check_rows(orders: Array) -> None:
+    wrong = (np.sort(orders, axis=1) != np.arange(orders.shape[1])).any(axis=1)
+    if wrong.any():
+        raise InvalidRow(int(wrong.argmax()))
+
+
+def fault_of(order: Array, first: int = 0) -> str | None:
+    """Why `order` is not a permutation of jobs counted from `first`, or None if it is one."""
+    jobs = np.arange(first, first + len(order))
+    ranked = np.sort(order)
+    if (ranked == jobs).all():
+        return None
+    if (fractional := order != np.floor(order)).any():
+        return f"{order[fractional][0]} is not a whole job number"
+    if (ranked == jobs + 1 - 2 * first).all():
+        return f"it counts jobs from {1 - first}, but here they count from {first}"
+    if (outside := (order < first) | (order > jobs[-1])).any():
+        return f"job {order[outside][0]} is out of range; jobs count from {first} to {jobs[-1]}"
+    repeated = ranked[1:][ranked[1:] == ranked[:-1]][0]
+    return f"job {int(repeated)} is repeated, and job {np.setdiff1d(jobs, order)[0]} is missing"
+
+
+def one_order(order: Any, jobs: int, what: str = "order", first: int = 0) -> Array:
+    """A checked int32 copy of one order, counted from 0."""
+    try:
+        array = np.asarray(order)
+    except ValueError:
+        array = np.empty(0, object)
+    if array.ndim != 1 or array.dtype.kind not in "iuf":
+        raise InputError(f"{what} must be one list of {jobs} job numbers")
+    if len(array) != jobs:
+        raise InputError(f"{what}: its length is {len(array)}, but there are {jobs} jobs")
+    if fault := fault_of(array, first):
+        raise InputError(f"{what} is not a permutation: {fault}")
+    return array.astype(np.int32) - first
+
+
+def moved(orders: Array, kind: int, sources: Array, targets: Array) -> Array:
+    """Each order after one move: its source position is inserted at, exchanged with, or reversed up to
+    its target position. A single order is broadcast against many moves."""
+    at = np.arange(orders.shape[-1], dtype=np.int32)
+    source, target = (np.asarray(ends, np.int32)[..., None] for ends in (sources, targets))
+    between = (np.minimum(source, target) <= at) & (at <= np.maximum(source, target))
+    if kind == INSERTION:
+        taken = np.where(at == target, source, at + between * np.sign(target - source))
+    else:
+        mirrored = between if kind == REVERSAL else (at == source) | (at == target)
+        taken = np.where(mirrored, source + target - at, at)
+    return orders[taken] if orders.ndim == 1 else np.take_along_axis(orders, taken, axis=-1)

@@ -1,0 +1,182 @@
+"""An instance, a shop and an objective, reduced to the numbers that kernels need.
+
+Kernels compute *scores*. With C, T and E a job's completion, tardiness and earliness in ticks, a column's is
+
+    sum over jobs of (flow rate C + tardiness rate T + earliness rate E + tardy [T > 0] + custom cost)
+    + makespan max C + max_tardiness max T
+
+and its value is the score over the column's divisor. For whole and decimal input every rate and coefficient
+is an integer, so scores are exact and the same on every backend.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gpuflow.model import objectives as terms
+from gpuflow.model.arrays import LARGEST, Array, decimal_scale, scaled
+from gpuflow.model.errors import InputError
+from gpuflow.model.instance import Instance
+from gpuflow.model.objectives import N_RATED, N_TERMS, OBJECTIVES, JobCost, Objective, Sum
+from gpuflow.model.shops import Shop
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    instance: Instance
+    shop: Shop
+    rates: Array  # columns x N_RATED x jobs
+    coefficients: Array  # columns x N_TERMS; a rated term has its largest rate here
+    divisors: Array  # columns
+    job_cost: JobCost | None = None
+
+    @classmethod
+    def of(cls, instance: Instance, objective: Objective, shop: str) -> "Problem":
+        sums = terms.as_sums(objective)
+        names = [name for column in sums for name in column]
+        functions = {name for name in names if callable(name)}
+        if len(functions) > 1:
+            raise InputError("an objective can hold only one job cost function")
+        dated = [name for name in names if _needs_due_dates(name)]
+        ticks = Shop.of(instance, shop, due=bool(dated))
+        if dated and instance.due_dates is None:
+            raise InputError(
+                f"the objective {terms.describe(dated[0])} needs due dates, and this instance has none"
+            )
+        if ticks.exact and not functions and (exact := _exact(instance, ticks, sums)):
+            return exact
+        columns = np.array([_column(instance, ticks.scale, column, exact=False) for column in sums])
+        job_cost = functions.pop() if functions else None
+        return _assemble(instance, ticks.in_floats(), columns, [1] * len(sums), job_cost)
+
+    @property
+    def n_jobs(self) -> int:
+        return self.shop.times.shape[0]
+
+    @property
+    def n_machines(self) -> int:
+        return self.shop.times.shape[1]
+
+    @property
+    def n_columns(self) -> int:
+        return len(self.divisors)
+
+    @property
+    def dtype(self) -> np.dtype:
+        """The type of scores."""
+        return self.coefficients.dtype
+
+    @property
+    def worst(self) -> Any:
+        """A score that no order has."""
+        return LARGEST if self.shop.exact else math.inf
+
+    @cached_property
+    def score_bound(self) -> float:
+        return _score_bound(self.shop, self.rates.astype(np.float64), self.coefficients.astype(np.float64))
+
+    @cached_property
+    def used_terms(self) -> frozenset[int]:
+        return frozenset(np.flatnonzero(self.coefficients.any(axis=0)).tolist())
+
+    def is_only(self, term: int) -> bool:
+        return self.n_columns == 1 and self.used_terms == {term}
+
+    @cached_property
+    def has_tails(self) -> bool:
+        """Whether Taillard's acceleration scores insertions exactly, from heads and tails."""
+        shop = self.shop
+        plain = shop.kind != "no-wait" and shop.release is None and shop.setups is None
+        return plain and shop.exact and self.is_only(terms.MAKESPAN)
+
+    @cached_property
+    def scores_are_values(self) -> bool:
+        return bool((self.divisors == 1).all())
+
+    def values(self, scores: Array) -> Array:
+        """The values of scores whose last axis runs over the columns, if there are several."""
+        if self.scores_are_values:
+            return scores
+        return scores / (self.divisors if self.n_columns > 1 else self.divisors[0])
+
+    def blend(self, weights: Array) -> "Problem":
+        """One column that is close to a multiple of this weighted sum of the columns' scores."""
+        if self.shop.exact:
+            whole = np.rint(weights / weights[weights > 0].min() * 16)
+            if whole.sum() * self.score_bound < LARGEST:
+                weights = whole.astype(np.int64) // math.gcd(*whole.astype(np.int64))
+        shop = self.shop if weights.dtype.kind == "i" else self.shop.in_floats()
+        rates = np.tensordot(weights, self.rates, 1)[None]
+        return Problem(self.instance, shop, rates, weights[None] @ self.coefficients, np.ones(1), self.job_cost)
+
+    def rounded(self) -> "Problem":
+        """For a makespan in floats, the nearest problem in 30-bit ticks. It guides a search, no more."""
+        if self.shop.exact or not self.is_only(terms.MAKESPAN):
+            return self
+        horizon = self.shop.horizon or 1
+        shop = self.shop.converted(lambda array: np.rint(array / horizon * 2**29).astype(np.int64), 1)
+        coefficients = (self.coefficients > 0).astype(np.int64)
+        return replace(self, shop=shop, rates=self.rates.astype(np.int64), coefficients=coefficients)
+
+
+def _needs_due_dates(name: str | JobCost) -> bool:
+    return terms.reads_due_date(name) if callable(name) else OBJECTIVES[name].needs_due_dates
+
+
+def _exact(instance: Instance, shop: Shop, sums: list[Sum]) -> Problem | None:
+    """The problem in integers. None if a weight is no decimal, or decimals leave no room in 64 bits."""
+    columns, divisors = [], []
+    for column in sums:
+        if (fractions := _column(instance, shop.scale, column, exact=True)) is None:
+            return None
+        divisor = math.lcm(*(rate.denominator for rate in set(fractions.flat)))
+        columns.append(np.frompyfunc(int, 1, 1)(fractions * divisor))
+        divisors.append(divisor)
+    whole = np.array(columns)
+    if _score_bound(shop, whole[:, :N_RATED], whole.max(axis=2)) < LARGEST and max(divisors) < 2**53:
+        return _assemble(instance, shop, whole.astype(np.int64), divisors)
+    if max(divisors) == 1:
+        raise InputError("the times are too large: this objective could overflow 64 bits; use a coarser unit")
+    return None
+
+
+def _score_bound(shop: Shop, rates: Array, coefficients: Array) -> float:
+    reach = max(1, shop.horizon + np.abs(shop.due).max().item())
+    rated = rates.sum(axis=(1, 2)) + coefficients[:, terms.MAKESPAN] + coefficients[:, terms.MAX_TARDINESS]
+    return (rated * reach + coefficients[:, terms.TARDY] * len(shop.due)).max()
+
+
+def _column(instance: Instance, scale: int, column: Sum, *, exact: bool) -> Any:
+    """The value of one unit of each term for each job (terms x jobs), as floats or exact fractions."""
+    rates = np.zeros((N_TERMS, instance.n_jobs), object if exact else np.float64)
+    for name, weight in column.items():
+        if callable(name):
+            rates[terms.CUSTOM] += weight
+            continue
+        definition = OBJECTIVES[name]
+        for term in definition.terms:
+            shares = instance.earliness_weights if term == terms.EARLINESS else instance.weights
+            shares = shares if definition.weighted else np.ones(1, np.int64)
+            if definition.mean and not shares.any():
+                raise InputError(f"{name} divides by the sum of the weights, and they are all 0")
+            factor: Any = weight
+            if exact:
+                digits = decimal_scale(shares)
+                if digits is None or decimal_scale(np.array([weight])) is None:
+                    return None
+                shares = scaled(shares, digits).astype(object)
+                factor = Fraction(str(weight)) / (1 if definition.mean else digits)
+            factor = factor / (shares.sum() if definition.mean else 1) / (1 if term == terms.TARDY else scale)
+            rates[term] += shares * factor
+    return rates
+
+
+def _assemble(
+    instance: Instance, shop: Shop, columns: Array, divisors: list[int], job_cost: JobCost | None = None
+) -> Problem:
+    rates = np.ascontiguousarray(columns[:, :N_RATED])
+    return Problem(instance, shop, rates, columns.max(axis=2), np.array(divisors, np.float64), job_cost)

@@ -1,0 +1,51 @@
+"""The timetable of one order."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpuflow.model.arrays import LARGEST, Array
+from gpuflow.model.errors import InputError
+from gpuflow.model.instance import Instance
+from gpuflow.model.orders import one_order
+from gpuflow.model.recurrence import timetable
+from gpuflow.model.shops import Shop
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """When each operation starts, completes and leaves its machine.
+
+    The arrays are jobs x machines, indexed by job and not by position. A job departs later than it
+    completes only when it is blocked.
+    """
+
+    instance: Instance
+    shop: str
+    order: Array
+    start: Array
+    completion: Array
+    departure: Array
+
+    @property
+    def makespan(self) -> float:
+        return self.completion.max().item()
+
+
+def schedule(instance: Instance, order: ArrayLike, shop: str = "permutation") -> Schedule:
+    """The schedule in which the jobs run in `order`, each as early as it can. O(jobs x machines).
+
+    >>> schedule(Instance([[1, 5], [2, 1]]), [0, 1], shop="blocking").departure.tolist()
+    [[1, 6], [6, 7]]
+    """
+    ticks = Shop.of(instance, shop)
+    if ticks.exact and ticks.horizon >= LARGEST:
+        raise InputError("the times are too large: the schedule could overflow 64 bits; use a coarser unit")
+    jobs = one_order(order, instance.n_jobs)
+    start, departure = np.empty_like(ticks.times), np.empty_like(ticks.times)
+    for job, (begins, leaves) in zip(jobs, timetable(ticks, jobs[None])):
+        start[job], departure[job] = begins[:, 0], leaves[:, 0]
+    completion = start + ticks.times if shop == "blocking" else departure.copy()
+    times = [array if ticks.scale == 1 else array / ticks.scale for array in (start, completion, departure)]
+    return Schedule(instance, shop, jobs, *times)
