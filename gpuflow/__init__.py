@@ -1,0 +1,76 @@
+"""Flow shop scheduling on CUDA and vector CPU kernels.
+
+The public interface is what `__all__` lists here, and the module `gpuflow.pymoo`. The rest is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from gpuflow._version import __version__
+
+if TYPE_CHECKING:
+    from gpuflow.algorithms.random_key_objective import RandomKeyObjective as RandomKeyObjective
+    from gpuflow.algorithms.result import Improvement as Improvement
+    from gpuflow.algorithms.result import Progress as Progress
+    from gpuflow.algorithms.result import Result as Result
+    from gpuflow.algorithms.solve import replicate as replicate
+    from gpuflow.algorithms.solve import solve as solve
+    from gpuflow.chaos.stream import RandomStream as RandomStream
+    from gpuflow.decision.front import Front as Front
+    from gpuflow.decision.front import hypervolume as hypervolume
+    from gpuflow.decision.topsis import chaotic_weights as chaotic_weights
+    from gpuflow.decision.topsis import topsis as topsis
+    from gpuflow.evaluator import Evaluator as Evaluator
+    from gpuflow.evaluator import Moves as Moves
+    from gpuflow.evaluator import Timetables as Timetables
+    from gpuflow.formats.builtin import best_known as best_known
+    from gpuflow.formats.generator import generate as generate
+    from gpuflow.formats.loading import load as load
+    from gpuflow.formats.loading import load_all as load_all
+    from gpuflow.formats.loading import read as read
+    from gpuflow.formats.saving import save as save
+    from gpuflow.formats.schedules import save_schedule as save_schedule
+    from gpuflow.formats.source import Reading as Reading
+    from gpuflow.model.errors import BackendError as BackendError
+    from gpuflow.model.errors import InputError as InputError
+    from gpuflow.model.instance import Instance as Instance
+    from gpuflow.model.schedule import Schedule as Schedule
+    from gpuflow.model.schedule import schedule as schedule
+    from gpuflow.plots.front import plot_front as plot_front
+    from gpuflow.plots.gantt import plot_gantt as plot_gantt
+
+# Each module is imported on first use, which keeps `import gpuflow` quick and free of side effects.
+_EXPORTS = {
+    "algorithms.random_key_objective": ["RandomKeyObjective"],
+    "algorithms.result": ["Improvement", "Progress", "Result"],
+    "algorithms.solve": ["replicate", "solve"],
+    "chaos.stream": ["RandomStream"],
+    "decision.front": ["Front", "hypervolume"],
+    "decision.topsis": ["chaotic_weights", "topsis"],
+    "evaluator": ["Evaluator", "Moves", "Timetables"],
+    "formats.builtin": ["best_known"],
+    "formats.generator": ["generate"],
+    "formats.loading": ["load", "load_all", "read"],
+    "formats.saving": ["save"],
+    "formats.schedules": ["save_schedule"],
+    "formats.source": ["Reading"],
+    "model.errors": ["BackendError", "InputError"],
+    "model.instance": ["Instance"],
+    "model.schedule": ["Schedule", "schedule"],
+    "plots.front": ["plot_front"],
+    "plots.gantt": ["plot_gantt"],
+}
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
+
+__all__ = ["__version__", *sorted(_HOMES)]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gpuflow' has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"gpuflow.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

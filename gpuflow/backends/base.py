@@ -15,7 +15,7 @@ from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
 from gpuflow.model.orders import INSERTION, InvalidRow, moved
 from gpuflow.model.problem import Problem
-from gpuflow.model.recurrence import timetable
+from gpuflow.model.recurrence import start_times
 
 DESCENT_BLOCK = 32  # source positions that one step of a descent looks at
 
@@ -30,11 +30,11 @@ class Backend(ABC):
     quick_cells: ClassVar[float]  # cells (one job on one machine) that take a few milliseconds at most
     chunk_entries: ClassVar[int] = 1 << 21  # job numbers held in a temporary batch
 
-    def __init__(self, problem: Problem, threads: int = 1) -> None:
+    def __init__(self, problem: Problem, threads: int = 1, halt: Array | None = None, device: int | None = None) -> None:
         self.problem = problem
-        self.threads = threads
+        self.threads, self.device = threads, device
         # Set from another thread to end operations early. What is left undone scores `problem.worst`.
-        self.halt = np.zeros(1, np.int64)
+        self.halt = np.zeros(1, np.int64) if halt is None else halt
 
     @abstractmethod
     def scores(self, orders: Array, check: bool = False) -> Array:
@@ -105,18 +105,25 @@ class Backend(ABC):
         """Iterated greedy chains, as many as keep this backend busy."""
         return PortableChains(self, greedy, seed)
 
-    def departures(self, orders: Array) -> Array:
-        """Batch x jobs x machines, in ticks and indexed by job. The orders have been checked."""
-        shop = self.problem.shop
-        table = np.empty((len(orders), *shop.times.shape), shop.times.dtype)
-        for jobs, (_, departure) in zip(orders.T, timetable(shop, orders)):
-            table[np.arange(len(orders)), jobs] = departure.T
-        return table
+    def starts(self, orders: Array) -> Array:
+        """When each operation starts, in ticks: batch x jobs x machines. The orders have been checked."""
+        return start_times(self.problem.shop, orders)
 
-    def device_values(self, orders: Any) -> Any:
-        """The values of a device array of orders, checked, as a device array."""
-        raise InputError(
-            f"the {self.name} backend cannot read device arrays; use backend='cuda', or copy them to the host"
+    def scores_by_each_kernel(self, orders: Array) -> list[Array]:
+        """For self-checks: the scores from every kernel that a batch might go to, whatever its size."""
+        return [self.scores(orders, check=True)]
+
+    def device_values(self, orders: Any, several: bool) -> Any:
+        """What `Evaluator` gives for a device array of orders."""
+        raise self._no_device_arrays()
+
+    def device_timetables(self, orders: Any) -> tuple[Any, Any, Any]:
+        """Start, completion and departure times for a device array of orders."""
+        raise self._no_device_arrays()
+
+    def _no_device_arrays(self) -> InputError:
+        return InputError(
+            f"the {self.name} backend cannot do this for device arrays; use backend='cuda', or copy them to the host"
         )
 
     def chunks(self, count: int, length: int) -> Iterator[slice]:

@@ -10,16 +10,46 @@ from gpuflow.backends.compilation import announce, stopwatch
 
 with stopwatch.running():
     import numba
-    from numba.core import event
+    from numba.core import compiler, event
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Kernels allocate nothing, so they need no reference counts.
 _BARE = {**_OPTIONS, "_nrt": False}
 
 
+class _LinkOnly(compiler.Compiler):
+    """Stops at LLVM IR, for the calling kernel to optimise.
+
+    Numba otherwise makes machine code for a function and all it calls, at every level of the call tree,
+    which triples the time of a first run.
+    """
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        library = self.state.library = self.state.targetctx.codegen().create_library(function.__name__)
+        library._optimize_functions = library._optimize_final_module = lambda *_: None
+        library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+        self.state.targetctx.get_executable = lambda *_: [].clear  # never called, but the key of the overload
+        return super().compile_extra(function)
+
+
+_INNER = {**_BARE, "no_cpython_wrapper": True}
+if (0, 68) <= numba.version_info.short <= (0, 68):  # it leans on internals: widen this only after testing
+    _INNER["pipeline_class"] = _LinkOnly
+
+
 def compiled(function: Callable[..., Any]) -> Any:
     """An ordinary array function, callable from Python and from other compiled functions."""
     return _cached(function, _OPTIONS)
+
+
+def c_function(function: Callable[[float, float, float], float], *, cache: bool = True) -> Any:
+    """A function of three floats that compiled code can call by its address."""
+    try:
+        return numba.cfunc("f8(f8, f8, f8)", error_model="numpy", cache=cache)(function)
+    except RuntimeError:
+        if not cache:
+            raise
+        return c_function(function, cache=False)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -32,12 +62,16 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def routine(function: Callable[..., Any]) -> Any:
     """A function that only kernels call."""
-    return numba.njit(no_cpython_wrapper=True, **_BARE)(function)
+    dispatcher = numba.njit(**_INNER)(function)
+    resolve = dispatcher.get_call_template
+    # Numba would compile it again for each constant that a caller passes.
+    dispatcher.get_call_template = lambda args, kws: resolve(tuple(map(numba.types.unliteral, args)), kws)
+    return dispatcher
 
 
 def inline(function: Callable[..., Any]) -> Any:
     """A routine that becomes part of its caller's loop."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_BARE)(function)
+    return numba.njit(forceinline=True, **_INNER)(function)
 
 
 def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
@@ -50,7 +84,7 @@ def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
 @cache
 def _digest() -> str:
     package = Path(__file__).parent
-    sources = [*sorted(package.glob("cpu/*.py")), package / "base.py", package.parent / "model/objectives.py"]
+    sources = [*sorted(package.glob("cpu/*.py")), package / "base.py", Path(__file__), package.parent / "model/objectives.py"]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 
 

@@ -27,6 +27,8 @@ def _pool_of(_process: int) -> ThreadPoolExecutor:
 
 def together(tasks: Sequence[Callable[[], T]]) -> list[T]:
     """Run the tasks at once, the first on this thread."""
+    if len(tasks) == 1:
+        return [tasks[0]()]
     others = [pool().submit(task) for task in tasks[1:]]
     try:
         return [tasks[0](), *(other.result() for other in others)]

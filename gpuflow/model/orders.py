@@ -17,6 +17,9 @@ class InvalidRow(Exception):
     def __init__(self, row: int) -> None:
         self.row = row
 
+    def explained(self, order: Array) -> InputError:
+        return InputError(f"orders, row {self.row} is not a permutation: {fault_of(order)}")
+
 
 def as_array(orders: Any, jobs: int) -> Array:
     """`orders` as a numeric array of one order or a batch, with rows of the right length. No copy."""

@@ -97,11 +97,21 @@ class Problem:
     def scores_are_values(self) -> bool:
         return bool((self.divisors == 1).all())
 
-    def values(self, scores: Array) -> Array:
+    def values(self, scores: Any, *, in_place: bool = False) -> Any:
         """The values of scores whose last axis runs over the columns, if there are several."""
         if self.scores_are_values:
             return scores
-        return scores / (self.divisors if self.n_columns > 1 else self.divisors[0])
+        divisors = self.divisors if self.n_columns > 1 else self.divisors[0]
+        if not in_place:
+            return scores / divisors
+        values = scores.view(np.float64)
+        for first in range(0, len(scores), 1 << 16):
+            values[first : first + (1 << 16)] = scores[first : first + (1 << 16)] / divisors
+        return values
+
+    def check_finite(self, scores: Array) -> None:
+        if self.job_cost and not np.isfinite(scores).all():
+            raise InputError(f"the job cost {terms.describe(self.job_cost)} gave a value that is not a finite number")
 
     def blend(self, weights: Array) -> "Problem":
         """One column that is close to a multiple of this weighted sum of the columns' scores."""

@@ -30,3 +30,11 @@ def timetable(shop: Shop, orders: Array) -> Iterator[tuple[Array, Array]]:
             start = np.maximum(np.concatenate([departure[:1] - times[:1], departure[:-1]]), front)
         yield start, departure
         front = departure
+
+
+def start_times(shop: Shop, orders: Array) -> Array:
+    """Batch x jobs x machines, indexed by job."""
+    table = np.empty((len(orders), *shop.times.shape), shop.times.dtype)
+    for jobs, (start, _) in zip(orders.T, timetable(shop, orders)):
+        table[np.arange(len(orders)), jobs] = start.T
+    return table

@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuflow.model.arrays import LARGEST, Array
 from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance
 from gpuflow.model.orders import one_order
-from gpuflow.model.recurrence import timetable
+from gpuflow.model.recurrence import start_times
 from gpuflow.model.shops import Shop
 
 
@@ -43,9 +42,4 @@ def schedule(instance: Instance, order: ArrayLike, shop: str = "permutation") ->
     if ticks.exact and ticks.horizon >= LARGEST:
         raise InputError("the times are too large: the schedule could overflow 64 bits; use a coarser unit")
     jobs = one_order(order, instance.n_jobs)
-    start, departure = np.empty_like(ticks.times), np.empty_like(ticks.times)
-    for job, (begins, leaves) in zip(jobs, timetable(ticks, jobs[None])):
-        start[job], departure[job] = begins[:, 0], leaves[:, 0]
-    completion = start + ticks.times if shop == "blocking" else departure.copy()
-    times = [array if ticks.scale == 1 else array / ticks.scale for array in (start, completion, departure)]
-    return Schedule(instance, shop, jobs, *times)
+    return Schedule(instance, shop, jobs, *ticks.timetables(start_times(ticks, jobs[None])[0]))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -52,6 +53,19 @@ class Shop:
 
     def in_floats(self) -> "Shop":
         return self.converted(lambda array: array.astype(np.float64), self.scale)
+
+    def timetables(self, start: Any, times: Any = None) -> tuple[Any, Any, Any]:
+        """Start, completion and departure times in the instance's own unit, from start times in ticks.
+
+        For start times on a device, `times` is the device's copy of the processing times.
+        """
+        completion = start + (self.times if times is None else times)
+        departure = completion.copy()
+        if self.kind == "blocking":
+            departure[..., :-1] = start[..., 1:]
+        if self.scale == 1:
+            return start, completion, departure
+        return start / self.scale, completion / self.scale, departure / self.scale
 
     @property
     def exact(self) -> bool:

@@ -3,13 +3,15 @@
 from functools import partial
 from typing import Any
 
-import numba
 import numpy as np
 
 from gpuflow.backends.base import Backend
 from gpuflow.backends.chains import Chains, Greedy
-from gpuflow.backends.cpu import batch, tails, tile, tile_moves, walk
+from gpuflow.backends.cpu import batch, tails, tile, tile_moves, tour, walk
 from gpuflow.backends.cpu.bundle import Bundle
+from gpuflow.backends.cpu.chains import ThreadChains
+from gpuflow.backends.cpu.greedy import iterate
+from gpuflow.backends.jit import c_function
 from gpuflow.backends.job_cost import compiling_job_cost
 from gpuflow.backends.threads import together
 from gpuflow.model.arrays import Array
@@ -25,12 +27,12 @@ class CpuBackend(Backend):
     name = "cpu"
     quick_cells = 4e6
 
-    def __init__(self, problem: Problem, threads: int = 1) -> None:
-        super().__init__(problem, threads)
+    def __init__(self, problem: Problem, threads: int = 1, halt: Array | None = None, device: int | None = None) -> None:
+        super().__init__(problem, threads, halt)
         self._job_cost: Any = None
         if problem.job_cost:
             with compiling_job_cost(problem.job_cost):
-                self._job_cost = numba.cfunc("f8(f8, f8, f8)", error_model="numpy")(problem.job_cost)
+                self._job_cost = c_function(problem.job_cost, cache=False)
         self.tables = tile.make_tables(problem, self.halt, self._job_cost.address if self._job_cost else 0)
         self._batch_threads = min(threads, SCRATCH_BYTES // (32 * problem.n_jobs + 128 * problem.n_machines))
         self._idle: dict[str, list[Bundle]] = {"batch": [], "tails": [], "tile": []}
@@ -88,9 +90,14 @@ class CpuBackend(Backend):
         return found, scores[:, 0]
 
     def chains(self, greedy: Greedy, seed: int) -> Chains:
-        from gpuflow.backends.cpu.chains import make_chains
-
-        return make_chains(self, greedy, seed)
+        if tour.fits(self.problem):
+            shared = tour.make_map(self.problem, self.halt)
+            tours = [tour.make_tour(shared, self.halt) for _ in range(self.threads)]
+            return ThreadChains(self.problem, tours, tour.iterate, greedy, seed)
+        walks = [self._new_walk(self.problem.has_tails) for _ in range(self.threads)]
+        for each in walks:
+            each.exploring = 1
+        return ThreadChains(self.problem, walks, iterate, greedy, seed)
 
     def _serve(self, task: int, kind: int, first: int, last: int, orders: Array, jobs: Array, scores: Array) -> Array:
         """Run a task of `walk.serve`, and give the neighbours that each order looked at."""
@@ -114,9 +121,9 @@ class CpuBackend(Backend):
         try:
             return self._idle[scratch].pop()
         except IndexError:
-            return batch.make_scratch(self.tables) if scratch == "batch" else self.new_walk(scratch == "tails")
+            return batch.make_scratch(self.tables) if scratch == "batch" else self._new_walk(scratch == "tails")
 
-    def new_walk(self, with_tails: bool) -> Bundle:
+    def _new_walk(self, with_tails: bool) -> Bundle:
         if with_tails:
             return tails.make_tails_walk(self.problem, self.tables)
         return tile_moves.make_tile_walk(self.tables)

@@ -66,24 +66,21 @@ class Bundle:
             layout[name] = field_type, len(words)
             words += contents
         block = np.array(words, np.int64)
-        vars(self).update(
-            _fields=fields, _block=block, _address=block.ctypes.data, _numba_type_=BundleType(layout)
-        )
+        numbers: dict[str, Array] = {}
+        vars(self).update(_block=block, _address=block.ctypes.data, _numbers=numbers, _numba_type_=BundleType(layout))
+        for name, value in fields.items():
+            if isinstance(value, int | float):  # these live in the block, where kernels change them
+                numbers[name] = block[layout[name][1] :][:1].view(type(value))
+            else:
+                vars(self)[name] = value.array if isinstance(value, Lanes) else getattr(value, "value", value)
 
     def __getattr__(self, name: str) -> Any:
-        if name not in self._fields:
+        if name not in self._numbers:
             raise AttributeError(name)
-        value = self._fields[name]
-        if isinstance(value, int | float):
-            return self._slots(name)[0].item()
-        return value.array if isinstance(value, Lanes) else value.value if isinstance(value, Constant) else value
+        return self._numbers[name].item()
 
     def __setattr__(self, name: str, value: float) -> None:
-        self._slots(name)[0] = value
-
-    def _slots(self, name: str) -> Array:
-        field_type, offset = self._numba_type_.layout[name]
-        return self._block[offset:].view(field_type.name)
+        self._numbers[name][0] = value
 
 
 def _describe(value: Any) -> tuple[Any, list[int]]:

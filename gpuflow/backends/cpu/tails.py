@@ -17,7 +17,7 @@ from gpuflow.backends.cpu.bundle import Bundle, Lanes, aligned
 from gpuflow.backends.cpu.recurrence import depart
 from gpuflow.backends.cpu.transpose import RECORD_BYTES, transposed
 from gpuflow.backends.cpu.vectors import counting, flipped, least, like, maximum, minimum, select
-from gpuflow.backends.cpu.views import is_set, load, store
+from gpuflow.backends.cpu.views import is_set, load, skip, store
 from gpuflow.backends.cpu.walk import MARGIN, draw, make_walk
 from gpuflow.backends.jit import inline, routine
 from gpuflow.model.objectives import MAKESPAN
@@ -41,8 +41,8 @@ def make_tails_walk(problem: Problem, tables: Bundle) -> Bundle:
         times=np.array([times, times[:, ::-1]], time),
         fronts=aligned((2, machines + 2, width), time),
         slots=aligned((lanes,), np.uint32),
-        removed=Lanes(aligned((machines + tables.group, lanes), time)),
-        front=Lanes(aligned((machines + 1, lanes), time)),
+        removed=Lanes(aligned((2, machines + tables.group, lanes), time)),
+        front=Lanes(aligned((2, machines + 1, lanes), time)),
         best=Lanes(aligned((3, lanes), time)),
     )
 
@@ -81,41 +81,40 @@ def _ranking(walk: Bundle) -> tuple[int, int]:
 @routine
 def _sweep(walk: Bundle, side: int, first: int, last: int, factor: int, offset: int) -> None:
     """Each lane has its own job of [first, last) removed, and tries it at every later place of this side."""
-    blocking, machines, length = walk.tables.blocking, walk.machines, walk.length
-    front, removed, opposite = walk.front, walk.removed, walk.fronts[1 - side]
-    source = counting(front[0])  # as a position on this side, counted from `begin`
-    begin, end, direction = first, last, 1
+    blocking, machines, length, lanes = walk.tables.blocking, walk.machines, walk.length, walk.tables.lanes
+    # Two fronts take turns. In place, the update would become a masked store, which stalls the next load.
+    old, new = walk.front[0], walk.front[1]
+    removed, opposite = walk.removed[side], skip(walk.fronts[1 - side], machines - 1)
+    source = counting(old[0])  # as a position on this side, counted from `begin`
+    begin, end = first, last
     if side:
-        begin, end, direction = length - last, length - first, -1
+        begin, end = length - last, length - first
         source = last - first - 1 - source
     for k in range(machines):
         if side:
-            front[k] = flipped(load(walk.fronts[1, k], MARGIN + end - walk.tables.lanes, source))
+            old[k] = flipped(load(walk.fronts[1, k], MARGIN + end - lanes, source))
         else:
-            front[k] = load(walk.fronts[0, k], MARGIN + begin, source)
-    own = machines - 1 if side else 0
-    stop = minimum(length, end + walk.reach)
-    for at in range(begin + 1, stop):
+            old[k] = load(walk.fronts[0, k], MARGIN + begin, source)
+    for at in range(begin + 1, length):
         position = length - 1 - at if side else at
         times = walk.times[side, walk.order[position]]
-        passed = source < minimum(at - begin, walk.tables.lanes)  # the lanes whose gap lies behind
+        passed = source < minimum(at - begin, lanes)  # the lanes whose gap lies behind
         tail = MARGIN + length - 1 - at
-        ready, span = front[0], like(0, source)
-        ready = depart(blocking, ready, front[blocking], times[0])
-        front[0] = select(passed, ready, front[0])
-        inserted = ready
+        ready = depart(blocking, old[0], old[blocking], times[0])
+        new[0] = select(passed, ready, old[0])
+        inserted, span = ready, like(0, ready)
         # The passing job runs one machine ahead, since with blocking the inserted job waits on that.
         for k in range(machines - 1):
             previous = ready
-            ready = depart(blocking, ready, front[k + 1 + blocking], times[k + 1])
-            front[k + 1] = select(passed, ready, front[k + 1])
-            inserted = depart(blocking, inserted, ready if blocking else previous, removed[own + direction * k])
-            span = maximum(span, inserted + opposite[machines - 1 - k, tail])
-        free = like(0, ready) if blocking else ready
-        inserted = depart(blocking, inserted, free, removed[machines - 1 - own])
-        span = maximum(span, inserted + opposite[0, tail])
+            ready = depart(blocking, ready, old[k + 1 + blocking], times[k + 1])
+            new[k + 1] = select(passed, ready, old[k + 1])
+            inserted = depart(blocking, inserted, ready if blocking else previous, removed[k])
+            span = maximum(span, inserted + opposite[-k, tail])
+        inserted = depart(blocking, inserted, like(0, ready) if blocking else ready, removed[machines - 1])
+        span = maximum(span, inserted + opposite[1 - machines, tail])
         _keep_best(walk.best, passed, span, like(position * factor + offset, span), like(position, span))
-    walk.steps += stop - begin
+        old, new = new, old
+    walk.steps += length - begin
 
 
 @routine
@@ -135,7 +134,9 @@ def scan(walk: Bundle, kind: int, first: int, last: int, bound: int) -> None:
         for group in range(-(-walk.machines // tables.group)):
             times = transposed(tables.times[group], walk.slots, best[0], tables.packed, tables.group, None)
             for k in range(tables.group):
-                walk.removed[group * tables.group + k] = times[k]
+                walk.removed[0, group * tables.group + k] = times[k]
+        for k in range(walk.machines):
+            walk.removed[1, k] = walk.removed[0, walk.machines - 1 - k]
         factor, offset = _ranking(walk)
         best[0], best[1], best[2] = NONE, counting(best[0]) + begin, counting(best[0]) + begin
         if not walk.exploring or length == 1:
@@ -148,7 +149,7 @@ def scan(walk: Bundle, kind: int, first: int, last: int, bound: int) -> None:
             _sweep(walk, side, begin, end, factor, offset)
         store(walk.targets, begin - first, best[2])
         store(walk.offers, begin - first, like(best[0], load(walk.offers, 0, best[0])) * unit)
-    walk.evaluations += (last - first) * minimum(length, 2 * walk.reach)
+    walk.evaluations += (last - first) * length
 
 
 @routine
@@ -157,7 +158,8 @@ def place(walk: Bundle) -> None:
     blocking, machines, length, best = walk.tables.blocking, walk.machines, walk.length, walk.best
     _refresh(walk, 0, length)
     _refresh(walk, 1, length)
-    heads, tails, times = walk.fronts[0], walk.fronts[1], walk.times[0, walk.order[length]]
+    heads, tails = walk.fronts[0], skip(walk.fronts[1], machines - 1)
+    times = walk.times[0, walk.order[length]]
     factor, offset = _ranking(walk)
     best[0] = NONE
     for first in range(0, length + 1, walk.tables.lanes):
@@ -166,7 +168,7 @@ def place(walk: Bundle) -> None:
         ready, span = load(heads[0], MARGIN + first, positions), like(0, positions)
         for k in range(machines):
             ready = depart(blocking, ready, load(heads[k + blocking], MARGIN + first, ready), times[k])
-            span = maximum(span, ready + flipped(load(tails[machines - 1 - k], mirrored, ready)))
+            span = maximum(span, ready + flipped(load(tails[-k], mirrored, ready)))
         _keep_best(best, positions <= length, span, positions * factor + offset, positions)
     shortest = best[0] == least(best[0])
     chosen = shortest & (best[1] == least(select(shortest, best[1], NONE)))

@@ -60,14 +60,13 @@ def _run(
 
 
 @routine
-def _scan_source(walk: Bundle, kind: int, source: int, reach: int, bound: float, slot: int) -> None:
+def _scan_source(walk: Bundle, kind: int, source: int, bound: float, slot: int) -> None:
     tables, length = walk.tables, walk.length
-    lowest = maximum(source - reach, 0) if kind == INSERTION else source
-    end = minimum(source + reach + 1, length)
+    lowest = 0 if kind == INSERTION else source
     best, chosen, ties = tables.worst, source, 0
     tile.reset(tables, walk.trunk)
     shared = 0
-    for target in range(lowest, end, tables.lanes):
+    for target in range(lowest, length, tables.lanes):
         if is_set(tables.halt):
             best = tables.worst
             break
@@ -80,7 +79,7 @@ def _scan_source(walk: Bundle, kind: int, source: int, reach: int, bound: float,
         if not _run(walk, walk.state, kind, source, target, fork, length, to_beat):
             continue
         store(walk.scores, 0, tile.score(tables, walk.state, 0))
-        for lane in range(minimum(tables.lanes, end - target)):
+        for lane in range(minimum(tables.lanes, length - target)):
             score = walk.scores[lane]
             if score > best or (walk.exploring and target + lane == source and slot >= 0):
                 continue
@@ -88,17 +87,17 @@ def _scan_source(walk: Bundle, kind: int, source: int, reach: int, bound: float,
             if ties == 1 or (walk.exploring and draw(walk, ties) == 0):
                 best, chosen = score, target + lane
     walk.targets[maximum(slot, 0)], walk.offers[maximum(slot, 0)] = chosen, best
-    walk.evaluations += end - lowest
+    walk.evaluations += length - lowest
 
 
 @routine
 def scan(walk: Bundle, kind: int, first: int, last: int, bound: float) -> None:
     for source in range(first, last):
-        _scan_source(walk, kind, source, walk.reach, bound, source - first)
+        _scan_source(walk, kind, source, bound, source - first)
 
 
 @routine
 def place(walk: Bundle) -> None:
     walk.length += 1
-    _scan_source(walk, INSERTION, walk.length - 1, walk.length, walk.tables.worst, -1)
+    _scan_source(walk, INSERTION, walk.length - 1, walk.tables.worst, -1)
     walk.length -= 1

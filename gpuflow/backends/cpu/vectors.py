@@ -227,6 +227,20 @@ def least(_: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def total(_: Any, vector: Any) -> Any:
+    """The sum of the lanes, added in halves."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        sums, half = arguments[0], vector.lanes
+        while half := half // 2:
+            low, high = (shuffle(builder, sums, sums, list(range(at, at + half))) for at in (0, half))
+            sums = builder.fadd(low, high)
+        return builder.extract_element(sums, I32(0))
+
+    return vector.dtype(vector), emit
+
+
+@intrinsic
 def bits(_: Any, mask: Any) -> Any:
     """A mask as an integer, with lane 0 in the lowest bit."""
     return types.int64(mask), lambda _, builder, __, arguments: builder.zext(

@@ -35,7 +35,6 @@ def make_walk(tables: Bundle, **means: Any) -> Bundle:
         # While exploring, ties fall at random and a scan does not offer to stay put.
         exploring=0,
         random=1,
-        reach=tables.jobs,  # how far a scan looks from the source
         evaluations=0,
         steps=0,  # vector steps over all machines: the measure of work
         **means,

@@ -1,0 +1,1 @@
+"""The run loop, and the algorithms that it drives."""

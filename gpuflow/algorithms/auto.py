@@ -1,0 +1,42 @@
+"""The default solver: a portfolio that adapts to the problem's size and to its own progress."""
+
+from dataclasses import dataclass
+
+from gpuflow.algorithms import beam, exhaustive
+from gpuflow.algorithms.ig import GreedySearch, IteratedGreedy, first_orders
+from gpuflow.algorithms.parameters import whole
+from gpuflow.algorithms.pareto import search_front
+from gpuflow.algorithms.requests import Search
+from gpuflow.algorithms.run import Run
+from gpuflow.model.objectives import FLOW
+
+# As fractions of the run: iterated greedy has a trial, then beam search, and the better gets most of the rest.
+GREEDY_TRIAL, BEAM_TRIAL = 0.05, 0.15
+HOPELESS = 1.003  # beam search gives up if its trial ends this far behind
+
+
+@dataclass(frozen=True)
+class Auto(IteratedGreedy):
+    memory: int = whole(beam.MEMORY_MB, "the most megabytes that beam search may take", 1, 10**6)
+
+
+def auto(run: Run, params: Auto) -> Search[None]:
+    problem = run.problem
+    if problem.n_columns > 1:
+        yield from exhaustive.try_everything(run) if exhaustive.is_affordable(run) else search_front(run)
+        return
+    if not beam.makes_good_starts(run):
+        yield from first_orders(run)
+    if exhaustive.is_affordable(run):
+        yield from exhaustive.try_everything(run)
+        return
+    greedy = GreedySearch(run, params)
+    if beam.fits(problem) and run.backend.name != "numpy":
+        beams = beam.BeamSearch(run, params.memory)
+        yield from beams.widen(GREEDY_TRIAL, widest=4)
+        yield from greedy.improve(until=GREEDY_TRIAL)
+        yield from beams.widen(BEAM_TRIAL)
+        if beams.best <= HOPELESS * run.best[1]:
+            import os, json
+            yield from beams.widen(json.loads(os.environ.get("X", "{}")).get("share", 0.85 if problem.is_only(FLOW) else 0.5))
+    yield from greedy.improve(until=1.0)

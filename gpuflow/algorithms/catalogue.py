@@ -1,0 +1,50 @@
+"""The algorithms by name. Each module is imported only when its algorithm is asked for."""
+
+import importlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from gpuflow.algorithms.parameters import Parameters
+from gpuflow.algorithms.requests import Search
+from gpuflow.backends.compilation import stopwatch
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    module: str
+    driver: str
+    parameters: str
+    description: str
+    iterations: int | None = None  # the paper's; without it, the default limit is a time
+    fronts: bool = False  # takes a list of objectives
+    proves: bool = False  # stops once its best order is proved optimal
+    constructive: bool = False  # ends by itself
+
+    def load(self) -> tuple[Callable[[Any, Any], Search[None]], type[Parameters]]:
+        with stopwatch.running():
+            module = importlib.import_module(f"gpuflow.algorithms.{self.module}")
+        return getattr(module, self.driver), getattr(module, self.parameters)
+
+
+# fmt: off
+ALGORITHMS = {
+    "auto": Algorithm("auto", "auto", "Auto", "the best mix of the methods for the problem", fronts=True, proves=True),
+    "ig": Algorithm("ig", "iterated_greedy", "IteratedGreedy", "iterated greedy", proves=True),
+    "beam": Algorithm("beam", "iterative_beam", "IterativeBeam", "iterative beam search", proves=True),
+    "neh": Algorithm("neh", "neh", "Parameters", "Nawaz, Enscore and Ham's construction", constructive=True),
+    "cwa": Algorithm("papers.whales", "hunt", "ChaoticWhales", "chaotic whales (Li et al.)", 3000),
+    "woa": Algorithm("papers.whales", "hunt", "Whales", "the same with an ordinary generator", 3000),
+    "dsoma": Algorithm("papers.dsoma", "dsoma", "Dsoma", "self-organising migration (Davendra et al.)", 20),
+    "cspbo": Algorithm("papers.students", "spbo", "ChaoticStudents", "chaotic students (Sasmito and Pratiwi)", 500),
+    "spbo": Algorithm("papers.students", "spbo", "Students", "the same with an ordinary generator", 500),
+    "pareto-spbo": Algorithm("papers.students", "pareto_spbo", "Students", "students ranked by dominance", 500, fronts=True),
+    "tlbo": Algorithm("papers.rivals", "tlbo", "Learners", "teaching and learning", 500),
+    "cuckoo": Algorithm("papers.rivals", "cuckoo", "Cuckoos", "cuckoo search", 500),
+    "squirrel": Algorithm("papers.rivals", "squirrel", "Squirrels", "squirrel search", 500),
+    "hdpso": Algorithm("papers.swarms", "hdpso", "Swarm", "particle swarm on transpositions (Amallynda)", 500),
+    "mpso": Algorithm("papers.swarms", "mpso", "KeySwarm", "particle swarm on keys (Amallynda)", 500),
+    "dabc": Algorithm("papers.bees", "dabc", "DiscreteColony", "discrete bee colony (Panda et al.)", 50, fronts=True),
+    "moabc": Algorithm("papers.bees", "moabc", "ParetoColony", "bee colony with an archive (Panda et al.)", 50, fronts=True),
+}
+# fmt: on

@@ -1,0 +1,99 @@
+"""How beam search ranks the nodes of a level. A guide sets the weights that `cpu/beam_kernels.py` applies."""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gpuflow.model.arrays import Array
+from gpuflow.model.objectives import FLOW
+from gpuflow.model.problem import Problem
+
+if TYPE_CHECKING:
+    from gpuflow.backends.cpu.beam import Beam
+    from gpuflow.backends.cpu.bundle import Bundle
+
+
+class Guide(ABC):
+    """Also keeps the record of its own passes, by which the search decides which guide to widen."""
+
+    growth = 3.0  # of the width, from one pass to the next
+    mirrored = False
+    width = 0
+    seconds = 0.0  # that its latest pass took
+    best = np.inf  # the makespan or flow time of its best order
+
+    @abstractmethod
+    def prepare(self, state: "Bundle", level: int) -> None: ...
+
+    def learn(self, beam: "Beam", order: Array) -> None:  # noqa: B027 - most guides learn nothing
+        """Called with the order that a pass gave."""
+
+
+class BoundAndIdle(Guide):
+    """The makespan guides of Libralesso et al. (2022), with a weight on their share W of idle time.
+
+    With a the share of jobs placed and g = (UB - LB) / UB, `gap` is LB / g + weight UB g W, and `walpha` is
+    a LB + weight (1 - a) W LB. Children with LB >= UB are dropped.
+    """
+
+    def __init__(self, weight: float, *, by_gap: bool) -> None:
+        self._weight, self._by_gap = weight, by_gap
+        self.upper = np.inf
+        self.proves = by_gap and weight < 1  # it follows the bound, so the tighter UB is, the better it does
+
+    def prepare(self, state: "Bundle", level: int) -> None:
+        placed = (level + 1) / state.jobs
+        state.upper, state.by_gap, state.bound_weight = self.upper, self._by_gap, placed
+        state.idle_weight = self._weight * (self.upper if self._by_gap else 1 - placed)
+
+
+class LeastWaste(Guide):
+    """For blocking: the idle and blocked time so far, less a price for each job placed.
+
+    By waste alone, a beam uses up the jobs that fit anywhere and leaves the awkward ones to the end. A job's
+    price is the waste seen around it in earlier passes, which makes placing an awkward job well count for more.
+    Passes run forward and on the mirrored shop in turn.
+    """
+
+    growth = 1.25
+
+    def __init__(self, jobs: int) -> None:
+        self._prices, self._passes = np.zeros(jobs), 0
+
+    def prepare(self, state: "Bundle", level: int) -> None:
+        if level == 0:
+            state.weights[:] = 1
+            state.prices[: state.jobs] = self._prices
+
+    def learn(self, beam: "Beam", order: Array) -> None:
+        waste = beam.waste(order)
+        waste[0] = np.median(waste)  # filling the empty shop is no fault of the first job
+        waste[:-1] = (waste[:-1] + waste[1:]) / 2
+        jobs = order[::-1] if self.mirrored else order
+        self._passes += 1
+        self._prices[jobs] += (waste - self._prices[jobs]) / min(self._passes + 1, 12)
+        self.mirrored = not self.mirrored
+
+
+class FlowEstimate(Guide):
+    """For flow time: the cost so far, plus the fronts that all later jobs inherit, less most of the work done."""
+
+    def __init__(self, problem: Problem, tilt: float, work_share: float) -> None:
+        shares = np.exp(-tilt * np.linspace(0, 1, problem.n_machines))
+        self._per_job = shares / shares.sum() * problem.rates[0, FLOW].mean()
+        self._work_share = work_share
+
+    def prepare(self, state: "Bundle", level: int) -> None:
+        state.cost_weight = 1
+        state.weights[0] = self._per_job * (state.jobs - level - 1)
+        state.weights[1] = state.weights[0] * (self._work_share + 0.2 * (level / state.jobs - 0.5))
+
+
+def guides_for(problem: Problem) -> list[Guide]:
+    if problem.is_only(FLOW):
+        return [FlowEstimate(problem, tilt, share) for tilt, share in ((1, 0.85), (0, 0.85), (1, 0.75))]
+    if problem.shop.kind == "blocking":
+        return [LeastWaste(problem.n_jobs)]
+    by_gap = [BoundAndIdle(weight, by_gap=True) for weight in (0.001, 20)]
+    return [*by_gap, *(BoundAndIdle(weight, by_gap=False) for weight in (0.5, 0.03))]

@@ -1,0 +1,1 @@
+"""The algorithms of the five papers, written to be read beside them."""

@@ -1,0 +1,85 @@
+"""Declaring an algorithm's parameters as a dataclass, and checking what users give for them."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+from gpuflow.chaos.maps import ORDINARY, SOURCES
+from gpuflow.chaos.stream import check_start
+from gpuflow.model.errors import InputError, one_of, real_number, unknown, whole_number
+from gpuflow.model.problem import Problem
+
+MAX_POPULATION = 100_000
+MAX_POPULATION_ENTRIES = 20_000_000
+
+
+def _declare(default: Any, meaning: str, valid: str, check: Callable[[str, Any], Any]) -> Any:
+    return field(default=default, metadata={"meaning": meaning, "valid": valid, "check": check})
+
+
+def whole(default: int | None, meaning: str, least: int, most: int = MAX_POPULATION) -> Any:
+    return _declare(default, meaning, f"{least} to {most}", lambda what, given: whole_number(what, given, least, most))
+
+
+def real(default: float | None, meaning: str, least: float = -math.inf, most: float = math.inf) -> Any:
+    valid = "a number" if least == -math.inf else f"{least} or more" if most == math.inf else f"{least} to {most}"
+    return _declare(default, meaning, valid, lambda what, given: real_number(what, given, least, most))
+
+
+def choice(default: str | None, meaning: str, choices: Sequence[str]) -> Any:
+    return _declare(default, meaning, ", ".join(choices), lambda what, given: one_of(what, given, choices))
+
+
+def numeral(default: str, meaning: str, numerals: Sequence[str]) -> Any:
+    """A choice among Roman numerals, for which 1, 2, ... may also stand."""
+
+    def check(what: str, given: Any) -> str:
+        counted = type(given) is int and 1 <= given <= len(numerals)
+        return numerals[given - 1] if counted else one_of(what, given, numerals)
+
+    return _declare(default, meaning, ", ".join(numerals), check)
+
+
+def flag(default: bool | None, meaning: str) -> Any:
+    def check(what: str, given: Any) -> bool:
+        if not isinstance(given, bool):
+            raise InputError(f"{what} must be true or false, not {given!r}")
+        return given
+
+    return _declare(default, meaning, "true, false", check)
+
+
+def source(default: str, meaning: str = "where random numbers come from") -> Any:
+    return _declare(default, meaning, f"{ORDINARY} or a map", lambda what, given: one_of(what, given, SOURCES))
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """A default of None means that the algorithm picks the value from the problem."""
+
+    @classmethod
+    def checked(cls, algorithm: str, given: Mapping[str, Any] | None) -> Self:
+        if given is not None and not isinstance(given, Mapping):
+            raise InputError(f"params must be a dict of names and values, not {given!r}")
+        declared, values = {entry.name: entry for entry in fields(cls)}, {}
+        for name, value in (given or {}).items():
+            if name not in declared:
+                raise unknown(f"{algorithm} parameter", name, declared)
+            if value is not None or declared[name].default is not None:
+                values[name] = declared[name].metadata["check"](f"{algorithm} parameter {name}", value)
+        return cls(**values)
+
+    def check_fit(self, problem: Problem) -> None:
+        """Refuse a problem that the algorithm cannot take with these parameters."""
+        if (keys := getattr(self, "population", 0) * problem.n_jobs) > MAX_POPULATION_ENTRIES:
+            raise InputError(f"population x jobs is {keys:,}, past the limit of {MAX_POPULATION_ENTRIES:,}")
+
+
+@dataclass(frozen=True)
+class StreamParameters(Parameters):
+    map: str = source(ORDINARY)
+    x0: float | None = real(None, "the map's starting state; by default the seed picks it")
+
+    def __post_init__(self) -> None:
+        check_start(self.map, self.x0)

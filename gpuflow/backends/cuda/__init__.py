@@ -1,0 +1,1 @@
+"""The `cuda` backend: the sources in kernels/, launched through CuPy."""

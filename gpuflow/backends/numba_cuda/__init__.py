@@ -1,0 +1,1 @@
+"""The `numba-cuda` backend: kernels compiled from Python, which can hold a job cost function."""

@@ -1,0 +1,106 @@
+"""The `numba-cuda` backend. It scores batches; neighbourhoods come from the protocol's defaults."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from gpuflow.backends import NoDevice
+from gpuflow.backends.base import ChunkedBackend
+from gpuflow.backends.jit import compiled  # noqa: F401 - importing it starts the timing of Numba's compiler
+from gpuflow.backends.job_cost import compiling_job_cost
+from gpuflow.model.arrays import Array
+from gpuflow.model.errors import BackendError, InputError
+from gpuflow.model.orders import InvalidRow, check_shape, narrowed
+from gpuflow.model.problem import Problem
+
+BLOCK = 64
+INSTALL = 'pip install ".[numba-cuda]" (CUDA 13) or ".[numba-cuda12]" in gpuflow\'s folder'
+
+
+def import_cuda() -> Any:
+    try:
+        from numba import cuda
+
+        available = cuda.is_available()
+    except Exception as error:  # an unsuitable NumPy or CUDA library fails in many ways
+        raise NoDevice(f"the numba-cuda backend cannot load numba.cuda ({error}); {INSTALL}") from None
+    if not available:
+        raise NoDevice(
+            "the numba-cuda backend needs an NVIDIA GPU, its driver and the numba-cuda package, and found no "
+            f"usable GPU; check nvidia-smi, and {INSTALL}"
+        )
+    return cuda
+
+
+class NumbaCudaBackend(ChunkedBackend):
+    name = "numba-cuda"
+    quick_cells = 1e7
+    chunk_entries = 1 << 22
+
+    def __init__(self, problem: Problem, threads: int = 1, halt: Array | None = None, device: int | None = None) -> None:
+        super().__init__(problem, threads, halt, device or 0)
+        self._cuda = cuda = import_cuda()
+        from gpuflow.backends.numba_cuda import kernels
+
+        if self.device >= len(cuda.gpus):
+            raise NoDevice(f"there is no GPU {device}: CUDA sees {len(cuda.gpus)}, counted from 0")
+        # A population of 50 is a small grid by design.
+        warnings.filterwarnings("ignore", r".*Grid size \d+ will likely result in GPU under-utilization")
+        self._check, self._evaluate = cuda.jit(kernels.check_orders), cuda.jit(kernels.make_evaluate(problem))
+        with self._active():
+            self._shop = [cuda.to_device(array) for array in kernels.shop_arrays(problem)]
+        if problem.job_cost:
+            with compiling_job_cost(problem.job_cost):
+                self.scores(np.zeros((1, 1), np.int32))
+
+    def score_chunk(self, orders: Array, check: bool) -> Array:
+        with self._active():
+            rows = self._cuda.to_device(narrowed(orders) if check else np.array(orders, np.int32, order="C"))
+            scores = self._cuda.device_array((len(orders), self.problem.n_columns), self.problem.dtype)
+            self._launch(rows, scores, check, divide=False)
+            return scores.copy_to_host()
+
+    def device_values(self, orders: Any, several: bool) -> Any:
+        cuda, problem = self._cuda, self.problem
+        if not hasattr(orders, "__cuda_array_interface__"):
+            raise InputError("the numba-cuda backend needs __cuda_array_interface__; pass cupy.from_dlpack(orders)")
+        with self._active():
+            given = cuda.as_cuda_array(orders)
+            check_shape(given, problem.n_jobs)
+            batch = given if given.ndim == 2 else given.reshape(1, problem.n_jobs)
+            count, divide = batch.shape[0], not problem.scores_are_values
+            shape = (count, problem.n_columns)
+            values = cuda.device_array(shape, np.float64 if divide else problem.dtype, stream=given.stream)
+            for part in self.chunks(*batch.shape):
+                try:
+                    self._launch(batch[part], values[part], True, divide=divide, stream=given.stream)
+                except InvalidRow as invalid:
+                    row = part.start + invalid.row
+                    raise InvalidRow(row).explained(batch[row].copy_to_host()) from None
+            return values if several and given.ndim == 2 else values.reshape(values.size)
+
+    def _launch(self, rows: Any, results: Any, check: bool, *, divide: bool, stream: Any = 0) -> None:
+        cuda, (count, jobs) = self._cuda, rows.shape
+        grid = (-(-count // BLOCK), BLOCK, stream)
+        if check:
+            invalid = cuda.to_device(np.array([count], np.int64), stream=stream)
+            self._check[grid](rows, cuda.device_array((-(-jobs // 32), count), np.int64, stream=stream), invalid)
+            first = invalid.copy_to_host(stream=stream)
+            if stream:
+                stream.synchronize()
+            if first[0] < count:
+                raise InvalidRow(int(first[0]))
+        self._evaluate[grid](*self._shop, rows, divide, results)
+
+    @contextmanager
+    def _active(self) -> Iterator[None]:
+        try:
+            with self._cuda.gpus[self.device]:
+                yield
+        except Exception as error:
+            if "OUT_OF_MEMORY" not in str(error):
+                raise
+            raise BackendError(f"GPU {self.device} is out of memory; free some, or use backend='cpu'") from None

@@ -1,0 +1,1 @@
+"""Chaotic maps and an ordinary generator, behind one stream interface."""

@@ -1,0 +1,58 @@
+"""Running many orbits of a map in compiled code, and restarting any that stops being chaotic."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from gpuflow.backends.jit import c_function, compiled
+from gpuflow.chaos.maps import Map
+from gpuflow.model.arrays import Array
+
+X, PREVIOUS, STEPS, MARK, MARK_PREVIOUS, RESTART, N_FIELDS = range(7)
+SAME = 1e-13  # states this close count as one
+GOLDEN = 0.6180339887498949
+BELOW_ONE = 1 - 2.0**-53
+
+
+class Orbits:
+    def __init__(self, chaotic: Map, count: int, random: np.random.Generator, x0: float | None) -> None:
+        self._map = chaotic
+        self._states = np.zeros((count, N_FIELDS))
+        self._states[:, X] = random.uniform(*chaotic.basin, count) if x0 is None else x0
+        self._states[:, PREVIOUS] = chaotic.previous
+        self._states[:, MARK] = np.inf
+        self._states[:, RESTART] = random.random(count)
+
+    def draw(self, steps: int) -> Array:
+        """Steps x orbits, scaled to [0, 1)."""
+        numbers, chaotic = np.empty((steps, len(self._states))), self._map
+        _iterate(_step_of(chaotic).ctypes, self._states, *chaotic.span, *chaotic.basin, chaotic.previous, numbers)
+        return numbers
+
+
+@cache
+def _step_of(chaotic: Map) -> Any:
+    return c_function(chaotic.step)
+
+
+@compiled
+def _iterate(
+    step: Any, states: Array, low: float, high: float, first: float, last: float, second: float, numbers: Array
+) -> None:
+    for row in range(len(numbers)):
+        for orbit in range(len(states)):
+            state = states[orbit]
+            previous = state[X]
+            x = step(previous, state[PREVIOUS], state[STEPS])
+            state[STEPS] += 1
+            # Brent's method: a cycle returns to the mark, which moves at each power of two.
+            cycles = abs(x - state[MARK]) < SAME and abs(previous - state[MARK_PREVIOUS]) < SAME
+            if cycles or abs(x - previous) < SAME or not low + SAME < x < high - SAME:
+                state[RESTART] = (state[RESTART] + GOLDEN) % 1
+                x, previous, state[STEPS] = first + (last - first) * state[RESTART], second, 0
+            steps = int(state[STEPS])
+            if steps & (steps - 1) == 0:
+                state[MARK], state[MARK_PREVIOUS] = x, previous
+            state[X], state[PREVIOUS] = x, previous
+            numbers[row, orbit] = min((x - low) / (high - low), BELOW_ONE)

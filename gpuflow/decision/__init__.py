@@ -1,0 +1,1 @@
+"""Choosing among orders that trade one objective against another."""

@@ -1,0 +1,70 @@
+"""The non-dominated orders that a search has met."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuflow.backends.jit import compiled
+from gpuflow.model.arrays import Array
+
+
+class Archive(NamedTuple):
+    orders: Array
+    scores: Array
+    trials: Array  # how often a search has set out from each member; drivers count these
+
+    @classmethod
+    def empty(cls, jobs: int, columns: int, dtype: np.dtype) -> "Archive":
+        return cls(np.empty((0, jobs), np.int32), np.empty((0, columns), dtype), np.empty(0, np.int64))
+
+    def merged(self, orders: Array, scores: Array) -> "Archive":
+        """This archive with the new orders, or itself if none enters. Of equal points the first stays."""
+        size = len(self.scores)
+        everything = np.concatenate([self.scores, scores])
+        kept = _survivors(everything, size)
+        old, new = kept[kept < size], kept[kept >= size] - size
+        if not len(new):
+            return self
+        return Archive(
+            np.concatenate([self.orders[old], orders[new]]),
+            np.concatenate([self.scores[old], scores[new]]),
+            np.concatenate([self.trials[old], np.zeros(len(new), np.int64)]),
+        )
+
+
+def dominates(one: Array, other: Array) -> Array:
+    """Row by row: no worse in every objective, and better in one."""
+    return (one <= other).all(axis=-1) & (one < other).any(axis=-1)
+
+
+def undominated(scores: Array) -> Array:
+    """The indices of the rows that no other row dominates, one for each point."""
+    return _survivors(scores, 0)
+
+
+@compiled
+def _covers(scores: Array, one: int, other: int) -> bool:
+    for column in range(scores.shape[1]):  # noqa: SIM110 - Numba has no generator expressions
+        if scores[one, column] > scores[other, column]:
+            return False
+    return True
+
+
+@compiled
+def _survivors(scores: Array, size: int) -> Array:
+    """The rows that no other covers, given that the first `size` do not cover each other."""
+    members = np.arange(len(scores))
+    for row in range(size, len(scores)):
+        at = 0
+        while at < size and not _covers(scores, members[at], row):
+            at += 1
+        if at < size:  # neighbours tend to fall to the same member, so it moves toward the front
+            members[at], members[at // 8] = members[at // 8], members[at]
+            continue
+        kept = 0
+        for at in range(size):
+            if not _covers(scores, row, members[at]):
+                members[kept] = members[at]
+                kept += 1
+        members[kept], size = row, kept + 1
+    return members[:size]

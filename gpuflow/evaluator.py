@@ -1,0 +1,154 @@
+"""Evaluating batches of orders: checks the input, picks a backend, and turns its scores into values."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpuflow import backends
+from gpuflow.backends.base import Backend
+from gpuflow.backends.device_arrays import is_on_device
+from gpuflow.model import orders as job_orders
+from gpuflow.model.arrays import Array
+from gpuflow.model.errors import InputError, one_of
+from gpuflow.model.instance import Instance
+from gpuflow.model.objectives import Objective, is_list
+from gpuflow.model.orders import NEIGHBOURHOODS, InvalidRow
+from gpuflow.model.problem import Problem
+
+GPU_CELLS = 10**8  # `auto` leaves smaller host batches to the CPU, which is done with them in milliseconds
+
+
+@dataclass(frozen=True, eq=False)
+class Moves:
+    """The best move from each position of each order. Both arrays have the shape of the orders."""
+
+    targets: Array
+    values: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Timetables:
+    """Times of a whole batch, each batch x jobs x machines and indexed by job."""
+
+    start: Array
+    completion: Array
+    departure: Array
+
+
+class Evaluator:
+    """The objective values of job orders, a whole batch in one call. O(jobs x machines) for each order.
+
+    `objective` is a name, a dict {name: weight} for a weighted sum, a function of a job's completion time,
+    due date and weight to be summed over the jobs, or a list of these for several values in one pass.
+    `threads` defaults to all cores, and `device` to the current GPU. An evaluator can be pickled, and called
+    from several threads at once.
+
+    >>> evaluate = Evaluator(Instance([[5, 6, 11], [8, 4, 7], [11, 9, 3], [14, 15, 20]]))
+    >>> evaluate([[0, 3, 2, 1], [1, 2, 3, 0]]).tolist()
+    [64, 79]
+    """
+
+    def __init__(
+        self,
+        instance: Instance,
+        objective: Objective = "makespan",
+        shop: str = "permutation",
+        backend: str = "auto",
+        threads: int | None = None,
+        *,
+        device: int | None = None,
+    ) -> None:
+        self._options = {"objective": objective, "shop": shop, "backend": backend, "threads": threads, "device": device}
+        self._problem = Problem.of(instance, objective, shop)
+        self._threads = backends.check_choice(backend, threads, device)
+        self._automatic, self._device, self._several = backend == "auto", device, is_list(objective)
+        name = "cpu" if self._automatic else backend
+        self._main = self._latest = backends.create(name, self._problem, self._threads, device)
+
+    @property
+    def instance(self) -> Instance:
+        return self._problem.instance
+
+    @property
+    def backend(self) -> str:
+        """The backend in use. Under `auto`, the one that served the latest call."""
+        return self._latest.name
+
+    def __call__(self, orders: ArrayLike) -> Any:
+        """(batch, jobs) gives (batch,), or (batch, k) for a list of objectives; one order drops the batch axis.
+
+        A device array gives a device array. A row that is not a permutation raises `InputError`.
+        """
+        if type(orders) is not np.ndarray and is_on_device(orders):
+            self._latest = self._for_device_arrays
+            return self._latest.device_values(orders, self._several)
+        array = job_orders.as_array(orders, self._problem.n_jobs)
+        batch = array if array.ndim == 2 else array[None]
+        try:
+            scores = self._pick(batch.size).scores(batch, True)
+        except InvalidRow as invalid:
+            raise invalid.explained(batch[invalid.row]) from None
+        self._problem.check_finite(scores)
+        values = self._problem.values(scores, in_place=True)
+        values = values if self._several else values[:, 0]
+        return values if array.ndim == 2 else values[0]
+
+    def best_moves(self, orders: ArrayLike, neighbourhood: str = "insertion") -> Moves:
+        """Score a whole neighbourhood of each order, and give the best move from each position.
+
+        The job at a position is inserted at the target, or exchanged with it, or the jobs from the position
+        to the target are reversed. An exchange or reversal looks only onward. Staying put counts as a move,
+        and the lowest target wins a tie. Insertion for makespan takes O(jobs^2 x machines) for an order in the
+        permutation and blocking shops (Taillard 1990); everything else O(jobs^3 x machines).
+        """
+        kind = NEIGHBOURHOODS.index(one_of("neighbourhood", neighbourhood, NEIGHBOURHOODS))
+        if self._problem.n_columns > 1:
+            raise InputError("a best move needs one objective or a weighted sum, not a list")
+        batch, shape = self._checked(orders)
+        targets, scores = self._pick(batch.size * shape[-1]).best_moves(kind, batch, 0, shape[-1])
+        return Moves(targets.reshape(shape), self._problem.values(scores).reshape(shape))
+
+    def timetables(self, orders: ArrayLike) -> Timetables:
+        """Start, completion and departure times of every operation of every order."""
+        if is_on_device(orders):
+            return Timetables(*self._for_device_arrays.device_timetables(orders))
+        batch, shape = self._checked(orders)
+        times = self._problem.shop.timetables(self._pick(batch.size * 100).starts(batch))
+        return Timetables(*(table.reshape(*shape, self._problem.n_machines) for table in times))
+
+    def _checked(self, orders: ArrayLike) -> tuple[Array, tuple[int, ...]]:
+        if is_on_device(orders):
+            raise InputError("best_moves takes orders on the host; copy the device array first")
+        array = job_orders.as_array(orders, self._problem.n_jobs)
+        batch = np.atleast_2d(array)
+        try:
+            job_orders.check_rows(batch)
+        except InvalidRow as invalid:
+            raise invalid.explained(batch[invalid.row]) from None
+        return batch.astype(np.int32, order="C"), array.shape
+
+    def _pick(self, entries: int) -> Backend:
+        large = self._automatic and entries * self._problem.n_machines >= GPU_CELLS
+        self._latest = backend = (large and self._gpu) or self._main
+        return backend
+
+    @cached_property
+    def _gpu(self) -> Backend | None:
+        return backends.trusted_gpu(self._problem, self._threads, self._device)
+
+    @property
+    def _for_device_arrays(self) -> Backend:
+        if not self._automatic:
+            return self._main
+        if self._gpu is None:
+            raise backends.NoDevice("the orders are on a GPU, but no GPU backend is usable; see `gpuflow doctor`")
+        return self._gpu
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"instance": self.instance, **self._options}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Evaluator.__init__(self, **state)

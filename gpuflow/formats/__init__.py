@@ -1,0 +1,1 @@
+"""Instances by name and from files, and the files that gpuflow writes."""

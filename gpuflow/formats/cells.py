@@ -1,0 +1,108 @@
+"""Reading numbers from cells as people and spreadsheets write them."""
+
+import datetime
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+from gpuflow.formats.source import Misread, option
+
+# A cell is text, or a number or date that a spreadsheet or data frame has typed.
+Cell = Any
+
+_PLAIN = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")
+_GROUPED = {mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}([{other} '’][0-9]{{3}})+([{mark}][0-9]*)?") for mark, other in (".,", ",.")}
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_DATE = re.compile(
+    rf"\d{{1,4}}([-/.])\d{{1,2}}\1\d{{1,4}}([ t].*)?|\d{{1,2}}\w*[-. ]+{_MONTH}\b.*|{_MONTH}[-. ]+\d{{1,2}}(\D.*)?", re.I
+)
+_CLOCK = re.compile(r"\d{1,3}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?", re.I)
+_MISSING = re.compile(r"|-+|[–—?]|#?n/?a|nan|null|none|#[a-z/0]+[!?]", re.I)
+
+
+def cleaned(cell: Cell) -> Cell:
+    """Text without padding or invisible characters; nothing becomes empty text."""
+    if cell is None or (isinstance(cell, float) and math.isnan(cell)):
+        return ""
+    return cell.replace("\u200b", "").replace("\ufeff", "").strip() if isinstance(cell, str) else cell
+
+
+def as_number(cell: Cell, mark: str) -> float | None:
+    """The cell's number, where `mark` is the decimal mark, or None if it holds none."""
+    if not isinstance(cell, str):
+        return cell if isinstance(cell, int | float) and not isinstance(cell, bool) else None
+    if cell.isascii() and cell.isdigit() and len(cell) < 40:
+        return int(cell)
+    text = unicodedata.normalize("NFKC", cell).replace("−", "-")
+    if _GROUPED[mark].fullmatch(text):
+        text = re.sub(rf"[^-0-9{mark}]", "", text)
+    elif mark == "," and "." in text:
+        return None
+    text = text.replace(mark, ".")
+    return float(text) if _PLAIN.fullmatch(text) else None
+
+
+def is_numeric(cell: Cell) -> bool:
+    return as_number(cell, ".") is not None or as_number(cell, ",") is not None
+
+
+def is_temporal(cell: Cell) -> bool:
+    if isinstance(cell, str):
+        return bool(_DATE.fullmatch(cell) or _CLOCK.fullmatch(cell))
+    return isinstance(cell, datetime.date | datetime.time | datetime.timedelta)
+
+
+def is_missing(cell: Cell) -> bool:
+    return isinstance(cell, str) and bool(_MISSING.fullmatch(cell))
+
+
+def is_word(cell: Cell) -> bool:
+    """Text that is not some attempt at a number."""
+    return isinstance(cell, str) and not (is_numeric(cell) or is_missing(cell) or is_temporal(cell))
+
+
+def decimal_mark(cells: Iterable[tuple[Cell, int, int | str]], given: str | None, likely: str | None = None) -> str:
+    """The decimal mark that the cells (with their rows and columns) prove.
+
+    If all that have a mark look like 1.234, the answer is `likely` where that is the only mark used.
+    """
+    if given:
+        return given
+    doubtful = []
+    for cell, row, column in cells:
+        if isinstance(cell, str) and ("." in cell or "," in cell):
+            point, comma = as_number(cell, "."), as_number(cell, ",")
+            if (point is None) != (comma is None):
+                return "." if comma is None else ","
+            if point != comma:
+                doubtful.append((cell, row, column))
+    if not doubtful or (likely and all(likely in cell for cell, _, _ in doubtful)):
+        return likely or "."
+    cell, row, column = doubtful[0]
+    raise Misread(
+        f'"{cell}" may be {as_number(cell, "."):g} or {as_number(cell, ","):g}; '
+        f"name the decimal mark with {option('decimal', '.')} or {option('decimal', ',')}",
+        row,
+        column,
+    )
+
+
+def number(cell: Cell, mark: str, what: str, row: int, column: int | str, *, signed: bool = False) -> float:
+    """The cell's number, or an error that says what is there instead."""
+    value = as_number(cell, mark)
+    if value is not None and abs(value) < 2**62 and (signed or value >= 0):
+        return value
+    shown = f'"{str(cell)[:60]}"'
+    if value is not None:
+        fault = f"{shown} is {'negative' if value < 0 else 'too large'}, and cannot be a {what}"
+    elif is_temporal(cell):
+        kind = "calendar date" if isinstance(cell, datetime.date) or _DATE.fullmatch(str(cell)) else "clock time"
+        fault = f"{shown} is a {kind}; give the {what} as a number in one unit, such as hours from the start"
+    elif is_numeric(cell):
+        fault = f'{shown} does not use "{mark}" as its decimal mark, as the rest does'
+    else:
+        fault = f"the {what} is missing" if cell == "" else f"{shown} is not a {what}"
+        fault += "; use 0 if the job needs none" if what == "time" else ""
+    raise Misread(fault, row, column)

@@ -1,0 +1,116 @@
+"""Saving instances."""
+
+import io
+import json
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpuflow.formats.document import to_document
+from gpuflow.formats.loading import load
+from gpuflow.formats.output import check_destination, csv_text, printable, write_file
+from gpuflow.model.errors import InputError
+from gpuflow.model.instance import Instance, job_names, keywords_of, machine_names
+
+_HEADINGS = {"due_dates": "due date", "weights": "weight", "earliness_weights": "earliness weight", "release_dates": "release date"}
+
+
+def save(instance: Instance, path: str | os.PathLike[str]) -> None:
+    """Write an instance as .json, .yaml, .csv, .xlsx, or .txt in the VRF layout.
+
+    JSON and YAML hold everything. Tables hold no setup times and .txt no labels, and both are named after the
+    file. What a format cannot give back is refused, never dropped.
+    """
+    target = Path(path)
+    suffix = check_destination(target, list(_WRITERS))
+    content = _WRITERS[suffix](instance)
+    if suffix in (".csv", ".xlsx", ".txt"):
+        _check_round_trip(instance, content, target)
+    write_file(target, content)
+
+
+def _check_round_trip(instance: Instance, content: str | bytes, target: Path) -> None:
+    from tempfile import TemporaryDirectory
+
+    with TemporaryDirectory() as folder:
+        write_file(trial := Path(folder, target.name), content)
+        try:
+            back = load(trial)
+        except InputError:
+            back = None
+    if back is not None and back.fingerprint() == instance.fingerprint():
+        if (job_names(back), machine_names(back)) == (job_names(instance), machine_names(instance)):
+            return
+    what = "setup times" if instance.setup_times is not None and target.suffix != ".txt" else "labels or numbers"
+    raise InputError(f"{target}: this format cannot hold the instance's {what} as they are; save it as .json or .yaml")
+
+
+def _rows(instance: Instance) -> list[list[Any]]:
+    extras = {_HEADINGS[key]: value.tolist() for key, value in keywords_of(instance).items() if key in _HEADINGS}
+    columns = [job_names(instance), *instance.processing_times.T.tolist(), *extras.values()]
+    return [["job", *machine_names(instance), *extras], *map(list, zip(*columns))]
+
+
+def _workbook(instance: Instance) -> bytes:
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    for row in _rows(instance):
+        book.active.append([printable(cell) if isinstance(cell, str) else cell for cell in row])
+    for row in book.active.iter_rows():
+        for cell in row:
+            if isinstance(cell.value, str):
+                cell.data_type = "s"  # else text that starts with = becomes a formula
+    book.save(buffer := io.BytesIO())
+    return buffer.getvalue()
+
+
+def _json(instance: Instance) -> str:
+    def entry(value: Any) -> str:
+        if isinstance(value, list) and isinstance(value[0], list):
+            return "[\n" + ",\n".join(f"    {json.dumps(row)}" for row in value) + "\n  ]"
+        return json.dumps(value)
+
+    return "{\n" + ",\n".join(f'  "{key}": {entry(value)}' for key, value in to_document(instance).items()) + "\n}\n"
+
+
+def _yaml(instance: Instance) -> str:
+    import yaml
+
+    class Dumper(yaml.SafeDumper):
+        """Quotes all text, so that no reader takes a label for a number."""
+
+    Dumper.add_representer(str, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", text, '"'))
+    options: dict[str, Any] = {"Dumper": Dumper, "default_flow_style": None, "width": 2**30}
+    entries = ((key, yaml.dump(value, **options).removesuffix("...\n")) for key, value in to_document(instance).items())
+    return "".join(f"{key}:{chr(10) if text.startswith('- ') else ' '}{text}" for key, text in entries)
+
+
+def _pairs(instance: Instance) -> str:
+    def lines(table: Any) -> list[str]:
+        return [" ".join(map(str, row)) for row in table]
+
+    times, given = instance.processing_times.tolist(), keywords_of(instance)
+    text = [f"{instance.n_jobs} {instance.n_machines}", *lines([x for pair in enumerate(row) for x in pair] for row in times)]
+    if instance.setup_times is not None:
+        text.append("SSD")
+        for machine, matrix in enumerate(instance.setup_times.tolist()):
+            text += [f"M{machine}", *lines(matrix)]
+    if given.keys() & _HEADINGS:
+        absent = np.full(instance.n_jobs, -1)
+        fields = ("release_dates", "due_dates", "earliness_weights", "weights")
+        text += ["Reldue", *lines(zip(*(given.get(field, absent).tolist() for field in fields)))]
+    return "\n".join(text) + "\n"
+
+
+_WRITERS: dict[str, Callable[[Instance], str | bytes]] = {
+    ".json": _json,
+    ".yaml": _yaml,
+    ".yml": _yaml,
+    ".csv": lambda instance: csv_text(_rows(instance)),
+    ".xlsx": _workbook,
+    ".txt": _pairs,
+}

@@ -1,0 +1,63 @@
+"""Tables whose cells already have types: .xlsx workbooks and pandas frames."""
+
+import io
+import warnings
+import zipfile
+from dataclasses import replace
+from typing import Any
+
+from gpuflow.formats.source import MAX_FILE_BYTES, Misread, Options, Reading
+from gpuflow.formats.table import Row, read_table
+from gpuflow.model.instance import MAX_OPERATIONS, check_size
+
+
+def read_workbook(content: bytes, options: Options) -> list[Reading | Misread]:
+    """An entry for each visible sheet with numbers on it. A sheet that cannot be read fails only if it is chosen."""
+    found: list[Reading | Misread] = []
+    for title, rows in _sheets(content):
+        try:
+            reading = read_table(rows, options, f'spreadsheet, sheet "{title}"')
+            found.append(replace(reading, instance=reading.instance.replace(name=title)))
+        except Misread as fault:
+            fault.name, fault.place = title, f', sheet "{title}"{fault.place}'
+            found.append(fault)
+    with_numbers = [entry for entry in found if "no processing times were found" not in str(entry)]
+    return with_numbers or found[:1]
+
+
+def _sheets(content: bytes) -> list[tuple[str, list[Row]]]:
+    import openpyxl
+
+    try:
+        if sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(content)).infolist()) > 4 * MAX_FILE_BYTES:
+            raise Misread(f"the workbook unpacks to more than the size limit of {4 * MAX_FILE_BYTES >> 20} MB")
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are of no concern
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            return [(sheet.title, _rows(sheet)) for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    except Misread:
+        raise
+    except Exception as error:  # a damaged archive can fail anywhere in zipfile, the XML parser or openpyxl
+        raise Misread(f"it is not a readable .xlsx workbook ({error}); save it again as .xlsx or CSV") from None
+
+
+def _rows(sheet: Any) -> list[Row]:
+    sheet.reset_dimensions()  # some programs write wrong ones
+    rows: list[Row] = []
+    count = 0
+    for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+        if (count := count + len(row)) > 2 * MAX_OPERATIONS:
+            raise Misread(f"the sheet is past the size limit of {2 * MAX_OPERATIONS:,} cells")
+        if any(cell is not None for cell in row):
+            rows.append((number, list(row)))
+    return rows
+
+
+def read_frame(frame: Any, options: Options) -> Reading:
+    check_size(*frame.shape)
+    headings, table = list(frame.columns), frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+    if frame.index.name or list(frame.index) != list(range(len(frame))):
+        headings, table = [frame.index.name or "", *headings], [[str(at), *row] for at, row in zip(frame.index, table)]
+    rows = list(enumerate(table, 1))
+    if headings == list(range(len(headings))):
+        return read_table(rows, options, "data frame")
+    return read_table([(0, headings), *rows], options, "data frame", header=True)

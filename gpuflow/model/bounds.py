@@ -1,0 +1,41 @@
+"""Lower bounds on the score of every order."""
+
+import numpy as np
+
+from gpuflow.model.objectives import FLOW, MAKESPAN, MAX_TARDINESS, TARDINESS, TARDY
+from gpuflow.model.problem import Problem
+from gpuflow.model.shops import Shop
+
+
+def lower_bound(problem: Problem) -> float:
+    """Each job ends no sooner than it would alone, and the last no sooner than `makespan_bound`."""
+    if problem.job_cost or problem.n_columns > 1:
+        return -np.inf
+    shop, rates, coefficients = problem.shop, problem.rates[0], problem.coefficients[0]
+    alone = shop.times.sum(axis=1) + (0 if shop.release is None else shop.release)
+    late = np.maximum(alone - shop.due, 0)
+    bound = rates[FLOW] @ alone + rates[TARDINESS] @ late + coefficients[MAX_TARDINESS] * late.max()
+    bound += coefficients[MAKESPAN] * makespan_bound(shop)
+    if not shop.exact:  # these sums round differently from a schedule's
+        return float(bound) * (1 - 1e-12)
+    return int(bound + coefficients[TARDY] * np.count_nonzero(late))
+
+
+def makespan_bound(shop: Shop) -> float:
+    """Taillard's (1993) bound, for any shop: the longest job, or a machine's work between the shortest head
+    and the shortest tail, which here must be of different jobs."""
+    times = shop.times
+    ends = times.cumsum(axis=1)
+    tails = ends[:, -1:] - ends
+    if shop.release is not None:
+        ends = ends + shop.release[:, None]
+    if len(times) == 1:
+        return ends.max().item()
+    heads, work = ends - times, times.sum(axis=0)
+    if shop.setups is not None:  # every job but the first follows some other job
+        others = np.where(np.eye(len(times), dtype=bool), shop.setups.max(), shop.setups)
+        work = work + np.sort(others.min(axis=1), axis=1)[:, :-1].sum(axis=1)
+    head, tail = (np.partition(table, 1, axis=0) for table in (heads, tails))
+    same_job = heads.argmin(axis=0) == tails.argmin(axis=0)
+    outside = np.where(same_job, np.minimum(head[0] + tail[1], head[1] + tail[0]), head[0] + tail[0])
+    return max(ends.max().item(), (work + outside).max().item())

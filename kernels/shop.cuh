@@ -1,0 +1,137 @@
+// The flow shop recurrence and the objective, for one thread. Every kernel goes through them.
+//
+// The host compiles one variant for each problem, by defining:
+//   GF_TIME, GF_SCORE   the types of times and scores: int, long long or double
+//   GF_STORED           the narrowest type that holds a processing time
+//   GF_MACHINES, GF_COLUMNS, GF_TERMS (a bit for each term in use)
+//   GF_BLOCKING, GF_NO_WAIT, GF_RELEASE, GF_SETUPS
+// NVRTC has no standard headers, so nothing here includes one.
+
+using Time = GF_TIME;
+using Score = GF_SCORE;
+using Stored = GF_STORED;
+using Offset = long long;
+
+constexpr int M = GF_MACHINES;
+constexpr int COLUMNS = GF_COLUMNS;
+constexpr bool BLOCKING = GF_BLOCKING;
+constexpr int WARP = 32;
+constexpr unsigned WHOLE_WARP = 0xffffffffu;
+
+// A front stays in registers only if loops over it unroll fully. Past 64 machines it lives in local memory.
+#if GF_MACHINES <= 64
+#define EACH_MACHINE _Pragma("unroll")
+#else
+#define EACH_MACHINE _Pragma("unroll 4")
+#endif
+
+// As in gpuflow/model/objectives.py.
+enum Term { FLOW, TARDINESS, EARLINESS, TARDY, CUSTOM, MAKESPAN, MAX_TARDINESS, N_TERMS, N_RATED = 3 };
+__device__ constexpr bool uses(Term term) { return GF_TERMS >> term & 1; }
+
+template <class T> __device__ __forceinline__ T larger(T a, T b) { return a > b ? a : b; }
+template <class T> __device__ __forceinline__ T smaller(T a, T b) { return a < b ? a : b; }
+
+// One job's times, four to a load. An odd count of loads to a row spreads the rows over all memory banks.
+struct alignas(sizeof(Stored) < 4 ? 4 * sizeof(Stored) : 16) Quad { Stored at[4]; };
+struct Row {
+    Quad quads[(M + 3) / 4 | 1];
+    __device__ __forceinline__ Time operator[](int k) const { return quads[k / 4].at[k % 4]; }
+};
+
+struct Shop {
+    const Row* times;           // [jobs]
+    const Time* release;        // [jobs]
+    const Time* setups;         // [previous job][job][M]
+    const Time* due;            // [jobs]
+    const Score* rates;         // [COLUMNS][N_RATED][jobs]
+    const Score* coefficients;  // [COLUMNS][N_TERMS]
+    int jobs;
+};
+
+// Every kernel that needs the shop starts its parameters with these.
+#define SHOP_PARAMETERS                                                                                  \
+    const Row *__restrict__ times, const Time *__restrict__ release, const Time *__restrict__ setups,    \
+        const Time *__restrict__ due, const Score *__restrict__ rates,                                   \
+        const Score *__restrict__ coefficients, int jobs
+#define SHOP_ARGUMENTS times, release, setups, due, rates, coefficients, jobs
+
+// When a job that is `ready` for a machine leaves it. `free` is when the previous job left this machine or,
+// with blocking, the next one.
+__device__ __forceinline__ Time depart(Time ready, Time free, Time time) {
+    return BLOCKING ? larger(ready + time, free) : larger(ready, free) + time;
+}
+
+__device__ __forceinline__ Time setup(const Shop& shop, int previous, int job, int k) {
+    return GF_SETUPS && previous >= 0 ? shop.setups[(Offset(previous) * shop.jobs + job) * M + k] : 0;
+}
+
+// When each machine was last left. The extra entry stays 0: nothing blocks the last machine.
+struct Front {
+    Time at[M + 1];
+    int previous = -1;
+
+    __device__ __forceinline__ Front() {
+        EACH_MACHINE
+        for (int k = 0; k <= M; k++) at[k] = 0;
+    }
+
+    // Runs one more job, and gives its completion time. Calls started(k, time) for each machine.
+    template <class Started> __device__ __forceinline__ Time run(const Shop& shop, int job, Started started) {
+        const Row& row = shop.times[job];
+        Time ready = GF_RELEASE ? larger(at[0], shop.release[job]) : at[0];
+        Quad quad;
+        EACH_MACHINE
+        for (int k = 0; k < M; k++) {
+            if (k % 4 == 0) quad = row.quads[k / 4];
+            const Time free = GF_SETUPS ? at[k] + setup(shop, previous, job, k) : at[k + BLOCKING];
+            if (!GF_NO_WAIT) started(k, BLOCKING ? ready : larger(ready, free));
+            at[k] = ready = depart(ready, free, quad.at[k % 4]);
+        }
+        if (GF_NO_WAIT) {  // the job ends no later for doing all its waiting before the first machine
+            EACH_MACHINE
+            for (int k = M - 1; k >= 0; k--) {
+                const Time start = at[k] - row[k];
+                started(k, larger(start, Time(0)));
+                if (k > 0) at[k - 1] = start;
+            }
+        }
+        previous = job;
+        return ready;
+    }
+
+    __device__ __forceinline__ Time run(const Shop& shop, int job) {
+        return run(shop, job, [](int, Time) {});
+    }
+};
+
+// The running costs of one order. Terms are added in the reference's order, so even floats agree exactly.
+struct Costs {
+    Score totals[COLUMNS] = {};
+    Time max_tardiness = 0;
+
+    __device__ __forceinline__ void charge(const Shop& shop, int job, Time completion) {
+        if (GF_TERMS == 1 << MAKESPAN) return;
+        const Time due = shop.due[job];
+        const Time tardiness = larger(completion, due) - due, earliness = larger(completion, due) - completion;
+#pragma unroll
+        for (int column = 0; column < COLUMNS; column++) {
+            const Score* rates = shop.rates + Offset(column) * N_RATED * shop.jobs + job;
+            if (uses(FLOW)) totals[column] += rates[FLOW * shop.jobs] * completion;
+            if (uses(TARDINESS)) totals[column] += rates[TARDINESS * shop.jobs] * tardiness;
+            if (uses(EARLINESS)) totals[column] += rates[EARLINESS * shop.jobs] * earliness;
+            if (uses(TARDY) && tardiness > 0) totals[column] += shop.coefficients[column * N_TERMS + TARDY];
+        }
+        if (uses(MAX_TARDINESS)) max_tardiness = larger(max_tardiness, tardiness);
+    }
+
+    __device__ __forceinline__ Score score(const Shop& shop, int column, Time makespan) const {
+        const Score* coefficients = shop.coefficients + column * N_TERMS;
+        return totals[column] + coefficients[MAKESPAN] * makespan + coefficients[MAX_TARDINESS] * max_tardiness;
+    }
+
+    __device__ __forceinline__ void write(const Shop& shop, Time makespan, Score* scores) const {
+#pragma unroll
+        for (int column = 0; column < COLUMNS; column++) scores[column] = score(shop, column, makespan);
+    }
+};
