@@ -12,7 +12,8 @@ from gpuflow.model.objectives import FLOW
 
 # As fractions of the run: iterated greedy has a trial, then beam search, and the better gets most of the rest.
 GREEDY_TRIAL, BEAM_TRIAL = 0.05, 0.15
-HOPELESS = 1.003  # beam search gives up if its trial ends this far behind
+HOPELESS = 1.003  # beam search gives up if its trial ends this far behind,
+NEAR_BOUND = 1.03  # unless the best order is this close to the lower bound, where a proof is within reach
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,8 @@ def auto(run: Run, params: Auto) -> Search[None]:
         yield from beams.widen(GREEDY_TRIAL, widest=4)
         yield from greedy.improve(until=GREEDY_TRIAL)
         yield from beams.widen(BEAM_TRIAL)
-        if beams.best <= HOPELESS * run.best[1]:
-            import os, json
-            yield from beams.widen(json.loads(os.environ.get("X", "{}")).get("share", 0.85 if problem.is_only(FLOW) else 0.5))
+        if beams.best <= HOPELESS * run.best[1] or run.best[1] <= NEAR_BOUND * run.bound:
+            import json
+            import os
+            yield from beams.widen(json.loads(os.environ.get("X", "{}")).get("share", 0.85 if problem.is_only(FLOW) else 0.75))
     yield from greedy.improve(until=1.0)

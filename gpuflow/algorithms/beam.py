@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from gpuflow.algorithms import neh
-from gpuflow.algorithms.guides import BoundAndIdle, Guide, guides_for
+from gpuflow.algorithms.guides import Guide, guides_for
 from gpuflow.algorithms.parameters import Parameters, whole
 from gpuflow.algorithms.requests import Compute, Evaluate, Search
 from gpuflow.algorithms.run import Run
@@ -18,7 +18,6 @@ from gpuflow.model.objectives import FLOW, MAKESPAN
 from gpuflow.model.problem import Problem
 
 MEMORY_MB = 512
-GAIN_PER_DOUBLING = 0.0015  # what twice the width typically takes off a score
 HURRIED_WIDTH = 8  # with which a pass that has run out of time gets to its end
 
 
@@ -64,12 +63,11 @@ class BeamSearch:
         self._run, self._kernels, self._guides = run, beam, guides_for(run.problem)
         self._widest = beam.max_width(run.problem, run.backend.threads, memory << 20)
         self._unit = run.problem.coefficients[0, MAKESPAN].item() or 1
-        self._first_upper = run.best[1] / self._unit
 
     @property
     def best(self) -> float:
         """The best score that a pass has reached."""
-        return min(guide.best for guide in self._guides) * self._unit
+        return min(guide.best for guide in self._guides)
 
     def widen(self, until: float, widest: float = math.inf) -> Search[None]:
         """Make passes while they end before the run's fraction `until`.
@@ -85,11 +83,7 @@ class BeamSearch:
         """Widen the guide that has done best for its width. False if there is no room for any."""
         run = self._run
         deadline = until * run.seconds
-
-        def promise(guide: Guide) -> float:
-            return guide.best * (1 + GAIN_PER_DOUBLING * math.log2(guide.width)) if guide.width else 0
-
-        for guide in sorted(self._guides, key=promise):
+        for guide in sorted(self._guides, key=lambda guide: guide.turn()):
             width = min(math.ceil(guide.width * guide.growth) + 3, widest, self._widest)
             left = deadline - run.clock.seconds()
             if guide.width and left < math.inf:  # a pass that would be the last takes all the time that is left
@@ -103,9 +97,6 @@ class BeamSearch:
 
     def _make_pass(self, guide: Guide, width: int, deadline: float) -> None:
         run, began = self._run, self._run.clock.seconds()
-        if isinstance(guide, BoundAndIdle):
-            guide.upper = run.best[1] / self._unit if guide.proves else min(guide.best, self._first_upper)
-            guide.best = min(guide.best, self._first_upper)
         late = min(deadline + 0.1 * (deadline - began), 0.98 * run.seconds)
 
         def prepare(state: object, level: int) -> int:
@@ -113,13 +104,13 @@ class BeamSearch:
             return width if run.clock.seconds() < late else min(width, HURRIED_WIDTH)
 
         beam = self._kernels.Beam(run.problem, width, run.backend.halt, run.backend.threads, mirrored=guide.mirrored)
+        beam.state.upper = run.best[1] / self._unit
         found = beam.search(prepare)
         run.evaluations += found.nodes
         if found.order is not None:
-            guide.best = min(guide.best, run.offer(found.order) / self._unit)
+            guide.best = min(guide.best, run.offer(found.order))
+        if not run.backend.halt[0]:
             guide.learn(beam, found.order)
-        elif isinstance(guide, BoundAndIdle) and guide.proves:
-            guide.best = guide.upper
         if found.exhaustive:
             run.prove()
         guide.width, guide.seconds = width, max(1e-6, run.clock.seconds() - began)

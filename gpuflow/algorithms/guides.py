@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from gpuflow.backends.cpu.beam import Beam
     from gpuflow.backends.cpu.bundle import Bundle
 
+GAIN_PER_DOUBLING = 0.0015  # what twice the width typically takes off a score
+
 
 class Guide(ABC):
     """Also keeps the record of its own passes, by which the search decides which guide to widen."""
@@ -21,31 +23,46 @@ class Guide(ABC):
     mirrored = False
     width = 0
     seconds = 0.0  # that its latest pass took
-    best = np.inf  # the makespan or flow time of its best order
+    best = np.inf  # the score of its best order
 
     @abstractmethod
     def prepare(self, state: "Bundle", level: int) -> None: ...
 
-    def learn(self, beam: "Beam", order: Array) -> None:  # noqa: B027 - most guides learn nothing
-        """Called with the order that a pass gave."""
+    def learn(self, beam: "Beam", order: Array | None) -> None:  # noqa: B027 - not every guide learns
+        """Called with the order that a pass gave, or None if all its nodes were pruned."""
+
+    def turn(self) -> float:
+        """The guide with the least of this goes next: the one that has done best for its width."""
+        return self.best * (1 + GAIN_PER_DOUBLING * np.log2(self.width)) if self.width else 0
 
 
 class BoundAndIdle(Guide):
     """The makespan guides of Libralesso et al. (2022), with a weight on their share W of idle time.
 
     With a the share of jobs placed and g = (UB - LB) / UB, `gap` is LB / g + weight UB g W, and `walpha` is
-    a LB + weight (1 - a) W LB. Children with LB >= UB are dropped.
+    a LB + weight (1 - a) W LB. Too little weight clings to the bound and is pruned late; too much spends all
+    the room below UB. So the weight rises after a pruned pass, falls after a success, and wraps at its limit.
     """
 
-    def __init__(self, weight: float, *, by_gap: bool) -> None:
-        self._weight, self._by_gap = weight, by_gap
-        self.upper = np.inf
-        self.proves = by_gap and weight < 1  # it follows the bound, so the tighter UB is, the better it does
+    growth = 1.4
+
+    def __init__(self, weight: float, span: tuple[float, float], *, by_gap: bool) -> None:
+        self._weight, self._span, self._by_gap = weight, span, by_gap
+        self._credit = 1.0
 
     def prepare(self, state: "Bundle", level: int) -> None:
         placed = (level + 1) / state.jobs
-        state.upper, state.by_gap, state.bound_weight = self.upper, self._by_gap, placed
-        state.idle_weight = self._weight * (self.upper if self._by_gap else 1 - placed)
+        state.by_gap, state.bound_weight = self._by_gap, placed
+        state.idle_weight = self._weight * (state.upper if self._by_gap else 1 - placed)
+
+    def learn(self, beam: "Beam", order: Array | None) -> None:
+        least, most = self._span
+        self._weight = max(least, self._weight * (2 if order is None else 0.6))
+        self._weight *= least / most if self._weight > most else 1
+        self._credit = self._credit**0.7 * (1 if order is None else 2)
+
+    def turn(self) -> float:
+        return self.width / self._credit
 
 
 class LeastWaste(Guide):
@@ -66,7 +83,8 @@ class LeastWaste(Guide):
             state.weights[:] = 1
             state.prices[: state.jobs] = self._prices
 
-    def learn(self, beam: "Beam", order: Array) -> None:
+    def learn(self, beam: "Beam", order: Array | None) -> None:
+        assert order is not None  # a forward pass prunes nothing
         waste = beam.waste(order)
         waste[0] = np.median(waste)  # filling the empty shop is no fault of the first job
         waste[:-1] = (waste[:-1] + waste[1:]) / 2
@@ -95,5 +113,4 @@ def guides_for(problem: Problem) -> list[Guide]:
         return [FlowEstimate(problem, tilt, share) for tilt, share in ((1, 0.85), (0, 0.85), (1, 0.75))]
     if problem.shop.kind == "blocking":
         return [LeastWaste(problem.n_jobs)]
-    by_gap = [BoundAndIdle(weight, by_gap=True) for weight in (0.001, 20)]
-    return [*by_gap, *(BoundAndIdle(weight, by_gap=False) for weight in (0.5, 0.03))]
+    return [BoundAndIdle(20, (4, 700), by_gap=True), BoundAndIdle(0.03, (0.002, 0.6), by_gap=False)]

@@ -71,7 +71,8 @@ def _settings(problem: Problem, params: IteratedGreedy) -> tuple[Greedy, float]:
     removals, tau = (2, 1.0) if quick else (4, 0.5)
     if problem.shop.kind == "blocking" and quick:
         removals, tau = 3, 1.5 if jobs <= 50 else 0.5 if jobs <= 200 else 0.3
-    import os, json
+    import json
+    import os
     X = json.loads(os.environ.get("X", "{}"))
     removals, tau, quick = X.get("d", removals), X.get("tau", tau), X.get("ps", quick)
     greedy = Greedy(min(params.removals or removals, jobs - 1), quick if params.partial_search is None else params.partial_search)

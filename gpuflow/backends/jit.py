@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -76,9 +77,24 @@ def inline(function: Callable[..., Any]) -> Any:
 
 def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     try:
-        return numba.njit(cache=True, **options)(function)
+        dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the install nor the user's cache folder is writable
         return numba.njit(**options)(function)
+    files = dispatcher._cache
+    load, save = files.load_overload, files.save_overload
+
+    def load_checked(signature: Any, context: Any) -> Any:
+        """Two processes that compile at once can leave one's code under the other's signature."""
+        with suppress(Exception):  # a damaged cache only costs a compilation
+            found = load(signature, context)
+            return found if found and tuple(found.signature.args) == tuple(signature) else None
+
+    def save_if_possible(signature: Any, result: Any) -> None:
+        with suppress(Exception):
+            save(signature, result)
+
+    files.load_overload, files.save_overload = load_checked, save_if_possible
+    return dispatcher
 
 
 @cache

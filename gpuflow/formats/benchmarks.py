@@ -14,7 +14,15 @@ from typing import Any
 import numpy as np
 
 from gpuflow.formats import cells
-from gpuflow.formats.source import JOBS_IN_ROWS, MACHINES_IN_ROWS, ORIENTATIONS, Misread, Options, Reading, option
+from gpuflow.formats.source import (
+    JOBS_IN_ROWS,
+    MACHINES_IN_ROWS,
+    ORIENTATIONS,
+    Misread,
+    Options,
+    Reading,
+    option,
+)
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance, check_size

@@ -11,7 +11,17 @@ from typing import Any
 
 from gpuflow.backends.cpu.bundle import Bundle
 from gpuflow.backends.cpu.recurrence import depart
-from gpuflow.backends.cpu.vectors import bits, count_bits, lane, like, lowest_bit, mask_of, maximum, select, total
+from gpuflow.backends.cpu.vectors import (
+    bits,
+    count_bits,
+    lane,
+    like,
+    lowest_bit,
+    mask_of,
+    maximum,
+    select,
+    total,
+)
 from gpuflow.backends.cpu.views import is_set, load, view_of
 from gpuflow.backends.jit import inline, kernel, routine
 from gpuflow.model.arrays import Array

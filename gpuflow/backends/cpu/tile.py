@@ -19,7 +19,16 @@ from gpuflow.backends.cpu.vectors import VECTOR_BYTES, call_per_lane, like, maxi
 from gpuflow.backends.cpu.views import load, skip, store
 from gpuflow.backends.jit import inline, routine
 from gpuflow.model.arrays import Array
-from gpuflow.model.objectives import CUSTOM, EARLINESS, FLOW, MAKESPAN, MAX_TARDINESS, N_RATED, TARDINESS, TARDY
+from gpuflow.model.objectives import (
+    CUSTOM,
+    EARLINESS,
+    FLOW,
+    MAKESPAN,
+    MAX_TARDINESS,
+    N_RATED,
+    TARDINESS,
+    TARDY,
+)
 from gpuflow.model.problem import Problem
 
 DUE, COST_FIELDS = N_RATED, N_RATED + 1  # a record of costs holds the rates, then the due date

@@ -1,0 +1,6 @@
+version: 1
+description: Makespan on all 120 Taillard instances, at 2.5 ms per job and machine.
+instances: [ta001-ta120]
+algorithms: [auto, ig]
+ms_per_operation: 2.5
+seeds: 5

@@ -1,0 +1,86 @@
+"""`gpuflow run` and `gpuflow report`."""
+
+import sys
+import time
+from pathlib import Path
+
+import click
+
+from gpuflow.cli import options
+from gpuflow.cli.display import (
+    announcing_compilation,
+    duration,
+    notice,
+    print_facts,
+    print_table,
+    progress_bar,
+)
+from gpuflow.model.errors import InputError
+
+
+@click.command()
+@click.argument("config")
+@click.option("--output", type=options.FILE, metavar="DIR", help="The campaign's folder.")
+@click.option("--dry-run", is_flag=True, help="Check the config, and show the count and the expected time.")
+@click.option("--workers", type=click.IntRange(1, 4096), metavar="N", help="[default: one to a GPU, or to a core]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
+@click.option("--instances", multiple=True, metavar="I", help="A name, range or pattern, in place of the config's.")
+def run(config: str, output: Path | None, dry_run: bool, workers: int | None, scheduler: str | None, instances: tuple[str, ...]) -> None:
+    """Run the campaign in CONFIG, a YAML file or the name of a shipped one.
+
+    Running it again does only what is missing. Exits 1 if any run failed.
+    """
+    from gpuflow.experiments.config import load_campaign
+    from gpuflow.experiments.local import plan_workers
+    from gpuflow.experiments.runner import Tally, forecast, run_campaign
+
+    campaign = load_campaign(config, instances)
+    if dry_run:
+        with announcing_compilation():
+            tally, seconds = forecast(campaign, output)
+        count, names = len(plan_workers(campaign.backend, campaign.threads, workers)), len(campaign.best_known)
+        shape = f"{names} instances x {len(campaign.cells) // names} algorithms x {len(campaign.seeds)} seeds"
+        print_facts([
+            ("runs", f"{tally.total:,} ({shape}), of which {tally.total - tally.stored:,} are to do"),
+            ("expected time", f"about {duration(seconds / count)} on {count} worker{'s' * (count > 1)}"),
+        ])  # fmt: skip
+        return
+    if output is None:
+        raise InputError("name the campaign's folder with --output DIR")
+    if scheduler and workers:
+        raise InputError("--workers counts local processes, and --scheduler uses the cluster's; give one of them")
+    began = time.monotonic()
+    with progress_bar(every=10) as show:
+
+        def watch(tally: Tally) -> None:
+            status = f"{tally.stored + tally.done:,} of {tally.total:,} runs"
+            status += f", {len(tally.failures)} failed" if tally.failures else ""
+            if tally.effort_done:
+                status += f", {duration(max(0, (time.monotonic() - began) * (tally.effort / tally.effort_done - 1)))} left"
+            show(tally.effort_done / (tally.effort or 1), status)
+
+        try:
+            tally = run_campaign(campaign, output, workers=workers, scheduler=scheduler, watch=watch)
+        except KeyboardInterrupt:
+            notice("Interrupted. Finished runs are stored; the same command goes on from here.")
+            sys.exit(130)
+    for failure in tally.failures[:5]:
+        notice(f"Failed: {failure}")
+    if tally.others:
+        notice(f"{output} also holds {tally.others:,} runs that this config does not list; its report includes them.")
+    click.echo(
+        f"{tally.done:,} runs done in {duration(time.monotonic() - began)}, {tally.stored:,} stored before, "
+        f"{len(tally.failures):,} failed. Next: gpuflow report {output}"
+    )
+    sys.exit(1 if tally.failures else 0)
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=options.FILE)
+def report(folder: Path) -> None:
+    """Write the tables and report.html of the campaign in DIR."""
+    from gpuflow.experiments.report import write_report
+
+    tables = write_report(folder)
+    print_table(tables[0].columns, tables[0].shown(), tables[0].textual)
+    notice(f"Wrote {folder / 'report.html'} and runs.csv, and as .csv, .md and .tex: {', '.join(table.name for table in tables)}")

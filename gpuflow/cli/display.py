@@ -1,0 +1,88 @@
+"""Terminal output: results on standard output, progress and notices on standard error."""
+
+import logging
+import sys
+import textwrap
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from gpuflow.backends import compilation
+from gpuflow.formats.output import printable
+
+WIDTH = 100
+
+
+def notice(text: str) -> None:
+    print(printable(text), file=sys.stderr, flush=True)  # through sys.stderr, which a live display takes over
+
+
+def shown(value: Any) -> str:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list):
+        return ", ".join(map(shown, value))
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.2f} s" if seconds < 10 else f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+def print_facts(facts: Sequence[tuple[str, str]], indent: str = "") -> None:
+    """Names and texts in two columns."""
+    width = max(len(name) for name, _ in facts) + 2
+    for name, text in facts:
+        lines = textwrap.wrap(printable(text), max(40, WIDTH - width), break_long_words=False, break_on_hyphens=False)
+        click.echo(indent + click.style(name.ljust(width), bold=True) + f"\n{indent}{' ' * width}".join(lines))
+
+
+def print_table(columns: Sequence[str], rows: Sequence[Sequence[str]], textual: Sequence[bool]) -> None:
+    widths = [max(map(len, cells)) for cells in zip(columns, *rows)]
+    for at, row in enumerate([columns, *rows]):
+        cells = (cell.ljust(width) if text else cell.rjust(width) for cell, width, text in zip(row, widths, textual))
+        click.secho("  ".join(cells).rstrip(), bold=at == 0)
+
+
+@contextmanager
+def announcing_compilation() -> Iterator[None]:
+    class Once(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            notice(record.getMessage())
+            self.setLevel(logging.CRITICAL)
+
+    compilation.log.setLevel(logging.INFO)
+    compilation.log.addHandler(handler := Once())
+    try:
+        yield
+    finally:
+        compilation.log.removeHandler(handler)
+
+
+@contextmanager
+def progress_bar(every: float) -> Iterator[Callable[[float, str], None]]:
+    """Gives a function that shows a fraction and a status. Off a terminal it prints a line `every` seconds."""
+    if not sys.stderr.isatty():
+        import time
+
+        due = time.monotonic() + every
+
+        def log(fraction: float, status: str) -> None:
+            nonlocal due
+            if time.monotonic() >= due:
+                due = time.monotonic() + every
+                notice(f"{fraction:4.0%}  {status}")
+
+        yield log
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TextColumn
+
+    columns = SpinnerColumn(), BarColumn(24), TaskProgressColumn(), TextColumn("{task.description}", markup=False)
+    with Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=5, redirect_stdout=False) as bar:
+        task = bar.add_task("starting", total=1)
+        yield lambda fraction, status: bar.update(task, completed=fraction, description=status)

@@ -1,0 +1,79 @@
+"""`gpuflow list`."""
+
+from collections.abc import Callable
+from dataclasses import fields
+
+import click
+
+from gpuflow.backends import BACKENDS
+from gpuflow.chaos.maps import MAPS, ORDINARY
+from gpuflow.cli.display import print_facts
+from gpuflow.formats import builtin
+from gpuflow.formats.loading import FORMATS
+from gpuflow.formats.safe_data import parse_yaml
+from gpuflow.model.errors import one_of
+from gpuflow.model.objectives import OBJECTIVES
+from gpuflow.model.shops import SHOPS
+
+Facts = list[tuple[str, str]]
+
+
+def _instances() -> Facts:
+    rows = list(builtin.taillard_table().items())
+    facts = [(f"{name}-{rows[at + 9][0]}", f"{row['jobs']} jobs x {row['machines']} machines") for at, (name, row) in enumerate(rows) if at % 10 == 0]
+    for name in builtin.PRINTED:
+        instance = builtin.built_in(name)
+        facts.append((name, f"{instance.n_jobs} jobs x {instance.n_machines} machines{', due dates' * (instance.due_dates is not None)}"))
+    return facts
+
+
+def _algorithms() -> Facts:
+    from gpuflow.algorithms.catalogue import ALGORITHMS
+
+    return [(name, algorithm.description) for name, algorithm in ALGORITHMS.items()]
+
+
+def _configs() -> Facts:
+    from gpuflow.experiments.config import shipped_configs
+
+    return [(name, parse_yaml(path.read_text(encoding="utf-8"))["description"]) for name, path in shipped_configs().items()]
+
+
+def _objectives() -> Facts:
+    key = "C completion, T tardiness, E earliness, w weight, v earliness weight"
+    return [*((name, definition.formula) for name, definition in OBJECTIVES.items()), ("", key)]
+
+
+_TOPICS: dict[str, Callable[[], Facts]] = {
+    "instances": _instances,
+    "shops": lambda: list(SHOPS.items()),
+    "objectives": _objectives,
+    "algorithms": _algorithms,
+    "maps": lambda: [(ORDINARY, "the ordinary generator"), ("chaotic", ", ".join(MAPS))],
+    "backends": lambda: [("auto", "a GPU for large work, else cpu"), *((name, entry[2]) for name, entry in BACKENDS.items())],
+    "formats": lambda: list(FORMATS.items()),
+    "configs": _configs,
+}
+
+
+@click.command("list")
+@click.argument("topic", required=False)
+def list_command(topic: str | None) -> None:
+    """Show what is built in, or the parameters of an algorithm.
+
+    TOPIC is instances, shops, objectives, algorithms, maps, backends, formats, configs or an algorithm's name.
+    """
+    from gpuflow.algorithms.catalogue import ALGORITHMS
+
+    if topic is not None and one_of("topic", topic, [*_TOPICS, *ALGORITHMS]) in ALGORITHMS:
+        algorithm = ALGORITHMS[topic]
+        click.echo(f"{topic}: {algorithm.description}" + (f"; {algorithm.iterations} iterations" if algorithm.iterations else ""))
+        facts = [
+            (entry.name if entry.default is None else f"{entry.name}={entry.default}", "{meaning} [{valid}]".format(**entry.metadata))
+            for entry in fields(algorithm.load()[1])
+        ]
+        print_facts(facts or [("", "no parameters")], "  ")
+        return
+    for at, name in enumerate([topic] if topic else _TOPICS):
+        click.secho("\n" * bool(at) + name.capitalize(), underline=True)
+        print_facts(_TOPICS[name](), "  ")

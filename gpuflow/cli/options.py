@@ -1,0 +1,89 @@
+"""Options that several commands share, and the parsing of what is typed for them."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from gpuflow.formats.loading import FORMATS, read
+from gpuflow.formats.safe_data import scalar
+from gpuflow.formats.source import ORIENTATIONS, Reading
+from gpuflow.model import objectives
+from gpuflow.model.arrays import Array
+from gpuflow.model.errors import InputError
+from gpuflow.model.orders import one_order
+from gpuflow.model.shops import SHOPS
+
+FILE = click.Path(path_type=Path)
+
+
+def _together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    def decorate(command: Any) -> Any:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+reading = _together(
+    click.option("--select", metavar="K", help="One of several instances in the file, by name or number."),
+    click.option("--format", metavar="F", help=f"The file's format: {', '.join(FORMATS)}."),
+    click.option("--orientation", metavar="O", help=f"{' or '.join(ORIENTATIONS)}."),
+    click.option("--id-column", metavar="C", help="The heading or number of the job id column, or none."),
+    click.option("--decimal", metavar="MARK", help="The decimal mark: a point or a comma."),
+    click.option("--encoding", metavar="E", help="The text encoding, such as cp1250."),
+    click.option("--ignore", metavar="COLUMN", multiple=True, help="A column to leave out. Repeatable."),
+)
+problem = _together(
+    click.option(
+        "--objective",
+        default="makespan",
+        metavar="O",
+        callback=lambda _, __, text: objectives.parse(text),
+        help="A name (see gpuflow list), a sum such as makespan=0.5+tardiness=0.5, or a list such as "
+        "makespan,flow-time.  [default: makespan]",
+    ),
+    click.option("--shop", default="permutation", metavar="S", help=f"{', '.join(SHOPS)}.  [default: permutation]"),
+)
+hardware = _together(
+    click.option("--backend", default="auto", metavar="B", help="auto, cuda, numba-cuda, cpu or numpy."),
+    click.option("--threads", type=int, metavar="N", help="CPU threads.  [default: all cores]"),
+    click.option("--device", type=int, metavar="N", help="Which GPU, counted from 0."),
+)
+outputs = _together(
+    click.option("--output", type=FILE, metavar="FILE", help="Save the schedule as .csv or .json."),
+    click.option("--gantt", type=FILE, metavar="FILE", help="Save a Gantt chart as .png or .svg."),
+    click.option("--json", "as_json", is_flag=True, help="Print one JSON object in place of the summary."),
+)
+
+
+def read_instance(source: str, select: str | None, id_column: str | None, **options: Any) -> Reading:
+    column: Any = id_column
+    if id_column is not None:
+        column = False if id_column.lower() in ("none", "no", "false") else int(id_column) if id_column.isdecimal() else id_column
+    return read(source, select, id_column=column, **options)
+
+
+def number_list(text: str, what: str) -> list[float]:
+    values = [scalar(word) for word in re.split(r"[,;\s]+", text.strip(" []\n"))]
+    for value in values:
+        if type(value) not in (int, float):
+            raise InputError(f"{what} must be numbers with commas between them, and {value!r} is not one")
+    return values
+
+
+def typed_order(text: str, jobs: int, what: str) -> Array:
+    return one_order(number_list(text, what), jobs, what, first=1)
+
+
+def typed_params(pairs: tuple[str, ...]) -> dict[str, Any]:
+    params = {}
+    for pair in pairs:
+        name, equals, value = pair.partition("=")
+        if not equals:
+            raise InputError(f"--param takes NAME=VALUE, not {pair!r}")
+        params[name.strip().replace("-", "_")] = scalar(value.strip())
+    return params

@@ -1,0 +1,160 @@
+"""`gpuflow solve` and `gpuflow evaluate`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+import numpy as np
+
+from gpuflow.chaos.maps import SOURCES
+from gpuflow.cli import options
+from gpuflow.cli.answer import Answer, check_output
+from gpuflow.cli.display import announcing_compilation, duration, notice, progress_bar, shown
+from gpuflow.decision.topsis import chaotic_weights, check_weights
+from gpuflow.evaluator import Evaluator
+from gpuflow.formats.output import csv_text, write_file
+from gpuflow.model.errors import InputError, one_of
+from gpuflow.model.objectives import describe, is_list
+from gpuflow.plots import canvas
+from gpuflow.plots.front import check_plottable, plot_front
+
+if TYPE_CHECKING:
+    from gpuflow.algorithms.result import Result
+
+_STOPS = {
+    "time_limit": "stopped at the time limit",
+    "iterations": "stopped at the iteration limit",
+    "target": "reached the target",
+    "optimal": "stopped with a proof",
+    "interrupted": "interrupted",
+}
+REFERENCE_CELLS = 200_000  # up to here, NumPy scores one order sooner than a kernel loads
+
+
+@click.command()
+@click.argument("instance")
+@options.problem
+@click.option("--algorithm", default="auto", metavar="A", help="See gpuflow list.  [default: auto]")
+@click.option("--param", multiple=True, metavar="NAME=VALUE", help="A parameter of the algorithm. Repeatable.")
+@click.option("--time-limit", type=float, metavar="SECONDS", help="[default: 1 to 30, by size]")
+@click.option("--iterations", type=int, metavar="N", help="Stop after this many; with a seed, the run repeats.")
+@click.option("--target", type=float, metavar="VALUE", help="Stop at this value or better.")
+@click.option("--seed", type=int, metavar="N", help="[default: a random one, which is reported]")
+@click.option("--initial", metavar="3,1,2", help="An order to start from.")
+@options.hardware
+@options.outputs
+@click.option("--front", type=options.FILE, multiple=True, metavar="FILE", help="Save the front as .csv, .png or .svg.")
+@click.option("--weights", metavar="W", help="TOPSIS weights such as 0.5,0.3,0.2, or chaotic, or a map's name.")
+@click.option("--maximise", multiple=True, metavar="O", help="An objective that TOPSIS takes as a benefit.")
+@options.reading
+def solve(
+    instance: str, objective: Any, shop: str, output: Path | None, gantt: Path | None, as_json: bool,
+    param: tuple[str, ...], initial: str | None, front: tuple[Path, ...], weights: str | None,
+    maximise: tuple[str, ...], **rest: Any,
+) -> None:  # fmt: skip
+    """Find a good job order for INSTANCE, a built-in name or a file.
+
+    Ctrl-C ends the search and gives the best order so far.
+    """
+    from gpuflow.algorithms.solve import solve as search
+
+    keys = ("algorithm", "time_limit", "iterations", "target", "seed", "backend", "threads", "device")
+    settings = {key: rest.pop(key) for key in keys}
+    reading = options.read_instance(instance, **rest)
+    answer = Answer(instance, reading, objective, shop, output, gantt, as_json)
+    choice = _Choice(instance, objective, front, weights, maximise)
+    start = None if initial is None else options.typed_order(initial, reading.instance.n_jobs, "--initial")
+    with announcing_compilation(), progress_bar(every=2) as show:
+        result = search(
+            reading.instance,
+            objective,
+            shop=shop,
+            initial=start,
+            params=options.typed_params(param),
+            callback=lambda now: show(now.fraction, f"best {shown(now.value)} after {now.seconds:.1f} s"),
+            **settings,
+        )
+    if result.front is not None:
+        result = choice.apply(result, answer)
+    _describe_run(result, answer)
+    answer.present(result.order, result.value)
+    choice.save(result)
+
+
+def _describe_run(result: "Result", answer: Answer) -> None:
+    if result.optimal:
+        answer.facts.append(("proof", "optimal" if result.front is None else "the front is complete"))
+    elif result.lower_bound:
+        answer.facts.append(("lower bound", shown(result.lower_bound)))
+    stop = _STOPS.get(result.stop_reason, result.stop_reason)
+    answer.facts.append(("search", f"{result.algorithm} on {result.backend}, seed {result.seed}; {stop}"))
+    effort = f"{result.iterations:,} iterations, {result.evaluations:,} evaluations"
+    loading = f"; {duration(result.compile_seconds)} more to {'compile' if result.compile_seconds > 3 else 'load'} kernels"
+    answer.facts.append(("time", f"{duration(result.seconds)} for {effort}{loading}"))
+    keys = ("lower_bound", "optimal", "stop_reason", "algorithm", "params", "backend", "seed")
+    answer.fields |= {key: getattr(result, key) for key in (*keys, "iterations", "evaluations", "seconds", "compile_seconds")}
+
+
+class _Choice:
+    """The options about a front. They are checked before the search, and applied after it."""
+
+    def __init__(self, source: str, objective: Any, files: tuple[Path, ...], weights: str | None, maximise: tuple[str, ...]):
+        if not is_list(objective) and (files or weights or maximise):
+            raise InputError("--front, --weights and --maximise need a list, such as --objective makespan,flow-time")
+        names = [describe(column) for column in objective] if is_list(objective) else []
+        for path in files:
+            check_output(path, (".csv", *canvas.SUFFIXES), source)
+            if path.suffix.lower() != ".csv":
+                check_plottable(len(names))
+        self._files, self._map = files, "sine" if weights == "chaotic" else weights if weights in SOURCES else None
+        given = options.number_list(weights, "--weights") if weights and not self._map else None
+        self._weights = check_weights(given, len(names)) if names else np.empty(0)
+        benefits = [one_of("objective to maximise", name, names) for name in maximise]
+        self._maximise = [name in benefits for name in names]
+
+    def apply(self, result: "Result", answer: Answer) -> "Result":
+        front = result.front
+        assert front is not None
+        weights = chaotic_weights(len(self._weights), self._map, result.seed) if self._map else self._weights
+        volume = front.hypervolume()
+        answer.facts += [
+            ("front", f"{len(front)} points, from ({shown(front.values.min(0))}) to ({shown(front.values.max(0))})"),
+            ("hypervolume", f"{volume:.6g}, up to a tenth of each range beyond the worst values"),
+            ("choice", f"by TOPSIS, with weights {shown(weights.round(3))}"),
+        ]
+        points = {"orders": (front.orders + 1).tolist(), "values": front.values.tolist()}
+        answer.fields |= {"front": points, "hypervolume": volume, "weights": weights.tolist()}
+        return result.choose(weights, self._maximise)
+
+    def save(self, result: "Result") -> None:
+        for path in self._files:
+            front = result.front
+            assert front is not None
+            if path.suffix.lower() == ".csv":
+                rows = ([*values, " ".join(map(str, order + 1))] for values, order in zip(front.values.tolist(), front.orders))
+                write_file(path, csv_text([[*front.objectives, "order"], *rows]))
+            else:
+                plot_front(front, path, result.value)
+            notice(f"Wrote {path}")
+
+
+@click.command()
+@click.argument("instance")
+@click.option("--order", metavar="3,1,2", help="Job numbers from 1.  [default: the file's order]")
+@options.problem
+@options.hardware
+@options.outputs
+@options.reading
+def evaluate(
+    instance: str, order: str | None, objective: Any, shop: str, backend: str, threads: int | None,
+    device: int | None, output: Path | None, gantt: Path | None, as_json: bool, **reading_options: Any,
+) -> None:  # fmt: skip
+    """Give the objective value of one job order for INSTANCE."""
+    reading = options.read_instance(instance, **reading_options)
+    answer, jobs = Answer(instance, reading, objective, shop, output, gantt, as_json), reading.instance.n_jobs
+    chosen = np.arange(jobs) if order is None else options.typed_order(order, jobs, "--order")
+    if backend == "auto" and device is None and reading.instance.processing_times.size <= REFERENCE_CELLS:
+        backend = "numpy"
+    with announcing_compilation():
+        value = Evaluator(reading.instance, objective, shop, backend, threads, device=device)(chosen)
+    answer.present(chosen, value)

@@ -1,0 +1,1 @@
+"""Campaigns: a config, its runs, their store, and the report."""

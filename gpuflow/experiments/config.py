@@ -1,0 +1,166 @@
+"""A campaign's config, checked whole before anything runs."""
+
+import itertools
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from gpuflow._shipped import shipped
+from gpuflow.algorithms.plan import Plan
+from gpuflow.experiments.instances import check_keys, expand, read_best_known
+from gpuflow.formats import builtin
+from gpuflow.formats.safe_data import parse_yaml
+from gpuflow.formats.source import decode, read_bytes
+from gpuflow.model import objectives
+from gpuflow.model.errors import InputError, real_number, unknown, whole_number
+from gpuflow.model.instance import Instance
+from gpuflow.model.problem import Problem
+
+VERSION = 1
+MAX_RUNS = 10_000_000
+_LIMITS = ("time_limit", "ms_per_operation", "iterations")
+_KEYS = (
+    *("version", "name", "description", "instances", "algorithms", "seeds", "shop", "objective"),
+    *(*_LIMITS, "backend", "threads", "best_known"),
+)
+_VARIANT_KEYS = ("name", "label", "params", "grid", *_LIMITS)
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One algorithm variant on one instance. `settings` are the keywords for `solve`, with defaults filled in."""
+
+    instance: Instance
+    label: str
+    settings: dict[str, Any]
+    factors: dict[str, Any]  # its place in a parameter grid
+    shares_batches: bool
+
+
+@dataclass(frozen=True)
+class Campaign:
+    name: str
+    description: str
+    shop: str
+    objective: Any
+    backend: str
+    threads: int
+    cells: list[Cell]
+    seeds: list[int]
+    best_known: dict[str, float | None]  # by instance name
+
+
+def shipped_configs() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(shipped("configs").glob("*.yaml"))}
+
+
+def load_campaign(source: str | os.PathLike[str], instances: Sequence[str] = ()) -> Campaign:
+    """From a YAML file, or the name of a shipped config. `instances` replace the config's own."""
+    path = Path(source)
+    if not path.is_file():
+        if (name := str(source).removesuffix(".yaml")) not in shipped_configs():
+            raise InputError(f"{source}: there is no such file, and an {unknown('shipped config', name, shipped_configs())}")
+        path = shipped_configs()[name]
+    try:
+        config = parse_yaml(decode(read_bytes(path))[0])
+        chosen = [instance for entry in instances for instance in expand(entry, Path())]
+        return campaign_of(config, path, chosen)
+    except InputError as error:
+        raise InputError(f"{source}{getattr(error, 'place', '')}: {error}") from None
+
+
+def campaign_of(config: Any, path: Path, instances: Sequence[Instance] = ()) -> Campaign:
+    check_keys(config, "config", _KEYS, ("instances", "algorithms"))
+    if config.get("version", VERSION) != VERSION:
+        raise InputError(f"it has version {config['version']!r}, and this gpuflow reads {VERSION}; upgrade gpuflow")
+    instances = instances or [each for entry in _listed(config, "instances") for each in expand(entry, path.parent)]
+    variants = [variant for entry in _listed(config, "algorithms") for variant in _variants(entry)]
+    seeds = _seeds(config.get("seeds", 1))
+    _check_distinct([instance.name for instance in instances], "instance name", "give one a name")
+    _check_distinct([variant["label"] for variant in variants], "algorithm label", "give one a label")
+    if (count := len(instances) * len(variants) * len(seeds)) > MAX_RUNS:
+        raise InputError(f"{count:,} runs are past the limit of {MAX_RUNS:,}")
+    shop, objective = config.get("shop", "permutation"), config.get("objective", "makespan")
+    objective = objectives.parse(objective) if isinstance(objective, str) else objective
+    common = {"backend": config.get("backend", "auto"), "threads": whole_number("threads", config.get("threads", 1), 1)}
+    cells = []
+    for instance in instances:
+        place = instance.name
+        try:
+            problem = Problem.of(instance, objective, shop)
+            for variant in variants:
+                place = f"{variant['label']} on {instance.name}"
+                cells.append(_cell(problem, objective, variant, config, common))
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+    listed = read_best_known(path.parent / str(config["best_known"])) if "best_known" in config else {}
+    best_known = {
+        instance.name: listed.get(instance.name.lower().removesuffix("_gap"), builtin.best_known(instance, objective, shop))
+        for instance in instances
+    }
+    name, description = str(config.get("name", path.stem)), str(config.get("description", ""))
+    return Campaign(name, description, shop, objective, common["backend"], common["threads"], cells, seeds, best_known)
+
+
+def _listed(config: dict[str, Any], key: str) -> list[Any]:
+    if config[key] == []:
+        raise InputError(f"{key} is empty")
+    return config[key] if isinstance(config[key], list) else [config[key]]
+
+
+def _seeds(given: Any) -> list[int]:
+    if not isinstance(given, list) or not given:
+        return list(range(1, whole_number("seeds (a count, or a list)", given, 1, MAX_RUNS) + 1))
+    seeds = [whole_number("a seed", seed, 0, 2**62) for seed in given]
+    _check_distinct(seeds, "seed", "remove one")
+    return seeds
+
+
+def _check_distinct(values: list[Any], what: str, remedy: str) -> None:
+    for value, count in Counter(values).most_common(1):
+        if count > 1:
+            raise InputError(f"the {what} {value!r} is used {count} times; {remedy}")
+
+
+def _variants(entry: Any) -> Iterator[dict[str, Any]]:
+    """An entry of `algorithms`, once for each point of its grid."""
+    entry = {"name": entry} if isinstance(entry, str) else entry
+    check_keys(entry, "algorithm", _VARIANT_KEYS, ("name",))
+    params, grid = entry.get("params") or {}, entry.get("grid") or {}
+    if not isinstance(params, dict) or not isinstance(grid, dict) or not all(isinstance(v, list) and v for v in grid.values()):
+        raise InputError(f"{entry['name']}: params must map names to values, and grid must map names to lists")
+    if both := params.keys() & grid.keys():
+        raise InputError(f"{entry['name']}: {both.pop()} is in both params and grid")
+    for count, point in enumerate(itertools.product(*grid.values())):
+        if count > 10_000:
+            raise InputError(f"{entry['name']}: the grid is past the limit of 10,000 points")
+        factors = dict(zip(grid, point))
+        base = str(entry.get("label", entry["name"]))
+        label = " ".join([base, *(f"{key}={value}" for key, value in factors.items())])
+        limits = {key: value for key, value in (entry | factors).items() if key in _LIMITS}
+        own = {key: value for key, value in (params | factors).items() if key not in _LIMITS or key in params}
+        yield {"name": entry["name"], "label": label, "params": own, "limits": limits, "factors": factors and {"": base} | factors}
+
+
+def _cell(problem: Problem, objective: Any, variant: dict[str, Any], config: dict[str, Any], common: dict[str, Any]) -> Cell:
+    limits = variant["limits"] or config  # a variant's own limits replace all of the config's
+    seconds = limits.get("time_limit")
+    if limits.get("ms_per_operation") is not None:
+        if seconds is not None:
+            raise InputError("give time_limit or ms_per_operation, not both")
+        seconds = real_number("ms_per_operation", limits["ms_per_operation"], 0) * problem.shop.times.size / 1000
+    plan = Plan.of(
+        problem, objective, variant["name"], time_limit=seconds, iterations=limits.get("iterations"), params=variant["params"], **common
+    )
+    settings = {
+        "algorithm": plan.name,
+        "params": asdict(plan.params),
+        "time_limit": plan.limits.seconds,
+        "iterations": plan.limits.iterations,
+        **common,
+    }
+    shares = plan.limits.seconds is None and plan.algorithm.iterations is not None
+    return Cell(problem.instance, variant["label"], settings, variant["factors"], shares)

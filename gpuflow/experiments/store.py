@@ -1,0 +1,184 @@
+"""The result store: one SQLite file in the campaign's folder. docs/campaigns.md describes its tables."""
+
+import json
+import sqlite3
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from gpuflow.experiments.config import Campaign, Cell
+from gpuflow.experiments.tasks import Record
+from gpuflow.formats.document import read_documents, to_document
+from gpuflow.formats.source import Options
+from gpuflow.model.errors import InputError
+from gpuflow.model.instance import Instance
+
+FILE_NAME = "results.sqlite"
+APPLICATION_ID = int.from_bytes(b"gflw")
+VERSION = 1
+
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE campaign (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE instances (name TEXT PRIMARY KEY, hash TEXT NOT NULL, document BLOB NOT NULL, best_known REAL);
+CREATE TABLE cells (
+    id INTEGER PRIMARY KEY, instance TEXT NOT NULL REFERENCES instances, label TEXT NOT NULL,
+    settings TEXT NOT NULL, factors TEXT NOT NULL, UNIQUE (instance, label));
+CREATE TABLE runs (
+    cell INTEGER NOT NULL REFERENCES cells, seed INTEGER NOT NULL, error TEXT,
+    lower_bound REAL, optimal INTEGER, stop_reason TEXT, iterations INTEGER, evaluations INTEGER,
+    seconds REAL, backend_seconds REAL, backend TEXT, hardware TEXT, version TEXT,
+    value TEXT, job_order BLOB, front_values TEXT, front_orders BLOB, history TEXT, PRIMARY KEY (cell, seed));
+CREATE INDEX finished ON runs (cell, seed, error) WHERE error IS NULL;
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {VERSION};
+COMMIT;
+"""
+
+
+class Store:
+    def __init__(self, connection: sqlite3.Connection, folder: Path) -> None:
+        self._db, self._folder = connection, folder
+
+    @classmethod
+    @contextmanager
+    def open(cls, folder: Path, *, write: bool = False) -> Iterator["Store"]:
+        """There is one writer at a time. Its lock ends with its process, however that ends."""
+        path = folder / FILE_NAME
+        if not write and not path.is_file():
+            raise InputError(f"{folder} holds no campaign: there is no {FILE_NAME}; make one with `gpuflow run`")
+        try:
+            with ExitStack() as stack:
+                if write:
+                    folder.mkdir(parents=True, exist_ok=True)
+                    stack.enter_context(_sole_writer(folder))
+                connection = sqlite3.connect(path, timeout=30)
+                stack.callback(connection.close)
+                connection.row_factory = sqlite3.Row
+                store = cls(connection, folder)
+                store._prepare(write)
+                yield store
+        except (sqlite3.DatabaseError, OSError) as error:
+            if isinstance(error, OSError) and not str(error.filename).startswith(str(folder)):
+                raise
+            cause = getattr(error, "strerror", None) or error
+            full = "full" in str(cause) or "I/O" in str(cause) or "space" in str(cause)
+            remedy = "; the disk may be full. Every run stored so far is safe: free some space and run the command again"
+            raise InputError(f"{path}: {cause}{remedy if full else ''}") from None
+
+    def _prepare(self, write: bool) -> None:
+        application, version = (self._db.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version"))
+        empty = not self._db.execute("SELECT 1 FROM sqlite_master").fetchone()
+        if application != APPLICATION_ID and not (empty and write):
+            raise InputError(f"{self._folder / FILE_NAME} is {'empty' if empty else 'not a gpuflow result store'}")
+        if version > VERSION:
+            raise InputError(f"{self._folder} has store version {version}, and this gpuflow reads {VERSION}; upgrade gpuflow")
+        if write:
+            self._db.execute("PRAGMA journal_mode = WAL")  # a report can then read while runs come in
+            self._db.execute("PRAGMA synchronous = FULL")
+            if empty:
+                self._db.executescript(_SCHEMA)
+        else:
+            self._db.execute("BEGIN")  # one snapshot for all that is read
+
+    def conflicts(self, campaign: Campaign) -> list[str]:
+        """How the campaign differs from what the finished runs were made with."""
+        found, described = [], self.description()
+        used = self._db.execute("SELECT * FROM cells WHERE id IN (SELECT cell FROM runs WHERE error IS NULL)").fetchall()
+        for key in ("shop", "objective"):
+            if used and described[key] != getattr(campaign, key):
+                found.append(f"the {key} was {described[key]}, and is now {getattr(campaign, key)}")
+        hashes = dict(map(tuple, self._db.execute("SELECT name, hash FROM instances")))
+        names = {row["instance"] for row in used}
+        for name, instance in {cell.instance.name: cell.instance for cell in campaign.cells}.items():
+            if name in names and hashes[name] != instance.fingerprint():
+                found.append(f"the numbers of instance {name} have changed")
+        stored = {(row["instance"], row["label"]): json.loads(row["settings"]) for row in used}
+        for cell in campaign.cells:
+            if old := stored.get((cell.instance.name, cell.label)):
+                found += _differences(cell, old)
+        return list(dict.fromkeys(found))
+
+    def check(self, campaign: Campaign) -> None:
+        if found := self.conflicts(campaign):
+            raise InputError(
+                f"{self._folder} holds results that this config would mix with: {'; '.join(found[:4])}. "
+                "Use a new --output folder, or give what changed a new label or name"
+            )
+
+    def register(self, campaign: Campaign) -> None:
+        """Add the campaign's instances and cells. A config may grow, but not change what has results."""
+        self.check(campaign)
+        instances = {cell.instance.name: cell.instance for cell in campaign.cells}
+        with self._db:
+            described = [(key, json.dumps(getattr(campaign, key))) for key in ("name", "description", "shop", "objective")]
+            self._db.executemany("REPLACE INTO campaign VALUES (?, ?)", described)
+            self._db.executemany(
+                "INSERT INTO instances VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE "
+                "SET hash = excluded.hash, document = excluded.document, best_known = excluded.best_known",
+                [
+                    (name, each.fingerprint(), zlib.compress(json.dumps(to_document(each)).encode(), 1), campaign.best_known[name])
+                    for name, each in instances.items()
+                ],
+            )
+            self._db.executemany(
+                "INSERT INTO cells VALUES (NULL, ?, ?, ?, ?) ON CONFLICT DO UPDATE "
+                "SET settings = excluded.settings, factors = excluded.factors",
+                [(cell.instance.name, cell.label, json.dumps(cell.settings), json.dumps(cell.factors)) for cell in campaign.cells],
+            )
+
+    def cell_ids(self) -> dict[tuple[str, str], int]:
+        return {(row["instance"], row["label"]): row["id"] for row in self._db.execute("SELECT * FROM cells")}
+
+    def finished(self) -> set[tuple[int, int]]:
+        """The cell and seed of each run that has a result."""
+        return set(map(tuple, self._db.execute("SELECT cell, seed FROM runs WHERE error IS NULL")))
+
+    def add(self, records: list[Record]) -> None:
+        """On disk when this returns. A result replaces an earlier failure, and nothing replaces a result."""
+        with self._db:
+            for record in records:
+                self._db.execute("DELETE FROM runs WHERE cell = :cell AND seed = :seed AND error IS NOT NULL", record)
+                slots = ", ".join(f":{column}" for column in record)
+                self._db.execute(f"INSERT INTO runs ({', '.join(record)}) VALUES ({slots}) ON CONFLICT DO NOTHING", record)
+
+    def description(self) -> dict[str, Any]:
+        return {key: json.loads(value) for key, value in self._db.execute("SELECT * FROM campaign")}
+
+    def instances(self) -> Iterator[tuple[Instance, float | None]]:
+        for row in self._db.execute("SELECT * FROM instances ORDER BY rowid"):
+            document = json.loads(zlib.decompress(row["document"]))
+            yield read_documents(document, Options(), "")[0].instance, row["best_known"]
+
+    def factors(self) -> dict[str, dict[str, Any]]:
+        """Each label's place in its grid, in the order of the config."""
+        return {row["label"]: json.loads(row["factors"]) for row in self._db.execute("SELECT * FROM cells ORDER BY id")}
+
+    def runs(self, instance: str) -> sqlite3.Cursor:
+        query = "SELECT * FROM cells JOIN runs ON cell = id WHERE instance = ? ORDER BY id, seed"
+        return self._db.execute(query, (instance,))
+
+
+def _differences(cell: Cell, stored: dict[str, Any]) -> list[str]:
+    old, new = ({**settings, **settings["params"], "params": None} for settings in (stored, cell.settings))
+    if old["algorithm"] != new["algorithm"]:
+        old = {"algorithm": old["algorithm"]}
+    # Only what was stored is compared, so that a parameter added by a later release does not lock a folder.
+    return [f"{key} of {cell.label} was {old[key]}, and is now {new.get(key)}" for key in old if old[key] != new.get(key)]
+
+
+@contextmanager
+def _sole_writer(folder: Path) -> Iterator[None]:
+    import filelock
+
+    lock = filelock.FileLock(folder / ".lock")
+    try:
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(f"another gpuflow run is writing to {folder}; wait for it, or use another --output") from None
+    try:
+        yield
+    finally:
+        lock.release()

@@ -1,0 +1,30 @@
+"""A flow shop as a pymoo problem. Needs the `pymoo` extra."""
+
+from typing import Any
+
+from gpuflow.evaluator import Evaluator
+from gpuflow.model.arrays import Array
+from gpuflow.model.instance import Instance
+from gpuflow.model.objectives import Objective, as_sums
+
+try:
+    from pymoo.core.problem import Problem
+except ImportError as error:
+    raise ImportError("gpuflow.pymoo needs pymoo: pip install pymoo") from error
+
+__all__ = ["FlowShopProblem"]
+
+
+class FlowShopProblem(Problem):
+    """Evaluates the whole population in one call. Use it with pymoo's permutation operators.
+
+    The arguments are those of `Evaluator`; a list of objectives makes the problem multi-objective.
+    """
+
+    def __init__(self, instance: Instance, objective: Objective = "makespan", shop: str = "permutation", **options: Any):
+        self.evaluator = Evaluator(instance, objective, shop, **options)
+        jobs = instance.n_jobs
+        super().__init__(n_var=jobs, n_obj=len(as_sums(objective)), xl=0, xu=jobs - 1, vtype=int)
+
+    def _evaluate(self, x: Array, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
+        out["F"] = self.evaluator(x)
