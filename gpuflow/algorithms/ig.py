@@ -68,13 +68,13 @@ def allowances(temperature: float, random: np.random.Generator, shape: tuple[int
 def _settings(problem: Problem, params: IteratedGreedy) -> tuple[Greedy, float]:
     """The parameters, with tuned values for those left open."""
     jobs, quick = problem.n_jobs, problem.has_tails
-    removals, tau = (2, 1.0) if quick else (4, 0.5)
+    removals, tau = (2, 1.0) if quick else (2, 0.3)
     if problem.shop.kind == "blocking" and quick:
         removals, tau = 3, 1.5 if jobs <= 50 else 0.5 if jobs <= 200 else 0.3
     import json
     import os
     X = json.loads(os.environ.get("X", "{}"))
-    removals, tau, quick = X.get("d", removals), X.get("tau", tau), X.get("ps", quick)
+    removals, tau, quick = X.get("d", removals), X.get("tau", tau), X.get("ps", True)
     greedy = Greedy(min(params.removals or removals, jobs - 1), quick if params.partial_search is None else params.partial_search)
     return greedy, tau if params.temperature is None else params.temperature
 

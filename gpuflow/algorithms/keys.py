@@ -13,27 +13,47 @@ from gpuflow.model.arrays import Array
 def decode(keys: ArrayLike) -> Array:
     """The jobs of each row by rising key. Equal keys keep the jobs' own order, on every machine."""
     table = np.ascontiguousarray(keys, np.float64)
-    orders = table.argsort(axis=1).astype(np.int32)  # several times faster than NumPy's stable sort
-    tied = _rows_with_ties(table, orders)
-    if tied.any():
-        orders[tied] = table[tied].argsort(axis=1, kind="stable")
+    # Sorting integers is many times faster than NumPy's stable argsort. So the jobs ride in the low bits of
+    # their keys, and the rare keys that this made equal are put right afterwards.
+    mask = (1 << table.shape[1].bit_length()) - 1
+    packed = _packed(table, mask)
+    packed.sort(axis=1)
+    orders, doubtful = _unpacked(packed, table, mask)
+    if len(doubtful):
+        orders[doubtful] = table[doubtful].argsort(axis=1, kind="stable")
     return orders
 
 
-def encode(orders: Array) -> Array:
-    """Evenly spaced keys in (0, 1) that decode to these orders."""
-    keys = np.empty(orders.shape)
-    np.put_along_axis(keys, orders, (np.arange(orders.shape[-1]) + 0.5) / orders.shape[-1], axis=-1)
-    return keys
+@compiled
+def _packed(keys: Array, mask: int) -> Array:
+    packed = (keys + 0.0).view(np.int64)  # adding 0.0 turns -0.0 into 0.0
+    for row in range(len(keys)):
+        for job in range(keys.shape[1]):
+            bits = packed[row, job]
+            packed[row, job] = (bits ^ ((bits >> 63) & 0x7FFFFFFFFFFFFFFF)) & ~mask | job
+    return packed
 
 
 @compiled
-def _rows_with_ties(keys: Array, orders: Array) -> Array:
-    tied = np.zeros(len(keys), np.bool_)
+def _unpacked(packed: Array, keys: Array, mask: int) -> tuple[Array, Array]:
+    orders, doubtful, count = np.empty(keys.shape, np.int32), np.empty(len(keys), np.int64), 0
     for row in range(len(keys)):
-        for at in range(1, keys.shape[1]):
-            tied[row] |= keys[row, orders[row, at - 1]] == keys[row, orders[row, at]]
-    return tied
+        previous, rising = -np.inf, True
+        for at in range(keys.shape[1]):
+            job = orders[row, at] = packed[row, at] & mask
+            previous, rising = keys[row, job], rising and previous <= keys[row, job]
+        doubtful[count] = row
+        count += not rising
+    return orders, doubtful[:count]
+
+
+@compiled
+def encode(order: Array) -> Array:
+    """Evenly spaced keys in (0, 1) that decode to this order."""
+    keys = np.empty(len(order))
+    for at in range(len(order)):
+        keys[order[at]] = (at + 0.5) / len(order)
+    return keys
 
 
 def random_keys(run: Run, stream: RandomStream, size: int) -> Array:

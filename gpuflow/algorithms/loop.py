@@ -4,9 +4,9 @@ Several runs advance in step. Requests of one kind are merged into one batch, an
 order by itself, every run gets exactly what it would get alone.
 """
 
-from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import wait
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -14,56 +14,63 @@ import numpy as np
 from gpuflow.algorithms.requests import Compute, Evaluate, Search
 from gpuflow.algorithms.run import HEARTBEAT, Run
 from gpuflow.backends.threads import pool
+from gpuflow.model.arrays import Array
 
 
 def drive(searches: dict[Run, Search[None]]) -> None:
     """Advance the searches, which share a backend and a clock, until each ends or its run is stopped."""
-    answers: dict[Run, Any] = dict.fromkeys(searches)
+    waiting: dict[Run, Any] = dict.fromkeys(searches)  # each run's answer to its latest request
     try:
-        while answers:
-            groups: dict[object, dict[Run, Any]] = defaultdict(dict)
-            for run, answer in answers.items():
+        while waiting:
+            groups: dict[object, dict[Run, Any]] = {}
+            for run, answer in waiting.items():
                 try:
                     request = searches[run].send(answer)
                 except StopIteration:
                     run.stop("iterations" if run.iterations_left <= 0 else "finished")
                 else:
-                    groups[run if type(request) is Compute else request.merge_key()][run] = request
-            answers = {}
-            for key, group in groups.items():
-                if isinstance(key, Run):
-                    answers[key] = _supervised(group[key].call, [key])
-                else:
-                    _serve(group, answers)
-                if any(run.stop_reason == "interrupted" for run in group):
-                    raise KeyboardInterrupt
-                next(iter(group)).resume()
-            for run in list(answers):
-                run.check()
-                if run.stop_reason:
-                    del answers[run]
+                    groups.setdefault(request.merge_key() or run, {})[run] = request
+            waiting = {}
+            for group in groups.values():
+                for run, answer in zip(group, _serve(list(group), list(group.values()))):
+                    run.check()
+                    if run.stop_reason is None:
+                        waiting[run] = answer
+                    elif run.stop_reason == "interrupted":
+                        raise KeyboardInterrupt
+                    else:
+                        run.backend.halt[0] = 0  # other runs may go on
     except KeyboardInterrupt:
         for run in searches:
             run.stop("interrupted")
 
 
-def _serve(group: dict[Run, Evaluate], answers: dict[Run, Any]) -> None:
-    runs = list(group)
-    request, backend, clock = group[runs[0]], runs[0].backend, runs[0].clock
-    batch = request.orders if len(runs) == 1 else np.concatenate([each.orders for each in group.values()])
+def _serve(runs: list[Run], requests: list[Any]) -> list[Any]:
+    request, backend, clock = requests[0], runs[0].backend, runs[0].clock
+    if type(request) is Compute:
+        return [_supervised(request.call, runs)]
+    batch = request.orders if len(runs) == 1 else np.concatenate([each.orders for each in requests])
     if batch.size * backend.problem.n_machines * request.passes() > backend.quick_cells and runs[0].history:
         orders, scores, looked = _supervised(lambda: request.perform(backend, batch), runs)
     else:
         began = clock.seconds()
         orders, scores, looked = request.perform(backend, batch)
         _charge(runs, clock.seconds() - began)
-    first = 0
-    for run in runs:
-        rows = slice(first, first := first + len(group[run].orders))
-        run.evaluations += rows.stop - rows.start if looked is None else int(looked[rows].sum())
-        if batch.shape[1] == run.n_jobs:
-            run.record(orders[rows], scores[rows])
-        answers[run] = request.answer(orders[rows], scores[rows])
+    if len(runs) == 1:
+        return [_deliver(runs[0], request, orders, scores, looked)]
+    ends = list(accumulate(len(each.orders) for each in requests))
+    parts = map(slice, [0, *ends], ends)
+    return [
+        _deliver(run, request, orders[part], scores[part], None if looked is None else looked[part])
+        for run, part in zip(runs, parts)
+    ]
+
+
+def _deliver(run: Run, request: Evaluate, orders: Array, scores: Array, looked: Array | None) -> Any:
+    run.evaluations += len(orders) if looked is None else int(looked.sum())
+    if orders.shape[1] == run.n_jobs:
+        run.record(orders, scores)
+    return request.answer(orders, scores)
 
 
 def _supervised(call: Callable[[], Any], runs: list[Run]) -> Any:

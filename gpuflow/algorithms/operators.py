@@ -3,9 +3,10 @@
 import numpy as np
 
 from gpuflow.algorithms.run import Run
+from gpuflow.backends.jit import compiled
 from gpuflow.chaos.stream import RandomStream
 from gpuflow.model.arrays import Array
-from gpuflow.model.orders import moved
+from gpuflow.model.orders import INSERTION
 
 
 def random_orders(run: Run, stream: RandomStream, count: int) -> Array:
@@ -22,16 +23,49 @@ def others(stream: RandomStream, taken: Array, count: int) -> Array:
 
 
 def perturb(orders: Array, kind: int, moves: int, stream: RandomStream) -> Array:
-    """Each order after `moves` random moves of one kind, each between two different positions."""
-    for _ in range(moves):
-        sources = stream.integers(orders.shape[1], len(orders))
-        orders = moved(orders, kind, sources, others(stream, sources, orders.shape[1]))
-    return orders
+    """Each order after `moves` random insertions or exchanges, each between two different positions."""
+    return _perturbed(orders, kind == INSERTION, stream.random((len(orders), moves, 2)))
 
 
-def insertions(partial: Array, block: Array) -> Array:
-    """The jobs of `block`, kept together, at every position of `partial`: positions x jobs, for each row."""
-    length, size = partial.shape[-1], block.shape[-1]
-    at, position = np.arange(length + size), np.arange(length + 1)[:, None]
-    taken = np.where(at < position, at, np.where(at < position + size, length + at - position, at - size))
-    return np.concatenate([partial, block], axis=-1)[..., taken]
+@compiled
+def _perturbed(orders: Array, inserting: bool, randoms: Array) -> Array:
+    changed, jobs = orders.copy(), orders.shape[1]
+    for row in range(len(orders)):
+        order = changed[row]
+        for move in range(randoms.shape[1]):
+            source = int(randoms[row, move, 0] * jobs)
+            target = (source + 1 + int(randoms[row, move, 1] * (jobs - 1))) % jobs
+            step = (1 if source < target else -1) if inserting else target - source
+            for at in range(source, target, step):
+                order[at], order[at + step] = order[at + step], order[at]
+    return changed
+
+
+@compiled
+def insertions(partials: Array, blocks: Array) -> Array:
+    """For each row, the jobs of its block, kept together, at every position: rows x positions x jobs."""
+    (rows, length), size = partials.shape, blocks.shape[1]
+    trials = np.empty((rows, length + 1, length + size), np.int32)
+    for row in range(rows):
+        partial = partials[row]
+        for position in range(length + 1):
+            before, after, rest = trials[row, position], trials[row, position, position + size :], partial[position:]
+            for at in range(position):
+                before[at] = partial[at]
+            for at in range(size):
+                before[position + at] = blocks[row, at]
+            for at in range(len(rest)):
+                after[at] = rest[at]
+    return trials
+
+
+@compiled
+def any_best(scores: Array, random: float) -> int:
+    """The index of a least score, drawn among ties, so that a search drifts across plateaus."""
+    least, ties = scores.min(), 0
+    for score in scores:
+        ties += score == least
+    skipped, index = int(random * ties), 0
+    while scores[index] != least or skipped:
+        skipped, index = skipped - (scores[index] == least), index + 1
+    return index

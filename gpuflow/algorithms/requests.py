@@ -80,6 +80,9 @@ class Compute:
 
     call: Callable[[], Any]
 
+    def merge_key(self) -> None:
+        return None
+
 
 T = TypeVar("T")
 Search: TypeAlias = Generator[Evaluate | Compute, Any, T]

@@ -25,13 +25,13 @@ class Clock:
     """Seconds since it was made, less those spent compiling."""
 
     def __init__(self) -> None:
-        self._began, self._compiled = time.perf_counter(), stopwatch.seconds()
-
-    def compile_seconds(self) -> float:
-        return stopwatch.seconds() - self._compiled
+        self._began, self._began_working = time.perf_counter(), stopwatch.working_time()
 
     def seconds(self) -> float:
-        return max(0.0, time.perf_counter() - self._began - self.compile_seconds())
+        return stopwatch.working_time() - self._began_working
+
+    def compile_seconds(self) -> float:
+        return max(0.0, time.perf_counter() - self._began - self.seconds())
 
 
 @dataclass(frozen=True)
@@ -155,13 +155,10 @@ class Run:
     def stop(self, reason: str) -> None:
         self.stop_reason = self.stop_reason or reason
 
-    def resume(self) -> None:
-        """Lift a halt, for the sake of the other runs on this backend."""
-        self.backend.halt[0] = 0
-
     def check(self) -> None:
         """Call back if it is time to, and stop if a limit is reached."""
-        limits, now = self.limits, self.clock.seconds()
+        limits = self.limits
+        now = self.clock.seconds() if self._callback or limits.seconds is not None else 0.0
         news = len(self.history) > self._reported or now - self._reported_at > HEARTBEAT
         if self._callback and self.history and news:
             self._reported, self._reported_at = len(self.history), now

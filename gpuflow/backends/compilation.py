@@ -26,9 +26,10 @@ class _Stopwatch:
             depth, since, total = self._state
             self._state = (depth - 1, since, total if depth > 1 else total + time.perf_counter() - since)
 
-    def seconds(self) -> float:
+    def working_time(self) -> float:
+        """A clock that stands still while this stopwatch runs."""
         depth, since, total = self._state
-        return total + (time.perf_counter() - since if depth else 0.0)
+        return (since if depth else time.perf_counter()) - total
 
     @contextmanager
     def running(self) -> Iterator[None]:

@@ -12,7 +12,6 @@ from gpuflow.model.arrays import Array
 X, PREVIOUS, STEPS, MARK, MARK_PREVIOUS, RESTART, N_FIELDS = range(7)
 SAME = 1e-13  # states this close count as one
 GOLDEN = 0.6180339887498949
-BELOW_ONE = 1 - 2.0**-53
 
 
 class Orbits:
@@ -40,19 +39,17 @@ def _step_of(chaotic: Map) -> Any:
 def _iterate(
     step: Any, states: Array, low: float, high: float, first: float, last: float, second: float, numbers: Array
 ) -> None:
-    for row in range(len(numbers)):
-        for orbit in range(len(states)):
-            state = states[orbit]
-            previous = state[X]
-            x = step(previous, state[PREVIOUS], state[STEPS])
-            state[STEPS] += 1
+    for orbit in range(len(states)):
+        state = states[orbit]
+        x, previous, steps, mark, mark_previous = state[X], state[PREVIOUS], int(state[STEPS]), state[MARK], state[MARK_PREVIOUS]
+        for row in range(len(numbers)):
+            x, previous, steps = step(x, previous, float(steps)), x, steps + 1
             # Brent's method: a cycle returns to the mark, which moves at each power of two.
-            cycles = abs(x - state[MARK]) < SAME and abs(previous - state[MARK_PREVIOUS]) < SAME
+            cycles = abs(x - mark) < SAME and abs(previous - mark_previous) < SAME
             if cycles or abs(x - previous) < SAME or not low + SAME < x < high - SAME:
                 state[RESTART] = (state[RESTART] + GOLDEN) % 1
-                x, previous, state[STEPS] = first + (last - first) * state[RESTART], second, 0
-            steps = int(state[STEPS])
+                x, previous, steps = first + (last - first) * state[RESTART], second, 0
             if steps & (steps - 1) == 0:
-                state[MARK], state[MARK_PREVIOUS] = x, previous
-            state[X], state[PREVIOUS] = x, previous
-            numbers[row, orbit] = min((x - low) / (high - low), BELOW_ONE)
+                mark, mark_previous = x, previous
+            numbers[row, orbit] = (x - low) / (high - low)
+        state[X], state[PREVIOUS], state[STEPS], state[MARK], state[MARK_PREVIOUS] = x, previous, steps, mark, mark_previous

@@ -34,7 +34,7 @@ def _may_be_one_number(row: list[str]) -> bool:
 
 def _rows(text: str, separator: str) -> list[Row]:
     if separator == " ":
-        text = re.sub(r"[^\S\n]+", " ", text)
+        text = re.sub(r"^ ?(#|//).*", "", re.sub(r"[^\S\n]+", " ", text), flags=re.M)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
         rows = [(reader.line_num, row) for row in reader]

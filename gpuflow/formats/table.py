@@ -77,14 +77,21 @@ def read_table(
 
 
 def _label(cell: Cell) -> str:
-    text = str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+    text = str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).removesuffix(":")
     return text[1:] if re.match(r"'+[-=+@]", text) else text  # undoes the guard that keeps a label from being a formula
+
+
+def _is_comment(row: list[Cell]) -> bool:
+    """Prose after # or //. A heading "#" and a label such as "#12" are not."""
+    filled = [cell for cell in row if cell != ""]
+    opens = isinstance(filled[0], str) and re.match(r"(#|//)(\s|$)", filled[0])
+    return bool(opens) and (filled[0] != "#" or len(filled) == 1)
 
 
 def _body(rows: list[Row], notes: list[str], header: bool | None) -> list[Row]:
     """The header and the data, without empty rows, titles, comments and totals."""
     rows = [(number, [cells.cleaned(cell) for cell in row]) for number, row in rows]
-    rows = [(number, row) for number, row in rows if any(cell != "" for cell in row)]
+    rows = [(number, row) for number, row in rows if any(cell != "" for cell in row) and not _is_comment(row)]
     filled = [[cell for cell in row if cell != ""] for _, row in rows]
     counts = Counter(len(row) for row in filled if not all(map(cells.is_word, row)))
     if not counts:

@@ -53,19 +53,19 @@ class Problem:
         job_cost = functions.pop() if functions else None
         return _assemble(instance, ticks.in_floats(), columns, [1] * len(sums), job_cost)
 
-    @property
+    @cached_property
     def n_jobs(self) -> int:
         return self.shop.times.shape[0]
 
-    @property
+    @cached_property
     def n_machines(self) -> int:
         return self.shop.times.shape[1]
 
-    @property
+    @cached_property
     def n_columns(self) -> int:
         return len(self.divisors)
 
-    @property
+    @cached_property
     def dtype(self) -> np.dtype:
         """The type of scores."""
         return self.coefficients.dtype
@@ -90,7 +90,7 @@ class Problem:
     def has_tails(self) -> bool:
         """Whether Taillard's acceleration scores insertions exactly, from heads and tails."""
         shop = self.shop
-        plain = shop.kind != "no-wait" and shop.release is None and shop.setups is None
+        plain = shop.kind != "no-wait" and shop.release is None
         return plain and shop.exact and self.is_only(terms.MAKESPAN)
 
     @cached_property

@@ -58,8 +58,8 @@ def rebuild(orders: Array, size: int, stream: RandomStream) -> Search[Array]:
     rows, positions = np.arange(bees)[:, None], stream.permutations(bees, jobs)
     removed, partial = orders[rows, positions[:, :size]], orders[rows, np.sort(positions[:, size:])]
     guide = stream.random(bees)
-    for job in removed.T:
-        trials = insertions(partial, job[:, None])
+    for at in range(size):
+        trials = insertions(partial, removed[:, at : at + 1].copy())
         scores = (yield from _scored(trials.reshape(-1, trials.shape[2]))).reshape(*trials.shape[:2], -1)
         best = scores[rows[:, 0], :, (guide * scores.shape[2]).astype(int)].argmin(axis=1)
         partial = trials[rows[:, 0], best]

@@ -7,12 +7,14 @@ import numpy as np
 from gpuflow.algorithms import neh
 from gpuflow.algorithms.operators import random_orders
 from gpuflow.algorithms.parameters import StreamParameters, choice, flag, source, whole
-from gpuflow.algorithms.requests import Descend, Evaluate, Search
+from gpuflow.algorithms.requests import Descend, Evaluate, InsertRest, Search
 from gpuflow.algorithms.run import Run
 from gpuflow.backends.jit import compiled
+from gpuflow.chaos.stream import RandomStream
 from gpuflow.model.arrays import Array
-from gpuflow.model.orders import NEIGHBOURHOODS
+from gpuflow.model.orders import INSERTION, NEIGHBOURHOODS, moved
 
+REINSERTED = 6
 EMPTY = -1  # the paper counts jobs from 1, and writes 0
 ENTRIES_AT_ONCE = 1 << 18  # of trials, which bounds the memory and the time between looks at the clock
 
@@ -22,7 +24,8 @@ class Dsoma(StreamParameters):
     map: str = source("lozi")
     population: int = whole(100, "individuals", 2)
     jumps: int = whole(20, "J min, the trials of each individual in a migration", 1, 1000)
-    local_search: str = choice("insertion", "the neighbourhood that refines the best trial", (*NEIGHBOURHOODS, "none"))
+    local_search: str = choice("insertion", "the neighbourhood that refines the best trial", (*NEIGHBOURHOODS, "iterated", "none"))
+    rounds: int = whole(100, "of the iterated local search", 1)
     neh_seed: bool = flag(True, "whether one individual starts from NEH")
 
 
@@ -47,9 +50,12 @@ def construct_trials(table: Array) -> Array:
     jumps, jobs = table.shape
     trials = np.full((jumps, jobs), EMPTY, np.int32)
     last_used_by = np.full(jobs, -1)
+    unused = np.zeros(jobs, np.int64)  # each column's first jump that is left
     for trial in range(jumps):
         for at in range(jobs):
-            for jump in range(jumps):
+            while unused[at] < jumps and table[unused[at], at] == EMPTY:
+                unused[at] += 1
+            for jump in range(unused[at], jumps):
                 job = table[jump, at]
                 if job != EMPTY and last_used_by[job] != trial:
                     trials[trial, at], table[jump, at], last_used_by[job] = job, EMPTY, trial
@@ -60,7 +66,7 @@ def construct_trials(table: Array) -> Array:
 @compiled
 def repair(trials: Array, randoms: Array) -> None:
     """Equations 12 and 13: fill the empty entries with the missing jobs, in random order."""
-    jobs = trials.shape[1]
+    jobs, drawn = trials.shape[1], 0
     for trial in range(len(trials)):
         missing = np.arange(jobs)
         for job in trials[trial]:
@@ -72,8 +78,24 @@ def repair(trials: Array, randoms: Array) -> None:
                 missing[left], left = job, left + 1
         for at in range(jobs):
             if trials[trial, at] == EMPTY:
-                pick, left = int(randoms[trial, at] * left), left - 1
+                pick, left = int(randoms[drawn] * left), left - 1
+                drawn += 1
                 trials[trial, at], missing[pick] = missing[pick], missing[left]
+
+
+def iterated_insertion(orders: Array, rounds: int, stream: RandomStream) -> Search[tuple[Array, Array]]:
+    """Not in the paper, and far stronger than its 2-opt: reinsert a few jobs and descend, again and again."""
+    orders, scores = yield Descend(orders, INSERTION)
+    (count, jobs), removed = orders.shape, min(REINSERTED, orders.shape[1] - 1)
+    for _ in range(rounds):
+        trials = orders
+        for _ in range(removed):
+            trials = moved(trials, INSERTION, stream.integers(jobs, count), np.full(count, jobs - 1))
+        trials, _ = yield InsertRest(trials, jobs - removed)
+        trials, trial_scores = yield Descend(trials, INSERTION)
+        kept = trial_scores <= scores
+        orders[kept], scores[kept] = trials[kept], trial_scores[kept]
+    return orders, scores
 
 
 def dsoma(run: Run, params: Dsoma) -> Search[None]:
@@ -90,11 +112,13 @@ def dsoma(run: Run, params: Dsoma) -> Search[None]:
         for first in range(0, len(orders), at_once):
             part = slice(first, first + at_once)
             trials = np.concatenate([construct_trials(jump_sequences(x, leader, params.jumps)) for x in orders[part]])
-            repair(trials, stream.random(trials.shape))
+            repair(trials, stream.random(np.count_nonzero(trials == EMPTY)))
             trial_scores = yield Evaluate(trials)
             best = trial_scores.reshape(-1, params.jumps).argmin(axis=1) + np.arange(0, len(trials), params.jumps)
             found[part], found_scores[part] = trials[best], trial_scores[best]
-        if params.local_search != "none":
+        if params.local_search == "iterated":
+            found, found_scores = yield from iterated_insertion(found, params.rounds, stream)
+        elif params.local_search != "none":
             found, found_scores = yield Descend(found, NEIGHBOURHOODS.index(params.local_search))
         better = found_scores < scores  # equation 15
         orders[better], scores[better] = found[better], found_scores[better]

@@ -4,7 +4,7 @@ A student is a vector of random keys, and a subject is one key. All students try
 a time, so an iteration is as many batches as there are jobs.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,6 +57,20 @@ def new_marks(marks: Array, best: int, dice: Array, chaos: Array, chaotic: Array
 
 
 @compiled
+def _precedes(key: float, job: int, other_key: float, other_job: int) -> bool:
+    return key < other_key or (key == other_key and job < other_job)
+
+
+@compiled
+def _keep(passed: Array, keys: Array, subject: int, marks: Array, orders: Array, trials: Array) -> None:
+    for student in range(len(passed)):
+        if passed[student]:
+            keys[student, subject] = marks[student]
+            for at in range(orders.shape[1]):
+                orders[student, at] = trials[student, at]
+
+
+@compiled
 def reordered(orders: Array, keys: Array, job: int, marks: Array) -> Array:
     """The decoded orders once `job` has these keys. Only that job moves, so nothing needs sorting."""
     trials = orders.copy()
@@ -65,10 +79,10 @@ def reordered(orders: Array, keys: Array, job: int, marks: Array) -> Array:
         at = 0
         while order[at] != job:
             at += 1
-        while at > 0 and (own[order[at - 1]], order[at - 1]) > (mark, job):
+        while at > 0 and _precedes(mark, job, own[order[at - 1]], order[at - 1]):
             order[at] = order[at - 1]
             at -= 1
-        while at + 1 < len(order) and (own[order[at + 1]], order[at + 1]) < (mark, job):
+        while at + 1 < len(order) and _precedes(own[order[at + 1]], order[at + 1], mark, job):
             order[at] = order[at + 1]
             at += 1
         order[at] = job
@@ -87,18 +101,15 @@ def _study(
     keys = random_keys(run, stream, params.population)
     orders = decode(keys)
     scores = yield from assess(orders)
-    for subject in _subjects(run):
-        dice, chaos_now = stream.random((4, len(keys))), chaos.random((2, len(keys)))
-        marks = new_marks(keys[:, subject].copy(), best(scores), dice, chaos_now, chaotic)
-        trials = reordered(orders, keys, subject, marks)
-        trial_scores = yield from assess(trials)
-        if len(passed := better(trial_scores, scores).nonzero()[0]):
-            keys[passed, subject], orders[passed], scores[passed] = marks[passed], trials[passed], trial_scores[passed]
-
-
-def _subjects(run: Run) -> Iterator[int]:
     for _ in run.iterations():
-        yield from range(run.n_jobs)
+        dice, chaos_now = stream.random((run.n_jobs, 4, len(keys))), chaos.random((run.n_jobs, 2, len(keys)))
+        for subject in range(run.n_jobs):
+            marks = new_marks(keys[:, subject], best(scores), dice[subject], chaos_now[subject], chaotic)
+            trials = reordered(orders, keys, subject, marks)
+            trial_scores = yield from assess(trials)
+            passed = better(trial_scores, scores)
+            _keep(passed, keys, subject, marks, orders, trials)
+            np.copyto(scores.T, trial_scores.T, where=passed)
 
 
 def spbo(run: Run, params: Students) -> Search[None]:

@@ -6,6 +6,8 @@ Side 0 is the shop and side 1 its mirror, and one piece of code serves both.
     times   [side][job][machine]
     fronts  [side][machine][count]   the front after that side's first `count` jobs; brought up to date lazily
 
+    setups  [side][job][job][machine]  from one job to the next on that side; job `n` is the blank at the ends
+
 A job inserted between two fronts gives a makespan of max over machines of (its departure + the opposite front).
 """
 
@@ -23,6 +25,7 @@ from gpuflow.backends.jit import inline, routine
 from gpuflow.model.objectives import MAKESPAN
 from gpuflow.model.problem import Problem
 
+PASSING, BEFORE, AFTER = range(3)  # the setups of the passing job, and those around the inserted one
 NONE = -1  # all bits set: as an unsigned lane, above every makespan
 
 
@@ -31,6 +34,10 @@ def make_tails_walk(problem: Problem, tables: Bundle) -> Bundle:
     time = np.dtype(f"u{tables.times.itemsize}")
     jobs, machines = times.shape
     width = (jobs + 2 * MARGIN) // lanes * lanes | lanes  # an odd count of vectors spreads rows over the cache
+    setups = np.zeros((2, 1, 1, 1), time)
+    if problem.shop.setups is not None:
+        forward = np.pad(problem.shop.setups.astype(time).transpose(1, 2, 0), ((0, 1), (0, 1), (0, 0)))
+        setups = np.array([forward, forward.transpose(1, 0, 2)[:, :, ::-1]], order="C")
     return make_walk(
         tables,
         scan=scan,
@@ -39,6 +46,8 @@ def make_tails_walk(problem: Problem, tables: Bundle) -> Bundle:
         kinds=1,
         machines=machines,
         times=np.array([times, times[:, ::-1]], time),
+        setups=setups,
+        links=Lanes(aligned((3, 2, machines + tables.group, lanes), time)),
         fronts=aligned((2, machines + 2, width), time),
         slots=aligned((lanes,), np.uint32),
         removed=Lanes(aligned((2, machines + tables.group, lanes), time)),
@@ -47,16 +56,49 @@ def make_tails_walk(problem: Problem, tables: Bundle) -> Bundle:
     )
 
 
+@inline
+def _job_at(walk: Bundle, side: int, at: int) -> int:
+    """The job at a position of one side, or the blank beyond the ends."""
+    return walk.order[walk.length - 1 - at if side else at] if 0 <= at < walk.length else walk.tables.jobs
+
+
+@routine
+def _fetch(walk: Bundle, table: Any, records: Any, rows: Any) -> None:
+    """Each lane's record of `table`, as a vector for each machine: in `rows[0]`, and mirrored in `rows[1]`."""
+    tables = walk.tables
+    store(walk.slots, 0, records * RECORD_BYTES)
+    for group in range(-(-walk.machines // tables.group)):
+        fields = transposed(table[group], walk.slots, records, tables.packed, tables.group, None)
+        for k in range(tables.group):
+            rows[0, group * tables.group + k] = fields[k]
+    for k in range(walk.machines):
+        rows[1, k] = rows[0, walk.machines - 1 - k]
+
+
+@inline
+def _fetch_setups(walk: Bundle, link: int, side: int, earlier: Any, later: Any) -> None:
+    """The setups between two jobs, at least one of which differs by lane."""
+    stride = walk.tables.jobs + 1
+    _fetch(walk, walk.tables.setups, later * stride + earlier if side else earlier * stride + later, walk.links[link])
+
+
+@inline
+def _after_setup(walk: Bundle, link: int, side: int, k: int, free: Any) -> Any:
+    return free + walk.links[link, side, k] if walk.tables.has_setups else free
+
+
 @routine
 def _refresh(walk: Bundle, side: int, count: int) -> None:
     """Make the fronts of one side valid up to `count` jobs."""
     fronts, blocking, machines = walk.fronts[side], walk.tables.blocking, walk.machines
     first = walk.fresh[side]
     for done in range(first, count):
-        times = walk.times[side, walk.order[walk.length - 1 - done if side else done]]
+        job = _job_at(walk, side, done)
+        times, setups = walk.times[side, job], walk.setups[side, _job_at(walk, side, done - 1), job]
         ready = fronts[0, MARGIN + done]
         for k in range(machines):
-            ready = depart(blocking, ready, fronts[k + blocking, MARGIN + done], times[k])
+            free = fronts[k + blocking, MARGIN + done] + (setups[k] if walk.tables.has_setups else 0)
+            ready = depart(blocking, ready, free, times[k])
             fronts[k, MARGIN + done + 1] = ready
     walk.fresh[side] = maximum(first, count)
     walk.steps += maximum(count - first, 0) // 2
@@ -100,18 +142,28 @@ def _sweep(walk: Bundle, side: int, first: int, last: int, factor: int, offset: 
         times = walk.times[side, walk.order[position]]
         passed = source < minimum(at - begin, lanes)  # the lanes whose gap lies behind
         tail = MARGIN + length - 1 - at
-        ready = depart(blocking, old[0], old[blocking], times[0])
+        if walk.tables.has_setups:
+            jobs, job = load(walk.order, first, source), walk.order[position]
+            follows_gap = (source == minimum(at - begin - 1, lanes))
+            earlier = select(follows_gap, like(_job_at(walk, side, at - 2), jobs), _job_at(walk, side, at - 1))
+            _fetch_setups(walk, PASSING, side, earlier, job)
+            _fetch_setups(walk, BEFORE, side, job, jobs)
+            _fetch_setups(walk, AFTER, side, jobs, _job_at(walk, side, at + 1))
+        ready = depart(blocking, old[0], _after_setup(walk, PASSING, side, 0, old[blocking]), times[0])
         new[0] = select(passed, ready, old[0])
         inserted, span = ready, like(0, ready)
         # The passing job runs one machine ahead, since with blocking the inserted job waits on that.
         for k in range(machines - 1):
             previous = ready
-            ready = depart(blocking, ready, old[k + 1 + blocking], times[k + 1])
+            ready = depart(blocking, ready, _after_setup(walk, PASSING, side, k + 1, old[k + 1 + blocking]), times[k + 1])
             new[k + 1] = select(passed, ready, old[k + 1])
-            inserted = depart(blocking, inserted, ready if blocking else previous, removed[k])
-            span = maximum(span, inserted + opposite[-k, tail])
-        inserted = depart(blocking, inserted, like(0, ready) if blocking else ready, removed[machines - 1])
-        span = maximum(span, inserted + opposite[1 - machines, tail])
+            free = ready if blocking else _after_setup(walk, BEFORE, side, k, previous)
+            inserted = depart(blocking, inserted, free, removed[k])
+            span = maximum(span, _after_setup(walk, AFTER, side, k, inserted) + opposite[-k, tail])
+        k = machines - 1
+        free = like(0, ready) if blocking else _after_setup(walk, BEFORE, side, k, ready)
+        inserted = depart(blocking, inserted, free, removed[k])
+        span = maximum(span, _after_setup(walk, AFTER, side, k, inserted) + opposite[-k, tail])
         _keep_best(walk.best, passed, span, like(position * factor + offset, span), like(position, span))
         old, new = new, old
     walk.steps += length - begin
@@ -130,20 +182,14 @@ def scan(walk: Bundle, kind: int, first: int, last: int, bound: int) -> None:
             continue
         _refresh(walk, 0, end)
         _refresh(walk, 1, length - begin)
-        store(walk.slots, 0, load(walk.order, begin, best[0]) * RECORD_BYTES)
-        for group in range(-(-walk.machines // tables.group)):
-            times = transposed(tables.times[group], walk.slots, best[0], tables.packed, tables.group, None)
-            for k in range(tables.group):
-                walk.removed[0, group * tables.group + k] = times[k]
-        for k in range(walk.machines):
-            walk.removed[1, k] = walk.removed[0, walk.machines - 1 - k]
+        _fetch(walk, tables.times, load(walk.order, begin, best[0]), walk.removed)
         factor, offset = _ranking(walk)
         best[0], best[1], best[2] = NONE, counting(best[0]) + begin, counting(best[0]) + begin
         if not walk.exploring or length == 1:
-            makespan = 0
+            makespan, setups = 0, walk.setups[0, _job_at(walk, 0, end - 1), _job_at(walk, 0, end)]
             for k in range(walk.machines):
                 tail = walk.fronts[1, walk.machines - 1 - k, MARGIN + length - end]
-                makespan = maximum(makespan, walk.fronts[0, k, MARGIN + end] + tail)
+                makespan = maximum(makespan, walk.fronts[0, k, MARGIN + end] + tail + (setups[k] if tables.has_setups else 0))
             best[0] = makespan
         for side in range(2):
             _sweep(walk, side, begin, end, factor, offset)
@@ -165,10 +211,15 @@ def place(walk: Bundle) -> None:
     for first in range(0, length + 1, walk.tables.lanes):
         positions = counting(best[0]) + first
         mirrored = MARGIN + length - first - (walk.tables.lanes - 1)
+        if walk.tables.has_setups:
+            job, blank = walk.order[length], walk.tables.jobs
+            _fetch_setups(walk, BEFORE, 0, select(positions > 0, load(walk.order, first - 1, positions), blank), job)
+            _fetch_setups(walk, AFTER, 0, job, select(positions < length, load(walk.order, first, positions), blank))
         ready, span = load(heads[0], MARGIN + first, positions), like(0, positions)
         for k in range(machines):
-            ready = depart(blocking, ready, load(heads[k + blocking], MARGIN + first, ready), times[k])
-            span = maximum(span, ready + flipped(load(tails[-k], mirrored, ready)))
+            free = _after_setup(walk, BEFORE, 0, k, load(heads[k + blocking], MARGIN + first, ready))
+            ready = depart(blocking, ready, free, times[k])
+            span = maximum(span, _after_setup(walk, AFTER, 0, k, ready) + flipped(load(tails[-k], mirrored, ready)))
         _keep_best(best, positions <= length, span, positions * factor + offset, positions)
     shortest = best[0] == least(best[0])
     chosen = shortest & (best[1] == least(select(shortest, best[1], NONE)))

@@ -75,7 +75,7 @@ class CudaBackend(Backend):
 
     def best_moves(self, kind: int, orders: Array, first: int, last: int) -> tuple[Array, Array]:
         problem, length = self.problem, orders.shape[1]
-        tails = kind == INSERTION and problem.has_tails
+        tails = kind == INSERTION and self.layout.has_tails
         variant = self.layout.variant("best_moves", tails=tails)
         per_block = variant.block if tails else 1  # sources
         passes = 3 if tails else length  # over the order, for one source

@@ -65,6 +65,7 @@ class Layout:
             problem.rates,
             problem.coefficients,
         ]
+        self.has_tails = problem.has_tails and shop.setups is None  # the kernels do not accelerate setups
         self._defines = {
             "TIME": _C_TYPES[self.time.name],
             "SCORE": _C_TYPES[problem.dtype.name],
