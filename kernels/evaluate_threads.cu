@@ -7,11 +7,11 @@
 
 constexpr int BLOCK = 128;
 
+__shared__ int tiles[BLOCK][WARP + 1];  // the odd width keeps both writes and reads free of bank conflicts
 extern __shared__ Row staged[];
 
 extern "C" __global__ void __launch_bounds__(BLOCK)
     evaluate_threads(SHOP_PARAMETERS, const int* __restrict__ orders, int length, Offset batch, Score* scores) {
-    __shared__ int tiles[BLOCK][WARP + 1];  // the odd width keeps both writes and reads free of bank conflicts
     Shop shop{SHOP_ARGUMENTS};
     if (GF_STAGED) {
         const int quads = jobs * int(sizeof(Row) / sizeof(Quad));

@@ -32,9 +32,10 @@ __device__ __forceinline__ int origin(int kind, int source, int target, int at) 
     return kind == REVERSAL || at == source || at == target ? source + target - at : at;
 }
 
+__shared__ Move of_warp[BLOCK / WARP];
+
 // The best of the threads' moves, given to all of them. The whole block must call it.
 __device__ __forceinline__ Move best_of_block(Move move) {
-    __shared__ Move of_warp[BLOCK / WARP];
     for (int distance = WARP / 2; distance > 0; distance /= 2)
         move.keep_better({__shfl_down_sync(WHOLE_WARP, move.score, distance),
                           __shfl_down_sync(WHOLE_WARP, move.rank, distance),

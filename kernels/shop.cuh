@@ -16,7 +16,6 @@ constexpr int M = GF_MACHINES;
 constexpr int COLUMNS = GF_COLUMNS;
 constexpr bool BLOCKING = GF_BLOCKING;
 constexpr int WARP = 32;
-constexpr unsigned WHOLE_WARP = 0xffffffffu;
 
 // A front stays in registers only if loops over it unroll fully. Past 64 machines it lives in local memory.
 #if GF_MACHINES <= 64

@@ -3,6 +3,7 @@
 // Not for the no-wait shop, where a job's start depends on all machines at once.
 #include "shop.cuh"
 
+constexpr unsigned WHOLE_WARP = 0xffffffffu;
 constexpr int SPAN = (M + WARP - 1) / WARP;
 constexpr int LANES = (M + SPAN - 1) / SPAN;
 

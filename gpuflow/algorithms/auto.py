@@ -9,6 +9,7 @@ from gpuflow.algorithms.pareto import search_front
 from gpuflow.algorithms.requests import Search
 from gpuflow.algorithms.run import Run
 from gpuflow.model.objectives import FLOW
+from gpuflow.model.problem import Problem
 
 # As fractions of the run: iterated greedy has a trial, then beam search, and the better gets most of the rest.
 GREEDY_TRIAL, BEAM_TRIAL = 0.05, 0.15
@@ -39,6 +40,11 @@ def auto(run: Run, params: Auto) -> Search[None]:
         yield from beams.widen(BEAM_TRIAL)
         if beams.best <= HOPELESS * run.best[1] or run.best[1] <= NEAR_BOUND * run.bound:
             import json
-            import os
-            yield from beams.widen(json.loads(os.environ.get("X", "{}")).get("share", 0.85 if problem.is_only(FLOW) else 0.75))
+            yield from beams.widen(_beam_share(problem))
     yield from greedy.improve(until=1.0)
+
+
+def _beam_share(problem: Problem) -> float:
+    if problem.is_only(FLOW):
+        return 0.85
+    return 0.3 if problem.shop.kind == "blocking" and problem.n_jobs <= 50 else 0.7

@@ -114,5 +114,3 @@ class BeamSearch:
         if found.exhaustive:
             run.prove()
         guide.width, guide.seconds = width, max(1e-6, run.clock.seconds() - began)
-        import os
-        if os.environ.get("V"): print(f"  {run.clock.seconds():.2f} g{self._guides.index(guide)} w{width} {guide.best:.0f} best {run.best[1]}")

@@ -22,9 +22,9 @@ CELLS_PER_SECOND = 2e9  # a low guess, used only to tell whether NEH would take 
 
 @dataclass(frozen=True)
 class IteratedGreedy(Parameters):
-    removals: int | None = whole(None, "jobs taken out in an iteration; by default 2 to 4", 1)
-    partial_search: bool | None = flag(None, "whether to search while they are out; by default for makespan")
-    temperature: float | None = real(None, "tau at the start; by default 0.3 to 1.5", 0)
+    removals: int | None = whole(None, "jobs taken out in an iteration; by default 2, or 3 with blocking", 1)
+    partial_search: bool = flag(True, "whether to search while they are out")
+    temperature: float | None = real(None, "tau at the start; by default 0.3 to 2", 0)
     cooling: float = real(0.25, "the temperature at the end, as a share of that at the start", 0.001, 1)
 
 
@@ -67,15 +67,12 @@ def allowances(temperature: float, random: np.random.Generator, shape: tuple[int
 
 def _settings(problem: Problem, params: IteratedGreedy) -> tuple[Greedy, float]:
     """The parameters, with tuned values for those left open."""
-    jobs, quick = problem.n_jobs, problem.has_tails
-    removals, tau = (2, 1.0) if quick else (2, 0.3)
-    if problem.shop.kind == "blocking" and quick:
+    jobs, removals, tau = problem.n_jobs, 2, 0.3
+    if problem.has_tails and problem.shop.kind == "blocking":
         removals, tau = 3, 1.5 if jobs <= 50 else 0.5 if jobs <= 200 else 0.3
-    import json
-    import os
-    X = json.loads(os.environ.get("X", "{}"))
-    removals, tau, quick = X.get("d", removals), X.get("tau", tau), X.get("ps", True)
-    greedy = Greedy(min(params.removals or removals, jobs - 1), quick if params.partial_search is None else params.partial_search)
+    elif problem.has_tails:
+        tau = 2.0 if problem.shop.setups is not None else 1.0 if jobs <= 100 else 0.5
+    greedy = Greedy(min(params.removals or removals, jobs - 1), params.partial_search)
     return greedy, tau if params.temperature is None else params.temperature
 
 

@@ -1,0 +1,88 @@
+"""Schedule quality: the mean % above best known, on one thread, with seed 1.
+
+    python -m bench.quality [SUITE ...]
+
+Limits are 2.5 ms per job and machine unless a suite says otherwise. All suites take about two core-hours.
+"""
+
+import argparse
+import glob
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from bench.campaigns import Rows, arguments, by, run
+from bench.common import finish, need_data, table, verdict
+
+TAILLARD = {"instances": ["ta001-ta120"], "ms_per_operation": 2.5}
+# The strongest C++ solvers tried, by class, measured at the same limits on one Zen 4 core.
+PEERS = {
+    "permutation": ("EMILI", [0.04, 0.04, 0.04, 0.00, 0.43, 0.72, 0.00, 0.07, 1.38, 0.03, 1.14, 0.44]),
+    "blocking": ("IG_IJ", [0.00, 0.01, 0.00, 0.82, 0.68, 0.35, 1.86, 1.47, 1.19, 2.10, 1.68, 0.90]),
+}
+
+
+def taillard(name: str, config: dict, algorithm: str, target: float, options: argparse.Namespace) -> None:
+    tables = run(name, TAILLARD | config | {"algorithms": [algorithm]}, options)
+    peer, figures = PEERS.get(config.get("shop", "permutation"), ("", [])) if "objective" not in config else ("", [])
+    rows = []
+    for at, row in enumerate(tables["by_size"]):
+        gap = round(row["ARE"], 2) + 0.0
+        against = verdict(gap, at_most=figures[at]) if figures and algorithm == "auto" else f"{gap:.2f}"
+        rows.append([row["size"], against, sum(run["optimal"] == "1" for run in tables["runs"][10 * at : 10 * at + 10])])
+    rows.append(["all", verdict(tables["summary"][0]["ARE"], at_most=target), sum(row[2] for row in rows)])
+    table(name, ["class", f"{algorithm} (against {peer})" if figures and algorithm == "auto" else algorithm, "proved"], rows)
+    _records(tables["runs"])
+
+
+def files(name: str, pattern: str, listing: str, config: dict, target: float, options: argparse.Namespace) -> None:
+    data = need_data()
+    paths = {"instances": [glob.escape(str(data)) + "/" + pattern], "best_known": str(data / "best_known" / listing)}
+    tables = run(name, {"algorithms": ["auto"]} | paths | config, options)
+    rows = [
+        [row["instance"], f"{row['reference']:.0f}", row["best"], f"{row['ARE']:.2f}" if row["reference"] else verdict(row["best"], at_most=0)]
+        for row in tables["by_instance"]
+    ]
+    mean = np.mean([row["ARE"] for row in tables["by_instance"] if row["reference"]])
+    table(name, ["instance", "best known", "found", "% above"], [*rows, ["mean", "", "", verdict(mean, at_most=target)]])
+    _records(tables["runs"])
+
+
+def threads(options: argparse.Namespace) -> None:
+    options, rows = argparse.Namespace(output=options.output, workers=1), []
+    for shop in ("permutation", "blocking"):
+        config = {"instances": ["ta051-ta056", "ta081-ta086"], "shop": shop, "algorithms": ["auto"]}
+        gaps = [
+            by(run(f"threads-{shop}-{count}", config | {"threads": count, "ms_per_operation": 2.5 / count}, options)["summary"], "algorithm")
+            for count in (1, 2)
+        ]
+        rows.append([shop, *(f"{gap['auto']['ARE']:.2f}" for gap in gaps)])
+    table("Six instances each of 50x20 and 100x20", ["shop", "one thread", "two threads, half the time"], rows)
+
+
+def _records(runs: Rows) -> None:
+    if better := [row for row in runs if row["deviation"] and float(row["deviation"]) < 0]:
+        print("\nBelow best known; runs.csv has the orders:", ", ".join(f"{row['instance']} {row['value']}" for row in better))
+
+
+SUITES: dict[str, Callable[[argparse.Namespace], None]] = {
+    name: partial(function, name, *settings)
+    for name, (function, *settings) in {
+        "ig-makespan": (taillard, {}, "ig", 0.25),
+        "ig-blocking": (taillard, {"shop": "blocking"}, "ig", 0.70),
+        "makespan": (taillard, {}, "auto", 0.18),
+        "blocking": (taillard, {"shop": "blocking"}, "auto", 0.45),
+        "flow-time": (taillard, {"objective": "flow-time"}, "auto", 0.5),
+        "no-wait": (taillard, {"shop": "no-wait", "ms_per_operation": 10}, "auto", 0.3),
+        "tardiness": (files, "sdst/vallada2008/*", "vallada2008_total_tardiness.csv", {"objective": "tardiness", "ms_per_operation": 25}, 2),
+        "vrf": (files, "vrf/VFR[1-8]00_*", "vrf_large_makespan.csv", {"ms_per_operation": 2.5}, 1.0),
+        "setups": (files, "sdst/setups/*", "sdst_makespan.csv", {"ms_per_operation": 10}, 1.0),
+    }.items()
+} | {"threads": threads}
+
+if __name__ == "__main__":
+    options = arguments(__doc__, list(SUITES))
+    for suite in options.suites:
+        SUITES[suite](options)
+    finish()

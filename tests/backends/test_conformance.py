@@ -1,0 +1,140 @@
+"""One suite for every backend, against the exact oracle."""
+
+import numpy as np
+import pytest
+
+import gpuflow as gf
+from gpuflow import backends
+from gpuflow.backends.chains import Greedy
+from gpuflow.model.objectives import OBJECTIVES
+from gpuflow.model.orders import NEIGHBOURHOODS
+from gpuflow.model.problem import Problem
+from tests.support import oracle, samples
+
+EVERY_OBJECTIVE = [*OBJECTIVES, {"makespan": 0.5, "weighted-tardiness": 0.25}]
+MIXED = {"makespan": 2, "weighted-tardiness": 1, "tardy-jobs": 40, "earliness": 1}
+
+
+@pytest.fixture(
+    params=[
+        "numpy",
+        "cpu",
+        "host-address",
+        "host-thread",
+        pytest.param("cuda", marks=pytest.mark.gpu),
+        pytest.param("numba-cuda", marks=pytest.mark.gpu),
+    ]
+)
+def backend(request):
+    """`host-...` is the `cuda` backend with its kernels on host threads, under that sanitizer."""
+    if request.param.startswith("host-"):
+        request.getfixturevalue("emulate")(request.param.removeprefix("host-"))
+        return "cuda"
+    return request.param
+
+
+CASES = {
+    "bytes": (samples.instance(35, 5), "permutation"),
+    "two warps of machines": (samples.instance(5, 34), "blocking"),
+    "local memory, 32 bits": (samples.instance(4, 67, top=9000, release=True), "permutation"),
+    "no-wait, decimals": (samples.instance(7, 4, top=999, unit=100, release=True), "no-wait"),
+    "setups, 64 bits": (samples.instance(6, 3, top=10**12, setups=True, release=True), "permutation"),
+    "thirds": (samples.instance(6, 5, unit=3, release=True), "blocking"),
+    "one job": (samples.instance(1, 5), "permutation"),
+    "one machine": (samples.instance(9, 1), "blocking"),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_values_and_times_match_the_oracle(backend, case):
+    instance, shop = CASES[case]
+    evaluate, tolerance = gf.Evaluator(instance, EVERY_OBJECTIVE, shop, backend), 1e-9 if case == "thirds" else 0
+    orders = samples.orders(3, instance.n_jobs)
+    expected = np.array([oracle.values(instance, order, EVERY_OBJECTIVE, shop) for order in orders])
+    for count in (3, 135):  # on a GPU: a warp for each order, then a thread for each and a ragged second block
+        picks = np.arange(count) % 3
+        np.testing.assert_allclose(evaluate(orders[picks]), expected[picks], rtol=tolerance)
+    times = evaluate.timetables(orders)
+    for row, order in enumerate(orders):
+        starts = oracle.start_times(instance, order, shop)
+        np.testing.assert_allclose(times.start[row], np.array([starts[job] for job in sorted(starts)], float), tolerance, tolerance)
+        if case != "setups, 64 bits":
+            oracle.check_feasible(gf.Schedule(instance, shop, order, times.start[row], times.completion[row], times.departure[row]))
+
+
+@pytest.mark.parametrize(
+    ("instance", "objective", "shop", "kinds"),
+    [
+        (samples.instance(7, 3, top=9), "makespan", "permutation", NEIGHBOURHOODS[:1]),
+        (samples.instance(7, 3, top=9), "makespan", "blocking", NEIGHBOURHOODS[:1]),
+        (samples.instance(6, 3, top=9, setups=True), "makespan", "permutation", NEIGHBOURHOODS[:1]),
+        (samples.instance(6, 3, top=9, release=True), MIXED, "blocking", NEIGHBOURHOODS),
+    ],
+    ids=["permutation", "blocking", "setups", "mixed"],
+)
+def test_best_moves_match_trying_every_move(backend, instance, objective, shop, kinds):
+    orders, jobs = samples.orders(2, instance.n_jobs), instance.n_jobs
+    for kind in kinds:
+        moves = gf.Evaluator(instance, objective, shop, backend).best_moves(orders, kind)
+        for row, source in np.ndindex(orders.shape):
+            targets = range(0 if kind == "insertion" else source, jobs)
+            tried = [(oracle.value(instance, oracle.neighbour(orders[row], kind, source, at), objective, shop), at) for at in targets]
+            assert (moves.values[row, source], moves.targets[row, source]) == min(tried)
+
+
+@pytest.mark.parametrize("objective", ["makespan", MIXED], ids=["tails", "mixed"])
+def test_chains_improve_and_report_true_scores(backend, objective):
+    instance, start = samples.instance(7, 3, top=9, release=objective != "makespan"), samples.orders(1, 7, seed=3)[0]
+    chains = backends.create(backend, Problem.of(instance, objective, "blocking")).chains(Greedy(2, True), seed=1)
+    chains.restart(np.arange(chains.count), start, first := oracle.value(instance, start, objective, "blocking"))
+    chains.advance(np.full((chains.count, 2), 3.0))
+    for order, score in zip(*chains.best()):
+        assert sorted(order) == list(range(7))
+        assert score == oracle.value(instance, order, objective, "blocking") < first
+
+
+def test_batches_in_any_layout(backend):
+    instance, orders = samples.instance(35, 5), samples.orders(4, 35)
+    evaluate = gf.Evaluator(instance, EVERY_OBJECTIVE, backend=backend)
+    expected, frozen = evaluate(orders), orders.copy()
+    frozen.setflags(write=False)
+    strided = np.repeat(orders, 2, axis=1)[:, ::2]
+    for batch in (frozen, strided, np.asfortranarray(orders), orders.tolist(), orders.astype("u1"), orders.astype(">i4")):
+        assert (evaluate(batch) == expected).all()
+    assert (evaluate(orders[1]) == expected[1]).all()
+    assert evaluate(orders[:0]).shape == (0, len(EVERY_OBJECTIVE))
+
+
+@pytest.mark.parametrize(
+    ("dtype", "entry", "cause"),
+    [
+        (np.int32, None, "repeated"),
+        (np.int32, 36, "out of range"),
+        (np.int32, -1, "out of range"),
+        (np.int64, 2**32, "out of range"),
+        (np.float64, 0.5, "not a whole"),
+        (np.float64, np.nan, "not a whole"),
+    ],
+)
+def test_a_bad_row_is_refused_with_its_number(backend, dtype, entry, cause):
+    orders = samples.orders(36, 35).astype(dtype)
+    for row in (33, 35):
+        at = np.flatnonzero(orders[row] == 0)[0]  # so that an entry cut to 32 bits or to a whole number would pass
+        orders[row, at] = orders[row, at - 1] if entry is None else entry
+    with pytest.raises(gf.InputError, match=f"row 33 .*{cause}"):
+        gf.Evaluator(samples.instance(35, 5), backend=backend)(orders)
+
+
+def squared_lateness(completion, due, weight):
+    return weight * (completion - due) ** 2 - 5
+
+
+def test_a_job_cost_function(backend):
+    instance, orders = samples.instance(6, 3, top=99, unit=10), samples.orders(9, 6)
+    objectives = [squared_lateness, {squared_lateness: 2, "makespan": 1}]
+    if backend == "cuda":
+        with pytest.raises(gf.InputError, match="numba-cuda"):
+            gf.Evaluator(instance, objectives, backend=backend)
+        return
+    expected = [oracle.values(instance, order, objectives) for order in orders]
+    np.testing.assert_allclose(gf.Evaluator(instance, objectives, backend=backend)(orders), expected, rtol=1e-9)

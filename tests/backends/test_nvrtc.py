@@ -1,0 +1,65 @@
+"""The CUDA sources compile for each architecture, and the launches fit what was compiled."""
+
+import numpy as np
+import pytest
+
+from bench.nvrtc import ARCHITECTURES, CUPY_OPTIONS, compile_variant, occupancy
+from gpuflow import backends
+from gpuflow.backends.chains import Greedy
+from gpuflow.backends.cuda.device import Device
+from gpuflow.backends.cuda.variants import STAGED_BYTES
+from gpuflow.model.objectives import OBJECTIVES
+from gpuflow.model.problem import Problem
+from tests.support import cuda_on_host, samples
+
+MIXED = dict.fromkeys(list(OBJECTIVES)[:9], 1)
+# Between them these set every switch and type both ways.
+PROBLEMS = {
+    "plain, shared memory full": Problem.of(samples.instance(STAGED_BYTES // 20, 20), "makespan", "permutation"),
+    "blocking, 64 machines": Problem.of(samples.instance(300, 64, top=999), "makespan", "blocking"),
+    "no-wait, floats": Problem.of(samples.instance(9, 5, unit=3, release=True), list(OBJECTIVES), "no-wait"),
+    "setups, 64 bits": Problem.of(samples.instance(9, 7, top=10**10, release=True, setups=True), MIXED, "permutation"),
+    "100 machines": Problem.of(samples.instance(9, 100, top=10**5), "flow-time", "blocking"),
+}
+
+
+def launches_of(problem, gpu, monkeypatch):
+    """What the product's own code launches for this problem. The kernels are not run."""
+    variants, launch = [], Device.launch
+    monkeypatch.setattr(cuda_on_host, "build", lambda *_: None)
+    monkeypatch.setattr(cuda_on_host, "launch", lambda *call: call[-1][-2].fill(1) if len(call[-1]) == 18 else None)
+    monkeypatch.setattr(Device, "launch", lambda self, variant, *a, **k: (variants.append(variant), launch(self, variant, *a, **k)))
+    backend, orders = backends.create("cuda", problem), samples.orders(2, problem.n_jobs)
+    backend.scores_by_each_kernel(orders)
+    backend.starts(orders)
+    for dtype in (np.int64, np.float64):
+        backend.scores(orders.astype(dtype), check=True)
+    if problem.n_columns == 1:
+        for kind in (0, 1):
+            backend.best_moves(kind, orders, 0, 2)
+        chains = backend.chains(Greedy(2, True), 1)
+        chains.advance(np.zeros((chains.count, 1)))
+    return dict(zip(variants, gpu.launches))
+
+
+@pytest.mark.parametrize("architecture", ARCHITECTURES)
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_every_launch_matches_its_compiled_kernel(emulate, monkeypatch, name, architecture):
+    launches = launches_of(PROBLEMS[name], emulate(), monkeypatch)
+    assert len(launches) >= 5
+    for variant, launch in launches.items():
+        compiled = compile_variant(variant, architecture)
+        widths = [argument.itemsize * 8 if isinstance(argument, np.generic) else 64 for argument in launch.arguments]
+        assert [int(kind[1:]) for kind in compiled.parameters] == widths
+        assert not any(kind.startswith("f") for kind in compiled.parameters)
+        assert launch.block <= compiled.max_threads and launch.block % 32 == 0 and launch.grid < 2**31
+        assert compiled.shared + launch.shared <= 48 * 1024
+        assert compiled.registers <= 255 and occupancy(compiled, architecture, launch.block, launch.shared) > 0
+
+
+def test_the_flags_are_those_that_cupy_adds():
+    from pathlib import Path
+
+    from cupy.cuda import compiler
+
+    assert all(f"'{flag}'" in Path(compiler.__file__).read_text() for flag in CUPY_OPTIONS)

@@ -1,0 +1,44 @@
+import os
+import shutil
+import sys
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from gpuflow.backends.hardware import gpu_names
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.load_profile("seeded")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("gpu") and not os.environ.get("NUMBA_ENABLE_CUDASIM") and not gpu_names():
+        pytest.skip("there is no CUDA device")
+
+
+@pytest.fixture
+def emulate(monkeypatch):
+    """Gives a function that puts the stand-in in CuPy's place, so that the `cuda` backend runs on the host."""
+    if not shutil.which("g++"):
+        pytest.skip("running the CUDA sources on the host needs g++")
+    from tests.support.cupy_stand_in import Gpu
+
+    def install(sanitizer=None, devices=1):
+        gpu = Gpu(sanitizer, devices)
+        monkeypatch.setitem(sys.modules, "cupy", gpu.module)
+        return gpu
+
+    return install
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs the command in this process, and gives its exit code, output and error output."""
+    from gpuflow.cli import main
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stopped:
+            main([str(argument) for argument in arguments])
+        return stopped.value.code, *capsys.readouterr()
+
+    return run
