@@ -9,6 +9,7 @@ from functools import cache
 from pathlib import Path
 
 from gpuflow.backends.cuda.variants import OPTIONS, Variant
+from gpuflow.backends.threads import on_deep_stack
 
 CUPY_OPTIONS = ("-ftz=true", "--device-as-default-execution-space")  # what CuPy adds to ours
 
@@ -56,7 +57,7 @@ def compile_variant(variant: Variant, architecture: int) -> Compiled:
     program = _checked(*nvrtc.nvrtcCreateProgram(variant.source.encode(), b"kernel.cu", 0, [], []))
     options = [*OPTIONS, *CUPY_OPTIONS, f"-arch=sm_{architecture}", "--ptxas-options=-v", "--no-cache"]
     options.append("--diag-suppress=177")  # a variant need not use every constant
-    (status,) = nvrtc.nvrtcCompileProgram(program, len(options), [option.encode() for option in options])
+    (status,) = on_deep_stack(lambda: nvrtc.nvrtcCompileProgram(program, len(options), [*map(str.encode, options)]))
 
     def fetch(what: str) -> bytes:
         buffer = bytearray(_checked(*getattr(nvrtc, f"nvrtcGet{what}Size")(program)))

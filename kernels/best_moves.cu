@@ -5,9 +5,9 @@
 // Requires blockDim.x == BLOCK, and a block for every SOURCES sources of every order.
 #include "moves.cuh"
 
-extern "C" __global__ void __launch_bounds__(BLOCK)
-    best_moves(SHOP_PARAMETERS, const int* __restrict__ orders, int length, int kind, int first, int last,
-               Time* scratch, int* targets, Score* scores) {
+KERNEL(BLOCK)
+best_moves(SHOP_PARAMETERS, const int* __restrict__ orders, int length, int kind, int first, int last,
+           Time* scratch, int* targets, Score* scores) {
     const Shop shop{SHOP_ARGUMENTS};
     const int blocks_per_order = (last - first + SOURCES - 1) / SOURCES;
     const Offset row = blockIdx.x / blocks_per_order;

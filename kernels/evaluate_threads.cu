@@ -7,11 +7,12 @@
 
 constexpr int BLOCK = 128;
 
-__shared__ int tiles[BLOCK][WARP + 1];  // the odd width keeps both writes and reads free of bank conflicts
+// GF_JOB is the narrowest type for a job number. An odd count of words to a row avoids bank conflicts.
+__shared__ GF_JOB tiles[BLOCK][WARP + 4 / sizeof(GF_JOB)];
 extern __shared__ Row staged[];
 
-extern "C" __global__ void __launch_bounds__(BLOCK)
-    evaluate_threads(SHOP_PARAMETERS, const int* __restrict__ orders, int length, Offset batch, Score* scores) {
+KERNEL(BLOCK)
+evaluate_threads(SHOP_PARAMETERS, const int* __restrict__ orders, int length, Offset batch, Score* scores) {
     Shop shop{SHOP_ARGUMENTS};
     if (GF_STAGED) {
         const int quads = jobs * int(sizeof(Row) / sizeof(Quad));

@@ -6,8 +6,8 @@
 
 constexpr int BLOCK = 64;
 
-extern "C" __global__ void __launch_bounds__(BLOCK)
-    evaluate_warps(SHOP_PARAMETERS, const int* __restrict__ orders, int length, Offset batch, Score* scores) {
+KERNEL(BLOCK)
+evaluate_warps(SHOP_PARAMETERS, const int* __restrict__ orders, int length, Offset batch, Score* scores) {
     const Shop shop{SHOP_ARGUMENTS};
     const Offset row = (Offset(blockIdx.x) * BLOCK + threadIdx.x) / WARP;
     if (row >= batch) return;  // the whole warp leaves together

@@ -38,9 +38,9 @@ __device__ __forceinline__ void insert(int* order, int* spare, int source, int t
     copy(spare + first, order + first, count);
 }
 
-extern "C" __global__ void __launch_bounds__(BLOCK)
-    greedy(SHOP_PARAMETERS, int removals, int partial_search, const double* allowances, int iterations, int steps,
-           int* orders, Score* scores, State* states, unsigned long long* randoms, int* done, Time* scratch) {
+KERNEL(BLOCK)
+greedy(SHOP_PARAMETERS, int removals, int partial_search, const double* allowances, int iterations, int steps,
+       int* orders, Score* scores, State* states, unsigned long long* randoms, int* done, Time* scratch) {
     const Shop shop{SHOP_ARGUMENTS};
     const Offset chain = blockIdx.x;
     orders += chain * N_ORDERS * jobs;

@@ -66,7 +66,7 @@ __device__ __forceinline__ Move scan(const Shop& shop, const int* order, int len
     if (source >= last) return {0, 0, -1, 0};
     const Score unit = shop.coefficients[MAKESPAN];
     Move best = make_move(unit * fronts[Offset(length) * M + M - 1], source, source, salt);
-#pragma unroll 1
+#pragma unroll
     for (int side = 0; side < 2; side++) {
         const int gap = side ? length - 1 - source : source, end = side ? M - 1 : 0, step = side ? -1 : 1;
         const Time *own = fronts + side * side_size, *opposite = fronts + (1 - side) * side_size;
@@ -76,7 +76,9 @@ __device__ __forceinline__ Move scan(const Shop& shop, const int* order, int len
 #pragma unroll 1
         for (int at = gap + 1; at < length; at++) {
             const int target = side ? length - 1 - at : at;
-            const Row &passing = shop.times[order[target]], &moved = shop.times[order[source]];
+            // Where the moved job's times would not fit in registers beside the front, they are read anew.
+            const int job = M * sizeof(Time) > 128 ? static_cast<const volatile int*>(order)[source] : order[source];
+            const Row &passing = shop.times[order[target]], &moved = shop.times[job];
             const Time* tail = opposite + Offset(length - 1 - at) * M;
             Time ready = front.at[0], makespan = 0;
             EACH_MACHINE

@@ -17,12 +17,16 @@ constexpr int COLUMNS = GF_COLUMNS;
 constexpr bool BLOCKING = GF_BLOCKING;
 constexpr int WARP = 32;
 
-// A front stays in registers only if loops over it unroll fully. Past 64 machines it lives in local memory.
-#if GF_MACHINES <= 64
+// A front stays in registers only if loops over it unroll fully. Past 64 machines it lives in local memory,
+// and so it does in a kernel that defines ROLLED.
+#if GF_MACHINES <= 64 && !defined(ROLLED)
 #define EACH_MACHINE _Pragma("unroll")
 #else
 #define EACH_MACHINE _Pragma("unroll 4")
 #endif
+
+// Without the 1, the assembler spills a few registers to fit more blocks.
+#define KERNEL(block) extern "C" __global__ void __launch_bounds__(block, 1)
 
 // As in gpuflow/model/objectives.py.
 enum Term { FLOW, TARDINESS, EARLINESS, TARDY, CUSTOM, MAKESPAN, MAX_TARDINESS, N_TERMS, N_RATED = 3 };
@@ -79,20 +83,27 @@ struct Front {
     template <class Started> __device__ __forceinline__ Time run(const Shop& shop, int job, Started started) {
         const Row& row = shop.times[job];
         Time ready = GF_RELEASE ? larger(at[0], shop.release[job]) : at[0];
+        Time ahead = 0;  // of the job's own work, in the no-wait shop
         Quad quad;
         EACH_MACHINE
         for (int k = 0; k < M; k++) {
             if (k % 4 == 0) quad = row.quads[k / 4];
-            const Time free = GF_SETUPS ? at[k] + setup(shop, previous, job, k) : at[k + BLOCKING];
-            if (!GF_NO_WAIT) started(k, BLOCKING ? ready : larger(ready, free));
+            if (GF_NO_WAIT) {  // it starts once it will meet no busy machine
+                ready = larger(ready, at[k] - ahead);
+                at[k] = ahead += quad.at[k % 4];
+                continue;
+            }
+            const Time free = at[k + BLOCKING] + setup(shop, previous, job, k);
+            const Time start = BLOCKING ? ready : larger(ready, free);
             at[k] = ready = depart(ready, free, quad.at[k % 4]);
+            started(k, start);
         }
-        if (GF_NO_WAIT) {  // the job ends no later for doing all its waiting before the first machine
+        if (GF_NO_WAIT) {
+            const Time start = ready;
             EACH_MACHINE
-            for (int k = M - 1; k >= 0; k--) {
-                const Time start = at[k] - row[k];
-                started(k, larger(start, Time(0)));
-                if (k > 0) at[k - 1] = start;
+            for (int k = 0; k < M; k++) {
+                started(k, ready);
+                ready = at[k] += start;
             }
         }
         previous = job;
@@ -104,7 +115,7 @@ struct Front {
     }
 };
 
-// The running costs of one order. Terms are added in the reference's order, so even floats agree exactly.
+// The running costs of one order. Terms are added in the reference's order, so that floats round alike.
 struct Costs {
     Score totals[COLUMNS] = {};
     Time max_tardiness = 0;

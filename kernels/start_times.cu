@@ -2,12 +2,13 @@
 //   orders [batch][jobs]
 //   starts [batch][jobs][M]  indexed by job, not by position
 // Requires blockDim.x == BLOCK, and a thread for every order.
+#define ROLLED  // the stores set the pace here, and unrolled they would pile up in registers
 #include "shop.cuh"
 
 constexpr int BLOCK = 64;
 
-extern "C" __global__ void __launch_bounds__(BLOCK)
-    start_times(SHOP_PARAMETERS, const int* __restrict__ orders, Offset batch, Score* starts) {
+KERNEL(BLOCK)
+start_times(SHOP_PARAMETERS, const int* __restrict__ orders, Offset batch, Score* starts) {
     const Shop shop{SHOP_ARGUMENTS};
     const Offset row = Offset(blockIdx.x) * BLOCK + threadIdx.x;
     if (row >= batch) return;

@@ -47,4 +47,6 @@ def auto(run: Run, params: Auto) -> Search[None]:
 def _beam_share(problem: Problem) -> float:
     if problem.is_only(FLOW):
         return 0.85
-    return 0.3 if problem.shop.kind == "blocking" and problem.n_jobs <= 50 else 0.7
+    if problem.shop.kind == "blocking" and problem.n_jobs <= 50:
+        return 0.3 if problem.n_jobs > 30 else BEAM_TRIAL
+    return 0.7

@@ -22,9 +22,9 @@ CELLS_PER_SECOND = 2e9  # a low guess, used only to tell whether NEH would take 
 
 @dataclass(frozen=True)
 class IteratedGreedy(Parameters):
-    removals: int | None = whole(None, "jobs taken out in an iteration; by default 2, or 3 with blocking", 1)
+    removals: int | None = whole(None, "jobs taken out in an iteration; by default 2 to 4", 1)
     partial_search: bool = flag(True, "whether to search while they are out")
-    temperature: float | None = real(None, "tau at the start; by default 0.3 to 2", 0)
+    temperature: float | None = real(None, "tau at the start; by default 0.3 to 2.5", 0)
     cooling: float = real(0.25, "the temperature at the end, as a share of that at the start", 0.001, 1)
 
 
@@ -69,9 +69,10 @@ def _settings(problem: Problem, params: IteratedGreedy) -> tuple[Greedy, float]:
     """The parameters, with tuned values for those left open."""
     jobs, removals, tau = problem.n_jobs, 2, 0.3
     if problem.has_tails and problem.shop.kind == "blocking":
-        removals, tau = 3, 1.5 if jobs <= 50 else 0.5 if jobs <= 200 else 0.3
+        removals, tau = (4, 2.5) if jobs <= 30 else (3, 1.5 if jobs <= 50 else 0.5 if jobs <= 200 else 0.3)
     elif problem.has_tails:
-        tau = 2.0 if problem.shop.setups is not None else 1.0 if jobs <= 100 else 0.5
+        removals, tau = (3, 1.5) if jobs <= 30 else (2, 1.0 if jobs <= 100 else 0.5)
+        tau = tau if problem.shop.setups is None else 2.0
     greedy = Greedy(min(params.removals or removals, jobs - 1), params.partial_search)
     return greedy, tau if params.temperature is None else params.temperature
 

@@ -10,20 +10,22 @@ import numpy as np
 
 from gpuflow.algorithms import neh
 from gpuflow.algorithms.ig import allowances, temperature_unit
+from gpuflow.algorithms.operators import perturb
 from gpuflow.algorithms.requests import Compute, Evaluate, Search
 from gpuflow.algorithms.run import Run
 from gpuflow.backends.chains import Greedy
+from gpuflow.chaos.stream import RandomStream
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import EXCHANGE, INSERTION, moved
 
 BATCH_ENTRIES = 1 << 17
 BATCHES = 6  # of local search, in an iteration
-GREEDY_CELLS = 2 * 10**8  # of iterated greedy, in an iteration
+GREEDY_CELLS = 2 * 10**8  # of iterated greedy, in an iteration; less with under 33 jobs
 
 
 def search_front(run: Run) -> Search[None]:
     random, columns = np.random.default_rng(run.new_seed()), run.problem.n_columns
-    corners = np.eye(columns)
+    stream, corners = run.stream(), np.eye(columns)
     yield Evaluate(np.array([neh.priority_order(run.problem.blend(corner)) for corner in corners]))
     for _ in run.iterations():
         shares = corners[run.iteration] if run.iteration < columns else random.dirichlet(np.full(columns, 0.5))
@@ -32,7 +34,7 @@ def search_front(run: Run) -> Search[None]:
         weights = np.maximum(shares, 0.005) / np.where(spread > 0, spread, 1)
         yield Compute(partial(_push, run, weights, random))
         for _ in range(BATCHES):
-            yield Evaluate(_neighbours(run, random))
+            yield Evaluate(_neighbours(run, stream))
 
 
 def _push(run: Run, weights: Array, random: np.random.Generator) -> None:
@@ -42,7 +44,7 @@ def _push(run: Run, weights: Array, random: np.random.Generator) -> None:
     chains = backend.chains(Greedy(min(4, run.n_jobs - 1), partial_search=False), int(random.integers(1 << 62)))
     chains.restart(np.arange(chains.count), start, score)
     count = 1
-    while chains.cells < GREEDY_CELLS and count < 1000 and not backend.halt[0]:
+    while chains.cells < min(GREEDY_CELLS, 5 * run.n_jobs**5) and count < 1000 and not backend.halt[0]:
         chains.advance(allowances(0.3 * temperature_unit(backend.problem, score), random, (chains.count, count)))
         count *= 2
     run.evaluations += chains.evaluations
@@ -50,15 +52,17 @@ def _push(run: Run, weights: Array, random: np.random.Generator) -> None:
         run.offer(order)
 
 
-def _neighbours(run: Run, random: np.random.Generator) -> Array:
-    """Insertions and exchanges of a few jobs of one member, near ones more often than far ones."""
+def _neighbours(run: Run, stream: RandomStream) -> Array:
+    """Insertions and exchanges of the least visited member, over short distances more often than long ones."""
     archive, jobs = run.archive, run.n_jobs
-    member = (archive.trials + random.random(len(archive.trials))).argmin()
+    member = (archive.trials + stream.random(len(archive.trials))).argmin()
     archive.trials[member] += 1
-    count = max(1, min(BATCH_ENTRIES // jobs, 2 * jobs * jobs) // 2)
+    count = max(1, min(BATCH_ENTRIES // jobs // 2, 4 * jobs * jobs))
     batches = []
     for kind in (INSERTION, EXCHANGE):
-        sources, distances = random.integers(jobs, size=count), (jobs ** random.random(count)).astype(int)
-        targets = (sources + random.choice([-1, 1], count) * distances) % jobs
-        batches.append(moved(archive.orders[member], kind, sources, targets))
+        sources, distances = stream.integers(jobs, count), (jobs ** stream.random(count)).astype(int)
+        targets = (sources + (2 * stream.integers(2, count) - 1) * distances) % jobs
+        batch = moved(archive.orders[member], kind, sources, targets)
+        spent = archive.trials[member] * count > 4 * jobs * jobs  # single moves are used up: try two or three
+        batches.append(perturb(batch, kind, 1 + archive.trials[member] % 2, stream) if spent else batch)
     return np.concatenate(batches)

@@ -1,6 +1,7 @@
 """A shared pool for kernels that release the GIL."""
 
 import os
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
@@ -9,6 +10,8 @@ from typing import TypeVar
 T = TypeVar("T")
 
 MAX_THREADS = 1024
+DEEP_STACK = 200 << 20
+_resizing = threading.Lock()
 
 
 def usable_cores() -> int:
@@ -23,6 +26,18 @@ def pool() -> ThreadPoolExecutor:
 @cache
 def _pool_of(_process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(4 * MAX_THREADS, thread_name_prefix="gpuflow")  # threads start on demand
+
+
+def on_deep_stack(call: Callable[[], T]) -> T:
+    """NVRTC recurses along unrolled recurrences, and at 64 machines overflows an ordinary 8 MB stack."""
+    with ThreadPoolExecutor(1) as own:
+        with _resizing:  # the size is one setting for the whole process, read as a thread starts
+            before = threading.stack_size(DEEP_STACK)
+            try:
+                future = own.submit(call)
+            finally:
+                threading.stack_size(before)
+        return future.result()
 
 
 def together(tasks: Sequence[Callable[[], T]]) -> list[T]:

@@ -73,7 +73,7 @@ def states_its_size(text: str) -> bool:
     stated = [int(word) for word in lines[start].words[:2]]
     if lengths[0] != lengths[1]:
         return lengths[0] == 2 or lengths[1] in (*stated, 2 * stated[1])
-    return len(set(lengths)) == 1 and sorted(stated) == sorted([len(lengths) - 1, lengths[1]])
+    return len(set(lengths)) == 1 and (sorted(stated) == sorted([len(lengths) - 1, lengths[1]]) or stated[1] == lengths[1] == 2)
 
 
 def read_benchmarks(text: str, options: Options) -> list[Reading | Misread]:
@@ -150,8 +150,9 @@ def _is_dated(body: list[_Line], jobs: int, machines: int) -> bool:
 def _block(lines: list[_Line], rows: int, columns: int, what: str, mark: str, *, signed: bool = False) -> Array:
     table = [line.values(columns, what, mark, signed=signed) for line in lines[:rows]]
     if len(lines) != rows:
+        hint = "; if the file states no size, use --format table" if what == "time" else ""
         where = lines[min(rows, len(lines) - 1)].number if lines else None
-        raise Misread(f"there are {len(lines)} lines of {what}s where the stated size needs {rows}", where)
+        raise Misread(f"there are {len(lines)} lines of {what}s where the stated size needs {rows}{hint}", where)
     return np.array(table)
 
 

@@ -40,6 +40,8 @@ def _rows(text: str, separator: str) -> list[Row]:
         rows = [(reader.line_num, row) for row in reader]
     except csv.Error as error:
         raise Misread(f"the text cannot be split into cells ({error}); is a quote left open?", reader.line_num) from None
+    if "'" in text:  # takes off the guard that keeps a label from being a formula
+        rows = [(number, [re.sub(r"^'(?='*[-=+@])", "", cell) for cell in row]) for number, row in rows]
     if separator == "|":  # a Markdown table has a rule under its header
         rows = [(number, row) for number, row in rows if not re.fullmatch(r"[-: ]{3,}", "".join(row))]
     return rows

@@ -7,7 +7,7 @@ import numpy as np
 from gpuflow.formats.source import MACHINES_IN_ROWS, Misread, Options, Reading, option
 from gpuflow.model.errors import InputError, unknown
 from gpuflow.model.headings import role_of
-from gpuflow.model.instance import FIELDS, Instance, keywords_of
+from gpuflow.model.instance import FIELDS, NUMBER_FIELDS, Instance, keywords_of
 
 FORMAT, VERSION = "gpuflow-instance", 1
 
@@ -63,6 +63,9 @@ def _read(document: Any, options: Options, layout: str) -> Reading:
     if options.orientation == MACHINES_IN_ROWS:
         keywords["processing_times"] = Instance(keywords["processing_times"]).processing_times.T
     instance = Instance(**{key: value for key, value in keywords.items() if value is not None})
+    for key in keywords.keys() & NUMBER_FIELDS:
+        if any(type(cell) is bool for cell in np.array(keywords[key], object).flat):
+            raise Misread(f"{key}: true or false is not a number")
     for axis, size in stated.items():
         if size != instance.processing_times.shape[axis]:
             raise Misread(

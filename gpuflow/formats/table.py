@@ -77,8 +77,7 @@ def read_table(
 
 
 def _label(cell: Cell) -> str:
-    text = str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).removesuffix(":")
-    return text[1:] if re.match(r"'+[-=+@]", text) else text  # undoes the guard that keeps a label from being a formula
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).removesuffix(":")
 
 
 def _is_comment(row: list[Cell]) -> bool:
@@ -110,7 +109,8 @@ def _body(rows: list[Row], notes: list[str], header: bool | None) -> list[Row]:
         first = 0
     elif first and not _is_header([rows[first][1], *(row for _, row in rows[first + 1 :])]):
         above = [at for at in range(first) if len(filled[at]) >= max(usual - 1, min(usual, 2))]
-        first = above[-1] if above else first
+        named = [at for at in above if sum(bool(role_of(c) or _MACHINE.fullmatch(plain(c))) for c in filled[at])]
+        first = (named or above or [first])[-1]
     kept, skipped = [], [number for number, _ in rows[:first]]
     for at in range(first, len(rows)):
         number, row = rows[at]
@@ -186,7 +186,7 @@ def _id_line(lines: list[_Line], options: Options) -> _Line | None:
             raise Misread(f"there is no column {wanted!r} to take job ids from")
         return None
     if named := [line for line in lines if role_of(line.heading) == "job"]:
-        return named[0]
+        return next((line for line in named if any(map(cells.is_word, line.cells))), named[0])
     first = lines[0]
     if len(lines) == 1 or role_of(first.heading) or _MACHINE.fullmatch(plain(first.heading)):
         return None
@@ -224,7 +224,7 @@ def _instance(lines: list[_Line], options: Options, notes: list[str], likely_mar
         role, shown = role_of(line.heading), f'"{line.heading}"' if line.heading else line.name
         if line is ids:
             notes.append(f"job ids: {'the header' if across and line is lines[0] else shown}")
-        elif plain(line.heading) in unwanted or (role == "job" and options.id_column is not False):
+        elif plain(line.heading) in unwanted or (role == "job" and ids and _counts(line.cells) and len(line.cells) > 1):
             notes.append(f"ignored: {shown}")
         elif role in _MEANINGS:
             if role in extras:
@@ -233,7 +233,7 @@ def _instance(lines: list[_Line], options: Options, notes: list[str], likely_mar
             notes.append(f"{_MEANINGS[role]}s: {shown}")
         elif _TOTAL.fullmatch(plain(line.heading)) or _is_remarks(line, headed):
             notes.append(f"ignored: {shown}")
-        elif _DOUBTFUL.fullmatch(plain(line.heading)):
+        elif _DOUBTFUL.fullmatch(plain(line.heading)) or (role == "job" and ids):
             raise Misread(f"{shown} does not look like a machine; rename it if it is one, or {_ignoring(line)}")
         elif headed and not line.heading:
             at = next(at for at, cell in enumerate(line.cells) if cell != "")

@@ -6,7 +6,7 @@ import unicodedata
 _UNITS = r"(in)?(s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|d|days?|weeks?)?"
 _NAMES = {
     "job": r"(jobs?|orders?|tasks?|products?|items?|parts?|batch|lot|sku|workorder|auftrag|zadanie|tache"
-    r"|trabajo|tarefa)(id|name|no|nr|number|index|label|code)?|id|name|no|nr|index|label",
+    r"|trabajo|tarefa)(id|name|no|nr|number|index|label|code)?|id|name|no|nr",
     "due_dates": rf"(job)?(due|duedates?|duetimes?|dueby|deadlines?|dd|dj|deliverydate|liefertermin){_UNITS}",
     "earliness_weights": r"earl(y|iness)(weights?|penalty|cost)",
     "weights": r"(job)?(weights?|wj|priority|importance|gewicht)|(tardiness|lateness)(weights?|penalty|cost)",
@@ -17,7 +17,9 @@ _NAMES = {
 
 def plain(heading: object) -> str:
     """A heading in lower case, without accents, punctuation, spaces or a bracketed unit."""
-    text = re.sub(r"[(\[].*?[)\]]", "", unicodedata.normalize("NFKD", str(heading)).casefold())
+    text = unicodedata.normalize("NFKD", str(heading)).casefold()
+    if not text.startswith("="):  # the brackets of =SUM(A1) hold no unit
+        text = re.sub(r"[(\[].*?[)\]]", "", text)
     return "".join(filter(str.isalnum, text))
 
 

@@ -111,7 +111,7 @@ def test_a_batch_larger_than_memory_is_chunked(emulate):
 
 def test_an_instance_too_large_for_shared_memory_and_a_grid_that_strides(emulate):
     gpu = emulate("address")
-    for instance, count in ((samples.instance(400, 20, top=10**5), 33), (samples.instance(3, 5), 2100)):
+    for instance, count in ((samples.instance(450, 20, top=10**5), 33), (samples.instance(3, 5), 2100)):
         orders = samples.orders(count, instance.n_jobs)
         assert (gf.Evaluator(instance, backend="cuda")(orders) == gf.Evaluator(instance, backend="numpy")(orders)).all()
     unstaged, strided = (launch for launch in gpu.launches if launch.name == "evaluate_threads")

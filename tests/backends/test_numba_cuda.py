@@ -12,13 +12,16 @@ SIMULATED = os.environ | {"NUMBA_ENABLE_CUDASIM": "1"}
 @pytest.mark.parametrize("capability", [(7, 5), (9, 0)])
 def test_the_kernels_compile_to_ptx(capability):
     output = samples.python(f"""
-import math
+import math, types
 import numba
 from numba import cuda
 from gpuflow.backends.numba_cuda import kernels
 from gpuflow.model.objectives import OBJECTIVES
 from gpuflow.model.problem import Problem
 from tests.support import samples
+
+# A device function asks the current device for its capability.
+cuda.dispatcher.get_current_device = lambda: types.SimpleNamespace(compute_capability={capability})
 
 def cost(completion, due, weight):
     return weight * math.sqrt(max(completion - due, 0))

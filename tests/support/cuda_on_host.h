@@ -14,7 +14,7 @@
 #define __device__
 #define __shared__  // the kernels declare shared memory at file scope
 #define __forceinline__ inline
-#define __launch_bounds__(threads)
+#define __launch_bounds__(...)
 
 struct Dimension { unsigned x; };
 thread_local Dimension threadIdx, blockIdx;

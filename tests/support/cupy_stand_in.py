@@ -121,6 +121,7 @@ class Gpu:
             "cuda.Device": self._on,
             "cuda.get_current_stream": lambda: stream,
             "cuda.runtime.getDevice": lambda: self.device,
+            "cuda.runtime.setDevice": lambda index: None,
             "cuda.runtime.getDeviceCount": lambda: self.devices,
             "cuda.runtime.getDeviceProperties": lambda index: properties,
             "cuda.runtime.memGetInfo": lambda: (self.memory, 1 << 30),

@@ -7,6 +7,7 @@ from typing import Any
 from gpuflow.backends import NoDevice
 from gpuflow.backends.compilation import stopwatch
 from gpuflow.backends.cuda.variants import OPTIONS, Variant
+from gpuflow.backends.threads import on_deep_stack
 from gpuflow.model.errors import BackendError
 
 INSTALL = (
@@ -73,10 +74,16 @@ class Device:
         kernel((int(blocks),), (variant.block,), arguments, shared_mem=shared)
 
     def _compile(self, variant: Variant) -> Any:
-        with stopwatch.running():
-            kernel = self.cupy.RawKernel(variant.source, variant.kernel, options=OPTIONS)
-            try:
+        kernel = self.cupy.RawKernel(variant.source, variant.kernel, options=OPTIONS)
+
+        def build() -> None:
+            with self.cupy.cuda.Device(self.index):
+                self.cupy.cuda.runtime.setDevice(self.index)  # a new thread has no context until this
                 kernel.compile()
+
+        with stopwatch.running():
+            try:
+                on_deep_stack(build)
             except (self.cupy.cuda.compiler.CompileException, RuntimeError, OSError) as error:
                 raise BackendError(
                     f"the kernel {variant.kernel} did not compile for {self.architecture}: {error}\n"

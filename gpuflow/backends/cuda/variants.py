@@ -83,6 +83,7 @@ class Layout:
         defines = dict(self._defines)
         if kernel == "evaluate_threads":
             defines["STAGED"] = int(self.staged_bytes > 0)
+            defines["JOB"] = "unsigned short" if len(self.arrays[0]) <= 2**16 else "int"
         if kernel in ("best_moves", "greedy"):
             defines["TAILS"] = int(tails)
         return Variant(kernel, tuple(defines.items()))

@@ -1,0 +1,145 @@
+"""The speed of evaluation, against the scalar C in baseline.c.
+
+    python -m bench.throughput          # on this processor's widest vectors, and on a GPU if there is one
+    python -m bench.throughput --avx2   # both sides held to AVX2
+
+Each figure is the median of the ratios within pairs of calls that follow one another.
+"""
+
+import ctypes
+import os
+import subprocess
+import sys
+import tempfile
+import tracemalloc
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import gpuflow as gf
+from bench.common import finish, race, ratio, seconds, table, verdict
+
+AVX2 = "--avx2" in sys.argv
+if AVX2:  # before Numba is imported
+    os.environ.update(NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="+avx,+avx2,+bmi,+bmi2,+fma,+popcnt")
+BATCH = 8192
+
+
+def build_baseline() -> ctypes.CDLL:
+    with tempfile.TemporaryDirectory() as folder:
+        flags = ["-O3", "-march=haswell" if AVX2 else "-march=native", "-shared", "-fPIC"]
+        subprocess.run(["cc", *flags, Path(__file__).with_name("baseline.c"), "-o", f"{folder}/baseline.so"], check=True)
+        return ctypes.CDLL(f"{folder}/baseline.so")
+
+
+def in_c(function, instance: gf.Instance, orders: np.ndarray, out: np.ndarray):
+    times, due, weights = (array.astype(np.int32) for array in (instance.processing_times, instance.due_dates, instance.weights))
+    return partial(function, times.ctypes, *times.shape, orders.ctypes, len(orders), out.ctypes, due.ctypes, weights.ctypes)
+
+
+def sample(jobs: int, machines: int, batch: int) -> tuple[gf.Instance, np.ndarray]:
+    instance = gf.generate(jobs, machines, 12345, tardiness_factor=0.4, due_date_range=0.6, max_weight=9)
+    return instance, np.random.default_rng(0).permuted(np.tile(np.arange(jobs, dtype=np.int32), (batch, 1)), axis=1)
+
+
+def batches(library: ctypes.CDLL, wide: bool) -> None:
+    rows = []
+    for name, objective, shop, target in (
+        ("makespan", "makespan", "permutation", 7 if wide else 4),
+        ("blocking", "makespan", "blocking", 7 if wide else 4),
+        ("weighted_tardiness", "weighted-tardiness", "permutation", 5 if wide else 3),
+    ):
+        for jobs in (50, 100, 200, 500):
+            instance, orders = sample(jobs, 20, BATCH)
+            one, two = (partial(gf.Evaluator(instance, objective, shop, "cpu", threads), orders) for threads in (1, 2))
+            scalar = in_c(getattr(library, name), instance, orders, expected := np.empty(BATCH, np.int64))
+            c, vector = race(scalar, one)
+            assert (one() == expected).all()
+            reference = race(partial(gf.Evaluator(instance, objective, shop, "numpy"), orders), scalar, rounds=3)
+            rows.append([
+                name.replace("_", " "), f"{jobs}x20", f"{BATCH / np.median(vector):,.0f}", verdict(ratio(c, vector), at_least=target),
+                verdict(ratio(*race(one, two, rounds=101)), at_least=1.7), f"{1 / ratio(*reference):.2f}",
+            ])  # fmt: skip
+    table(f"{BATCH} orders, checked", ["objective", "size", "orders/s, one thread", "times C", "two threads over one", "NumPy, times C"], rows)
+
+
+def neighbourhoods(library: ctypes.CDLL) -> None:
+    rows = []
+    for jobs, machines in ((50, 5), (50, 20), (100, 20), (200, 20), (500, 20)):
+        instance, orders = sample(jobs, machines, 64 if jobs <= 100 else 4)
+        scan = partial(gf.Evaluator(instance, backend="cpu", threads=1).best_moves, orders)
+        times = race(in_c(library.insertion, instance, orders, expected := np.empty(orders.shape, np.int64)), scan)
+        assert (scan().values == expected).all()
+        rows.append([f"{jobs}x{machines}", f"{np.median(times[1]) / len(orders) * 1e6:,.1f}", verdict(ratio(*times), at_least=10)])
+    table("A whole insertion neighbourhood", ["size", "microseconds", "times C with Taillard's acceleration"], rows)
+
+
+def sizes() -> None:
+    instance, orders = sample(100, 20, 1_000_000)
+    evaluate, rows = gf.Evaluator(instance, backend="cpu", threads=1), []
+    for batch in (10**power for power in range(7)):
+        call = partial(evaluate, orders[:batch])
+        taken = np.median(race(call, rounds=3 if batch > 10**4 else 101))
+        tracemalloc.start()
+        working = max(tracemalloc.get_traced_memory()[1] - each().nbytes for each in (call, call)) / 2**20
+        tracemalloc.stop()
+        rows.append([f"{batch:,}", f"{batch / taken:,.0f}", verdict(max(working, 0), at_most=256)])
+    table("Batch sizes, 100x20", ["batch", "orders/s", "working memory, MB"], rows)
+
+    calls, shapes = [], ((500, 10), (1000, 20), (2500, 50), (5000, 100))
+    for jobs, machines in shapes:
+        instance, orders = sample(jobs, machines, 256)
+        calls.append(partial(gf.Evaluator(instance.replace(release_dates=np.full(jobs, 10**5)), backend="cpu", threads=1), orders))
+    rows = [[f"{n}x{m}", f"{np.median(taken) / 256 / n / m * 1e9:.3f}"] for (n, m), taken in zip(shapes, race(*calls, rounds=7))]
+    table("Instance sizes, all in 32-bit lanes", ["size", "nanoseconds a cell"], rows)
+
+    instance, orders = sample(20, 5, 50)
+    taken = np.median(race(partial(gf.Evaluator(instance), orders), rounds=5001))
+    table("A small call", ["50 orders of 20x5", "microseconds"], [["auto", verdict(taken * 1e6, at_most=20)]])
+
+
+def gpus() -> None:
+    from gpuflow.backends.hardware import gpu_names
+
+    if not (names := gpu_names()):
+        print("\nThere is no GPU here, so no GPU backend was timed.")
+        return
+    import cupy
+
+    def by_events(call) -> float:
+        start, end = cupy.cuda.Event(), cupy.cuda.Event()
+        start.record()
+        call()
+        end.record()
+        end.synchronize()
+        return cupy.cuda.get_elapsed_time(start, end) / 1000
+
+    rows = []
+    for backend in ("cuda", "numba-cuda"):
+        for jobs, batch in ((100, 50), (100, BATCH), (100, 1_000_000), (500, 200_000)):
+            instance, orders = sample(jobs, 20, batch)
+            try:
+                evaluate = gf.Evaluator(instance, backend=backend)
+            except gf.BackendError as error:
+                print(error)
+                break
+            cpu = partial(gf.Evaluator(instance, backend="cpu"), orders)
+            assert (evaluate(orders) == cpu()).all()
+            taken = [min(by_events(partial(evaluate, given)) for _ in range(5)) for given in (orders, cupy.asarray(orders))]
+            rows.append([backend, f"{jobs}x20", f"{batch:,}", *(f"{batch / each:,.0f}" for each in (*taken, seconds(cpu)))])
+    table(f"Orders a second on {names[0]}", ["backend", "size", "batch", "with transfers", "on the device", "cpu, all cores"], rows)
+
+
+if __name__ == "__main__":
+    from gpuflow.backends.cpu.vectors import VECTOR_BYTES
+    from gpuflow.backends.hardware import processor_name
+
+    print(f"{processor_name()}, {8 * VECTOR_BYTES}-bit vectors")
+    baseline = build_baseline()
+    batches(baseline, wide=VECTOR_BYTES == 64)
+    neighbourhoods(baseline)
+    if not AVX2:
+        sizes()
+        gpus()
+    finish()

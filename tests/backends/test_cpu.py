@@ -1,0 +1,150 @@
+"""The vector kernels against the reference, across the boundaries of lanes, tiles, groups and widths."""
+
+import os
+import tracemalloc
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import gpuflow as gf
+from gpuflow import backends
+from gpuflow.backends.cpu.tile import lane_type
+from gpuflow.model.objectives import OBJECTIVES
+from gpuflow.model.problem import Problem
+from tests.support import samples
+
+EDGES = st.sampled_from([1, 2, 3, 4, 5, 7, 8, 9, 12, 13, 15, 16, 17, 20, 21, 31, 32, 33, 45, 53, 64, 65])
+SEEDS = st.integers(0, 999)
+WIDTHS = {"16 bits, bytes": (99, 1), "16 bits": (400, 1), "32 bits": (10**5, 1), "64 bits": (10**11, 1), "floats": (99, 3)}
+
+
+def sample(jobs, machines, seed, width, **extras):
+    top, unit = WIDTHS[width]
+    instance = samples.instance(jobs, machines, seed, top=top, unit=unit, **extras)
+    times = instance.processing_times.astype(type(top / unit) if unit > 1 else int)
+    times[0, 0] = top if unit == 1 else 1 / unit  # so that even a tiny instance needs this width
+    return instance.replace(processing_times=times)
+
+
+@pytest.mark.parametrize("width", WIDTHS)
+@pytest.mark.parametrize("shop", ["permutation", "blocking", "no-wait", "setups"])
+@settings(max_examples=25)
+@given(jobs=EDGES, machines=EDGES, count=EDGES, seed=SEEDS, release=st.booleans(), dtype=st.sampled_from("il"))
+def test_batches_equal_the_reference(shop, width, jobs, machines, count, seed, release, dtype):
+    instance = sample(jobs, machines, seed, width, release=release, setups=shop == "setups")
+    orders = samples.orders(count, jobs, seed).astype(dtype)
+    for objective in ("makespan", "flow-time", list(OBJECTIVES)):
+        cpu, reference = (gf.Evaluator(instance, objective, shop.replace("setups", "permutation"), name) for name in ("cpu", "numpy"))
+        assert np.array_equal(cpu(orders), reference(orders))
+
+
+@pytest.mark.parametrize(
+    ("objective", "shop", "width", "kinds"),
+    [
+        ("makespan", "permutation", "16 bits, bytes", (0,)),
+        ("makespan", "blocking", "16 bits, bytes", (0,)),
+        ("makespan", "setups", "16 bits, bytes", (0,)),
+        ("makespan", "blocking", "32 bits", (0,)),
+        ("makespan", "permutation", "64 bits", (0,)),
+        ("weighted-tardiness", "permutation", "16 bits, bytes", (0, 1, 2)),
+        ("earliness-tardiness", "blocking", "floats", (0, 1, 2)),
+    ],
+)
+@settings(max_examples=12)
+@given(jobs=EDGES.filter(lambda jobs: jobs < 50), machines=st.sampled_from([1, 2, 5, 33]), seed=SEEDS)
+def test_neighbourhood_operations_equal_the_reference(objective, shop, width, kinds, jobs, machines, seed):
+    instance = sample(jobs, machines, seed, width, setups=shop == "setups")
+    problem = Problem.of(instance, objective, shop.replace("setups", "permutation"))
+    orders = samples.orders(2, jobs, seed)
+    partial = orders[:, : max(1, jobs - 2)].copy()
+    operations = [lambda backend: backend.insert_rest(orders, jobs // 2)]
+    for kind in kinds:
+        operations.append(lambda backend, kind=kind: backend.best_moves(kind, partial, seed % 2 * (jobs // 3), partial.shape[1]))
+        if jobs * machines < 200:
+            operations.append(lambda backend, kind=kind: backend.descend(kind, orders))
+    for operation in operations:
+        for found, expected in zip(*(operation(backends.create(name, problem, 2)) for name in ("cpu", "numpy"))):
+            assert np.array_equal(found, expected)
+
+
+@pytest.mark.parametrize(("limit", "narrow"), [(2**16, np.uint16), (2**31, np.int32)])
+@pytest.mark.parametrize("excess", [-2, -1, 0, 1])
+def test_a_makespan_at_the_edge_of_a_lane(limit, narrow, excess):
+    instance = gf.Instance([[limit + excess - 1000], [1000]])
+    assert (lane_type(Problem.of(instance, "makespan", "blocking")) == narrow) == (excess < -1)
+    assert gf.Evaluator(instance, shop="blocking", backend="cpu")([1, 0]) == limit + excess
+
+
+def test_sums_and_dates_beyond_a_narrow_lane():
+    times = np.full((600, 2), 100)
+    for dates, weights in ((np.zeros(600), np.full(600, 60_000)), (np.full(600, -5), None), (np.full(600, 70_000), None)):
+        instance, objectives = gf.Instance(times, dates, weights), ["weighted-tardiness", "weighted-earliness"]
+        assert np.array_equal(*(gf.Evaluator(instance, objectives, backend=name)(range(600)) for name in ("cpu", "numpy")))
+
+
+@given(jobs=EDGES.filter(lambda jobs: jobs > 1), seed=SEEDS, dtype=st.sampled_from("il"))
+def test_every_position_of_every_row_is_checked(jobs, seed, dtype):
+    evaluate, random = gf.Evaluator(samples.instance(jobs, 3), backend="cpu"), np.random.default_rng(seed)
+    orders = samples.orders(70, jobs, seed).astype(dtype)
+    good, row, at = evaluate(orders), random.integers(70), random.integers(jobs)
+    broken = orders.copy()
+    broken[row, at] = random.choice([orders[row, at - 1], jobs, -1, orders[row, at] + 2**27, orders[row, at] + 2**16])
+    with pytest.raises(gf.InputError, match=f"row {row} "):
+        evaluate(broken)
+    assert (evaluate(orders) == good).all()
+
+
+def test_threads_agree_and_report_the_first_bad_row():
+    instance, orders = samples.instance(100, 20), samples.orders(5000, 100)
+    assert np.array_equal(*(gf.Evaluator(instance, threads=threads)(orders) for threads in (1, 3)))
+    orders[[700, 730, 4900], 5] = 100
+    with pytest.raises(gf.InputError, match="row 700 "):
+        gf.Evaluator(instance, threads=3)(orders)
+
+
+def test_working_memory_does_not_grow_with_the_batch():
+    evaluate = gf.Evaluator(samples.instance(50, 5), {"makespan": 0.5})
+    orders = np.broadcast_to(np.arange(50, dtype=np.uint8), (1_000_000, 50))
+    evaluate(orders[:5])
+    tracemalloc.start()
+    values = evaluate(orders)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak - values.nbytes < 64 << 20
+
+
+@pytest.mark.skipif(os.uname().machine != "x86_64", reason="it names x86 features")
+def test_narrower_vectors_give_the_same_answers():
+    code = """
+import numpy as np, gpuflow as gf
+from gpuflow.backends.cpu.vectors import VECTOR_BYTES
+from tests.support import samples
+instance, orders = samples.instance(37, 21), samples.orders(50, 37)
+cpu, reference = (gf.Evaluator(instance, "weighted-tardiness", backend=name) for name in ("cpu", "numpy"))
+moves = [gf.Evaluator(instance, backend=name).best_moves(orders[0]).targets for name in ("cpu", "numpy")]
+print(VECTOR_BYTES, np.array_equal(cpu(orders), reference(orders)), np.array_equal(*moves))
+"""
+    environment = os.environ | {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": "+sse4.2"}
+    assert samples.python(code, env=environment).split() == ["32", "True", "True"]
+
+
+def test_the_batch_kernel_lowers_to_neon():
+    import numba
+    from llvmlite import binding
+
+    from gpuflow.backends import jit
+    from gpuflow.backends.cpu import batch
+
+    binding.initialize_all_targets()
+    binding.initialize_all_asmprinters()
+    scratch = batch.make_scratch(backends.create("cpu", Problem.of(samples.instance(8, 20), "makespan", "permutation")).tables)
+    kernel = numba.njit(**jit._BARE)(batch.score_batch.py_func)
+    kernel(scratch, samples.orders(1, 8), 8, False, True, np.zeros((1, 1), int), np.zeros(1, int))
+    module = binding.parse_assembly(kernel.inspect_llvm(kernel.signatures[0]))
+    module.triple = "aarch64-unknown-linux-gnu"
+    machine = binding.Target.from_triple(module.triple).create_target_machine(features="+neon")
+    module.data_layout = str(machine.target_data)
+    assembly = machine.emit_assembly(module)
+    assert "umax\tv" in assembly and "zip1\tv" in assembly

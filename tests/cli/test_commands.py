@@ -1,0 +1,92 @@
+import csv
+import json
+import signal
+import subprocess
+import sys
+
+import pytest
+
+import gpuflow as gf
+from tests.support import oracle
+
+
+def test_solve_prints_one_json_object_and_counts_from_one(cli, tmp_path):
+    plan, chart = tmp_path / "plan.csv", tmp_path / "plan.svg"
+    code, output, _ = cli("solve", "ta011", "--shop", "blocking", "--iterations", 50, "--json", "--output", plan, "--gantt", chart)
+    answer = json.loads(output)
+    assert (code, answer["jobs"], answer["machines"], answer["best_known"]) == (0, 20, 10, 1698)
+    assert answer["value"] == oracle.value(gf.load("ta011"), [job - 1 for job in answer["order"]], shop="blocking")
+    rows = list(csv.DictReader(plan.read_text().splitlines()))
+    assert [int(row["job"]) for row in rows[::10]] == answer["order"] and int(rows[-1]["departure"]) == answer["value"]
+    assert "blocked" in chart.read_text()
+
+
+def test_the_summary_shows_the_gap_and_the_labels(cli, tmp_path):
+    assert "1278  (gap 13.30 %)" in cli("evaluate", "ta001")[1]
+    (path := tmp_path / "plan.csv").write_text("Job;Saw;Paint;Due\n[red]door;4;1,5;9\nshelf\x1b[2J;1;4;5\n")
+    output = cli("solve", path, "--objective", "makespan=1+tardiness=2")[1]
+    assert "shelf [2J > [red]door" in output and 'due dates: "Due"' in output and "6.5" in output
+
+
+def test_evaluate(cli):
+    assert json.loads(cli("evaluate", "li4x3", "--order", "1,4,3,2", "--json")[1])["value"] == 64
+    assert json.loads(cli("evaluate", "amallynda13x7", "--objective", "earliness-tardiness", "--json")[1])["value"] == 1000.28
+
+
+def test_parameters_and_fronts(cli, tmp_path):
+    arguments = ["solve", "panda4x3", "--objective", "makespan,earliness", "--json", "--seed", 1]
+    answer = json.loads(cli(*arguments, "--algorithm", "dabc", "--param", "case=II", "--weights", "0,1", "--front", tmp_path / "f.csv")[1])
+    assert answer["params"]["case"] == "II" and answer["value"] == answer["front"]["values"][-1] and answer["hypervolume"] > 0
+    assert len((tmp_path / "f.csv").read_text().splitlines()) == len(answer["front"]["orders"]) + 1
+    assert json.loads(cli(*arguments, "--weights", "0,1", "--maximise", "earliness")[1])["value"] == answer["front"]["values"][0]
+    assert json.loads(cli(*arguments, "--weights", "chaotic")[1])["weights"] == pytest.approx(gf.chaotic_weights(2, seed=1))
+
+
+def test_generate_convert_list_and_doctor(cli, tmp_path):
+    assert cli("generate", 20, 5, tmp_path / "a.txt", "--seed", 873654221)[0] == cli("convert", tmp_path / "a.txt", tmp_path / "b.xlsx")[0] == 0
+    assert gf.load(tmp_path / "b.xlsx").fingerprint() == gf.load("ta001").fingerprint()
+    assert all(word in cli("list")[1] for word in ("ta111-ta120", "tardy-jobs", "moabc", "lozi", "li-quick"))
+    assert "strategy=V" in cli("list", "cspbo")[1]
+    code, output, _ = cli("doctor")
+    assert code == 0 and "numba" in output and "usable" in output
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("solve ta121", "no such built-in"),
+        ("solve ta001 --objective tardiness", "needs due dates"),
+        ("solve ta001 --objective makespan=x", "not a weight"),
+        ("solve ta001 --time-limit -1", "time limit"),
+        ("solve ta001 --time-limit 9999 --gantt chart.gif", ".png or .svg"),
+        ("solve ta001 --time-limit 9999 --output no/such/plan.csv", "does not exist"),
+        ("solve ta001 --param removals", "NAME=VALUE"),
+        ("solve ta001 --weights 1,2", "need a list"),
+        ("evaluate li4x3 --order 0,1,2,3", "counts jobs from 0, but here they count from 1"),
+        ("evaluate li4x3 --order 1,2,2,3", "job 2 is repeated, and job 4 is missing"),
+        ("evaluate li4x3 --order 1,2,x,3", "'x'"),
+        ("evaluate .", "cannot be read"),
+        ("run nothing.yaml --output x", "no such file"),
+        ("run li-quick", "--output"),
+        ("report .", "holds no campaign"),
+    ],
+)
+def test_bad_input_exits_2_with_one_line(cli, arguments, cause):
+    code, output, error = cli(*arguments.split())
+    assert (code, output) == (2, "") and cause in error and error.count("\n") == 1
+
+
+def test_the_input_is_never_overwritten(cli, tmp_path):
+    (path := tmp_path / "plan.csv").write_text("5,2\n3,4\n")
+    assert cli("solve", path, "--output", path)[0] == 2 and path.read_text() == "5,2\n3,4\n"
+
+
+def test_ctrl_c_gives_the_best_order_so_far():
+    command = [sys.executable, "-m", "gpuflow", "solve", "ta051", "--time-limit", "200", "--json"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        assert any("best" in line for line in process.stderr)
+        process.send_signal(signal.SIGINT)
+        output, error = process.communicate(timeout=100)
+    answer = json.loads(output)
+    assert process.returncode == 0 and answer["stop_reason"] == "interrupted" and "Traceback" not in error
+    assert answer["value"] == oracle.value(gf.load("ta051"), [job - 1 for job in answer["order"]])

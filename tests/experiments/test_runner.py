@@ -1,0 +1,171 @@
+"""Campaigns survive being killed, and never mix or lose results."""
+
+import json
+import random
+import resource
+import signal
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import closing
+
+import psutil
+import pytest
+
+import gpuflow as gf
+from gpuflow.experiments import local
+from gpuflow.experiments.store import Store
+
+# On the reference backend a worker starts quickly, since it has nothing to load.
+CONFIG = {"instances": ["ta001", "ta002"], "algorithms": ["neh", {"name": "ig", "iterations": 1}], "seeds": 2, "backend": "numpy"}
+
+
+@pytest.fixture
+def campaign(tmp_path):
+    def arguments(**changes):
+        (tmp_path / "config.yaml").write_text(json.dumps(CONFIG | changes))
+        return ["run", str(tmp_path / "config.yaml"), "--output", str(tmp_path / "out")]
+
+    return arguments
+
+
+def stored(tmp_path, query="SELECT instance, label, seed, value, job_order, evaluations FROM runs JOIN cells ON cell = id WHERE error IS NULL"):
+    try:
+        with closing(sqlite3.connect(f"file:{tmp_path}/out/results.sqlite?mode=rw", uri=True)) as database:
+            return sorted(database.execute(query))
+    except sqlite3.OperationalError:  # not made yet
+        return []
+
+
+def unbroken(seeds, algorithms):
+    rows = []
+    for name in CONFIG["instances"]:
+        for label, iterations in algorithms.items():
+            for seed in range(1, seeds + 1):
+                result = gf.solve(gf.load(name), algorithm=label, iterations=iterations, seed=seed, backend="numpy")
+                rows.append((name, label, seed, str(result.value), result.order.tobytes(), result.evaluations))
+    return sorted(rows)
+
+
+def start(arguments, **options):
+    return subprocess.Popen([sys.executable, "-m", "gpuflow", *arguments], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options)
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+def are_gone(processes):
+    def alive(process):
+        try:
+            return process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return lambda: not any(map(alive, processes))
+
+
+def test_twenty_kills_at_random_moments(campaign, tmp_path, cli):
+    arguments, dice = [*campaign(algorithms=["ig"], iterations=1, seeds=100), "--workers", "2"], random.Random(1)
+    for kill in range(20):
+        before = len(stored(tmp_path))
+        with start(arguments) as process:
+            if kill % 3:  # while results are coming in; otherwise while it starts
+                wait_for(lambda before=before: len(stored(tmp_path)) > before)
+            time.sleep(dice.uniform(0, 0.04 if kill % 3 else 0.6))
+            workers = psutil.Process(process.pid).children(recursive=True)
+            process.kill()
+            assert process.wait() == -signal.SIGKILL, "it had finished, so this kill tested nothing"
+        wait_for(are_gone(workers), 30)
+    assert 0 < len(stored(tmp_path)) < 200 and cli(*arguments)[0] == 0
+    assert stored(tmp_path) == unbroken(100, {"ig": 1})
+
+
+def test_a_config_may_grow_but_not_change(campaign, tmp_path, cli):
+    gf.save(gf.generate(5, 3), own := tmp_path / "own.json")
+    instances = ["ta001", "own.json"]
+    assert "8 runs done" in cli(*campaign(instances=instances))[1]
+    assert "0 runs done" in cli(*campaign(instances=instances))[1]
+    assert "4 runs done" in cli(*campaign(instances=instances, seeds=3))[1]
+    assert "8 runs that this config does not list" in cli(*campaign(instances=["ta001"]))[2]
+    before = stored(tmp_path)
+    gf.save(gf.generate(5, 3, seed=2).replace(name="random5x3_1"), own)
+    for change, cause in (
+        ({"instances": instances}, "numbers of instance random5x3_1 have changed"),
+        ({"shop": "blocking"}, "shop was permutation"),
+        ({"algorithms": [{"name": "ig", "iterations": 2}]}, "iterations of ig was 1, and is now 2"),
+        ({"algorithms": [{"name": "ig", "iterations": 1, "params": {"removals": 5}}]}, "removals of ig"),
+    ):
+        code, _, error = cli(*campaign(**change))
+        assert code == 2 and cause in error
+    assert stored(tmp_path) == before
+
+
+def test_replications_in_shared_batches_are_stored_one_by_one(campaign, tmp_path, cli):
+    assert cli(*campaign(algorithms=["tlbo"], iterations=3, seeds=9), "--workers", 1)[0] == 0
+    assert stored(tmp_path) == unbroken(9, {"tlbo": 3})
+    assert len(stored(tmp_path, "SELECT DISTINCT seconds FROM runs")) < 18
+
+
+def test_a_dead_worker_fails_one_run_and_the_next_command_repeats_it(campaign, tmp_path, cli):
+    arguments = [*campaign(algorithms=["ig"], iterations=1, seeds=20), "--workers", "1"]
+    with start(arguments) as process:
+        wait_for(lambda: stored(tmp_path))
+        next(child for child in psutil.Process(process.pid).children() if "spawn_main" in str(child.cmdline())).kill()
+        output = process.communicate()[0]
+    assert process.returncode == 1 and "worker died" in output and len(stored(tmp_path)) == 39
+    assert cli("report", tmp_path / "out")[0] == 0 and "worker died" in (tmp_path / "out/failures.csv").read_text()
+    assert cli(*arguments)[0] == cli("report", tmp_path / "out")[0] == 0
+    assert len(stored(tmp_path)) == 40 and not (tmp_path / "out/failures.csv").exists()
+
+
+def test_ctrl_c_ends_the_workers(campaign, tmp_path):
+    with start(campaign(algorithms=["ig"], time_limit=0.05, seeds=9999)) as process:
+        wait_for(lambda: stored(tmp_path))
+        workers = psutil.Process(process.pid).children()
+        process.send_signal(signal.SIGINT)
+        output = process.communicate()[0]
+    assert process.returncode == 130 and "Traceback" not in output
+    wait_for(are_gone(workers), 30)
+
+
+def test_a_second_writer_is_refused(campaign, tmp_path, cli):
+    with Store.open(tmp_path / "out", write=True):
+        code, _, error = cli(*campaign())
+    assert code == 2 and "another gpuflow run is writing" in error
+
+
+def test_a_full_disk_loses_nothing(campaign, tmp_path, cli):
+    arguments = campaign(algorithms=["neh"], seeds=40)
+    with start(arguments, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))) as process:
+        output = process.communicate()[0]
+    assert process.returncode == 2 and "disk may be full" in output and "Traceback" not in output
+    assert 0 < len(stored(tmp_path)) < 80 and cli(*arguments)[0] == 0
+    assert stored(tmp_path) == unbroken(40, {"neh": None})
+
+
+def test_one_worker_to_a_gpu(monkeypatch):
+    monkeypatch.setattr(local, "gpu_names", lambda: ["a", "b"])
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "5,3")
+    for backend, count, devices in (("cuda", None, ["5", "3"]), ("auto", 3, ["5", "3", ""])):
+        assert [each["CUDA_VISIBLE_DEVICES"] for each in local.plan_workers(backend, 1, count)] == devices
+    monkeypatch.setattr(local, "usable_cores", lambda: 9)
+    assert len(local.plan_workers("cpu", 4, None)) == 2
+
+
+def test_a_dask_worker_is_killed(campaign, tmp_path):
+    from distributed import LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": str(tmp_path)}
+    with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster:
+        with start([*campaign(algorithms=["ig"], iterations=1, seeds=40), "--scheduler", cluster.scheduler_address]) as process:
+            wait_for(lambda: len(stored(tmp_path)) > 4)
+            psutil.Process(cluster.workers[0].pid).kill()
+            assert len(stored(tmp_path)) < 80
+            output = process.communicate(timeout=200)[0]
+    assert process.returncode == 0, output
+    assert stored(tmp_path) == unbroken(40, {"ig": 1})

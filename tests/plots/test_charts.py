@@ -1,0 +1,35 @@
+from xml.etree import ElementTree
+
+import pytest
+
+import gpuflow as gf
+from tests.support import samples
+
+
+def texts(path):
+    return {element.text for element in ElementTree.parse(path).iter("{http://www.w3.org/2000/svg}text")}
+
+
+def test_labels_stay_text_and_blocked_time_is_shown(tmp_path):
+    labels = ["$x$", "<b>", r"$\frac{", "_a\x07"]
+    instance = gf.Instance([[5, 9], [5, 5]], job_labels=labels[:2], machine_labels=labels[2:], name="a & $b$")
+    for shop in ("blocking", "permutation"):
+        gf.plot_gantt(gf.schedule(instance, [0, 1], shop), path := tmp_path / "chart.svg")
+        assert {*labels[:3], "_a ", f"a & $b$: {shop} shop, makespan 19"} <= texts(path)
+        assert ("blocked" in texts(path)) == (shop == "blocking")
+
+
+@pytest.mark.parametrize("instance", [gf.Instance([[0]]), samples.instance(9, 50, setups=True)], ids=["empty", "setups"])
+def test_odd_schedules_can_be_drawn(tmp_path, instance):
+    gf.plot_gantt(gf.schedule(instance, range(instance.n_jobs)), path := tmp_path / "chart.png")
+    assert path.read_bytes().startswith(b"\x89PNG")
+
+
+def test_fronts_in_two_and_three_objectives(tmp_path):
+    objectives = ["makespan", "tardiness", "earliness", "flow-time"]
+    for count in (2, 3):
+        result = gf.solve(gf.load("panda4x3"), objectives[:count])
+        gf.plot_front(result.front, path := tmp_path / "front.svg", result.value)
+        assert {*objectives[:count], "TOPSIS choice"} <= texts(path)
+    with pytest.raises(gf.InputError, match="two or three"):
+        gf.plot_front(gf.solve(gf.load("panda4x3"), objectives).front, path)
