@@ -125,7 +125,7 @@ class Evaluator:
         array = job_orders.as_array(orders, self._problem.n_jobs)
         batch = np.atleast_2d(array)
         try:
-            job_orders.check_rows(batch)
+            self._main.scores(batch, check=True)
         except InvalidRow as invalid:
             raise invalid.explained(batch[invalid.row]) from None
         return batch.astype(np.int32, order="C"), array.shape

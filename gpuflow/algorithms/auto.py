@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from gpuflow.algorithms import beam, exhaustive
-from gpuflow.algorithms.ig import GreedySearch, IteratedGreedy, first_orders
+from gpuflow.algorithms.ig import GreedySearch, IteratedGreedy, first_orders, sweep_seconds
 from gpuflow.algorithms.parameters import whole
 from gpuflow.algorithms.pareto import search_front
 from gpuflow.algorithms.requests import Search
@@ -36,7 +36,8 @@ def auto(run: Run, params: Auto) -> Search[None]:
     if beam.fits(problem) and run.backend.name != "numpy":
         beams = beam.BeamSearch(run, params.memory)
         yield from beams.widen(GREEDY_TRIAL, widest=4)
-        yield from greedy.improve(until=GREEDY_TRIAL)
+        if sweep_seconds(problem) < GREEDY_TRIAL * run.seconds:
+            yield from greedy.improve(until=GREEDY_TRIAL)
         yield from beams.widen(BEAM_TRIAL)
         if beams.best <= HOPELESS * run.best[1] or run.best[1] <= NEAR_BOUND * run.bound:
             import json

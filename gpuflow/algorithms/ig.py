@@ -17,13 +17,13 @@ from gpuflow.model.problem import Problem
 ROUND_CELLS = 10**8  # work between looks at the chains: some milliseconds
 MEETINGS = 20  # times in a run that the worse half of the chains takes over the best order
 START_SHARE = 0.15  # of a time limit, the most that constructing a start may take
-CELLS_PER_SECOND = 2e9  # a low guess, used only to tell whether NEH would take too long
+CELLS_PER_SECOND = 4e8
 
 
 @dataclass(frozen=True)
 class IteratedGreedy(Parameters):
     removals: int | None = whole(None, "jobs taken out in an iteration; by default 2 to 4", 1)
-    partial_search: bool = flag(True, "whether to search while they are out")
+    partial_search: bool | None = flag(None, "whether to search while they are out; by default yes, unless it is slow")
     temperature: float | None = real(None, "tau at the start; by default 0.3 to 2.5", 0)
     cooling: float = real(0.25, "the temperature at the end, as a share of that at the start", 0.001, 1)
 
@@ -40,12 +40,16 @@ def first_orders(run: Run) -> Search[None]:
     """The jobs by priority, and then NEH unless the time limit is too short for it."""
     problem = run.problem
     yield Evaluate(neh.priority_order(problem)[None])
-    cells = problem.n_jobs**2 * problem.n_machines * (1 if problem.rounded().has_tails else problem.n_jobs / 8)
-    if cells / CELLS_PER_SECOND < 2 * START_SHARE * run.seconds:
+    if sweep_seconds(problem) * (1 if problem.rounded().has_tails else 0.3) < 2 * START_SHARE * run.seconds:
         guide = run.backend_for(problem.rounded())
-        orders, _ = yield Compute(partial(guide.insert_rest, neh.priority_order(problem)[None], 1))
         run.evaluations += sum(range(problem.n_jobs + 1))
-        yield Evaluate(orders)
+        yield Compute(lambda: run.offer(guide.insert_rest(neh.priority_order(problem)[None], 1)[0][0]))
+
+
+def sweep_seconds(problem: Problem) -> float:
+    """A high guess at the time to insert every job once. It only tells whether a step would eat the limit."""
+    cells = problem.n_jobs**2 * problem.n_machines
+    return cells * (1 if problem.rounded().has_tails else problem.n_jobs / 12) / CELLS_PER_SECOND
 
 
 def temperature_unit(problem: Problem, score: float) -> float:
@@ -73,7 +77,8 @@ def _settings(problem: Problem, params: IteratedGreedy) -> tuple[Greedy, float]:
     elif problem.has_tails:
         removals, tau = (3, 1.5) if jobs <= 30 else (2, 1.0 if jobs <= 100 else 0.5)
         tau = tau if problem.shop.setups is None else 2.0
-    greedy = Greedy(min(params.removals or removals, jobs - 1), params.partial_search)
+    partial_search = problem.has_tails or jobs <= 400 if params.partial_search is None else params.partial_search
+    greedy = Greedy(min(params.removals or removals, jobs - 1), partial_search)
     return greedy, tau if params.temperature is None else params.temperature
 
 

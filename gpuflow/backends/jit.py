@@ -13,6 +13,8 @@ with stopwatch.running():
     import numba
     from numba.core import compiler, event
 
+# Two shortcuts below lean on Numba's internals. Other versions take the ordinary, slower way.
+_TESTED = numba.version_info.short == (0, 68)
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Kernels allocate nothing, so they need no reference counts.
 _BARE = {**_OPTIONS, "_nrt": False}
@@ -34,7 +36,7 @@ class _LinkOnly(compiler.Compiler):
 
 
 _INNER = {**_BARE, "no_cpython_wrapper": True}
-if (0, 68) <= numba.version_info.short <= (0, 68):  # it leans on internals: widen this only after testing
+if _TESTED:
     _INNER["pipeline_class"] = _LinkOnly
 
 
@@ -86,7 +88,7 @@ def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     def load_checked(signature: Any, context: Any) -> Any:
         """Two processes that compile at once can leave one's code under the other's signature."""
         with suppress(Exception):  # a damaged cache only costs a compilation
-            found = load(signature, context)
+            found = load(signature, context) if not _TESTED else _load_directly(files, signature, context)
             return found if found and tuple(found.signature.args) == tuple(signature) else None
 
     def save_if_possible(signature: Any, result: Any) -> None:
@@ -95,6 +97,14 @@ def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
 
     files.load_overload, files.save_overload = load_checked, save_if_possible
     return dispatcher
+
+
+def _load_directly(files: Any, signature: Any, context: Any) -> Any:
+    """Numba would first import all that it can compile, SciPy too, which takes most of a second."""
+    from numba.core.runtime import rtsys
+
+    rtsys.initialize(context)
+    return files._load_overload(signature, context)
 
 
 @cache

@@ -1,5 +1,7 @@
 """The `gpuflow` command."""
 
+import atexit
+import gc
 import sys
 
 import click
@@ -34,6 +36,9 @@ for command in (
 
 def main(arguments: list[str] | None = None) -> None:
     """Bad input exits 2 with one message."""
+    if arguments is None:  # the process is ours: imports make many objects, and little garbage
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a label must not crash a terminal that lacks its letters

@@ -23,6 +23,8 @@ class InvalidRow(Exception):
 
 def as_array(orders: Any, jobs: int) -> Array:
     """`orders` as a numeric array of one order or a batch, with rows of the right length. No copy."""
+    if type(orders) is np.ndarray and orders.shape[1:] == (jobs,) and orders.dtype.kind in "iuf":
+        return orders
     if np.ma.is_masked(orders):
         row = np.argwhere(np.atleast_2d(orders.mask))[0, 0]
         raise InputError(f"orders, row {row}: an entry is missing")

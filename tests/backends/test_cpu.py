@@ -139,9 +139,9 @@ def test_the_batch_kernel_lowers_to_neon():
 
     binding.initialize_all_targets()
     binding.initialize_all_asmprinters()
-    scratch = batch.make_scratch(backends.create("cpu", Problem.of(samples.instance(8, 20), "makespan", "permutation")).tables)
+    scratch = batch.make_scratch(backends.create("cpu", Problem.of(samples.instance(8, 20), "makespan", "permutation")).tables, batch.make_board())
     kernel = numba.njit(**jit._BARE)(batch.score_batch.py_func)
-    kernel(scratch, samples.orders(1, 8), 8, False, True, np.zeros((1, 1), int), np.zeros(1, int))
+    kernel(scratch, samples.orders(1, 8), 8, False, True, np.zeros((1, 1), int))
     module = binding.parse_assembly(kernel.inspect_llvm(kernel.signatures[0]))
     module.triple = "aarch64-unknown-linux-gnu"
     machine = binding.Target.from_triple(module.triple).create_target_machine(features="+neon")

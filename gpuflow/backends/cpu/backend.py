@@ -1,6 +1,6 @@
 """The `cpu` backend: hands the protocol's operations to the kernels, and shares them among threads."""
 
-from functools import partial
+import os
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,9 @@ from gpuflow.model.arrays import Array
 from gpuflow.model.orders import INSERTION, InvalidRow, narrowed
 from gpuflow.model.problem import Problem
 
-CELLS_PER_THREAD = 1 << 20  # less work than this is done before a sleeping thread wakes
+CELLS_PER_THREAD = 1 << 19  # less work than this is done before a sleeping thread wakes
 SCRATCH_BYTES = 1 << 27  # for all threads together
-_NATIVE = (np.dtype(np.int32), np.dtype(np.int64))
+_NATIVE = {np.dtype(np.int32), np.dtype(np.int64)}
 
 
 class CpuBackend(Backend):
@@ -35,13 +35,14 @@ class CpuBackend(Backend):
                 self._job_cost = c_function(problem.job_cost, cache=False)
         self.tables = tile.make_tables(problem, self.halt, self._job_cost.address if self._job_cost else 0)
         self._batch_threads = min(threads, SCRATCH_BYTES // (32 * problem.n_jobs + 128 * problem.n_machines))
-        self._idle: dict[str, list[Bundle]] = {"batch": [], "tails": [], "tile": []}
+        # Scratch memory that no thread is using. Taking from a list and adding to it are atomic.
+        self._crews: list[batch.Crew] = []
+        self._walks: dict[bool, list[Bundle]] = {False: [], True: []}
 
     def scores(self, orders: Array, check: bool = False) -> Array:
         count, length = orders.shape
         scores = np.empty((count, self.problem.n_columns), self.problem.dtype)
-        flags = orders.flags
-        if orders.dtype in _NATIVE and flags.c_contiguous and flags.aligned and length >= batch.WORDS:
+        if orders.dtype in _NATIVE and orders.flags.c_contiguous and length >= batch.WORDS:
             self._score(orders, length, check, scores, 0)
             return scores
         scores.fill(self.problem.worst)
@@ -52,23 +53,17 @@ class CpuBackend(Backend):
         return scores
 
     def _score(self, orders: Array, length: int, check: bool, scores: Array, first_row: int) -> None:
-        words = orders.view(np.int32)
-        words.setflags(write=False)  # one compiled kernel then serves read-only input too
-        arguments = (words, length, orders.itemsize == 8, check, scores, np.zeros(1, np.int64))
-        threads = min(self._batch_threads, orders.size * self.problem.n_machines // CELLS_PER_THREAD)
-        if threads <= 1:
-            invalid = self._score_share(*arguments)
-        else:
-            found = together([partial(self._score_share, *arguments)] * threads)
-            invalid = min((row for row in found if row >= 0), default=-1)
-        if invalid >= 0:
+        try:
+            crew = self._crews.pop()
+        except IndexError:
+            crew = batch.Crew(self.tables)
+        threads = orders.size * self.problem.n_machines // CELLS_PER_THREAD
+        if crew.process != os.getpid():  # a forked child has none of its parent's helpers
+            crew = batch.Crew(self.tables)
+        invalid = crew.score(orders, length, check, scores, threads and min(threads, self._batch_threads))
+        self._crews.append(crew)
+        if invalid < len(orders):
             raise InvalidRow(first_row + invalid)
-
-    def _score_share(self, *arguments: Any) -> int:
-        scratch = self._borrow("batch")
-        invalid = batch.score_batch(scratch, *arguments)
-        self._idle["batch"].append(scratch)
-        return invalid
 
     def best_moves(self, kind: int, orders: Array, first: int, last: int) -> tuple[Array, Array]:
         targets = np.zeros((len(orders), last - first), np.int32)
@@ -103,25 +98,21 @@ class CpuBackend(Backend):
         """Run a task of `walk.serve`, and give the neighbours that each order looked at."""
         orders = np.require(orders, np.int32, "CAW")
         looked = np.zeros(len(orders), np.int64)
-        scratch = "tails" if kind == INSERTION and self.problem.has_tails else "tile"
+        with_tails = kind == INSERTION and self.problem.has_tails
         cells = orders.size * self.problem.n_machines * (last - first)
         threads = max(1, min(self.threads, len(orders), cells // CELLS_PER_THREAD))
         queue = np.zeros(1, np.int64)
 
         def share() -> None:
-            walker = self._borrow(scratch)
+            try:
+                walker = self._walks[with_tails].pop()
+            except IndexError:
+                walker = self._new_walk(with_tails)
             walk.serve(walker, task, kind, first, last, orders, jobs, scores, looked, queue)
-            self._idle[scratch].append(walker)
+            self._walks[with_tails].append(walker)
 
         together([share] * threads)
         return looked
-
-    def _borrow(self, scratch: str) -> Bundle:
-        """Scratch memory that no other thread is using."""
-        try:
-            return self._idle[scratch].pop()
-        except IndexError:
-            return batch.make_scratch(self.tables) if scratch == "batch" else self._new_walk(scratch == "tails")
 
     def _new_walk(self, with_tails: bool) -> Bundle:
         if with_tails:

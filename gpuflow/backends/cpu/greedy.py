@@ -37,6 +37,8 @@ def _search(walk: Bundle) -> None:
 def iterate(chain: Bundle, allowances: Array) -> None:
     walk, jobs = chain.walk, chain.walk.tables.jobs
     for iteration in range(len(allowances)):
+        if is_set(walk.tables.halt):
+            return
         start(walk, chain.orders[CURRENT], jobs)
         for _ in range(chain.removals):
             take_out(walk, draw(walk, walk.length))
@@ -45,9 +47,7 @@ def iterate(chain: Bundle, allowances: Array) -> None:
             _search(walk)
         while walk.length < jobs:
             put_back(walk)
-        if is_set(walk.tables.halt):
-            return
-        _search(walk)  # a halt may cut this short, but leaves a whole order with its true score
+        _search(walk)  # after a halt the order is still whole, and has its true score or the worst
         if walk.score - chain.scores[CURRENT] <= view_of(allowances)[iteration]:
             copy_order(walk.order, chain.orders[CURRENT], jobs)
             chain.scores[CURRENT] = walk.score

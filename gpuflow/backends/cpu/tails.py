@@ -120,52 +120,58 @@ def _ranking(walk: Bundle) -> tuple[int, int]:
     return (draw(walk, 1 << 31) | 1, draw(walk, 1 << 31)) if walk.exploring else (1, 0)
 
 
+@inline
+def _pass_and_insert(walk: Bundle, side: int, at: int, job: int, new: Any, old: Any, passed: Any) -> Any:
+    """Run one more job on the lanes that have `passed` their gap. Gives the makespans of inserting after it."""
+    blocking, last = walk.tables.blocking, walk.machines - 1
+    times, removed = walk.times[side, job], walk.removed[side]
+    tails, tail = skip(walk.fronts[1 - side], last), MARGIN + walk.length - 1 - at
+    ready = depart(blocking, old[0], _after_setup(walk, PASSING, side, 0, old[blocking]), times[0])
+    new[0] = select(passed, ready, old[0])
+    inserted, span = ready, like(0, ready)
+    # The passing job runs one machine ahead, since with blocking the inserted job waits on that.
+    for k in range(last):
+        previous = ready
+        ready = depart(blocking, ready, _after_setup(walk, PASSING, side, k + 1, old[k + 1 + blocking]), times[k + 1])
+        new[k + 1] = select(passed, ready, old[k + 1])
+        free = ready if blocking else _after_setup(walk, BEFORE, side, k, previous)
+        inserted = depart(blocking, inserted, free, removed[k])
+        span = maximum(span, _after_setup(walk, AFTER, side, k, inserted) + tails[-k, tail])
+    free = like(0, ready) if blocking else _after_setup(walk, BEFORE, side, last, ready)
+    inserted = depart(blocking, inserted, free, removed[last])
+    return maximum(span, _after_setup(walk, AFTER, side, last, inserted) + tails[-last, tail])
+
+
 @routine
 def _sweep(walk: Bundle, side: int, first: int, last: int, factor: int, offset: int) -> None:
     """Each lane has its own job of [first, last) removed, and tries it at every later place of this side."""
-    blocking, machines, length, lanes = walk.tables.blocking, walk.machines, walk.length, walk.tables.lanes
-    # Two fronts take turns. In place, the update would become a masked store, which stalls the next load.
+    length, lanes = walk.length, walk.tables.lanes
     old, new = walk.front[0], walk.front[1]
-    removed, opposite = walk.removed[side], skip(walk.fronts[1 - side], machines - 1)
     source = counting(old[0])  # as a position on this side, counted from `begin`
     begin, end = first, last
     if side:
         begin, end = length - last, length - first
         source = last - first - 1 - source
-    for k in range(machines):
+    for k in range(walk.machines):
         if side:
             old[k] = flipped(load(walk.fronts[1, k], MARGIN + end - lanes, source))
         else:
             old[k] = load(walk.fronts[0, k], MARGIN + begin, source)
     for at in range(begin + 1, length):
         position = length - 1 - at if side else at
-        times = walk.times[side, walk.order[position]]
-        passed = source < minimum(at - begin, lanes)  # the lanes whose gap lies behind
-        tail = MARGIN + length - 1 - at
+        job, passed = walk.order[position], source < minimum(at - begin, lanes)
         if walk.tables.has_setups:
-            jobs, job = load(walk.order, first, source), walk.order[position]
-            follows_gap = (source == minimum(at - begin - 1, lanes))
+            jobs, follows_gap = load(walk.order, first, source), source == minimum(at - begin - 1, lanes)
             earlier = select(follows_gap, like(_job_at(walk, side, at - 2), jobs), _job_at(walk, side, at - 1))
             _fetch_setups(walk, PASSING, side, earlier, job)
             _fetch_setups(walk, BEFORE, side, job, jobs)
             _fetch_setups(walk, AFTER, side, jobs, _job_at(walk, side, at + 1))
-        ready = depart(blocking, old[0], _after_setup(walk, PASSING, side, 0, old[blocking]), times[0])
-        new[0] = select(passed, ready, old[0])
-        inserted, span = ready, like(0, ready)
-        # The passing job runs one machine ahead, since with blocking the inserted job waits on that.
-        for k in range(machines - 1):
-            previous = ready
-            ready = depart(blocking, ready, _after_setup(walk, PASSING, side, k + 1, old[k + 1 + blocking]), times[k + 1])
-            new[k + 1] = select(passed, ready, old[k + 1])
-            free = ready if blocking else _after_setup(walk, BEFORE, side, k, previous)
-            inserted = depart(blocking, inserted, free, removed[k])
-            span = maximum(span, _after_setup(walk, AFTER, side, k, inserted) + opposite[-k, tail])
-        k = machines - 1
-        free = like(0, ready) if blocking else _after_setup(walk, BEFORE, side, k, ready)
-        inserted = depart(blocking, inserted, free, removed[k])
-        span = maximum(span, _after_setup(walk, AFTER, side, k, inserted) + opposite[-k, tail])
+        if at < end:  # two fronts take turns: in place, this would be a masked store, which stalls the next load
+            span = _pass_and_insert(walk, side, at, job, new, old, passed)
+            old, new = new, old
+        else:
+            span = _pass_and_insert(walk, side, at, job, old, old, source == source)
         _keep_best(walk.best, passed, span, like(position * factor + offset, span), like(position, span))
-        old, new = new, old
     walk.steps += length - begin
 
 

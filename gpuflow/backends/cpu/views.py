@@ -144,16 +144,37 @@ def prefetch(_: Any, view: Any, index: Any) -> Any:
 
 
 @intrinsic
-def is_set(_: Any, flag: Any) -> Any:
-    """Whether another thread has set `flag[0]`."""
-    return types.boolean(flag), lambda _, builder, __, arguments: builder.icmp_signed(
-        "!=", builder.load_atomic(builder.extract_value(arguments[0], 0), "monotonic", 8), I64(0)
-    )
+def address_of(_: Any, view: Any) -> Any:
+    return types.int64(view), lambda _, builder, __, arguments: builder.ptrtoint(builder.extract_value(arguments[0], 0), I64)
 
 
 @intrinsic
-def claim(_: Any, counter: Any, amount: Any) -> Any:
-    """Add to `counter[0]` atomically, and give what it held. Threads share out work this way."""
-    return types.int64(counter, types.int64), lambda _, builder, __, arguments: builder.atomic_rmw(
-        "add", builder.extract_value(arguments[0], 0), arguments[1], "monotonic"
+def rows_at(_: Any, address: Any, stride: Any, pattern: Any) -> Any:
+    """A view of two axes from an address, with the elements of the view `pattern`."""
+    view = View(pattern.dtype, 2)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return make_view(builder, builder.inttoptr(arguments[0], context.get_value_type(view).elements[0]), [arguments[1]])
+
+    return view(types.int64, types.int64, pattern), emit
+
+
+@intrinsic
+def is_set(_: Any, flag: Any) -> Any:
+    """Whether `flag[0]`, which another thread may change, is other than 0."""
+    return types.boolean(flag), lambda _, builder, __, arguments: builder.icmp_signed(
+        "!=", builder.load_atomic(builder.extract_value(arguments[0], 0), "seq_cst", 8), I64(0)
     )
+
+
+def _atomic(operation: str) -> Any:
+    def change(_: Any, counter: Any, amount: Any) -> Any:
+        return types.int64(counter, types.int64), lambda _, builder, __, arguments: builder.atomic_rmw(
+            operation, builder.extract_value(arguments[0], 0), arguments[1], "seq_cst"
+        )
+
+    return intrinsic(change)
+
+
+# Each changes `counter[0]` atomically, and gives what it held: by adding to it, and by lowering it.
+claim, lower = _atomic("add"), _atomic("min")
