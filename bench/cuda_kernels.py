@@ -22,7 +22,10 @@ def layout_of(machines: int, shop: str = "permutation", objective: str = "makesp
 
 
 def variants_of(layout: Layout) -> dict[str, Variant]:
-    variants = {name: layout.variant(name) for name in ("evaluate_threads", "evaluate_warps", "start_times", "best_moves", "greedy")}
+    variants = {
+        name: layout.variant(name)
+        for name in ("evaluate_threads", "evaluate_warps", "start_times", "best_moves", "greedy")
+    }
     if layout.has_tails:
         variants |= {f"{name}, with tails": layout.variant(name, tails=True) for name in ("best_moves", "greedy")}
     return variants
@@ -33,9 +36,15 @@ def resources() -> None:
     for name, variant in (variants_of(layout) | {"check_orders": checker(np.dtype(np.int32))}).items():
         dynamic = {"evaluate_threads": layout.staged_bytes, "check_orders": 16}.get(name, 0)
         compiled = {architecture: compile_variant(variant, architecture) for architecture in ARCHITECTURES}
-        cells = [f"{each.registers}, {occupancy(each, sm, variant.block, dynamic):.0%}" for sm, each in compiled.items()]
+        cells = [
+            f"{each.registers}, {occupancy(each, sm, variant.block, dynamic):.0%}" for sm, each in compiled.items()
+        ]
         rows.append([name, variant.block, compiled[80].shared + dynamic, *cells])
-    table("Makespan at 100x20: registers and occupancy", ["kernel", "block", "shared bytes", *(f"sm_{sm}" for sm in ARCHITECTURES)], rows)
+    table(
+        "Makespan at 100x20: registers and occupancy",
+        ["kernel", "block", "shared bytes", *(f"sm_{sm}" for sm in ARCHITECTURES)],
+        rows,
+    )
 
 
 def instructions() -> None:
@@ -44,7 +53,9 @@ def instructions() -> None:
         for architecture in (80, 90):
             found = loops(compile_variant(layout_of(20, shop).variant("evaluate_threads"), architecture))
             inner = min((loop for loop in found if sum("MNMX" in opcode for opcode in loop) >= 19), key=len)
-            mix = ", ".join(f"{count} {name}" for name, count in Counter(op.split(".")[0] for op in inner).most_common(4))
+            mix = ", ".join(
+                f"{count} {name}" for name, count in Counter(op.split(".")[0] for op in inner).most_common(4)
+            )
             rows.append([shop, f"sm_{architecture}", mix, verdict(len(inner) / 20, at_most=4)])
     table("SASS in the inner loop of evaluate_threads, 20 machines", ["shop", "", "most common", "per cell"], rows)
 
@@ -63,7 +74,15 @@ def spills() -> None:
             }
             worst = max(each.spilled for each in compiled.values())
             where = sorted({f"{name} sm_{sm}" for (name, sm, _), each in compiled.items() if each.spilled})
-            rows.append([machines, numbers, max(each.registers for each in compiled.values()), verdict(worst, at_most=0), " ".join(where)])
+            rows.append(
+                [
+                    machines,
+                    numbers,
+                    max(each.registers for each in compiled.values()),
+                    verdict(worst, at_most=0),
+                    " ".join(where),
+                ]
+            )
     table("Spills, over all kernels", ["machines", "times", "most registers", "bytes spilled", ""], rows)
 
 
@@ -71,9 +90,15 @@ def bank_conflicts() -> None:
     """A warp reads one 4-byte word of 32 random jobs' rows, and takes a pass for each word in its fullest bank."""
     random, words, rows = np.random.default_rng(0), layout_of(20).arrays[0].strides[0] // 4, []
     for jobs in (20, 50, 100, 500):
-        passes = np.mean([np.bincount(np.unique(random.integers(jobs, size=32)) * words % 32).max() for _ in range(5000)])
+        passes = np.mean(
+            [np.bincount(np.unique(random.integers(jobs, size=32)) * words % 32).max() for _ in range(5000)]
+        )
         rows.append([jobs, f"{passes:.2f}", f"{(1 + words * passes) / 20:.2f}"])
-    table("Expected shared-memory passes in evaluate_threads (1 means no conflict)", ["jobs", "per load of times", "per cell"], rows)
+    table(
+        "Expected shared-memory passes in evaluate_threads (1 means no conflict)",
+        ["jobs", "per load of times", "per cell"],
+        rows,
+    )
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Starting, stopping and embedding: first and later runs, time limits, a huge instance, and pymoo.
 
-    python -m bench.latency
+python -m bench.latency
 """
 
 import json
@@ -26,7 +26,9 @@ print(json.dumps([result.seconds, resource.getrusage(resource.RUSAGE_SELF).ru_ma
 
 
 def python(*arguments: str, **environment: str) -> str:
-    return subprocess.run([sys.executable, *arguments], env=os.environ | environment, capture_output=True, text=True, check=True).stdout
+    return subprocess.run(
+        [sys.executable, *arguments], env=os.environ | environment, capture_output=True, text=True, check=True
+    ).stdout
 
 
 def starting() -> None:
@@ -63,9 +65,17 @@ def stopping() -> None:
 
 def huge() -> None:
     rows = []
-    for objective, shop in (("makespan", "permutation"), ("makespan", "blocking"), ("makespan", "no-wait"), ("flow-time", "permutation"), ("tardiness", "permutation")):
+    for objective, shop in (
+        ("makespan", "permutation"),
+        ("makespan", "blocking"),
+        ("makespan", "no-wait"),
+        ("flow-time", "permutation"),
+        ("tardiness", "permutation"),
+    ):
         taken, memory, gain = json.loads(python("-c", HUGE.format(objective, shop)))
-        rows.append([f"{objective}, {shop}", verdict(taken, at_most=10.5), verdict(memory, at_most=2048), f"{gain:.1f}"])
+        rows.append(
+            [f"{objective}, {shop}", verdict(taken, at_most=10.5), verdict(memory, at_most=2048), f"{gain:.1f}"]
+        )
     table("5000x100 with a limit of 10 s", ["", "seconds", "peak MB", "% better than the given order"], rows)
 
 

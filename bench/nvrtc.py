@@ -88,7 +88,9 @@ def occupancy(compiled: Compiled, architecture: int, block: int, dynamic_shared:
     limits, warps = ARCHITECTURES[architecture], block // 32
     registers = -(-compiled.registers // 8) * 8 * 32  # of a warp; they come in steps of 8 a thread
     shared = compiled.shared + dynamic_shared + (1024 if architecture >= 80 else 0)
-    blocks = min(limits.blocks, limits.warps // warps, limits.registers // registers // warps, limits.shared // max(shared, 1))
+    blocks = min(
+        limits.blocks, limits.warps // warps, limits.registers // registers // warps, limits.shared // max(shared, 1)
+    )
     return blocks * warps / limits.warps
 
 

@@ -30,9 +30,15 @@ def taillard(name: str, config: dict, algorithm: str, target: float, options: ar
     for at, row in enumerate(tables["by_size"]):
         gap = round(row["ARE"], 2) + 0.0
         against = verdict(gap, at_most=figures[at]) if figures and algorithm == "auto" else f"{gap:.2f}"
-        rows.append([row["size"], against, sum(run["optimal"] == "1" for run in tables["runs"][10 * at : 10 * at + 10])])
+        rows.append(
+            [row["size"], against, sum(run["optimal"] == "1" for run in tables["runs"][10 * at : 10 * at + 10])]
+        )
     rows.append(["all", verdict(tables["summary"][0]["ARE"], at_most=target), sum(row[2] for row in rows)])
-    table(name, ["class", f"{algorithm} (against {peer})" if figures and algorithm == "auto" else algorithm, "proved"], rows)
+    table(
+        name,
+        ["class", f"{algorithm} (against {peer})" if figures and algorithm == "auto" else algorithm, "proved"],
+        rows,
+    )
     _records(tables["runs"])
 
 
@@ -41,11 +47,18 @@ def files(name: str, pattern: str, listing: str, config: dict, target: float, op
     paths = {"instances": [glob.escape(str(data)) + "/" + pattern], "best_known": str(data / "best_known" / listing)}
     tables = run(name, {"algorithms": ["auto"]} | paths | config, options)
     rows = [
-        [row["instance"], f"{row['reference']:.0f}", row["best"], f"{row['ARE']:.2f}" if row["reference"] else verdict(row["best"], at_most=0)]
+        [
+            row["instance"],
+            f"{row['reference']:.0f}",
+            row["best"],
+            f"{row['ARE']:.2f}" if row["reference"] else verdict(row["best"], at_most=0),
+        ]
         for row in tables["by_instance"]
     ]
     mean = np.mean([row["ARE"] for row in tables["by_instance"] if row["reference"]])
-    table(name, ["instance", "best known", "found", "% above"], [*rows, ["mean", "", "", verdict(mean, at_most=target)]])
+    table(
+        name, ["instance", "best known", "found", "% above"], [*rows, ["mean", "", "", verdict(mean, at_most=target)]]
+    )
     _records(tables["runs"])
 
 
@@ -54,7 +67,12 @@ def threads(options: argparse.Namespace) -> None:
     for shop in ("permutation", "blocking"):
         config = {"instances": ["ta051-ta056", "ta081-ta086"], "shop": shop, "algorithms": ["auto"]}
         gaps = [
-            by(run(f"threads-{shop}-{count}", config | {"threads": count, "ms_per_operation": 2.5 / count}, options)["summary"], "algorithm")
+            by(
+                run(f"threads-{shop}-{count}", config | {"threads": count, "ms_per_operation": 2.5 / count}, options)[
+                    "summary"
+                ],
+                "algorithm",
+            )
             for count in (1, 2)
         ]
         rows.append([shop, *(f"{gap['auto']['ARE']:.2f}" for gap in gaps)])
@@ -63,7 +81,10 @@ def threads(options: argparse.Namespace) -> None:
 
 def _records(runs: Rows) -> None:
     if better := [row for row in runs if row["deviation"] and float(row["deviation"]) < 0]:
-        print("\nBelow best known; runs.csv has the orders:", ", ".join(f"{row['instance']} {row['value']}" for row in better))
+        print(
+            "\nBelow best known; runs.csv has the orders:",
+            ", ".join(f"{row['instance']} {row['value']}" for row in better),
+        )
 
 
 SUITES: dict[str, Callable[[argparse.Namespace], None]] = {
@@ -76,7 +97,13 @@ SUITES: dict[str, Callable[[argparse.Namespace], None]] = {
         "flow-time": (taillard, {"objective": "flow-time"}, "auto", 0.5),
         "no-wait": (taillard, {"shop": "no-wait", "ms_per_operation": 10}, "auto", 0.3),
         "no-wait-brief": (taillard, {"shop": "no-wait", "ms_per_operation": 1}, "auto", 0.3),
-        "tardiness": (files, "sdst/vallada2008/*", "vallada2008_total_tardiness.csv", {"objective": "tardiness", "ms_per_operation": 25}, 2),
+        "tardiness": (
+            files,
+            "sdst/vallada2008/*",
+            "vallada2008_total_tardiness.csv",
+            {"objective": "tardiness", "ms_per_operation": 25},
+            2,
+        ),
         "vrf": (files, "vrf/VFR[1-8]00_*", "vrf_large_makespan.csv", {"ms_per_operation": 2.5}, 1.0),
         "setups": (files, "sdst/setups/*", "sdst_makespan.csv", {"ms_per_operation": 10}, 1.0),
     }.items()

@@ -29,13 +29,19 @@ BATCH = 8192
 def build_baseline() -> ctypes.CDLL:
     with tempfile.TemporaryDirectory() as folder:
         flags = ["-O3", "-march=haswell" if AVX2 else "-march=native", "-shared", "-fPIC"]
-        subprocess.run(["cc", *flags, Path(__file__).with_name("baseline.c"), "-o", f"{folder}/baseline.so"], check=True)
+        subprocess.run(
+            ["cc", *flags, Path(__file__).with_name("baseline.c"), "-o", f"{folder}/baseline.so"], check=True
+        )
         return ctypes.CDLL(f"{folder}/baseline.so")
 
 
 def in_c(function, instance: gf.Instance, orders: np.ndarray, out: np.ndarray):
-    times, due, weights = (array.astype(np.int32) for array in (instance.processing_times, instance.due_dates, instance.weights))
-    return partial(function, times.ctypes, *times.shape, orders.ctypes, len(orders), out.ctypes, due.ctypes, weights.ctypes)
+    times, due, weights = (
+        array.astype(np.int32) for array in (instance.processing_times, instance.due_dates, instance.weights)
+    )
+    return partial(
+        function, times.ctypes, *times.shape, orders.ctypes, len(orders), out.ctypes, due.ctypes, weights.ctypes
+    )
 
 
 def sample(jobs: int, machines: int, batch: int) -> tuple[gf.Instance, np.ndarray]:
@@ -61,7 +67,11 @@ def batches(library: ctypes.CDLL, wide: bool) -> None:
                 name.replace("_", " "), f"{jobs}x20", f"{BATCH / np.median(vector):,.0f}", verdict(ratio(c, vector), at_least=target),
                 verdict(ratio(*race(one, two, rounds=101)), at_least=1.7), f"{1 / ratio(*reference):.2f}",
             ])  # fmt: skip
-    table(f"{BATCH} orders, checked", ["objective", "size", "orders/s, one thread", "times C", "two threads over one", "NumPy, times C"], rows)
+    table(
+        f"{BATCH} orders, checked",
+        ["objective", "size", "orders/s, one thread", "times C", "two threads over one", "NumPy, times C"],
+        rows,
+    )
 
 
 def neighbourhoods(library: ctypes.CDLL) -> None:
@@ -71,7 +81,13 @@ def neighbourhoods(library: ctypes.CDLL) -> None:
         scan = partial(gf.Evaluator(instance, backend="cpu", threads=1).best_moves, orders)
         times = race(in_c(library.insertion, instance, orders, expected := np.empty(orders.shape, np.int64)), scan)
         assert (scan().values == expected).all()
-        rows.append([f"{jobs}x{machines}", f"{np.median(times[1]) / len(orders) * 1e6:,.1f}", verdict(ratio(*times), at_least=10)])
+        rows.append(
+            [
+                f"{jobs}x{machines}",
+                f"{np.median(times[1]) / len(orders) * 1e6:,.1f}",
+                verdict(ratio(*times), at_least=10),
+            ]
+        )
     table("A whole insertion neighbourhood", ["size", "microseconds", "times C with Taillard's acceleration"], rows)
 
 
@@ -90,8 +106,15 @@ def sizes() -> None:
     calls, shapes = [], ((500, 10), (1000, 20), (2500, 50), (5000, 100))
     for jobs, machines in shapes:
         instance, orders = sample(jobs, machines, 256)
-        calls.append(partial(gf.Evaluator(instance.replace(release_dates=np.full(jobs, 10**5)), backend="cpu", threads=1), orders))
-    rows = [[f"{n}x{m}", f"{np.median(taken) / 256 / n / m * 1e9:.3f}"] for (n, m), taken in zip(shapes, race(*calls, rounds=7))]
+        calls.append(
+            partial(
+                gf.Evaluator(instance.replace(release_dates=np.full(jobs, 10**5)), backend="cpu", threads=1), orders
+            )
+        )
+    rows = [
+        [f"{n}x{m}", f"{np.median(taken) / 256 / n / m * 1e9:.3f}"]
+        for (n, m), taken in zip(shapes, race(*calls, rounds=7))
+    ]
     table("Instance sizes, all in 32-bit lanes", ["size", "nanoseconds a cell"], rows)
 
     instance, orders = sample(20, 5, 50)
@@ -126,9 +149,17 @@ def gpus() -> None:
                 break
             cpu = partial(gf.Evaluator(instance, backend="cpu"), orders)
             assert (evaluate(orders) == cpu()).all()
-            taken = [min(by_events(partial(evaluate, given)) for _ in range(5)) for given in (orders, cupy.asarray(orders))]
-            rows.append([backend, f"{jobs}x20", f"{batch:,}", *(f"{batch / each:,.0f}" for each in (*taken, seconds(cpu)))])
-    table(f"Orders a second on {names[0]}", ["backend", "size", "batch", "with transfers", "on the device", "cpu, all cores"], rows)
+            taken = [
+                min(by_events(partial(evaluate, given)) for _ in range(5)) for given in (orders, cupy.asarray(orders))
+            ]
+            rows.append(
+                [backend, f"{jobs}x20", f"{batch:,}", *(f"{batch / each:,.0f}" for each in (*taken, seconds(cpu)))]
+            )
+    table(
+        f"Orders a second on {names[0]}",
+        ["backend", "size", "batch", "with transfers", "on the device", "cpu, all cores"],
+        rows,
+    )
 
 
 if __name__ == "__main__":

@@ -21,7 +21,9 @@ class FlowShopProblem(Problem):
     The arguments are those of `Evaluator`; a list of objectives makes the problem multi-objective.
     """
 
-    def __init__(self, instance: Instance, objective: Objective = "makespan", shop: str = "permutation", **options: Any):
+    def __init__(
+        self, instance: Instance, objective: Objective = "makespan", shop: str = "permutation", **options: Any
+    ):
         self.evaluator = Evaluator(instance, objective, shop, **options)
         jobs = instance.n_jobs
         super().__init__(n_var=jobs, n_obj=len(as_sums(objective)), xl=0, xu=jobs - 1, vtype=int)

@@ -7,7 +7,9 @@ from hypothesis import HealthCheck, settings
 
 from gpuflow.backends.hardware import gpu_names
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
 settings.load_profile("seeded")
 
 

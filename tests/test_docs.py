@@ -14,7 +14,19 @@ from tests.support.samples import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SOURCES = sorted((ROOT / "gpuflow").rglob("*.py"))
-LAYERS = ["model", "backends", "chaos", "decision", "formats", "evaluator", "algorithms", "plots", "experiments", "pymoo", "cli"]
+LAYERS = [
+    "model",
+    "backends",
+    "chaos",
+    "decision",
+    "formats",
+    "evaluator",
+    "algorithms",
+    "plots",
+    "experiments",
+    "pymoo",
+    "cli",
+]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -39,7 +51,11 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(page, tmp_path, monke
 
 
 def test_docstring_examples():
-    modules = [".".join(path.relative_to(ROOT).with_suffix("").parts) for path in SOURCES if ">>> " in path.read_text(encoding="utf-8")]
+    modules = [
+        ".".join(path.relative_to(ROOT).with_suffix("").parts)
+        for path in SOURCES
+        if ">>> " in path.read_text(encoding="utf-8")
+    ]
     results = [doctest.testmod(importlib.import_module(name)) for name in modules]
     assert len(results) > 5 and not any(result.failed for result in results)
 

@@ -64,7 +64,9 @@ def test_pymoo_evaluates_each_generation_in_one_call():
     problem = FlowShopProblem(instance, objectives)
     evaluate = problem.evaluator
     problem.evaluator = lambda orders: (calls.append(len(orders)), evaluate(orders))[1]
-    algorithm = NSGA2(20, sampling=PermutationRandomSampling(), crossover=OrderCrossover(), mutation=InversionMutation())
+    algorithm = NSGA2(
+        20, sampling=PermutationRandomSampling(), crossover=OrderCrossover(), mutation=InversionMutation()
+    )
     result = minimize(problem, algorithm, ("n_gen", 5), seed=1)
     assert calls == [20] * 5 and result.F.tolist() == [oracle.values(instance, order, objectives) for order in result.X]
 

@@ -6,6 +6,7 @@ It always runs on the CPU's vector kernels, whatever backend scores its orders.
 import math
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from gpuflow.algorithms import neh
 from gpuflow.algorithms.guides import Guide, guides_for
@@ -99,7 +100,7 @@ class BeamSearch:
         run, began = self._run, self._run.clock.seconds()
         late = min(deadline + 0.1 * (deadline - began), 0.98 * run.seconds)
 
-        def prepare(state: object, level: int) -> int:
+        def prepare(state: Any, level: int) -> int:
             guide.prepare(state, level)
             return width if run.clock.seconds() < late else min(width, HURRIED_WIDTH)
 

@@ -27,7 +27,6 @@ class Algorithm:
         return getattr(module, self.driver), getattr(module, self.parameters)
 
 
-# fmt: off
 ALGORITHMS = {
     "auto": Algorithm("auto", "auto", "Auto", "the best mix of the methods for the problem", fronts=True, proves=True),
     "ig": Algorithm("ig", "iterated_greedy", "IteratedGreedy", "iterated greedy", proves=True),
@@ -38,13 +37,16 @@ ALGORITHMS = {
     "dsoma": Algorithm("papers.dsoma", "dsoma", "Dsoma", "self-organising migration (Davendra et al.)", 20),
     "cspbo": Algorithm("papers.students", "spbo", "ChaoticStudents", "chaotic students (Sasmito and Pratiwi)", 500),
     "spbo": Algorithm("papers.students", "spbo", "Students", "the same with an ordinary generator", 500),
-    "pareto-spbo": Algorithm("papers.students", "pareto_spbo", "Students", "students ranked by dominance", 500, fronts=True),
+    "pareto-spbo": Algorithm(
+        "papers.students", "pareto_spbo", "Students", "students ranked by dominance", 500, fronts=True
+    ),
     "tlbo": Algorithm("papers.rivals", "tlbo", "Learners", "teaching and learning", 500),
     "cuckoo": Algorithm("papers.rivals", "cuckoo", "Cuckoos", "cuckoo search", 500),
     "squirrel": Algorithm("papers.rivals", "squirrel", "Squirrels", "squirrel search", 500),
     "hdpso": Algorithm("papers.swarms", "hdpso", "Swarm", "particle swarm on transpositions (Amallynda)", 500),
     "mpso": Algorithm("papers.swarms", "mpso", "KeySwarm", "particle swarm on keys (Amallynda)", 500),
     "dabc": Algorithm("papers.bees", "dabc", "DiscreteColony", "discrete bee colony (Panda et al.)", 50, fronts=True),
-    "moabc": Algorithm("papers.bees", "moabc", "ParetoColony", "bee colony with an archive (Panda et al.)", 50, fronts=True),
+    "moabc": Algorithm(
+        "papers.bees", "moabc", "ParetoColony", "bee colony with an archive (Panda et al.)", 50, fronts=True
+    ),
 }
-# fmt: on

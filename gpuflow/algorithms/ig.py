@@ -98,7 +98,9 @@ class GreedySearch:
         run, began, meetings = self._run, self._run.fraction, 0
         if began >= until or run.optimal:
             return
-        chains = self._chains = self._chains or (yield Compute(partial(self._backend.chains, self._greedy, run.new_seed())))
+        chains = self._chains = self._chains or (
+            yield Compute(partial(self._backend.chains, self._greedy, run.new_seed()))
+        )
         self._score = self._backend.scores(run.best[0][None])[0, 0]
         chains.restart(np.arange(chains.count), run.best[0], self._score)
         hottest = self._tau * temperature_unit(self._backend.problem, self._score)

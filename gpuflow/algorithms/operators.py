@@ -6,7 +6,18 @@ from gpuflow.algorithms.run import Run
 from gpuflow.backends.jit import compiled
 from gpuflow.chaos.stream import RandomStream
 from gpuflow.model.arrays import Array
+from gpuflow.model.errors import InputError
 from gpuflow.model.orders import INSERTION
+from gpuflow.model.problem import Problem
+
+MAX_TRIAL_ENTRIES = 3 * 10**8
+
+
+def check_insertions(problem: Problem, rows: int) -> None:
+    """Refuse a size at which `insertions` of this many rows would not fit in memory."""
+    if rows * problem.n_jobs**2 > MAX_TRIAL_ENTRIES:
+        most = int((MAX_TRIAL_ENTRIES / rows) ** 0.5)
+        raise InputError(f"with these parameters the algorithm takes at most {most:,} jobs; use auto or ig")
 
 
 def random_orders(run: Run, stream: RandomStream, count: int) -> Array:

@@ -77,5 +77,3 @@ def replicate(
         if results[-1].stop_reason == "interrupted":
             break
     return results
-
-

@@ -30,7 +30,9 @@ class Backend(ABC):
     quick_cells: ClassVar[float]  # cells (one job on one machine) that take a few milliseconds at most
     chunk_entries: ClassVar[int] = 1 << 21  # job numbers held in a temporary batch
 
-    def __init__(self, problem: Problem, threads: int = 1, halt: Array | None = None, device: int | None = None) -> None:
+    def __init__(
+        self, problem: Problem, threads: int = 1, halt: Array | None = None, device: int | None = None
+    ) -> None:
         self.problem = problem
         self.threads, self.device = threads, device
         # Set from another thread to end operations early. What is left undone scores `problem.worst`.

@@ -110,7 +110,12 @@ def _load_directly(files: Any, signature: Any, context: Any) -> Any:
 @cache
 def _digest() -> str:
     package = Path(__file__).parent
-    sources = [*sorted(package.glob("cpu/*.py")), package / "base.py", Path(__file__), package.parent / "model/objectives.py"]
+    sources = [
+        *sorted(package.glob("cpu/*.py")),
+        package / "base.py",
+        Path(__file__),
+        package.parent / "model/objectives.py",
+    ]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 
 

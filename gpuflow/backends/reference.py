@@ -36,9 +36,7 @@ class NumpyBackend(ChunkedBackend):
             if problem.job_cost:
                 cost = np.vectorize(problem.job_cost, [np.float64])
                 weights = problem.instance.weights[jobs].astype(np.float64)
-                total += coefficient[terms.CUSTOM] * cost(
-                    completion / shop.scale, shop.due[jobs] / shop.scale, weights
-                )
+                total += coefficient[terms.CUSTOM] * cost(completion / shop.scale, shop.due[jobs] / shop.scale, weights)
             max_tardiness = np.maximum(max_tardiness, tardiness)
         total += coefficient[terms.MAKESPAN] * completion
         total += coefficient[terms.MAX_TARDINESS] * max_tardiness

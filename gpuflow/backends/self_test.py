@@ -78,13 +78,16 @@ def _batch(name: str, problem: Problem, device: int | None) -> bool:
         backend.scores(orders, check=True)
     except InvalidRow as invalid:
         tolerance = 0 if problem.shop.exact else 1e-9
-        return invalid.row == 33 and all((abs(found - wanted) <= tolerance * abs(wanted)).all() for found, wanted in answers)
+        return invalid.row == 33 and all(
+            (abs(found - wanted) <= tolerance * abs(wanted)).all() for found, wanted in answers
+        )
     return False
 
 
 def _moves(name: str, problem: Problem, device: int | None) -> bool:
     pair, kinds = _pair(name, problem, device), range(len(NEIGHBOURHOODS))
-    return all(np.array_equal(*(each.best_moves(kind, _orders(2), 0, JOBS) for each in pair)) for kind in kinds)
+    found, expected = ([each.best_moves(kind, _orders(2), 0, JOBS) for kind in kinds] for each in pair)
+    return np.array_equal(found, expected)
 
 
 def _greedy(name: str, problem: Problem, device: int | None) -> bool:

@@ -74,7 +74,11 @@ class Answer:
             named = zip(self.objective, value) if is_list(self.objective) else [(self.objective, value)]
             facts = [("instance", f"{instance.name}: {self.reading}"), ("shop", self.shop)]
             for objective, number in named:
-                facts.append((objective, shown(number)) if isinstance(objective, str) else ("value", f"{shown(number)}  ({describe(objective)})"))
+                facts.append(
+                    (objective, shown(number))
+                    if isinstance(objective, str)
+                    else ("value", f"{shown(number)}  ({describe(objective)})")
+                )
             if known is not None:
                 facts.append(("best known", f"{known}  (gap {gap:.2f} %)"))
             facts += [*self.facts, ("order", " ".join(map(str, order + 1)))]

@@ -25,7 +25,14 @@ from gpuflow.model.errors import InputError
 @click.option("--workers", type=click.IntRange(1, 4096), metavar="N", help="[default: one to a GPU, or to a core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
 @click.option("--instances", multiple=True, metavar="I", help="A name, range or pattern, in place of the config's.")
-def run(config: str, output: Path | None, dry_run: bool, workers: int | None, scheduler: str | None, instances: tuple[str, ...]) -> None:
+def run(
+    config: str,
+    output: Path | None,
+    dry_run: bool,
+    workers: int | None,
+    scheduler: str | None,
+    instances: tuple[str, ...],
+) -> None:
     """Run the campaign in CONFIG, a YAML file or the name of a shipped one.
 
     Running it again does only what is missing. Exits 1 if any run failed.
@@ -56,7 +63,9 @@ def run(config: str, output: Path | None, dry_run: bool, workers: int | None, sc
             status = f"{tally.stored + tally.done:,} of {tally.total:,} runs"
             status += f", {len(tally.failures)} failed" if tally.failures else ""
             if tally.effort_done:
-                status += f", {duration(max(0, (time.monotonic() - began) * (tally.effort / tally.effort_done - 1)))} left"
+                status += (
+                    f", {duration(max(0, (time.monotonic() - began) * (tally.effort / tally.effort_done - 1)))} left"
+                )
             show(tally.effort_done / (tally.effort or 1), status)
 
         try:
@@ -83,4 +92,6 @@ def report(folder: Path) -> None:
 
     tables = write_report(folder)
     print_table(tables[0].columns, tables[0].shown(), tables[0].textual)
-    notice(f"Wrote {folder / 'report.html'} and runs.csv, and as .csv, .md and .tex: {', '.join(table.name for table in tables)}")
+    notice(
+        f"Wrote {folder / 'report.html'} and runs.csv, and as .csv, .md and .tex: {', '.join(table.name for table in tables)}"
+    )

@@ -83,6 +83,8 @@ def progress_bar(every: float) -> Iterator[Callable[[float, str], None]]:
     from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TextColumn
 
     columns = SpinnerColumn(), BarColumn(24), TaskProgressColumn(), TextColumn("{task.description}", markup=False)
-    with Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=5, redirect_stdout=False) as bar:
+    with Progress(
+        *columns, console=Console(stderr=True), transient=True, refresh_per_second=5, redirect_stdout=False
+    ) as bar:
         task = bar.add_task("starting", total=1)
         yield lambda fraction, status: bar.update(task, completed=fraction, description=status)

@@ -71,7 +71,13 @@ def _gpus() -> list[tuple[str, str]]:
         gpus = [Device(index) for index in range(count_devices())]
     except backends.NoDevice:
         return [("GPUs", ", ".join(gpu_names()) or "none found")]
-    facts = [(f"GPU {gpu.index}", f"{gpu.name}, {gpu.architecture}, {gpu.multiprocessors} multiprocessors, {gpu.memory >> 20} MB") for gpu in gpus]
+    facts = [
+        (
+            f"GPU {gpu.index}",
+            f"{gpu.name}, {gpu.architecture}, {gpu.multiprocessors} multiprocessors, {gpu.memory >> 20} MB",
+        )
+        for gpu in gpus
+    ]
     for gpu in gpus[:1]:
         runtime = gpu.cupy.cuda.runtime
         facts.append(("CUDA", f"driver {runtime.driverGetVersion()}, runtime {runtime.runtimeGetVersion()}"))

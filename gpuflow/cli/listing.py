@@ -20,10 +20,19 @@ Facts = list[tuple[str, str]]
 
 def _instances() -> Facts:
     rows = list(builtin.taillard_table().items())
-    facts = [(f"{name}-{rows[at + 9][0]}", f"{row['jobs']} jobs x {row['machines']} machines") for at, (name, row) in enumerate(rows) if at % 10 == 0]
+    facts = [
+        (f"{name}-{rows[at + 9][0]}", f"{row['jobs']} jobs x {row['machines']} machines")
+        for at, (name, row) in enumerate(rows)
+        if at % 10 == 0
+    ]
     for name in builtin.PRINTED:
         instance = builtin.built_in(name)
-        facts.append((name, f"{instance.n_jobs} jobs x {instance.n_machines} machines{', due dates' * (instance.due_dates is not None)}"))
+        facts.append(
+            (
+                name,
+                f"{instance.n_jobs} jobs x {instance.n_machines} machines{', due dates' * (instance.due_dates is not None)}",
+            )
+        )
     return facts
 
 
@@ -36,7 +45,9 @@ def _algorithms() -> Facts:
 def _configs() -> Facts:
     from gpuflow.experiments.config import shipped_configs
 
-    return [(name, parse_yaml(path.read_text(encoding="utf-8"))["description"]) for name, path in shipped_configs().items()]
+    return [
+        (name, parse_yaml(path.read_text(encoding="utf-8"))["description"]) for name, path in shipped_configs().items()
+    ]
 
 
 def _objectives() -> Facts:
@@ -50,7 +61,10 @@ _TOPICS: dict[str, Callable[[], Facts]] = {
     "objectives": _objectives,
     "algorithms": _algorithms,
     "maps": lambda: [(ORDINARY, "the ordinary generator"), ("chaotic", ", ".join(MAPS))],
-    "backends": lambda: [("auto", "a GPU for large work, else cpu"), *((name, entry[2]) for name, entry in BACKENDS.items())],
+    "backends": lambda: [
+        ("auto", "a GPU for large work, else cpu"),
+        *((name, entry[2]) for name, entry in BACKENDS.items()),
+    ],
     "formats": lambda: list(FORMATS.items()),
     "configs": _configs,
 }
@@ -67,9 +81,15 @@ def list_command(topic: str | None) -> None:
 
     if topic is not None and one_of("topic", topic, [*_TOPICS, *ALGORITHMS]) in ALGORITHMS:
         algorithm = ALGORITHMS[topic]
-        click.echo(f"{topic}: {algorithm.description}" + (f"; {algorithm.iterations} iterations" if algorithm.iterations else ""))
+        click.echo(
+            f"{topic}: {algorithm.description}"
+            + (f"; {algorithm.iterations} iterations" if algorithm.iterations else "")
+        )
         facts = [
-            (entry.name if entry.default is None else f"{entry.name}={entry.default}", "{meaning} [{valid}]".format(**entry.metadata))
+            (
+                entry.name if entry.default is None else f"{entry.name}={entry.default}",
+                "{meaning} [{valid}]".format(**entry.metadata),
+            )
             for entry in fields(algorithm.load()[1])
         ]
         print_facts(facts or [("", "no parameters")], "  ")

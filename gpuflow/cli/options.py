@@ -63,7 +63,13 @@ outputs = _together(
 def read_instance(source: str, select: str | None, id_column: str | None, **options: Any) -> Reading:
     column: Any = id_column
     if id_column is not None:
-        column = False if id_column.lower() in ("none", "no", "false") else int(id_column) if id_column.isdecimal() else id_column
+        column = (
+            False
+            if id_column.lower() in ("none", "no", "false")
+            else int(id_column)
+            if id_column.isdecimal()
+            else id_column
+        )
     return read(source, select, id_column=column, **options)
 
 

@@ -89,16 +89,22 @@ def _describe_run(result: "Result", answer: Answer) -> None:
     stop = _STOPS.get(result.stop_reason, result.stop_reason)
     answer.facts.append(("search", f"{result.algorithm} on {result.backend}, seed {result.seed}; {stop}"))
     effort = f"{result.iterations:,} iterations, {result.evaluations:,} evaluations"
-    loading = f"; {duration(result.compile_seconds)} more to {'compile' if result.compile_seconds > 3 else 'load'} kernels"
+    loading = (
+        f"; {duration(result.compile_seconds)} more to {'compile' if result.compile_seconds > 3 else 'load'} kernels"
+    )
     answer.facts.append(("time", f"{duration(result.seconds)} for {effort}{loading}"))
     keys = ("lower_bound", "optimal", "stop_reason", "algorithm", "params", "backend", "seed")
-    answer.fields |= {key: getattr(result, key) for key in (*keys, "iterations", "evaluations", "seconds", "compile_seconds")}
+    answer.fields |= {
+        key: getattr(result, key) for key in (*keys, "iterations", "evaluations", "seconds", "compile_seconds")
+    }
 
 
 class _Choice:
     """The options about a front. They are checked before the search, and applied after it."""
 
-    def __init__(self, source: str, objective: Any, files: tuple[Path, ...], weights: str | None, maximise: tuple[str, ...]):
+    def __init__(
+        self, source: str, objective: Any, files: tuple[Path, ...], weights: str | None, maximise: tuple[str, ...]
+    ):
         if not is_list(objective) and (files or weights or maximise):
             raise InputError("--front, --weights and --maximise need a list, such as --objective makespan,flow-time")
         names = [describe(column) for column in objective] if is_list(objective) else []
@@ -131,7 +137,10 @@ class _Choice:
             front = result.front
             assert front is not None
             if path.suffix.lower() == ".csv":
-                rows = ([*values, " ".join(map(str, order + 1))] for values, order in zip(front.values.tolist(), front.orders))
+                rows = (
+                    [*values, " ".join(map(str, order + 1))]
+                    for values, order in zip(front.values.tolist(), front.orders)
+                )
                 write_file(path, csv_text([[*front.objectives, "order"], *rows]))
             else:
                 plot_front(front, path, result.value)

@@ -34,7 +34,7 @@ class Archive(NamedTuple):
 
 def dominates(one: Array, other: Array) -> Array:
     """Row by row: no worse in every objective, and better in one."""
-    return (one <= other).all(axis=-1) & (one < other).any(axis=-1)
+    return np.asarray((one <= other).all(axis=-1) & (one < other).any(axis=-1))
 
 
 def undominated(scores: Array) -> Array:

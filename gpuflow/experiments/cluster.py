@@ -45,7 +45,9 @@ def run_on_cluster(tasks: Iterator[Task], address: str) -> Iterator[list[Record]
                 yield records
                 top_up()
         except OSError:
-            raise InputError(f"the scheduler at {address} was lost; finished runs are stored, so run the command again") from None
+            raise InputError(
+                f"the scheduler at {address} was lost; finished runs are stored, so run the command again"
+            ) from None
 
 
 def _perform_there(task: Task, version: str) -> list[Record]:

@@ -62,7 +62,9 @@ def load_campaign(source: str | os.PathLike[str], instances: Sequence[str] = ())
     path = Path(source)
     if not path.is_file():
         if (name := str(source).removesuffix(".yaml")) not in shipped_configs():
-            raise InputError(f"{source}: there is no such file, and an {unknown('shipped config', name, shipped_configs())}")
+            raise InputError(
+                f"{source}: there is no such file, and an {unknown('shipped config', name, shipped_configs())}"
+            )
         path = shipped_configs()[name]
     try:
         config = parse_yaml(decode(read_bytes(path))[0])
@@ -98,7 +100,9 @@ def campaign_of(config: Any, path: Path, instances: Sequence[Instance] = ()) -> 
             raise InputError(f"{place}: {error}") from None
     listed = read_best_known(path.parent / str(config["best_known"])) if "best_known" in config else {}
     best_known = {
-        instance.name: listed.get(instance.name.lower().removesuffix("_gap"), builtin.best_known(instance, objective, shop))
+        instance.name: listed.get(
+            instance.name.lower().removesuffix("_gap"), builtin.best_known(instance, objective, shop)
+        )
         for instance in instances
     }
     name, description = str(config.get("name", path.stem)), str(config.get("description", ""))
@@ -130,7 +134,11 @@ def _variants(entry: Any) -> Iterator[dict[str, Any]]:
     entry = {"name": entry} if isinstance(entry, str) else entry
     check_keys(entry, "algorithm", _VARIANT_KEYS, ("name",))
     params, grid = entry.get("params") or {}, entry.get("grid") or {}
-    if not isinstance(params, dict) or not isinstance(grid, dict) or not all(isinstance(v, list) and v for v in grid.values()):
+    if (
+        not isinstance(params, dict)
+        or not isinstance(grid, dict)
+        or not all(isinstance(v, list) and v for v in grid.values())
+    ):
         raise InputError(f"{entry['name']}: params must map names to values, and grid must map names to lists")
     if both := params.keys() & grid.keys():
         raise InputError(f"{entry['name']}: {both.pop()} is in both params and grid")
@@ -142,10 +150,18 @@ def _variants(entry: Any) -> Iterator[dict[str, Any]]:
         label = " ".join([base, *(f"{key}={value}" for key, value in factors.items())])
         limits = {key: value for key, value in (entry | factors).items() if key in _LIMITS}
         own = {key: value for key, value in (params | factors).items() if key not in _LIMITS or key in params}
-        yield {"name": entry["name"], "label": label, "params": own, "limits": limits, "factors": factors and {"": base} | factors}
+        yield {
+            "name": entry["name"],
+            "label": label,
+            "params": own,
+            "limits": limits,
+            "factors": factors and {"": base} | factors,
+        }
 
 
-def _cell(problem: Problem, objective: Any, variant: dict[str, Any], config: dict[str, Any], common: dict[str, Any]) -> Cell:
+def _cell(
+    problem: Problem, objective: Any, variant: dict[str, Any], config: dict[str, Any], common: dict[str, Any]
+) -> Cell:
     limits = variant["limits"] or config  # a variant's own limits replace all of the config's
     seconds = limits.get("time_limit")
     if limits.get("ms_per_operation") is not None:
@@ -153,7 +169,13 @@ def _cell(problem: Problem, objective: Any, variant: dict[str, Any], config: dic
             raise InputError("give time_limit or ms_per_operation, not both")
         seconds = real_number("ms_per_operation", limits["ms_per_operation"], 0) * problem.shop.times.size / 1000
     plan = Plan.of(
-        problem, objective, variant["name"], time_limit=seconds, iterations=limits.get("iterations"), params=variant["params"], **common
+        problem,
+        objective,
+        variant["name"],
+        time_limit=seconds,
+        iterations=limits.get("iterations"),
+        params=variant["params"],
+        **common,
     )
     settings = {
         "algorithm": plan.name,

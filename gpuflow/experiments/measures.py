@@ -14,7 +14,9 @@ _AVERAGED = ("BRE", "ARE", "WRE", "ARPD", "PRD", "IP", "seconds")
 def measure_tables(outcomes: Outcomes) -> list[Table]:
     labels = outcomes.labels
     records = [record for each in outcomes.instances for record in _of_instance(outcomes, each, labels[0])]
-    reference = "the largest hypervolume found" if outcomes.has_fronts else "the best-known value, or else the best found"
+    reference = (
+        "the largest hypervolume found" if outcomes.has_fronts else "the best-known value, or else the best found"
+    )
     note = (
         f"BRE, ARE and WRE: % by which the best, mean and worst run are worse than the reference ({reference}). "
         "ARPD: the mean run against the best found in this campaign. "
@@ -27,7 +29,9 @@ def measure_tables(outcomes: Outcomes) -> list[Table]:
     values = "Values are hypervolumes. " if outcomes.has_fronts else ""
     return [
         Table.of("summary", "Overall", f"Means over the instances. {note}", _means(records, ["algorithm"])),
-        Table.of("by_size", "By size", "Means over the instances of each size.", _means(records, ["size", "algorithm"])),
+        Table.of(
+            "by_size", "By size", "Means over the instances of each size.", _means(records, ["size", "algorithm"])
+        ),
         Table.of("by_instance", "By instance", f"{values}SD is the sample standard deviation over the seeds.", records),
     ]
 
@@ -54,7 +58,9 @@ def _of_instance(outcomes: Outcomes, each: InstanceOutcomes, first_label: str) -
                 "WRE": float(outcomes.worse_by(values[-1], each.reference)),
                 "ARPD": float(outcomes.worse_by(mean, each.best_found)),
                 "PRD": 100 * (each.ronconi - mean) / each.ronconi if each.ronconi else None,
-                "IP": float(outcomes.worse_by(mean, float(np.mean(first)))) if first and len(each.by_label) > 1 else None,
+                "IP": float(outcomes.worse_by(mean, float(np.mean(first))))
+                if first and len(each.by_label) > 1
+                else None,
                 "seconds": float(np.mean([outcome.seconds for outcome in runs])),
             }
         )
@@ -69,7 +75,9 @@ def _means(records: list[dict[str, Any]], keys: list[str]) -> list[dict[str, Any
     for group, members in groups.items():
         row = dict(zip(keys, group)) | {"instances": len(members), "runs": sum(record["runs"] for record in members)}
         for measure in _AVERAGED:
-            known = [record[measure] for record in members if record[measure] is not None and not np.isnan(record[measure])]
+            known = [
+                record[measure] for record in members if record[measure] is not None and not np.isnan(record[measure])
+            ]
             row[measure] = float(np.mean(known)) if known else None
         means.append(row)
     return means

@@ -19,7 +19,17 @@ from gpuflow.model.objectives import is_list
 FRACTIONS = np.geomspace(0.001, 1, 61)  # of a run's time, at which convergence is sampled
 MOST_FRONT_PLOTS = 6
 CHUNK = 2000  # runs re-evaluated at a time
-COPIED = ("seconds", "iterations", "evaluations", "stop_reason", "optimal", "lower_bound", "backend", "hardware", "version")
+COPIED = (
+    "seconds",
+    "iterations",
+    "evaluations",
+    "stop_reason",
+    "optimal",
+    "lower_bound",
+    "backend",
+    "hardware",
+    "version",
+)
 
 
 @dataclass(slots=True)
@@ -90,7 +100,9 @@ def _add_instance(outcomes: Outcomes, store: Store, instance: Instance, best_kno
         rows = [row for row in chunk if not row["error"]]
         _verify(instance, objective, shop, rows)
         for row in rows:
-            details = tuple(texts.setdefault(row[key], row[key]) if isinstance(row[key], str) else row[key] for key in COPIED)
+            details = tuple(
+                texts.setdefault(row[key], row[key]) if isinstance(row[key], str) else row[key] for key in COPIED
+            )
             outcome = Outcome(row["label"], row["seed"], json.loads(row["value"]), details, row["job_order"])
             by_label[outcome.label].append(outcome)
             if outcomes.has_fronts:
@@ -106,9 +118,13 @@ def _add_instance(outcomes: Outcomes, store: Store, instance: Instance, best_kno
         for outcome, values in fronts:
             outcome.value = hypervolume(values, corner)
         if len(outcomes.fronts) < MOST_FRONT_PLOTS:
-            outcomes.fronts[instance.name] = {each.label: points for each, points in sorted(fronts, key=lambda pair: pair[0].value)}
+            outcomes.fronts[instance.name] = {
+                each.label: points for each, points in sorted(fronts, key=lambda pair: pair[0].value)
+            }
     best_found = (max if fronts else min)(outcome.value for runs in by_label.values() for outcome in runs)
-    ronconi = published(instance, "ronconi_blocking_makespan") if (objective, shop) == ("makespan", "blocking") else None
+    ronconi = (
+        published(instance, "ronconi_blocking_makespan") if (objective, shop) == ("makespan", "blocking") else None
+    )
     found = InstanceOutcomes(instance, dict(by_label), best_found, None if fronts else best_known, ronconi)
     for label, runs in by_label.items():
         for outcome in runs:

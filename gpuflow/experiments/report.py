@@ -48,14 +48,24 @@ def write_report(folder: Path) -> list[Table]:
 
     runs = [run for each in outcomes.instances for runs in each.by_label.values() for run in runs]
     template = Path(__file__).with_name("report.html.j2").read_text(encoding="utf-8")
-    page = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(template).render(
-        campaign=outcomes.description | {"objective": describe(outcomes.description["objective"])},
-        counts={"runs": len(runs), "instances": len(outcomes.instances), "algorithms": len(outcomes.labels)},
-        failed=len(failures),
-        made_with={key: sorted({run.details[COPIED.index(key)] for run in runs}) for key in ("version", "backend", "hardware")},
-        tables=tables,
-        most_rows=MOST_ROWS,
-        charts=[(title, note, base64.b64encode(render(draw, ".svg")).decode()) for title, note, draw in _charts(outcomes)],
+    page = (
+        jinja2.Environment(autoescape=True, trim_blocks=True)
+        .from_string(template)
+        .render(
+            campaign=outcomes.description | {"objective": describe(outcomes.description["objective"])},
+            counts={"runs": len(runs), "instances": len(outcomes.instances), "algorithms": len(outcomes.labels)},
+            failed=len(failures),
+            made_with={
+                key: sorted({run.details[COPIED.index(key)] for run in runs})
+                for key in ("version", "backend", "hardware")
+            },
+            tables=tables,
+            most_rows=MOST_ROWS,
+            charts=[
+                (title, note, base64.b64encode(render(draw, ".svg")).decode())
+                for title, note, draw in _charts(outcomes)
+            ],
+        )
     )
     write_file(folder / "report.html", page)
     return tables
@@ -70,7 +80,17 @@ def _runs(outcomes: Outcomes) -> Iterator[list[Any]]:
                 deviation = "" if np.isnan(run.deviation) else round(run.deviation, 6)
                 order = " ".join(names[np.frombuffer(run.order, "<i4")])
                 size = each.instance.processing_times.shape
-                yield [each.instance.name, label, run.seed, run.value, *size, each.reference, deviation, *run.details, order]
+                yield [
+                    each.instance.name,
+                    label,
+                    run.seed,
+                    run.value,
+                    *size,
+                    each.reference,
+                    deviation,
+                    *run.details,
+                    order,
+                ]
 
 
 def _charts(outcomes: Outcomes) -> Iterator[tuple[str, str, Drawing]]:
@@ -88,10 +108,15 @@ def _charts(outcomes: Outcomes) -> Iterator[tuple[str, str, Drawing]]:
     if ranked:
         boxes = {label: samples[label] for label in ranked[:MOST_BOXES]}
         yield "Spread", f"Every run, the best mean first.{which(MOST_BOXES)}", partial(draw_boxes, boxes, measure)
-    if curves := {label: np.mean(outcomes.curves[label], axis=0) for label in ranked[:MOST_CURVES] if outcomes.curves[label]}:
+    if curves := {
+        label: np.mean(outcomes.curves[label], axis=0) for label in ranked[:MOST_CURVES] if outcomes.curves[label]
+    }:
         note = f"The best value so far, as a mean over the runs.{which(MOST_CURVES)}"
         yield "Convergence", note, partial(draw_convergence, FRACTIONS, curves, measure)
-    if outcomes.has_fronts and len(names := [describe(column) for column in outcomes.description["objective"]]) in (2, 3):
+    if outcomes.has_fronts and len(names := [describe(column) for column in outcomes.description["objective"]]) in (
+        2,
+        3,
+    ):
         for name, fronts in outcomes.fronts.items():
             shown = {label: fronts[label] for label in ranked[:8] if label in fronts}
             yield f"Fronts of {name}", "Each algorithm's best run.", partial(draw_fronts, shown, names, "", None)

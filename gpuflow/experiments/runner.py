@@ -60,7 +60,9 @@ def run_campaign(
                     cell = cells[record["cell"]]
                     tally.effort_done += _effort(cell)
                     if "error" in record:
-                        tally.failures.append(f"{cell.label} on {cell.instance.name}, seed {record['seed']}: {record['error']}")
+                        tally.failures.append(
+                            f"{cell.label} on {cell.instance.name}, seed {record['seed']}: {record['error']}"
+                        )
                     else:
                         tally.done += 1
                 watch(tally)
@@ -85,7 +87,7 @@ def forecast(campaign: Campaign, folder: Path | None) -> tuple[Tally, float]:
         if each is None:
             kind = settings["algorithm"], settings["params"].get("population"), cell.instance.processing_times.shape
             if kind not in pilots:
-                options = _options(campaign, cell) | {"time_limit": PILOT_SECONDS, "backend": "auto"}
+                options: dict[str, Any] = _options(campaign, cell) | {"time_limit": PILOT_SECONDS, "backend": "auto"}
                 pilot = solve(cell.instance, seed=0, **options)
                 pilots[kind] = pilot.seconds / max(pilot.iterations, 1 if pilot.stop_reason != "time_limit" else 0.25)
             each = pilots[kind] * (settings["iterations"] or 1)

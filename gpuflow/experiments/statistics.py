@@ -95,7 +95,9 @@ def _paired(labels: list[str], blocks: Array, sample: str) -> Table:
             "Holm Wilcoxon p": float(holm_rank),
             "better": "neither" if max(holm_t, holm_rank) >= 0.05 else labels[one if difference.mean() < 0 else other],
         }
-        for (one, other), difference, t, holm_t, rank, holm_rank in zip(pairs, differences, by_t, holm(by_t), by_rank, holm(by_rank))
+        for (one, other), difference, t, holm_t, rank, holm_rank in zip(
+            pairs, differences, by_t, holm(by_t), by_rank, holm(by_rank)
+        )
     ]
     note = (
         f"Two-sided, on {sample}. The difference is in percentage points; a negative one favours the first column. "
@@ -127,7 +129,9 @@ def _variance(outcomes: Outcomes, labels: list[str], cube: Array) -> Table:
         (first, _), (second, _) = points[0]
         a, b = (len({str(point[axis]) for point in points}) for axis in (0, 1))
         if a * b == len(members) and min(a, b) > 1:
-            runs = cube[[members[at] for at in sorted(range(a * b), key=lambda at: [str(level) for level in points[at]])]]
+            runs = cube[
+                [members[at] for at in sorted(range(a * b), key=lambda at: [str(level) for level in points[at]])]
+            ]
             runs = runs - runs.mean(axis=(0, 2), keepdims=True)
             records += [{"of": name} | row for row in two_way_anova(runs.reshape(a, b, -1), first, second)]
     return Table.of("anova", "Two-way ANOVA", "For a grid, each instance's mean is taken off first.", records)

@@ -65,16 +65,22 @@ class Store:
                 raise
             cause = getattr(error, "strerror", None) or error
             full = "full" in str(cause) or "I/O" in str(cause) or "space" in str(cause)
-            remedy = "; the disk may be full. Every run stored so far is safe: free some space and run the command again"
+            remedy = (
+                "; the disk may be full. Every run stored so far is safe: free some space and run the command again"
+            )
             raise InputError(f"{path}: {cause}{remedy if full else ''}") from None
 
     def _prepare(self, write: bool) -> None:
-        application, version = (self._db.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version"))
+        application, version = (
+            self._db.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version")
+        )
         empty = not self._db.execute("SELECT 1 FROM sqlite_master").fetchone()
         if application != APPLICATION_ID and not (empty and write):
             raise InputError(f"{self._folder / FILE_NAME} is {'empty' if empty else 'not a gpuflow result store'}")
         if version > VERSION:
-            raise InputError(f"{self._folder} has store version {version}, and this gpuflow reads {VERSION}; upgrade gpuflow")
+            raise InputError(
+                f"{self._folder} has store version {version}, and this gpuflow reads {VERSION}; upgrade gpuflow"
+            )
         if write:
             self._db.execute("PRAGMA journal_mode = WAL")  # a report can then read while runs come in
             self._db.execute("PRAGMA synchronous = FULL")
@@ -86,7 +92,9 @@ class Store:
     def conflicts(self, campaign: Campaign) -> list[str]:
         """How the campaign differs from what the finished runs were made with."""
         found, described = [], self.description()
-        used = self._db.execute("SELECT * FROM cells WHERE id IN (SELECT cell FROM runs WHERE error IS NULL)").fetchall()
+        used = self._db.execute(
+            "SELECT * FROM cells WHERE id IN (SELECT cell FROM runs WHERE error IS NULL)"
+        ).fetchall()
         for key in ("shop", "objective"):
             if used and described[key] != getattr(campaign, key):
                 found.append(f"the {key} was {described[key]}, and is now {getattr(campaign, key)}")
@@ -113,20 +121,30 @@ class Store:
         self.check(campaign)
         instances = {cell.instance.name: cell.instance for cell in campaign.cells}
         with self._db:
-            described = [(key, json.dumps(getattr(campaign, key))) for key in ("name", "description", "shop", "objective")]
+            described = [
+                (key, json.dumps(getattr(campaign, key))) for key in ("name", "description", "shop", "objective")
+            ]
             self._db.executemany("REPLACE INTO campaign VALUES (?, ?)", described)
             self._db.executemany(
                 "INSERT INTO instances VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE "
                 "SET hash = excluded.hash, document = excluded.document, best_known = excluded.best_known",
                 [
-                    (name, each.fingerprint(), zlib.compress(json.dumps(to_document(each)).encode(), 1), campaign.best_known[name])
+                    (
+                        name,
+                        each.fingerprint(),
+                        zlib.compress(json.dumps(to_document(each)).encode(), 1),
+                        campaign.best_known[name],
+                    )
                     for name, each in instances.items()
                 ],
             )
             self._db.executemany(
                 "INSERT INTO cells VALUES (NULL, ?, ?, ?, ?) ON CONFLICT DO UPDATE "
                 "SET settings = excluded.settings, factors = excluded.factors",
-                [(cell.instance.name, cell.label, json.dumps(cell.settings), json.dumps(cell.factors)) for cell in campaign.cells],
+                [
+                    (cell.instance.name, cell.label, json.dumps(cell.settings), json.dumps(cell.factors))
+                    for cell in campaign.cells
+                ],
             )
 
     def cell_ids(self) -> dict[tuple[str, str], int]:
@@ -142,7 +160,9 @@ class Store:
             for record in records:
                 self._db.execute("DELETE FROM runs WHERE cell = :cell AND seed = :seed AND error IS NOT NULL", record)
                 slots = ", ".join(f":{column}" for column in record)
-                self._db.execute(f"INSERT INTO runs ({', '.join(record)}) VALUES ({slots}) ON CONFLICT DO NOTHING", record)
+                self._db.execute(
+                    f"INSERT INTO runs ({', '.join(record)}) VALUES ({slots}) ON CONFLICT DO NOTHING", record
+                )
 
     def description(self) -> dict[str, Any]:
         return {key: json.loads(value) for key, value in self._db.execute("SELECT * FROM campaign")}
@@ -166,7 +186,9 @@ def _differences(cell: Cell, stored: dict[str, Any]) -> list[str]:
     if old["algorithm"] != new["algorithm"]:
         old = {"algorithm": old["algorithm"]}
     # Only what was stored is compared, so that a parameter added by a later release does not lock a folder.
-    return [f"{key} of {cell.label} was {old[key]}, and is now {new.get(key)}" for key in old if old[key] != new.get(key)]
+    return [
+        f"{key} of {cell.label} was {old[key]}, and is now {new.get(key)}" for key in old if old[key] != new.get(key)
+    ]
 
 
 @contextmanager

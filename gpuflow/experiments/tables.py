@@ -22,7 +22,9 @@ class Table:
     @classmethod
     def of(cls, name: str, title: str, note: str, records: list[dict[str, Any]]) -> "Table":
         """Columns that are blank throughout are left out."""
-        columns = [key for key in records[0] if not all(_is_blank(record[key]) for record in records)] if records else []
+        columns = (
+            [key for key in records[0] if not all(_is_blank(record[key]) for record in records)] if records else []
+        )
         return cls(name, title, note, columns, [[record[key] for key in columns] for record in records])
 
     @property
@@ -47,7 +49,9 @@ class Table:
         """A `tabular` that needs the booktabs package."""
 
         def line(cells: list[str]) -> str:
-            escaped = (re.sub(r"[\\~^<>|\[\]*&%$#_{}]", lambda c: _LATEX.get(c[0], "\\" + c[0]), cell) for cell in cells)
+            escaped = (
+                re.sub(r"[\\~^<>|\[\]*&%$#_{}]", lambda c: _LATEX.get(c[0], "\\" + c[0]), cell) for cell in cells
+            )
             return " & ".join(escaped) + r" \\"
 
         alignment = "".join("l" if text else "r" for text in self.textual)

@@ -1,10 +1,10 @@
 """The text layouts of the benchmark sets. Each states its size, then lists numbers.
 
-    Taillard      a caption, `jobs machines seed upper lower`, a caption, one line a machine
-    OR-Library    `instance NAME`, a description, `jobs machines`, one line a job of `machine time` pairs
-    VRF           the same without a name; `SSD` may add setup matrices, and `Reldue` dates and weights
-    matrix        the size on one or two lines, then one line a job or a machine; a line of due dates may
-                  come first, and a setup matrix per machine after
+Taillard      a caption, `jobs machines seed upper lower`, a caption, one line a machine
+OR-Library    `instance NAME`, a description, `jobs machines`, one line a job of `machine time` pairs
+VRF           the same without a name; `SSD` may add setup matrices, and `Reldue` dates and weights
+matrix        the size on one or two lines, then one line a job or a machine; a line of due dates may
+              come first, and a setup matrix per machine after
 """
 
 import re
@@ -62,7 +62,11 @@ def states_its_size(text: str) -> bool:
     lines = _lines(text[:1_000_000])
     start = next((at for at, line in enumerate(lines) if line.numeric), len(lines))
     lengths = [len(line.words) for line in lines[start:]]
-    if len(lengths) < 2 or not all(word.isdecimal() and len(word) < 30 for word in lines[start].words) or lengths[0] > 5:
+    if (
+        len(lengths) < 2
+        or not all(word.isdecimal() and len(word) < 30 for word in lines[start].words)
+        or lengths[0] > 5
+    ):
         return False
     if any(mark in word for line in lines[start : start + 3] for word in line.words for mark in ";|"):
         return False
@@ -73,7 +77,9 @@ def states_its_size(text: str) -> bool:
     stated = [int(word) for word in lines[start].words[:2]]
     if lengths[0] != lengths[1]:
         return lengths[0] == 2 or lengths[1] in (*stated, 2 * stated[1])
-    return len(set(lengths)) == 1 and (sorted(stated) == sorted([len(lengths) - 1, lengths[1]]) or stated[1] == lengths[1] == 2)
+    return len(set(lengths)) == 1 and (
+        sorted(stated) == sorted([len(lengths) - 1, lengths[1]]) or stated[1] == lengths[1] == 2
+    )
 
 
 def read_benchmarks(text: str, options: Options) -> list[Reading | Misread]:
@@ -120,7 +126,12 @@ def _read(lines: list[_Line], options: Options, name: str, *, captioned: bool) -
 
     keywords: dict[str, Any] = {}
     notes: list[str] = []
-    if len(body[0].words) == 2 * machines and not captioned and not _is_dated(body, jobs, machines) and len(body) >= jobs - (len(body[0].words) != jobs) * jobs:
+    if (
+        len(body[0].words) == 2 * machines
+        and not captioned
+        and not _is_dated(body, jobs, machines)
+        and len(body) >= jobs - (len(body[0].words) != jobs) * jobs
+    ):
         layout, times = "machine and time pairs", _pairs(body, jobs, machines, mark)
     else:
         if len(size) == 2 and _is_dated(body, jobs, machines):
@@ -128,7 +139,13 @@ def _read(lines: list[_Line], options: Options, name: str, *, captioned: bool) -
             notes.append("due dates: the first line")
         if len(size) == 2 and len(body) > jobs and len(body[jobs].words) == jobs:
             body, sections["ssd"] = body[:jobs], body[jobs:]
-        given = options.orientation or (MACHINES_IN_ROWS if captioned else JOBS_IN_ROWS if len(size) == 2 and jobs == machines and (keywords or "ssd" in sections) else None)
+        given = options.orientation or (
+            MACHINES_IN_ROWS
+            if captioned
+            else JOBS_IN_ROWS
+            if len(size) == 2 and jobs == machines and (keywords or "ssd" in sections)
+            else None
+        )
         times, orientation = _matrix(body, jobs, machines, given, mark, size[0].number)
         layout = "Taillard layout" if captioned else "size and matrix"
         notes.insert(0, "one line a job" if orientation == JOBS_IN_ROWS else "one line a machine")

@@ -13,10 +13,14 @@ from gpuflow.formats.source import Misread, option
 Cell = Any
 
 _PLAIN = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")
-_GROUPED = {mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}([{other} '’][0-9]{{3}})+([{mark}][0-9]*)?") for mark, other in (".,", ",.")}
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}([{other} '’][0-9]{{3}})+([{mark}][0-9]*)?")
+    for mark, other in (".,", ",.")
+}
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _DATE = re.compile(
-    rf"\d{{1,4}}([-/.])\d{{1,2}}\1\d{{1,4}}([ t].*)?|\d{{1,2}}\w*[-. ]+{_MONTH}\b.*|{_MONTH}[-. ]+\d{{1,2}}(\D.*)?", re.I
+    rf"\d{{1,4}}([-/.])\d{{1,2}}\1\d{{1,4}}([ t].*)?|\d{{1,2}}\w*[-. ]+{_MONTH}\b.*|{_MONTH}[-. ]+\d{{1,2}}(\D.*)?",
+    re.I,
 )
 _CLOCK = re.compile(r"\d{1,3}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?", re.I)
 _MISSING = re.compile(r"|-+|[–—?]|#?n/?a|nan|null|none|#[a-z/0]+[!?]", re.I)

@@ -18,7 +18,9 @@ _SIZES = {"jobs": 0, "n_jobs": 0, "machines": 1, "n_machines": 1}
 def to_document(instance: Instance) -> dict[str, Any]:
     fields = keywords_of(instance).items()
     plain = {key: value.tolist() if isinstance(value, np.ndarray) else value for key, value in fields}
-    return {"format": FORMAT, "version": VERSION} | {k: list(v) if isinstance(v, tuple) else v for k, v in plain.items()}
+    return {"format": FORMAT, "version": VERSION} | {
+        k: list(v) if isinstance(v, tuple) else v for k, v in plain.items()
+    }
 
 
 def read_documents(data: Any, options: Options, layout: str) -> list[Reading]:
@@ -41,7 +43,8 @@ def _read(document: Any, options: Options, layout: str) -> Reading:
         raise Misread(f"its format is {document['format']!r}, not {FORMAT!r}")
     if document.get("version", VERSION) != VERSION:
         raise Misread(f"it has format version {document['version']!r}, and this gpuflow reads {VERSION}; upgrade")
-    keywords, stated, ignored = {}, {}, []
+    keywords: dict[str, Any] = {}
+    stated, ignored = {}, []
     for key, value in document.items():
         name = str(key).strip().lower().replace(" ", "_").replace("-", "_")
         field = name if name in FIELDS else _SYNONYMS.get(name) or role_of(name.removesuffix("s"))

@@ -15,7 +15,12 @@ from gpuflow.formats.output import check_destination, csv_text, printable, write
 from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance, job_names, keywords_of, machine_names
 
-_HEADINGS = {"due_dates": "due date", "weights": "weight", "earliness_weights": "earliness weight", "release_dates": "release date"}
+_HEADINGS = {
+    "due_dates": "due date",
+    "weights": "weight",
+    "earliness_weights": "earliness weight",
+    "release_dates": "release date",
+}
 
 
 def save(instance: Instance, path: str | os.PathLike[str]) -> None:
@@ -41,9 +46,10 @@ def _check_round_trip(instance: Instance, content: str | bytes, target: Path) ->
             back = load(trial)
         except InputError:
             back = None
-    if back is not None and back.fingerprint() == instance.fingerprint():
-        if (job_names(back), machine_names(back)) == (job_names(instance), machine_names(instance)):
-            return
+    if back is not None and all(
+        part(back) == part(instance) for part in (Instance.fingerprint, job_names, machine_names)
+    ):
+        return
     what = "setup times" if instance.setup_times is not None and target.suffix != ".txt" else "labels or numbers"
     raise InputError(f"{target}: this format cannot hold the instance's {what} as they are; save it as .json or .yaml")
 
@@ -94,7 +100,10 @@ def _pairs(instance: Instance) -> str:
         return [" ".join(map(str, row)) for row in table]
 
     times, given = instance.processing_times.tolist(), keywords_of(instance)
-    text = [f"{instance.n_jobs} {instance.n_machines}", *lines([x for pair in enumerate(row) for x in pair] for row in times)]
+    text = [
+        f"{instance.n_jobs} {instance.n_machines}",
+        *lines([x for pair in enumerate(row) for x in pair] for row in times),
+    ]
     if instance.setup_times is not None:
         text.append("SSD")
         for machine, matrix in enumerate(instance.setup_times.tolist()):

@@ -96,7 +96,9 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[str, tuple[str,
         raise Misread(f"{encoding!r} is not a known text encoding") from None
     except UnicodeError:
         if encoding:
-            raise Misread(f"it is not {encoding} text; name its encoding, as in {option('encoding', 'cp1250')}") from None
+            raise Misread(
+                f"it is not {encoding} text; name its encoding, as in {option('encoding', 'cp1250')}"
+            ) from None
         # Digits are the same in every code page, so only labels depend on this.
         text = content.decode("cp1252", errors="replace")
         notes = (f"not UTF-8, so labels were read as Windows-1252; change that with {option('encoding', 'cp1250')}",)

@@ -58,7 +58,9 @@ def read_table(
 
     across = (options.orientation or _orientation(grid, header, options, notes)) == MACHINES_IN_ROWS
     if across:
-        labelled = options.id_column is not False and (_names_rows(grid, header) or _MACHINE.fullmatch(plain(headings[0])))
+        labelled = options.id_column is not False and (
+            _names_rows(grid, header) or _MACHINE.fullmatch(plain(headings[0]))
+        )
         skip = 1 if labelled else 0
         lines = [
             _Line(_label(row[0]) if labelled else "", row[skip:], where[skip:], f"row {number}")
@@ -166,7 +168,13 @@ def _orientation(grid: list[list[Cell]], header: bool, options: Options, notes: 
         return MACHINES_IN_ROWS
     if mostly(_MACHINE, side) or (_MACHINE.fullmatch(corner) and not corner[-1].isdigit() and corner != "m"):
         return MACHINES_IN_ROWS
-    if not header and not side and options.id_column is None and len(grid[0]) >= max(20, 2 * len(grid)) and len(grid) > 1:
+    if (
+        not header
+        and not side
+        and options.id_column is None
+        and len(grid[0]) >= max(20, 2 * len(grid))
+        and len(grid) > 1
+    ):
         raise Misread(
             f"{len(grid)} rows of {len(grid[0])} numbers, with no labels, may be jobs or machines; "
             f"say which with {option('orientation', MACHINES_IN_ROWS)} or --orientation {JOBS_IN_ROWS}"
@@ -196,13 +204,21 @@ def _id_line(lines: list[_Line], options: Options) -> _Line | None:
     values = [cells.as_number(cell, ".") for cell in first.cells]
     if _counts(first.cells) and len(values) >= _SURELY_COUNTED and not first.heading:
         return first
-    whole = [value for value in values if isinstance(value, int)]
-    odd_one_out = first.heading and all(_MACHINE.fullmatch(plain(line.heading)) or role_of(line.heading) for line in lines[1:])
+    whole: list[int] = [value for value in values if isinstance(value, int)]
+    odd_one_out = first.heading and all(
+        _MACHINE.fullmatch(plain(line.heading)) or role_of(line.heading) for line in lines[1:]
+    )
     if _counts(first.cells) and len(values) >= _SURELY_COUNTED and odd_one_out:
         return first
     distinct = len(set(whole)) == len(values)
-    consecutive = distinct and max(whole) - min(whole) == len(whole) - 1 and len(whole) >= (3 if whole == sorted(whole) else 6)
-    if consecutive or (distinct and len(whole) >= 8 and whole == sorted(whole)) or (distinct and odd_one_out and len(lines) > 2):
+    consecutive = (
+        distinct and max(whole) - min(whole) == len(whole) - 1 and len(whole) >= (3 if whole == sorted(whole) else 6)
+    )
+    if (
+        consecutive
+        or (distinct and len(whole) >= 8 and whole == sorted(whole))
+        or (distinct and odd_one_out and len(lines) > 2)
+    ):
         raise Misread(
             f"the first column may hold job ids or times; say which with {option('id_column', True)} "
             f"or {option('id_column', False)}",
@@ -211,7 +227,9 @@ def _id_line(lines: list[_Line], options: Options) -> _Line | None:
     return None
 
 
-def _instance(lines: list[_Line], options: Options, notes: list[str], likely_mark: str | None, across: bool) -> Instance:
+def _instance(
+    lines: list[_Line], options: Options, notes: list[str], likely_mark: str | None, across: bool
+) -> Instance:
     unwanted = {plain(name): name for name in options.ignore}
     for key, name in unwanted.items():
         if all(key != plain(line.heading) for line in lines):
@@ -228,7 +246,9 @@ def _instance(lines: list[_Line], options: Options, notes: list[str], likely_mar
             notes.append(f"ignored: {shown}")
         elif role in _MEANINGS:
             if role in extras:
-                raise Misread(f'"{extras[role].heading}" and {shown} both look like {_MEANINGS[role]}s; {_ignoring(line)}')
+                raise Misread(
+                    f'"{extras[role].heading}" and {shown} both look like {_MEANINGS[role]}s; {_ignoring(line)}'
+                )
             extras[role] = line
             notes.append(f"{_MEANINGS[role]}s: {shown}")
         elif _TOTAL.fullmatch(plain(line.heading)) or _is_remarks(line, headed):
@@ -283,6 +303,8 @@ def _job_labels(line: _Line) -> list[str]:
         if (label := _label(cell)) == "":
             raise Misread("the job id is missing", *place)
         if label in first_seen:
-            raise Misread(f'the job id "{label}" is used in row {first_seen[label]} too; each job needs its own', *place)
+            raise Misread(
+                f'the job id "{label}" is used in row {first_seen[label]} too; each job needs its own', *place
+            )
         first_seen[label] = place[0]
     return list(first_seen)

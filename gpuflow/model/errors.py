@@ -4,6 +4,7 @@ import difflib
 import math
 from collections.abc import Iterable
 from numbers import Integral, Real
+from typing import Any
 
 
 class InputError(ValueError):
@@ -35,10 +36,10 @@ def whole_number(what: str, given: object, least: int, most: float = math.inf) -
 
 
 def real_number(what: str, given: object, least: float = -math.inf, most: float = math.inf) -> float:
-    if isinstance(given, Real) and not isinstance(given, bool) and abs(given) <= 1e300:
-        value = float(given)
-        if least <= value <= most:
-            return value
+    if isinstance(given, Real) and not isinstance(given, bool):
+        number: Any = given
+        if abs(number) <= 1e300 and least <= number <= most:
+            return float(number)
     raise InputError(f"{what} must be a finite number {_span(least, most)}".rstrip() + f", not {given!r}")
 
 

@@ -31,9 +31,7 @@ def check_size(jobs: int, machines: int, *, setups: bool = False) -> None:
             f"{MAX_MACHINES:,} machines and {MAX_OPERATIONS:,} operations"
         )
     if setups and machines * jobs * jobs > MAX_SETUP_TIMES:
-        raise InputError(
-            f"{machines * jobs * jobs:,} setup times are past the size limit of {MAX_SETUP_TIMES:,}"
-        )
+        raise InputError(f"{machines * jobs * jobs:,} setup times are past the size limit of {MAX_SETUP_TIMES:,}")
 
 
 class Instance:
@@ -186,9 +184,7 @@ def _per_job(given: ArrayLike, what: str, jobs: int, *, signed: bool = False) ->
 def _setups(given: ArrayLike, jobs: int, machines: int) -> Array:
     array = numbers(given, "setup times", ("machine", "previous job", "next job"))
     if array.shape != (machines, jobs, jobs):
-        raise InputError(
-            f"setup times must be machines x jobs x jobs, {(machines, jobs, jobs)}, not {array.shape}"
-        )
+        raise InputError(f"setup times must be machines x jobs x jobs, {(machines, jobs, jobs)}, not {array.shape}")
     return array
 
 

@@ -86,9 +86,9 @@ def reads_due_date(cost: JobCost) -> bool:
 def _as_sum(column: Any) -> Sum:
     terms: Sum = {}
     for name, given in column.items() if isinstance(column, Mapping) else [(column, 1)]:
-        name = getattr(name, "py_func", name) if callable(name) else one_of("objective", name, OBJECTIVES)
-        if weight := real_number(f"the weight of {describe(name)}", given, 0):
-            terms[name] = weight
+        term: Any = getattr(name, "py_func", name) if callable(name) else one_of("objective", name, OBJECTIVES)
+        if weight := real_number(f"the weight of {describe(term)}", given, 0):
+            terms[term] = weight
     if not terms:
         raise InputError("a weighted sum needs at least one objective with a weight above 0")
     return terms

@@ -44,9 +44,7 @@ class Problem:
         dated = [name for name in names if _needs_due_dates(name)]
         ticks = Shop.of(instance, shop, due=bool(dated))
         if dated and instance.due_dates is None:
-            raise InputError(
-                f"the objective {terms.describe(dated[0])} needs due dates, and this instance has none"
-            )
+            raise InputError(f"the objective {terms.describe(dated[0])} needs due dates, and this instance has none")
         if ticks.exact and not functions and (exact := _exact(instance, ticks, sums)):
             return exact
         columns = np.array([_column(instance, ticks.scale, column, exact=False) for column in sums])

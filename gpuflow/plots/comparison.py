@@ -11,7 +11,8 @@ def draw_convergence(fractions: Array, curves: Mapping[str, Array], measure: str
     figure.set_size_inches(10, 4.4)
     axes = figure.subplots()
     lines = [
-        axes.plot(100 * fractions, curve, linestyle=("-", "--")[at // 10 % 2])[0] for at, curve in enumerate(curves.values())
+        axes.plot(100 * fractions, curve, linestyle=("-", "--")[at // 10 % 2])[0]
+        for at, curve in enumerate(curves.values())
     ]
     axes.set(xscale="log", xlabel="% of the run's time", ylabel=measure)
     axes.xaxis.set_major_formatter("{x:g}")

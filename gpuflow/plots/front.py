@@ -31,7 +31,14 @@ def draw_fronts(fronts: Mapping[str, Array], objectives: Sequence[str], title: s
     figure.set_size_inches(7 if len(views) == 1 else 13, 4.6)
     for axes, (x, y) in zip(figure.subplots(1, len(views), squeeze=False)[0], views):
         marks = [
-            axes.scatter(values[:, x], values[:, y], s=22 if len(values) < 300 else 6, alpha=0.75, marker="osD^v<>P"[at % 8], linewidth=0)
+            axes.scatter(
+                values[:, x],
+                values[:, y],
+                s=22 if len(values) < 300 else 6,
+                alpha=0.75,
+                marker="osD^v<>P"[at % 8],
+                linewidth=0,
+            )
             for at, values in enumerate(fronts.values())
         ]
         if chosen is not None:

@@ -33,7 +33,7 @@ def draw_gantt(plan: Schedule, figure: Any) -> None:
     legend_rows = -(-jobs // 6) if instance.job_labels and jobs <= MOST_IN_LEGEND else 0
     figure.set_size_inches(WIDTH, min(1.7 + 0.38 * machines, 14) + 0.22 * legend_rows)
     axes = figure.subplots()
-    palette = 0.3 + 0.7 * np.array(colormaps["tab20"].colors)[[*range(0, 14, 2), 16, 18, *range(1, 14, 2), 17, 19]]  # type: ignore[attr-defined]
+    palette = 0.3 + 0.7 * colormaps["tab20"](np.r_[0:14:2, 16, 18, 1:14:2, 17, 19])  # without its greys
     colours = palette[np.argsort(order) % len(palette)]
 
     def bars(begin: Array, end: Array, height: float, **style: Any) -> bool:

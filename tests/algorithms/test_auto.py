@@ -21,7 +21,10 @@ def least(instance, objective="makespan", shop="permutation"):
     return gf.Evaluator(instance, objective, shop, "numpy")(every).min()
 
 
-@pytest.mark.parametrize(("objective", "shop"), [("makespan", "permutation"), ("makespan", "blocking"), ("weighted-flow-time", "permutation")])
+@pytest.mark.parametrize(
+    ("objective", "shop"),
+    [("makespan", "permutation"), ("makespan", "blocking"), ("weighted-flow-time", "permutation")],
+)
 @settings(max_examples=30)
 @given(jobs=st.integers(2, 7), machines=st.integers(1, 6), seed=st.integers(0, 999), top=st.sampled_from([3, 99]))
 def test_a_beam_that_claims_a_proof_has_the_optimum(objective, shop, jobs, machines, seed, top):
@@ -33,7 +36,9 @@ def test_a_beam_that_claims_a_proof_has_the_optimum(objective, shop, jobs, machi
     assert result.optimal and result.stop_reason == "optimal"
 
 
-@pytest.mark.parametrize("objective", [*OBJECTIVES, lambda completion, due, weight: (completion - due) ** 2], ids=[*OBJECTIVES, "function"])
+@pytest.mark.parametrize(
+    "objective", [*OBJECTIVES, lambda completion, due, weight: (completion - due) ** 2], ids=[*OBJECTIVES, "function"]
+)
 def test_tiny_instances_are_solved_exactly(objective):
     instance = samples.instance(5, 3, release=True)
     result = gf.solve(instance, objective, shop="blocking")

@@ -18,7 +18,13 @@ def from_one(numbers):
     return np.array(numbers, np.int32) - 1
 
 
-@given(st.lists(st.sampled_from([0.0, -0.0, 1.0, np.nextafter(1, 2), -1.0, np.nextafter(-1, 0), np.inf]) | st.floats(allow_nan=False), min_size=1))
+@given(
+    st.lists(
+        st.sampled_from([0.0, -0.0, 1.0, np.nextafter(1, 2), -1.0, np.nextafter(-1, 0), np.inf])
+        | st.floats(allow_nan=False),
+        min_size=1,
+    )
+)
 def test_keys_decode_as_a_stable_sort(row):
     order = keys.decode([row])[0]
     assert order.tolist() == sorted(range(len(row)), key=row.__getitem__)
@@ -35,7 +41,11 @@ def test_a_perturbation_is_one_real_move():
 
 def test_whale_operators():
     assert whales.largest_rank_value(np.array([[0.2, 0.9, -1, 0.5]])).tolist() == [[1, 3, 0, 2]]
-    assert (whales.reversal_insertions(from_one([1, 2, 3, 4]), 1) + 1).tolist() == [[3, 2, 1, 4], [1, 3, 2, 4], [1, 4, 3, 2]]
+    assert (whales.reversal_insertions(from_one([1, 2, 3, 4]), 1) + 1).tolist() == [
+        [3, 2, 1, 4],
+        [1, 3, 2, 4],
+        [1, 4, 3, 2],
+    ]
     agents, prey = np.array([[1.0], [3.0], [5.0]]), np.array([2.0])
     randoms = np.array([[0.1, 0, 0], [0.1, 0, 0.9], [0.9, 0.5, 0]])  # encircle, search around the last agent, spiral
     moved = whales.swim(agents, prey, 2.0, np.array([0.6, 0.9, 0.5]), 1.0, randoms)
@@ -82,11 +92,21 @@ def test_moving_one_key_equals_sorting_again(seed):
 def test_amallyndas_worked_examples():
     start, velocity, end = from_one([2, 5, 1, 3, 4]), from_one([[1, 3], [3, 2], [4, 5]]), from_one([1, 2, 5, 4, 3])
     assert (transpositions.move(start, velocity) == end).all()
-    assert (transpositions.subtract(end, start) == np.sort(velocity)).all() and not len(transpositions.subtract(end, end))
-    assert (transpositions.add(velocity, from_one([[3, 4], [4, 1]])) + 1).tolist() == [[1, 3], [3, 2], [4, 5], [3, 4], [4, 1]]
+    assert (transpositions.subtract(end, start) == np.sort(velocity)).all() and not len(
+        transpositions.subtract(end, end)
+    )
+    assert (transpositions.add(velocity, from_one([[3, 4], [4, 1]])) + 1).tolist() == [
+        [1, 3],
+        [3, 2],
+        [4, 5],
+        [3, 4],
+        [4, 1],
+    ]
     for coefficient, rows in ((0.0, []), (0.1, [0]), (2.5, [0, 1, 2, 0, 1, 2, 0, 1]), (-0.1, [2]), (-1.0, [2, 1, 0])):
         assert np.array_equal(transpositions.scale(coefficient, velocity), velocity[rows])
-    assert (swarms.ranks(np.array([[0.1067, 0.8687, 0.4314, 0.1361, 0.8530]]), "ascending") + 1).tolist() == [[1, 5, 3, 2, 4]]
+    assert (swarms.ranks(np.array([[0.1067, 0.8687, 0.4314, 0.1361, 0.8530]]), "ascending") + 1).tolist() == [
+        [1, 5, 3, 2, 4]
+    ]
     assert (swarms.ranks(np.array([[0.7749, 1, 0.2638, 0.5499, 0]]), "descending") + 1).tolist() == [[2, 1, 4, 3, 5]]
 
 
@@ -102,7 +122,9 @@ def test_bee_selection_takes_leaders_from_each_objective():
     assert np.bincount(drawn) / 4000 == pytest.approx([0.25, 0, 0.75], abs=0.03)
 
 
-@pytest.mark.parametrize(("name", "params"), [("moabc", {}), ("dabc", {"case": 1}), ("dabc", {"case": "II"}), ("dabc", {"case": 3})])
+@pytest.mark.parametrize(
+    ("name", "params"), [("moabc", {}), ("dabc", {"case": 1}), ("dabc", {"case": "II"}), ("dabc", {"case": 3})]
+)
 def test_the_colonies_find_the_whole_small_front(name, params):
     true = gf.solve(gf.load("panda4x3"), PANDA).front.values
     for result in gf.replicate(gf.load("panda4x3"), PANDA, name, seeds=3, params=params):
@@ -113,7 +135,14 @@ def test_the_colonies_find_the_whole_small_front(name, params):
 def test_each_driver_beats_random_sampling_at_equal_evaluations(name):
     instance, objective = samples.instance(20, 5), {"makespan": 0.5, "weighted-tardiness": 0.5}
     brief = {"dsoma": 1, "cwa": 100, "woa": 100, "spbo": 30, "cspbo": 30, "pareto-spbo": 30}
-    results = gf.replicate(instance, objective, name, seeds=3, iterations=brief.get(name), params={"population": 10} if name == "dsoma" else {})
+    results = gf.replicate(
+        instance,
+        objective,
+        name,
+        seeds=3,
+        iterations=brief.get(name),
+        params={"population": 10} if name == "dsoma" else {},
+    )
     evaluate = gf.Evaluator(instance, objective)
     sampled = [evaluate(samples.orders(result.evaluations, 20, result.seed)).min() for result in results]
     assert np.mean([result.value for result in results]) < np.mean(sampled)
@@ -122,5 +151,8 @@ def test_each_driver_beats_random_sampling_at_equal_evaluations(name):
 def test_the_map_changes_the_run_and_the_iterated_search_is_the_strongest():
     instance, options = gf.load("ta031"), {"algorithm": "dsoma", "shop": "blocking", "iterations": 1, "seed": 1}
     plain = {"population": 5, "neh_seed": False}
-    lozi, tent, iterated = (gf.solve(instance, params=plain | more, **options) for more in ({}, {"map": "tent"}, {"local_search": "iterated"}))
+    lozi, tent, iterated = (
+        gf.solve(instance, params=plain | more, **options)
+        for more in ({}, {"map": "tent"}, {"local_search": "iterated"})
+    )
     assert (lozi.order != tent.order).any() and iterated.value < min(lozi.value, tent.value)

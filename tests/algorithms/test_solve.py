@@ -38,7 +38,10 @@ def test_values_are_true_and_a_seed_repeats(name, shop):
 @pytest.mark.parametrize("name", [*PAPERS, "neh"])
 def test_a_seed_gives_the_same_order_on_every_backend(name, emulate):
     emulate()
-    instance, options = samples.instance(6, 3, top=20), brief(name, population=3) | {"iterations": 1, "shop": "blocking"}
+    instance, options = (
+        samples.instance(6, 3, top=20),
+        brief(name, population=3) | {"iterations": 1, "shop": "blocking"},
+    )
     reference = gf.solve(instance, SUM, name, backend="numpy", **options)
     for backend, threads in (("cpu", 1), ("cpu", 3), ("cuda", 1)):
         assert same(reference, gf.solve(instance, SUM, name, backend=backend, threads=threads, **options))
@@ -56,7 +59,11 @@ def test_replications_share_their_batches(monkeypatch):
     from gpuflow.backends.reference import NumpyBackend
 
     sizes, score = [], NumpyBackend.score_chunk
-    monkeypatch.setattr(NumpyBackend, "score_chunk", lambda self, orders, check: (sizes.append(len(orders)), score(self, orders, check))[1])
+    monkeypatch.setattr(
+        NumpyBackend,
+        "score_chunk",
+        lambda self, orders, check: (sizes.append(len(orders)), score(self, orders, check))[1],
+    )
     gf.replicate(INSTANCE, "makespan", "mpso", seeds=7, iterations=3, backend="numpy")
     assert sizes == [7] + [700] * 4
 
@@ -86,7 +93,13 @@ def test_each_limit_gives_its_reason():
     assert gf.solve(INSTANCE, algorithm="dabc").iterations == 50
 
 
-LONG_STEPS = [("auto", "makespan"), ("beam", "flow-time"), ("ig", "tardiness"), ("neh", "tardiness"), ("dsoma", "tardiness")]
+LONG_STEPS = [
+    ("auto", "makespan"),
+    ("beam", "flow-time"),
+    ("ig", "tardiness"),
+    ("neh", "tardiness"),
+    ("dsoma", "tardiness"),
+]
 
 
 @pytest.mark.parametrize(("name", "objective"), LONG_STEPS)
@@ -109,7 +122,9 @@ def test_a_run_can_be_stopped_in_the_middle_of_a_long_step(name, objective, stop
 def test_the_callback_sees_true_orders_and_its_errors_come_through():
     seen = []
     result = gf.solve(INSTANCE, SUM, "tlbo", iterations=20, seed=1, callback=seen.append)
-    assert seen[-1].value == result.value and all(step.value == oracle.value(INSTANCE, step.order, SUM) for step in seen)
+    assert seen[-1].value == result.value and all(
+        step.value == oracle.value(INSTANCE, step.order, SUM) for step in seen
+    )
     with pytest.raises(ZeroDivisionError):
         gf.solve(gf.load("ta051"), time_limit=60, callback=lambda progress: progress.seconds > 0.2 and 1 / 0)
 

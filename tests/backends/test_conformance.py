@@ -57,9 +57,13 @@ def test_values_and_times_match_the_oracle(backend, case):
     times = evaluate.timetables(orders)
     for row, order in enumerate(orders):
         starts = oracle.start_times(instance, order, shop)
-        np.testing.assert_allclose(times.start[row], np.array([starts[job] for job in sorted(starts)], float), tolerance, tolerance)
+        np.testing.assert_allclose(
+            times.start[row], np.array([starts[job] for job in sorted(starts)], float), tolerance, tolerance
+        )
         if case != "setups, 64 bits":
-            oracle.check_feasible(gf.Schedule(instance, shop, order, times.start[row], times.completion[row], times.departure[row]))
+            oracle.check_feasible(
+                gf.Schedule(instance, shop, order, times.start[row], times.completion[row], times.departure[row])
+            )
 
 
 @pytest.mark.parametrize(
@@ -78,7 +82,10 @@ def test_best_moves_match_trying_every_move(backend, instance, objective, shop, 
         moves = gf.Evaluator(instance, objective, shop, backend).best_moves(orders, kind)
         for row, source in np.ndindex(orders.shape):
             targets = range(0 if kind == "insertion" else source, jobs)
-            tried = [(oracle.value(instance, oracle.neighbour(orders[row], kind, source, at), objective, shop), at) for at in targets]
+            tried = [
+                (oracle.value(instance, oracle.neighbour(orders[row], kind, source, at), objective, shop), at)
+                for at in targets
+            ]
             assert (moves.values[row, source], moves.targets[row, source]) == min(tried)
 
 
@@ -99,7 +106,14 @@ def test_batches_in_any_layout(backend):
     expected, frozen = evaluate(orders), orders.copy()
     frozen.setflags(write=False)
     strided = np.repeat(orders, 2, axis=1)[:, ::2]
-    for batch in (frozen, strided, np.asfortranarray(orders), orders.tolist(), orders.astype("u1"), orders.astype(">i4")):
+    for batch in (
+        frozen,
+        strided,
+        np.asfortranarray(orders),
+        orders.tolist(),
+        orders.astype("u1"),
+        orders.astype(">i4"),
+    ):
         assert (evaluate(batch) == expected).all()
     assert (evaluate(orders[1]) == expected[1]).all()
     assert evaluate(orders[:0]).shape == (0, len(EVERY_OBJECTIVE))

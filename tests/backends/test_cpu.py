@@ -17,7 +17,13 @@ from tests.support import samples
 
 EDGES = st.sampled_from([1, 2, 3, 4, 5, 7, 8, 9, 12, 13, 15, 16, 17, 20, 21, 31, 32, 33, 45, 53, 64, 65])
 SEEDS = st.integers(0, 999)
-WIDTHS = {"16 bits, bytes": (99, 1), "16 bits": (400, 1), "32 bits": (10**5, 1), "64 bits": (10**11, 1), "floats": (99, 3)}
+WIDTHS = {
+    "16 bits, bytes": (99, 1),
+    "16 bits": (400, 1),
+    "32 bits": (10**5, 1),
+    "64 bits": (10**11, 1),
+    "floats": (99, 3),
+}
 
 
 def sample(jobs, machines, seed, width, **extras):
@@ -36,7 +42,9 @@ def test_batches_equal_the_reference(shop, width, jobs, machines, count, seed, r
     instance = sample(jobs, machines, seed, width, release=release, setups=shop == "setups")
     orders = samples.orders(count, jobs, seed).astype(dtype)
     for objective in ("makespan", "flow-time", list(OBJECTIVES)):
-        cpu, reference = (gf.Evaluator(instance, objective, shop.replace("setups", "permutation"), name) for name in ("cpu", "numpy"))
+        cpu, reference = (
+            gf.Evaluator(instance, objective, shop.replace("setups", "permutation"), name) for name in ("cpu", "numpy")
+        )
         assert np.array_equal(cpu(orders), reference(orders))
 
 
@@ -61,7 +69,9 @@ def test_neighbourhood_operations_equal_the_reference(objective, shop, width, ki
     partial = orders[:, : max(1, jobs - 2)].copy()
     operations = [lambda backend: backend.insert_rest(orders, jobs // 2)]
     for kind in kinds:
-        operations.append(lambda backend, kind=kind: backend.best_moves(kind, partial, seed % 2 * (jobs // 3), partial.shape[1]))
+        operations.append(
+            lambda backend, kind=kind: backend.best_moves(kind, partial, seed % 2 * (jobs // 3), partial.shape[1])
+        )
         if jobs * machines < 200:
             operations.append(lambda backend, kind=kind: backend.descend(kind, orders))
     for operation in operations:
@@ -79,9 +89,15 @@ def test_a_makespan_at_the_edge_of_a_lane(limit, narrow, excess):
 
 def test_sums_and_dates_beyond_a_narrow_lane():
     times = np.full((600, 2), 100)
-    for dates, weights in ((np.zeros(600), np.full(600, 60_000)), (np.full(600, -5), None), (np.full(600, 70_000), None)):
+    for dates, weights in (
+        (np.zeros(600), np.full(600, 60_000)),
+        (np.full(600, -5), None),
+        (np.full(600, 70_000), None),
+    ):
         instance, objectives = gf.Instance(times, dates, weights), ["weighted-tardiness", "weighted-earliness"]
-        assert np.array_equal(*(gf.Evaluator(instance, objectives, backend=name)(range(600)) for name in ("cpu", "numpy")))
+        assert np.array_equal(
+            *(gf.Evaluator(instance, objectives, backend=name)(range(600)) for name in ("cpu", "numpy"))
+        )
 
 
 @given(jobs=EDGES.filter(lambda jobs: jobs > 1), seed=SEEDS, dtype=st.sampled_from("il"))
@@ -139,7 +155,10 @@ def test_the_batch_kernel_lowers_to_neon():
 
     binding.initialize_all_targets()
     binding.initialize_all_asmprinters()
-    scratch = batch.make_scratch(backends.create("cpu", Problem.of(samples.instance(8, 20), "makespan", "permutation")).tables, batch.make_board())
+    scratch = batch.make_scratch(
+        backends.create("cpu", Problem.of(samples.instance(8, 20), "makespan", "permutation")).tables,
+        batch.make_board(),
+    )
     kernel = numba.njit(**jit._BARE)(batch.score_batch.py_func)
     kernel(scratch, samples.orders(1, 8), 8, False, True, np.zeros((1, 1), int))
     module = binding.parse_assembly(kernel.inspect_llvm(kernel.signatures[0]))

@@ -44,7 +44,9 @@ def test_the_sanitizers_catch_a_planted_fault(emulate, sanitizer, old, new, repo
 def test_the_stand_in_is_strict(emulate):
     cupy = emulate().module
     array = cupy.zeros(4, np.int32)
-    kernel = cupy.RawKernel('extern "C" __global__ void fill(int* data, int value) { data[0] = value; }', "fill", options=())
+    kernel = cupy.RawKernel(
+        'extern "C" __global__ void fill(int* data, int value) { data[0] = value; }', "fill", options=()
+    )
     for refused in (
         lambda: np.asarray(array),
         lambda: array + np.zeros(4),

@@ -28,7 +28,9 @@ def launches_of(problem, gpu, monkeypatch):
     variants, launch = [], Device.launch
     monkeypatch.setattr(cuda_on_host, "build", lambda *_: None)
     monkeypatch.setattr(cuda_on_host, "launch", lambda *call: call[-1][-2].fill(1) if len(call[-1]) == 18 else None)
-    monkeypatch.setattr(Device, "launch", lambda self, variant, *a, **k: (variants.append(variant), launch(self, variant, *a, **k)))
+    monkeypatch.setattr(
+        Device, "launch", lambda self, variant, *a, **k: (variants.append(variant), launch(self, variant, *a, **k))
+    )
     backend, orders = backends.create("cuda", problem), samples.orders(2, problem.n_jobs)
     backend.scores_by_each_kernel(orders)
     backend.starts(orders)

@@ -46,7 +46,16 @@ def test_streams_stay_alive_in_range_and_repeat_by_seed(name):
 
 @pytest.mark.parametrize(
     ("name", "x0"),
-    [("tent", 0.7), ("gauss", 0.3), ("gauss", 0.7), ("sinusoidal", 0.3), ("logistic", 0.75), ("logistic", 0.5), ("iterative", 0.7), ("sine", 0.0)],
+    [
+        ("tent", 0.7),
+        ("gauss", 0.3),
+        ("gauss", 0.7),
+        ("sinusoidal", 0.3),
+        ("logistic", 0.75),
+        ("logistic", 0.5),
+        ("iterative", 0.7),
+        ("sine", 0.0),
+    ],
 )
 def test_a_start_that_collapses_or_escapes_is_restarted(name, x0):
     numbers = gf.RandomStream(name, seed=1, x0=x0).random(1000)
@@ -59,6 +68,10 @@ def test_each_column_follows_its_own_orbit():
 
 
 def test_bad_maps_and_starts_are_refused():
-    for arguments, cause in (({"source": "lozzi"}, "did you mean 'lozi'"), ({"source": "tent", "x0": 7}, "x0"), ({"x0": 0.3}, "x0")):
+    for arguments, cause in (
+        ({"source": "lozzi"}, "did you mean 'lozi'"),
+        ({"source": "tent", "x0": 7}, "x0"),
+        ({"x0": 0.3}, "x0"),
+    ):
         with pytest.raises(gf.InputError, match=cause):
             gf.RandomStream(**arguments)

@@ -12,7 +12,9 @@ from tests.support import oracle
 
 def test_solve_prints_one_json_object_and_counts_from_one(cli, tmp_path):
     plan, chart = tmp_path / "plan.csv", tmp_path / "plan.svg"
-    code, output, _ = cli("solve", "ta011", "--shop", "blocking", "--iterations", 50, "--json", "--output", plan, "--gantt", chart)
+    code, output, _ = cli(
+        "solve", "ta011", "--shop", "blocking", "--iterations", 50, "--json", "--output", plan, "--gantt", chart
+    )
     answer = json.loads(output)
     assert (code, answer["jobs"], answer["machines"], answer["best_known"]) == (0, 20, 10, 1698)
     assert answer["value"] == oracle.value(gf.load("ta011"), [job - 1 for job in answer["order"]], shop="blocking")
@@ -30,20 +32,40 @@ def test_the_summary_shows_the_gap_and_the_labels(cli, tmp_path):
 
 def test_evaluate(cli):
     assert json.loads(cli("evaluate", "li4x3", "--order", "1,4,3,2", "--json")[1])["value"] == 64
-    assert json.loads(cli("evaluate", "amallynda13x7", "--objective", "earliness-tardiness", "--json")[1])["value"] == 1000.28
+    assert (
+        json.loads(cli("evaluate", "amallynda13x7", "--objective", "earliness-tardiness", "--json")[1])["value"]
+        == 1000.28
+    )
 
 
 def test_parameters_and_fronts(cli, tmp_path):
     arguments = ["solve", "panda4x3", "--objective", "makespan,earliness", "--json", "--seed", 1]
-    answer = json.loads(cli(*arguments, "--algorithm", "dabc", "--param", "case=II", "--weights", "0,1", "--front", tmp_path / "f.csv")[1])
-    assert answer["params"]["case"] == "II" and answer["value"] == answer["front"]["values"][-1] and answer["hypervolume"] > 0
+    answer = json.loads(
+        cli(*arguments, "--algorithm", "dabc", "--param", "case=II", "--weights", "0,1", "--front", tmp_path / "f.csv")[
+            1
+        ]
+    )
+    assert (
+        answer["params"]["case"] == "II"
+        and answer["value"] == answer["front"]["values"][-1]
+        and answer["hypervolume"] > 0
+    )
     assert len((tmp_path / "f.csv").read_text().splitlines()) == len(answer["front"]["orders"]) + 1
-    assert json.loads(cli(*arguments, "--weights", "0,1", "--maximise", "earliness")[1])["value"] == answer["front"]["values"][0]
-    assert json.loads(cli(*arguments, "--weights", "chaotic")[1])["weights"] == pytest.approx(gf.chaotic_weights(2, seed=1))
+    assert (
+        json.loads(cli(*arguments, "--weights", "0,1", "--maximise", "earliness")[1])["value"]
+        == answer["front"]["values"][0]
+    )
+    assert json.loads(cli(*arguments, "--weights", "chaotic")[1])["weights"] == pytest.approx(
+        gf.chaotic_weights(2, seed=1)
+    )
 
 
 def test_generate_convert_list_and_doctor(cli, tmp_path):
-    assert cli("generate", 20, 5, tmp_path / "a.txt", "--seed", 873654221)[0] == cli("convert", tmp_path / "a.txt", tmp_path / "b.xlsx")[0] == 0
+    assert (
+        cli("generate", 20, 5, tmp_path / "a.txt", "--seed", 873654221)[0]
+        == cli("convert", tmp_path / "a.txt", tmp_path / "b.xlsx")[0]
+        == 0
+    )
     assert gf.load(tmp_path / "b.xlsx").fingerprint() == gf.load("ta001").fingerprint()
     assert all(word in cli("list")[1] for word in ("ta111-ta120", "tardy-jobs", "moabc", "lozi", "li-quick"))
     assert "strategy=V" in cli("list", "cspbo")[1]

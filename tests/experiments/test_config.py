@@ -15,15 +15,31 @@ def test_ranges_patterns_grids_and_limits(tmp_path):
     campaign = campaign_of(
         {
             "instances": ["ta009-ta011", "ta021..ta040/10", "*.txt", {"jobs": 3, "machines": 2, "name": "made"}],
-            "algorithms": [{"name": "cspbo", "label": "c", "grid": {"map": ["tent", "sine"], "strategy": [1, 5]}}, {"name": "ig", "iterations": 9}],
+            "algorithms": [
+                {"name": "cspbo", "label": "c", "grid": {"map": ["tent", "sine"], "strategy": [1, 5]}},
+                {"name": "ig", "iterations": 9},
+            ],
             "ms_per_operation": 10,
             "best_known": "known.csv",
         },
         tmp_path / "config.yaml",
     )
-    assert campaign.best_known == {"ta009": 1230, "ta010": 1108, "ta011": 1582, "ta021": 2297, "ta031": 2724, "a": 123, "b": None, "made": None}
+    assert campaign.best_known == {
+        "ta009": 1230,
+        "ta010": 1108,
+        "ta011": 1582,
+        "ta021": 2297,
+        "ta031": 2724,
+        "a": 123,
+        "b": None,
+        "made": None,
+    }
     first, *_, fourth, fifth = campaign.cells[:5]
-    assert (first.label, first.settings["time_limit"], fourth.settings["params"]["strategy"]) == ("c map=tent strategy=1", 1.0, "V")
+    assert (first.label, first.settings["time_limit"], fourth.settings["params"]["strategy"]) == (
+        "c map=tent strategy=1",
+        1.0,
+        "V",
+    )
     assert (fifth.settings["time_limit"], fifth.settings["iterations"]) == (None, 9)
 
 

@@ -23,7 +23,11 @@ def rows(path):
 def report(cli, tmp_path):
     def make(**config):
         (tmp_path / "config.yaml").write_text(json.dumps({"backend": "numpy", "iterations": 2} | config))
-        assert cli("run", tmp_path / "config.yaml", "--output", tmp_path / "out")[0] == cli("report", tmp_path / "out")[0] == 0
+        assert (
+            cli("run", tmp_path / "config.yaml", "--output", tmp_path / "out")[0]
+            == cli("report", tmp_path / "out")[0]
+            == 0
+        )
         return tmp_path / "out"
 
     return make
@@ -31,7 +35,9 @@ def report(cli, tmp_path):
 
 def test_measures_and_tests_agree_with_the_runs(report):
     grid = {"name": "mpso", "grid": {"map": ["tent", "sine"], "population": [4, 9]}}
-    folder = report(instances=["ta001", "ta002"], shop="blocking", algorithms=[{"name": "tlbo", "label": LABEL}, grid], seeds=4)
+    folder = report(
+        instances=["ta001", "ta002"], shop="blocking", algorithms=[{"name": "tlbo", "label": LABEL}, grid], seeds=4
+    )
     runs = rows(folder / "runs.csv")
     values = np.array([int(run["value"]) for run in runs]).reshape(2, 5, 4)
     mine, row = values[0, 1], rows(folder / "by_instance.csv")[1]
@@ -60,14 +66,24 @@ def test_measures_and_tests_agree_with_the_runs(report):
 
 
 def test_fronts_are_compared_by_hypervolume(report):
-    folder = report(instances=["panda4x3"], objective=["makespan", "earliness"], algorithms=["auto", {"name": "dabc", "iterations": 0, "params": {"population": 2}}], seeds=2)
+    folder = report(
+        instances=["panda4x3"],
+        objective=["makespan", "earliness"],
+        algorithms=["auto", {"name": "dabc", "iterations": 0, "params": {"population": 2}}],
+        seeds=2,
+    )
     exact, poor = rows(folder / "summary.csv")
-    assert float(exact["ARE"]) == 0 < float(poor["ARE"]) and "Fronts of panda4x3" in (folder / "report.html").read_text()
+    assert (
+        float(exact["ARE"]) == 0 < float(poor["ARE"]) and "Fronts of panda4x3" in (folder / "report.html").read_text()
+    )
 
 
 def test_a_single_run_with_a_value_of_zero(report, tmp_path):
     (tmp_path / "easy.csv").write_text("Saw,Due\n1,50\n7,50\n")
-    assert rows(report(instances=["easy.csv"], objective="tardiness", algorithms=["neh"]) / "summary.csv")[0]["ARE"] == "0.0"
+    assert (
+        rows(report(instances=["easy.csv"], objective="tardiness", algorithms=["neh"]) / "summary.csv")[0]["ARE"]
+        == "0.0"
+    )
 
 
 @pytest.fixture
@@ -86,7 +102,11 @@ def test_a_version_1_store_resumes_and_reports(first_store, cli, tmp_path):
 
 @pytest.mark.parametrize(
     ("damage", "cause"),
-    [("UPDATE runs SET value = '63'", "stored as 63"), ("UPDATE runs SET job_order = x'00'", "damaged"), ("PRAGMA user_version = 2", "upgrade")],
+    [
+        ("UPDATE runs SET value = '63'", "stored as 63"),
+        ("UPDATE runs SET job_order = x'00'", "damaged"),
+        ("PRAGMA user_version = 2", "upgrade"),
+    ],
 )
 def test_a_damaged_or_newer_store_is_refused(first_store, cli, tmp_path, damage, cause):
     first_store.execute(damage)

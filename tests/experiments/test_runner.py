@@ -18,7 +18,12 @@ from gpuflow.experiments import local
 from gpuflow.experiments.store import Store
 
 # On the reference backend a worker starts quickly, since it has nothing to load.
-CONFIG = {"instances": ["ta001", "ta002"], "algorithms": ["neh", {"name": "ig", "iterations": 1}], "seeds": 2, "backend": "numpy"}
+CONFIG = {
+    "instances": ["ta001", "ta002"],
+    "algorithms": ["neh", {"name": "ig", "iterations": 1}],
+    "seeds": 2,
+    "backend": "numpy",
+}
 
 
 @pytest.fixture
@@ -30,7 +35,10 @@ def campaign(tmp_path):
     return arguments
 
 
-def stored(tmp_path, query="SELECT instance, label, seed, value, job_order, evaluations FROM runs JOIN cells ON cell = id WHERE error IS NULL"):
+def stored(
+    tmp_path,
+    query="SELECT instance, label, seed, value, job_order, evaluations FROM runs JOIN cells ON cell = id WHERE error IS NULL",
+):
     try:
         with closing(sqlite3.connect(f"file:{tmp_path}/out/results.sqlite?mode=rw", uri=True)) as database:
             return sorted(database.execute(query))
@@ -49,7 +57,13 @@ def unbroken(seeds, algorithms):
 
 
 def start(arguments, **options):
-    return subprocess.Popen([sys.executable, "-m", "gpuflow", *arguments], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options)
+    return subprocess.Popen(
+        [sys.executable, "-m", "gpuflow", *arguments],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        **options,
+    )
 
 
 def wait_for(condition, seconds=120):
@@ -161,11 +175,12 @@ def test_a_dask_worker_is_killed(campaign, tmp_path):
     from distributed import LocalCluster
 
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": str(tmp_path)}
-    with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster:
-        with start([*campaign(algorithms=["ig"], iterations=1, seeds=40), "--scheduler", cluster.scheduler_address]) as process:
-            wait_for(lambda: len(stored(tmp_path)) > 4)
-            psutil.Process(cluster.workers[0].pid).kill()
-            assert len(stored(tmp_path)) < 80
-            output = process.communicate(timeout=200)[0]
+    with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster, start(
+        [*campaign(algorithms=["ig"], iterations=1, seeds=40), "--scheduler", cluster.scheduler_address]
+    ) as process:
+        wait_for(lambda: len(stored(tmp_path)) > 4)
+        psutil.Process(cluster.workers[0].pid).kill()
+        assert len(stored(tmp_path)) < 80
+        output = process.communicate(timeout=200)[0]
     assert process.returncode == 0, output
     assert stored(tmp_path) == unbroken(40, {"ig": 1})

@@ -15,7 +15,9 @@ def test_all_120_taillard_instances_and_their_best_known_values():
     rows = data_rows("taillard/taillard.csv")
     assert len(rows) == 120
     for row in rows:
-        assert hashlib.sha256(gf.load(row["name"]).processing_times.astype("<i4").tobytes()).hexdigest() == row["sha256"]
+        assert (
+            hashlib.sha256(gf.load(row["name"]).processing_times.astype("<i4").tobytes()).hexdigest() == row["sha256"]
+        )
     for file, problem in {
         "makespan": ("makespan", "permutation"),
         "blocking_makespan": ("makespan", "blocking"),
@@ -56,8 +58,17 @@ def test_files_from_the_wild(row):
 @pytest.mark.parametrize("row", data_rows("sdst/expected.csv"), ids=lambda row: row["file"])
 def test_files_with_setups_and_due_dates(row):
     instance = gf.load(DATA / "sdst" / row["file"])
-    columns = {"makespan": "makespan", "total_flow_time": "flow-time", "total_tardiness": "tardiness", "weighted_tardiness": "weighted-tardiness"}
-    expected = {objective: int(row[f"identity_{name}"]) for name, objective in columns.items() if row[f"identity_{name}"]}
-    assert gf.Evaluator(instance, list(expected), backend="numpy")(range(instance.n_jobs)).tolist() == list(expected.values())
+    columns = {
+        "makespan": "makespan",
+        "total_flow_time": "flow-time",
+        "total_tardiness": "tardiness",
+        "weighted_tardiness": "weighted-tardiness",
+    }
+    expected = {
+        objective: int(row[f"identity_{name}"]) for name, objective in columns.items() if row[f"identity_{name}"]
+    }
+    assert gf.Evaluator(instance, list(expected), backend="numpy")(range(instance.n_jobs)).tolist() == list(
+        expected.values()
+    )
     assert (instance.due_dates is None) == ("tardiness" not in expected)
     assert instance.setup_times is None or gf.best_known(instance) is None

@@ -9,7 +9,15 @@ import pytest
 import gpuflow as gf
 
 PLAN = "Order,Sägen,Paint,Due date,WEIGHT,Release (h)\n17,1.5,2,9,3,0\n4,3,0,7.25,1,2\n"
-EXPECTED = gf.Instance([[1.5, 2], [3, 0]], [9, 7.25], [3, 1], release_dates=[0, 2], name="plan", job_labels=[17, 4], machine_labels=["Sägen", "Paint"])
+EXPECTED = gf.Instance(
+    [[1.5, 2], [3, 0]],
+    [9, 7.25],
+    [3, 1],
+    release_dates=[0, 2],
+    name="plan",
+    job_labels=[17, 4],
+    machine_labels=["Sägen", "Paint"],
+)
 SEMICOLONS = PLAN.replace(",", ";").replace(".", ",")
 
 
@@ -117,7 +125,9 @@ def test_faults_are_named_with_their_place(read, content, suffix, cause):
 
 def test_a_code_page_can_be_named(read):
     content = "Job,Łączenie\nA,1\n".encode("cp1250")
-    assert "--encoding" in str(read(content)) and read(content, encoding="cp1250").instance.machine_labels == ("Łączenie",)
+    assert "--encoding" in str(read(content)) and read(content, encoding="cp1250").instance.machine_labels == (
+        "Łączenie",
+    )
 
 
 def test_a_workbook_with_several_sheets(tmp_path):

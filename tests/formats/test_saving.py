@@ -31,7 +31,9 @@ AWKWARD = ["=SUM(A1)", "<b>", "$x$", "-1+2", "'=x", "a,b;c", 'say "hi"', "007", 
 )
 def test_round_trip(tmp_path, suffix, size, unit, release, setups, labels):
     unit = 4 if unit == 3 and suffix == ".xlsx" else unit  # a workbook keeps 16 digits
-    instance = samples.instance(*size, top=9999, unit=unit, release=release, setups=setups and suffix not in (".csv", ".xlsx"))
+    instance = samples.instance(
+        *size, top=9999, unit=unit, release=release, setups=setups and suffix not in (".csv", ".xlsx")
+    )
     if suffix != ".txt":
         instance = instance.replace(job_labels=labels[: size[0]], machine_labels=labels[5 : 5 + size[1]])
     gf.save(instance.replace(name="x"), path := tmp_path / f"x{suffix}")
@@ -52,7 +54,17 @@ def test_any_label_comes_back_or_is_refused(tmp_path, suffix, labels):
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
 @settings(max_examples=200)
-@given(edits=st.lists(st.tuples(st.floats(0, 1), st.integers(0, 9), st.binary(max_size=3) | st.text("09 ,;.-\n\"[{:e", max_size=4).map(str.encode)), min_size=1, max_size=3))
+@given(
+    edits=st.lists(
+        st.tuples(
+            st.floats(0, 1),
+            st.integers(0, 9),
+            st.binary(max_size=3) | st.text('09 ,;.-\n"[{:e', max_size=4).map(str.encode),
+        ),
+        min_size=1,
+        max_size=3,
+    )
+)
 def test_damage_never_gives_a_traceback(tmp_path, suffix, edits):
     if not (whole := tmp_path / f"whole{suffix}").exists():
         gf.save(samples.instance(3, 2, setups=suffix not in (".csv", ".xlsx")), whole)
@@ -85,7 +97,9 @@ def test_labels_do_not_become_formulas(tmp_path):
 def test_generated_due_dates_follow_the_factor_and_range():
     instance = gf.generate(500, 5, 7, tardiness_factor=0.4, due_date_range=0.2, max_weight=9)
     shares = instance.due_dates / makespan_bound(Shop.of(instance, "permutation"))
-    assert (shares.min(), shares.max()) == pytest.approx((0.5, 0.7), abs=0.005) and set(instance.weights) == set(range(1, 10))
+    assert (shares.min(), shares.max()) == pytest.approx((0.5, 0.7), abs=0.005) and set(instance.weights) == set(
+        range(1, 10)
+    )
     assert np.array_equal(instance.processing_times, gf.generate(500, 5, 7).processing_times)
     with pytest.raises(gf.InputError, match="size limit"):
         gf.generate(10**9, 5)

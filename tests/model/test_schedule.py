@@ -17,7 +17,9 @@ def shops(draw, most_jobs=6):
     shop = draw(st.sampled_from(list(SHOPS)))
     size = draw(st.integers(1, most_jobs)), draw(st.integers(1, 4)), draw(st.integers(0, 99))
     extras = {"release": draw(st.booleans()), "setups": shop == "permutation" and draw(st.booleans())}
-    return samples.instance(*size, top=draw(st.sampled_from([1, 9])), unit=draw(st.sampled_from([1, 10])), **extras), shop
+    return samples.instance(
+        *size, top=draw(st.sampled_from([1, 9])), unit=draw(st.sampled_from([1, 10])), **extras
+    ), shop
 
 
 @given(shops())

@@ -19,7 +19,9 @@ def test_labels_stay_text_and_blocked_time_is_shown(tmp_path):
         assert ("blocked" in texts(path)) == (shop == "blocking")
 
 
-@pytest.mark.parametrize("instance", [gf.Instance([[0]]), samples.instance(9, 50, setups=True)], ids=["empty", "setups"])
+@pytest.mark.parametrize(
+    "instance", [gf.Instance([[0]]), samples.instance(9, 50, setups=True)], ids=["empty", "setups"]
+)
 def test_odd_schedules_can_be_drawn(tmp_path, instance):
     gf.plot_gantt(gf.schedule(instance, range(instance.n_jobs)), path := tmp_path / "chart.png")
     assert path.read_bytes().startswith(b"\x89PNG")

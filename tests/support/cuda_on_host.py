@@ -12,8 +12,15 @@ from pathlib import Path
 import numpy as np
 
 _FOLDER = tempfile.TemporaryDirectory()
-_SANITIZERS = {None: [], "address": ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"], "thread": ["-fsanitize=thread"]}
-_SETTINGS = {"ASAN_OPTIONS": "detect_leaks=0:symbolize=0", "TSAN_OPTIONS": "halt_on_error=1:symbolize=0:atexit_sleep_ms=0"}
+_SANITIZERS = {
+    None: [],
+    "address": ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"],
+    "thread": ["-fsanitize=thread"],
+}
+_SETTINGS = {
+    "ASAN_OPTIONS": "detect_leaks=0:symbolize=0",
+    "TSAN_OPTIONS": "halt_on_error=1:symbolize=0:atexit_sleep_ms=0",
+}
 
 
 class KernelFault(AssertionError):
@@ -24,8 +31,20 @@ class KernelFault(AssertionError):
 def build(source, name, sanitizer):
     program = Path(tempfile.mkdtemp(dir=_FOLDER.name), name)
     dynamic = re.search(r"extern __shared__ \w+ (\w+)", source)
-    command = ["g++", "-std=c++17", "-O0", "-pthread", "-ffp-contract=off", "-Wno-unknown-pragmas", *_SANITIZERS[sanitizer]]
-    command += [f'-DDYNAMIC_SHARED_NAME="{dynamic[1] if dynamic else "unused"}"', "-include", Path(__file__).with_suffix(".h")]
+    command = [
+        "g++",
+        "-std=c++17",
+        "-O0",
+        "-pthread",
+        "-ffp-contract=off",
+        "-Wno-unknown-pragmas",
+        *_SANITIZERS[sanitizer],
+    ]
+    command += [
+        f'-DDYNAMIC_SHARED_NAME="{dynamic[1] if dynamic else "unused"}"',
+        "-include",
+        Path(__file__).with_suffix(".h"),
+    ]
     text = f"{source}\nint main() {{ return host::run<{name}>(); }}"
     done = subprocess.run([*command, "-x", "c++", "-", "-o", program], input=text, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

@@ -106,7 +106,13 @@ class Gpu:
         self.memory = 1 << 30  # the largest allocation that succeeds, and what is reported as free
         self.edit = lambda source: source
         self.launches, self.downloaded, self.stream = [], 0, "default"
-        properties = {"name": b"host threads", "major": 0, "minor": 0, "multiProcessorCount": 1, "totalGlobalMem": 1 << 14}
+        properties = {
+            "name": b"host threads",
+            "major": 0,
+            "minor": 0,
+            "multiProcessorCount": 1,
+            "totalGlobalMem": 1 << 14,
+        }
         stream = SimpleNamespace(synchronize=lambda: real_signature("cuda.Stream.synchronize").bind(self))
         pool = SimpleNamespace(free_bytes=lambda: real_signature("cuda.MemoryPool.free_bytes").bind(self) and 0)
         functions = {
@@ -128,7 +134,12 @@ class Gpu:
             "cuda.runtime.driverGetVersion": lambda: 0,
             "cuda.runtime.runtimeGetVersion": lambda: 0,
         }
-        errors = ("memory.OutOfMemoryError", "runtime.CUDARuntimeError", "driver.CUDADriverError", "compiler.CompileException")
+        errors = (
+            "memory.OutOfMemoryError",
+            "runtime.CUDARuntimeError",
+            "driver.CUDADriverError",
+            "compiler.CompileException",
+        )
         members = {path: as_in_cupy(path)(function) for path, function in functions.items()}
         members |= {f"cuda.{path}": operator.attrgetter(path)(real.cuda) for path in errors}
         self.module = SimpleNamespace(ndarray=ndarray, __spec__=real.__spec__)
@@ -174,7 +185,9 @@ class RawKernel:
                 assert argument.device.id == self._gpu.device, "the array is on another device"
             elif not isinstance(argument, np.generic):
                 raise TypeError(f"a kernel takes device arrays and NumPy scalars, not {type(argument)}")
-        launch = SimpleNamespace(name=self._name, source=self._code, grid=grid[0], block=block[0], shared=shared_mem, arguments=args)
+        launch = SimpleNamespace(
+            name=self._name, source=self._code, grid=grid[0], block=block[0], shared=shared_mem, arguments=args
+        )
         launch.device, launch.stream = self._gpu.device, self._gpu.stream
         self._gpu.launches.append(launch)
         cuda_on_host.launch(self.compile(), grid[0], block[0], shared_mem, [_inner(argument) for argument in args])

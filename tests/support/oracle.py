@@ -31,7 +31,10 @@ def start_times(instance, order, shop):
 
 
 def values(instance, order, objectives, shop="permutation"):
-    ends = {job: row[-1] + exact(instance.processing_times[job, -1]) for job, row in start_times(instance, order, shop).items()}
+    ends = {
+        job: row[-1] + exact(instance.processing_times[job, -1])
+        for job, row in start_times(instance, order, shop).items()
+    }
     w, v = exact(instance.weights), exact(instance.earliness_weights)
     due = [0] * instance.n_jobs if instance.due_dates is None else exact(instance.due_dates)
     late, early = ({job: max(sign * (end - due[job]), 0) for job, end in ends.items()} for sign in (1, -1))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuflow.algorithms.operators import insertions, perturb, random_orders
+from gpuflow.algorithms.operators import check_insertions, insertions, perturb, random_orders
 from gpuflow.algorithms.parameters import StreamParameters, numeral, whole
 from gpuflow.algorithms.requests import Evaluate, Search
 from gpuflow.algorithms.run import Run
@@ -12,6 +12,7 @@ from gpuflow.chaos.stream import RandomStream
 from gpuflow.decision.archive import Archive, dominates
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import EXCHANGE, INSERTION
+from gpuflow.model.problem import Problem
 
 PERTURBATIONS = ((INSERTION, 2), (INSERTION, 3), (EXCHANGE, 2), (EXCHANGE, 3))
 REBUILD = len(PERTURBATIONS)  # the fifth strategy: destruct and construct
@@ -28,6 +29,10 @@ class DiscreteColony(Colony):
     case: str = numeral("I", "inserts and swaps, those and rebuilding, or rebuilding alone", tuple(CASES))
     destruction: int | None = whole(None, "jobs removed in rebuilding; by default 2 below 10 jobs, else 4", 1)
     scouts: int = whole(2, "worst sources replaced in each cycle", 0)
+
+    def check_fit(self, problem: Problem) -> None:
+        super().check_fit(problem)
+        check_insertions(problem, self.population * (REBUILD in CASES[self.case]))
 
 
 @dataclass(frozen=True)

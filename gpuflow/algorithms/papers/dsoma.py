@@ -24,7 +24,9 @@ class Dsoma(StreamParameters):
     map: str = source("lozi")
     population: int = whole(100, "individuals", 2)
     jumps: int = whole(20, "J min, the trials of each individual in a migration", 1, 1000)
-    local_search: str = choice("insertion", "the neighbourhood that refines the best trial", (*NEIGHBOURHOODS, "iterated", "none"))
+    local_search: str = choice(
+        "insertion", "the neighbourhood that refines the best trial", (*NEIGHBOURHOODS, "iterated", "none")
+    )
     rounds: int = whole(100, "of the iterated local search", 1)
     neh_seed: bool = flag(True, "whether one individual starts from NEH")
 
@@ -35,7 +37,7 @@ def jump_sequences(order: Array, leader: Array, jumps: int) -> Array:
     counts = np.zeros(len(order), np.int64)
     for at in range(len(order)):
         counts[abs(order[at] - leader[at])] += 1
-    step = max(1, counts.argmax() // jumps)
+    step = max(1, int(counts.argmax()) // jumps)
     table = np.empty((jumps, len(order)), np.int32)
     for jump in range(jumps):
         for at in range(len(order)):
@@ -112,7 +114,7 @@ def dsoma(run: Run, params: Dsoma) -> Search[None]:
         for first in range(0, len(orders), at_once):
             part = slice(first, first + at_once)
             trials = np.concatenate([construct_trials(jump_sequences(x, leader, params.jumps)) for x in orders[part]])
-            repair(trials, stream.random(np.count_nonzero(trials == EMPTY)))
+            repair(trials, stream.random(int(np.count_nonzero(trials == EMPTY))))
             trial_scores = yield Evaluate(trials)
             best = trial_scores.reshape(-1, params.jumps).argmin(axis=1) + np.arange(0, len(trials), params.jumps)
             found[part], found_scores[part] = trials[best], trial_scores[best]

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpuflow.algorithms import neh
 from gpuflow.algorithms.keys import decode, encode
-from gpuflow.algorithms.operators import any_best, insertions, perturb
+from gpuflow.algorithms.operators import any_best, check_insertions, insertions, perturb
 from gpuflow.algorithms.parameters import StreamParameters, real, source, whole
 from gpuflow.algorithms.requests import Evaluate, InsertRest, Search
 from gpuflow.algorithms.run import Run
@@ -15,6 +15,7 @@ from gpuflow.backends.jit import compiled
 from gpuflow.chaos.stream import RandomStream
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import EXCHANGE
+from gpuflow.model.problem import Problem
 
 FAR = 1e6  # keys have no bounds in the paper; these only keep them finite
 
@@ -27,6 +28,10 @@ class Whales(StreamParameters):
     reversals: int = whole(1, "reversal-insertions on the best agent in an iteration", 0, 1000)
     search_probability: float = real(0.01, "chance that a job of the best order is reinserted", 0, 1)
     spiral: float = real(1.0, "b, the shape of the spiral", 0, 2)
+
+    def check_fit(self, problem: Problem) -> None:
+        super().check_fit(problem)
+        check_insertions(problem, 1)
 
 
 @dataclass(frozen=True)
@@ -103,7 +108,9 @@ def hunt(run: Run, params: Whales) -> Search[None]:
     crosses = max(1, int(params.cross_share * run.n_jobs))
 
     for fraction in run.iterations():
-        agents = swim(agents, keys_for(prey), 2 - 2 * fraction, chaos.random(size), params.spiral, stream.random((size, 3)))
+        agents = swim(
+            agents, keys_for(prey), 2 - 2 * fraction, chaos.random(size), params.spiral, stream.random((size, 3))
+        )
         orders = largest_rank_value(agents)
         crossed = perturb(orders, EXCHANGE, crosses, stream)
         both = yield Evaluate(np.concatenate([orders, crossed]))

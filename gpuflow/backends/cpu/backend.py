@@ -27,7 +27,9 @@ class CpuBackend(Backend):
     name = "cpu"
     quick_cells = 4e6
 
-    def __init__(self, problem: Problem, threads: int = 1, halt: Array | None = None, device: int | None = None) -> None:
+    def __init__(
+        self, problem: Problem, threads: int = 1, halt: Array | None = None, device: int | None = None
+    ) -> None:
         super().__init__(problem, threads, halt)
         self._job_cost: Any = None
         if problem.job_cost:
@@ -96,7 +98,7 @@ class CpuBackend(Backend):
 
     def _serve(self, task: int, kind: int, first: int, last: int, orders: Array, jobs: Array, scores: Array) -> Array:
         """Run a task of `walk.serve`, and give the neighbours that each order looked at."""
-        orders = np.require(orders, np.int32, "CAW")
+        orders = np.require(orders, np.int32, ["C", "A", "W"])
         looked = np.zeros(len(orders), np.int64)
         with_tails = kind == INSERTION and self.problem.has_tails
         cells = orders.size * self.problem.n_machines * (last - first)

@@ -14,11 +14,11 @@ from gpuflow.backends.cpu.vectors import bits, counting, like, lowest_bit, minim
 from gpuflow.backends.cpu.views import (
     address_of,
     claim,
-    lower,
-    rows_at,
     is_set,
     load,
+    lower,
     prefetch,
+    rows_at,
     skip,
     store,
     view_of,

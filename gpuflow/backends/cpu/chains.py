@@ -20,9 +20,9 @@ class ThreadChains(Chains):
         self.count, self._iterate, self._machines = len(walks), iterate, problem.n_machines
         self._orders = np.zeros((self.count, 2, problem.n_jobs), np.int32)
         self._scores = np.zeros((self.count, 2), problem.dtype)
-        self._chains = []
+        self._chains: list[Bundle] = []
         for walk, orders, scores in zip(walks, self._orders, self._scores):
-            walk.random = np.random.default_rng([seed, len(self._chains)]).integers(1 << 63)
+            walk.random = int(np.random.default_rng([seed, len(self._chains)]).integers(1 << 63))
             shape = {"removals": greedy.removals, "partial_search": int(greedy.partial_search)}
             self._chains.append(Bundle(walk=walk, orders=orders, scores=scores, **shape))
 

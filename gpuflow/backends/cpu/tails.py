@@ -195,7 +195,9 @@ def scan(walk: Bundle, kind: int, first: int, last: int, bound: int) -> None:
             makespan, setups = 0, walk.setups[0, _job_at(walk, 0, end - 1), _job_at(walk, 0, end)]
             for k in range(walk.machines):
                 tail = walk.fronts[1, walk.machines - 1 - k, MARGIN + length - end]
-                makespan = maximum(makespan, walk.fronts[0, k, MARGIN + end] + tail + (setups[k] if tables.has_setups else 0))
+                makespan = maximum(
+                    makespan, walk.fronts[0, k, MARGIN + end] + tail + (setups[k] if tables.has_setups else 0)
+                )
             best[0] = makespan
         for side in range(2):
             _sweep(walk, side, begin, end, factor, offset)

@@ -33,9 +33,7 @@ def make_tile_walk(tables: Bundle) -> Bundle:
 
 
 @routine
-def _run(
-    walk: Bundle, state: Bundle, kind: int, source: int, target: int, first: int, last: int, bound: float
-) -> bool:
+def _run(walk: Bundle, state: Bundle, kind: int, source: int, target: int, first: int, last: int, bound: float) -> bool:
     """Run positions [first, last) of the moves to `target` and on. False if all lanes passed `bound`."""
     tables, order = walk.tables, walk.order
     targets = counting(state.previous[0]) + target

@@ -259,9 +259,7 @@ def mask_of(_: Any, number: Any, pattern: Any) -> Any:
 
 @intrinsic
 def lowest_bit(_: Any, number: Any) -> Any:
-    return types.int64(types.int64), lambda _, builder, __, arguments: builder.cttz(
-        arguments[0], cgutils.true_bit
-    )
+    return types.int64(types.int64), lambda _, builder, __, arguments: builder.cttz(arguments[0], cgutils.true_bit)
 
 
 @intrinsic

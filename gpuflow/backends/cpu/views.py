@@ -145,7 +145,9 @@ def prefetch(_: Any, view: Any, index: Any) -> Any:
 
 @intrinsic
 def address_of(_: Any, view: Any) -> Any:
-    return types.int64(view), lambda _, builder, __, arguments: builder.ptrtoint(builder.extract_value(arguments[0], 0), I64)
+    return types.int64(view), lambda _, builder, __, arguments: builder.ptrtoint(
+        builder.extract_value(arguments[0], 0), I64
+    )
 
 
 @intrinsic
@@ -154,7 +156,9 @@ def rows_at(_: Any, address: Any, stride: Any, pattern: Any) -> Any:
     view = View(pattern.dtype, 2)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return make_view(builder, builder.inttoptr(arguments[0], context.get_value_type(view).elements[0]), [arguments[1]])
+        return make_view(
+            builder, builder.inttoptr(arguments[0], context.get_value_type(view).elements[0]), [arguments[1]]
+        )
 
     return view(types.int64, types.int64, pattern), emit
 

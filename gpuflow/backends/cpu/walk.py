@@ -139,7 +139,18 @@ BEST_MOVES, DESCEND, INSERT_REST = range(3)
 
 
 @kernel
-def serve(walk: Bundle, task: int, kind: int, first: int, last: int, orders: Array, jobs: Array, scores: Array, looked: Array, queue: Array) -> None:
+def serve(
+    walk: Bundle,
+    task: int,
+    kind: int,
+    first: int,
+    last: int,
+    orders: Array,
+    jobs: Array,
+    scores: Array,
+    looked: Array,
+    queue: Array,
+) -> None:
     """One of the protocol's operations for each row that it takes from the shared `queue`.
 
     They share a kernel, and so one compilation.

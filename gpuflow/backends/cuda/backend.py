@@ -25,7 +25,9 @@ class CudaBackend(Backend):
     name = "cuda"
     quick_cells = 1e8
 
-    def __init__(self, problem: Problem, threads: int = 1, halt: Array | None = None, device: int | None = None) -> None:
+    def __init__(
+        self, problem: Problem, threads: int = 1, halt: Array | None = None, device: int | None = None
+    ) -> None:
         if problem.job_cost:
             raise InputError("the cuda backend cannot run a Python job cost; use backend='numba-cuda' or 'cpu'")
         self.gpu, self.layout = Device(device), Layout(problem)
@@ -51,7 +53,9 @@ class CudaBackend(Backend):
         problem = self.problem
         with self.gpu.active() as cupy:
             batch, single = self._adopt(orders)
-            values = cupy.empty((len(batch), problem.n_columns), problem.dtype if problem.scores_are_values else np.float64)
+            values = cupy.empty(
+                (len(batch), problem.n_columns), problem.dtype if problem.scores_are_values else np.float64
+            )
             for part, rows in self._parts(batch, True, 16 * problem.n_columns):
                 scores = self._score(rows)
                 values[part] = scores if problem.scores_are_values else scores / self._divisors
@@ -123,7 +127,9 @@ class CudaBackend(Backend):
 
     def _check_device(self, index: int) -> None:
         if index != self.gpu.index:
-            raise InputError(f"the orders are on GPU {index}, but this evaluator is on GPU {self.gpu.index}; pass device={index}")
+            raise InputError(
+                f"the orders are on GPU {index}, but this evaluator is on GPU {self.gpu.index}; pass device={index}"
+            )
 
     def _parts(self, orders: Any, check: bool, row_bytes: int, passes: int = 1) -> Iterator[tuple[slice, Any]]:
         """Chunks of host or device orders, as contiguous int32 on the device. Each row needs `row_bytes` more."""
@@ -176,5 +182,7 @@ class CudaBackend(Backend):
     def _start_times(self, rows: Any) -> Any:
         starts = self.gpu.cupy.empty((len(rows), *self.problem.shop.times.shape), self.problem.dtype)
         variant = self.layout.variant("start_times")
-        self.gpu.launch(variant, -(-len(rows) // variant.block), *self.shop_arguments, rows, np.int64(len(rows)), starts)
+        self.gpu.launch(
+            variant, -(-len(rows) // variant.block), *self.shop_arguments, rows, np.int64(len(rows)), starts
+        )
         return starts

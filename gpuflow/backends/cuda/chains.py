@@ -22,7 +22,9 @@ class DeviceChains(Chains):
         problem, gpu = backend.problem, backend.gpu
         jobs, scratch = problem.n_jobs, backend.scratch_size(backend.layout.has_tails)
         self._variant = backend.layout.variant("greedy", tails=backend.layout.has_tails)
-        self._step_cells = problem.shop.times.size * (3 if backend.layout.has_tails else -(-jobs // self._variant.block))
+        self._step_cells = problem.shop.times.size * (
+            3 if backend.layout.has_tails else -(-jobs // self._variant.block)
+        )
         # Sized by the card's memory and not by what is free, so that a seed repeats on the same card.
         fitting = gpu.memory // 8 // (8 * scratch + 4 * N_ORDERS * jobs)
         self.count = count = max(1, min(CHAINS_PER_MULTIPROCESSOR * gpu.multiprocessors, fitting))

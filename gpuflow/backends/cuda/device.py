@@ -35,7 +35,9 @@ def count_devices() -> int:
                 "the cuda backend needs an NVIDIA GPU and driver, and the driver is missing or too old for "
                 f"this CuPy; install or update it, or {INSTALL}"
             ) from None
-        raise NoDevice(f"the cuda backend found no usable GPU ({error}); check nvidia-smi and CUDA_VISIBLE_DEVICES") from None
+        raise NoDevice(
+            f"the cuda backend found no usable GPU ({error}); check nvidia-smi and CUDA_VISIBLE_DEVICES"
+        ) from None
 
 
 class Device:

@@ -13,11 +13,24 @@ from gpuflow.model.problem import Problem
 # No fused multiply-add: floats then round as they do in the other backends.
 OPTIONS = ("--std=c++17", "--fmad=false")
 WARP = 32
-BLOCKS = {"evaluate_threads": 128, "evaluate_warps": 64, "check_orders": 64, "start_times": 64, "best_moves": 64, "greedy": 64}
+BLOCKS = {
+    "evaluate_threads": 128,
+    "evaluate_warps": 64,
+    "check_orders": 64,
+    "start_times": 64,
+    "best_moves": 64,
+    "greedy": 64,
+}
 # A block may use 48 KB without asking, and `evaluate_threads` keeps its tiles there too.
 STAGED_BYTES = 48 * 1024 - 4 * BLOCKS["evaluate_threads"] * (WARP + 1)
 
-_C_TYPES = {"uint8": "unsigned char", "uint16": "unsigned short", "int32": "int", "int64": "long long", "float64": "double"}
+_C_TYPES = {
+    "uint8": "unsigned char",
+    "uint16": "unsigned short",
+    "int32": "int",
+    "int64": "long long",
+    "float64": "double",
+}
 
 
 @dataclass(frozen=True)

@@ -2,14 +2,14 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
 
 from gpuflow.backends import NoDevice
 from gpuflow.backends.base import ChunkedBackend
-from gpuflow.backends.jit import compiled  # noqa: F401 - importing it starts the timing of Numba's compiler
+from gpuflow.backends.compilation import stopwatch
 from gpuflow.backends.job_cost import compiling_job_cost
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import BackendError, InputError
@@ -40,21 +40,23 @@ class NumbaCudaBackend(ChunkedBackend):
     quick_cells = 1e7
     chunk_entries = 1 << 22
 
-    def __init__(self, problem: Problem, threads: int = 1, halt: Array | None = None, device: int | None = None) -> None:
+    def __init__(
+        self, problem: Problem, threads: int = 1, halt: Array | None = None, device: int | None = None
+    ) -> None:
         super().__init__(problem, threads, halt, device or 0)
         self._cuda = cuda = import_cuda()
         from gpuflow.backends.numba_cuda import kernels
 
-        if self.device >= len(cuda.gpus):
+        if (device or 0) >= len(cuda.gpus):
             raise NoDevice(f"there is no GPU {device}: CUDA sees {len(cuda.gpus)}, counted from 0")
         # A population of 50 is a small grid by design.
         warnings.filterwarnings("ignore", r".*Grid size \d+ will likely result in GPU under-utilization")
         self._check, self._evaluate = cuda.jit(kernels.check_orders), cuda.jit(kernels.make_evaluate(problem))
         with self._active():
             self._shop = [cuda.to_device(array) for array in kernels.shop_arrays(problem)]
-        if problem.job_cost:
-            with compiling_job_cost(problem.job_cost):
-                self.scores(np.zeros((1, 1), np.int32))
+        # A first launch compiles: here, that is timed apart, and a job cost that cannot compile fails at once.
+        with stopwatch.running(), compiling_job_cost(problem.job_cost) if problem.job_cost else nullcontext():
+            self.score_chunk(np.zeros((1, 1), np.int32), check=False)
 
     def score_chunk(self, orders: Array, check: bool) -> Array:
         with self._active():

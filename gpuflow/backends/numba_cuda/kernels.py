@@ -76,7 +76,9 @@ def make_evaluate(problem: Problem) -> Callable[..., None]:
                 if tardiness > 0:
                     totals[column] += coefficients[column, TARDY]
                 if has_job_cost:
-                    totals[column] += coefficients[column, CUSTOM] * job_cost(ready / scale, due[job] / scale, weights[job])
+                    totals[column] += coefficients[column, CUSTOM] * job_cost(
+                        ready / scale, due[job] / scale, weights[job]
+                    )
         for column in range(columns):
             score = totals[column] + coefficients[column, MAKESPAN] * front[machines - 1]
             score += coefficients[column, MAX_TARDINESS] * max_tardiness
