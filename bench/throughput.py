@@ -64,7 +64,8 @@ def batches(library: ctypes.CDLL, wide: bool) -> None:
             assert (one() == expected).all()
             reference = race(partial(gf.Evaluator(instance, objective, shop, "numpy"), orders), scalar, rounds=3)
             rows.append([
-                name.replace("_", " "), f"{jobs}x20", f"{BATCH / np.median(vector):,.0f}", verdict(ratio(c, vector), at_least=target),
+                name.replace("_", " "), f"{jobs}x20", f"{BATCH / np.median(vector):,.0f}",
+                verdict(ratio(c, vector), at_least=target),
                 verdict(ratio(*race(one, two, rounds=101)), at_least=1.7), f"{1 / ratio(*reference):.2f}",
             ])  # fmt: skip
     table(

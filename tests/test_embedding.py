@@ -19,7 +19,9 @@ def test_importing_and_solving_have_no_side_effects():
     output = samples.python("""
 import logging, random, signal, sys
 import numpy as np
-state = lambda: (random.getstate(), np.random.get_state()[1].tolist(), signal.getsignal(signal.SIGINT), list(logging.root.handlers))
+def state():
+    generators = random.getstate(), np.random.get_state()[1].tolist()
+    return generators, signal.getsignal(signal.SIGINT), list(logging.root.handlers)
 before = state()
 import gpuflow as gf
 assert not {"numba", "cupy", "matplotlib", "scipy", "rich", "yaml"} & set(sys.modules)

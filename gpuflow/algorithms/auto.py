@@ -40,7 +40,6 @@ def auto(run: Run, params: Auto) -> Search[None]:
             yield from greedy.improve(until=GREEDY_TRIAL)
         yield from beams.widen(BEAM_TRIAL)
         if beams.best <= HOPELESS * run.best[1] or run.best[1] <= NEAR_BOUND * run.bound:
-
             yield from beams.widen(_beam_share(problem))
     yield from greedy.improve(until=1.0)
 

@@ -92,6 +92,5 @@ def report(folder: Path) -> None:
 
     tables = write_report(folder)
     print_table(tables[0].columns, tables[0].shown(), tables[0].textual)
-    notice(
-        f"Wrote {folder / 'report.html'} and runs.csv, and as .csv, .md and .tex: {', '.join(table.name for table in tables)}"
-    )
+    names = ", ".join(table.name for table in tables)
+    notice(f"Wrote {folder / 'report.html'} and runs.csv, and as .csv, .md and .tex: {names}")

@@ -27,12 +27,8 @@ def _instances() -> Facts:
     ]
     for name in builtin.PRINTED:
         instance = builtin.built_in(name)
-        facts.append(
-            (
-                name,
-                f"{instance.n_jobs} jobs x {instance.n_machines} machines{', due dates' * (instance.due_dates is not None)}",
-            )
-        )
+        dated = "" if instance.due_dates is None else ", due dates"
+        facts.append((name, f"{instance.n_jobs} jobs x {instance.n_machines} machines{dated}"))
     return facts
 
 

@@ -41,7 +41,7 @@ def _read(document: Any, options: Options, layout: str) -> Reading:
         raise Misread("expected a mapping with the key processing_times, or a list of such mappings")
     if document.get("format", FORMAT) != FORMAT:
         raise Misread(f"its format is {document['format']!r}, not {FORMAT!r}")
-    if document.get("version", VERSION) != VERSION:
+    if str(document.get("version", VERSION)) != str(VERSION):
         raise Misread(f"it has format version {document['version']!r}, and this gpuflow reads {VERSION}; upgrade")
     keywords: dict[str, Any] = {}
     stated, ignored = {}, []

@@ -2,6 +2,7 @@
 
 import os
 import re
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +14,7 @@ from gpuflow.formats.delimited import read_delimited
 from gpuflow.formats.document import read_documents
 from gpuflow.formats.safe_data import parse_json, parse_yaml
 from gpuflow.formats.sheets import read_frame, read_workbook
-from gpuflow.formats.source import Misread, Options, Reading, decode, option, read_bytes
+from gpuflow.formats.source import ASSUMED_CODE_PAGE, Misread, Options, Reading, decode, option, read_bytes
 from gpuflow.model.errors import InputError, one_of
 from gpuflow.model.instance import Instance, is_frame
 
@@ -36,12 +37,12 @@ def load(source: Any, select: int | str | None = None, **options: Any) -> Instan
     >>> load("ta051")
     Instance('ta051', 50 jobs x 20 machines)
     """
-    return read(source, select, **options).instance
+    return _unpacked(read(source, select, **options))
 
 
 def load_all(source: Any, **options: Any) -> list[Instance]:
     """Every instance in a file."""
-    return [_checked(entry, source).instance for entry in _entries(source, **options)]
+    return [_unpacked(_checked(entry, source)) for entry in _entries(source, **options)]
 
 
 def read(
@@ -77,6 +78,13 @@ def read(
         f"{_shown(source)} {fault}; pick one by number, 1 to {len(entries)}, as in {option('select', 1)}, "
         f"or by name: {listed}"
     )
+
+
+def _unpacked(reading: Reading) -> Instance:
+    """Whoever takes only the instance does not see the notes, and must still hear of an assumed code page."""
+    if ASSUMED_CODE_PAGE in reading.notes:
+        warnings.warn(f"{reading.instance.name}: {ASSUMED_CODE_PAGE}", stacklevel=3)
+    return reading.instance
 
 
 def _shown(source: Any) -> str:

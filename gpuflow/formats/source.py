@@ -13,6 +13,8 @@ MAX_FILE_BYTES = 128 << 20
 ORIENTATIONS = ("jobs-in-rows", "machines-in-rows")
 JOBS_IN_ROWS, MACHINES_IN_ROWS = ORIENTATIONS
 
+ASSUMED_CODE_PAGE = "not UTF-8, so labels were read as Windows-1252; --encoding (in Python, encoding=) changes that"
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -101,7 +103,7 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[str, tuple[str,
             ) from None
         # Digits are the same in every code page, so only labels depend on this.
         text = content.decode("cp1252", errors="replace")
-        notes = (f"not UTF-8, so labels were read as Windows-1252; change that with {option('encoding', 'cp1250')}",)
+        notes = (ASSUMED_CODE_PAGE,)
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise Misread("it is not a text file; save it as CSV or .xlsx")

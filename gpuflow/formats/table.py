@@ -8,7 +8,7 @@ from typing import Any
 from gpuflow.formats import cells
 from gpuflow.formats.cells import Cell
 from gpuflow.formats.source import JOBS_IN_ROWS, MACHINES_IN_ROWS, Misread, Options, Reading, option
-from gpuflow.model.headings import plain, role_of
+from gpuflow.model.headings import UNITS, plain, role_of
 from gpuflow.model.instance import Instance, check_size
 
 Row = tuple[int, list[Cell]]  # its number in the file, and its cells
@@ -21,6 +21,7 @@ _MEANINGS = {
 }
 _MACHINE = re.compile(r"(p|time)?(m|mc|machines?|maschine|maszyna|maquina|stages?|stations?|operations?|op)\d*")
 _JOB = re.compile(r"(j|job|order|task|zadanie|auftrag)\d+")
+_UNIT = re.compile(f"{UNITS}|units?|text|kg|pcs")
 _TOTAL = re.compile(r"(grand|sub)?totals?(time)?|sum|summe|suma|gesamt|average|mean")
 # Numbers under these headings are hardly processing times, and gpuflow has no use for them.
 _DOUBTFUL = re.compile(r"qty|quantity|amount|count|units|price|cost|value|customer\w*|notes?|comments?|setups?(time)?|"
@@ -107,24 +108,31 @@ def _body(rows: list[Row], notes: list[str], header: bool | None) -> list[Row]:
         return not is_remark(at) and not all(map(cells.is_word, filled[at]))
 
     first = next((at for at in range(len(rows)) if is_data(at)), 0)
+    wide = [at for at in range(first + 1) if len(filled[at]) >= max(usual - 1, min(usual, 2))]
+    named = [at for at in wide if at < first and _names_columns(filled[at])]
     if header:
         first = 0
-    elif first and not _is_header([rows[first][1], *(row for _, row in rows[first + 1 :])]):
-        above = [at for at in range(first) if len(filled[at]) >= max(usual - 1, min(usual, 2))]
-        named = [at for at in above if sum(bool(role_of(c) or _MACHINE.fullmatch(plain(c))) for c in filled[at])]
-        first = (named or above or [first])[-1]
+    elif named and not _names_columns(filled[first][1:]):
+        first = named[-1]
+    elif not _is_header([row for _, row in rows[first : first + 6]]):
+        first = max((at for at in wide if at < first), default=first)
     kept, skipped = [], [number for number, _ in rows[:first]]
     for at in range(first, len(rows)):
         number, row = rows[at]
         remark = len(filled[at]) == 1 < usual and str(filled[at][0]).startswith(("#", "//"))
         total = at == len(rows) - 1 > first + 1 and _TOTAL.fullmatch(plain(filled[at][0]))
-        if at > first and (remark or total or (row == rows[first][1] and cells.is_word(filled[at][-1]))):
+        units = at == first + 1 and all(_UNIT.fullmatch(plain(str(cell).strip("()[]"))) for cell in filled[at])
+        if at > first and (remark or total or units or (row == rows[first][1] and cells.is_word(filled[at][-1]))):
             skipped.append(number)
         else:
             kept.append((number, row))
     if skipped:
-        notes.append(f"skipped as title, comment or total: row {', '.join(map(str, skipped[:8]))}")
+        notes.append(f"skipped as title, comment, units or total: row {', '.join(map(str, skipped[:8]))}")
     return kept
+
+
+def _names_columns(row: list[Cell]) -> bool:
+    return any(role_of(cell) or (len(plain(cell)) > 1 and _MACHINE.fullmatch(plain(cell))) for cell in row)
 
 
 def _counts(values: list[Cell]) -> bool:
@@ -204,7 +212,7 @@ def _id_line(lines: list[_Line], options: Options) -> _Line | None:
     values = [cells.as_number(cell, ".") for cell in first.cells]
     if _counts(first.cells) and len(values) >= _SURELY_COUNTED and not first.heading:
         return first
-    whole: list[int] = [value for value in values if isinstance(value, int)]
+    whole = [int(value) for value in values if value is not None and value % 1 == 0]
     odd_one_out = first.heading and all(
         _MACHINE.fullmatch(plain(line.heading)) or role_of(line.heading) for line in lines[1:]
     )

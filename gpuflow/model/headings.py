@@ -3,15 +3,15 @@
 import re
 import unicodedata
 
-_UNITS = r"(in)?(s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|d|days?|weeks?)?"
+UNITS = r"(in)?(s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|d|days?|weeks?)?"
 _NAMES = {
     "job": r"(jobs?|orders?|tasks?|products?|items?|parts?|batch|lot|sku|workorder|auftrag|zadanie|tache"
     r"|trabajo|tarefa)(id|name|no|nr|number|index|label|code)?|id|name|no|nr",
-    "due_dates": rf"(job)?(due|duedates?|duetimes?|dueby|deadlines?|dd|dj|deliverydate|liefertermin){_UNITS}",
+    "due_dates": rf"(job)?(due|duedates?|duetimes?|dueby|deadlines?|dd|dj|deliverydate|liefertermin){UNITS}",
     "earliness_weights": r"earl(y|iness)(weights?|penalty|cost)",
     "weights": r"(job)?(weights?|wj|priority|importance|gewicht)|(tardiness|lateness)(weights?|penalty|cost)",
     "release_dates": rf"(job)?(releases?|released|ready|arrival|available|earlieststart|rj)"
-    rf"(dates?|times?|from|at)?{_UNITS}",
+    rf"(dates?|times?|from|at)?{UNITS}",
 }
 
 

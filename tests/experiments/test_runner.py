@@ -24,6 +24,9 @@ CONFIG = {
     "seeds": 2,
     "backend": "numpy",
 }
+RESULTS = (
+    "SELECT instance, label, seed, value, job_order, evaluations FROM runs JOIN cells ON cell = id WHERE error IS NULL"
+)
 
 
 @pytest.fixture
@@ -37,7 +40,7 @@ def campaign(tmp_path):
 
 def stored(
     tmp_path,
-    query="SELECT instance, label, seed, value, job_order, evaluations FROM runs JOIN cells ON cell = id WHERE error IS NULL",
+    query=RESULTS,
 ):
     try:
         with closing(sqlite3.connect(f"file:{tmp_path}/out/results.sqlite?mode=rw", uri=True)) as database:
@@ -175,9 +178,12 @@ def test_a_dask_worker_is_killed(campaign, tmp_path):
     from distributed import LocalCluster
 
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": str(tmp_path)}
-    with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster, start(
-        [*campaign(algorithms=["ig"], iterations=1, seeds=40), "--scheduler", cluster.scheduler_address]
-    ) as process:
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster,
+        start(
+            [*campaign(algorithms=["ig"], iterations=1, seeds=40), "--scheduler", cluster.scheduler_address]
+        ) as process,
+    ):
         wait_for(lambda: len(stored(tmp_path)) > 4)
         psutil.Process(cluster.workers[0].pid).kill()
         assert len(stored(tmp_path)) < 80

@@ -44,6 +44,7 @@ def read(tmp_path):
         "sep=;\n" + SEMICOLONS,
         "Week 12, line 3\nPrinted:,2026-01-05\n\n" + PLAN,
         "Week 12,,,,,\n,,,,,\n" + PLAN.replace("\n", ",,\n\n"),
+        PLAN.replace("\n", "\n-,(min),min,h,-,-\n", 1),
         PLAN + "Total,4.5,2,,,\n",
         "Order,17,4\nSägen,1.5,3\nPaint,2,0\nDue date,9,7.25\nWEIGHT,3,1\nRelease (h),0,2\n",
     ],
@@ -123,8 +124,11 @@ def test_faults_are_named_with_their_place(read, content, suffix, cause):
         read(content, suffix)
 
 
-def test_a_code_page_can_be_named(read):
+def test_a_code_page_can_be_named(read, tmp_path):
     content = "Job,Łączenie\nA,1\n".encode("cp1250")
+    read(content)
+    with pytest.warns(UserWarning, match="Windows-1252"):
+        gf.load(tmp_path / "plan.csv")
     assert "--encoding" in str(read(content)) and read(content, encoding="cp1250").instance.machine_labels == (
         "Łączenie",
     )

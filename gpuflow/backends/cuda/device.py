@@ -63,7 +63,7 @@ class Device:
         except (cuda.memory.OutOfMemoryError, cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError) as error:
             if isinstance(error, MemoryError) or "out of memory" in str(error):
                 raise BackendError(
-                    f"GPU {self.index} is out of memory ({error}); free some, pass a smaller batch, or use backend='cpu'"
+                    f"GPU {self.index} is out of memory ({error}); free some, or use backend='cpu'"
                 ) from None
             raise BackendError(f"GPU {self.index} failed ({error}); run `gpuflow doctor --self-test`") from error
 
