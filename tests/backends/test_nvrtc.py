@@ -7,7 +7,7 @@ from bench.nvrtc import ARCHITECTURES, CUPY_OPTIONS, compile_variant, occupancy
 from gpuflow import backends
 from gpuflow.backends.chains import Greedy
 from gpuflow.backends.cuda.device import Device
-from gpuflow.backends.cuda.variants import STAGED_BYTES
+from gpuflow.backends.cuda.variants import STAGED_BYTES, Layout
 from gpuflow.model.objectives import OBJECTIVES
 from gpuflow.model.problem import Problem
 from tests.support import cuda_on_host, samples
@@ -16,7 +16,7 @@ MIXED = dict.fromkeys(list(OBJECTIVES)[:9], 1)
 # Between them these set every switch and type both ways.
 PROBLEMS = {
     "plain, shared memory full": Problem.of(samples.instance(STAGED_BYTES // 20, 20), "makespan", "permutation"),
-    "blocking, 64 machines": Problem.of(samples.instance(300, 64, top=999), "makespan", "blocking"),
+    "blocking, shared memory too small": Problem.of(samples.instance(2000, 9, top=999), "makespan", "blocking"),
     "no-wait, floats": Problem.of(samples.instance(9, 5, unit=3, release=True), list(OBJECTIVES), "no-wait"),
     "setups, 64 bits": Problem.of(samples.instance(9, 7, top=10**10, release=True, setups=True), MIXED, "permutation"),
     "100 machines": Problem.of(samples.instance(9, 100, top=10**5), "flow-time", "blocking"),
@@ -57,6 +57,12 @@ def test_every_launch_matches_its_compiled_kernel(emulate, monkeypatch, name, ar
         assert launch.block <= compiled.max_threads and launch.block % 32 == 0 and launch.grid < 2**31
         assert compiled.shared + launch.shared <= 48 * 1024
         assert compiled.registers <= 255 and occupancy(compiled, architecture, launch.block, launch.shared) > 0
+
+
+def test_64_machines_in_registers_compile_without_spills():
+    layout = Layout(Problem.of(samples.instance(9, 64), "weighted-tardiness", "no-wait"))
+    compiled = compile_variant(layout.variant("evaluate_threads"), 80)
+    assert compiled.spilled == compiled.local == 0
 
 
 def test_the_flags_are_those_that_cupy_adds():
