@@ -9,7 +9,7 @@ demo: $(VENV)/.installed
 	$(BIN)/gpuflow solve ta051 --gantt demo.png
 
 test: lint
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

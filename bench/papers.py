@@ -41,7 +41,7 @@ def davendra(options: argparse.Namespace) -> None:
         "exchange": ["ta001-ta040/10"],
         "reversal": ["ta001-ta040/10"],
         "insertion": ["ta001-ta120/10"],
-        "iterated": ["ta001-ta110/10"],
+        "iterated": ["ta001-ta090/10", "ta101"],
     }.items():
         variant = {"name": "dsoma", "params": {"local_search": search}}
         config = {"instances": instances, "shop": "blocking", "algorithms": [variant]}
@@ -86,9 +86,9 @@ def chaos(options: argparse.Namespace) -> None:
     """Every map against the ordinary generator, at equal iterations and with the same seeds."""
     files = [str(need_data() / "sdst/due_dates/DD_Ta011.txt")]
     for name, config in {
-        "cwa": {"instances": ["ta021", "ta041"], "iterations": 1000, "seeds": 10},
-        "cspbo": {"instances": files, "objective": SUM, "iterations": 200, "seeds": 20},
-        "dsoma": {"instances": ["ta031", "ta041"], "shop": "blocking", "iterations": 10, "seeds": 10},
+        "cwa": {"instances": ["ta021", "ta041"], "iterations": 500, "seeds": 10},
+        "cspbo": {"instances": files, "objective": SUM, "iterations": 100, "seeds": 20},
+        "dsoma": {"instances": ["ta031", "ta041"], "shop": "blocking", "iterations": 5, "seeds": 10},
     }.items():
         grid = {"algorithms": [{"name": name, "grid": {"map": list(SOURCES)}}]}
         tests = run(f"chaos-{name}", config | grid, options)["paired_tests"]

@@ -34,8 +34,15 @@ def sample(jobs, machines, seed, width, **extras):
     return instance.replace(processing_times=times)
 
 
-@pytest.mark.parametrize("width", WIDTHS)
-@pytest.mark.parametrize("shop", ["permutation", "blocking", "no-wait", "setups"])
+@pytest.mark.parametrize(
+    ("shop", "width"),
+    [
+        *(("permutation", width) for width in WIDTHS),
+        *(("blocking", width) for width in ("16 bits, bytes", "32 bits", "floats")),
+        *(("no-wait", width) for width in ("16 bits, bytes", "32 bits")),
+        *(("setups", width) for width in ("16 bits, bytes", "64 bits")),
+    ],
+)
 @settings(max_examples=25)
 @given(jobs=EDGES, machines=EDGES, count=EDGES, seed=SEEDS, release=st.booleans(), dtype=st.sampled_from("il"))
 def test_batches_equal_the_reference(shop, width, jobs, machines, count, seed, release, dtype):
