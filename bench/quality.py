@@ -12,6 +12,7 @@ from functools import partial
 
 import numpy as np
 
+import gpuflow as gf
 from bench.campaigns import Rows, arguments, by, run
 from bench.common import finish, need_data, table, verdict
 
@@ -79,6 +80,21 @@ def threads(options: argparse.Namespace) -> None:
     table("Six instances each of 50x20 and 100x20", ["shop", "one thread", "two threads, half the time"], rows)
 
 
+def mixed(options: argparse.Namespace) -> None:
+    """Instances unlike Taillard's: some jobs are several times longer than others."""
+    (folder := options.output / "mixed-instances").mkdir(parents=True, exist_ok=True)
+    for seed, lengths in enumerate([(1, 5), (1, 1, 1, 8), (1, 2, 3, 4)], 1):
+        instance = gf.generate(100, 10, 1000 * seed)
+        times = instance.processing_times * np.resize(lengths, 100)[:, None]
+        gf.save(instance.replace(processing_times=times), folder / f"{seed}.json")
+    rows = []
+    for objective, shop in (("makespan", "permutation"), ("makespan", "blocking"), ("flow-time", "permutation")):
+        config = {"instances": f"{folder.resolve()}/*.json", "algorithms": ["auto", "ig"], "ms_per_operation": 2.5}
+        summary = run(f"mixed-{objective}-{shop}", config | {"objective": objective, "shop": shop}, options)["summary"]
+        rows.append([f"{objective}, {shop}", *(f"{row['ARPD']:.2f}" for row in summary)])
+    table("Long and short jobs, 100x10: % above the better of the two", ["", "auto", "ig"], rows)
+
+
 def _records(runs: Rows) -> None:
     if better := [row for row in runs if row["deviation"] and float(row["deviation"]) < 0]:
         print(
@@ -107,7 +123,7 @@ SUITES: dict[str, Callable[[argparse.Namespace], None]] = {
         "vrf": (files, "vrf/VFR[1-8]00_*", "vrf_large_makespan.csv", {"ms_per_operation": 2.5}, 1.0),
         "setups": (files, "sdst/setups/*", "sdst_makespan.csv", {"ms_per_operation": 10}, 1.0),
     }.items()
-} | {"threads": threads}
+} | {"threads": threads, "mixed": mixed}
 
 if __name__ == "__main__":
     options = arguments(__doc__, list(SUITES))

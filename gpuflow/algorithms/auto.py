@@ -37,7 +37,7 @@ def auto(run: Run, params: Auto) -> Search[None]:
         beams = beam.BeamSearch(run, params.memory)
         yield from beams.widen(GREEDY_TRIAL, widest=4)
         if sweep_seconds(problem) < GREEDY_TRIAL * run.seconds:
-            yield from greedy.improve(until=GREEDY_TRIAL)
+            yield from greedy.improve(until=min(run.fraction + GREEDY_TRIAL, BEAM_TRIAL))
         yield from beams.widen(BEAM_TRIAL)
         if beams.best <= HOPELESS * run.best[1] or run.best[1] <= NEAR_BOUND * run.bound:
             yield from beams.widen(_beam_share(problem))

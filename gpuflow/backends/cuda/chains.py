@@ -14,6 +14,7 @@ CURRENT, BEST, N_ORDERS = 0, 1, 4
 STATE_WORDS = 4
 CHAINS_PER_MULTIPROCESSOR = 8
 THREAD_CELLS_PER_LAUNCH = 10**6  # one thread's share: some tens of milliseconds
+CPU_CELLS_PER_THREAD_CELL = 25  # sizes the caller's rounds at about four launches
 
 
 class DeviceChains(Chains):
@@ -58,7 +59,7 @@ class DeviceChains(Chains):
             while finished.min() < iterations and not backend.halt[0]:
                 backend.gpu.launch(self._variant, self.count, *arguments)
                 finished = done.get()
-                self.cells += steps * self._step_cells * 100  # a GPU thread is that much slower than a CPU core
+                self.cells += steps * self._step_cells * CPU_CELLS_PER_THREAD_CELL
         # At the least: the insertions, and one round without gain.
         jobs = backend.problem.n_jobs
         self.evaluations += int(finished.sum()) * jobs * (jobs + self._greedy.removals)
