@@ -10,11 +10,14 @@ from gpuflow.plots.canvas import label
 def draw_convergence(fractions: Array, curves: Mapping[str, Array], measure: str, figure: Any) -> None:
     figure.set_size_inches(10, 4.4)
     axes = figure.subplots()
+    axes.set_yscale("symlog", linthresh=1, linscale=1.5, subs=[2, 5])  # else the first order flattens all the rest
     lines = [
         axes.plot(100 * fractions, curve, linestyle=("-", "--")[at // 10 % 2])[0]
         for at, curve in enumerate(curves.values())
     ]
     axes.set(xscale="log", xlabel="% of the run's time", ylabel=measure)
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter("{x:g}")
     axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter("")
     axes.grid()
