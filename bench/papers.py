@@ -78,7 +78,7 @@ def amallynda(options: argparse.Namespace) -> None:
 
 def panda(options: argparse.Namespace) -> None:
     found = run("panda", shipped("panda") | {"seeds": 10}, options)["by_instance"]
-    rows = [[row["instance"], row["algorithm"], f"{row['ARE']:.1f}"] for row in found]
+    rows = [[row["instance"], row["algorithm"], f"{row['ARE']:z.1f}"] for row in found]
     table("Ten runs", ["instance", "algorithm", "% below the true front's hypervolume"], rows)
 
 

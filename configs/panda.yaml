@@ -3,7 +3,7 @@ description: "Panda et al.: three bee colonies and MOABC on three objectives, 30
 instances: [panda4x3, panda10x9]
 objective: [makespan, mean-weighted-tardiness, mean-weighted-earliness]
 algorithms:
-  - auto  # tries every order of these instances, so hypervolumes are set against the true fronts
+  - {name: auto, time_limit: 5}  # tries every order of these instances, so hypervolumes are set against the true fronts
   - name: dabc
     grid: {case: [I, II, III]}
   - moabc

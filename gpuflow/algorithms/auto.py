@@ -14,6 +14,7 @@ from gpuflow.model.problem import Problem
 # As fractions of the run: iterated greedy has a trial, then beam search, and the better gets most of the rest.
 GREEDY_TRIAL, BEAM_TRIAL = 0.05, 0.15
 HOPELESS = 1.003  # beam search gives up if its trial ends this far behind,
+HOPELESS_WITH_PRICES = 1.02  # or this far with blocking, where it gains much from learning its prices,
 NEAR_BOUND = 1.03  # unless the best order is this close to the lower bound, where a proof is within reach
 
 
@@ -24,22 +25,30 @@ class Auto(IteratedGreedy):
 
 def auto(run: Run, params: Auto) -> Search[None]:
     problem = run.problem
+    enumerable = exhaustive.is_affordable(run)
+    # Trying every order may not finish on a busy machine, so a short search goes first.
+    before = 0.0 if run.n_jobs <= exhaustive.ALWAYS else GREEDY_TRIAL / (max(1.0, run.seconds) if run.is_timed else 1.0)
     if problem.n_columns > 1:
-        yield from exhaustive.try_everything(run) if exhaustive.is_affordable(run) else search_front(run)
+        yield from search_front(run, until=before if enumerable else 1.0)
+        if enumerable:
+            yield from exhaustive.try_everything(run)
         return
     if not beam.makes_good_starts(run):
         yield from first_orders(run)
-    if exhaustive.is_affordable(run):
-        yield from exhaustive.try_everything(run)
-        return
     greedy = GreedySearch(run, params)
+    if enumerable:
+        yield from greedy.improve(until=before)
+        if not run.optimal:
+            yield from exhaustive.try_everything(run)
+        return
     if beam.fits(problem) and run.backend.name != "numpy":
         beams = beam.BeamSearch(run, params.memory)
         yield from beams.widen(GREEDY_TRIAL, widest=4)
         if sweep_seconds(problem) < GREEDY_TRIAL * run.seconds:
             yield from greedy.improve(until=min(run.fraction + GREEDY_TRIAL, BEAM_TRIAL))
-        yield from beams.widen(BEAM_TRIAL)
-        if beams.best <= HOPELESS * run.best[1] or run.best[1] <= NEAR_BOUND * run.bound:
+        yield from beams.widen(min(run.fraction, BEAM_TRIAL) + BEAM_TRIAL - GREEDY_TRIAL)
+        hopeless = HOPELESS_WITH_PRICES if problem.shop.kind == "blocking" else HOPELESS
+        if beams.best <= hopeless * run.best[1] or run.best[1] <= NEAR_BOUND * run.bound:
             yield from beams.widen(_beam_share(problem))
     yield from greedy.improve(until=1.0)
 

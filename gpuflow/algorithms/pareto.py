@@ -23,11 +23,13 @@ BATCHES = 6  # of local search, in an iteration
 GREEDY_CELLS = 2 * 10**8  # of iterated greedy, in an iteration; less with under 33 jobs
 
 
-def search_front(run: Run) -> Search[None]:
+def search_front(run: Run, until: float) -> Search[None]:
     random, columns = np.random.default_rng(run.new_seed()), run.problem.n_columns
     stream, corners = run.stream(), np.eye(columns)
     yield Evaluate(np.array([neh.priority_order(run.problem.blend(corner)) for corner in corners]))
-    for _ in run.iterations():
+    for fraction in run.iterations():
+        if fraction >= until:
+            return
         shares = corners[run.iteration] if run.iteration < columns else random.dirichlet(np.full(columns, 0.5))
         scores = run.archive.scores
         spread = np.maximum(np.ptp(scores, axis=0), 0.02 * np.abs(scores).max(axis=0))

@@ -94,7 +94,7 @@ def test_the_true_fronts_of_pandas_instances():
     assert small.optimal and (small.front.values * [1, 11, 11]).round().tolist() == points
     assert (small.order == small.front.orders[gf.topsis(small.front.values).argmax()]).all()
     assert small.choose([0, 0, 1]).value[0] == 21
-    large = gf.solve(gf.load("panda10x9"), PANDA, time_limit=120)
+    large = gf.solve(gf.load("panda10x9"), PANDA, time_limit=20)
     assert large.optimal and len(large.front) == 98
     assert (large.front.values.min(axis=0) * [1, 51, 51]).round().tolist() == [83, 3, 33]
 
