@@ -114,7 +114,7 @@ def test_a_run_can_be_stopped_in_the_middle_of_a_long_step(name, objective, stop
         return stop == "callback" and progress.seconds > 0.3
 
     began = time.perf_counter()
-    result = gf.solve(instance, objective, name, time_limit=0.3 if stop == "time_limit" else 600, callback=callback)
+    result = gf.solve(instance, objective, name, time_limit=0.3 if stop == "time_limit" else 60, callback=callback)
     assert result.stop_reason == stop and time.perf_counter() - began - result.compile_seconds < 10
     assert result.value == gf.Evaluator(instance, objective)(result.order)
 

@@ -141,7 +141,7 @@ def test_a_dead_worker_fails_one_run_and_the_next_command_repeats_it(campaign, t
 
 
 def test_ctrl_c_ends_the_workers(campaign, tmp_path):
-    with start(campaign(algorithms=["ig"], time_limit=0.05, seeds=9999)) as process:
+    with start(campaign(algorithms=["ig"], time_limit=0.05, seeds=999)) as process:
         wait_for(lambda: stored(tmp_path))
         workers = psutil.Process(process.pid).children()
         process.send_signal(signal.SIGINT)
