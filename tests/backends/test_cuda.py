@@ -20,8 +20,8 @@ EXPECTED = gf.Evaluator(INSTANCE, backend="numpy")(ORDERS)
 
 def mutate(gpu, kernel, old, new):
     def edit(source):
-        assert f" {kernel}(" not in source or old in source
-        return source.replace(old, new) if f" {kernel}(" in source else source
+        assert f"{kernel}(" not in source or old in source
+        return source.replace(old, new) if f"{kernel}(" in source else source
 
     gpu.edit = edit
 
