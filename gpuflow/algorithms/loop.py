@@ -43,6 +43,7 @@ def drive(searches: dict[Run, Search[None]]) -> None:
     except KeyboardInterrupt:
         for run in searches:
             run.stop("interrupted")
+            run.backend.halt[0] = 1
 
 
 def _serve(runs: list[Run], requests: list[Any]) -> list[Any]:

@@ -3,9 +3,10 @@
 import os
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
-from functools import cache
-from typing import TypeVar
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import cache, partial
+from queue import SimpleQueue
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 
@@ -18,14 +19,45 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def pool() -> ThreadPoolExecutor:
+class Pool:
+    """Threads that start on demand, and never keep the process alive.
+
+    A ThreadPoolExecutor hangs the interpreter's exit if Ctrl-C comes while it is starting a thread.
+    """
+
+    def __init__(self) -> None:
+        self._idle: list[SimpleQueue[Any]] = []  # the inbox of each thread without a task
+
+    def submit(self, call: Callable[..., T], *arguments: Any) -> Future[T]:
+        try:
+            inbox = self._idle.pop()
+        except IndexError:
+            inbox = SimpleQueue()
+            threading.Thread(target=self._serve, args=(inbox,), name="gpuflow", daemon=True).start()
+        future: Future[T] = Future()
+        inbox.put((future, partial(call, *arguments)))
+        return future
+
+    def _serve(self, inbox: SimpleQueue[Any]) -> None:
+        while True:
+            future, call = inbox.get()
+            try:
+                report = partial(future.set_result, call())
+            except BaseException as error:
+                report = partial(future.set_exception, error)
+            self._idle.append(inbox)
+            report()
+            del future, call, report  # an idle thread holds on to no arrays
+
+
+def pool() -> Pool:
     """This process's pool. A forked child inherits no threads, so it gets its own."""
     return _pool_of(os.getpid())
 
 
 @cache
-def _pool_of(_process: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(4 * MAX_THREADS, thread_name_prefix="gpuflow")  # threads start on demand
+def _pool_of(_process: int) -> Pool:
+    return Pool()
 
 
 def on_deep_stack(call: Callable[[], T]) -> T:
