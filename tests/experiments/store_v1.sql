@@ -7,7 +7,7 @@ INSERT INTO "campaign" VALUES('objective','"makespan"');
 CREATE TABLE cells (
     id INTEGER PRIMARY KEY, instance TEXT NOT NULL REFERENCES instances, label TEXT NOT NULL,
     settings TEXT NOT NULL, factors TEXT NOT NULL, UNIQUE (instance, label));
-INSERT INTO "cells" VALUES(1,'li4x3','ig','{"algorithm": "ig", "params": {"removals": null, "partial_search": true, "temperature": null, "cooling": 0.25}, "time_limit": null, "iterations": 3, "backend": "numpy", "threads": 1}','{}');
+INSERT INTO "cells" VALUES(1,'li4x3','ig','{"algorithm": "ig", "params": {"removals": null, "partial_search": null, "temperature": null, "cooling": 0.25}, "time_limit": null, "iterations": 3, "backend": "numpy", "threads": 1}','{}');
 INSERT INTO "cells" VALUES(2,'li4x3','cwa','{"algorithm": "cwa", "params": {"map": "circle", "x0": null, "population": 50, "neh_share": 0.1, "cross_share": 0.01, "reversals": 1, "search_probability": 0.01, "spiral": 1.0}, "time_limit": null, "iterations": 3, "backend": "numpy", "threads": 1}','{}');
 CREATE TABLE instances (name TEXT PRIMARY KEY, hash TEXT NOT NULL, document BLOB NOT NULL, best_known REAL);
 INSERT INTO "instances" VALUES('li4x3','93e2051e878dbeed0633f10857c1b75c272976ed8c2fe3505901b435b27d0e94',X'78011D8C590AC3300C44AF22F4AD42D5A4EB558C2926384110DBC1721728BD7BE5FECDCC7BCC07E752536878035CB6C7BC96D74EB2B690A78804F88C55A564C36C2D8714BBB9CAF81E3ADE6A99A2AAE4E5DE244535E8DC91E044C0EC09DC85602438F7C8F6702518FED94636EFB0F7FEFB03ABAA257D',NULL);
