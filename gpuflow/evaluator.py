@@ -1,14 +1,12 @@
 """Evaluating batches of orders: checks the input, picks a backend, and turns its scores into values."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuflow import backends
-from gpuflow.backends.base import Backend
 from gpuflow.backends.device_arrays import is_on_device
 from gpuflow.model import orders as job_orders
 from gpuflow.model.arrays import Array
@@ -17,8 +15,6 @@ from gpuflow.model.instance import Instance
 from gpuflow.model.objectives import Objective, is_list
 from gpuflow.model.orders import NEIGHBOURHOODS, InvalidRow
 from gpuflow.model.problem import Problem
-
-GPU_CELLS = 10**8  # `auto` leaves smaller host batches to the CPU, which is done with them in milliseconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +59,8 @@ class Evaluator:
     ) -> None:
         self._options = {"objective": objective, "shop": shop, "backend": backend, "threads": threads, "device": device}
         self._problem = Problem.of(instance, objective, shop)
-        self._threads = backends.check_choice(backend, threads, device)
-        self._automatic, self._device, self._several = backend == "auto", device, is_list(objective)
-        name = "cpu" if self._automatic else backend
-        self._main = self._latest = backends.create(name, self._problem, self._threads, device)
+        self._several = is_list(objective)
+        self._backend = backends.create(backend, self._problem, backends.check_choice(backend, threads, device), device)
 
     @property
     def instance(self) -> Instance:
@@ -75,7 +69,7 @@ class Evaluator:
     @property
     def backend(self) -> str:
         """The backend in use. Under `auto`, the one that served the latest call."""
-        return self._latest.name
+        return self._backend.served_by
 
     def __call__(self, orders: ArrayLike) -> Any:
         """(batch, jobs) gives (batch,), or (batch, k) for a list of objectives; one order drops the batch axis.
@@ -83,12 +77,11 @@ class Evaluator:
         A device array gives a device array. A row that is not a permutation raises `InputError`.
         """
         if type(orders) is not np.ndarray and is_on_device(orders):
-            self._latest = self._for_device_arrays
-            return self._latest.device_values(orders, self._several)
+            return self._backend.device_values(orders, self._several)
         array = job_orders.as_array(orders, self._problem.n_jobs)
         batch = array if array.ndim == 2 else array[None]
         try:
-            scores = self._pick(batch.size).scores(batch, True)
+            scores = self._backend.scores(batch, True)
         except InvalidRow as invalid:
             raise invalid.explained(batch[invalid.row]) from None
         self._problem.check_finite(scores)
@@ -102,50 +95,34 @@ class Evaluator:
         The job at a position is inserted at the target, or exchanged with it, or the jobs from the position
         to the target are reversed. An exchange or reversal looks only onward. Staying put counts as a move,
         and the lowest target wins a tie. Insertion for makespan takes O(jobs^2 x machines) for an order in the
-        permutation and blocking shops (Taillard 1990); everything else O(jobs^3 x machines).
+        permutation and blocking shops (Taillard 1990); everything else O(jobs^3 x machines). A device array gives
+        device arrays.
         """
         kind = NEIGHBOURHOODS.index(one_of("neighbourhood", neighbourhood, NEIGHBOURHOODS))
         if self._problem.n_columns > 1:
             raise InputError("a best move needs one objective or a weighted sum, not a list")
+        if is_on_device(orders):
+            return Moves(*self._backend.device_moves(kind, orders))
         batch, shape = self._checked(orders)
-        targets, scores = self._pick(batch.size * shape[-1]).best_moves(kind, batch, 0, shape[-1])
+        targets, scores = self._backend.best_moves(kind, batch, 0, shape[-1])
         return Moves(targets.reshape(shape), self._problem.values(scores).reshape(shape))
 
     def timetables(self, orders: ArrayLike) -> Timetables:
         """Start, completion and departure times of every operation of every order."""
         if is_on_device(orders):
-            return Timetables(*self._for_device_arrays.device_timetables(orders))
+            return Timetables(*self._backend.device_timetables(orders))
         batch, shape = self._checked(orders)
-        times = self._problem.shop.timetables(self._pick(batch.size * 100).starts(batch))
+        times = self._problem.shop.timetables(self._backend.starts(batch))
         return Timetables(*(table.reshape(*shape, self._problem.n_machines) for table in times))
 
     def _checked(self, orders: ArrayLike) -> tuple[Array, tuple[int, ...]]:
-        if is_on_device(orders):
-            raise InputError("best_moves takes orders on the host; copy the device array first")
         array = job_orders.as_array(orders, self._problem.n_jobs)
         batch = np.atleast_2d(array)
         try:
-            self._main.scores(batch, check=True)
+            self._backend.check(batch)
         except InvalidRow as invalid:
             raise invalid.explained(batch[invalid.row]) from None
         return batch.astype(np.int32, order="C"), array.shape
-
-    def _pick(self, entries: int) -> Backend:
-        large = self._automatic and entries * self._problem.n_machines >= GPU_CELLS
-        self._latest = backend = (large and self._gpu) or self._main
-        return backend
-
-    @cached_property
-    def _gpu(self) -> Backend | None:
-        return backends.trusted_gpu(self._problem, self._threads, self._device)
-
-    @property
-    def _for_device_arrays(self) -> Backend:
-        if not self._automatic:
-            return self._main
-        if self._gpu is None:
-            raise backends.NoDevice("the orders are on a GPU, but no GPU backend is usable; see `gpuflow doctor`")
-        return self._gpu
 
     def __getstate__(self) -> dict[str, Any]:
         return {"instance": self.instance, **self._options}

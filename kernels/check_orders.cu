@@ -1,10 +1,9 @@
 // Finds the first row that is no permutation. One block owns one row at a time.
-//   given   [batch][jobs]  of type GF_GIVEN: int, long long or double
-//   orders  [batch][jobs]  the same as int; written only if GF_GIVEN is not int
+//   given   [batch][jobs]
+//   orders  [batch][jobs]  the same as int; written only if they were given as another type
 //   invalid [1]            must start at `batch`, and is lowered to the first bad row
 // Dynamic shared memory must hold a bit for each job. Any block and grid will do.
-
-using Given = GF_GIVEN;
+#include "given.cuh"
 
 extern __shared__ unsigned seen[];
 
@@ -14,10 +13,9 @@ extern "C" __global__ void check_orders(const Given* given, int jobs, int batch,
         __syncthreads();
         for (int at = threadIdx.x; at < jobs; at += blockDim.x) {
             const long long offset = static_cast<long long>(row) * jobs + at;
-            const Given entry = given[offset];
-            const int job = entry >= 0 && entry < jobs ? int(entry) : 0;
+            const int job = job_named(given[offset], jobs);
             const unsigned bit = 1u << job % 32;
-            if (Given(job) != entry || atomicOr(&seen[job / 32], bit) & bit) atomicMin(invalid, row);
+            if (job == jobs || atomicOr(&seen[job / 32], bit) & bit) atomicMin(invalid, row);
             if (sizeof(Given) != sizeof(int)) orders[offset] = job;
         }
         __syncthreads();

@@ -1,93 +1,87 @@
-// Iterated greedy. One block owns one chain, whose whole state stays on the device between launches.
+// Iterated greedy. One block owns one chain.
 //
-// A launch makes at most `steps` scans, so it is short however large the instance, and the next one resumes
-// in mid-iteration. The host decides the acceptance rule: see gpuflow/backends/chains.py.
-//   orders     [chains][N_ORDERS][jobs]
-//   scores     [chains][N_ORDERS]
-//   states     [chains]                 all zeros for a new iteration
-//   randoms    [chains]
-//   done       [chains]                 iterations finished, of `iterations`
-//   allowances [chains][iterations]
-//   scratch    [chains][2][jobs + 1][M] zeros, with GF_TAILS
-// Requires blockDim.x == BLOCK, and 0 < removals < jobs.
-#include "moves.cuh"
+// In a launch every chain makes `steps` scans, wherever in an iteration that leaves it, so none waits for another.
+// It ends sooner once it has made `until` iterations in all.
+//   chains [chains]
+//   orders [chains][N_ORDERS][jobs]
+// Requires 0 < removals < jobs.
+#include "scan.cuh"
+#include "chain.cuh"
 
-enum Order { CURRENT, BEST, TRIAL, SPARE, N_ORDERS };
-enum Phase { DESTROY, SEARCH_PARTIAL, REBUILD, SEARCH };
+__device__ __forceinline__ unsigned draw(Chain& chain) { return scrambled(chain.random += 0x9e3779b9u); }
 
-// Every thread keeps the same copy, and changes it in the same way.
-struct State {
-    int phase, length, next_source, failures;
-};
-
-__device__ __forceinline__ unsigned draw(unsigned long long& random) {
-    random = random * 6364136223846793005ull + 1442695040888963407ull;
-    return unsigned(random >> 32);
+// An order that is worse by d passes with probability exp(-d / temperature).
+__device__ __forceinline__ bool accepts(Chain& chain, double temperature) {
+    const float uniform = float((draw(chain) >> 8) + 1) / (1 << 24);
+    return double(chain.trial - chain.current) <= temperature * -__logf(uniform);
 }
 
-__device__ __forceinline__ void copy(const int* source, int* target, int count) {
-    for (int at = threadIdx.x; at < count; at += BLOCK) target[at] = source[at];
-    __syncthreads();
-}
-
-__device__ __forceinline__ void insert(int* order, int* spare, int source, int target) {
-    const int first = smaller(source, target), count = larger(source, target) + 1 - first;
-    for (int at = first + threadIdx.x; at < first + count; at += BLOCK)
-        spare[at] = order[origin(INSERTION, source, target, at)];
-    __syncthreads();
-    copy(spare + first, order + first, count);
-}
-
-KERNEL(BLOCK)
-greedy(SHOP_PARAMETERS, int removals, int partial_search, const double* allowances, int iterations, int steps,
-       int* orders, Score* scores, State* states, unsigned long long* randoms, int* done, Time* scratch) {
-    const Shop shop{SHOP_ARGUMENTS};
-    const Offset chain = blockIdx.x;
-    orders += chain * N_ORDERS * jobs;
-    scores += chain * N_ORDERS;
+// Every thread keeps the same copy of `chain`, and changes it in the same way.
+KERNEL(BLOCK, GF_RESIDENT)
+greedy(SHOP_PARAMETERS, void* scratch, int removals, int partial_search, double temperature, long long until, int steps,
+       Chain* chains, int* orders, Leader* leader) {
+    orders += Offset(blockIdx.x) * N_ORDERS * jobs;
+    int *current = orders + CURRENT * jobs, *best = orders + BEST * jobs;
     int *trial = orders + TRIAL * jobs, *spare = orders + SPARE * jobs;
-    Time* fronts = scratch + (GF_TAILS ? chain * 2 * (jobs + 1) * M : 0);
-    State state = states[chain];
-    unsigned long long random = randoms[chain];
-    int iteration = done[chain];
-    Score current = scores[CURRENT], best = scores[BEST], score = scores[TRIAL];
+    Scan scan({SHOP_ARGUMENTS}, scratch);
+    Chain chain = chains[blockIdx.x];
     __syncthreads();  // all have read the state before thread 0 can write it
 
-    for (int step = 0; step < steps && iteration < iterations; step++) {
-        if (state.phase == DESTROY) {  // the removed jobs wait past the end of the order
-            copy(orders + CURRENT * jobs, trial, jobs);
-            for (state.length = jobs; state.length > jobs - removals; state.length--)
-                insert(trial, spare, draw(random) % state.length, state.length - 1);
-            state = {partial_search ? SEARCH_PARTIAL : REBUILD, state.length, 0, -1};
-        }
-        const bool rebuilding = state.phase == REBUILD;
-        state.length += rebuilding;
-        const int first = rebuilding ? state.length - 1 : state.next_source;
-        const int last = smaller(first + SOURCES, state.length);
-        const Move move = best_of_block(scan(shop, trial, state.length, INSERTION, first, last, fronts, draw(random)));
-        insert(trial, spare, move.source, move.target);  // staying put is a move, so this one is no worse
-        const bool gained = rebuilding || state.failures < 0 || move.score < score;
-        score = move.score;
-        state.failures = gained ? 0 : state.failures + last - first;
-        state.next_source = last % state.length;
-        if (rebuilding) {
-            if (state.length == jobs) state.phase = SEARCH;
-        } else if (state.failures >= state.length && state.phase == SEARCH_PARTIAL) {
-            state.phase = REBUILD;
-        } else if (state.failures >= state.length) {
-            if (double(score - current) <= allowances[chain * iterations + iteration]) {
-                copy(trial, orders + CURRENT * jobs, jobs);
-                current = score;
-            }
-            if (score < best) {
-                copy(trial, orders + BEST * jobs, jobs);
-                best = score;
-            }
-            state.phase = DESTROY;
-            iteration++;
-        }
+    if (chain.phase == RESTART) {
+        copy(leader->order(), current, jobs);
+        copy(leader->order(), best, jobs);
+        chain.current = chain.best = leader->score;
+        chain.phase = DESTROY;
     }
-    if (threadIdx.x > 0) return;
-    states[chain] = state, randoms[chain] = random, done[chain] = iteration;
-    scores[CURRENT] = current, scores[BEST] = best, scores[TRIAL] = score;
+#pragma unroll 1
+    for (int step = 0; step < steps && chain.iterations < until; step++) {
+        const bool begins = chain.phase == DESTROY;
+        if (begins) {
+            copy(current, trial, jobs);
+            for (chain.length = jobs; chain.length > jobs - removals; chain.length--)
+                make(INSERTION, draw(chain) % chain.length, chain.length - 1, trial, spare);
+            chain.phase = partial_search ? SEARCH_PARTIAL : REBUILD;
+            chain.failures = 0;
+        }
+        scan.look_at(trial, chain.length);
+        if (begins && partial_search) chain.trial = scan.score();
+        const bool rebuilds = chain.phase == REBUILD;
+        const int shares = scan.shares();
+        if (chain.share >= shares) chain.share = 0;
+        const unsigned salt = draw(chain) | 1;
+        const Move move = best_of_block(rebuilds ? scan.of_next_job(salt) : scan.in_shares(chain.share, salt));
+
+        // A search takes sideways moves too, and ends when a whole round of shares has gained nothing.
+        const bool gains = move.source >= 0 && move.score < chain.trial;
+        if (rebuilds || (move.source >= 0 && move.score <= chain.trial)) {
+            make(INSERTION, move.source, move.target, trial, spare);
+            chain.trial = move.score;
+        }
+        if (rebuilds) {
+            chain.evaluations += ++chain.length;
+            chain.failures = 0;
+            if (chain.length == jobs) chain.phase = SEARCH;
+            continue;
+        }
+        const int scanned = smaller(shares - chain.share, int(Scan::SHARES));
+        chain.evaluations += Offset(chain.length) * (chain.length - 1) * scanned / shares;
+        chain.share += scanned;
+        chain.failures = gains ? 0 : chain.failures + scanned;
+        if (chain.failures < shares) continue;
+        if (chain.phase == SEARCH_PARTIAL) {
+            chain.phase = REBUILD;
+            continue;
+        }
+        if (accepts(chain, temperature)) {
+            copy(trial, current, jobs);
+            chain.current = chain.trial;
+        }
+        if (chain.trial < chain.best) {
+            copy(trial, best, jobs);
+            chain.best = chain.trial;
+        }
+        chain.phase = DESTROY;
+        chain.iterations++;
+    }
+    if (threadIdx.x == 0) chains[blockIdx.x] = chain;
 }

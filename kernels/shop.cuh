@@ -16,6 +16,7 @@ constexpr int M = GF_MACHINES;
 constexpr int COLUMNS = GF_COLUMNS;
 constexpr bool BLOCKING = GF_BLOCKING;
 constexpr int WARP = 32;
+constexpr unsigned WHOLE_WARP = 0xffffffffu;
 
 // A front stays in registers only if loops over it unroll fully. Past 64 machines it lives in local memory,
 // and so it does in a kernel that defines ROLLED.
@@ -25,8 +26,8 @@ constexpr int WARP = 32;
 #define EACH_MACHINE _Pragma("unroll 4")
 #endif
 
-// Without the 1, the assembler spills a few registers to fit more blocks.
-#define KERNEL(block) extern "C" __global__ void __launch_bounds__(block, 1)
+// The assembler keeps to the registers with which `resident` blocks fit on a multiprocessor at once.
+#define KERNEL(block, resident) extern "C" __global__ void __launch_bounds__(block, resident)
 
 // As in gpuflow/model/objectives.py.
 enum Term { FLOW, TARDINESS, EARLINESS, TARDY, CUSTOM, MAKESPAN, MAX_TARDINESS, N_TERMS, N_RATED = 3 };
@@ -35,11 +36,36 @@ __device__ constexpr bool uses(Term term) { return GF_TERMS >> term & 1; }
 template <class T> __device__ __forceinline__ T larger(T a, T b) { return a > b ? a : b; }
 template <class T> __device__ __forceinline__ T smaller(T a, T b) { return a < b ? a : b; }
 
-// One job's times, four to a load. An odd count of loads to a row spreads the rows over all memory banks.
-struct alignas(sizeof(Stored) < 4 ? 4 * sizeof(Stored) : 16) Quad { Stored at[4]; };
+// One of the four bytes of a word. A dot product picks it out and adds it in one instruction.
+struct ByteOf {
+    unsigned word;
+    int index;
+};
+#if __CUDA_ARCH__ >= 610
+__device__ __forceinline__ int operator+(int time, ByteOf byte) {
+    return int(__dp4a(byte.word, 1u << 8 * byte.index, unsigned(time)));
+}
+#else
+__device__ __forceinline__ int operator+(int time, ByteOf byte) { return time + (byte.word >> 8 * byte.index & 255); }
+#endif
+
+// Four processing times, which take one load. `addend` gives one of them in the form that is quickest to add.
+template <class T, class Sum> struct alignas(sizeof(T) < 4 ? 4 * sizeof(T) : 16) QuadOf {
+    T at[4];
+    __device__ __forceinline__ Sum operator[](int index) const { return at[index]; }
+    __device__ __forceinline__ Sum addend(int index) const { return at[index]; }
+};
+template <> struct QuadOf<unsigned char, int> {
+    unsigned word;
+    __device__ __forceinline__ int operator[](int index) const { return word >> 8 * index & 255; }
+    __device__ __forceinline__ ByteOf addend(int index) const { return {word, index}; }
+};
+using Quad = QuadOf<Stored, Time>;
+
+// One job's times. An odd count of loads to a row spreads the rows over all memory banks.
 struct Row {
     Quad quads[(M + 3) / 4 | 1];
-    __device__ __forceinline__ Time operator[](int k) const { return quads[k / 4].at[k % 4]; }
+    __device__ __forceinline__ Time operator[](int k) const { return quads[k / 4][k % 4]; }
 };
 
 struct Shop {
@@ -60,9 +86,15 @@ struct Shop {
 #define SHOP_ARGUMENTS times, release, setups, due, rates, coefficients, jobs
 
 // When a job that is `ready` for a machine leaves it. `free` is when the previous job left this machine or,
-// with blocking, the next one.
-__device__ __forceinline__ Time depart(Time ready, Time free, Time time) {
-    return BLOCKING ? larger(ready + time, free) : larger(ready, free) + time;
+// with blocking, the next one. It takes two instructions, which a caller can interleave with other work.
+template <class T, class Duration> __device__ __forceinline__ T begin_departure(T ready, T free, Duration time) {
+    return BLOCKING ? ready + time : larger(ready, free);
+}
+template <class T, class Duration> __device__ __forceinline__ T end_departure(T begun, T free, Duration time) {
+    return BLOCKING ? larger(begun, free) : begun + time;
+}
+template <class T, class Duration> __device__ __forceinline__ T depart(T ready, T free, Duration time) {
+    return end_departure(begin_departure(ready, free, time), free, time);
 }
 
 __device__ __forceinline__ Time setup(const Shop& shop, int previous, int job, int k) {
@@ -90,12 +122,12 @@ struct Front {
             if (k % 4 == 0) quad = row.quads[k / 4];
             if (GF_NO_WAIT) {  // it starts once it will meet no busy machine
                 ready = larger(ready, at[k] - ahead);
-                at[k] = ahead += quad.at[k % 4];
+                at[k] = ahead = ahead + quad.addend(k % 4);
                 continue;
             }
             const Time free = at[k + BLOCKING] + setup(shop, previous, job, k);
             const Time start = BLOCKING ? ready : larger(ready, free);
-            at[k] = ready = depart(ready, free, quad.at[k % 4]);
+            at[k] = ready = depart(ready, free, quad.addend(k % 4));
             started(k, start);
         }
         if (GF_NO_WAIT) {

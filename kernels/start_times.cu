@@ -7,7 +7,7 @@
 
 constexpr int BLOCK = 64;
 
-KERNEL(BLOCK)
+KERNEL(BLOCK, 1)
 start_times(SHOP_PARAMETERS, const int* __restrict__ orders, Offset batch, Score* starts) {
     const Shop shop{SHOP_ARGUMENTS};
     const Offset row = Offset(blockIdx.x) * BLOCK + threadIdx.x;

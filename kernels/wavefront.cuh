@@ -1,39 +1,52 @@
-// One warp runs one order along anti-diagonals. A lane owns SPAN consecutive machines, and follows the lane
-// before it by one step. With blocking it must also hear from the lane after it, so it works every other step.
-// Not for the no-wait shop, where a job's start depends on all machines at once.
+// One warp runs one order along anti-diagonals. A lane owns SPAN consecutive machines, and is one job behind the
+// lane before it. Not for the no-wait shop, where a job's start depends on all machines at once.
 #include "shop.cuh"
 
-constexpr unsigned WHOLE_WARP = 0xffffffffu;
-constexpr int SPAN = (M + WARP - 1) / WARP;
+// With blocking, a lane's last machine waits for the next lane's first, which is done earlier in the same step.
+constexpr int SPAN = BLOCKING && M <= WARP ? 2 : (M + WARP - 1) / WARP;
 constexpr int LANES = (M + SPAN - 1) / SPAN;
+constexpr int AHEAD = SPAN <= 2 ? 8 / SPAN : 1;  // steps whose times are loaded together, to wait for memory once
 
-// Calls departed(position, job, k, time) for each operation, on the lane that owns machine k.
-// With `mirrored` the last job runs first, from the last machine to the first. The whole warp must call it.
-template <class Departed>
-__device__ __forceinline__ void wavefront(const Shop& shop, const int* order, int length, bool mirrored,
-                                          Departed departed) {
-    constexpr int PACE = BLOCKING ? 2 : 1;
-    const int lane = threadIdx.x % WARP;
-    Time front[SPAN + 1] = {};  // the last entry is the next lane's first
-    int previous = -1;
-    for (int step = 0; step < PACE * (length - 1) + LANES; step++) {
-        Time ready = __shfl_up_sync(WHOLE_WARP, front[SPAN - 1], 1);
-        if (BLOCKING) {
-            const Time next = __shfl_down_sync(WHOLE_WARP, front[0], 1);
-            front[SPAN] = lane + 1 < LANES ? next : 0;
+template <class T> __device__ __forceinline__ T of_lane_before(T own) { return __shfl_up_sync(WHOLE_WARP, own, 1); }
+template <class T> __device__ __forceinline__ T of_lane_after(T own) { return __shfl_down_sync(WHOLE_WARP, own, 1); }
+
+// `order` describes the jobs by position, and hears of their departures on the lane that owns machine k:
+//   T time(position, k)
+//   T released(position, T free)         when the job can start, if the first machine is free then
+//   T set_up(position, k, T free)        when the machine is ready for the job
+//   void departed(position, k, T time)
+// The whole warp must call it.
+template <class T, class Order> __device__ __forceinline__ void wavefront(Order& order, int length) {
+    const int lane = threadIdx.x % WARP, first_machine = lane * SPAN;
+    const unsigned own_length = lane < LANES ? length : 0;
+    T front[SPAN + 1] = {};  // the last entry is the next lane's first
+#pragma unroll 1
+    for (int first = -lane; first + lane < length + LANES - 1; first += AHEAD) {
+        T times[AHEAD][SPAN] = {};
+#pragma unroll
+        for (int step = 0; step < AHEAD; step++) {
+            EACH_MACHINE
+            for (int own = 0; own < SPAN; own++)
+                if (unsigned(first + step) < own_length && first_machine + own < M)
+                    times[step][own] = order.time(first + step, first_machine + own);
         }
-        const int position = (step - lane) / PACE;
-        if (lane >= LANES || step < lane || (step - lane) % PACE || position >= length) continue;
-        const int job = order[mirrored ? length - 1 - position : position];
-        if (lane == 0) ready = GF_RELEASE ? larger(front[0], shop.release[job]) : front[0];
-        EACH_MACHINE
-        for (int own = 0; own < SPAN; own++) {
-            const int k = lane * SPAN + own;
-            if (k >= M) break;
-            const Time free = front[own + BLOCKING] + setup(shop, previous, job, k);
-            front[own] = ready = depart(ready, free, shop.times[job][mirrored ? M - 1 - k : k]);
-            departed(position, job, k, ready);
+#pragma unroll
+        for (int step = 0; step < AHEAD; step++) {
+            const int position = first + step;
+            const bool busy = unsigned(position) < own_length;
+            T ready = of_lane_before(front[SPAN - 1]);
+            if (busy && lane == 0) ready = order.released(position, front[0]);
+            EACH_MACHINE
+            for (int own = 0; own < SPAN; own++) {
+                if (BLOCKING && own == SPAN - 1) {
+                    const T next = of_lane_after(front[0]);
+                    if (lane + 1 < LANES) front[SPAN] = next;
+                }
+                const int k = first_machine + own;
+                if (!busy || k >= M) continue;
+                front[own] = ready = depart(ready, order.set_up(position, k, front[own + BLOCKING]), times[step][own]);
+                order.departed(position, k, ready);
+            }
         }
-        previous = job;
     }
 }

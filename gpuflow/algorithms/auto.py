@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 from gpuflow.algorithms import beam, exhaustive
-from gpuflow.algorithms.ig import GreedySearch, IteratedGreedy, first_orders, sweep_seconds
+from gpuflow.algorithms.gpu_search import GpuSearch
+from gpuflow.algorithms.greedy_settings import GreedySettings, IteratedGreedy
+from gpuflow.algorithms.ig import GreedySearch, first_orders, sweep_seconds
 from gpuflow.algorithms.parameters import whole
 from gpuflow.algorithms.pareto import search_front
 from gpuflow.algorithms.requests import Search
@@ -24,33 +26,53 @@ class Auto(IteratedGreedy):
 
 
 def auto(run: Run, params: Auto) -> Search[None]:
-    problem = run.problem
     enumerable = exhaustive.is_affordable(run)
-    # Trying every order may not finish on a busy machine, so a short search goes first.
-    before = 0.0 if run.n_jobs <= exhaustive.ALWAYS else GREEDY_TRIAL / (max(1.0, run.seconds) if run.is_timed else 1.0)
-    if problem.n_columns > 1:
-        yield from search_front(run, until=before if enumerable else 1.0)
+    if run.problem.n_columns > 1:
+        yield from search_front(run, until=_share_before_enumerating(run) if enumerable else 1.0)
         if enumerable:
             yield from exhaustive.try_everything(run)
         return
-    if not beam.makes_good_starts(run):
-        yield from first_orders(run)
-    greedy = GreedySearch(run, params)
-    if enumerable:
-        yield from greedy.improve(until=before)
-        if not run.optimal:
-            yield from exhaustive.try_everything(run)
-        return
-    if beam.fits(problem) and run.backend.name != "numpy":
-        beams = beam.BeamSearch(run, params.memory)
-        yield from beams.widen(GREEDY_TRIAL, widest=4)
-        if sweep_seconds(problem) < GREEDY_TRIAL * run.seconds:
-            yield from greedy.improve(until=min(run.fraction + GREEDY_TRIAL, BEAM_TRIAL))
-        yield from beams.widen(min(run.fraction, BEAM_TRIAL) + BEAM_TRIAL - GREEDY_TRIAL)
-        hopeless = HOPELESS_WITH_PRICES if problem.shop.kind == "blocking" else HOPELESS
-        if beams.best <= hopeless * run.best[1] or run.best[1] <= NEAR_BOUND * run.bound:
-            yield from beams.widen(_beam_share(problem))
-    yield from greedy.improve(until=1.0)
+    settings = GreedySettings.of(run.problem.rounded(), params)
+    with GpuSearch(run, settings) as gpu:
+        if not beam.makes_good_starts(run):
+            yield from first_orders(run)
+        greedy = GreedySearch(run, settings)
+        if enumerable:
+            yield from greedy.improve(until=_share_before_enumerating(run))
+            if not run.optimal:
+                yield from exhaustive.try_everything(run)
+            return
+        if beam.fits(run.problem) and run.backend.name != "numpy":
+            yield from _beam_against_greedy(run, beam.BeamSearch(run, params.memory), greedy, gpu)
+        else:
+            gpu.share()
+            gpu.start()
+        yield from greedy.improve(until=1.0)
+
+
+def _share_before_enumerating(run: Run) -> float:
+    """Trying every order may not finish on a busy machine, so a short search goes first."""
+    if run.n_jobs <= exhaustive.ALWAYS:
+        return 0.0
+    return GREEDY_TRIAL / max(1.0, run.seconds) if run.is_timed else GREEDY_TRIAL
+
+
+def _beam_against_greedy(run: Run, beams: beam.BeamSearch, greedy: GreedySearch, gpu: GpuSearch) -> Search[None]:
+    """Give each a trial, and let the beam go on if it keeps up.
+
+    The GPU's finds are held back until then, so that the cores choose just as they would without one.
+    """
+    problem = run.problem
+    yield from beams.widen(GREEDY_TRIAL, widest=4)
+    gpu.start()
+    if sweep_seconds(problem) < GREEDY_TRIAL * run.seconds:
+        yield from greedy.improve(until=min(run.fraction + GREEDY_TRIAL, BEAM_TRIAL))
+    yield from beams.widen(min(run.fraction, BEAM_TRIAL) + BEAM_TRIAL - GREEDY_TRIAL)
+    hopeless = HOPELESS_WITH_PRICES if problem.shop.kind == "blocking" else HOPELESS
+    keeps_up = beams.best <= hopeless * run.best[1] or run.best[1] <= NEAR_BOUND * run.bound
+    gpu.share()
+    if keeps_up:
+        yield from beams.widen(_beam_share(problem))
 
 
 def _beam_share(problem: Problem) -> float:

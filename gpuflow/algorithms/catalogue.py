@@ -20,6 +20,7 @@ class Algorithm:
     fronts: bool = False  # takes a list of objectives
     proves: bool = False  # stops once its best order is proved optimal
     constructive: bool = False  # ends by itself
+    has_chains: bool = False  # of iterated greedy, which a GPU can join
 
     def load(self) -> tuple[Callable[[Any, Any], Search[None]], type[Parameters]]:
         with stopwatch.running():
@@ -28,8 +29,10 @@ class Algorithm:
 
 
 ALGORITHMS = {
-    "auto": Algorithm("auto", "auto", "Auto", "the best mix of the methods for the problem", fronts=True, proves=True),
-    "ig": Algorithm("ig", "iterated_greedy", "IteratedGreedy", "iterated greedy", proves=True),
+    "auto": Algorithm(
+        "auto", "auto", "Auto", "the best mix of the methods for the problem", fronts=True, proves=True, has_chains=True
+    ),
+    "ig": Algorithm("ig", "iterated_greedy", "IteratedGreedy", "iterated greedy", proves=True, has_chains=True),
     "beam": Algorithm("beam", "iterative_beam", "IterativeBeam", "iterative beam search", proves=True),
     "neh": Algorithm("neh", "neh", "Parameters", "Nawaz, Enscore and Ham's construction", constructive=True),
     "cwa": Algorithm("papers.whales", "hunt", "ChaoticWhales", "chaotic whales (Li et al.)", 3000),

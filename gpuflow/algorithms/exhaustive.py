@@ -12,14 +12,15 @@ from gpuflow.model.arrays import Array
 
 ALWAYS = 8  # jobs; 40,320 orders take milliseconds
 MOST = 11
-ORDERS_PER_SECOND = {"cpu": 4e6, "cuda": 4e6}  # low guesses, for about ten machines
+ORDERS_PER_SECOND = 4e6  # a low guess, for about ten machines
+SLOW_BACKENDS = {"numpy": 1e5, "numba-cuda": 1e5}
 TAIL = 7  # the jobs that vary within one batch
 
 
 def is_affordable(run: Run) -> bool:
     if not ALWAYS < run.n_jobs <= MOST:
         return run.n_jobs <= ALWAYS
-    speed = ORDERS_PER_SECOND.get(run.backend.name, 1e5) * min(1, 12 / run.problem.n_machines)
+    speed = SLOW_BACKENDS.get(run.backend.name, ORDERS_PER_SECOND) * min(1, 12 / run.problem.n_machines)
     return math.factorial(run.n_jobs) < speed * (run.seconds if run.is_timed else 1.0)
 
 

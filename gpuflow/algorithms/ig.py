@@ -1,39 +1,33 @@
 """Iterated greedy (Ruiz and Stützle 2007): remove a few jobs, put them back well, search, and accept or not."""
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from gpuflow.algorithms import beam, neh
-from gpuflow.algorithms.parameters import Parameters, flag, real, whole
+from gpuflow.algorithms.gpu_search import GpuSearch
+from gpuflow.algorithms.greedy_settings import MEETINGS, GreedySettings, IteratedGreedy, slice_seconds
 from gpuflow.algorithms.requests import Compute, Evaluate, Search
 from gpuflow.algorithms.run import Run
-from gpuflow.backends.chains import Chains, Greedy
+from gpuflow.backends.chains import Chains, FreeChains
 from gpuflow.model.arrays import Array
-from gpuflow.model.objectives import EARLINESS, FLOW, MAKESPAN, MAX_TARDINESS, TARDINESS, TARDY
 from gpuflow.model.problem import Problem
 
 ROUND_CELLS = 10**8  # work between looks at the chains: some milliseconds
-MEETINGS = 20  # times in a run that the worse half of the chains takes over the best order
 START_SHARE = 0.15  # of a time limit, the most that constructing a start may take
 CELLS_PER_SECOND = 4e8
 
 
-@dataclass(frozen=True)
-class IteratedGreedy(Parameters):
-    removals: int | None = whole(None, "jobs taken out in an iteration; by default 2 to 4", 1)
-    partial_search: bool | None = flag(None, "whether to search while they are out; by default yes, unless it is slow")
-    temperature: float | None = real(None, "tau at the start; by default 0.3 to 2.5", 0)
-    cooling: float = real(0.25, "the temperature at the end, as a share of that at the start", 0.001, 1)
-
-
 def iterated_greedy(run: Run, params: IteratedGreedy) -> Search[None]:
-    if beam.makes_good_starts(run):
-        yield from beam.BeamSearch(run).widen(START_SHARE, widest=256)
-    else:
-        yield from first_orders(run)
-    yield from GreedySearch(run, params).improve(until=1.0)
+    settings = GreedySettings.of(run.problem.rounded(), params)
+    with GpuSearch(run, settings) as gpu:
+        if beam.makes_good_starts(run):
+            yield from beam.BeamSearch(run).widen(START_SHARE, widest=256)
+        else:
+            yield from first_orders(run)
+        gpu.share()
+        gpu.start()
+        yield from GreedySearch(run, settings).improve(until=1.0)
 
 
 def first_orders(run: Run) -> Search[None]:
@@ -52,43 +46,12 @@ def sweep_seconds(problem: Problem) -> float:
     return cells * (1 if problem.rounded().has_tails else problem.n_jobs / 12) / CELLS_PER_SECOND
 
 
-def temperature_unit(problem: Problem, score: float) -> float:
-    """Ruiz and Stützle's tenth of the mean processing time, times how fast the score grows with a delay."""
-    shop, rates, coefficients = problem.shop, problem.rates[0], problem.coefficients[0]
-    length = shop.times.mean() * (problem.n_jobs + problem.n_machines) or 1
-    slope = coefficients[MAKESPAN] + coefficients[MAX_TARDINESS]
-    slope += (rates[FLOW].sum() + rates[TARDINESS].sum() + rates[EARLINESS].sum()) / 4
-    slope += coefficients[TARDY] * problem.n_jobs / length * 4
-    if problem.job_cost:
-        slope += abs(score) / length / 2
-    return float(slope * shop.times.mean() / 10)
-
-
-def allowances(temperature: float, random: np.random.Generator, shape: tuple[int, int]) -> Array:
-    """The acceptance rule, for every backend: an order worse by d passes with probability exp(-d / T)."""
-    return temperature * random.exponential(size=shape)
-
-
-def _settings(problem: Problem, params: IteratedGreedy) -> tuple[Greedy, float]:
-    """The parameters, with tuned values for those left open."""
-    jobs, removals, tau = problem.n_jobs, 2, 0.3
-    if problem.has_tails and problem.shop.kind == "blocking":
-        removals, tau = (4, 2.5) if jobs <= 30 else (3, 1.5 if jobs <= 50 else 0.5 if jobs <= 200 else 0.3)
-    elif problem.has_tails:
-        removals, tau = (3, 1.5) if jobs <= 30 else (2, 1.0 if jobs <= 100 else 0.5)
-        tau = tau if problem.shop.setups is None else 2.0
-    partial_search = problem.has_tails or jobs <= 400 if params.partial_search is None else params.partial_search
-    greedy = Greedy(min(params.removals or removals, jobs - 1), partial_search)
-    return greedy, tau if params.temperature is None else params.temperature
-
-
 class GreedySearch:
     """Chains on the run's backend, which cool down between two points of the run."""
 
-    def __init__(self, run: Run, params: IteratedGreedy) -> None:
-        self._run, self._cooling = run, params.cooling
-        self._backend = run.backend_for(run.problem.rounded())
-        self._greedy, self._tau = _settings(self._backend.problem, params)
+    def __init__(self, run: Run, settings: GreedySettings) -> None:
+        self._run, self._settings = run, settings
+        self._backend = run.backend_for(settings.problem)
         self._random = np.random.default_rng(run.new_seed())
         self._chains: Chains | None = None
         self._round = 1
@@ -99,29 +62,41 @@ class GreedySearch:
         if began >= until or run.optimal:
             return
         chains = self._chains = self._chains or (
-            yield Compute(partial(self._backend.chains, self._greedy, run.new_seed()))
+            yield Compute(partial(self._backend.chains, self._settings.greedy, run.new_seed(), run.seconds))
         )
-        self._score = self._backend.scores(run.best[0][None])[0, 0]
-        chains.restart(np.arange(chains.count), run.best[0], self._score)
-        hottest = self._tau * temperature_unit(self._backend.problem, self._score)
+        order, self._score = self._best_of_run()
+        chains.restart(order, self._score)
+        hottest = self._settings.hottest(self._score)
         while run.fraction < until and not run.optimal:
             progress = (run.fraction - began) / (until - began)
-            count = int(min(self._round, run.iterations_left, max(1, (run.limits.iterations or 10**9) // MEETINGS)))
-            drawn = allowances(hottest * self._cooling**progress, self._random, (chains.count, count))
-            orders, scores = yield Compute(partial(self._advance, chains, drawn))
-            if chains.count > 1 and int(progress * MEETINGS) > meetings:
-                meetings, ranked = int(progress * MEETINGS), np.argsort(scores, kind="stable")
-                chains.restart(ranked[(chains.count + 1) // 2 :], orders[ranked[0]], scores[ranked[0]])
+            yield Compute(partial(self._advance, chains, hottest * self._settings.cooling**progress))
+            if int(progress * MEETINGS) > meetings:
+                meetings = int(progress * MEETINGS)
+                chains.regroup(*self._best_of_run())  # which may have come from a GPU
 
-    def _advance(self, chains: Chains, drawn: Array) -> tuple[Array, Array]:
-        run, cells, evaluations = self._run, chains.cells, chains.evaluations
-        chains.advance(drawn)
-        run.iteration += 0 if run.backend.halt[0] else drawn.shape[1]
-        run.evaluations += chains.evaluations - evaluations
-        # Rounds are sized by counted work and not by the clock, so that a seed repeats.
-        self._round = max(1, min(4 * self._round, ROUND_CELLS * drawn.shape[1] // max(1, chains.cells - cells)))
-        orders, scores = chains.best()
-        if scores.min() < self._score:
-            self._score = scores.min()
-            run.offer(orders[scores.argmin()])
-        return orders, scores
+    def _best_of_run(self) -> tuple[Array, float]:
+        order = self._run.best[0]
+        return order, self._backend.scores(order[None])[0, 0]
+
+    def _advance(self, chains: Chains, temperature: float) -> None:
+        run, evaluations = self._run, chains.evaluations
+        try:
+            if run.is_timed and isinstance(chains, FreeChains):
+                run.iteration += chains.run_for(temperature, slice_seconds(run))
+            else:
+                self._make_round(chains, temperature)
+        finally:  # what was found before a device failed is kept
+            run.evaluations += chains.evaluations - evaluations
+            orders, scores = chains.best()
+            if scores.min() < self._score:
+                self._score = scores.min()
+                run.offer(orders[scores.argmin()])
+
+    def _make_round(self, chains: Chains, temperature: float) -> None:
+        """Rounds are sized by counted work and not by the clock, so that a seed repeats."""
+        run, cells = self._run, chains.cells
+        between_meetings = max(1, (run.limits.iterations or 10**9) // MEETINGS)
+        count = int(min(self._round, run.iterations_left, between_meetings))
+        chains.advance(temperature, count, self._random)
+        run.iteration += 0 if run.backend.halt[0] else count
+        self._round = max(1, min(4 * self._round, ROUND_CELLS * count // max(1, chains.cells - cells)))

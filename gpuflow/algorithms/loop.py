@@ -4,6 +4,7 @@ Several runs advance in step. Requests of one kind are merged into one batch, an
 order by itself, every run gets exactly what it would get alone.
 """
 
+import warnings
 from collections.abc import Callable
 from concurrent.futures import wait
 from itertools import accumulate
@@ -13,6 +14,7 @@ import numpy as np
 
 from gpuflow.algorithms.requests import Compute, Evaluate, Search
 from gpuflow.algorithms.run import HEARTBEAT, Run
+from gpuflow.backends.base import DeviceError, GpuWarning
 from gpuflow.backends.threads import pool
 from gpuflow.model.arrays import Array
 
@@ -44,6 +46,15 @@ def drive(searches: dict[Run, Search[None]]) -> None:
         for run in searches:
             run.stop("interrupted")
             run.backend.halt[0] = 1
+    except DeviceError as error:
+        if not any(run.iteration or len(run.history) > 1 for run in searches):
+            raise  # there is nothing to keep
+        for run in searches:
+            run.stop("device_error")
+        warnings.warn(f"the run ended early with its best order so far: {error}", GpuWarning, stacklevel=2)
+    finally:
+        for search in searches.values():
+            search.close()
 
 
 def _serve(runs: list[Run], requests: list[Any]) -> list[Any]:

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from gpuflow.algorithms import neh
-from gpuflow.algorithms.ig import allowances, temperature_unit
+from gpuflow.algorithms.greedy_settings import temperature_unit
 from gpuflow.algorithms.operators import perturb
 from gpuflow.algorithms.requests import Compute, Evaluate, Search
 from gpuflow.algorithms.run import Run
@@ -44,10 +44,10 @@ def _push(run: Run, weights: Array, random: np.random.Generator) -> None:
     start = run.archive.orders[(run.archive.scores @ weights).argmin()]
     score = backend.scores(start[None])[0, 0]
     chains = backend.chains(Greedy(min(4, run.n_jobs - 1), partial_search=False), int(random.integers(1 << 62)))
-    chains.restart(np.arange(chains.count), start, score)
+    chains.restart(start, score)
     count = 1
     while chains.cells < min(GREEDY_CELLS, 5 * run.n_jobs**5) and count < 1000 and not backend.halt[0]:
-        chains.advance(allowances(0.3 * temperature_unit(backend.problem, score), random, (chains.count, count)))
+        chains.advance(0.3 * temperature_unit(backend.problem, score), count, random)
         count *= 2
     run.evaluations += chains.evaluations
     for order in np.unique(chains.best()[0], axis=0):

@@ -14,7 +14,6 @@ from gpuflow.algorithms.parameters import Parameters
 from gpuflow.algorithms.requests import Evaluate, Search
 from gpuflow.algorithms.result import Progress, Result
 from gpuflow.algorithms.run import Clock, Limits, Run
-from gpuflow.backends.base import Backend
 from gpuflow.decision.front import Front
 from gpuflow.model.arrays import Array
 from gpuflow.model.bounds import lower_bound
@@ -23,9 +22,6 @@ from gpuflow.model.instance import Instance
 from gpuflow.model.objectives import Objective, describe, is_list
 from gpuflow.model.orders import one_order
 from gpuflow.model.problem import Problem
-
-GPU_CELLS_PER_BATCH = 2 * 10**6  # below this, a launch and two copies take longer than the CPU does
-GPU_SECONDS = 5.0  # a shorter search does not repay starting a GPU
 
 
 def default_seconds(instance: Instance) -> float:
@@ -89,7 +85,8 @@ class Plan:
 
     def carry_out(self, seeds: list[int], clock: Clock) -> list[Result]:
         seeds = [whole_number("the seed", seed, 0) for seed in seeds]
-        backend, bound = self._open_backend(len(seeds)), lower_bound(self.problem)
+        backend = backends.create(self.backend, self.problem, self.threads, self.device)
+        bound = lower_bound(self.problem)
         runs = [Run(backend, self.objective, self.limits, clock, seed, self.initial, self.callback) for seed in seeds]
         for run in runs:
             run.bound = bound
@@ -108,18 +105,6 @@ class Plan:
         run.check()  # a search that plans by the clock returns as the time runs out
         if run.optimal and (self.algorithm.proves or run.n_jobs == 1):
             run.stop("optimal")
-
-    def _open_backend(self, replications: int) -> Backend:
-        if self.backend != "auto":
-            return backends.create(self.backend, self.problem, self.threads, self.device)
-        cells = self.problem.shop.times.size
-        if population := getattr(self.params, "population", 0):
-            large = cells * population * replications >= GPU_CELLS_PER_BATCH
-        else:
-            long = (self.limits.seconds or 0) >= GPU_SECONDS
-            large = long and self.name in ("auto", "ig") and self.problem.n_jobs >= 50 and not self.problem.job_cost
-        gpu = backends.trusted_gpu(self.problem, self.threads, self.device) if large else None
-        return gpu or backends.create("cpu", self.problem, self.threads)
 
     def _result(self, run: Run, seconds: float, sharing: int) -> Result:
         problem, (order, score) = self.problem, run.best

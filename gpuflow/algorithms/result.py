@@ -37,8 +37,9 @@ class Progress:
 class Result:
     """The best order of a run.
 
-    `stop_reason` is `time_limit`, `iterations`, `target`, `optimal`, `finished`, `callback` or `interrupted`.
-    For a list of objectives, `order` is the TOPSIS choice from `front`, and `value` has an entry for each.
+    `stop_reason` is `time_limit`, `iterations`, `target`, `optimal`, `finished`, `callback`, `interrupted` or
+    `device_error`. For a list of objectives, `order` is the TOPSIS choice from `front`, and `value` has an
+    entry for each.
     """
 
     order: Array

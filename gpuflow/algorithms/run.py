@@ -1,5 +1,6 @@
 """The state of one run: its limits, its clock, and the best that it has met."""
 
+import threading
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -65,6 +66,7 @@ class Run:
         self.best: tuple[Array, Any] = np.arange(self.n_jobs, dtype=np.int32), self.problem.worst
         self._seeds = np.random.default_rng(seed)
         self._callback, self._reported, self._reported_at = callback, 0, 0.0
+        self._improving = threading.Lock()  # a GPU's finds come from another thread
         self.archive: Any = None
         if self.problem.n_columns > 1:
             from gpuflow.decision.archive import Archive
@@ -81,8 +83,7 @@ class Run:
 
     def backend_for(self, problem: Problem) -> Backend:
         """A backend like the run's own, and halted with it, for a related problem."""
-        own = self.backend
-        return own if problem is own.problem else backends.create(own.name, problem, own.threads, own.device, own.halt)
+        return self.backend.for_problem(problem)
 
     @property
     def fraction(self) -> float:
@@ -119,8 +120,9 @@ class Run:
             self.problem.check_finite(scores)
         if self.archive is None:
             row = scores.argmin()
-            if scores[row] < self.best[1]:
-                self._improve(orders[row], scores[row])
+            with self._improving:
+                if scores[row] < self.best[1]:
+                    self._improve(orders[row], scores[row])
             return
         if self.backend.halt[0]:
             done = scores[:, 0] < self.problem.worst
@@ -137,7 +139,8 @@ class Run:
 
     @cached_property
     def _judge(self) -> Backend:
-        return backends.create(self.backend.name, self.problem, 1, self.backend.device)
+        """Never a GPU, so that an order is still recorded when one has failed."""
+        return backends.create("numpy" if self.backend.name == "numpy" else "cpu", self.problem)
 
     def _improve(self, order: Array, score: Any) -> None:
         self.best = order.astype(np.int32), score.copy()

@@ -1,6 +1,7 @@
 """`solve` and `replicate`."""
 
 import secrets
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from gpuflow.algorithms.plan import Plan
 from gpuflow.algorithms.result import Progress, Result
 from gpuflow.algorithms.run import Clock
+from gpuflow.backends.base import DeviceError, GpuWarning
 from gpuflow.model.errors import whole_number
 from gpuflow.model.instance import Instance
 from gpuflow.model.objectives import Objective
@@ -65,7 +67,8 @@ def replicate(
     """One result per seed (a number n means 1 to n), each what `solve` gives with that seed and these options.
 
     Without a time limit the runs advance in step and share their batches, which is how small populations
-    fill a GPU; each then reports an equal share of the time. After Ctrl-C, runs not yet begun are left out.
+    fill a GPU; each then reports an equal share of the time. After Ctrl-C, or the failure of a GPU backend that was
+    named, runs not yet begun are left out.
     """
     seeds = list(seeds) if isinstance(seeds, Iterable) else list(range(1, whole_number("seeds", seeds, 1) + 1))
     plan = Plan.of(Problem.of(instance, objective, shop), objective, algorithm, **options)
@@ -73,7 +76,13 @@ def replicate(
         return plan.carry_out(seeds, Clock())
     results: list[Result] = []
     for seed in seeds:
-        results += plan.carry_out([seed], Clock())
-        if results[-1].stop_reason == "interrupted":
+        try:
+            results += plan.carry_out([seed], Clock())
+        except DeviceError as error:
+            if not results:
+                raise
+            warnings.warn(f"the runs from seed {seed} on are left out: {error}", GpuWarning, stacklevel=2)
+            break
+        if results[-1].stop_reason in ("interrupted", "device_error"):
             break
     return results

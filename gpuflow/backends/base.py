@@ -4,6 +4,7 @@ A backend must score a batch of orders. The other operations are defined here in
 overrides them where it has a faster way to the very same answer.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any, ClassVar
@@ -12,12 +13,24 @@ import numpy as np
 
 from gpuflow.backends.chains import Chains, Greedy, PortableChains
 from gpuflow.model.arrays import Array
-from gpuflow.model.errors import InputError
-from gpuflow.model.orders import INSERTION, InvalidRow, moved
+from gpuflow.model.errors import BackendError, InputError
+from gpuflow.model.orders import INSERTION, InvalidRow, check_rows, moved
 from gpuflow.model.problem import Problem
 from gpuflow.model.recurrence import start_times
 
 DESCENT_BLOCK = 32  # source positions that one step of a descent looks at
+
+
+class NoDevice(BackendError):
+    """There is no GPU, or no driver or package for it."""
+
+
+class DeviceError(BackendError):
+    """A GPU failed in its work: it ran out of memory, or was lost."""
+
+
+class GpuWarning(UserWarning):
+    """A GPU failed, and the work went on or ended without it."""
 
 
 class Backend(ABC):
@@ -26,8 +39,8 @@ class Backend(ABC):
     Orders are int32, batch x length. A sequence shorter than the instance is a partial order.
     """
 
-    name: ClassVar[str]
-    quick_cells: ClassVar[float]  # cells (one job on one machine) that take a few milliseconds at most
+    name: str
+    quick_cells: float  # cells (one job on one machine) that take a few milliseconds at most
     chunk_entries: ClassVar[int] = 1 << 21  # job numbers held in a temporary batch
 
     def __init__(
@@ -38,9 +51,26 @@ class Backend(ABC):
         # Set from another thread to end operations early. What is left undone scores `problem.worst`.
         self.halt = np.zeros(1, np.int64) if halt is None else halt
 
+    @property
+    def served_by(self) -> str:
+        """The name of the backend that did the latest operation."""
+        return self.name
+
+    def for_problem(self, problem: Problem) -> "Backend":
+        """A backend like this one, and halted with it, for a related problem."""
+        return self if problem is self.problem else type(self)(problem, self.threads, self.halt, self.device)
+
     @abstractmethod
     def scores(self, orders: Array, check: bool = False) -> Array:
         """Batch x columns. With `check`, the first row that is no permutation raises `InvalidRow`."""
+
+    def check(self, orders: Array) -> None:
+        """The first row that is no permutation raises `InvalidRow`. Nothing is scored."""
+        for part in self.chunks(*orders.shape):
+            try:
+                check_rows(orders[part])
+            except InvalidRow as invalid:
+                raise InvalidRow(part.start + invalid.row) from None
 
     def best_moves(self, kind: int, orders: Array, first: int, last: int) -> tuple[Array, Array]:
         """For each order and each source position in [first, last): the best target and its score.
@@ -103,17 +133,17 @@ class Backend(ABC):
         assert scores is not None
         return orders, scores[:, 0]
 
-    def chains(self, greedy: Greedy, seed: int) -> Chains:
-        """Iterated greedy chains, as many as keep this backend busy."""
+    def chains(self, greedy: Greedy, seed: int, seconds: float = math.inf) -> Chains:
+        """Iterated greedy chains, as many as keep this backend busy and can each get far in the `seconds`."""
         return PortableChains(self, greedy, seed)
 
     def starts(self, orders: Array) -> Array:
         """When each operation starts, in ticks: batch x jobs x machines. The orders have been checked."""
         return start_times(self.problem.shop, orders)
 
-    def scores_by_each_kernel(self, orders: Array) -> list[Array]:
+    def scores_by_each_kernel(self, orders: Array, check: bool = True) -> list[Array]:
         """For self-checks: the scores from every kernel that a batch might go to, whatever its size."""
-        return [self.scores(orders, check=True)]
+        return [self.scores(orders, check)]
 
     def device_values(self, orders: Any, several: bool) -> Any:
         """What `Evaluator` gives for a device array of orders."""
@@ -121,6 +151,10 @@ class Backend(ABC):
 
     def device_timetables(self, orders: Any) -> tuple[Any, Any, Any]:
         """Start, completion and departure times for a device array of orders."""
+        raise self._no_device_arrays()
+
+    def device_moves(self, kind: int, orders: Any) -> tuple[Any, Any]:
+        """The best target from each position of a device array of orders, and its value."""
         raise self._no_device_arrays()
 
     def _no_device_arrays(self) -> InputError:

@@ -26,6 +26,10 @@ class _Stopwatch:
             depth, since, total = self._state
             self._state = (depth - 1, since, total if depth > 1 else total + time.perf_counter() - since)
 
+    @property
+    def is_running(self) -> bool:
+        return self._state[0] > 0
+
     def working_time(self) -> float:
         """A clock that stands still while this stopwatch runs."""
         depth, since, total = self._state

@@ -2,11 +2,18 @@
 
 import platform
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
-from gpuflow.backends import NoDevice
-from gpuflow.backends.cuda.device import Device, count_devices
+from gpuflow import backends
+from gpuflow.backends.base import NoDevice
+from gpuflow.backends.cuda.device import count_devices, describe, import_cupy, open_device
+from gpuflow.backends.device_arrays import as_cupy
 from gpuflow.model.errors import BackendError
+from gpuflow.model.instance import Instance
+from gpuflow.model.problem import Problem
 
 
 def processor_name() -> str:
@@ -18,7 +25,7 @@ def processor_name() -> str:
 def gpu_names() -> list[str]:
     """The visible GPUs, as CuPy or else numba-cuda sees them."""
     try:
-        return [Device(index).name for index in range(count_devices())]
+        return [describe(index).name for index in range(count_devices())]
     except BackendError:
         pass
     from importlib.util import find_spec
@@ -31,3 +38,25 @@ def gpu_names() -> list[str]:
         return [str(getattr(gpu, "name", "simulated GPU")) for gpu in import_cuda().gpus]
     except NoDevice:
         return []
+
+
+def first_gpu_address() -> str | None:
+    """Tells GPU 0 from the machine's other GPUs, whichever of them this process sees. It makes no context."""
+    try:
+        return import_cupy().cuda.runtime.deviceGetPCIBusId(0) if count_devices() else None
+    except NoDevice:
+        return None
+
+
+def start_gpu(backend: str, device: int | None) -> None:
+    """Raises a `BackendError` that says why this backend cannot be used. It makes a context."""
+    backends.create(backend, Problem.of(Instance([[1]]), "makespan", "permutation"), device=device)
+
+
+@contextmanager
+def working_on(array: Any) -> Iterator[tuple[Any, Any]]:
+    """Makes a device array's GPU the current one. Gives the `cupy` module, and its view of the array."""
+    has_dlpack = hasattr(array, "__dlpack_device__")
+    index = array.__dlpack_device__()[1] if has_dlpack else as_cupy(import_cupy(), array).device.id
+    with open_device(index).active() as cupy:
+        yield cupy, as_cupy(cupy, array)

@@ -1,99 +1,119 @@
 """Checking each of a backend's kernels against the reference, on the user's own machine."""
 
-import time
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from gpuflow import backends
+from gpuflow.backends import agreement
+from gpuflow.backends.agreement import answers_agree, sample_orders
 from gpuflow.backends.base import Backend
-from gpuflow.backends.chains import Greedy
-from gpuflow.model.arrays import Array
+from gpuflow.backends.chains import FreeChains, Greedy
 from gpuflow.model.instance import Instance
-from gpuflow.model.orders import NEIGHBOURHOODS, InvalidRow
+from gpuflow.model.objectives import Objective
+from gpuflow.model.orders import INSERTION, NEIGHBOURHOODS, InvalidRow
 from gpuflow.model.problem import Problem
 
-JOBS, MACHINES = 11, 7
+BATCH = 135  # orders: past one block of 128 threads, with a ragged last warp
+SEARCHED_JOBS = 100  # beyond this, the reference takes too long over a whole neighbourhood
+ALL_TERMS = ["makespan", "weighted-flow-time", "earliness-tardiness", "max-tardiness", "tardy-jobs"]
+
+Check = Callable[[Backend, Backend], bool]  # of a backend, against the reference
 
 
 def checks(name: str, device: int | None = None) -> Iterator[tuple[str, Callable[[], bool]]]:
     """Each check's title, and a function that tells whether it passes."""
-    for title, problem in _problems(name):
-        yield f"{title}: batch", partial(_batch, name, problem, device)
-        if problem.n_columns == 1 and problem.shop.kind != "no-wait":
-            yield f"{title}: {', '.join(NEIGHBOURHOODS)}", partial(_moves, name, problem, device)
-            yield f"{title}: iterated greedy", partial(_greedy, name, problem, device)
+
+    def run(check: Check, problem: Problem) -> bool:
+        return check(backends.create(name, problem, 1, device), backends.create("numpy", problem))
+
+    for title, problem, its_checks in _cases(name):
+        for check in its_checks:
+            size = f"{problem.n_jobs}x{problem.n_machines}"
+            yield f"{size}, {title}: {check.__name__.lstrip('_')}", partial(run, check, problem)
 
 
-def throughput(name: str, device: int | None = None) -> float:
-    """Orders of 100 x 20 a second, from host memory and back, with their check."""
-    problem = Problem.of(Instance(np.random.default_rng(0).integers(1, 100, (100, 20))), "makespan", "permutation")
-    backend, count = backends.create(name, problem, backends.usable_cores(), device), 16
-    backend.scores(_orders(count, 100), check=True)
-    while True:
-        orders = np.tile(_orders(16, 100), (count // 16, 1))
-        seconds = min(_timed(partial(backend.scores, orders, check=True)) for _ in range(2))
-        if seconds > 0.05 or count > 200_000:
-            return count / seconds
-        count *= 4
-
-
-def _timed(call: Callable[[], Any]) -> float:
-    began = time.perf_counter()
-    call()
-    return time.perf_counter() - began
-
-
-def _problems(name: str) -> Iterator[tuple[str, Problem]]:
-    random = np.random.default_rng(0)
-    times, dates = random.integers(0, 100, (JOBS, MACHINES)), random.integers(0, 900, JOBS)
-    plain = Instance(times, dates, random.integers(1, 9, JOBS))
-    setups = random.integers(0, 30, (MACHINES, JOBS, JOBS))
-    every = ["makespan", "weighted-flow-time", "earliness-tardiness", "max-tardiness", "tardy-jobs"]
-    yield "makespan", Problem.of(plain, "makespan", "permutation")
-    yield "blocking makespan", Problem.of(plain, "makespan", "blocking")
-    yield "no-wait, release dates, all terms", Problem.of(plain.replace(release_dates=dates // 3), every, "no-wait")
-    yield "setups, 64 bits", Problem.of(plain.replace(setup_times=setups * 10**9), every, "permutation")
-    yield "floats", Problem.of(plain.replace(processing_times=times / 3), every, "blocking")
+def _cases(name: str) -> Iterator[tuple[str, Problem, list[Check]]]:
+    """On a GPU the sizes cross warps of jobs and of machines, tiles, and what registers and shared memory hold."""
+    searches: list[Check] = [_batches, _moves, _descents, _insertions, _greedy]
+    yield "makespan", _problem(70, 7), searches
+    yield "blocking, 34 machines, long times", _problem(35, 34, shop="blocking", longest=9000), searches
+    yield "tardiness", _problem(35, 5, "weighted-tardiness", "blocking"), searches
+    yield "past shared memory", _problem(1100, 20, longest=60_000), [_batches, _moves, _insertions]
+    yield "past registers", _problem(9, 67, ALL_TERMS, release=True), [_batches]
+    yield "no-wait, release dates", _problem(11, 7, ALL_TERMS, "no-wait", release=True), [_batches]
+    yield "setups, 64 bits", _problem(11, 7, ALL_TERMS, longest=10**11, setups=True), [_batches]
+    yield "floats", _problem(11, 7, ALL_TERMS, "blocking", unit=3), [_batches]
     if name != "cuda":
-        yield "job cost", Problem.of(plain, [lambda c, d, w: w * max(c - d, 0.0) ** 2, "makespan"], "blocking")
+        yield "job cost", _problem(11, 7, [lambda c, d, w: w * max(c - d, 0.0) ** 2, "makespan"]), [_batches]
 
 
-def _orders(count: int, jobs: int = JOBS) -> Array:
-    return np.random.default_rng(1).permuted(np.tile(np.arange(jobs, dtype=np.int32), (count, 1)), axis=1)
+def _problem(
+    jobs: int, machines: int, objective: Objective = "makespan", shop: str = "permutation", *,
+    longest: int = 99, unit: int = 1, release: bool = False, setups: bool = False,
+) -> Problem:  # fmt: skip
+    random = np.random.default_rng(0)
+    times, dates = random.integers(0, longest, (jobs, machines)), random.integers(0, jobs * longest, jobs)
+    instance = Instance(
+        times if unit == 1 else times / unit,
+        dates,
+        random.integers(1, 9, jobs),
+        release_dates=dates // 3 if release else None,
+        setup_times=random.integers(0, longest, (machines, jobs, jobs)) if setups else None,
+    )
+    return Problem.of(instance, objective, shop)
 
 
-def _pair(name: str, problem: Problem, device: int | None) -> tuple[Backend, Backend]:
-    return backends.create(name, problem, 1, device), backends.create("numpy", problem)
-
-
-def _batch(name: str, problem: Problem, device: int | None) -> bool:
-    (backend, reference), orders = _pair(name, problem, device), _orders(37)
-    answers = [(found, reference.scores(orders)) for found in backend.scores_by_each_kernel(orders)]
-    answers.append((backend.starts(orders), reference.starts(orders)))
-    orders[33, 0] = orders[33, 1]
+def _batches(backend: Backend, reference: Backend) -> bool:
+    orders = sample_orders(BATCH, backend.problem.n_jobs)
+    if not answers_agree(backend, reference, lambda each: [each.starts(orders[:3])]):
+        return False
+    orders[-2, 0] = orders[-2, -1]
     try:
-        backend.scores(orders, check=True)
+        backend.scores_by_each_kernel(orders)
     except InvalidRow as invalid:
-        tolerance = 0 if problem.shop.exact else 1e-9
-        return invalid.row == 33 and all(
-            (abs(found - wanted) <= tolerance * abs(wanted)).all() for found, wanted in answers
-        )
+        return invalid.row == BATCH - 2 and _refuses(backend) and agreement.batches_agree(backend, reference, BATCH)
     return False
 
 
-def _moves(name: str, problem: Problem, device: int | None) -> bool:
-    pair, kinds = _pair(name, problem, device), range(len(NEIGHBOURHOODS))
-    found, expected = ([each.best_moves(kind, _orders(2), 0, JOBS) for kind in kinds] for each in pair)
-    return np.array_equal(found, expected)
+def _refuses(backend: Backend) -> bool:
+    """A small batch, which a GPU checks with another kernel."""
+    try:
+        backend.scores(np.zeros((1, backend.problem.n_jobs), np.int32), check=True)
+    except InvalidRow:
+        return True
+    return False
 
 
-def _greedy(name: str, problem: Problem, device: int | None) -> bool:
-    (backend, reference), start = _pair(name, problem, device), _orders(1)
+def _moves(backend: Backend, reference: Backend) -> bool:
+    jobs = backend.problem.n_jobs
+    orders, (first, last) = sample_orders(1, jobs), (0, jobs) if jobs <= SEARCHED_JOBS else (jobs // 2, jobs // 2 + 1)
+    kinds = [INSERTION] if backend.problem.has_tails else range(len(NEIGHBOURHOODS))
+    return answers_agree(
+        backend, reference, lambda each: [part for kind in kinds for part in each.best_moves(kind, orders, first, last)]
+    )
+
+
+def _descents(backend: Backend, reference: Backend) -> bool:
+    orders = reference.insert_rest(sample_orders(1, backend.problem.n_jobs), 1)[0]
+    return answers_agree(backend, reference, lambda each: each.descend(INSERTION, orders))
+
+
+def _insertions(backend: Backend, reference: Backend) -> bool:
+    jobs = backend.problem.n_jobs
+    placed = 1 if jobs <= SEARCHED_JOBS else jobs - 1
+    return answers_agree(backend, reference, lambda each: each.insert_rest(sample_orders(2, jobs), placed))
+
+
+def _greedy(backend: Backend, reference: Backend) -> bool:
+    start = sample_orders(1, backend.problem.n_jobs)
     chains, score = backend.chains(Greedy(2, partial_search=True), seed=1), reference.scores(start)[0, 0]
-    chains.restart(np.arange(chains.count), start[0], score)
-    chains.advance(np.zeros((chains.count, 1)))
+    chains.restart(start[0], score)
+    if isinstance(chains, FreeChains) and not agreement.steps_agree(chains, reference, 3):
+        return False
+    for _ in range(2):
+        chains.advance(0.0, 1, np.random.default_rng(0))
+        chains.regroup()
     orders, scores = chains.best()
-    return bool((reference.scores(orders, check=True)[:, 0] == scores).all() and (scores < score).all())
+    return agreement.scores_are_true(reference, orders, scores) and bool((scores < score).all())

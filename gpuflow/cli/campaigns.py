@@ -3,6 +3,7 @@
 import sys
 import time
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -11,18 +12,22 @@ from gpuflow.cli.display import (
     announcing_compilation,
     duration,
     notice,
+    plain_warnings,
     print_facts,
     print_table,
     progress_bar,
 )
 from gpuflow.model.errors import InputError
 
+if TYPE_CHECKING:
+    from gpuflow.experiments.config import Campaign
+
 
 @click.command()
 @click.argument("config")
 @click.option("--output", type=options.FILE, metavar="DIR", help="The campaign's folder.")
-@click.option("--dry-run", is_flag=True, help="Check the config, and show the count and the expected time.")
-@click.option("--workers", type=click.IntRange(1, 4096), metavar="N", help="[default: one to a GPU, or to a core]")
+@click.option("--dry-run", is_flag=True, help="Check the config, and show what would run where, for how long.")
+@click.option("--workers", type=click.IntRange(1, 4096), metavar="N", help="[default: as many as the cores serve]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
 @click.option("--instances", multiple=True, metavar="I", help="A name, range or pattern, in place of the config's.")
 def run(
@@ -38,26 +43,19 @@ def run(
     Running it again does only what is missing. Exits 1 if any run failed.
     """
     from gpuflow.experiments.config import load_campaign
-    from gpuflow.experiments.local import plan_workers
-    from gpuflow.experiments.runner import Tally, forecast, run_campaign
+    from gpuflow.experiments.runner import Tally, run_campaign
 
     campaign = load_campaign(config, instances)
     if dry_run:
-        with announcing_compilation():
-            tally, seconds = forecast(campaign, output)
-        count, names = len(plan_workers(campaign.backend, campaign.threads, workers)), len(campaign.best_known)
-        shape = f"{names} instances x {len(campaign.cells) // names} algorithms x {len(campaign.seeds)} seeds"
-        print_facts([
-            ("runs", f"{tally.total:,} ({shape}), of which {tally.total - tally.stored:,} are to do"),
-            ("expected time", f"about {duration(seconds / count)} on {count} worker{'s' * (count > 1)}"),
-        ])  # fmt: skip
+        with announcing_compilation(), plain_warnings():
+            print_facts(_forecast(campaign, output, workers, scheduler))
         return
     if output is None:
         raise InputError("name the campaign's folder with --output DIR")
     if scheduler and workers:
         raise InputError("--workers counts local processes, and --scheduler uses the cluster's; give one of them")
     began = time.monotonic()
-    with progress_bar(every=10) as show:
+    with plain_warnings(), progress_bar(every=10) as show:
 
         def watch(tally: Tally) -> None:
             status = f"{tally.stored + tally.done:,} of {tally.total:,} runs"
@@ -82,6 +80,37 @@ def run(
         f"{len(tally.failures):,} failed. Next: gpuflow report {output}"
     )
     sys.exit(1 if tally.failures else 0)
+
+
+def _forecast(
+    campaign: "Campaign", folder: Path | None, count: int | None, scheduler: str | None
+) -> list[tuple[str, str]]:
+    from gpuflow.experiments.local import LocalPool
+    from gpuflow.experiments.placement import Place
+    from gpuflow.experiments.runner import NO_GPU_NOW, forecast
+
+    workers = LocalPool(campaign, count).workers
+    outlook = forecast(campaign if scheduler else campaign.with_threads(workers.threads), folder, workers)
+    tally, names = outlook.tally, len(campaign.best_known)
+    shape = f"{names} instances x {len(campaign.cells) // names} algorithms x {len(campaign.seeds)} seeds"
+    facts = [("runs", f"{tally.total:,} ({shape}), of which {tally.total - tally.stored:,} are to do")]
+    if scheduler:
+        facts.append(("where", "on the cluster; runs with a time limit get a GPU if every worker there has its own"))
+    else:
+        gpus = f"{workers.with_gpu or 'none'} with a GPU"
+        facts.append(("workers", f"{workers.count}, each with {_counted(workers.threads, 'thread')}; {gpus}"))
+        facts += [("where", f"{_counted(runs, 'run')} {place.value}") for place, runs in outlook.runs.items()]
+        joinable = campaign.backend == "auto" and any(cell.gpu_can_join for cell in campaign.cells)
+        if outlook.runs[Place.CORES_AND_GPU] and not workers.with_gpu:
+            facts.append(("note", f"a run on a GPU will fail: {NO_GPU_NOW}"))
+        elif joinable and 0 < workers.with_gpu < workers.count:
+            note = "runs with a time limit are compared, so they get a GPU only if every worker has one"
+            facts.append(("note", f"{note}; `threads: all` in the config starts one worker to a GPU"))
+    return [*facts, ("expected time", f"about {duration(outlook.seconds)} on {_counted(workers.count, 'worker')}")]
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 @click.command()

@@ -3,6 +3,7 @@
 import logging
 import sys
 import textwrap
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -61,6 +62,14 @@ def announcing_compilation() -> Iterator[None]:
         yield
     finally:
         compilation.log.removeHandler(handler)
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Show a warning as one notice, without the file and line that it came from."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: notice(f"Warning: {message}")
+        yield
 
 
 @contextmanager

@@ -7,6 +7,7 @@ import click
 
 from gpuflow import backends
 from gpuflow._version import __version__
+from gpuflow.backends.base import NoDevice
 from gpuflow.cli.display import announcing_compilation, print_facts
 from gpuflow.model.errors import one_of
 from gpuflow.model.instance import Instance
@@ -64,28 +65,27 @@ def _versions() -> str:
 
 
 def _gpus() -> list[tuple[str, str]]:
-    from gpuflow.backends.cuda.device import Device, count_devices
+    from gpuflow.backends.cuda.device import count_devices, describe, import_cupy
     from gpuflow.backends.hardware import gpu_names
 
     try:
-        gpus = [Device(index) for index in range(count_devices())]
-    except backends.NoDevice:
+        cards = [describe(index) for index in range(count_devices())]
+    except NoDevice:
         return [("GPUs", ", ".join(gpu_names()) or "none found")]
     facts = [
         (
-            f"GPU {gpu.index}",
-            f"{gpu.name}, {gpu.architecture}, {gpu.multiprocessors} multiprocessors, {gpu.memory >> 20} MB",
+            f"GPU {index}",
+            f"{card.name}, sm_{card.architecture}, {card.multiprocessors} multiprocessors, {card.memory >> 20} MB",
         )
-        for gpu in gpus
+        for index, card in enumerate(cards)
     ]
-    for gpu in gpus[:1]:
-        runtime = gpu.cupy.cuda.runtime
-        facts.append(("CUDA", f"driver {runtime.driverGetVersion()}, runtime {runtime.runtimeGetVersion()}"))
-    return facts
+    runtime = import_cupy().cuda.runtime
+    return [*facts, ("CUDA", f"driver {runtime.driverGetVersion()}, runtime {runtime.runtimeGetVersion()}")]
 
 
 def _test(name: str, device: int | None) -> bool:
-    from gpuflow.backends.self_test import checks, throughput
+    from gpuflow.backends import measuring
+    from gpuflow.backends.self_test import checks
 
     click.secho(f"\n{name}", underline=True)
     passed = True
@@ -95,7 +95,38 @@ def _test(name: str, device: int | None) -> bool:
         except Exception as error:
             verdict = f"FAILED: {type(error).__name__}: {error}"
         passed &= verdict == "ok"
-        click.echo(f"  {title:52} {verdict}")
+        click.echo(f"  {title:56} {verdict}")
     if passed:
-        click.echo(f"  {'orders of 100 x 20 a second, from host memory':52} {throughput(name, device):,.0f}")
+        click.echo(f"  {'orders of 100x20 a second, from host memory':56} {measuring.throughput(name, device):,.0f}")
+    if passed and name == "cuda":
+        _compare_with_cores(device)
     return passed
+
+
+def _compare_with_cores(device: int | None) -> None:
+    from gpuflow.backends import measuring
+
+    cores = backends.usable_cores()
+    click.echo(f"\nThe fewest orders from the host for which this GPU beats {cores} core{'s' * (cores > 1)}:\n")
+    sizes = [
+        [
+            each.title,
+            f"{each.measured:,}" if each.measured else f"none up to {each.most_tried:,}",
+            f"{each.built_in:,}" if each.built_in else "none",
+        ]
+        for each in measuring.break_evens(device, cores)
+    ]
+    _print_markdown(["work", "measured", "built in"], sizes)
+    click.echo("\nIterations a second of one chain of iterated greedy, for makespan:\n")
+    speeds = [
+        [each.title, f"{each.on_gpu:,.0f}", f"{each.on_core:,.0f}", f"{each.chains:,}"]
+        for each in measuring.chain_speeds(device)
+    ]
+    _print_markdown(["size", "on the GPU", "on a core", "chains on the GPU"], speeds)
+
+
+def _print_markdown(columns: list[str], rows: list[list[str]]) -> None:
+    """It reads well both in a terminal and pasted into a bug report."""
+    widths = [max(map(len, cells)) for cells in zip(columns, *rows)]
+    for row in (columns, ["-" * width for width in widths], *rows):
+        click.echo("| " + " | ".join(cell.ljust(width) for cell, width in zip(row, widths)) + " |")

@@ -1,5 +1,6 @@
 """`gpuflow solve` and `gpuflow evaluate`."""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from gpuflow.chaos.maps import SOURCES
 from gpuflow.cli import options
 from gpuflow.cli.answer import Answer, check_output
-from gpuflow.cli.display import announcing_compilation, duration, notice, progress_bar, shown
+from gpuflow.cli.display import announcing_compilation, duration, notice, plain_warnings, progress_bar, shown
 from gpuflow.decision.topsis import chaotic_weights, check_weights
 from gpuflow.evaluator import Evaluator
 from gpuflow.formats.output import csv_text, write_file
@@ -27,6 +28,7 @@ _STOPS = {
     "target": "reached the target",
     "optimal": "stopped with a proof",
     "interrupted": "interrupted",
+    "device_error": "ended when the GPU failed",
 }
 REFERENCE_CELLS = 200_000  # up to here, NumPy scores one order sooner than a kernel loads
 
@@ -64,7 +66,7 @@ def solve(
     answer = Answer(instance, reading, objective, shop, output, gantt, as_json)
     choice = _Choice(instance, objective, front, weights, maximise)
     start = None if initial is None else options.typed_order(initial, reading.instance.n_jobs, "--initial")
-    with announcing_compilation(), progress_bar(every=2) as show:
+    with announcing_compilation(), plain_warnings(), progress_bar(every=2) as show:
         result = search(
             reading.instance,
             objective,
@@ -79,6 +81,8 @@ def solve(
     _describe_run(result, answer)
     answer.present(result.order, result.value)
     choice.save(result)
+    if result.stop_reason == "device_error":
+        sys.exit(1)
 
 
 def _describe_run(result: "Result", answer: Answer) -> None:

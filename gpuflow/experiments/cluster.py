@@ -1,53 +1,146 @@
 """Workers of a Dask distributed scheduler."""
 
+import os
+import socket
+from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
-from typing import Any
+from contextlib import contextmanager
+from functools import cached_property
+from itertools import chain, islice
+from queue import Empty, SimpleQueue
+from typing import Any, NamedTuple
 
 from gpuflow._version import __version__
+from gpuflow.backends.hardware import first_gpu_address
+from gpuflow.backends.threads import usable_cores
+from gpuflow.experiments.config import Campaign
+from gpuflow.experiments.placement import Workers
 from gpuflow.experiments.tasks import Record, Task, perform
 from gpuflow.model.errors import InputError
 
 CONNECT_SECONDS = 15
 TASKS_PER_THREAD = 3  # submitted ahead
+PATIENCE_SECONDS = 5  # without a result, before a look at whether the workers have changed
 
 
-def run_on_cluster(tasks: Iterator[Task], address: str) -> Iterator[list[Record]]:
-    """The records of each task as it ends. The scheduler moves the tasks of a lost worker to another."""
-    try:
-        from distributed import Client, as_completed
-    except ImportError:
-        raise InputError('--scheduler needs Dask: pip install ".[dask]" in gpuflow\'s folder') from None
-    try:
-        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
-    with client:
-        pending: dict[Any, Task] = {}
-        arrivals = as_completed(loop=client.loop)
+class Survey(NamedTuple):
+    """What a worker says of itself."""
+
+    host: str
+    gpu: str | None
+    cores: int  # that it may use
+    host_cores: int
+
+
+class ClusterPool:
+    """It connects when it is first needed. The workers that are there by then decide which runs get a GPU."""
+
+    def __init__(self, campaign: Campaign, address: str) -> None:
+        self._campaign, self._address = campaign, address
+        self._surveys: dict[str, Survey] = {}
+        self._wants_gpus = campaign.backend == "auto" and any(cell.gpu_can_join for cell in campaign.cells)
+
+    @cached_property
+    def workers(self) -> Workers:
+        with self._connected():
+            self._client.wait_for_workers(1)
+            slots, surveys = self._survey()
+        on_host: Counter[str] = Counter()
+        for worker, survey in surveys.items():
+            on_host[survey.host] += slots[worker]
+        shares = (min(each.cores // slots[at], each.host_cores // on_host[each.host]) for at, each in surveys.items())
+        threads = self._campaign.threads or max(1, min(shares, default=1))
+        return Workers(max(1, sum(slots.values())), len(_with_own_gpu(slots, surveys)), threads)
+
+    def check(self) -> None:
+        """What a worker lacks fails its own runs."""
+
+    def run(self, gpu_tasks: Iterator[Task], other_tasks: Iterator[Task]) -> Iterator[list[Record]]:
+        """The records of each task as it ends. The scheduler moves the tasks of a lost worker to another."""
+        client, tasks = self._client, chain(gpu_tasks, other_tasks)
+        pending: dict[Any, tuple[Task, set[str]]] = {}  # with the workers that it is kept to, if any
+        arrivals: SimpleQueue[Any] = SimpleQueue()
 
         def top_up() -> None:
-            room = TASKS_PER_THREAD * max(4, sum(client.nthreads().values())) - len(pending)
-            for task in islice(tasks, max(0, room)):
-                pending[future := client.submit(_perform_there, task, __version__, pure=False)] = task
-                arrivals.add(future)
+            slots, surveys = self._survey()
+            with_gpu = _with_own_gpu(slots, surveys)
+            stranded = [future for future, (_, kept) in pending.items() if with_gpu and kept and not kept & with_gpu]
+            again = [pending.pop(future)[0] for future in stranded]
+            for future in stranded:
+                future.cancel()
+            room = TASKS_PER_THREAD * max(4, sum(slots.values())) - len(pending) - len(again)
+            for task in chain(again, islice(tasks, max(0, room))):
+                kept = (with_gpu or {"none yet"}) if task.needs_gpu else set()
+                future = client.submit(_perform_there, task, __version__, pure=False, workers=list(kept) or None)
+                pending[future] = task, kept
+                future.add_done_callback(arrivals.put)
 
-        try:
+        with self._connected():
             top_up()
-            for future in arrivals:
-                task = pending.pop(future)
-                if future.cancelled():
-                    raise ConnectionError
+            while pending:
                 try:
-                    records = future.result()
-                except Exception as error:  # such as a task that has killed several workers
-                    records = task.failed(f"{type(error).__name__}: {error}")
-                yield records
+                    future = arrivals.get(timeout=PATIENCE_SECONDS)
+                except Empty:
+                    future = None
+                if future in pending:
+                    yield _records_of(future, pending.pop(future)[0])
                 top_up()
+
+    def close(self) -> None:
+        if "_client" in vars(self):
+            self._client.close()
+
+    @cached_property
+    def _client(self) -> Any:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError('--scheduler needs Dask: pip install ".[dask]" in gpuflow\'s folder') from None
+        try:
+            return Client(self._address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"no Dask scheduler answers at {self._address}: {error}") from None
+
+    @contextmanager
+    def _connected(self) -> Iterator[None]:
+        try:
+            yield
         except OSError:
             raise InputError(
-                f"the scheduler at {address} was lost; finished runs are stored, so run the command again"
+                f"the scheduler at {self._address} was lost; finished runs are stored, so run the command again"
             ) from None
+
+    def _survey(self) -> tuple[dict[str, int], dict[str, Survey]]:
+        """The threads of each present worker, and what each has said of itself. New ones are asked."""
+        if self._client.status != "running":
+            raise ConnectionError
+        slots = self._client.nthreads()
+        new = [worker for worker in slots if worker not in self._surveys]
+        if new and (self._wants_gpus or self._campaign.threads is None):
+            answers = self._client.run(_survey_there, self._wants_gpus, workers=new, on_error="ignore")
+            self._surveys |= {worker: answers.get(worker, Survey(worker, None, 1, 1)) for worker in new}
+        return slots, {worker: self._surveys[worker] for worker in slots if worker in self._surveys}
+
+
+def _with_own_gpu(slots: dict[str, int], surveys: dict[str, Survey]) -> set[str]:
+    """The workers that run one task at a time, and share their GPU with no other."""
+    users = Counter((survey.host, survey.gpu) for survey in surveys.values())
+    return {at for at, each in surveys.items() if each.gpu and slots[at] == users[each.host, each.gpu] == 1}
+
+
+def _records_of(future: Any, task: Task) -> list[Record]:
+    if future.cancelled():
+        raise ConnectionError
+    try:
+        return future.result()
+    except Exception as error:  # such as a task that has killed several workers
+        return task.failed(f"{type(error).__name__}: {error}")
+
+
+def _survey_there(wants_gpus: bool) -> Survey:
+    return Survey(
+        socket.gethostname(), first_gpu_address() if wants_gpus else None, usable_cores(), os.cpu_count() or 1
+    )
 
 
 def _perform_there(task: Task, version: str) -> list[Record]:

@@ -4,12 +4,14 @@ import itertools
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from gpuflow._shipped import shipped
+from gpuflow.algorithms.gpu_search import can_join
 from gpuflow.algorithms.plan import Plan
+from gpuflow.backends.break_even import suits_gpu
 from gpuflow.experiments.instances import check_keys, expand, read_best_known
 from gpuflow.formats import builtin
 from gpuflow.formats.safe_data import parse_yaml
@@ -38,6 +40,8 @@ class Cell:
     settings: dict[str, Any]
     factors: dict[str, Any]  # its place in a parameter grid
     shares_batches: bool
+    gpu_can_join: bool  # with chains of its own, in a search that has a time limit
+    gpu_can_serve: bool  # its batches, with no effect on its result
 
 
 @dataclass(frozen=True)
@@ -47,10 +51,14 @@ class Campaign:
     shop: str
     objective: Any
     backend: str
-    threads: int
+    threads: int | None  # None for all the cores of a worker
     cells: list[Cell]
     seeds: list[int]
     best_known: dict[str, float | None]  # by instance name
+
+    def with_threads(self, threads: int) -> "Campaign":
+        cells = [replace(cell, settings=cell.settings | {"threads": threads}) for cell in self.cells]
+        return replace(self, threads=threads, cells=cells)
 
 
 def shipped_configs() -> dict[str, Path]:
@@ -87,7 +95,7 @@ def campaign_of(config: Any, path: Path, instances: Sequence[Instance] = ()) -> 
         raise InputError(f"{count:,} runs are past the limit of {MAX_RUNS:,}")
     shop, objective = config.get("shop", "permutation"), config.get("objective", "makespan")
     objective = objectives.parse(objective) if isinstance(objective, str) else objective
-    common = {"backend": config.get("backend", "auto"), "threads": whole_number("threads", config.get("threads", 1), 1)}
+    common = {"backend": config.get("backend", "auto"), "threads": _threads(config.get("threads", 1))}
     cells = []
     for instance in instances:
         place = instance.name
@@ -121,6 +129,10 @@ def _seeds(given: Any) -> list[int]:
     seeds = [whole_number("a seed", seed, 0, 2**62) for seed in given]
     _check_distinct(seeds, "seed", "remove one")
     return seeds
+
+
+def _threads(given: Any) -> int | None:
+    return None if given == "all" else whole_number('threads (a count, or "all")', given, 1)
 
 
 def _check_distinct(values: list[Any], what: str, remedy: str) -> None:
@@ -185,4 +197,7 @@ def _cell(
         **common,
     }
     shares = plan.limits.seconds is None and plan.algorithm.iterations is not None
-    return Cell(problem.instance, variant["label"], settings, variant["factors"], shares)
+    joins = plan.algorithm.has_chains and plan.limits.iterations is None and can_join(problem)
+    return Cell(
+        problem.instance, variant["label"], settings, variant["factors"], shares, joins, shares and suits_gpu(problem)
+    )

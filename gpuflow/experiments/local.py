@@ -4,53 +4,120 @@ import multiprocessing
 import os
 import signal
 import threading
+import warnings
 from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from gpuflow.backends import GPU_BACKENDS
-from gpuflow.backends.hardware import gpu_names
+from gpuflow.backends.base import GpuWarning, NoDevice
+from gpuflow.backends.hardware import gpu_names, start_gpu
 from gpuflow.backends.threads import usable_cores
+from gpuflow.experiments.config import Campaign
+from gpuflow.experiments.placement import Workers
 from gpuflow.experiments.tasks import Record, Task, perform
+from gpuflow.model.errors import BackendError
 
+NO_GPU = "-1"  # as CUDA_VISIBLE_DEVICES; on Windows an empty value hides nothing
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def plan_workers(backend: str, threads: int, count: int | None) -> list[dict[str, str]]:
-    """Each worker's environment. By default there is one to a GPU, or else as many as the cores can serve."""
-    gpus = len(gpu_names()) if backend in ("auto", *GPU_BACKENDS) else 0
-    count = count or gpus or (1 if backend in GPU_BACKENDS else max(1, usable_cores() // threads))
-    if not gpus:
-        return [_ONE_THREAD] * count
-    visible = os.environ.get("CUDA_VISIBLE_DEVICES", ",".join(map(str, range(gpus)))).split(",")[:gpus]
-    # Under `auto`, workers beyond the GPUs keep to the CPU.
-    devices = [visible[at % gpus] if at < gpus or backend != "auto" else "" for at in range(count)]
-    return [_ONE_THREAD | {"CUDA_VISIBLE_DEVICES": device} for device in devices]
+class LocalPool:
+    """As many workers as the cores can serve, of which the first have a GPU each. With a GPU backend by name, or
+    with `threads: all`, there is one worker to a GPU."""
+
+    def __init__(self, campaign: Campaign, count: int | None) -> None:
+        self._campaign, self._count = campaign, count
+        self._named_gpu = campaign.backend in GPU_BACKENDS
+
+    @cached_property
+    def workers(self) -> Workers:
+        count = self._count_with(len(self._gpus))
+        with_gpu = count if self._named_gpu else min(count, len(self._gpus))
+        return Workers(count, with_gpu, self._campaign.threads or max(1, usable_cores() // count))
+
+    @property
+    def environments(self) -> list[dict[str, str]]:
+        """Each worker sees one GPU, or none."""
+        gpus, with_gpu = self._gpus, self.workers.with_gpu
+        devices = [gpus[at % len(gpus)] if gpus and at < with_gpu else NO_GPU for at in range(self.workers.count)]
+        return [_ONE_THREAD | {"CUDA_VISIBLE_DEVICES": device} for device in devices]
+
+    def check(self) -> None:
+        """A GPU backend that cannot run fails once, and not in every run."""
+        if self._named_gpu and (
+            fault := next(filter(None, _faults(self._campaign.backend, len(self._gpus) or 1)), None)
+        ):
+            raise fault
+
+    def run(self, gpu_tasks: Iterator[Task], other_tasks: Iterator[Task]) -> Iterator[list[Record]]:
+        """The records of each task as it ends. A worker that dies fails its task, and is replaced."""
+        busy: dict[Any, tuple[_Worker, Task]] = {}
+        workers = [_Worker(environment) for environment in self.environments]
+        with_gpu = set(workers[: self.workers.with_gpu])
+
+        def assign(worker: _Worker) -> None:
+            if task := (worker in with_gpu and next(gpu_tasks, None)) or next(other_tasks, None):
+                busy[worker.send(task)] = worker, task
+
+        try:
+            for worker in workers:
+                assign(worker)
+            while busy:
+                for pipe in wait(list(busy)):
+                    worker, task = busy.pop(pipe)
+                    records = worker.receive(task)
+                    assign(worker)  # first, so that it works while the records are stored
+                    yield records
+        finally:
+            for worker in workers:
+                worker.end()
+
+    def close(self) -> None:
+        """Its workers end with each `run`."""
+
+    def _count_with(self, gpus: int) -> int:
+        threads = self._campaign.threads
+        return self._count or max(1, gpus if self._named_gpu or threads is None else usable_cores() // threads)
+
+    @cached_property
+    def _gpus(self) -> list[str]:
+        """As entries of CUDA_VISIBLE_DEVICES."""
+        campaign = self._campaign
+        joins = any(cell.gpu_can_join for cell in campaign.cells)
+        wanted = campaign.backend == "auto" and (joins or any(cell.gpu_can_serve for cell in campaign.cells))
+        count = len(gpu_names()) if wanted or self._named_gpu else 0
+        visible = (os.environ.get("CUDA_VISIBLE_DEVICES") or ",".join(map(str, range(count)))).split(",")[:count]
+        if not (wanted and joins and self._count_with(count) <= count):
+            return visible
+        # Runs will depend on these, so one that is of no use must be known now.
+        faults = _faults("cuda", count)
+        for index, fault in enumerate(faults):
+            if fault and not isinstance(fault, NoDevice):
+                warnings.warn(f"GPU {index} is left out: {fault}", GpuWarning, stacklevel=2)
+        return [device for device, fault in zip(visible, faults) if not fault]
 
 
-def run_locally(tasks: Iterator[Task], environments: list[dict[str, str]]) -> Iterator[list[Record]]:
-    """The records of each task as it ends. A worker that dies fails its task, and is replaced."""
-    busy: dict[Any, tuple[_Worker, Task]] = {}
-    workers: list[_Worker] = []
+def _faults(backend: str, gpus: int) -> list[BackendError | None]:
+    """Why each GPU cannot be used. A process of its own finds out: a context in this one would take memory for as
+    long as the campaign runs, and would lock a worker out of a GPU in exclusive mode."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as prober:
+        try:
+            return list(prober.map(_fault, [backend] * gpus, range(gpus)))
+        except BrokenExecutor:
+            return [BackendError("starting it crashed the process; run `gpuflow doctor`")] * gpus
 
-    def assign(worker: _Worker) -> None:
-        if task := next(tasks, None):
-            busy[worker.send(task)] = worker, task
 
+def _fault(backend: str, device: int) -> BackendError | None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     try:
-        workers += map(_Worker, environments)
-        for worker in workers:
-            assign(worker)
-        while busy:
-            for pipe in wait(list(busy)):
-                worker, task = busy.pop(pipe)
-                records = worker.receive(task)
-                assign(worker)  # first, so that it works while the records are stored
-                yield records
-    finally:
-        for worker in workers:
-            worker.end()
+        start_gpu(backend, device)
+    except BackendError as error:
+        return error
+    return None
 
 
 class _Worker:

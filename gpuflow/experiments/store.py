@@ -154,6 +154,11 @@ class Store:
         """The cell and seed of each run that has a result."""
         return set(map(tuple, self._db.execute("SELECT cell, seed FROM runs WHERE error IS NULL")))
 
+    def had_gpu(self) -> dict[int, bool]:
+        """For each cell with results, whether most of them were made with a GPU."""
+        query = "SELECT cell, AVG(backend LIKE '%cuda') > 0.5 FROM runs WHERE error IS NULL GROUP BY cell"
+        return {cell: bool(most) for cell, most in self._db.execute(query)}
+
     def add(self, records: list[Record]) -> None:
         """On disk when this returns. A result replaces an earlier failure, and nothing replaces a result."""
         with self._db:
@@ -185,6 +190,8 @@ def _differences(cell: Cell, stored: dict[str, Any]) -> list[str]:
     old, new = ({**settings, **settings["params"], "params": None} for settings in (stored, cell.settings))
     if old["algorithm"] != new["algorithm"]:
         old = {"algorithm": old["algorithm"]}
+    if new["threads"] is None:  # all of a worker's cores, in a forecast that has not asked how many those are
+        new["threads"] = old.get("threads")
     # Only what was stored is compared, so that a parameter added by a later release does not lock a folder.
     return [
         f"{key} of {cell.label} was {old[key]}, and is now {new.get(key)}" for key in old if old[key] != new.get(key)

@@ -11,8 +11,7 @@ import numpy as np
 from gpuflow._version import __version__
 from gpuflow.algorithms.result import Result
 from gpuflow.algorithms.solve import replicate
-from gpuflow.backends import GPU_BACKENDS
-from gpuflow.backends.hardware import gpu_names, processor_name
+from gpuflow.backends.hardware import gpu_names, processor_name, start_gpu
 from gpuflow.model.instance import Instance
 
 Record = dict[str, Any]  # a row of the store's `runs` table
@@ -24,6 +23,7 @@ class Task:
     instance: Instance
     options: dict[str, Any]
     seeds: list[int]
+    needs_gpu: bool = False  # beside the cores, like the other runs of its cell
 
     def failed(self, cause: str) -> list[Record]:
         return [{"cell": self.cell, "seed": seed, "error": cause} for seed in self.seeds]
@@ -31,12 +31,21 @@ class Task:
 
 def perform(task: Task) -> list[Record]:
     try:
+        if task.needs_gpu:
+            start_gpu("cuda", 0)  # fail now, and not after the whole time limit
         results = replicate(task.instance, seeds=task.seeds, **task.options)
     except Exception as error:  # recorded, so that the rest of the campaign goes on
         return task.failed(f"{type(error).__name__}: {error}")
     if any(result.stop_reason == "interrupted" for result in results):
         return task.failed("interrupted")
+    if any(_lost_gpu(task, result) for result in results):
+        return task.failed("the GPU failed during the run")
     return [_record(task.cell, result) for result in results]
+
+
+def _lost_gpu(task: Task, result: Result) -> bool:
+    searched_without = task.needs_gpu and result.evaluations > 1 and "cuda" not in result.backend
+    return searched_without or result.stop_reason == "device_error"
 
 
 def _record(cell: int, result: Result) -> Record:
@@ -64,5 +73,5 @@ def _record(cell: int, result: Result) -> Record:
 
 @cache
 def _hardware(backend: str) -> str:
-    gpu = gpu_names()[:1] if backend in GPU_BACKENDS else []
+    gpu = gpu_names()[:1] if "cuda" in backend else []
     return ", ".join([*gpu, processor_name(), f"{platform.system()} {platform.machine()}"])

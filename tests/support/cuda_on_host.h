@@ -1,59 +1,28 @@
-// Runs an unchanged CUDA kernel on the host, for tests: an OS thread for each CUDA thread of a block, and real
-// barriers. Blocks run one after another. A launch is one process, which reads its arguments from a file and
-// writes the arrays back, so that each array is a heap block of its exact size for the sanitizers to watch.
-#include <pthread.h>
-#include <sanitizer/asan_interface.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
-
+// What a CUDA kernel needs to compile unchanged for the host, for tests. cuda_threads.cpp runs its threads.
+// A launch is one process, which reads its arguments from a pipe and writes the arrays back, so that each array is
+// a heap block of its exact size for the sanitizers to watch.
 #include <type_traits>
 #include <utility>
 
+#include "cuda_threads.h"
+
+#define __CUDA_ARCH__ 750  // no inline assembly is used there
 #define __global__
 #define __device__
 #define __shared__  // the kernels declare shared memory at file scope
 #define __forceinline__ inline
 #define __launch_bounds__(...)
-
-struct Dimension { unsigned x; };
-thread_local Dimension threadIdx, blockIdx;
-Dimension blockDim, gridDim;
+#define __logf __builtin_logf
 
 namespace host {
-pthread_barrier_t block_barrier, warp_barriers[32];
-long long mailboxes[2][1024];  // two sets in turn, so that one barrier to a shuffle is enough
-thread_local int turn;
 alignas(16) char dynamic_shared[48 * 1024] asm(DYNAMIC_SHARED_NAME);
-
-void require(bool condition, const char* fault) {
-    if (!condition) fprintf(stderr, "%s\n", fault), _Exit(3);
-}
 
 template <class T> T shuffle(unsigned mask, T value, int distance) {
     require(mask == 0xffffffff, "only whole warps can shuffle here");
-    long long* boxes = mailboxes[turn ^= 1];
-    memcpy(&boxes[threadIdx.x], &value, sizeof value);
-    pthread_barrier_wait(&warp_barriers[threadIdx.x / 32]);
-    const int lane = int(threadIdx.x % 32) + distance;
-    if (0 <= lane && lane < 32) memcpy(&value, &boxes[threadIdx.x + distance], sizeof value);
-    return value;
+    union { T value; long long bits; } own = {value};
+    own.bits = shuffle_bits(own.bits, distance);
+    return own.value;
 }
-}  // namespace host
-
-void __syncthreads() { pthread_barrier_wait(&host::block_barrier); }
-void __syncwarp() { pthread_barrier_wait(&host::warp_barriers[threadIdx.x / 32]); }
-template <class T> T __shfl_up_sync(unsigned mask, T value, int by) { return host::shuffle(mask, value, -by); }
-template <class T> T __shfl_down_sync(unsigned mask, T value, int by) { return host::shuffle(mask, value, by); }
-unsigned atomicOr(unsigned* word, unsigned bits) { return __atomic_fetch_or(word, bits, __ATOMIC_RELAXED); }
-void atomicMin(int* word, int value) {
-    int old = __atomic_load_n(word, __ATOMIC_RELAXED);
-    while (value < old && !__atomic_compare_exchange_n(word, &old, value, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {}
-}
-
-namespace host {
-struct Argument { long long is_array, is_float, item_size, bytes; void* data; } arguments[32];
-struct { long long grid, block, shared, count; } launch;
 
 template <class T> T take(const Argument& argument) {
     using Item = std::remove_pointer_t<T>;
@@ -65,7 +34,7 @@ template <class T> T take(const Argument& argument) {
     else return *static_cast<T*>(argument.data);
 }
 
-template <class... Parameters, size_t... at> void call(void (*kernel)(Parameters...), std::index_sequence<at...>) {
+template <class... Parameters, std::size_t... at> void call(void (*kernel)(Parameters...), std::index_sequence<at...>) {
     kernel(take<Parameters>(arguments[at])...);
 }
 
@@ -74,36 +43,34 @@ template <class... Parameters> void call(void (*kernel)(Parameters...)) {
     call(kernel, std::index_sequence_for<Parameters...>{});
 }
 
-template <auto kernel> void* run_thread(void* index) {
-    threadIdx.x = reinterpret_cast<size_t>(index);
-    for (blockIdx.x = 0; blockIdx.x < gridDim.x; blockIdx.x++) {
-        if (threadIdx.x == 0) memset(dynamic_shared, 0xa5, launch.shared);  // a block inherits nothing
-        __syncthreads();
-        call(kernel);
-        __syncthreads();
-    }
-    return nullptr;
+template <auto kernel> int run() { return run_launch([] { call(kernel); }, dynamic_shared, sizeof dynamic_shared); }
+}  // namespace host
+
+template <class T> T __shfl_up_sync(unsigned mask, T value, int by) { return host::shuffle(mask, value, -by); }
+template <class T> T __shfl_down_sync(unsigned mask, T value, int by) { return host::shuffle(mask, value, by); }
+
+inline unsigned atomicOr(unsigned* word, unsigned bits) { return __atomic_fetch_or(word, bits, __ATOMIC_RELAXED); }
+
+inline void atomicMin(int* word, int value) {
+    int old = __atomic_load_n(word, __ATOMIC_RELAXED);
+    while (value < old && !__atomic_compare_exchange_n(word, &old, value, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {}
 }
 
-template <auto kernel> int run() {
-    require(fread(&launch, sizeof launch, 1, stdin), "no launch");
-    for (Argument* argument = arguments; argument < arguments + launch.count; argument++) {
-        require(fread(argument, 4 * sizeof(long long), 1, stdin), "no argument");
-        argument->data = malloc(argument->bytes);
-        require(fread(argument->data, 1, argument->bytes, stdin) == size_t(argument->bytes), "no data");
-    }
-    gridDim.x = launch.grid, blockDim.x = launch.block;
-    ASAN_POISON_MEMORY_REGION(dynamic_shared + launch.shared, sizeof dynamic_shared - launch.shared);
-    pthread_barrier_init(&block_barrier, nullptr, launch.block);
-    for (auto& barrier : warp_barriers) pthread_barrier_init(&barrier, nullptr, 32);
-    pthread_attr_t small_stack;
-    pthread_attr_init(&small_stack);
-    pthread_attr_setstacksize(&small_stack, 1 << 18);
-    pthread_t threads[1024];
-    for (size_t at = 0; at < blockDim.x; at++)
-        require(!pthread_create(&threads[at], &small_stack, run_thread<kernel>, reinterpret_cast<void*>(at)), "no thread");
-    for (size_t at = 0; at < blockDim.x; at++) pthread_join(threads[at], nullptr);
-    for (int at = 0; at < launch.count; at++) fwrite(arguments[at].data, 1, arguments[at].bytes, stdout);
-    return 0;
+inline unsigned __dp4a(unsigned a, unsigned b, unsigned sum) {
+    for (int shift = 0; shift < 32; shift += 8) sum += (a >> shift & 255) * (b >> shift & 255);
+    return sum;
 }
-}  // namespace host
+
+inline unsigned __byte_perm(unsigned low, unsigned high, unsigned choice) {
+    const unsigned long long bytes = static_cast<unsigned long long>(high) << 32 | low;
+    unsigned result = 0;
+    for (int at = 0; at < 4; at++) result |= unsigned(bytes >> 8 * (choice >> 4 * at & 7) & 255) << 8 * at;
+    return result;
+}
+
+// The stand-in is a card of sm_86, which takes this maximum on half floats.
+inline unsigned __vmaxu2(unsigned a, unsigned b) {
+    const unsigned low = (a & 0xffff) > (b & 0xffff) ? a & 0xffff : b & 0xffff, high = (a > b ? a : b) >> 16;
+    if (low >= 0x7c00 || high >= 0x7c00) host::require(false, "a packed time is past the finite half floats");
+    return high << 16 | low;
+}

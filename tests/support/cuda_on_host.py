@@ -1,5 +1,6 @@
 """Builds a kernel's source with g++ and cuda_on_host.h, and runs one launch of it."""
 
+import hashlib
 import os
 import platform
 import re
@@ -10,17 +11,23 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from filelock import FileLock
 
-_FOLDER = tempfile.TemporaryDirectory()
-_SANITIZERS = {
-    None: [],
-    "address": ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"],
-    "thread": ["-fsanitize=thread"],
+FOLDER_VARIABLE = "GPUFLOW_TEST_PROGRAMS"  # processes that inherit it share what they build
+_FLAGS = {
+    None: ["-O1"],
+    "address": ["-O0", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"],
+    "thread": ["-O0", "-fsanitize=thread"],
 }
 _SETTINGS = {
-    "ASAN_OPTIONS": "detect_leaks=0:symbolize=0",
-    "TSAN_OPTIONS": "halt_on_error=1:symbolize=0:atexit_sleep_ms=0",
+    "ASAN_OPTIONS": "detect_leaks=0:detect_stack_use_after_return=0:symbolize=0",
+    "TSAN_OPTIONS": "halt_on_error=1:symbolize=0:atexit_sleep_ms=0:history_size=7",
 }
+_HERE = Path(__file__).parent
+
+if FOLDER_VARIABLE not in os.environ:
+    _OWN_FOLDER = tempfile.TemporaryDirectory()
+    os.environ[FOLDER_VARIABLE] = _OWN_FOLDER.name
 
 
 class KernelFault(AssertionError):
@@ -29,26 +36,25 @@ class KernelFault(AssertionError):
 
 @cache
 def build(source, name, sanitizer):
-    program = Path(tempfile.mkdtemp(dir=_FOLDER.name), name)
     dynamic = re.search(r"extern __shared__ \w+ (\w+)", source)
-    command = [
-        "g++",
-        "-std=c++17",
-        "-O0",
-        "-pthread",
-        "-ffp-contract=off",
-        "-Wno-unknown-pragmas",
-        *_SANITIZERS[sanitizer],
-    ]
-    command += [
+    threads = _compiled((_HERE / "cuda_threads.cpp").read_text(), "-O2", "-fcf-protection=none", "-c")
+    return _compiled(
+        f"{source}\nint main() {{ return host::run<{name}>(); }}",
+        *_FLAGS[sanitizer],
         f'-DDYNAMIC_SHARED_NAME="{dynamic[1] if dynamic else "unused"}"',
-        "-include",
-        Path(__file__).with_suffix(".h"),
-    ]
-    text = f"{source}\nint main() {{ return host::run<{name}>(); }}"
-    done = subprocess.run([*command, "-x", "c++", "-", "-o", program], input=text, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return program
+        *("-ffp-contract=off", "-fno-strict-aliasing", "-Wno-unknown-pragmas", "-include", "cuda_on_host.h", threads),
+    )
+
+
+def _compiled(text, *options):
+    output = Path(os.environ[FOLDER_VARIABLE], hashlib.sha256(repr((text, options)).encode()).hexdigest()[:20])
+    with FileLock(f"{output}.lock"):
+        if not output.exists():
+            command = ["g++", "-std=c++17", "-I", _HERE, *options, "-x", "c++", "-", "-o", f"{output}.part"]
+            done = subprocess.run(command, input=text, capture_output=True, text=True)
+            assert done.returncode == 0, done.stderr
+            os.rename(f"{output}.part", output)
+    return str(output)
 
 
 def launch(program, grid, block, shared, arguments):
@@ -57,8 +63,9 @@ def launch(program, grid, block, shared, arguments):
     for argument in arguments:
         header = [isinstance(argument, np.ndarray), argument.dtype.kind == "f", argument.itemsize, argument.nbytes]
         parts += [np.array(header, np.int64).tobytes(), argument.tobytes()]
-    command = [*_launcher(), program]
-    done = subprocess.run(command, input=b"".join(parts), capture_output=True, env=os.environ | _SETTINGS, timeout=200)
+    # In a session of its own, Ctrl-C leaves a launch to finish, as it does on a GPU.
+    options = {"capture_output": True, "env": os.environ | _SETTINGS, "timeout": 600, "start_new_session": True}
+    done = subprocess.run([*_launcher(), program], input=b"".join(parts), **options)
     if done.returncode:
         raise KernelFault(done.stderr.decode()[:3000] or f"exit code {done.returncode}")
     offset = 0

@@ -1,47 +1,35 @@
 """Just the part of CuPy that gpuflow uses, over cuda_on_host, and at least as strict.
 
-Every call is bound against the signature of the installed CuPy's function of the same name.
+Every call is bound against the signature of the installed CuPy's function of the same name. The current device and
+stream belong to a thread. Whatever makes CuPy compile a kernel of its own is listed in `own_kernels`.
 """
 
-import ast
-import inspect
 import operator
-import re
+import sys
+import time
 from contextlib import contextmanager
-from functools import cache
-from types import SimpleNamespace
+from types import ModuleType, SimpleNamespace
 
-import cupy as real
 import numpy as np
 
 from tests.support import cuda_on_host
+from tests.support.cupy_signatures import as_in_cupy, real
+from tests.support.gpu_machine import Machine, Misuse, Stream
+
+_ERRORS = ("memory.OutOfMemoryError", "runtime.CUDARuntimeError", "driver.CUDADriverError", "compiler.CompileException")
 
 
-@cache
-def real_signature(path):
-    function = operator.attrgetter(path)(real)
-    declared = re.match(r"\s*[\w.]+\((.*)\)", (function.__doc__ or "").split("\n")[0].split(" ->")[0])
-    try:
-        signature = inspect.signature(function)
-        if not declared or "args" not in signature.parameters or len(signature.parameters) > 3:
-            return signature
-    except ValueError:
-        assert declared, f"cupy.{path} has no signature to check against"
-    # Cython writes its signatures, with C types, at the head of the docstring.
-    words = [part.partition("=") for part in re.sub(r"\(.*?\)", "0", declared[1]).split(",") if part.strip()]
-    plain = ", ".join(name.split(":")[0].split()[-1] + (equals and "=0") for name, equals, _ in words)
-    return inspect.signature(eval(compile(ast.parse(f"lambda {plain}: 0", mode="eval"), path, "eval")))
+def install(sanitizer=None, devices=1):
+    """For a process that keeps the stand-in to its end. Tests use the `emulate` fixture."""
+    gpu = Gpu(sanitizer, devices)
+    sys.modules["cupy"] = gpu.module
+    return gpu
 
 
-def as_in_cupy(path):
-    def decorate(function):
-        def checked(*args, **kwargs):
-            real_signature(path).bind(*args, **kwargs)
-            return function(*args, **kwargs)
-
-        return checked
-
-    return decorate
+def device_error(text):
+    error = real.cuda.runtime.CUDARuntimeError.__new__(real.cuda.runtime.CUDARuntimeError)
+    RuntimeError.__init__(error, text)
+    return error
 
 
 def _inner(value):
@@ -53,12 +41,13 @@ def _inner(value):
 class ndarray:
     __array_ufunc__ = None
 
-    def __init__(self, data, device):
-        self._data, self.device = np.asarray(data), SimpleNamespace(id=device)
+    def __init__(self, gpu, data, memory):
+        self._gpu, self._data, self._memory = gpu, np.asarray(data), memory
+        self.device = SimpleNamespace(id=memory.device)
         self.shape, self.ndim, self.dtype = self._data.shape, self._data.ndim, self._data.dtype
 
-    def _like(self, data):
-        return ndarray(data, self.device.id)
+    def _view(self, data):
+        return ndarray(self._gpu, data, self._memory)
 
     def __array__(self, *_, **__):
         raise TypeError("Implicit conversion to a NumPy array is not allowed. Please use `.get()`.")
@@ -69,125 +58,237 @@ class ndarray:
     def __len__(self):
         return len(self._data)
 
+    @property
+    def T(self):
+        return self._view(self._data.T)
+
     def __getitem__(self, index):
-        return self._like(self._data[_inner(index)])
+        index = index if isinstance(index, tuple) else (index,)
+        if any(isinstance(part, ndarray) for part in index):
+            return self._gpu.compute("take", lambda data, *parts: data[parts], self, *index)
+        return self._view(self._data[index if ... in index else (*_inner(index), ...)])
 
     def __setitem__(self, index, value):
+        self._gpu.run_own_kernel("copy", [value], [self])
         self._data[_inner(index)] = _inner(value)
 
     def __add__(self, other):
-        return self._like(self._data + _inner(other))
+        return self._gpu.compute("add", operator.add, self, other)
 
     def __truediv__(self, other):
-        return self._like(self._data / _inner(other))
+        return self._gpu.compute("divide", operator.truediv, self, other)
 
     @as_in_cupy("ndarray.get")
     def get(self):
-        Gpu.current.downloaded += self._data.nbytes
+        gpu = self._gpu
+        with gpu.on(self.device.id):
+            if not self._data.flags.c_contiguous:
+                gpu.run_own_kernel("copy", [self], [])
+            gpu.queue([self._memory])
+            gpu.synchronize(gpu.stream)
+        gpu.counts["downloaded"] += self._data.nbytes
         return self._data.copy()
+
+    @as_in_cupy("ndarray.set")
+    def set(self, array):
+        assert (array.dtype, array.shape) == (self.dtype, self.shape) and self._data.flags.c_contiguous
+        self._gpu.queue(writes=[self._memory])
+        self._gpu.counts["uploaded"] += array.nbytes
+        self._data[...] = array
 
     @as_in_cupy("ndarray.copy")
     def copy(self):
-        return self._like(self._data.copy())
+        return self._gpu.compute("copy", np.copy, self)
+
+    @as_in_cupy("ndarray.astype")
+    def astype(self, dtype):
+        return self._gpu.compute("copy", lambda data: data.astype(dtype), self)
 
     @as_in_cupy("ndarray.reshape")
     def reshape(self, shape):
-        return self._like(self._data.reshape(shape))
+        assert self._data.flags.c_contiguous
+        return self._view(self._data.reshape(shape))
+
+    @as_in_cupy("ndarray.any")
+    def any(self, axis=None):
+        return self._gpu.compute("any", lambda data: data.any(axis), self)
+
+    @as_in_cupy("ndarray.argsort")
+    def argsort(self, axis):
+        # A radix sort may tell -0.0 from 0.0, so this does.
+        return self._gpu.compute("sort", lambda data: np.lexsort((~np.signbit(data), data), axis), self)
 
 
-class Gpu:
+class Gpu(Machine):
     """The state of the pretended machine, and `module`, which takes the place of `cupy`."""
 
-    current = None
-
     def __init__(self, sanitizer=None, devices=1):
-        Gpu.current = self
-        self.sanitizer, self.devices, self.device = sanitizer, devices, 0
+        super().__init__(devices)
+        self.sanitizer = sanitizer
         self.memory = 1 << 30  # the largest allocation that succeeds, and what is reported as free
         self.edit = lambda source: source
-        self.launches, self.downloaded, self.stream = [], 0, "default"
-        properties = {
+        self.before_launch = lambda launch: None  # may raise, as a lost card does
+        self.start_seconds = 0.0  # that a context, and each of CuPy's own kernels, takes at first
+        self.too_old = False  # for the compiler
+        self.launches, self.own_kernels = [], []
+        self.properties = {
             "name": b"host threads",
-            "major": 0,
-            "minor": 0,
+            "major": 8,
+            "minor": 6,
             "multiProcessorCount": 1,
-            "totalGlobalMem": 1 << 14,
+            "sharedMemPerMultiprocessor": 100 << 10,
+            "totalGlobalMem": 1 << 30,
         }
-        stream = SimpleNamespace(synchronize=lambda: real_signature("cuda.Stream.synchronize").bind(self))
-        pool = SimpleNamespace(free_bytes=lambda: real_signature("cuda.MemoryPool.free_bytes").bind(self) and 0)
+        self.module = self._module()
+
+    def _module(self):
+        pool = SimpleNamespace(free_bytes=lambda: as_in_cupy("cuda.MemoryPool.free_bytes")(lambda _: 0)(self))
         functions = {
-            "asarray": lambda a: a if isinstance(a, ndarray) else self._allocate(a.copy(order="K")),
+            "asarray": self._asarray,
             "ascontiguousarray": self._contiguous,
-            "empty": lambda shape, dtype: self._allocate(np.full(shape, -77, dtype)),
-            "zeros": lambda shape, dtype: self._allocate(np.zeros(shape, dtype)),
-            "full": lambda shape, value, dtype: self._allocate(np.full(shape, value, dtype)),
+            "empty": lambda shape, dtype: self.new(np.full(shape, 77, dtype), written=False),
+            "zeros": lambda shape, dtype: self.new(np.zeros(shape, dtype)),
             "from_dlpack": lambda array: array.__dlpack__(stream=self.stream),
             "RawKernel": lambda *args, **kwargs: RawKernel(self, *args, **kwargs),
             "get_default_memory_pool": lambda: pool,
-            "cuda.Device": self._on,
-            "cuda.get_current_stream": lambda: stream,
+            "cuda.Stream": lambda non_blocking: CupyStream(self, Stream(self.allocate().device)),
+            "cuda.Event": lambda block, disable_timing: Event(self),
+            "cuda.get_current_stream": lambda: CupyStream(self, self.stream),
+            "cuda.driver.ctxGetCurrent": lambda: 0 if self.thread.context is None else 1000 + self.thread.context,
+            "cuda.driver.ctxSetCurrent": lambda ctx: setattr(self.thread, "context", ctx - 1000 if ctx else None),
             "cuda.runtime.getDevice": lambda: self.device,
-            "cuda.runtime.setDevice": lambda index: None,
+            "cuda.runtime.setDevice": self.select,
             "cuda.runtime.getDeviceCount": lambda: self.devices,
-            "cuda.runtime.getDeviceProperties": lambda index: properties,
-            "cuda.runtime.memGetInfo": lambda: (self.memory, 1 << 30),
+            "cuda.runtime.getDeviceProperties": lambda index: self.properties,
+            "cuda.runtime.deviceGetPCIBusId": lambda index: f"0000:{index:02}:00.0",
+            "cuda.runtime.memGetInfo": lambda: (self.allocate(), (self.memory, 1 << 30))[1],
             "cuda.runtime.driverGetVersion": lambda: 0,
             "cuda.runtime.runtimeGetVersion": lambda: 0,
         }
-        errors = (
-            "memory.OutOfMemoryError",
-            "runtime.CUDARuntimeError",
-            "driver.CUDADriverError",
-            "compiler.CompileException",
-        )
         members = {path: as_in_cupy(path)(function) for path, function in functions.items()}
-        members |= {f"cuda.{path}": operator.attrgetter(path)(real.cuda) for path in errors}
-        self.module = SimpleNamespace(ndarray=ndarray, __spec__=real.__spec__)
+        members |= {f"cuda.{path}": operator.attrgetter(path)(real.cuda) for path in _ERRORS}
+        members |= {"ndarray": ndarray, "isnan": lambda array: self.compute("isnan", np.isnan, array)}
+        module = ModuleType("cupy")
+        module.__spec__ = real.__spec__
         for path, member in members.items():
-            holder, (*parents, name) = self.module, path.split(".")
+            holder, (*parents, name) = module, path.split(".")
             for parent in parents:
                 holder = vars(holder).setdefault(parent, SimpleNamespace())
             setattr(holder, name, member)
+        return module
 
-    def _allocate(self, data):
-        if data.nbytes > self.memory:
-            raise real.cuda.memory.OutOfMemoryError(data.nbytes, 0)
-        return ndarray(data, self.device)
-
-    def _contiguous(self, array, dtype):
-        data = np.ascontiguousarray(array._data, dtype)
-        return array if data is array._data else self._allocate(data)
+    def select(self, device):
+        if device not in self.contexts:
+            time.sleep(self.start_seconds)
+        super().select(device)
 
     @contextmanager
-    def _on(self, index):
-        before, self.device = self.device, index
+    def on(self, device):
+        """As `with cupy.cuda.Device(device)`, which CuPy's own functions amount to: leaving it starts a device."""
+        before = self.device
+        self.select(device)
         try:
             yield
         finally:
-            self.device = before
+            self.select(before)
+
+    def new(self, data, written=True):
+        if data.nbytes > self.memory:
+            raise real.cuda.memory.OutOfMemoryError(data.nbytes, 0)
+        array = ndarray(self, data, self.allocate())
+        self.queue(writes=[array._memory] * written)
+        return array
+
+    def run_own_kernel(self, name, reads, writes):
+        self.check_age()
+        if name not in self.own_kernels:
+            time.sleep(self.start_seconds)
+        self.own_kernels.append(name)
+        self.queue(*([each._memory for each in arrays if isinstance(each, ndarray)] for arrays in (reads, writes)))
+
+    def compute(self, name, function, *operands):
+        self.run_own_kernel(name, operands, [])
+        return self.new(np.asarray(function(*map(_inner, operands))))
+
+    def check_age(self):
+        if self.too_old:
+            log = "nvrtc: error: invalid value for --gpu-architecture (-arch)"
+            raise real.cuda.compiler.CompileException(log, "", "kernel.cu", ())
+
+    def _asarray(self, array):
+        if isinstance(array, ndarray):
+            return array
+        self.counts["uploaded"] += array.nbytes
+        return self.new(array.copy(order="K"))
+
+    def _contiguous(self, array, dtype):
+        if array._data.flags.c_contiguous and array.dtype == dtype:
+            return array
+        return self.compute("copy", lambda data: np.array(data, dtype, order="C"), array)
+
+
+class CupyStream:
+    def __init__(self, gpu, stream):
+        self._gpu, self.stream = gpu, stream
+
+    def __enter__(self):
+        if self.stream.device != self._gpu.device:
+            raise RuntimeError("this stream was not created on this device")
+        self._gpu.thread.__dict__.setdefault("earlier", []).append(self._gpu.stream)
+        self._gpu.thread.streams[self.stream.device] = self.stream
+        return self
+
+    def __exit__(self, *_):
+        self._gpu.thread.streams[self.stream.device] = self._gpu.thread.earlier.pop()
+
+    @as_in_cupy("cuda.Stream.synchronize")
+    def synchronize(self):
+        self._gpu.synchronize(self.stream)
+
+
+class Event:
+    def __init__(self, gpu):
+        self._gpu = gpu
+
+    @as_in_cupy("cuda.Event.record")
+    def record(self):
+        self._recorded = self._gpu.stream, self._gpu.stream.queued
+
+    @as_in_cupy("cuda.Event.synchronize")
+    def synchronize(self):
+        self._gpu.synchronize(*self._recorded)
 
 
 class RawKernel:
     def __init__(self, gpu, code, name, options):
         self._gpu, self._code, self._name = gpu, gpu.edit(code), name
+        self._devices = set()  # CuPy compiles for each
         assert isinstance(options, tuple)
 
     @as_in_cupy("RawKernel.compile")
     def compile(self):
-        return cuda_on_host.build(self._code, self._name, self._gpu.sanitizer)
+        if self._gpu.thread.context is None:
+            raise Misuse("a module is loaded on a thread that has no context")
+        self._gpu.check_age()
+        self._devices.add(self._gpu.device)
+        self._program = cuda_on_host.build(self._code, self._name, self._gpu.sanitizer)
 
     @as_in_cupy("RawKernel.__call__")
     def __call__(self, grid, block, args, *, shared_mem):
+        gpu = self._gpu
         assert all(type(size) is int and size > 0 for size in (*grid, *block)) and isinstance(args, tuple)
         for argument in args:
-            if isinstance(argument, ndarray):
-                assert argument._data.flags.c_contiguous, "a kernel ignores strides"
-                assert argument.device.id == self._gpu.device, "the array is on another device"
-            elif not isinstance(argument, np.generic):
+            if not isinstance(argument, ndarray | np.generic):
                 raise TypeError(f"a kernel takes device arrays and NumPy scalars, not {type(argument)}")
-        launch = SimpleNamespace(
-            name=self._name, source=self._code, grid=grid[0], block=block[0], shared=shared_mem, arguments=args
-        )
-        launch.device, launch.stream = self._gpu.device, self._gpu.stream
-        self._gpu.launches.append(launch)
-        cuda_on_host.launch(self.compile(), grid[0], block[0], shared_mem, [_inner(argument) for argument in args])
+        arrays = [argument for argument in args if isinstance(argument, ndarray)]
+        assert all(array._data.flags.c_contiguous for array in arrays), "a kernel ignores strides"
+        if gpu.device not in self._devices:
+            self.compile()
+        sizes = {"grid": grid[0], "block": block[0], "shared": shared_mem, "device": gpu.device, "stream": gpu.stream}
+        launch = SimpleNamespace(name=self._name, source=self._code, arguments=args, **sizes)
+        gpu.before_launch(launch)
+        gpu.launches.append(launch)
+        before = [array._data.tobytes() for array in arrays]
+        cuda_on_host.launch(self._program, grid[0], block[0], shared_mem, [_inner(argument) for argument in args])
+        changed = [array._memory for array, old in zip(arrays, before) if array._data.tobytes() != old]
+        gpu.queue([array._memory for array in arrays], changed)

@@ -1,5 +1,6 @@
 """The `cpu` backend: hands the protocol's operations to the kernels, and shares them among threads."""
 
+import math
 import os
 from typing import Any
 
@@ -86,7 +87,7 @@ class CpuBackend(Backend):
         self._serve(walk.INSERT_REST, INSERTION, placed, orders.shape[1], orders, found, scores)
         return found, scores[:, 0]
 
-    def chains(self, greedy: Greedy, seed: int) -> Chains:
+    def chains(self, greedy: Greedy, seed: int, seconds: float = math.inf) -> Chains:
         if tour.fits(self.problem):
             shared = tour.make_map(self.problem, self.halt)
             tours = [tour.make_tour(shared, self.halt) for _ in range(self.threads)]

@@ -1,11 +1,12 @@
 """Iterated greedy chains on the CPU, one to a thread."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from gpuflow.backends.chains import Chains, Greedy
+from gpuflow.backends.chains import Chains, Greedy, allowances
 from gpuflow.backends.cpu import greedy as kernels
 from gpuflow.backends.cpu.bundle import Bundle
 from gpuflow.backends.threads import together
@@ -26,11 +27,20 @@ class ThreadChains(Chains):
             shape = {"removals": greedy.removals, "partial_search": int(greedy.partial_search)}
             self._chains.append(Bundle(walk=walk, orders=orders, scores=scores, **shape))
 
-    def restart(self, chains: Array, order: Array, score: float) -> None:
-        self._orders[chains], self._scores[chains] = order, score
+    def restart(self, order: Array, score: float) -> None:
+        self._orders[:], self._scores[:] = order, score
 
-    def advance(self, allowances: Array) -> None:
-        together([partial(self._iterate, *pair) for pair in zip(self._chains, allowances)])
+    def regroup(self, order: Array | None = None, score: float = math.inf) -> None:
+        orders, scores = self.best()
+        ranked = np.argsort(scores, kind="stable")
+        kept = self.count // 2  # a lone chain takes over a better order too
+        if order is None or score >= scores[ranked[0]]:
+            order, score, kept = orders[ranked[0]], scores[ranked[0]], (self.count + 1) // 2
+        self._orders[ranked[kept:]], self._scores[ranked[kept:]] = order, score
+
+    def advance(self, temperature: float, iterations: int, random: np.random.Generator) -> None:
+        drawn = allowances(temperature, random, (self.count, iterations))
+        together([partial(self._iterate, *pair) for pair in zip(self._chains, drawn)])
         self.evaluations = sum(chain.walk.evaluations for chain in self._chains)
         self.cells = max(chain.walk.steps for chain in self._chains) * (self._machines + 8) * 32
 

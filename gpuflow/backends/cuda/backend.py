@@ -1,24 +1,24 @@
-"""The `cuda` backend: picks a kernel for each batch, and cuts the work into short launches that fit in memory."""
+"""The `cuda` backend: takes host or device arrays in chunks, and hands each to an operation's kernels."""
 
+import math
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from gpuflow.backends.base import Backend
 from gpuflow.backends.chains import Chains, Greedy
-from gpuflow.backends.cuda.chains import DeviceChains
-from gpuflow.backends.cuda.device import Device
-from gpuflow.backends.cuda.variants import WARP, Layout, checker
+from gpuflow.backends.cuda import descend, evaluate, insert
+from gpuflow.backends.cuda.device import open_device
+from gpuflow.backends.cuda.greedy import DeviceChains
+from gpuflow.backends.cuda.launcher import Launcher
+from gpuflow.backends.cuda.moves import MoveScans
+from gpuflow.backends.device_arrays import as_cupy, require_device
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
-from gpuflow.model.orders import INSERTION, InvalidRow, check_shape
+from gpuflow.model.orders import InvalidRow, check_shape
 from gpuflow.model.problem import Problem
-
-LAUNCH_CELLS = 10**10  # a fraction of a second on the slowest card
-CHUNK_BYTES = 1 << 27
-WARPS_PER_MULTIPROCESSOR = 32  # up to this many orders to each, a warp per order; beyond, a thread per order
-_READ_AS_THEY_ARE = (np.dtype(np.int32), np.dtype(np.int64), np.dtype(np.float64))
 
 
 class CudaBackend(Backend):
@@ -30,159 +30,114 @@ class CudaBackend(Backend):
     ) -> None:
         if problem.job_cost:
             raise InputError("the cuda backend cannot run a Python job cost; use backend='numba-cuda' or 'cpu'")
-        self.gpu, self.layout = Device(device), Layout(problem)
+        self.gpu = open_device(device)
         super().__init__(problem, threads, halt, self.gpu.index)
-        with self.gpu.active() as cupy:
-            self.shop_arguments = (*map(cupy.asarray, self.layout.arrays), np.int32(problem.n_jobs))
-            self._divisors = cupy.asarray(problem.divisors)
-            cupy.cuda.get_current_stream().synchronize()  # later calls may come on other streams
+        with self.gpu.active():
+            self._launcher = Launcher(self.gpu, problem, self.halt)
 
     def scores(self, orders: Array, check: bool = False) -> Array:
         scores = np.full((len(orders), self.problem.n_columns), self.problem.worst, self.problem.dtype)
         with self.gpu.active():
-            for part, rows in self._parts(orders, check, 8 * self.problem.n_columns):
-                scores[part] = self._score(rows).get()
+            for part, found in self._scored_parts(orders, check):
+                scores[part] = found.get()
         return scores
 
-    def scores_by_each_kernel(self, orders: Array) -> list[Array]:
+    def scores_by_each_kernel(self, orders: Array, check: bool = True) -> list[Array]:
         with self.gpu.active() as cupy:
-            rows = self._checked(cupy.asarray(orders), 0)
-            return [self._score(rows, by_warps).get() for by_warps in (False, True)]
+            rows = cupy.asarray(orders)
+            return [evaluate.scores_of(self._launcher, rows, check, by_warps).get() for by_warps in (False, True)]
+
+    def starts(self, orders: Array) -> Array:
+        times = self.problem.shop.times
+        starts = np.empty((len(orders), *times.shape), self.problem.dtype)
+        with self.gpu.active():
+            for part, rows in self._launcher.parts(orders, times.nbytes, times.size):
+                starts[part] = evaluate.start_times(self._launcher, rows).get()
+        return starts
+
+    def best_moves(self, kind: int, orders: Array, first: int, last: int) -> tuple[Array, Array]:
+        targets = np.zeros((len(orders), last - first), np.int32)
+        scores = np.full(targets.shape, self.problem.worst, self.problem.dtype)
+        scans = MoveScans(self._launcher, kind, orders.shape[1], first, last)
+        with self.gpu.active():
+            for part, rows in self._launcher.parts(orders, scans.row_bytes, scans.row_cells):
+                for columns, their_targets, their_scores in scans.of(rows):
+                    targets[part, columns], scores[part, columns] = their_targets.get(), their_scores.get()
+        return targets, scores
+
+    def descend(self, kind: int, orders: Array) -> tuple[Array, Array, Array]:
+        with self.gpu.active():
+            return descend.descend(self._launcher, kind, orders)
+
+    def insert_rest(self, orders: Array, placed: int) -> tuple[Array, Array]:
+        if placed >= orders.shape[1]:
+            return super().insert_rest(orders, placed)
+        with self.gpu.active():
+            return insert.insert_rest(self._launcher, orders, placed)
+
+    def chains(self, greedy: Greedy, seed: int, seconds: float = math.inf) -> Chains:
+        return DeviceChains(self._launcher, greedy, seed, seconds)
 
     def device_values(self, orders: Any, several: bool) -> Any:
         problem = self.problem
         with self.gpu.active() as cupy:
-            batch, single = self._adopt(orders)
-            values = cupy.empty(
-                (len(batch), problem.n_columns), problem.dtype if problem.scores_are_values else np.float64
-            )
-            for part, rows in self._parts(batch, True, 16 * problem.n_columns):
-                scores = self._score(rows)
-                values[part] = scores if problem.scores_are_values else scores / self._divisors
-            return values.reshape((() if single else (len(batch),)) + ((problem.n_columns,) if several else ()))
-
-    def starts(self, orders: Array) -> Array:
-        starts = np.empty((len(orders), *self.problem.shop.times.shape), self.problem.dtype)
-        with self.gpu.active():
-            for part, rows in self._parts(orders, False, self.problem.shop.times.nbytes):
-                starts[part] = self._start_times(rows).get()
-        return starts
+            batch, shape = self._adopt(orders)
+            scores = cupy.empty((len(batch), problem.n_columns), problem.dtype)
+            for part, found in self._scored_parts(batch, check=True):
+                scores[part] = found
+            return self._values(scores).reshape(shape[:-1] + ((problem.n_columns,) if several else ()))
 
     def device_timetables(self, orders: Any) -> tuple[Any, Any, Any]:
         shop = self.problem.shop
         with self.gpu.active() as cupy:
-            batch, single = self._adopt(orders)
+            batch, shape = self._adopt(orders)
             starts = cupy.empty((len(batch), *shop.times.shape), self.problem.dtype)
-            for part, rows in self._parts(batch, True, shop.times.nbytes):
-                starts[part] = self._start_times(rows)
-            return shop.timetables(starts[0] if single else starts, cupy.asarray(shop.times))
+            for part, rows in self._checked_parts(batch, shop.times.nbytes, shop.times.size):
+                starts[part] = evaluate.start_times(self._launcher, rows)
+            return shop.timetables(starts.reshape((*shape, self.problem.n_machines)), cupy.asarray(shop.times))
 
-    def best_moves(self, kind: int, orders: Array, first: int, last: int) -> tuple[Array, Array]:
-        problem, length = self.problem, orders.shape[1]
-        tails = kind == INSERTION and self.layout.has_tails
-        variant = self.layout.variant("best_moves", tails=tails)
-        per_block = variant.block if tails else 1  # sources
-        passes = 3 if tails else length  # over the order, for one source
-        scratch_size = self.scratch_size(tails)
-        blocks_at_once = min(
-            LAUNCH_CELLS // (per_block * passes * length * problem.n_machines), CHUNK_BYTES // (8 * scratch_size)
-        )
-        span = min(last - first, max(1, blocks_at_once) * per_block)
-        blocks_per_order = -(-span // per_block)
-        targets = np.zeros((len(orders), last - first), np.int32)
-        scores = np.full(targets.shape, problem.worst, problem.dtype)
+    def device_moves(self, kind: int, orders: Any) -> tuple[Any, Any]:
+        jobs = self.problem.n_jobs
+        scans = MoveScans(self._launcher, kind, jobs, 0, jobs)
         with self.gpu.active() as cupy:
-            row_bytes = 12 * span + 8 * scratch_size * blocks_per_order
-            for part, rows in self._parts(orders, False, row_bytes, span * passes):
-                scratch = cupy.zeros(len(rows) * blocks_per_order * scratch_size, self.layout.time)
-                for begin in range(first, last, span):
-                    if self.halt[0]:
-                        break
-                    end = min(begin + span, last)
-                    found = [cupy.empty((len(rows), end - begin), table.dtype) for table in (targets, scores)]
-                    sizes = map(np.int32, (length, kind, begin, end))
-                    blocks = len(rows) * -(-(end - begin) // per_block)
-                    self.gpu.launch(variant, blocks, *self.shop_arguments, rows, *sizes, scratch, *found)
-                    columns = slice(begin - first, end - first)
-                    targets[part, columns], scores[part, columns] = found[0].get(), found[1].get()
-        return targets, scores
+            batch, shape = self._adopt(orders)
+            targets, scores = cupy.empty(batch.shape, np.int32), cupy.empty(batch.shape, self.problem.dtype)
+            for part, rows in self._checked_parts(batch, scans.row_bytes, scans.row_cells):
+                for columns, their_targets, their_scores in scans.of(rows):
+                    targets[part, columns], scores[part, columns] = their_targets, their_scores
+            return targets.reshape(shape), self._values(scores).reshape(shape)
 
-    def chains(self, greedy: Greedy, seed: int) -> Chains:
-        return DeviceChains(self, greedy, seed)
+    def _values(self, scores: Any) -> Any:
+        return scores if self.problem.scores_are_values else scores / self._launcher.divisors
 
-    def scratch_size(self, tails: bool) -> int:
-        """The times that one block keeps as heads and tails."""
-        return 2 * (self.problem.n_jobs + 1) * self.problem.n_machines if tails else 1
-
-    def _adopt(self, orders: Any) -> tuple[Any, bool]:
-        """A CuPy view of a device array as a batch, and whether it was a single order."""
-        cupy = self.gpu.cupy
-        if not isinstance(orders, cupy.ndarray):
-            if hasattr(orders, "__dlpack_device__"):
-                self._check_device(orders.__dlpack_device__()[1])
-            orders = cupy.from_dlpack(orders) if hasattr(orders, "__dlpack__") else cupy.asarray(orders)
-        self._check_device(orders.device.id)
+    def _adopt(self, orders: Any) -> tuple[Any, tuple[int, ...]]:
+        """A CuPy view of a device array as a batch, and the shape that it came in."""
+        if hasattr(orders, "__dlpack_device__"):  # before it is asked to wait for a stream of another GPU
+            require_device(orders.__dlpack_device__()[1], self.device)
+        orders = as_cupy(self.gpu.cupy, orders)
+        require_device(orders.device.id, self.device)
         check_shape(orders, self.problem.n_jobs)
-        return (orders[None], True) if orders.ndim == 1 else (orders, False)
+        return orders[None] if orders.ndim == 1 else orders, orders.shape
 
-    def _check_device(self, index: int) -> None:
-        if index != self.gpu.index:
-            raise InputError(
-                f"the orders are on GPU {index}, but this evaluator is on GPU {self.gpu.index}; pass device={index}"
-            )
+    def _scored_parts(self, orders: Any, check: bool) -> Iterator[tuple[slice, Any]]:
+        row_cells, dtype = orders.shape[1] * self.problem.n_machines, evaluate.type_to_check(orders)
+        for part, rows in self._launcher.parts(orders, 8 * self.problem.n_columns, row_cells, dtype if check else "i4"):
+            with _counting_rows_from(part.start, orders):
+                scores = evaluate.scores_of(self._launcher, rows, check)
+            yield part, scores
 
-    def _parts(self, orders: Any, check: bool, row_bytes: int, passes: int = 1) -> Iterator[tuple[slice, Any]]:
-        """Chunks of host or device orders, as contiguous int32 on the device. Each row needs `row_bytes` more."""
-        cupy, (count, length) = self.gpu.cupy, orders.shape
-        row_bytes += 20 * length
-        memory = CHUNK_BYTES if count * row_bytes < 1 << 20 else min(CHUNK_BYTES, self.gpu.free_bytes() // 4)
-        step = max(1, min(memory // row_bytes, LAUNCH_CELLS // (passes * length * self.problem.n_machines)))
-        given = np.int32 if not check else orders.dtype if orders.dtype in _READ_AS_THEY_ARE else np.float64
-        for first in range(0, count, step):
-            if self.halt[0]:
-                return
-            part = slice(first, min(first + step, count))
-            if isinstance(orders, np.ndarray):
-                rows = cupy.asarray(np.ascontiguousarray(orders[part], given))
-            else:
-                rows = cupy.ascontiguousarray(orders[part], dtype=given)
-            try:
-                yield part, self._checked(rows, first) if check else rows
-            except InvalidRow as invalid:
-                if isinstance(orders, np.ndarray):
-                    raise
-                raise invalid.explained(orders[invalid.row].get()) from None
+    def _checked_parts(self, orders: Any, row_bytes: int, row_cells: int) -> Iterator[tuple[slice, Any]]:
+        for part, given in self._launcher.parts(orders, row_bytes, row_cells, evaluate.type_to_check(orders)):
+            with _counting_rows_from(part.start, orders):
+                rows = evaluate.checked(self._launcher, given)
+            yield part, rows
 
-    def _checked(self, given: Any, first_row: int) -> Any:
-        cupy, (count, jobs) = self.gpu.cupy, given.shape
-        rows = given if given.dtype == np.int32 else cupy.empty(given.shape, np.int32)
-        invalid = cupy.full(1, count, np.int32)
-        blocks = min(count, 32 * self.gpu.multiprocessors)
-        sizes = np.int32(jobs), np.int32(count)
-        self.gpu.launch(checker(given.dtype), blocks, given, *sizes, rows, invalid, shared=4 * -(-jobs // 32))
-        if (row := int(invalid.get()[0])) < count:
-            raise InvalidRow(first_row + row)
-        return rows
 
-    def _score(self, rows: Any, by_warps: bool | None = None) -> Any:
-        count, length = rows.shape
-        scores = self.gpu.cupy.empty((count, self.problem.n_columns), self.problem.dtype)
-        arguments = (*self.shop_arguments, rows, np.int32(length), np.int64(count), scores)
-        if by_warps is None:
-            by_warps = count <= WARPS_PER_MULTIPROCESSOR * self.gpu.multiprocessors
-        if by_warps and self.problem.shop.kind != "no-wait":
-            variant = self.layout.variant("evaluate_warps")
-            self.gpu.launch(variant, -(-count * WARP // variant.block), *arguments)
-        else:
-            variant = self.layout.variant("evaluate_threads")
-            blocks = min(-(-count // variant.block), 16 * self.gpu.multiprocessors)
-            self.gpu.launch(variant, blocks, *arguments, shared=self.layout.staged_bytes)
-        return scores
-
-    def _start_times(self, rows: Any) -> Any:
-        starts = self.gpu.cupy.empty((len(rows), *self.problem.shop.times.shape), self.problem.dtype)
-        variant = self.layout.variant("start_times")
-        self.gpu.launch(
-            variant, -(-len(rows) // variant.block), *self.shop_arguments, rows, np.int64(len(rows)), starts
-        )
-        return starts
+@contextmanager
+def _counting_rows_from(first: int, orders: Any) -> Iterator[None]:
+    """Numbers a chunk's bad row as in the whole batch. For a device array it also words the cause."""
+    try:
+        yield
+    except InvalidRow as in_chunk:
+        invalid = InvalidRow(first + in_chunk.row)
+        raise invalid if isinstance(orders, np.ndarray) else invalid.explained(orders[invalid.row].get()) from None

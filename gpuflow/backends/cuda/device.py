@@ -2,11 +2,15 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
-from gpuflow.backends import NoDevice
+import numpy as np
+
+from gpuflow.backends.base import DeviceError, NoDevice
 from gpuflow.backends.compilation import stopwatch
-from gpuflow.backends.cuda.variants import OPTIONS, Variant
+from gpuflow.backends.cuda.card import Card
+from gpuflow.backends.cuda.variants import OPTIONS, Variant, checker
 from gpuflow.backends.threads import on_deep_stack
 from gpuflow.model.errors import BackendError
 
@@ -40,17 +44,43 @@ def count_devices() -> int:
         ) from None
 
 
+def describe(index: int) -> Card:
+    """This makes no context, so it neither takes memory on the card nor locks another process out of it."""
+    properties = import_cupy().cuda.runtime.getDeviceProperties(index)
+    return Card(
+        name=properties["name"].decode(),
+        architecture=10 * properties["major"] + properties["minor"],
+        multiprocessors=properties["multiProcessorCount"],
+        shared_bytes=properties["sharedMemPerMultiprocessor"],
+        memory=properties["totalGlobalMem"],
+    )
+
+
+def open_device(index: int | None) -> "Device":
+    """That GPU, or the calling thread's current one, ready to launch on. Starting it is not part of a time limit."""
+    with stopwatch.running():
+        cupy, count = import_cupy(), count_devices()
+        if index is None:
+            index = cupy.cuda.runtime.getDevice() if count else 0
+        if index >= count:
+            raise NoDevice(f"there is no GPU {index}: CUDA sees {count}, counted from 0")
+        return _started(cupy, index)
+
+
+@cache
+def _started(cupy: Any, index: int) -> "Device":
+    device = Device(cupy, index)
+    with device.active():
+        device.compile(checker(np.dtype(np.int32)))  # a card that this CUDA cannot serve fails here, with the cause
+    return device
+
+
 class Device:
-    def __init__(self, index: int | None) -> None:
-        self.cupy, count = import_cupy(), count_devices()
-        self.index = self.cupy.cuda.runtime.getDevice() if index is None and count else index or 0
-        if self.index >= count:
-            raise NoDevice(f"there is no GPU {self.index}: CUDA sees {count}, counted from 0")
-        properties = self.cupy.cuda.runtime.getDeviceProperties(self.index)
-        self.name = properties["name"].decode()
-        self.architecture = f"sm_{properties['major']}{properties['minor']}"
-        self.multiprocessors = properties["multiProcessorCount"]
-        self.memory = properties["totalGlobalMem"]
+    """Code that runs under a time limit keeps to CuPy's allocations and plain copies. Its other functions compile
+    kernels of their own on first use, which cannot be kept out of the limit."""
+
+    def __init__(self, cupy: Any, index: int) -> None:
+        self.cupy, self.index, self.card = cupy, index, describe(index)
         self._kernels: dict[Variant, Any] = {}
 
     @contextmanager
@@ -58,38 +88,66 @@ class Device:
         """Make this the calling thread's device, on its current stream. Gives the `cupy` module."""
         cuda = self.cupy.cuda
         try:
-            with cuda.Device(self.index):
+            with self._current():
                 yield self.cupy
+        except cuda.compiler.CompileException as error:
+            raise self._not_compiled("one of CuPy's own kernels", error) from error
         except (cuda.memory.OutOfMemoryError, cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError) as error:
             if isinstance(error, MemoryError) or "out of memory" in str(error):
-                raise BackendError(
+                raise DeviceError(
                     f"GPU {self.index} is out of memory ({error}); free some, or use backend='cpu'"
                 ) from None
-            raise BackendError(f"GPU {self.index} failed ({error}); run `gpuflow doctor --self-test`") from error
+            raise DeviceError(f"GPU {self.index} failed ({error}); run `gpuflow doctor --self-test`") from error
+
+    @contextmanager
+    def _current(self) -> Iterator[None]:
+        """Not `cupy.cuda.Device`: on leaving, that selects the device from before, which makes a context there."""
+        cuda = self.cupy.cuda
+        context, switches = cuda.driver.ctxGetCurrent(), cuda.runtime.getDevice() != self.index
+        if switches or not context:
+            cuda.runtime.setDevice(self.index)
+        try:
+            yield
+        finally:
+            if switches:
+                cuda.driver.ctxSetCurrent(context)
 
     def free_bytes(self) -> int:
         return self.cupy.cuda.runtime.memGetInfo()[0] + self.cupy.get_default_memory_pool().free_bytes()
 
     def launch(self, variant: Variant, blocks: int, *arguments: Any, shared: int = 0) -> None:
         """Arrays must be C-contiguous, and scalars NumPy's of the exact width: CuPy checks neither."""
-        kernel = self._kernels.get(variant) or self._compile(variant)
-        kernel((int(blocks),), (variant.block,), arguments, shared_mem=shared)
+        self.compile(variant)((int(blocks),), (variant.block,), arguments, shared_mem=shared)
 
-    def _compile(self, variant: Variant) -> Any:
-        kernel = self.cupy.RawKernel(variant.source, variant.kernel, options=OPTIONS)
+    def wait(self) -> None:
+        """Sleep until the current stream is done. A download would spin instead, on a core that could search."""
+        event = self.cupy.cuda.Event(block=True, disable_timing=True)
+        event.record()
+        event.synchronize()
+
+    def compile(self, variant: Variant) -> Any:
+        if variant in self._kernels:
+            return self._kernels[variant]
+        cuda = self.cupy.cuda
 
         def build() -> None:
-            with self.cupy.cuda.Device(self.index):
-                self.cupy.cuda.runtime.setDevice(self.index)  # a new thread has no context until this
-                kernel.compile()
+            cuda.runtime.setDevice(self.index)  # a new thread has no context until this
+            kernel.compile()
 
         with stopwatch.running():
+            kernel = self.cupy.RawKernel(variant.source, variant.kernel, options=OPTIONS)
             try:
                 on_deep_stack(build)
-            except (self.cupy.cuda.compiler.CompileException, RuntimeError, OSError) as error:
-                raise BackendError(
-                    f"the kernel {variant.kernel} did not compile for {self.architecture}: {error}\n"
-                    f"Cards before sm_75 need CUDA 12. If NVRTC is missing, {INSTALL}"
-                ) from error
+            except (cuda.compiler.CompileException, RuntimeError, OSError) as error:
+                of_the_device = isinstance(error, cuda.runtime.CUDARuntimeError | cuda.driver.CUDADriverError)
+                if of_the_device and not any(word in str(error) for word in ("PTX", "BINARY", "IMAGE")):
+                    raise
+                raise self._not_compiled(f"the kernel {variant.kernel}", error) from error
         self._kernels[variant] = kernel
         return kernel
+
+    def _not_compiled(self, what: str, error: Exception) -> BackendError:
+        return BackendError(
+            f"{what} did not compile for {self.card.name} (sm_{self.card.architecture}): {str(error).strip()}\n"
+            f"Cards before sm_75 need CUDA 12. For that, or if NVRTC is missing, {INSTALL}"
+        )

@@ -12,19 +12,8 @@ from gpuflow.model.problem import Problem
 
 # No fused multiply-add: floats then round as they do in the other backends.
 OPTIONS = ("--std=c++17", "--fmad=false")
-WARP = 32
-BLOCKS = {
-    "evaluate_threads": 128,
-    "evaluate_warps": 64,
-    "check_orders": 64,
-    "start_times": 64,
-    "best_moves": 64,
-    "greedy": 64,
-}
-# A block may use 48 KB without asking, and `evaluate_threads` keeps its tiles there too.
-STAGED_BYTES = 48 * 1024 - 4 * BLOCKS["evaluate_threads"] * (WARP + 1)
 
-_C_TYPES = {
+C_TYPES = {
     "uint8": "unsigned char",
     "uint16": "unsigned short",
     "int32": "int",
@@ -36,11 +25,8 @@ _C_TYPES = {
 @dataclass(frozen=True)
 class Variant:
     kernel: str
+    block: int  # threads
     defines: tuple[tuple[str, object], ...]
-
-    @property
-    def block(self) -> int:
-        return BLOCKS[self.kernel]
 
     @property
     def source(self) -> str:
@@ -55,7 +41,7 @@ def _inlined(name: str) -> str:
 
 
 def checker(given: np.dtype) -> Variant:
-    return Variant("check_orders", (("GIVEN", _C_TYPES[given.name]),))
+    return Variant("check_orders", 64, (("GIVEN", C_TYPES[given.name]),))
 
 
 class Layout:
@@ -63,27 +49,26 @@ class Layout:
 
     def __init__(self, problem: Problem) -> None:
         shop = problem.shop
-        jobs, machines = shop.times.shape
+        self.problem = problem
         narrow = shop.exact and shop.horizon + np.abs(shop.due).max().item() < 2**31
         self.time = np.dtype(np.int32) if narrow else shop.times.dtype
         stored = np.min_scalar_type(shop.times.max()) if shop.exact and shop.times.max() < 2**16 else self.time
-        rows = np.zeros((jobs, 4 * ((machines + 3) // 4 | 1)), stored)
-        rows[:, :machines] = shop.times
-        self.staged_bytes = rows.nbytes if rows.nbytes <= STAGED_BYTES else 0
+        self.rows = np.zeros((problem.n_jobs, 4 * ((problem.n_machines + 3) // 4 | 1)), stored)
+        self.rows[:, : problem.n_machines] = shop.times
         release = np.zeros(1) if shop.release is None else shop.release
         setups = np.zeros(1) if shop.setups is None else shop.setups.transpose(1, 2, 0)
         self.arrays: list[Array] = [
-            rows,
+            self.rows,
             *(np.ascontiguousarray(array, self.time) for array in (release, setups, shop.due)),
             problem.rates,
             problem.coefficients,
         ]
         self.has_tails = problem.has_tails and shop.setups is None  # the kernels do not accelerate setups
         self._defines = {
-            "TIME": _C_TYPES[self.time.name],
-            "SCORE": _C_TYPES[problem.dtype.name],
-            "STORED": _C_TYPES[stored.name],
-            "MACHINES": machines,
+            "TIME": C_TYPES[self.time.name],
+            "SCORE": C_TYPES[problem.dtype.name],
+            "STORED": C_TYPES[stored.name],
+            "MACHINES": problem.n_machines,
             "COLUMNS": problem.n_columns,
             "TERMS": sum(1 << term for term in problem.used_terms),
             "BLOCKING": int(shop.kind == "blocking"),
@@ -92,11 +77,5 @@ class Layout:
             "SETUPS": int(shop.setups is not None),
         }
 
-    def variant(self, kernel: str, *, tails: bool = False) -> Variant:
-        defines = dict(self._defines)
-        if kernel == "evaluate_threads":
-            defines["STAGED"] = int(self.staged_bytes > 0)
-            defines["JOB"] = "unsigned short" if len(self.arrays[0]) <= 2**16 else "int"
-        if kernel in ("best_moves", "greedy"):
-            defines["TAILS"] = int(tails)
-        return Variant(kernel, tuple(defines.items()))
+    def variant(self, kernel: str, block: int, **defines: object) -> Variant:
+        return Variant(kernel, block, tuple((self._defines | defines).items()))

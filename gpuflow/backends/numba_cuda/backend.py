@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.backends import NoDevice
-from gpuflow.backends.base import ChunkedBackend
+from gpuflow.backends.base import ChunkedBackend, DeviceError, NoDevice
 from gpuflow.backends.compilation import stopwatch
+from gpuflow.backends.device_arrays import require_device
 from gpuflow.backends.job_cost import compiling_job_cost
 from gpuflow.model.arrays import Array
-from gpuflow.model.errors import BackendError, InputError
+from gpuflow.model.errors import InputError
 from gpuflow.model.orders import InvalidRow, check_shape, narrowed
 from gpuflow.model.problem import Problem
 
@@ -43,20 +43,23 @@ class NumbaCudaBackend(ChunkedBackend):
     def __init__(
         self, problem: Problem, threads: int = 1, halt: Array | None = None, device: int | None = None
     ) -> None:
-        super().__init__(problem, threads, halt, device or 0)
-        self._cuda = cuda = import_cuda()
-        from gpuflow.backends.numba_cuda import kernels
+        with stopwatch.running():  # importing, making a context and compiling are no part of a time limit
+            self._cuda = cuda = import_cuda()
+            from gpuflow.backends.numba_cuda import kernels
 
-        if (device or 0) >= len(cuda.gpus):
-            raise NoDevice(f"there is no GPU {device}: CUDA sees {len(cuda.gpus)}, counted from 0")
-        # A population of 50 is a small grid by design.
-        warnings.filterwarnings("ignore", r".*Grid size \d+ will likely result in GPU under-utilization")
-        self._check, self._evaluate = cuda.jit(kernels.check_orders), cuda.jit(kernels.make_evaluate(problem))
-        with self._active():
-            self._shop = [cuda.to_device(array) for array in kernels.shop_arrays(problem)]
-        # A first launch compiles: here, that is timed apart, and a job cost that cannot compile fails at once.
-        with stopwatch.running(), compiling_job_cost(problem.job_cost) if problem.job_cost else nullcontext():
-            self.score_chunk(np.zeros((1, 1), np.int32), check=False)
+            if device is None:
+                device = 0 if cuda.gpus.current is None else cuda.gpus.current.id
+            if device >= len(cuda.gpus):
+                raise NoDevice(f"there is no GPU {device}: CUDA sees {len(cuda.gpus)}, counted from 0")
+            super().__init__(problem, threads, halt, device)
+            # A population of 50 is a small grid by design.
+            warnings.filterwarnings("ignore", r".*Grid size \d+ will likely result in GPU under-utilization")
+            self._check, self._evaluate = cuda.jit(kernels.check_orders), cuda.jit(kernels.make_evaluate(problem))
+            with self._active():
+                self._shop = [cuda.to_device(array) for array in kernels.shop_arrays(problem)]
+            # A first launch compiles, so a job cost that cannot compile fails at once.
+            with compiling_job_cost(problem.job_cost) if problem.job_cost else nullcontext():
+                self.score_chunk(np.zeros((1, 1), np.int32), check=False)
 
     def score_chunk(self, orders: Array, check: bool) -> Array:
         with self._active():
@@ -72,17 +75,32 @@ class NumbaCudaBackend(ChunkedBackend):
         with self._active():
             given = cuda.as_cuda_array(orders)
             check_shape(given, problem.n_jobs)
-            batch = given if given.ndim == 2 else given.reshape(1, problem.n_jobs)
-            count, divide = batch.shape[0], not problem.scores_are_values
-            shape = (count, problem.n_columns)
+            if min(given.strides) < 0:
+                raise InputError("the numba-cuda backend cannot read a reversed view of orders; pass a copy of it")
+            if given.size:
+                require_device(_device_of(given), self.device)
+            count, divide = given.shape[0] if given.ndim == 2 else 1, not problem.scores_are_values
+            shape = (count, problem.n_columns) if several and given.ndim == 2 else (count * problem.n_columns,)
             values = cuda.device_array(shape, np.float64 if divide else problem.dtype, stream=given.stream)
-            for part in self.chunks(*batch.shape):
+            for part in self.chunks(count, problem.n_jobs):
+                rows, results = self._rows(given, part, problem.n_jobs), self._rows(values, part, problem.n_columns)
                 try:
-                    self._launch(batch[part], values[part], True, divide=divide, stream=given.stream)
+                    self._launch(rows, results, True, divide=divide, stream=given.stream)
                 except InvalidRow as invalid:
                     row = part.start + invalid.row
-                    raise InvalidRow(row).explained(batch[row].copy_to_host()) from None
-            return values if several and given.ndim == 2 else values.reshape(values.size)
+                    order = self._rows(given, slice(row, row + 1), problem.n_jobs).copy_to_host()[0]
+                    raise InvalidRow(row).explained(order) from None
+            # Numba names no stream in a view, nor the default one, and a consumer would then not wait.
+            (given.stream or cuda.default_stream()).synchronize()
+            return values
+
+    def _rows(self, array: Any, part: slice, width: int) -> Any:
+        """A view of some rows of `width` entries. Numba's own `reshape` refuses strides, and drops the stream."""
+        interface, strides = array.__cuda_array_interface__, array.strides
+        strides = strides if array.ndim == 2 else (width * strides[0], strides[0])
+        start = interface["data"][0] + part.start * strides[0]
+        view = interface | {"shape": (part.stop - part.start, width), "strides": strides, "data": (start, False)}
+        return self._cuda.from_cuda_array_interface(view, owner=array, sync=False)
 
     def _launch(self, rows: Any, results: Any, check: bool, *, divide: bool, stream: Any = 0) -> None:
         cuda, (count, jobs) = self._cuda, rows.shape
@@ -103,6 +121,16 @@ class NumbaCudaBackend(ChunkedBackend):
             with self._cuda.gpus[self.device]:
                 yield
         except Exception as error:
-            if "OUT_OF_MEMORY" not in str(error):
-                raise
-            raise BackendError(f"GPU {self.device} is out of memory; free some, or use backend='cpu'") from None
+            if "OUT_OF_MEMORY" in str(error):
+                raise DeviceError(f"GPU {self.device} is out of memory; free some, or use backend='cpu'") from None
+            if any(kind.__name__ == "CudaDriverError" for kind in type(error).__mro__):
+                raise DeviceError(f"GPU {self.device} failed ({error}); run `gpuflow doctor --self-test`") from error
+            raise
+
+
+def _device_of(array: Any) -> int:
+    """Numba's arrays do not say which GPU they are on, so the driver is asked."""
+    from numba.cuda.cudadrv.driver import binding, driver
+
+    ordinal = binding.CUpointer_attribute.CU_POINTER_ATTRIBUTE_DEVICE_ORDINAL
+    return int(driver.cuPointerGetAttribute(ordinal, binding.CUdeviceptr(array.__cuda_array_interface__["data"][0])))

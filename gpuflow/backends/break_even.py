@@ -1,0 +1,69 @@
+"""Which processor should do a piece of work that comes from the host.
+
+The rates are estimates for a mid-range card beside recent cores. `gpuflow doctor --self-test` measures the sizes at
+which the two break even, and prints them beside those that follow from these rates.
+"""
+
+from dataclasses import dataclass
+
+from gpuflow.model.orders import INSERTION
+from gpuflow.model.problem import Problem
+
+CORE_CELLS = 1e10  # a second; a cell is one job on one machine
+GPU_CELLS = 4e11  # a second, with every thread busy
+GPU_THREAD_CELLS = 1e8  # a second, for one thread
+COPIED_ENTRIES = 2e9  # job numbers a second, from pageable memory
+CALL_SECONDS = 2e-4  # for the launches and waits of one call
+START_SECONDS = 2.0  # to import CuPy, make a context and load kernels
+DESCENT_ROUNDS = 4  # over the whole neighbourhood, in a typical descent
+
+
+def suits_gpu(problem: Problem) -> bool:
+    """The CPU has shortcuts for no-wait shops and for setups that the GPU lacks."""
+    return problem.shop.kind != "no-wait" and problem.shop.setups is None
+
+
+@dataclass(frozen=True)
+class Work:
+    orders: int
+    entries: int  # job numbers copied, both ways
+    cells: float
+    gpu_threads: int  # that it can keep busy
+
+    @classmethod
+    def of_scores(cls, problem: Problem, orders: int, length: int) -> "Work":
+        return cls(orders, orders * length, orders * length * problem.n_machines, orders)
+
+    @classmethod
+    def of_moves(cls, problem: Problem, orders: int, length: int, kind: int, sources: int) -> "Work":
+        cells = orders * sources * _cells_per_source(problem, length, kind)
+        threads = orders * sources * (1 if _has_tails(problem, kind) else length)
+        return cls(orders, orders * (length + 3 * sources), cells, threads)
+
+    @classmethod
+    def of_descent(cls, problem: Problem, orders: int, length: int, kind: int) -> "Work":
+        cells = orders * DESCENT_ROUNDS * length * _cells_per_source(problem, length, kind)
+        return cls(orders, 2 * orders * length, cells, orders * min(length, 32 if _has_tails(problem, kind) else 256))
+
+    @classmethod
+    def of_insertion(cls, problem: Problem, orders: int, length: int, placed: int) -> "Work":
+        cells = orders * (length - placed) * _cells_per_source(problem, (length + placed) // 2, INSERTION)
+        threads = min(problem.n_machines, 32) if problem.has_tails else min(length, 256)
+        return cls(orders, 2 * orders * length, cells, orders * threads)
+
+    def seconds_saved(self, threads: int) -> float:
+        """By the GPU, against this many cores. Negative if it is the slower."""
+        if not self.cells:
+            return 0.0
+        on_cores = self.cells / (CORE_CELLS * min(threads, self.orders))
+        computing = self.cells / min(GPU_CELLS, GPU_THREAD_CELLS * self.gpu_threads)
+        return on_cores - (CALL_SECONDS + self.entries / COPIED_ENTRIES + computing)
+
+
+def _has_tails(problem: Problem, kind: int) -> bool:
+    return kind == INSERTION and problem.has_tails
+
+
+def _cells_per_source(problem: Problem, length: int, kind: int) -> int:
+    """With tails, a target costs about as much as two jobs. Without, half of the order is run again for it."""
+    return length * problem.n_machines * (2 if _has_tails(problem, kind) else max(1, length // 2))

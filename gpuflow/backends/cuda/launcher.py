@@ -1,0 +1,58 @@
+"""A problem on a GPU: its arrays there, and the cutting of work into short launches that fit in memory."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from gpuflow.backends.cuda.device import Device
+from gpuflow.backends.cuda.scans import Scan
+from gpuflow.backends.cuda.variants import Layout, Variant
+from gpuflow.model.arrays import Array
+from gpuflow.model.problem import Problem
+
+LAUNCH_CELLS = 10**10  # a fraction of a second on the slowest card
+THREAD_CELLS = 2 * 10**6  # one thread's share of a launch: some tens of milliseconds
+CHUNK_BYTES = 1 << 27
+
+
+class Launcher:
+    """Its methods need the device to be active."""
+
+    def __init__(self, gpu: Device, problem: Problem, halt: Array) -> None:
+        self.gpu, self.cupy, self.card = gpu, gpu.cupy, gpu.card
+        self.problem, self.layout, self.halt = problem, Layout(problem), halt
+        self._shop = (*map(self.cupy.asarray, self.layout.arrays), np.int32(problem.n_jobs))
+        self.divisors = self.cupy.asarray(problem.divisors)
+        self.cupy.cuda.get_current_stream().synchronize()  # later calls may come on other streams
+
+    def launch(self, variant: Variant, blocks: int, *arguments: Any, shared: int = 0) -> None:
+        """A kernel whose parameters begin with the shop's. Python's integers go as `int`."""
+        typed = (np.int32(each) if isinstance(each, int) else each for each in arguments)
+        self.gpu.launch(variant, blocks, *self._shop, *typed, shared=shared)
+
+    def launch_scan(self, kernel: str, scan: Scan, blocks: int, *arguments: Any) -> None:
+        scratch = self.cupy.empty(max(1, blocks * scan.scratch_bytes), np.uint8)  # nothing in it outlives a launch
+        self.launch(scan.variant(kernel), blocks, scratch, *arguments, shared=scan.shared_bytes)
+
+    def steps_per_launch(self, scan: Scan, blocks: int, length: int) -> int:
+        thread_cells = scan.thread_cells(length)
+        return max(1, min(THREAD_CELLS // thread_cells, LAUNCH_CELLS // (blocks * scan.block * thread_cells)))
+
+    def parts(self, orders: Any, row_bytes: int, row_cells: int, dtype: Any = np.int32) -> Iterator[tuple[slice, Any]]:
+        """Chunks of host or device orders, contiguous on the device. They end early on a halt.
+
+        The work on each row takes `row_bytes` beside the row itself, and at least `row_cells` in a launch.
+        """
+        count, length = orders.shape
+        row_bytes += 20 * length  # the row in its given type, converted, and as checked
+        memory = CHUNK_BYTES if count * row_bytes < 1 << 20 else min(CHUNK_BYTES, self.gpu.free_bytes() // 4)
+        step = max(1, min(memory // row_bytes, LAUNCH_CELLS // row_cells))
+        for first in range(0, count, step):
+            if self.halt[0]:
+                return
+            part = slice(first, min(first + step, count))
+            if isinstance(orders, np.ndarray):
+                yield part, self.cupy.asarray(np.ascontiguousarray(orders[part], dtype))
+            else:
+                yield part, self.cupy.ascontiguousarray(orders[part], dtype=dtype)

@@ -1,0 +1,91 @@
+"""The shape of a block that scans neighbourhoods: see kernels/scan.cuh. Nothing here needs CuPy or a GPU."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from gpuflow.backends.cuda.card import RESERVED_BYTES, SHARED_BYTES, WARP, Card
+from gpuflow.backends.cuda.variants import Layout, Variant
+from gpuflow.model.orders import INSERTION
+
+STATIC_BYTES = 512  # of shared memory: a move for each of up to 16 warps, rounded up
+LIGHT_FRONT_BYTES = 96  # up to this, a thread needs at most 128 registers; beyond, up to 255
+IN_REGISTERS = 64  # machines
+
+
+@dataclass(frozen=True)
+class Scan:
+    layout: Layout
+    card: Card
+    tails: bool
+    packed: bool  # both sides of the shop in one word
+    warps: int = 1
+
+    @classmethod
+    def of(cls, layout: Layout, card: Card, kind: int, *, may_pack: bool = False) -> "Scan":
+        """With one warp. Packing suits work that takes its moves from both sides alike."""
+        problem, tails = layout.problem, kind == INSERTION and layout.has_tails
+        fits = max(problem.shop.horizon, problem.n_jobs) < card.packed_limit
+        return cls(layout, card, tails, packed=tails and may_pack and fits)
+
+    def with_warps(self, wanted: int) -> "Scan":
+        """With as many of these warps as a block can have."""
+        return Scan(self.layout, self.card, self.tails, self.packed, max(1, min(wanted, self.most_warps)))
+
+    def with_threads(self, wanted: int) -> "Scan":
+        """With at least these threads, if a block can have them. Few sizes are used, since each is compiled."""
+        return self.with_warps(1 << (-(-wanted // WARP) - 1).bit_length())
+
+    @property
+    def block(self) -> int:
+        return self.warps * WARP
+
+    @property
+    def most_warps(self) -> int:
+        """That fit in the registers of a multiprocessor."""
+        machines = self.layout.problem.n_machines
+        light = machines * self.layout.time.itemsize <= LIGHT_FRONT_BYTES or machines > IN_REGISTERS
+        return 16 if light else 8
+
+    @cached_property
+    def table_bytes(self) -> int:
+        """Of one block's times and tails."""
+        problem = self.layout.problem
+        line = -(-problem.n_machines * self.layout.time.itemsize // 16) * 16
+        return self.tails * (1 if self.packed else 2) * (problem.n_jobs + 1) * 2 * line
+
+    @property
+    def shared_bytes(self) -> int:
+        """Dynamic shared memory for one block: its tables, if they fit."""
+        return self.table_bytes if self.table_bytes + STATIC_BYTES <= SHARED_BYTES else 0
+
+    @property
+    def scratch_bytes(self) -> int:
+        """Global memory for one block: its tables, if they are not in shared memory."""
+        return self.table_bytes - self.shared_bytes
+
+    @property
+    def resident(self) -> int:
+        """Blocks that a multiprocessor holds at once. The compiler is told, and keeps to the registers for that."""
+        by_memory = self.card.shared_bytes // (self.shared_bytes + STATIC_BYTES + RESERVED_BYTES)
+        return max(1, min(self.most_warps // self.warps, by_memory))
+
+    @property
+    def sources(self) -> int:
+        """Whose moves one step scores."""
+        return WARP if self.tails else 1
+
+    def thread_cells(self, length: int) -> int:
+        """The work of one thread in one step, in cells of a plain evaluation."""
+        passes = 3 if self.tails else -(-length // self.block)
+        return passes * length * self.layout.problem.n_machines
+
+    def variant(self, kernel: str) -> Variant:
+        return self.layout.variant(
+            kernel,
+            self.block,
+            TAILS=int(self.tails),
+            PACKED=int(self.packed),
+            SHARED=int(self.shared_bytes > 0),
+            WARPS=self.warps,
+            RESIDENT=self.most_warps // self.warps,
+        )
