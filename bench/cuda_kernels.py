@@ -1,8 +1,8 @@
-"""What the compiler makes of the CUDA kernels: registers, shared memory, occupancy, spills and instructions.
+"""What the compiler makes of the CUDA kernels: registers, resident blocks, spills, instructions and loads.
 
     python -m bench.cuda_kernels
 
-Nothing runs on a GPU. Bank conflicts and ceilings come from a model.
+Nothing runs on a GPU. Bank conflicts come from a model.
 """
 
 from collections import Counter
@@ -11,99 +11,140 @@ import numpy as np
 
 import gpuflow as gf
 from bench.common import finish, table, verdict
-from bench.nvrtc import ARCHITECTURES, compile_variant, loops, occupancy
-from gpuflow.backends.cuda.variants import Layout, Variant, checker
+from bench.nvrtc import ARCHITECTURES, compile_variant, loops, resident_blocks
+from gpuflow.backends.cuda.card import Card
+from gpuflow.backends.cuda.evaluate import threads_variant
+from gpuflow.backends.cuda.greedy import Spread
+from gpuflow.backends.cuda.scans import Scan
+from gpuflow.backends.cuda.variants import Layout, Variant
+from gpuflow.model.orders import INSERTION
 from gpuflow.model.problem import Problem
 
+SHOPS = ("permutation", "blocking")
 
-def layout_of(machines: int, shop: str = "permutation", objective: str = "makespan", unit: float = 1) -> Layout:
-    instance = gf.generate(100, machines, tardiness_factor=0.4, due_date_range=0.6, max_weight=9)
+
+def layout_of(
+    jobs: int, machines: int, shop: str = "permutation", objective: str = "makespan", unit: float = 1
+) -> Layout:
+    instance = gf.generate(jobs, machines, tardiness_factor=0.4, due_date_range=0.6, max_weight=9)
     return Layout(Problem.of(instance.replace(processing_times=instance.processing_times * unit), objective, shop))
 
 
-def variants_of(layout: Layout) -> dict[str, Variant]:
-    variants = {
-        name: layout.variant(name)
-        for name in ("evaluate_threads", "evaluate_warps", "start_times", "best_moves", "greedy")
+def card_of(architecture: int) -> Card:
+    return Card("one multiprocessor", architecture, 1, ARCHITECTURES[architecture].shared, 8 << 30)
+
+
+def spread_of(layout: Layout, architecture: int) -> Spread:
+    return Spread.of(layout, card_of(architecture), seconds=0.0025 * layout.problem.shop.times.size)
+
+
+def launches_of(layout: Layout, architecture: int) -> dict[str, tuple[Variant, int]]:
+    """Each kernel's variant and dynamic shared memory, as the backend picks them."""
+    card, jobs = card_of(architecture), layout.problem.n_jobs
+    plain, packed = (Scan.of(layout, card, INSERTION, may_pack=may_pack) for may_pack in (False, True))
+    scans = {
+        "moves": plain.with_threads(jobs),
+        "descend": plain.with_warps(2) if plain.tails else plain.with_threads(jobs),
+        "insert": packed.with_threads(jobs),
+        "greedy": spread_of(layout, architecture).scan,
     }
-    if layout.has_tails:
-        variants |= {f"{name}, with tails": layout.variant(name, tails=True) for name in ("best_moves", "greedy")}
-    return variants
+    return {
+        "evaluate_threads": threads_variant(layout, np.dtype(np.int32), check=True),
+        **{name: (layout.variant(name, 64), 0) for name in ("evaluate_warps", "start_times")},
+        **{name: (scan.variant(name), scan.shared_bytes) for name, scan in scans.items()},
+    }
+
+
+def inner_loop(variant: Variant, architecture: int, maxima: int) -> list[str]:
+    """The shortest loop that takes so many maxima."""
+    found = loops(compile_variant(variant, architecture))
+    return min((loop for loop in found if sum("MNMX" in opcode for opcode in loop) >= maxima), key=len)
+
+
+def most_common(loop: list[str]) -> str:
+    return ", ".join(f"{count} {name}" for name, count in Counter(op.split(".")[0] for op in loop).most_common(3))
 
 
 def resources() -> None:
-    layout, rows = layout_of(20), []
-    for name, variant in (variants_of(layout) | {"check_orders": checker(np.dtype(np.int32))}).items():
-        dynamic = {"evaluate_threads": layout.staged_bytes, "check_orders": 16}.get(name, 0)
-        compiled = {architecture: compile_variant(variant, architecture) for architecture in ARCHITECTURES}
-        cells = [
-            f"{each.registers}, {occupancy(each, sm, variant.block, dynamic):.0%}" for sm, each in compiled.items()
-        ]
-        rows.append([name, variant.block, compiled[80].shared + dynamic, *cells])
-    table(
-        "Makespan at 100x20: registers and occupancy",
-        ["kernel", "block", "shared bytes", *(f"sm_{sm}" for sm in ARCHITECTURES)],
-        rows,
-    )
+    layout, rows = layout_of(100, 20), {}
+    for sm in ARCHITECTURES:
+        for name, (variant, shared) in launches_of(layout, sm).items():
+            compiled = compile_variant(variant, sm)
+            warps = resident_blocks(compiled, sm, variant.block, shared) * variant.block // 32
+            rows.setdefault(name, [name]).append(f"{compiled.registers}, {warps}")
+    title = "Makespan at 100x20: registers, and warps that a multiprocessor can hold"
+    table(title, ["kernel", *(f"sm_{sm}" for sm in ARCHITECTURES)], list(rows.values()))
 
 
-def instructions() -> None:
+def scans() -> None:
     rows = []
-    for shop in ("permutation", "blocking"):
-        for architecture in (80, 90):
-            found = loops(compile_variant(layout_of(20, shop).variant("evaluate_threads"), architecture))
-            inner = min((loop for loop in found if sum("MNMX" in opcode for opcode in loop) >= 19), key=len)
-            mix = ", ".join(
-                f"{count} {name}" for name, count in Counter(op.split(".")[0] for op in inner).most_common(4)
+    for jobs, kernel in ((100, "greedy"), (500, "greedy"), (100, "moves"), (100, "descend")):
+        for shop in SHOPS:
+            variant = launches_of(layout_of(jobs, 20, shop), 86)[kernel][0]
+            targets, loop = 1 + dict(variant.defines)["PACKED"], inner_loop(variant, 86, 55)
+            per_cell = verdict(len(loop) / 20 / targets, at_most=8)
+            loads = verdict(sum(opcode.startswith("LD") for opcode in loop) / targets, at_most=12)
+            spilled = verdict(compile_variant(variant, 86).spilled, at_most=0)
+            rows.append([kernel, f"{jobs}x20 {shop}", targets, most_common(loop), per_cell, loads, spilled])
+    columns = ["kernel", "makespan", "targets a pass", "most common", "per cell", "loads a target", "bytes spilled"]
+    table("SASS in the inner loop of the scan, on sm_86", columns, rows)
+
+
+def chains() -> None:
+    rows = []
+    for jobs, machines in ((20, 20), (50, 5), (50, 20), (100, 20), (200, 20), (500, 20), (800, 60)):
+        layout = layout_of(jobs, machines)
+        spreads, shares = {sm: spread_of(layout, sm) for sm in ARCHITECTURES}, []
+        for sm, spread in spreads.items():
+            compiled = compile_variant(spread.scan.variant("greedy"), sm)
+            shares.append(
+                min(1, resident_blocks(compiled, sm, spread.scan.block, spread.scan.shared_bytes) / spread.count)
             )
-            rows.append([shop, f"sm_{architecture}", mix, verdict(len(inner) / 20, at_most=4)])
-    table("SASS in the inner loop of evaluate_threads, 20 machines", ["shop", "", "most common", "per cell"], rows)
+        rows.append([f"{jobs}x{machines}", spreads[86].count, spreads[86].scan.warps, verdict(min(shares), at_least=1)])
+    columns = ["makespan", "chains on sm_86", "warps each", "share resident, least over all architectures"]
+    table("Chains on one multiprocessor, at 2.5 ms per job and machine", columns, rows)
+
+
+def evaluation() -> None:
+    rows = []
+    for shop in SHOPS:
+        for sm in (86, 90):
+            loop = inner_loop(launches_of(layout_of(100, 20, shop), sm)["evaluate_threads"][0], sm, 19)
+            rows.append([shop, f"sm_{sm}", most_common(loop), verdict(len(loop) / 20, at_most=4)])
+    title = "SASS in the inner loop of evaluate_threads, with its order check, at 20 machines"
+    table(title, ["shop", "", "most common", "per cell"], rows)
 
 
 def spills() -> None:
     rows = []
     for machines in (5, 20, 40, 64):
         for numbers, unit in (("32-bit", 1), ("64-bit", 10**9), ("float", 1 / 3)):
-            layouts = [layout_of(machines, unit=unit), layout_of(machines, "blocking", unit=unit)]
-            layouts.append(layout_of(machines, "no-wait", "weighted-tardiness", unit))
-            compiled = {
-                (name, architecture, at): compile_variant(variant, architecture)
-                for at, layout in enumerate(layouts)
-                for name, variant in variants_of(layout).items()
-                for architecture in ((75, 80, 90, 120) if machines == 64 else (80,))
-            }
-            worst = max(each.spilled for each in compiled.values())
-            where = sorted({f"{name} sm_{sm}" for (name, sm, _), each in compiled.items() if each.spilled})
-            rows.append(
-                [
-                    machines,
-                    numbers,
-                    max(each.registers for each in compiled.values()),
-                    verdict(worst, at_most=0),
-                    " ".join(where),
-                ]
-            )
-    table("Spills, over all kernels", ["machines", "times", "most registers", "bytes spilled", ""], rows)
+            layouts = [layout_of(100, machines, shop, unit=unit) for shop in SHOPS]
+            layouts.append(layout_of(100, machines, "no-wait", "weighted-tardiness", unit))
+            compiled = [
+                (name, compile_variant(variant, 86))
+                for layout in layouts
+                for name, (variant, _) in launches_of(layout, 86).items()
+            ]
+            worst = verdict(max(each.spilled for _, each in compiled), at_most=0)
+            where = " ".join(sorted({name for name, each in compiled if each.spilled}))
+            rows.append([machines, numbers, max(each.registers for _, each in compiled), worst, where])
+    table("Spills on sm_86, over all kernels", ["machines", "times", "most registers", "bytes spilled", ""], rows)
 
 
 def bank_conflicts() -> None:
     """A warp reads one 4-byte word of 32 random jobs' rows, and takes a pass for each word in its fullest bank."""
-    random, words, rows = np.random.default_rng(0), layout_of(20).arrays[0].strides[0] // 4, []
+    random, words, rows = np.random.default_rng(0), layout_of(100, 20).rows.strides[0] // 4, []
     for jobs in (20, 50, 100, 500):
         passes = np.mean(
             [np.bincount(np.unique(random.integers(jobs, size=32)) * words % 32).max() for _ in range(5000)]
         )
-        rows.append([jobs, f"{passes:.2f}", f"{(1 + words * passes) / 20:.2f}"])
-    table(
-        "Expected shared-memory passes in evaluate_threads (1 means no conflict)",
-        ["jobs", "per load of times", "per cell"],
-        rows,
-    )
+        rows.append([jobs, f"{passes:.2f}"])
+    title = "Expected shared-memory passes for a load of times in evaluate_threads (1 means no conflict)"
+    table(title, ["jobs", "passes"], rows)
 
 
 if __name__ == "__main__":
-    resources()
-    instructions()
-    bank_conflicts()
-    spills()
+    for measure in (scans, chains, evaluation, resources, bank_conflicts, spills):
+        measure()
     finish()

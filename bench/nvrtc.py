@@ -84,14 +84,14 @@ def compile_variant(variant: Variant, architecture: int) -> Compiled:
     )
 
 
-def occupancy(compiled: Compiled, architecture: int, block: int, dynamic_shared: int = 0) -> float:
+def resident_blocks(compiled: Compiled, architecture: int, block: int, dynamic_shared: int = 0) -> int:
+    """On one multiprocessor at once."""
     limits, warps = ARCHITECTURES[architecture], block // 32
     registers = -(-compiled.registers // 8) * 8 * 32  # of a warp; they come in steps of 8 a thread
+    by_registers = limits.registers // 4 // registers * 4 // warps  # each of four schedulers has its own
     shared = compiled.shared + dynamic_shared + (1024 if architecture >= 80 else 0)
-    blocks = min(
-        limits.blocks, limits.warps // warps, limits.registers // registers // warps, limits.shared // max(shared, 1)
-    )
-    return blocks * warps / limits.warps
+    by_memory = limits.shared // max(-(-shared // 256) * 256, 1)
+    return min(limits.blocks, limits.warps // warps, by_registers, by_memory)
 
 
 def loops(compiled: Compiled) -> list[list[str]]:

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from gpuflow.backends.hardware import gpu_names
+from tests.support import cuda_on_host  # noqa: F401  (before the workers start, so that they share its programs)
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

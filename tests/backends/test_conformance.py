@@ -93,11 +93,33 @@ def test_best_moves_match_trying_every_move(backend, instance, objective, shop, 
 def test_chains_improve_and_report_true_scores(backend, objective):
     instance, start = samples.instance(7, 3, top=9, release=objective != "makespan"), samples.orders(1, 7, seed=3)[0]
     chains = backends.create(backend, Problem.of(instance, objective, "blocking")).chains(Greedy(2, True), seed=1)
-    chains.restart(np.arange(chains.count), start, first := oracle.value(instance, start, objective, "blocking"))
-    chains.advance(np.full((chains.count, 2), 3.0))
+    chains.restart(start, first := oracle.value(instance, start, objective, "blocking"))
+    chains.advance(3.0, 2, np.random.default_rng(1))
     for order, score in zip(*chains.best()):
         assert sorted(order) == list(range(7))
         assert score == oracle.value(instance, order, objective, "blocking") < first
+
+
+@pytest.mark.parametrize("objective", ["makespan", MIXED], ids=["tails", "mixed"])
+def test_insertion_and_descent_match_trying_every_move(backend, objective):
+    instance, orders = samples.instance(7, 3, top=9, release=objective != "makespan"), samples.orders(2, 7)
+    found = backends.create(backend, Problem.of(instance, objective, "blocking"))
+
+    def best_of(order, sources):
+        moves = [oracle.neighbour(order, "insertion", source, at) for source in sources for at in range(len(order))]
+        return min(moves, key=lambda moved: oracle.value(instance, moved, objective, "blocking"))
+
+    for given, built, descended in zip(orders, found.insert_rest(orders, 4)[0], found.descend(0, orders)[0]):
+        expected = list(given[:4])
+        for job in given[4:]:
+            expected = best_of([*expected, job], [len(expected)])
+        assert list(built) == list(expected)
+        expected = list(given)
+        while oracle.value(instance, better := best_of(expected, range(7)), objective, "blocking") < oracle.value(
+            instance, expected, objective, "blocking"
+        ):
+            expected = better
+        assert list(descended) == list(expected)
 
 
 def test_batches_in_any_layout(backend):

@@ -3,42 +3,23 @@
 import subprocess
 import sys
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import gpuflow as gf
-from gpuflow import evaluator
-from gpuflow.backends.cuda import backend, chains
+from gpuflow.backends import break_even, measuring, self_test
+from gpuflow.backends.compilation import stopwatch
+from gpuflow.backends.cuda import launcher
 from gpuflow.backends.hardware import gpu_names
 from tests.support import oracle, samples
 from tests.support.cuda_on_host import KernelFault
+from tests.support.cupy_stand_in import device_error
+from tests.support.gpu_machine import Misuse
 
 INSTANCE, ORDERS = samples.instance(35, 5), samples.orders(135, 35)
 EXPECTED = gf.Evaluator(INSTANCE, backend="numpy")(ORDERS)
-
-
-def mutate(gpu, kernel, old, new):
-    def edit(source):
-        assert f"{kernel}(" not in source or old in source
-        return source.replace(old, new) if f"{kernel}(" in source else source
-
-    gpu.edit = edit
-
-
-@pytest.mark.parametrize(
-    ("sanitizer", "old", "new", "report"),
-    [
-        ("thread", "__syncthreads();", "", "data race"),
-        ("thread", "__syncwarp();", "", "data race"),
-        ("address", "if (lane < rows) costs", "if (lane <= rows) costs", "heap-buffer-overflow"),
-        ("address", "at < quads", "at <= quads", "AddressSanitizer"),
-    ],
-)
-def test_the_sanitizers_catch_a_planted_fault(emulate, sanitizer, old, new, report):
-    mutate(emulate(sanitizer), "evaluate_threads", old, new)
-    with pytest.raises(KernelFault, match=report):
-        gf.Evaluator(INSTANCE, backend="cuda")(ORDERS)
 
 
 def test_the_stand_in_is_strict(emulate):
@@ -61,41 +42,107 @@ def test_the_stand_in_is_strict(emulate):
             kernel((1,), (32,), arguments, shared_mem=0)
 
 
+def test_the_stand_in_keeps_streams_and_devices_to_their_threads(emulate):
+    gpu = emulate(devices=2)
+    cupy = gpu.module
+    with cupy.cuda.Stream(non_blocking=True) as stream, ThreadPoolExecutor(1) as other:
+        array = cupy.zeros(4, np.int32)
+        with pytest.raises(Misuse, match="another stream"):
+            other.submit(array.get).result()
+        stream.synchronize()
+        assert not other.submit(array.get).result().any()
+        other.submit(cupy.cuda.runtime.setDevice, 1).result()
+        assert cupy.cuda.runtime.getDevice() == 0 and gpu.contexts == {0, 1}
+        with pytest.raises(Misuse, match="used on GPU 1"):
+            other.submit(array.copy).result()
+
+
 def test_device_arrays_stay_on_the_device_and_the_callers_stream(emulate):
     gpu = emulate()
     evaluate, on_device = gf.Evaluator(INSTANCE, {"makespan": 0.5}), gpu.module.asarray(ORDERS)
+    expected_moves = gf.Evaluator(INSTANCE, {"makespan": 0.5}, backend="numpy").best_moves(ORDERS[:3])
 
     class Foreign:
         def __dlpack_device__(self):
             return 2, 0
 
         def __dlpack__(self, stream):
-            assert stream == "mine"
+            assert stream is mine.stream
             return on_device
 
+    assert evaluate.best_moves(on_device[2]).targets.get().tolist() == expected_moves.targets[2].tolist()
     assert evaluate(on_device[7]).get() == EXPECTED[7] / 2
-    gpu.stream, gpu.downloaded, gpu.launches = "mine", 0, []
-    values, times = evaluate(Foreign()), evaluate.timetables(on_device[::-1])
-    assert gpu.downloaded == 8, "only the verdict of each check comes back"
-    assert {launch.stream for launch in gpu.launches} == {"mine"}
-    assert (values.get() == EXPECTED / 2).all()
-    assert (times.departure.get().max(axis=(1, 2)) == EXPECTED[::-1]).all()
+    with gpu.module.cuda.Stream(non_blocking=True) as mine:
+        gpu.counts["downloaded"], gpu.launches = 0, []
+        values, times = evaluate(Foreign()), evaluate.timetables(on_device[::-1])
+        moves = evaluate.best_moves(on_device[:3])
+        assert gpu.counts["downloaded"] == 12, "only the verdict of each check comes back"
+        assert {launch.stream for launch in gpu.launches} == {mine.stream} and evaluate.backend == "cuda"
+        assert (values.get() == EXPECTED / 2).all()
+        assert (times.departure.get().max(axis=(1, 2)) == EXPECTED[::-1]).all()
+        assert (moves.values.get() == expected_moves.values).all()
+        assert (moves.targets.get() == expected_moves.targets).all()
     on_device[100, 0] = 77
-    with pytest.raises(gf.InputError, match="row 100 .*job 77 is out of range"):
-        evaluate(on_device)
+    for call in (evaluate, evaluate.best_moves, evaluate.timetables):
+        with pytest.raises(gf.InputError, match="row 100 .*job 77 is out of range"):
+            call(on_device)
     with pytest.raises(gf.InputError, match="cannot do this for device arrays"):
         gf.Evaluator(INSTANCE, backend="numpy")(on_device)
 
 
-def test_choosing_a_device(emulate):
+@pytest.mark.parametrize("axis", [0, 1])
+def test_random_keys_are_decoded_and_scored_on_the_device(emulate, axis):
+    gpu, keys = emulate(devices=2), np.random.default_rng(0).integers(-2, 3, (9, 35)) * np.resize([1.0, -1.0], 35)
+    keys = keys if axis else keys.T.copy()  # many ties, and zeros of both signs
+    objective = gf.RandomKeyObjective(gf.Evaluator(INSTANCE, device=1), jobs_axis=axis)
+    with gpu.on(1):
+        on_device, single = gpu.module.asarray(keys), gpu.module.asarray(keys.take(3, 1 - axis))
+    assert objective(single).get() == objective(keys)[3]
+    gpu.counts["downloaded"] = 0
+    values, orders = objective(on_device), objective.decode(on_device)
+    assert gpu.counts["downloaded"] == 6, "whether a key is NaN, twice, and the verdict on the orders"
+    assert (values.get() == objective(keys)).all() and (orders.get() == objective.decode(keys)).all()
+    keys[4, 4] = np.nan
+    with gpu.on(1), pytest.raises(gf.InputError, match="candidate 4: a key is NaN"):
+        objective(gpu.module.asarray(keys))
+
+
+def test_choosing_a_device_starts_no_other(emulate):
     gpu = emulate(devices=2)
     evaluate = gf.Evaluator(INSTANCE, backend="cuda", device=1)
     assert evaluate(ORDERS[0]) == EXPECTED[0]
-    assert {launch.device for launch in gpu.launches} == {1} and gpu.device == 0
+    assert gf.solve(INSTANCE, algorithm="ig", backend="cuda", device=1, iterations=1).iterations == 1
+    assert {launch.device for launch in gpu.launches} == gpu.contexts == {1} and gpu.device == 0
     with pytest.raises(gf.InputError, match="on GPU 0.*pass device=0"):
         evaluate(gpu.module.asarray(ORDERS))
+    assert evaluate(ORDERS[0]) == EXPECTED[0] and gpu.thread.context == 0, "the caller's context is restored"
     with pytest.raises(gf.BackendError, match="no GPU 2"):
         gf.Evaluator(INSTANCE, backend="cuda", device=2)
+
+
+def test_a_context_and_cupys_own_kernels_are_no_part_of_a_time_limit(emulate):
+    gpu = emulate()
+    stopped, select = [], gpu.select
+    gpu.select = lambda device: (stopped.append(stopwatch.is_running), select(device))
+    gpu.module.cuda.runtime.setDevice = gpu.select
+    gf.solve(INSTANCE, algorithm="ig", backend="cuda", time_limit=0)
+    assert stopped[0], "the clock stands while the first context is made"
+    for algorithm in ("auto", "cwa", "dsoma"):
+        gf.solve(samples.instance(12, 5), algorithm=algorithm, backend="cuda", iterations=1)
+    assert gpu.own_kernels == []
+
+
+def test_a_card_too_old_for_the_compiler_is_not_usable(emulate, cli):
+    gpu = emulate()
+    gpu.too_old, gpu.properties["major"] = True, 6
+    with pytest.raises(gf.BackendError, match="(?s)did not compile for host threads \\(sm_66\\).*need CUDA 12"):
+        gf.Evaluator(INSTANCE, backend="cuda")
+    assert "not usable: the kernel" in cli("doctor", "--backend", "cuda")[1]
+    gpu.too_old = False
+    evaluate, orders = gf.Evaluator(INSTANCE, backend="cuda"), gpu.module.asarray(ORDERS)
+    gpu.too_old = True
+    with pytest.raises(gf.BackendError, match="CuPy's own kernels did not compile"):
+        evaluate(orders[::2])
 
 
 def test_a_batch_larger_than_memory_is_chunked(emulate):
@@ -111,59 +158,75 @@ def test_a_batch_larger_than_memory_is_chunked(emulate):
         evaluate(ORDERS)
 
 
-def test_an_instance_too_large_for_shared_memory_and_a_grid_that_strides(emulate):
-    gpu = emulate("address")
-    for instance, count in ((samples.instance(450, 20, top=10**5), 33), (samples.instance(3, 5), 2100)):
-        orders = samples.orders(count, instance.n_jobs)
-        assert (gf.Evaluator(instance, backend="cuda")(orders) == gf.Evaluator(instance, backend="numpy")(orders)).all()
-    unstaged, strided = (launch for launch in gpu.launches if launch.name == "evaluate_threads")
-    assert unstaged.shared == 0 and strided.grid * strided.block < 2100
-
-
-@pytest.mark.parametrize("kind", ["insertion", "reversal"])
-def test_neighbourhoods_span_blocks_and_launches(emulate, monkeypatch, kind):
-    gpu, instance, orders = emulate(), samples.instance(67, 3, top=9), samples.orders(2, 67)
-    expected = gf.Evaluator(instance, backend="numpy").best_moves(orders, kind)
-    for cells in (10**10, 30_000 if kind == "insertion" else 400_000):
-        monkeypatch.setattr(backend, "LAUNCH_CELLS", cells)
-        moves = gf.Evaluator(instance, backend="cuda").best_moves(orders, kind)
-        assert (moves.values == expected.values).all() and (moves.targets == expected.targets).all()
-    assert len(gpu.launches) > 4
-
-
-def test_solving_on_the_device_does_not_depend_on_how_launches_are_cut(emulate, monkeypatch):
-    gpu, instance = emulate(), samples.instance(10, 3, seed=2)
-    whole = gf.solve(instance, "makespan", "ig", shop="blocking", backend="cuda", iterations=2, seed=1)
+def test_solving_on_the_device_repeats_however_launches_are_cut(emulate, monkeypatch):
+    gpu, instance = emulate(), samples.instance(12, 5, seed=2)
+    whole = gf.solve(instance, "makespan", "ig", backend="cuda", iterations=2, seed=1)
     launches = sum(launch.name == "greedy" for launch in gpu.launches)
-    monkeypatch.setattr(chains, "THREAD_CELLS_PER_LAUNCH", 1)
-    cut = gf.solve(instance, "makespan", "ig", shop="blocking", backend="cuda", iterations=2, seed=1)
+    monkeypatch.setattr(launcher, "THREAD_CELLS", 1)
+    cut = gf.solve(instance, "makespan", "ig", backend="cuda", iterations=2, seed=1)
     assert launches == 2 < sum(launch.name == "greedy" for launch in gpu.launches) - 6
-    assert (whole.order == cut.order).all() and whole.backend == "cuda"
-    assert whole.value == oracle.value(instance, whole.order, shop="blocking")
+    assert (whole.order == cut.order).all() and whole.evaluations == cut.evaluations and whole.backend == "cuda"
+    assert whole.value == oracle.value(instance, whole.order)
 
 
-def test_auto_takes_a_gpu_for_large_work_unless_its_answers_are_wrong(emulate, monkeypatch):
+def test_with_a_time_limit_chains_run_in_slices_that_send_back_one_order(emulate):
+    gpu, instance = emulate(), samples.instance(12, 5, seed=2)
+    result = gf.solve(
+        instance, algorithm="ig", backend="cuda", time_limit=600, callback=lambda now: now.iterations >= 2, seed=1
+    )
+    slices = [launch for launch in gpu.launches if launch.name == "greedy"]
+    assert result.value == oracle.value(instance, result.order) and result.iterations >= 2
+    assert all(launch.arguments[11] > 2**60 for launch in slices), "no chain stops to wait for the others"
+    assert gpu.counts["downloaded"] <= (len(slices) + 2) * (24 + 4 * 12) + 8 * len(gpu.launches)
+
+
+def lose_the_card(gpu, kernel, after):
+    def fail(launch):
+        if sum(each.name == kernel for each in gpu.launches) >= after:
+            raise device_error("cudaErrorLaunchFailure: unspecified launch failure")
+
+    gpu.before_launch = fail
+
+
+def test_a_card_lost_in_mid_run_leaves_the_best_order_so_far(emulate, cli):
+    gpu, instance = emulate(), samples.instance(12, 5, seed=2)
+    lose_the_card(gpu, "meet", after=3)
+    with pytest.warns(UserWarning, match="best order so far: GPU 0 failed"):
+        result = gf.solve(instance, algorithm="ig", backend="cuda", iterations=20, seed=1)
+    assert result.stop_reason == "device_error" and result.iterations == 2
+    assert result.value == oracle.value(instance, result.order) < gf.solve(instance, algorithm="neh").value
+    with pytest.raises(gf.BackendError, match="GPU 0 failed"):  # before there is anything to keep
+        gf.solve(instance, algorithm="ig", backend="cuda", iterations=20)
+    gpu.launches = []
+    code, output, error = cli("solve", "ta001", "--algorithm", "ig", "--backend", "cuda", "--iterations", 20)
+    assert code == 1 and "ended when the GPU failed" in output and "order" in output and "Warning: " in error
+
+
+def test_the_self_test_passes_covers_every_kernel_and_can_fail(emulate, cli, monkeypatch):
     gpu = emulate()
-    monkeypatch.setattr(evaluator, "GPU_CELLS", 10_000)
-    evaluate = gf.Evaluator(INSTANCE)
-    assert (evaluate(ORDERS[:5]) == EXPECTED[:5]).all() and evaluate.backend == "cpu" and not gpu.launches
-    assert (evaluate(ORDERS) == EXPECTED).all() and evaluate.backend == "cuda"
-    mutate(gpu, "evaluate_threads", "front.at[M - 1]", "front.at[M - 2]")
-    evaluate = gf.Evaluator(INSTANCE)
-    with pytest.warns(UserWarning, match="answers differ"):
-        assert (evaluate(ORDERS) == EXPECTED).all()
-    assert evaluate.backend == "cpu"
-
-
-def test_the_self_test_passes_and_can_fail(emulate, cli, monkeypatch):
-    gpu = emulate()
-    monkeypatch.setattr("gpuflow.backends.self_test.throughput", lambda *_: 1)
+    monkeypatch.setattr(measuring, "throughput", lambda *_: 1)
+    monkeypatch.setattr(measuring, "OPERATIONS", measuring.OPERATIONS[1:2])
+    monkeypatch.setattr(measuring, "COUNTS", [1, 2, 4096])
+    monkeypatch.setattr(measuring, "LONGEST_CALL", 0)
+    monkeypatch.setattr(measuring, "CHAIN_SIZES", [(12, 5)])
+    monkeypatch.setattr(measuring, "CHAIN_SECONDS", 0)
     code, output, _ = cli("doctor", "--self-test", "--backend", "cuda")
     assert code == 0 and "host threads" in output and "FAILED" not in output
     assert {launch.name for launch in gpu.launches} == {path.stem for path in (samples.ROOT / "kernels").glob("*.cu")}
-    mutate(gpu, "check_orders", "atomicMin(invalid, row)", "")
+    sources = "".join({launch.source for launch in gpu.launches})
+    for switch in ("STAGED", "CHECKED", "TAILS", "PACKED", "SHARED"):
+        assert f"GF_{switch} 0" in sources and f"GF_{switch} 1" in sources
+    assert "| best moves, 100x20 | none up to 1 | 4,096" in output and "| 12x5 " in output
+    gpu, first_case = emulate(), next(self_test._cases("cuda"))
+    monkeypatch.setattr(self_test, "_cases", lambda _: [first_case])
+    gpu.plant("greedy", "chain.trial = move.score;", "chain.trial = move.score + (WARPS > 1);")
     code, output, _ = cli("doctor", "--self-test", "--backend", "cuda")
-    assert code == 1 and "FAILED" in output
+    assert code == 1 and "makespan: greedy" in next(line for line in output.splitlines() if "FAILED" in line)
+
+
+def test_the_break_even_size_is_the_least_from_which_the_gpu_always_wins():
+    assert measuring._wins_from({1: False, 2: True, 4: False, 8: True, 16: True}) == 8
+    assert measuring._wins_from({1: True, 2: False}) is None
 
 
 @pytest.mark.skipif(bool(gpu_names()), reason="this machine has a GPU")
@@ -171,7 +234,7 @@ def test_without_a_gpu_a_named_backend_says_what_is_missing(monkeypatch):
     for name, cause in (("cuda", "driver"), ("numba-cuda", "no usable GPU")):
         with pytest.raises(gf.BackendError, match=f"{cause}.*pip install"):
             gf.solve(INSTANCE, backend=name)
-    monkeypatch.setattr(evaluator, "GPU_CELLS", 1)
+    monkeypatch.setattr(break_even, "CORE_CELLS", 1)
     with warnings.catch_warnings(action="error"):
         assert gf.Evaluator(INSTANCE)(ORDERS[0]) == EXPECTED[0]
     monkeypatch.setitem(sys.modules, "cupy", None)

@@ -58,3 +58,42 @@ result = gf.solve(instance, cost, "ig", backend="numba-cuda", iterations=8, seed
 print(result.backend, result.value == oracle.optimum(instance, cost))
 """
     assert samples.python(code, env=SIMULATED).split() == ["numba-cuda", "True"]
+
+
+def test_device_arrays_with_streams_strides_and_two_gpus():
+    code = """
+import numpy as np, pytest
+import gpuflow as gf
+from tests.support import numba_stand_in, samples
+
+gpu, instance, orders = numba_stand_in.NumbaGpu(devices=2), samples.instance(5, 3), samples.orders(4, 5)
+expected, both = gf.Evaluator(instance, backend="numpy")(orders), ["makespan", "flow-time"]
+
+def consume(values):  # as a consumer on a non-blocking stream would, after waiting for the stream that is named
+    if stream := values.__cuda_array_interface__["stream"]:
+        stream.synchronize()
+    return values.copy_to_host(numba_stand_in.NumbaStream(gpu, 1)).tolist()
+
+gpu.select(1)
+evaluate, own_stream = gf.Evaluator(instance, backend="numba-cuda"), numba_stand_in.NumbaStream(gpu, 1)
+for stream in (0, own_stream):
+    wide = gpu.new(np.repeat(orders, 2, axis=1), stream)
+    assert consume(evaluate(wide[:, ::2])) == expected.tolist()
+    assert consume(evaluate(wide[2, ::2])) == [expected[2]]
+assert consume(gf.Evaluator(instance, both, backend="numba-cuda")(wide[1, ::2]))[0] == expected[1]
+assert gpu.contexts == {1}
+with pytest.raises(gf.InputError, match="row 0 .* repeated"):
+    evaluate(wide[:, :5])
+with pytest.raises(gf.InputError, match="reversed view"):
+    evaluate(wide[::-1, ::2])
+with pytest.raises(gf.InputError, match="on GPU 1, but this evaluator is on GPU 0; pass device=1"):
+    gf.Evaluator(instance, backend="numba-cuda", device=0)(wide[:, ::2])
+print("done")
+"""
+    assert samples.python(code, env=SIMULATED).split() == ["done"]
+
+
+def test_the_driver_calls_that_the_stand_in_pretends_exist():
+    from numba.cuda.cudadrv.driver import binding
+
+    assert binding.CUpointer_attribute.CU_POINTER_ATTRIBUTE_DEVICE_ORDINAL and callable(binding.cuPointerGetAttribute)

@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
-from bench.nvrtc import ARCHITECTURES, CUPY_OPTIONS, compile_variant, occupancy
+from bench.nvrtc import ARCHITECTURES, CUPY_OPTIONS, compile_variant, resident_blocks
 from gpuflow import backends
 from gpuflow.backends.chains import Greedy
 from gpuflow.backends.cuda.device import Device
-from gpuflow.backends.cuda.variants import STAGED_BYTES, Layout
+from gpuflow.backends.cuda.evaluate import threads_variant
+from gpuflow.backends.cuda.variants import Layout
 from gpuflow.model.objectives import OBJECTIVES
 from gpuflow.model.problem import Problem
 from tests.support import cuda_on_host, samples
@@ -15,7 +16,7 @@ from tests.support import cuda_on_host, samples
 MIXED = dict.fromkeys(list(OBJECTIVES)[:9], 1)
 # Between them these set every switch and type both ways.
 PROBLEMS = {
-    "plain, shared memory full": Problem.of(samples.instance(STAGED_BYTES // 20, 20), "makespan", "permutation"),
+    "plain, shared memory full": Problem.of(samples.instance(302, 20, top=60), "makespan", "permutation"),
     "blocking, shared memory too small": Problem.of(samples.instance(2000, 9, top=999), "makespan", "blocking"),
     "no-wait, floats": Problem.of(samples.instance(9, 5, unit=3, release=True), list(OBJECTIVES), "no-wait"),
     "setups, 64 bits": Problem.of(samples.instance(9, 7, top=10**10, release=True, setups=True), MIXED, "permutation"),
@@ -23,45 +24,50 @@ PROBLEMS = {
 }
 
 
-def launches_of(problem, gpu, monkeypatch):
-    """What the product's own code launches for this problem. The kernels are not run."""
+def launches_of(problem, gpu, architecture, monkeypatch):
+    """What the product's own code launches for this problem on such a card. The kernels are not run."""
     variants, launch = [], Device.launch
+    gpu.properties |= {"major": architecture // 10, "minor": architecture % 10}
+    gpu.properties["sharedMemPerMultiprocessor"] = ARCHITECTURES[architecture].shared
     monkeypatch.setattr(cuda_on_host, "build", lambda *_: None)
-    monkeypatch.setattr(cuda_on_host, "launch", lambda *call: call[-1][-2].fill(1) if len(call[-1]) == 18 else None)
+    monkeypatch.setattr(cuda_on_host, "launch", lambda *_: None)
     monkeypatch.setattr(
         Device, "launch", lambda self, variant, *a, **k: (variants.append(variant), launch(self, variant, *a, **k))
     )
     backend, orders = backends.create("cuda", problem), samples.orders(2, problem.n_jobs)
-    backend.scores_by_each_kernel(orders)
+    backend.scores_by_each_kernel(orders.astype(np.int32 if problem.shop.exact else np.float64))
     backend.starts(orders)
-    for dtype in (np.int64, np.float64):
-        backend.scores(orders.astype(dtype), check=True)
+    backend.scores(orders.astype(np.int64), check=True)
     if problem.n_columns == 1:
-        for kind in (0, 1):
-            backend.best_moves(kind, orders, 0, 2)
-        chains = backend.chains(Greedy(2, True), 1)
-        chains.advance(np.zeros((chains.count, 1)))
+        backend.best_moves(0, orders, 0, 2)
+        backend.descend(0, orders)
+        backend.insert_rest(orders, problem.n_jobs - 1)
+        chains = backend.chains(Greedy(2, True), 1, seconds=1000)
+        chains.restart(orders[0], 0)
+        chains.run_for(0, 0)
     return dict(zip(variants, gpu.launches))
 
 
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_every_launch_matches_its_compiled_kernel(emulate, monkeypatch, name, architecture):
-    launches = launches_of(PROBLEMS[name], emulate(), monkeypatch)
-    assert len(launches) >= 5
+    launches = launches_of(PROBLEMS[name], emulate(), architecture, monkeypatch)
+    assert len(launches) >= 3
     for variant, launch in launches.items():
         compiled = compile_variant(variant, architecture)
-        widths = [argument.itemsize * 8 if isinstance(argument, np.generic) else 64 for argument in launch.arguments]
-        assert [int(kind[1:]) for kind in compiled.parameters] == widths
-        assert not any(kind.startswith("f") for kind in compiled.parameters)
+        scalars = [argument if isinstance(argument, np.generic) else np.uint64(0) for argument in launch.arguments]
+        kinds = [(kind[0] == "f", int(kind[1:])) for kind in compiled.parameters]
+        assert kinds == [(scalar.dtype.kind == "f", 8 * scalar.itemsize) for scalar in scalars]
         assert launch.block <= compiled.max_threads and launch.block % 32 == 0 and launch.grid < 2**31
         assert compiled.shared + launch.shared <= 48 * 1024
-        assert compiled.registers <= 255 and occupancy(compiled, architecture, launch.block, launch.shared) > 0
+        needed = launch.grid if variant.kernel == "greedy" else 1  # the stand-in has one multiprocessor
+        assert compiled.registers <= 255
+        assert resident_blocks(compiled, architecture, launch.block, launch.shared) >= needed
 
 
 def test_64_machines_in_registers_compile_without_spills():
     layout = Layout(Problem.of(samples.instance(9, 64), "weighted-tardiness", "no-wait"))
-    compiled = compile_variant(layout.variant("evaluate_threads"), 80)
+    compiled = compile_variant(threads_variant(layout, np.dtype(np.int32), check=True)[0], 80)
     assert compiled.spilled == compiled.local == 0
 
 

@@ -14,7 +14,6 @@ import psutil
 import pytest
 
 import gpuflow as gf
-from gpuflow.experiments import local
 from gpuflow.experiments.store import Store
 
 # On the reference backend a worker starts quickly, since it has nothing to load.
@@ -163,15 +162,6 @@ def test_a_full_disk_loses_nothing(campaign, tmp_path, cli):
     assert process.returncode == 2 and "disk may be full" in output and "Traceback" not in output
     assert 0 < len(stored(tmp_path)) < 80 and cli(*arguments)[0] == 0
     assert stored(tmp_path) == unbroken(40, {"neh": None})
-
-
-def test_one_worker_to_a_gpu(monkeypatch):
-    monkeypatch.setattr(local, "gpu_names", lambda: ["a", "b"])
-    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "5,3")
-    for backend, count, devices in (("cuda", None, ["5", "3"]), ("auto", 3, ["5", "3", ""])):
-        assert [each["CUDA_VISIBLE_DEVICES"] for each in local.plan_workers(backend, 1, count)] == devices
-    monkeypatch.setattr(local, "usable_cores", lambda: 9)
-    assert len(local.plan_workers("cpu", 4, None)) == 2
 
 
 def test_a_dask_worker_is_killed(campaign, tmp_path):

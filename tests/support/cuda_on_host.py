@@ -52,7 +52,8 @@ def _compiled(text, *options):
         if not output.exists():
             command = ["g++", "-std=c++17", "-I", _HERE, *options, "-x", "c++", "-", "-o", f"{output}.part"]
             done = subprocess.run(command, input=text, capture_output=True, text=True)
-            assert done.returncode == 0, done.stderr
+            if done.returncode:
+                raise RuntimeError(done.stderr)
             os.rename(f"{output}.part", output)
     return str(output)
 

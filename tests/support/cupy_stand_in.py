@@ -6,7 +6,6 @@ stream belong to a thread. Whatever makes CuPy compile a kernel of its own is li
 
 import operator
 import sys
-import time
 from contextlib import contextmanager
 from types import ModuleType, SimpleNamespace
 
@@ -113,6 +112,16 @@ class ndarray:
     def any(self, axis=None):
         return self._gpu.compute("any", lambda data: data.any(axis), self)
 
+    @as_in_cupy("ndarray.argmax")
+    def argmax(self):
+        return self._gpu.compute("argmax", np.argmax, self)
+
+    def __bool__(self):
+        return bool(self.get())
+
+    def __int__(self):
+        return int(self.get())
+
     @as_in_cupy("ndarray.argsort")
     def argsort(self, axis):
         # A radix sort may tell -0.0 from 0.0, so this does.
@@ -126,9 +135,8 @@ class Gpu(Machine):
         super().__init__(devices)
         self.sanitizer = sanitizer
         self.memory = 1 << 30  # the largest allocation that succeeds, and what is reported as free
-        self.edit = lambda source: source
+        self.edit = lambda source, name: source
         self.before_launch = lambda launch: None  # may raise, as a lost card does
-        self.start_seconds = 0.0  # that a context, and each of CuPy's own kernels, takes at first
         self.too_old = False  # for the compiler
         self.launches, self.own_kernels = [], []
         self.properties = {
@@ -177,10 +185,15 @@ class Gpu(Machine):
             setattr(holder, name, member)
         return module
 
-    def select(self, device):
-        if device not in self.contexts:
-            time.sleep(self.start_seconds)
-        super().select(device)
+    def plant(self, kernel, old, new):
+        """Put a fault in one kernel's source."""
+
+        def edit(source, name):
+            if name == kernel and old not in source:
+                raise LookupError(f"{kernel} does not hold {old!r}")
+            return source.replace(old, new) if name == kernel else source
+
+        self.edit = edit
 
     @contextmanager
     def on(self, device):
@@ -201,8 +214,6 @@ class Gpu(Machine):
 
     def run_own_kernel(self, name, reads, writes):
         self.check_age()
-        if name not in self.own_kernels:
-            time.sleep(self.start_seconds)
         self.own_kernels.append(name)
         self.queue(*([each._memory for each in arrays if isinstance(each, ndarray)] for arrays in (reads, writes)))
 
@@ -261,7 +272,7 @@ class Event:
 
 class RawKernel:
     def __init__(self, gpu, code, name, options):
-        self._gpu, self._code, self._name = gpu, gpu.edit(code), name
+        self._gpu, self._code, self._name = gpu, gpu.edit(code, name), name
         self._devices = set()  # CuPy compiles for each
         assert isinstance(options, tuple)
 

@@ -22,8 +22,8 @@ FOREVER = 1 << 62  # iterations
 # For sharing a multiprocessor among chains. More chains each go less deep, so they are added only while each still
 # makes enough iterations in the time.
 MULTIPROCESSOR_CELLS = 10**10  # a second, estimated
-SCANS_PER_ITERATION = 4  # of the whole neighbourhood
-ITERATIONS_PER_JOB = 150  # that are enough
+SCANS_PER_ITERATION = 8  # of the whole neighbourhood
+ITERATIONS_PER_JOB = 75  # that are enough
 BUSY_WARPS = 4  # one for each scheduler of a multiprocessor
 
 

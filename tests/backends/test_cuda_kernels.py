@@ -1,0 +1,103 @@
+"""The CUDA kernels on host threads, against plain answers, at sizes that cross warps and kinds of memory."""
+
+import numpy as np
+import pytest
+
+import gpuflow as gf
+from gpuflow import backends
+from gpuflow.backends.chains import Greedy
+from gpuflow.backends.cuda import launcher
+from gpuflow.backends.cuda.card import Card
+from gpuflow.backends.cuda.greedy import Spread
+from gpuflow.backends.cuda.variants import Layout
+from gpuflow.model.problem import Problem
+from tests.support import kernel_checks, samples
+
+CARD = Card("a workstation's", 86, 82, 100 << 10, 24 << 30)
+
+
+@pytest.mark.parametrize(
+    ("case", "sanitizer"),
+    [
+        *((case, sanitizer) for case in ("blocking", "64 bits, global memory") for sanitizer in ("address", "thread")),
+        *((case, "address") for case in ("packed", "32 bits", "local memory", "one machine", "tardiness")),
+    ],
+)
+def test_neighbourhood_kernels_equal_the_reference(emulate, case, sanitizer):
+    emulate(sanitizer)
+    kernel_checks.moves(case)
+    kernel_checks.descend(case)
+    kernel_checks.insert(case)
+    kernel_checks.chains(case, launches=2, steps=6)
+
+
+@pytest.mark.parametrize("kind", [1, 2], ids=["exchange", "reversal"])
+def test_other_kinds_of_move_equal_the_reference(emulate, kind):
+    emulate("address")
+    kernel_checks.moves("tardiness", kind)
+    kernel_checks.descend("tardiness", kind)
+
+
+@pytest.mark.parametrize("case", ["small", "small, floats"])
+def test_chains_follow_the_model_step_by_step(emulate, case):
+    emulate()
+    events = kernel_checks.chains(case, launches=40, steps=1 if case == "small" else 5, temperature=20.0)
+    assert events >= {"gain", "no move", "accepted", "accepted though worse", "rejected"}
+
+
+def test_many_narrow_chains_follow_the_model(emulate):
+    """With time to spare a chain has one warp, and takes the shares of a neighbourhood in turn."""
+    gpu = emulate()
+    gpu.properties["totalGlobalMem"] = 8 * 3 * 16 * 96  # room for three
+    assert "sideways" in kernel_checks.chains("packed", launches=4, steps=4, greedy=Greedy(3, False), seconds=1000)
+    assert {(launch.grid, launch.block) for launch in gpu.launches if launch.name == "greedy"} == {(3, 32)}
+
+
+def test_the_answers_do_not_depend_on_how_launches_are_cut(emulate, monkeypatch):
+    gpu = emulate()
+    monkeypatch.setattr(launcher, "THREAD_CELLS", 3000)
+    monkeypatch.setattr(launcher, "LAUNCH_CELLS", 400_000)
+    for case in ("blocking", "tardiness"):
+        kernel_checks.moves(case)
+        kernel_checks.descend(case)
+        kernel_checks.insert(case)
+    assert all(sum(launch.name == name for launch in gpu.launches) > 4 for name in ("moves", "descend", "insert"))
+
+
+@pytest.mark.parametrize("longest", [0x7BFF, 0x7C00])
+def test_times_at_the_edge_of_packing(emulate, longest):
+    gpu, times = emulate(), np.array([[longest - 30, 1], [9, 4], [3, 5], [6, 2]])
+    times[0] = longest - times[1:].sum(), 0
+    problem = Problem.of(gf.Instance(times), "makespan", "blocking")
+    found, expected = (
+        backends.create(name, problem).insert_rest(samples.orders(3, 4), 1) for name in ("cuda", "numpy")
+    )
+    assert all(map(np.array_equal, found, expected))
+    assert f"GF_PACKED {int(longest < 0x7C00)}" in gpu.launches[-1].source
+
+
+def test_half_floats_order_packed_times_as_integers_do():
+    halves = np.arange(CARD.packed_limit, dtype=np.uint16).view(np.float16)
+    assert np.isfinite(halves).all() and (halves[1:] > halves[:-1]).all()
+
+
+def test_an_instance_too_large_for_shared_memory_and_a_grid_that_strides(emulate):
+    gpu = emulate("address")
+    for instance, count in ((samples.instance(1030, 9, top=10**5), 33), (samples.instance(3, 5), 2100)):
+        orders = samples.orders(count, instance.n_jobs)
+        assert (gf.Evaluator(instance, backend="cuda")(orders) == gf.Evaluator(instance, backend="numpy")(orders)).all()
+    unstaged, strided = (launch for launch in gpu.launches if launch.name == "evaluate_threads")
+    assert unstaged.shared == 0 and strided.grid * strided.block < 2100
+
+
+def spread(jobs, seconds, machines=20, objective="makespan"):
+    found = Spread.of(Layout(Problem.of(samples.instance(jobs, machines), objective, "permutation")), CARD, seconds)
+    return found.count // CARD.multiprocessors, found.scan.warps
+
+
+def test_large_instances_and_short_limits_get_fewer_chains_with_more_warps():
+    assert spread(500, 25) == (1, 16) and spread(200, 10) == (1, 4)
+    assert spread(100, 0.5) == (2, 2) and spread(100, 5) == (4, 2)
+    assert spread(50, 2.5) == (10, 1)
+    assert spread(100, 50, machines=5)[1] == 1
+    assert spread(500, 25, objective="tardiness") == (1, 16)

@@ -1,0 +1,92 @@
+"""Each check of a CUDA kernel can fail: a fault planted in the kernel's source is caught."""
+
+from functools import partial
+
+import pytest
+
+from gpuflow.backends.chains import Greedy
+from gpuflow.model.orders import InvalidRow
+from tests.support import kernel_checks as check
+from tests.support import samples
+from tests.support.cuda_on_host import KernelFault
+
+THREADS, WARPS = partial(check.scores, "tardiness", 135), partial(check.scores, "tardiness", 3)
+MOVES, DESCEND, INSERT = (partial(each, "blocking") for each in (check.moves, check.descend, check.insert))
+CHAINS = partial(check.chains, "small", launches=40, temperature=20.0)
+WIDE_CHAINS = partial(check.chains, "packed", launches=2, steps=4, greedy=Greedy(2, True))
+
+# kernel, its check, the text, and what takes its place
+LOGIC_FAULTS = [
+    ("evaluate_threads", THREADS, "begin + TILE < length", "begin + 2 * TILE < length"),
+    ("evaluate_threads", THREADS, "word < jobs / 32; word++) all", "word < jobs / 64; word++) all"),
+    ("evaluate_threads", THREADS, "== (1u << jobs % 32) - 1", ">= (1u << jobs % 32) - 1"),
+    ("evaluate_threads", THREADS, "1u << 8 * byte.index", "1u << 8 * (byte.index & 1)"),
+    ("evaluate_warps", WARPS, "if (lane + 1 < LANES) front[SPAN] = next;", ""),
+    ("evaluate_warps", WARPS, "larger(free, shop.release[jobs[position]])", "free"),
+    ("check_orders", WARPS, "job == jobs || ", ""),
+    ("start_times", partial(check.starts, "tardiness"), "row * jobs + job", "row * jobs + at"),
+    ("moves", MOVES, "side ? ~0u : 0", "0"),
+    ("moves", MOVES, "spans = k > 0;", "spans = k > 0 && k < M;"),
+    ("moves", partial(check.moves, "tardiness", 2), "kind == REVERSAL || ", ""),
+    ("descend", DESCEND, "changed ? 0 : descent.failures + ends_group", "descent.failures + ends_group"),
+    ("descend", DESCEND, "if (changed) scan.look_at", "if (step == 0) scan.look_at"),
+    ("descend", DESCEND, "source < other.source :", "source > other.source :"),
+    ("insert", INSERT, "place <= length;", "place < length;"),
+    ("insert", INSERT, "warp < WARPS; warp++", "warp < 1; warp++"),
+    ("greedy", CHAINS, "chain.current) <= temperature", "chain.current) > temperature"),
+    ("greedy", CHAINS, "temperature * -__logf(uniform)", "0"),
+    ("greedy", CHAINS, "chain.trial < chain.best", "chain.trial <= chain.best"),
+    ("greedy", CHAINS, "move.score <= chain.trial", "move.score < chain.trial"),
+    ("greedy", CHAINS, "gains ? 0 : chain.failures + scanned", "chain.failures + scanned"),
+    ("greedy", CHAINS, "copy(current, trial, jobs)", "copy(best, trial, jobs)"),
+    ("greedy", WIDE_CHAINS, "turn ? partner : share", "share"),
+    ("meet", CHAINS, "chains[chain].best < met.score", "chains[chain].current < met.score"),
+    ("meet", CHAINS, "ahead >= count / 2", "ahead < count / 2"),
+    ("meet", CHAINS, "iterations < met.iterations", "iterations > met.iterations"),
+]
+RACE, OVERFLOW = ("thread", "data race"), ("address", "AddressSanitizer")
+MEMORY_FAULTS = [
+    (RACE, "evaluate_threads", THREADS, "__syncthreads();", ""),
+    (RACE, "evaluate_threads", THREADS, "__syncwarp();\n            if (begin", "if (begin"),
+    (RACE, "evaluate_threads", THREADS, "__syncwarp();\n        }", "}"),
+    (RACE, "check_orders", WARPS, "seen[word] = 0;\n        __syncthreads();", "seen[word] = 0;"),
+    (RACE, "moves", MOVES, "length);\n        }\n        __syncthreads();", "length);\n        }"),
+    (RACE, "insert", INSERT, "target, at)];\n    __syncthreads();", "target, at)];"),
+    (RACE, "meet", WIDE_CHAINS, "__syncthreads();", ""),
+    (OVERFLOW, "evaluate_threads", THREADS, "if (lane >= rows) continue", "if (lane > rows) continue"),
+    (OVERFLOW, "evaluate_threads", THREADS, "at < quads", "at <= quads"),
+    (OVERFLOW, "moves", MOVES, "own[has_targets ? source : 0]", "own[source + 2]"),
+]
+
+
+def name_of(fault):
+    return f"{fault[-4]}: {' '.join(fault[-2].split())[:40]}"
+
+
+def test_every_kernel_has_a_planted_logic_fault():
+    assert {fault[0] for fault in LOGIC_FAULTS} == {path.stem for path in (samples.ROOT / "kernels").glob("*.cu")}
+
+
+@pytest.mark.parametrize("catcher", dict.fromkeys(fault[1] for fault in LOGIC_FAULTS))
+def test_the_checks_pass_without_a_fault(emulate, catcher):
+    gpu = emulate()
+    catcher()
+    assert gpu.launches
+
+
+@pytest.mark.parametrize("fault", LOGIC_FAULTS, ids=name_of)
+def test_a_logic_fault_gives_a_wrong_answer(emulate, fault):
+    kernel, catcher, old, new = fault
+    gpu = emulate()
+    gpu.plant(kernel, old, new)
+    with pytest.raises((AssertionError, InvalidRow, pytest.fail.Exception)) as caught:
+        catcher()
+    assert not isinstance(caught.value, KernelFault) and gpu.launches[-1].name in (kernel, "meet", "evaluate_warps")
+
+
+@pytest.mark.parametrize("fault", MEMORY_FAULTS, ids=name_of)
+def test_a_sanitizer_reports_a_memory_fault(emulate, fault):
+    (sanitizer, report), kernel, catcher, old, new = fault
+    emulate(sanitizer).plant(kernel, old, new)
+    with pytest.raises(KernelFault, match=report):
+        catcher()

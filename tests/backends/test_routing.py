@@ -1,0 +1,189 @@
+"""Under `auto` a GPU joins the cores: it gets the work that it does sooner, and its failures lose nothing."""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+import warnings
+
+import numpy as np
+import pytest
+
+import gpuflow as gf
+from gpuflow.algorithms import auto, gpu_search
+from gpuflow.backends import break_even
+from gpuflow.backends.break_even import Work
+from gpuflow.backends.cpu.chains import ThreadChains
+from gpuflow.backends.cuda.greedy import DeviceChains
+from gpuflow.model.problem import Problem
+from tests.support import oracle, samples, stand_in_site
+from tests.support.cupy_stand_in import device_error
+
+INSTANCE, ORDERS = samples.instance(35, 5), samples.orders(135, 35)
+EXPECTED = gf.Evaluator(INSTANCE, backend="numpy")(ORDERS)
+HARD = gf.load("ta021")  # never proved optimal in a test, so a search of it ends only when it is stopped
+
+
+@pytest.fixture
+def slow_cores(monkeypatch):
+    """By these estimates, a GPU does all but the least work sooner."""
+    monkeypatch.setattr(break_even, "CORE_CELLS", 1e7)
+    monkeypatch.setattr(break_even, "START_SECONDS", 0)
+
+
+def kernels_of(gpu):
+    return {launch.name for launch in gpu.launches}
+
+
+def test_the_estimates_keep_small_and_copy_bound_work_on_the_cores():
+    problem = Problem.of(samples.instance(100, 20), "makespan", "permutation")
+    assert Work.of_scores(problem, 50, 100).seconds_saved(threads=1) < 0
+    assert (
+        Work.of_scores(problem, 10**5, 100).seconds_saved(1) > 0 > Work.of_scores(problem, 10**5, 100).seconds_saved(16)
+    )
+    assert Work.of_moves(problem, 10**4, 100, 0, 100).seconds_saved(16) > 0
+    assert (
+        Work.of_descent(problem, 1, 100, 0).seconds_saved(1)
+        < 0
+        < Work.of_descent(problem, 10**4, 100, 0).seconds_saved(16)
+    )
+
+
+def test_a_gpu_is_started_once_it_would_have_repaid_that(emulate, slow_cores, monkeypatch):
+    gpu, evaluate = emulate(), gf.Evaluator(INSTANCE, threads=1)
+    saved = Work.of_scores(evaluate._problem, 135, 35).seconds_saved(1)
+    monkeypatch.setattr(break_even, "START_SECONDS", 2.5 * saved)
+    served = []
+    for count in (135, 135, 5, 135, 5):
+        assert (evaluate(ORDERS[:count]) == EXPECTED[:count]).all()
+        served.append((evaluate.backend, bool(gpu.contexts)))
+    assert served == [("cpu", False)] * 3 + [("cuda", True), ("cpu", True)]
+
+
+def test_no_wait_shops_setups_and_small_populations_stay_on_the_cores(emulate, slow_cores, monkeypatch):
+    gpu = emulate()
+    for instance, shop in ((INSTANCE, "no-wait"), (samples.instance(35, 5, setups=True), "permutation")):
+        gf.Evaluator(instance, shop=shop)(ORDERS)
+        assert gf.solve(instance, shop=shop, time_limit=0.05, device=0).backend == "cpu"
+    monkeypatch.undo()
+    gpu = emulate()
+    assert gf.solve(INSTANCE, algorithm="tlbo", iterations=3, device=0).backend == "cpu"
+    assert gf.solve(INSTANCE, time_limit=0.05).backend == "cpu", "too short to start a GPU that is not named"
+    assert gf.solve(HARD, iterations=3, time_limit=60, device=0).backend == "cpu", "so that it repeats anywhere"
+    assert not gpu.contexts
+
+
+@pytest.mark.parametrize(
+    ("kernel", "old", "new", "ask"),
+    [
+        ("evaluate_threads", "front.at[M - 1]", "front.at[M - 2]", lambda evaluate: evaluate(ORDERS)),
+        ("moves", "side ? ~0u : 0", "0", lambda evaluate: evaluate.best_moves(ORDERS).targets),
+    ],
+    ids=["scores", "moves"],
+)
+def test_a_gpu_with_wrong_answers_is_dropped(emulate, slow_cores, kernel, old, new, ask):
+    emulate().plant(kernel, old, new)
+    evaluate = gf.Evaluator(INSTANCE, threads=1)
+    with pytest.warns(UserWarning, match="answers differ"):
+        assert (ask(evaluate) == ask(gf.Evaluator(INSTANCE, backend="cpu"))).all()
+    assert evaluate.backend == "cpu"
+
+
+def test_a_population_goes_on_on_the_cores_when_memory_runs_out(emulate, slow_cores):
+    gpu, options = emulate(), {"algorithm": "tlbo", "iterations": 6, "seed": 1, "threads": 1}
+    expected = gf.solve(INSTANCE, backend="cpu", **options)
+    assert gf.solve(INSTANCE, **options).backend == "cpu+cuda"
+    gpu.before_launch, gpu.launches = lambda _: len(gpu.launches) > 6 and setattr(gpu, "memory", 0), []
+    with pytest.warns(UserWarning, match="the CPU goes on alone: GPU 0 is out of memory"):
+        result = gf.solve(INSTANCE, **options)
+    assert (result.order == expected.order).all() and (result.backend, result.stop_reason) == ("cpu", "iterations")
+
+
+def test_a_named_gpu_that_is_missing_gives_a_warning(emulate):
+    emulate()
+    with pytest.warns(UserWarning, match="there is no GPU 3"):
+        assert gf.solve(HARD, time_limit=60, device=3, callback=lambda now: now.iterations > 0).backend == "cpu"
+
+
+def search(until, algorithm="ig", **options):
+    """Ends on a condition, so that it does not matter how busy the machine is."""
+    options = {"time_limit": 200, "device": 0, "threads": 1, "seed": 1} | options
+    result = gf.solve(HARD, algorithm=algorithm, callback=lambda now: bool(until(now)), **options)
+    assert result.stop_reason == "callback" and result.value == oracle.value(HARD, result.order)
+    assert not any(thread._target and "GpuSearch" in repr(thread._target) for thread in threading.enumerate())
+    return result
+
+
+def test_the_gpus_finds_reach_the_run_and_the_cores_chains(emulate, monkeypatch):
+    emulate()
+    offered, regroup, start = [], ThreadChains.regroup, gf.solve(HARD, algorithm="neh").value
+    monkeypatch.setattr(ThreadChains, "advance", lambda *_: threading.Event().wait(0.01))  # the cores find nothing
+    monkeypatch.setattr(ThreadChains, "regroup", lambda *call: (regroup(*call), offered.append(call[0].best()[1][0])))
+    monkeypatch.setattr("gpuflow.algorithms.ig.MEETINGS", 10**6)
+    result = search(lambda now: offered and min(offered) < start)
+    assert result.value <= min(offered) < start and result.backend == "cpu+cuda"
+
+
+def test_the_cores_finds_reach_the_gpus_chains(emulate, monkeypatch):
+    emulate()
+    leaders, start = [], gf.solve(HARD, algorithm="neh").value
+
+    def find_nothing(chains, *_):
+        leaders.append(chains.best()[1][0])
+        return threading.Event().wait(0.01)
+
+    monkeypatch.setattr(DeviceChains, "run_for", find_nothing)
+    search(lambda now: now.value < 0.97 * start and now.value in leaders)
+
+
+def test_the_gpu_searches_during_beam_search_and_is_held_back_until_the_trials_end(emulate, monkeypatch):
+    gpu, seen = emulate(), {}
+    monkeypatch.setattr(ThreadChains, "advance", lambda *_: None)
+    monkeypatch.setattr(auto, "sweep_seconds", lambda _: np.inf)  # no trial of iterated greedy
+
+    def widen(beams, until, widest=np.inf):
+        """A beam that finds nothing, and takes until the GPU has found something."""
+        if widest == np.inf and not seen:
+            while searches[0]._find is None:
+                yield auto.beam.Compute(lambda: threading.Event().wait(0.01))
+            seen.update(held=beams._run.best[1], launched=kernels_of(gpu))
+
+    searches, start = [], gpu_search.GpuSearch.start
+    monkeypatch.setattr(gpu_search.GpuSearch, "start", lambda own: (searches.append(own), start(own)))
+    monkeypatch.setattr(auto.beam.BeamSearch, "widen", widen)
+    neh = gf.solve(HARD, algorithm="neh").value
+    search(lambda now: now.value < neh, algorithm="auto")
+    assert seen == {"held": neh, "launched": {"greedy", "meet"}}
+
+
+@pytest.mark.parametrize("fault", ["lost", "wrong steps", "wrong leader"])
+def test_the_cores_search_on_when_the_gpu_fails(emulate, monkeypatch, fault):
+    gpu = emulate()
+    if fault == "lost":
+
+        def fail(_):
+            if len(gpu.launches) > 12:
+                raise device_error("cudaErrorLaunchFailure")
+
+        gpu.before_launch = fail
+    elif fault == "wrong steps":
+        gpu.plant("greedy", "chain.trial = move.score;", "chain.trial = move.score + 1;")
+    else:
+        gpu.plant("meet", "*leader = met;", "met.score -= 500, *leader = met;")
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        counts = []
+        result = search(lambda now: (caught and counts.append(now.iterations)) or (counts and counts[-1] > counts[0]))
+    assert len(caught) == 1 and result.backend == "cpu"
+    assert ("GPU 0 failed" if fault == "lost" else "answers differ") in str(caught[0].message)
+
+
+@pytest.mark.parametrize(("name", "shop"), [("ta051", "permutation"), ("ta082", "blocking")])
+def test_the_command_solves_taillards_instances_on_both_processors(tmp_path, name, shop):
+    setup = "gpu.before_launch = lambda launch: print('launch', launch.name, file=sys.stderr)"
+    command = ["solve", name, "--shop", shop, "--time-limit", "2", "--device", "0", "--json"]
+    environment = os.environ | stand_in_site.environment(tmp_path, setup=setup)
+    done = subprocess.run([sys.executable, "-m", "gpuflow", *command], capture_output=True, text=True, env=environment)
+    answer = json.loads(done.stdout)
+    assert answer["backend"] == "cpu+cuda" and "launch greedy" in done.stderr and "Warning" not in done.stderr
+    assert answer["value"] == oracle.value(gf.load(name), np.array(answer["order"]) - 1, shop=shop)

@@ -1,0 +1,108 @@
+"""A check of each CUDA kernel against an independent answer. They must pass, and must catch planted faults."""
+
+import numpy as np
+import pytest
+
+from gpuflow import backends
+from gpuflow.backends.chains import Greedy
+from gpuflow.backends.cuda.greedy import FOREVER
+from gpuflow.model.orders import InvalidRow
+from gpuflow.model.problem import Problem
+from tests.support import chain_model, samples
+
+# Short times make many ties. 67 jobs are three warps of sources, and 34 machines two to a lane.
+PROBLEMS = {
+    "packed": Problem.of(samples.instance(96, 3, top=9), "makespan", "permutation"),
+    "blocking": Problem.of(samples.instance(67, 5, top=9), "makespan", "blocking"),
+    "32 bits": Problem.of(samples.instance(36, 34, top=999), "makespan", "blocking"),
+    "64 bits, global memory": Problem.of(samples.instance(34, 45, top=10**10), "makespan", "permutation"),
+    "local memory": Problem.of(samples.instance(9, 67), "makespan", "blocking"),
+    "small": Problem.of(samples.instance(15, 10), "makespan", "permutation"),
+    "one machine": Problem.of(samples.instance(3, 1), "makespan", "blocking"),
+    "tardiness": Problem.of(samples.instance(35, 3, top=9, release=True), "weighted-tardiness", "blocking"),
+    "small, floats": Problem.of(samples.instance(9, 4, unit=3, setups=True), "earliness-tardiness", "permutation"),
+}
+
+
+def pair(case):
+    return backends.create("cuda", PROBLEMS[case]), backends.create("numpy", PROBLEMS[case])
+
+
+def assert_same(case, ask):
+    for found, expected in zip(*map(ask, pair(case)), strict=True):
+        np.testing.assert_array_equal(found, expected)
+
+
+def scores(case, count):
+    """A count of 135 goes to a thread each, and one of 3 to a warp each."""
+    jobs = PROBLEMS[case].n_jobs
+    orders = samples.orders(count, jobs)
+    assert_same(case, lambda backend: [backend.scores(orders, check=True)])
+    for job, entry in ((0, 1), (jobs - 1, 0), (jobs - 1, jobs), (0, -1)):
+        faulty = orders.copy()
+        faulty[-2:][faulty[-2:] == job] = entry
+        with pytest.raises(InvalidRow) as refusal:
+            pair(case)[0].scores(faulty, check=True)
+        assert refusal.value.row == count - 2
+
+
+def starts(case):
+    assert_same(case, lambda backend: [backend.starts(samples.orders(2, backend.problem.n_jobs))])
+
+
+def moves(case, kind=0):
+    jobs = PROBLEMS[case].n_jobs
+    assert_same(case, lambda backend: backend.best_moves(kind, samples.orders(2, jobs), 0, jobs))
+    assert_same(case, lambda backend: backend.best_moves(kind, samples.orders(1, jobs)[:, 1:], 1, jobs * 2 // 3))
+
+
+def descend(case, kind=0):
+    """From an order that NEH has built, which keeps the descent short, with two jobs exchanged."""
+    orders = pair(case)[1].insert_rest(samples.orders(2, PROBLEMS[case].n_jobs), 1)[0]
+    orders[:, [0, -1]] = orders[:, [-1, 0]]
+    assert_same(case, lambda backend: backend.descend(kind, orders))
+
+
+def insert(case):
+    jobs = PROBLEMS[case].n_jobs
+    assert_same(case, lambda backend: backend.insert_rest(samples.orders(2, jobs), max(1, jobs - 8)))
+
+
+def chains(case, launches, steps=1, *, greedy=None, temperature=5.0, seconds=np.inf):
+    """After each launch, the state of every chain and the leader must equal the model's. Gives what happened."""
+    (backend, reference), greedy = pair(case), greedy or Greedy(2, partial_search=True)
+    problem = backend.problem
+    found, (orders, scores) = (
+        backend.chains(greedy, 1, seconds),
+        reference.insert_rest(samples.orders(2, problem.n_jobs), 1),
+    )
+    leader, outsider = orders[np.argsort(-scores)].tolist()
+    found.restart(np.array(leader), scores.max())
+    models = [chain_model.Chain(problem, greedy, found._scan, int(seed)) for seed in _state(found)[0]["random"]]
+    for model in models:
+        model.restart(leader)
+    for launch in range(launches):
+        found._run(temperature, FOREVER, steps)
+        for model, chain, (current, best, trial, _) in zip(models, *_state(found), strict=True):
+            for _ in range(steps):
+                model.step(temperature)
+            trial = trial[: chain["length"]]
+            assert [current.tolist(), best.tolist(), trial.tolist()] == [model.current, model.best, model.trial]
+            assert [chain[name] for name in ("current", "best", "trial")] == list(
+                map(model.score, (current, best, trial))
+            )
+            assert chain["iterations"] == model.iterations
+        leader = chain_model.leader_after_meeting(models, leader)
+        assert (found.best()[0][0].tolist(), found.best()[1][0]) == (leader, models[0].score(leader))
+        assert found._iterations == min(model.iterations for model in models)
+        assert found.evaluations == _state(found)[0]["evaluations"].sum() > 0
+        if launch in (launches // 8, launches // 2):
+            found.regroup(np.array(outsider), scores.min())
+            leader = min(leader, outsider, key=models[0].score)
+            chain_model.regroup(models, leader)
+    return set().union(*(model.events for model in models))
+
+
+def _state(chains):
+    with chains._active():
+        return chains._chains.get().view(chains._chain_type), chains._orders.get()
