@@ -146,7 +146,7 @@ struct Scan {
   private:
     __device__ __forceinline__ Position* table(int side) const { return tables + side * (shop.jobs + 1); }
     __device__ __forceinline__ static int opposite(int side) { return TABLES - 1 - side; }
-    __device__ __forceinline__ int on_side(int side, int position) const { return side ? length - 1 - position : position; }
+    __device__ __forceinline__ int on_side(int side, int at) const { return side ? length - 1 - at : at; }
     __device__ __forceinline__ Score score_of(Time span) const { return shop.coefficients[MAKESPAN] * span; }
 
     __device__ __forceinline__ void write_times(int side, int job, int mirrored_job, Line& line) const {
@@ -167,13 +167,13 @@ struct Scan {
         front[M] = Word{};
     }
 
-    // Runs the job at `position` on the front, and gives the makespan with the moved job inserted after it.
+    // Runs the job `at` a position on the front, and gives the makespan with the moved job inserted after it.
     //
     // Three recurrences go down the machines one behind another: the passing job, the moved job, and the maximum.
     // Their instructions alternate, so that none needs the result of the one just before it.
-    __device__ __forceinline__ static Word pass_and_insert(const Position* position, Reader moved, Word (&front)[M + 1]) {
+    __device__ __forceinline__ static Word pass_and_insert(const Position* at, Reader moved, Word (&front)[M + 1]) {
         constexpr int LEAD = 1 + BLOCKING;  // of the passing job, in machines
-        Reader times{position[0].times}, tail{position[1].tail};
+        Reader times{at[0].times}, tail{at[1].tail};
         Word passing = front[0], inserted = {}, span = {};
         EACH_MACHINE
         for (int k = -LEAD; k <= M; k++) {
@@ -205,7 +205,8 @@ struct Scan {
 #pragma unroll 1
         for (int at = earliest + 1; at < length; at++) {
             if (at <= source) continue;
-            const Reader moved{HOLDS_MOVED ? held : own[smaller(source, at)].times};  // `at` keeps the loads in the loop
+            // `smaller` is always `source`, but keeps the compiler from hoisting those loads into registers.
+            const Reader moved{HOLDS_MOVED ? held : own[smaller(source, at)].times};
             shortest.meet(pass_and_insert(own + at, moved, front), at ^ flips);
         }
         Move best = no_move();

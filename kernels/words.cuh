@@ -26,7 +26,9 @@ __device__ __forceinline__ Word larger(Word a, Word b) {
 __device__ __forceinline__ Word of_lane_before(Word own) { return {of_lane_before(own.halves)}; }
 __device__ __forceinline__ Word of_lane_after(Word own) { return {of_lane_after(own.halves)}; }
 
-__device__ __forceinline__ Word word_for(int, Time in_shop, Time in_mirror) { return {unsigned(in_shop | in_mirror << 16)}; }
+__device__ __forceinline__ Word word_for(int, unsigned in_shop, unsigned in_mirror) {
+    return {in_shop | in_mirror << 16};
+}
 __device__ __forceinline__ Time time_in(Word word, int half) { return half ? word.halves >> 16 : word.halves & 0xffff; }
 __device__ __forceinline__ Word sides_swapped(Word word) { return {word.halves >> 16 | word.halves << 16}; }
 

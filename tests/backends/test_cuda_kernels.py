@@ -42,7 +42,8 @@ def test_other_kinds_of_move_equal_the_reference(emulate, kind):
 def test_chains_follow_the_model_step_by_step(emulate, case):
     emulate()
     events = kernel_checks.chains(case, launches=40, steps=1 if case == "small" else 5, temperature=20.0)
-    assert events >= {"gain", "no move", "accepted", "accepted though worse", "rejected"}
+    assert events >= {"gain", "accepted", "accepted though worse", "rejected"}
+    assert ("sideways" if case == "small" else "no move") in events
 
 
 def test_many_narrow_chains_follow_the_model(emulate):
@@ -64,16 +65,19 @@ def test_the_answers_do_not_depend_on_how_launches_are_cut(emulate, monkeypatch)
     assert all(sum(launch.name == name for launch in gpu.launches) > 4 for name in ("moves", "descend", "insert"))
 
 
-@pytest.mark.parametrize("longest", [0x7BFF, 0x7C00])
-def test_times_at_the_edge_of_packing(emulate, longest):
-    gpu, times = emulate(), np.array([[longest - 30, 1], [9, 4], [3, 5], [6, 2]])
-    times[0] = longest - times[1:].sum(), 0
+@pytest.mark.parametrize(("major", "limit"), [(8, 0x7C00), (9, 0x10000)])
+@pytest.mark.parametrize("beyond", [0, 1])
+def test_times_at_the_edge_of_packing(emulate, major, limit, beyond):
+    gpu, times = emulate(), np.array([[0, 0], [9, 4], [3, 5], [6, 2]])
+    gpu.properties["major"] = major
+    gpu.edit = lambda source, _: f"{source}\nconst unsigned raised = packed_limit = {limit};"
+    times[0] = limit - 1 + beyond - times.sum(), 0
     problem = Problem.of(gf.Instance(times), "makespan", "blocking")
     found, expected = (
         backends.create(name, problem).insert_rest(samples.orders(3, 4), 1) for name in ("cuda", "numpy")
     )
     assert all(map(np.array_equal, found, expected))
-    assert f"GF_PACKED {int(longest < 0x7C00)}" in gpu.launches[-1].source
+    assert f"GF_PACKED {1 - beyond}" in gpu.launches[-1].source
 
 
 def test_half_floats_order_packed_times_as_integers_do():

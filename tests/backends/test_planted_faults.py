@@ -13,6 +13,7 @@ from tests.support.cuda_on_host import KernelFault
 THREADS, WARPS = partial(check.scores, "tardiness", 135), partial(check.scores, "tardiness", 3)
 MOVES, DESCEND, INSERT = (partial(each, "blocking") for each in (check.moves, check.descend, check.insert))
 CHAINS = partial(check.chains, "small", launches=40, temperature=20.0)
+LONG_LAUNCHES = partial(check.chains, "small", launches=2, steps=40, temperature=200.0)
 WIDE_CHAINS = partial(check.chains, "packed", launches=2, steps=4, greedy=Greedy(2, True))
 
 # kernel, its check, the text, and what takes its place
@@ -40,7 +41,7 @@ LOGIC_FAULTS = [
     ("greedy", CHAINS, "gains ? 0 : chain.failures + scanned", "chain.failures + scanned"),
     ("greedy", CHAINS, "copy(current, trial, jobs)", "copy(best, trial, jobs)"),
     ("greedy", WIDE_CHAINS, "turn ? partner : share", "share"),
-    ("meet", CHAINS, "chains[chain].best < met.score", "chains[chain].current < met.score"),
+    ("meet", LONG_LAUNCHES, "chains[chain].best < met.score", "chains[chain].current < met.score"),
     ("meet", CHAINS, "ahead >= count / 2", "ahead < count / 2"),
     ("meet", CHAINS, "iterations < met.iterations", "iterations > met.iterations"),
 ]

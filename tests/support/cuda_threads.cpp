@@ -133,7 +133,8 @@ int run_launch(void (*kernel)(), char* dynamic_shared, long long capacity) {
     }
     kernel_call = kernel, shared_memory = dynamic_shared;
     gridDim.x = launch.grid, blockDim.x = launch.block;
-    if (__asan_poison_memory_region) __asan_poison_memory_region(dynamic_shared + launch.shared, capacity - launch.shared);
+    if (__asan_poison_memory_region)
+        __asan_poison_memory_region(dynamic_shared + launch.shared, capacity - launch.shared);
     if (__tsan_create_fiber) {
         main_thread.fiber = __tsan_get_current_fiber();
         for (unsigned index = 0; index < blockDim.x; index++) threads[index].fiber = __tsan_create_fiber(0);

@@ -21,7 +21,15 @@ def descend(launcher: Launcher, kind: int, orders: Array) -> tuple[Array, Array,
     for part, rows in launcher.parts(orders, row_bytes, scan.block * scan.thread_cells(length)):
         spares, reached = cupy.empty(rows.shape, np.int32), scores_of(launcher, rows)
         descents = cupy.zeros(len(rows) * DESCENT.itemsize, np.uint8)
-        arguments = rows, spares, length, kind, launcher.steps_per_launch(scan, len(rows), length), reached, descents
+        arguments = (
+            rows,
+            spares,
+            length,
+            int(kind),
+            launcher.steps_per_launch(scan, len(rows), length),
+            reached,
+            descents,
+        )
         while not launcher.halt[0]:
             unfinished = cupy.zeros(1, np.uint32)
             launcher.launch_scan("descend", scan, len(rows), *arguments, unfinished)

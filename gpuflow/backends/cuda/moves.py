@@ -14,7 +14,7 @@ class MoveScans:
     """The launches for the sources [first, last) of orders of one length."""
 
     def __init__(self, launcher: Launcher, kind: int, length: int, first: int, last: int) -> None:
-        self._launcher, self._kind, self._first, self._last = launcher, kind, first, last
+        self._launcher, self._kind, self._first, self._last = launcher, int(kind), int(first), int(last)
         self._scan = scan = Scan.of(launcher.layout, launcher.card, kind).with_threads(launcher.problem.n_jobs)
         self._per_block = scan.block if scan.tails else 1  # sources
         block_cells = scan.block * scan.thread_cells(length)

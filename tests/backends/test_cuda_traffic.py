@@ -1,0 +1,36 @@
+"""Launches, waits and bytes between the host and a GPU stay as few as they are."""
+
+import pytest
+
+from bench.cuda_traffic import Traffic, traffic
+from gpuflow import backends
+from gpuflow.algorithms.catalogue import ALGORITHMS
+from tests.support import kernel_checks, samples
+
+MOST = {
+    ("auto", "ig"): Traffic(18, 18, 2_200, 600),
+    ("beam", "neh"): Traffic(2, 4, 1_100, 100),
+    ("cwa", "woa"): Traffic(12, 15, 44_000, 4_400),
+    ("dsoma",): Traffic(15, 25, 690_000, 117_000),
+    ("cspbo", "spbo", "pareto-spbo"): Traffic(82, 83, 325_000, 32_500),
+    ("tlbo", "cuckoo"): Traffic(10, 11, 37_000, 3_700),
+    ("squirrel", "hdpso", "mpso"): Traffic(6, 7, 41_000, 4_100),
+    ("dabc", "moabc"): Traffic(14, 15, 12_000, 1_200),
+}
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_an_algorithms_traffic(emulate, algorithm):
+    (most,) = (limits for names, limits in MOST.items() if algorithm in names)
+    found = traffic(emulate(), algorithm)
+    assert all(0 < count <= limit for count, limit in zip(found, most)), found
+
+
+def test_a_descent_and_an_insertion_take_one_launch_whatever_their_steps(emulate):
+    gpu, problem = emulate(), kernel_checks.PROBLEMS["blocking"]
+    backend, orders = backends.create("cuda", problem), samples.orders(2, problem.n_jobs)
+    gpu.counts.clear()
+    assert backend.descend(0, orders)[2].min() > 10 * 32 * problem.n_jobs, "many steps"
+    backend.insert_rest(orders, 1)
+    assert [launch.name for launch in gpu.launches] == ["evaluate_warps", "descend", "insert"]
+    assert gpu.counts["syncs"] == 6 and gpu.counts["uploaded"] == 2 * orders.nbytes
