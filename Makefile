@@ -5,6 +5,9 @@ BIN = $(VENV)/bin
 # The CUDA version to test with: 12 if that is the newest that the driver takes, else 13.
 CUDA ?= $(if $(shell nvidia-smi 2>/dev/null | grep 'CUDA Version: 12'),12,13)
 
+# The tests start some hundreds of processes, and each would compile every module again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint bench
 
 demo: $(VENV)/.installed
@@ -30,5 +33,5 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[dev$(filter 12,$(CUDA))]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev$(filter 12,$(CUDA))]"
 	touch $@ $(VENV)/.installed

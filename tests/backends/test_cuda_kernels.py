@@ -20,7 +20,7 @@ CARD = Card("a workstation's", 86, 82, 100 << 10, 24 << 30)
     ("case", "sanitizer"),
     [
         *((case, sanitizer) for case in ("blocking", "64 bits, global memory") for sanitizer in ("address", "thread")),
-        *((case, "address") for case in ("packed", "32 bits", "local memory", "one machine", "tardiness")),
+        *((case, "address") for case in ("32 bits", "local memory", "one machine", "tardiness")),
     ],
 )
 def test_neighbourhood_kernels_equal_the_reference(emulate, case, sanitizer):

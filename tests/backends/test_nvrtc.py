@@ -22,6 +22,8 @@ PROBLEMS = {
     "setups, 64 bits": Problem.of(samples.instance(9, 7, top=10**10, release=True, setups=True), MIXED, "permutation"),
     "100 machines": Problem.of(samples.instance(9, 100, top=10**5), "flow-time", "blocking"),
 }
+# `descend` and `insert` add little to the scan that `moves` and `greedy` compile everywhere. By whether it has tails:
+FOR_EVERY_KERNEL = {True: (75, 86, 90), False: (80, 89, 120)}
 
 
 def launches_of(problem, gpu, architecture, monkeypatch):
@@ -40,8 +42,9 @@ def launches_of(problem, gpu, architecture, monkeypatch):
     backend.scores(orders.astype(np.int64), check=True)
     if problem.n_columns == 1:
         backend.best_moves(0, orders, 0, 2)
-        backend.descend(0, orders)
-        backend.insert_rest(orders, problem.n_jobs - 1)
+        if architecture in FOR_EVERY_KERNEL[problem.has_tails]:
+            backend.descend(0, orders)
+            backend.insert_rest(orders, problem.n_jobs - 1)
         chains = backend.chains(Greedy(2, True), 1, seconds=1000)
         chains.restart(orders[0], 0)
         chains.run_for(0, 0)

@@ -14,6 +14,7 @@ import gpuflow as gf
 from gpuflow.algorithms import auto, gpu_search
 from gpuflow.backends import break_even
 from gpuflow.backends.break_even import Work
+from gpuflow.backends.cpu.backend import CpuBackend
 from gpuflow.backends.cpu.chains import ThreadChains
 from gpuflow.backends.cuda.greedy import DeviceChains
 from gpuflow.model.problem import Problem
@@ -63,9 +64,10 @@ def test_a_gpu_is_started_once_it_would_have_repaid_that(emulate, slow_cores, mo
 
 def test_no_wait_shops_setups_and_small_populations_stay_on_the_cores(emulate, slow_cores, monkeypatch):
     gpu = emulate()
+    monkeypatch.setattr(CpuBackend, "scores", lambda *_: np.zeros((135, 1)))
     for instance, shop in ((INSTANCE, "no-wait"), (samples.instance(35, 5, setups=True), "permutation")):
-        gf.Evaluator(instance, shop=shop)(ORDERS)
-        assert gf.solve(instance, shop=shop, time_limit=0.05, device=0).backend == "cpu"
+        gf.Evaluator(instance, shop=shop, threads=1)(ORDERS)
+        assert not gpu.contexts and not gpu_search.can_join(Problem.of(instance, "makespan", shop))
     monkeypatch.undo()
     gpu = emulate()
     assert gf.solve(INSTANCE, algorithm="tlbo", iterations=3, device=0).backend == "cpu"

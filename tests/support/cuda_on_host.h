@@ -68,11 +68,11 @@ inline unsigned __byte_perm(unsigned low, unsigned high, unsigned choice) {
     return result;
 }
 
-// The stand-in is a card of sm_86, which takes this maximum on half floats. A later card has a higher limit.
+// The stand-in is a card of sm_86, which takes this maximum on half floats.
 inline unsigned packed_limit = 0x7c00;
 
 inline unsigned __vmaxu2(unsigned a, unsigned b) {
     const unsigned low = (a & 0xffff) > (b & 0xffff) ? a & 0xffff : b & 0xffff, high = (a > b ? a : b) >> 16;
-    if (low >= packed_limit || high >= packed_limit) host::require(false, "a packed time is past the finite half floats");
+    if (low >= packed_limit || high >= packed_limit) host::require(false, "a packed time is past its limit");
     return high << 16 | low;
 }

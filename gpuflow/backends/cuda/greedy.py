@@ -66,7 +66,7 @@ class DeviceChains(FreeChains):
         self._launcher, self._greedy, self._seeds = launcher, greedy, np.random.default_rng(seed)
         problem, spread = launcher.problem, Spread.of(launcher.layout, launcher.card, seconds)
         self.count, self._scan = spread.count, spread.scan
-        self._meet = Variant("meet", 256, (("SCORE", C_TYPES[problem.dtype.name]),))
+        self._meet = Variant("meet", 64, (("SCORE", C_TYPES[problem.dtype.name]),))
         self._chain_type = chain_type(problem.dtype)
         self._leader = np.zeros(1, leader_type(problem.dtype, problem.n_jobs))  # as it last came from the device
         self._slice_steps = 1.0
