@@ -38,9 +38,9 @@ def _cases(name: str) -> Iterator[tuple[str, Problem, list[Check]]]:
     """On a GPU the sizes cross warps of jobs and of machines, tiles, and what registers and shared memory hold."""
     searches: list[Check] = [_batches, _moves, _descents, _insertions, _greedy]
     yield "makespan", _problem(70, 7), searches
-    yield "blocking, 34 machines, long times", _problem(35, 34, shop="blocking", longest=9000), searches
+    yield "blocking, tails past shared memory", _problem(90, 34, shop="blocking", longest=9000), searches
     yield "tardiness", _problem(35, 5, "weighted-tardiness", "blocking"), searches
-    yield "past shared memory", _problem(1100, 20, longest=99_000), [_batches, _moves, _insertions]
+    yield "times past shared memory", _problem(1100, 20, longest=99_000), [_batches, _moves, _insertions]
     yield "past registers", _problem(9, 67, ALL_TERMS, release=True), [_batches]
     yield "no-wait, release dates", _problem(11, 7, ALL_TERMS, "no-wait", release=True), [_batches]
     yield "setups, 64 bits", _problem(11, 7, ALL_TERMS, longest=10**11, setups=True), [_batches]

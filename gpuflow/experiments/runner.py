@@ -26,7 +26,7 @@ class Missing(NamedTuple):
     number: int  # the cell's id in the store
     cell: Cell
     seeds: list[int]
-    had_gpu: bool | None  # its stored runs, if it has any
+    had_gpu: bool | None  # its stored runs, if it has any and a GPU can join it
 
 
 @dataclass
@@ -118,12 +118,13 @@ def _run_seconds(campaign: Campaign, cell: Cell, pilots: dict[object, float]) ->
 
 
 def _missing(campaign: Campaign, store: Store | None) -> tuple[list[Missing], Tally]:
-    ids, finished, had_gpu = (store.cell_ids(), store.finished(), store.had_gpu()) if store else ({}, set(), {})
+    ids, finished = (store.cell_ids(), store.finished()) if store else ({}, set())
     missing = []
     for cell in campaign.cells:
         number = ids.get((cell.instance.name, cell.label), -1)
         if seeds := [seed for seed in campaign.seeds if (number, seed) not in finished]:
-            missing.append(Missing(number, cell, seeds, had_gpu.get(number)))
+            had_gpu = store.had_gpu(number) if store and cell.gpu_can_join else None
+            missing.append(Missing(number, cell, seeds, had_gpu))
     missing.sort(key=lambda each: -_effort(each.cell))  # long runs first, so that the workers end together
     total = len(campaign.cells) * len(campaign.seeds)
     stored = total - sum(len(each.seeds) for each in missing)

@@ -154,10 +154,11 @@ class Store:
         """The cell and seed of each run that has a result."""
         return set(map(tuple, self._db.execute("SELECT cell, seed FROM runs WHERE error IS NULL")))
 
-    def had_gpu(self) -> dict[int, bool]:
-        """For each cell with results, whether most of them were made with a GPU."""
-        query = "SELECT cell, AVG(backend LIKE '%cuda') > 0.5 FROM runs WHERE error IS NULL GROUP BY cell"
-        return {cell: bool(most) for cell, most in self._db.execute(query)}
+    def had_gpu(self, cell: int) -> bool | None:
+        """Whether most of a cell's results were made with a GPU, or None if it has none."""
+        query = "SELECT AVG(backend LIKE '%cuda') FROM runs WHERE cell = ? AND error IS NULL"
+        (share,) = self._db.execute(query, (cell,)).fetchone()
+        return None if share is None else share > 0.5
 
     def add(self, records: list[Record]) -> None:
         """On disk when this returns. A result replaces an earlier failure, and nothing replaces a result."""

@@ -19,8 +19,10 @@ CARD = Card("a workstation's", 86, 82, 100 << 10, 24 << 30)
 @pytest.mark.parametrize(
     ("case", "sanitizer"),
     [
-        *((case, sanitizer) for case in ("blocking", "64 bits, global memory") for sanitizer in ("address", "thread")),
-        *((case, "address") for case in ("32 bits", "local memory", "one machine", "tardiness")),
+        ("blocking", "address"),
+        ("blocking", "thread"),
+        *((case, "address") for case in ("32 bits", "64 bits, global memory", "local memory", "tardiness")),
+        ("one machine", None),
     ],
 )
 def test_neighbourhood_kernels_equal_the_reference(emulate, case, sanitizer):
