@@ -96,7 +96,9 @@ def _moves(backend: Backend, reference: Backend) -> bool:
 
 
 def _descents(backend: Backend, reference: Backend) -> bool:
-    orders = reference.insert_rest(sample_orders(1, backend.problem.n_jobs), 1)[0]
+    """From near a local optimum, since the reference is slow."""
+    orders = backend.descend(INSERTION, sample_orders(1, backend.problem.n_jobs))[0]
+    orders[0, [0, -1]] = orders[0, [-1, 0]]
     return answers_agree(backend, reference, lambda each: each.descend(INSERTION, orders))
 
 
