@@ -15,7 +15,7 @@ from gpuflow.experiments.config import campaign_of, load_campaign
 from gpuflow.experiments.placement import Place, Workers, place_of
 from tests.support import stand_in_site
 
-CONFIG = {"instances": ["ta021"], "algorithms": ["ig", {"name": "tlbo", "iterations": 2}], "time_limit": 0.2}
+CONFIG = {"instances": ["ta021"], "algorithms": ["ig", {"name": "tlbo", "iterations": 2}], "time_limit": 1}
 
 
 @pytest.fixture
