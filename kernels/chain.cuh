@@ -1,4 +1,4 @@
-// The state of iterated greedy, which stays on the device. As CHAIN and LEADER in gpuflow/backends/cuda/greedy.py.
+// The state of iterated greedy, which stays on the device. gpuflow/backends/cuda/greedy.py declares the same fields.
 
 enum Order { CURRENT, BEST, TRIAL, SPARE, N_ORDERS };
 enum Phase { RESTART, DESTROY, SEARCH_PARTIAL, REBUILD, SEARCH };

@@ -42,7 +42,7 @@ class GpuSearch:
         self._find: Array | None = None  # that the run has not been given
         long_and_large = run.seconds >= WORTH_STARTING_SECONDS and run.n_jobs >= WORTH_STARTING_JOBS
         wanted = run.is_timed and (long_and_large or run.backend.device is not None)
-        if wanted and isinstance(run.backend, RoutedBackend) and can_join(run.problem):
+        if wanted and isinstance(run.backend, RoutedBackend) and can_join(settings.problem):
             self._router = run.backend
             self._chains = self._router.gpu_chains(settings.problem, settings.greedy, run.new_seed(), run.seconds)
         if self._chains:
@@ -89,8 +89,11 @@ class GpuSearch:
                 self._stopping.wait(0.01)
                 continue
             progress = (fraction - began) / (1 - began)
-            if run.best is not known and (offered := self._score_of((known := run.best)[0])) < score:
-                chains.regroup(known[0], score := offered)
+            previous, known = known, run.best
+            offered = score if known is previous else self._score_of(known[0])
+            if offered < score:
+                score = offered
+                chains.regroup(known[0], score)
             elif int(progress * MEETINGS) > meetings:
                 meetings = int(progress * MEETINGS)
                 chains.regroup()

@@ -48,8 +48,8 @@ def first_gpu_address() -> str | None:
         return None
 
 
-def start_gpu(backend: str, device: int | None) -> None:
-    """Raises a `BackendError` that says why this backend cannot be used. It makes a context."""
+def start_backend(backend: str, device: int | None) -> None:
+    """Raises a `BackendError` that says why this backend cannot be used. On a GPU it makes a context."""
     backends.create(backend, Problem.of(Instance([[1]]), "makespan", "permutation"), device=device)
 
 

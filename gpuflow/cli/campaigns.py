@@ -100,10 +100,9 @@ def _forecast(
         gpus = f"{workers.with_gpu or 'none'} with a GPU"
         facts.append(("workers", f"{workers.count}, each with {_counted(workers.threads, 'thread')}; {gpus}"))
         facts += [("where", f"{_counted(runs, 'run')} {place.value}") for place, runs in outlook.runs.items()]
-        joinable = campaign.backend == "auto" and any(cell.gpu_can_join for cell in campaign.cells)
         if outlook.runs[Place.CORES_AND_GPU] and not workers.with_gpu:
             facts.append(("note", f"a run on a GPU will fail: {NO_GPU_NOW}"))
-        elif joinable and 0 < workers.with_gpu < workers.count:
+        elif campaign.gpu_can_join and 0 < workers.with_gpu < workers.count:
             note = "runs with a time limit are compared, so they get a GPU only if every worker has one"
             facts.append(("note", f"{note}; `threads: all` in the config starts one worker to a GPU"))
     return [*facts, ("expected time", f"about {duration(outlook.seconds)} on {_counted(workers.count, 'worker')}")]

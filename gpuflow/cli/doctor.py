@@ -10,8 +10,6 @@ from gpuflow._version import __version__
 from gpuflow.backends.base import NoDevice
 from gpuflow.cli.display import announcing_compilation, print_facts
 from gpuflow.model.errors import one_of
-from gpuflow.model.instance import Instance
-from gpuflow.model.problem import Problem
 
 _PACKAGES = ("numpy", "numba", "llvmlite", "cupy", "cupy-cuda12x", "cupy-cuda13x", "numba-cuda", "distributed")
 
@@ -26,7 +24,7 @@ def doctor(self_test: bool, backend: str | None, device: int | None) -> None:
     Exits 0 without a GPU, and 1 if a self-test fails.
     """
     from gpuflow.backends.cpu.vectors import VECTOR_BYTES
-    from gpuflow.backends.hardware import processor_name
+    from gpuflow.backends.hardware import processor_name, start_backend
 
     names = [one_of("backend", backend, backends.BACKENDS)] if backend else list(backends.BACKENDS)
     facts = [
@@ -39,7 +37,7 @@ def doctor(self_test: bool, backend: str | None, device: int | None) -> None:
     usable = []
     for name in names:
         try:
-            backends.create(name, Problem.of(Instance([[1]]), "makespan", "permutation"), device=device)
+            start_backend(name, device)
         except Exception as error:  # a broken installation is what this command is for
             facts.append((name, f"not usable: {error}"))
         else:

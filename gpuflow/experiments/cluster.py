@@ -38,7 +38,7 @@ class ClusterPool:
     def __init__(self, campaign: Campaign, address: str) -> None:
         self._campaign, self._address = campaign, address
         self._surveys: dict[str, Survey] = {}
-        self._wants_gpus = campaign.backend == "auto" and any(cell.gpu_can_join for cell in campaign.cells)
+        self._wants_gpus = campaign.gpu_can_join
 
     @cached_property
     def workers(self) -> Workers:

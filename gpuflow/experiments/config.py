@@ -40,8 +40,8 @@ class Cell:
     settings: dict[str, Any]
     factors: dict[str, Any]  # its place in a parameter grid
     shares_batches: bool
-    gpu_can_join: bool  # with chains of its own, in a search that has a time limit
-    gpu_can_serve: bool  # its batches, with no effect on its result
+    gpu_can_join: bool  # under `auto`, with chains of its own, in a search that has a time limit
+    gpu_can_serve: bool  # under `auto`, its batches, with no effect on its result
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,10 @@ class Campaign:
     cells: list[Cell]
     seeds: list[int]
     best_known: dict[str, float | None]  # by instance name
+
+    @property
+    def gpu_can_join(self) -> bool:
+        return any(cell.gpu_can_join for cell in self.cells)
 
     def with_threads(self, threads: int) -> "Campaign":
         cells = [replace(cell, settings=cell.settings | {"threads": threads}) for cell in self.cells]
@@ -197,7 +201,7 @@ def _cell(
         **common,
     }
     shares = plan.limits.seconds is None and plan.algorithm.iterations is not None
-    joins = plan.algorithm.has_chains and plan.limits.iterations is None and can_join(problem)
-    return Cell(
-        problem.instance, variant["label"], settings, variant["factors"], shares, joins, shares and suits_gpu(problem)
-    )
+    routed = plan.backend == "auto"
+    joins = routed and plan.algorithm.has_chains and plan.limits.iterations is None and can_join(problem)
+    serves = routed and shares and suits_gpu(problem)
+    return Cell(problem.instance, variant["label"], settings, variant["factors"], shares, joins, serves)

@@ -14,7 +14,7 @@ from typing import Any
 
 from gpuflow.backends import GPU_BACKENDS
 from gpuflow.backends.base import GpuWarning, NoDevice
-from gpuflow.backends.hardware import gpu_names, start_gpu
+from gpuflow.backends.hardware import gpu_names, start_backend
 from gpuflow.backends.threads import usable_cores
 from gpuflow.experiments.config import Campaign
 from gpuflow.experiments.placement import Workers
@@ -87,11 +87,10 @@ class LocalPool:
     def _gpus(self) -> list[str]:
         """As entries of CUDA_VISIBLE_DEVICES."""
         campaign = self._campaign
-        joins = any(cell.gpu_can_join for cell in campaign.cells)
-        wanted = campaign.backend == "auto" and (joins or any(cell.gpu_can_serve for cell in campaign.cells))
-        count = len(gpu_names()) if wanted or self._named_gpu else 0
+        wanted = self._named_gpu or campaign.gpu_can_join or any(cell.gpu_can_serve for cell in campaign.cells)
+        count = len(gpu_names()) if wanted else 0
         visible = (os.environ.get("CUDA_VISIBLE_DEVICES") or ",".join(map(str, range(count)))).split(",")[:count]
-        if not (wanted and joins and self._count_with(count) <= count):
+        if not (campaign.gpu_can_join and self._count_with(count) <= count):
             return visible
         # Runs will depend on these, so one that is of no use must be known now.
         faults = _faults("cuda", count)
@@ -114,7 +113,7 @@ def _faults(backend: str, gpus: int) -> list[BackendError | None]:
 def _fault(backend: str, device: int) -> BackendError | None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     try:
-        start_gpu(backend, device)
+        start_backend(backend, device)
     except BackendError as error:
         return error
     return None

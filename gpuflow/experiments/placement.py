@@ -27,9 +27,8 @@ class Place(Enum):
 
 def place_of(cell: Cell, workers: Workers, had_gpu: bool | None) -> Place:
     """`had_gpu` tells of the cell's stored runs, if it has any."""
-    backend = cell.settings["backend"]
-    if backend != "auto":
-        return Place.GPU if backend in GPU_BACKENDS else Place.CORES
+    if cell.settings["backend"] in GPU_BACKENDS:
+        return Place.GPU
     if cell.gpu_can_join:
         every_worker_has_one = workers.with_gpu == workers.count
         return Place.CORES_AND_GPU if (every_worker_has_one if had_gpu is None else had_gpu) else Place.CORES

@@ -50,7 +50,6 @@ class Tally:
 @dataclass(frozen=True)
 class Forecast:
     tally: Tally
-    workers: Workers
     runs: Counter[Place]  # that are to do
     seconds: float
 
@@ -98,7 +97,7 @@ def forecast(campaign: Campaign, folder: Path | None, workers: Workers) -> Forec
         runs[place] += len(seeds)
         seconds[place] += _run_seconds(campaign, cell, pilots) * len(seeds)
     on_gpu_workers = seconds[Place.CORES_AND_GPU] / workers.with_gpu if workers.with_gpu else 0
-    return Forecast(tally, workers, runs, max(sum(seconds.values()) / workers.count, on_gpu_workers))
+    return Forecast(tally, runs, max(sum(seconds.values()) / workers.count, on_gpu_workers))
 
 
 def _run_seconds(campaign: Campaign, cell: Cell, pilots: dict[object, float]) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from gpuflow._version import __version__
 from gpuflow.algorithms.result import Result
 from gpuflow.algorithms.solve import replicate
-from gpuflow.backends.hardware import gpu_names, processor_name, start_gpu
+from gpuflow.backends.hardware import gpu_names, processor_name, start_backend
 from gpuflow.model.instance import Instance
 
 Record = dict[str, Any]  # a row of the store's `runs` table
@@ -32,7 +32,7 @@ class Task:
 def perform(task: Task) -> list[Record]:
     try:
         if task.needs_gpu:
-            start_gpu("cuda", 0)  # fail now, and not after the whole time limit
+            start_backend("cuda", 0)  # fail now, and not after the whole time limit
         results = replicate(task.instance, seeds=task.seeds, **task.options)
     except Exception as error:  # recorded, so that the rest of the campaign goes on
         return task.failed(f"{type(error).__name__}: {error}")

@@ -69,11 +69,6 @@ class Scan:
         by_memory = self.card.shared_bytes // (self.shared_bytes + STATIC_BYTES + RESERVED_BYTES)
         return max(1, min(self.most_warps // self.warps, by_memory))
 
-    @property
-    def sources(self) -> int:
-        """Whose moves one step scores."""
-        return WARP if self.tails else 1
-
     def thread_cells(self, length: int) -> int:
         """The work of one thread in one step, in cells of a plain evaluation."""
         passes = 3 if self.tails else -(-length // self.block)
