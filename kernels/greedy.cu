@@ -49,7 +49,9 @@ greedy(SHOP_PARAMETERS, void* scratch, int removals, int partial_search, double 
         const int shares = scan.shares();
         if (chain.share >= shares) chain.share = 0;
         const unsigned salt = draw(chain) | 1;
-        const Move move = best_of_block(rebuilds ? scan.of_next_job(salt) : scan.in_shares(chain.share, salt));
+        FirstGain first_gain{chain.trial};
+        const Move own = rebuilds ? scan.of_next_job(salt) : scan.in_shares(chain.share, salt, first_gain);
+        const Move move = best_of_block(own);
 
         // A search takes sideways moves too, and ends when a whole round of shares has gained nothing.
         const bool gains = move.source >= 0 && move.score < chain.trial;
@@ -64,7 +66,9 @@ greedy(SHOP_PARAMETERS, void* scratch, int removals, int partial_search, double 
             continue;
         }
         const int scanned = smaller(shares - chain.share, int(Scan::SHARES));
-        chain.evaluations += Offset(chain.length) * (chain.length - 1) * scanned / shares;
+        // The count is close, not exact. Lanes join in one by one, so a first stretch has half the moves of another.
+        const Offset moves = Offset(chain.length) * (chain.length - 1) * scanned / shares;
+        chain.evaluations += moves * (2 * first_gain.stretches - 1) / (2 * scan.stretches() - 1);
         chain.share += scanned;
         chain.failures = gains ? 0 : chain.failures + scanned;
         if (chain.failures < shares) continue;

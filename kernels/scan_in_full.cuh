@@ -17,6 +17,7 @@ struct Scan {
 
     __device__ __forceinline__ Score score() const { return score_after(INSERTION, 0, 0, length); }
     __device__ __forceinline__ int shares() const { return length; }
+    __device__ __forceinline__ int stretches() const { return 1; }
 
     __device__ __forceinline__ Move from_sources(int kind, int first) const {
         return from_source(kind, first, length, -1, 0);
@@ -26,7 +27,8 @@ struct Scan {
         return from_source(INSERTION, length, length + 1, -1, salt);
     }
 
-    __device__ __forceinline__ Move in_shares(int first, unsigned salt) const {
+    __device__ __forceinline__ Move in_shares(int first, unsigned salt, FirstGain& first_gain) const {
+        first_gain.stretches = 1;
         return from_source(INSERTION, first, length, first, salt);
     }
 

@@ -94,14 +94,19 @@ struct Scan {
     __device__ __forceinline__ int windows() const { return larger(1, (length + WARP - 2) / WARP); }
     __device__ __forceinline__ int shares() const { return (windows() + SIDES_IN_WORD - 1) / SIDES_IN_WORD; }
 
-    __device__ __forceinline__ Move in_shares(int first, unsigned salt) const {
-        const int share = first + threadIdx.x / WARP, partner = windows() - 1 - share;
-        const int sweeps = share >= shares() ? 0 : TABLES == 1 && partner == share ? 1 : 2;
+    // A stretch is 32 targets of a sweep. Every share has the same number, so the warps can meet after each.
+    __device__ __forceinline__ int stretches() const { return windows() + 1; }
+
+    __device__ __forceinline__ Move in_shares(int first, unsigned salt, FirstGain& first_gain) const {
+        const int own = first + threadIdx.x / WARP, share = smaller(own, shares() - 1);
+        const int partner = windows() - 1 - share;
+        const int sweeps = own >= shares() ? 0 : TABLES == 1 && partner == share ? 1 : 2;
         Move best = no_move();
 #pragma unroll 1
-        for (int turn = 0; turn < sweeps; turn++) {
+        for (int turn = 0; turn < 2 && !first_gain.is_found; turn++) {
             const int earliest = (turn ? partner : share) * WARP;
-            best.keep_better(sweep(turn % TABLES, earliest + threadIdx.x % WARP, earliest, salt));
+            const int source = turn < sweeps ? earliest + threadIdx.x % WARP : length;  // an idle warp only meets
+            best.keep_better(sweep(turn % TABLES, source, earliest, salt, &first_gain));
         }
         return best;
     }
@@ -118,7 +123,7 @@ struct Scan {
 #pragma unroll 1
         for (; side < 2; side += stride) {
             const int own = source >= last ? length : on_side(side, source);
-            best.keep_better(sweep(side, own, side ? length - last : first, 0));
+            best.keep_better(sweep(side, own, side ? length - last : first, 0, nullptr));
         }
         return best;
     }
@@ -192,7 +197,7 @@ struct Scan {
 
     // Each lane takes out its job at `source`, and tries it at every later place of this side. `earliest` is the
     // least source in the warp; a lane waits until the targets have passed its own.
-    __device__ __forceinline__ Move sweep(int side, int source, int earliest, unsigned salt) const {
+    __device__ __forceinline__ Move sweep(int side, int source, int earliest, unsigned salt, FirstGain* stop) const {
         const Position* own = table(side);
         const bool has_targets = source < length - 1;
         Word front[M + 1];
@@ -203,11 +208,17 @@ struct Scan {
         const unsigned flips = salt ? scrambled(salt + source) & 0xffff : side ? ~0u : 0;
         Shortest shortest;
 #pragma unroll 1
-        for (int at = earliest + 1; at < length; at++) {
-            if (at <= source) continue;
-            // `smaller` is always `source`, but keeps the compiler from hoisting those loads into registers.
-            const Reader moved{HOLDS_MOVED ? held : own[smaller(source, at)].times};
-            shortest.meet(pass_and_insert(own + at, moved, front), at ^ flips);
+        for (int at = earliest + 1; at < length;) {
+            const int end = stop ? smaller(at + WARP, length) : length;
+#pragma unroll 1
+            for (; at < end; at++) {
+                if (at <= source) continue;
+                // `smaller` is always `source`, but keeps the compiler from hoisting those loads into registers.
+                const Reader moved{HOLDS_MOVED ? held : own[smaller(source, at)].times};
+                shortest.meet(pass_and_insert(own + at, moved, front), at ^ flips);
+            }
+            const Time least = smaller(shortest.span(0), shortest.span(SIDES_IN_WORD - 1));
+            if (stop && stop->after_stretch(has_targets && source < end - 1 && score_of(least) < stop->to_beat)) break;
         }
         Move best = no_move();
         for (int half = 0; has_targets && half < SIDES_IN_WORD; half++) {

@@ -63,9 +63,13 @@ class Chain:
         failures = 0
         while True:
             (shares, count), salt, before = self._shares_to_scan(), self._draw() | 1, self.score(self.trial)
-            groups = [group for share in shares for group in self._groups_of(share, salt) if group]
-            moved = inserted(self.trial, *self._best_of(self.trial, groups, salt)) if groups else self.trial
-            change = np.sign(self.score(moved) - before)
+            stretches = self._windows() + 1 if self._scan.tails else 1
+            for scanned in range(1, stretches + 1):
+                groups = [group for share in shares for group in self._groups_of(share, salt, scanned) if group]
+                moved = inserted(self.trial, *self._best_of(self.trial, groups, salt)) if groups else self.trial
+                if (change := np.sign(self.score(moved) - before)) < 0:
+                    self.events.add("ended early" if scanned < stretches else "gain")
+                    break
             self.events.add(("gain", "sideways", "no move")[int(change) + 1])
             self.trial = moved if change <= 0 else self.trial
             self._share, failures = shares.stop, 0 if change < 0 else failures + len(shares)
@@ -91,17 +95,20 @@ class Chain:
     def _windows(self):
         return max(1, math.ceil((len(self.trial) - 1) / 32))
 
-    def _groups_of(self, share, salt):
-        """A share's moves, in groups. With tails, a group is one source's moves to one side, ranked for ties."""
+    def _groups_of(self, share, salt, stretches):
+        """The moves in a share's first stretches. With tails, a group is one source's to one side, ranked for ties."""
         last = len(self.trial) - 1
         if not self._scan.tails:
             return [[(share, target) for target in range(last + 1) if target != share]]
         partner, groups = self._windows() - 1 - share, []
-        sweeps = {(0, share), (1, partner)} | ({(1, share), (0, partner)} if self._scan.packed else set())
-        for mirrored, window in sweeps:
+        left = stretches - (self._windows() - share)  # for the second sweep
+        sweeps = [(0, share, stretches), (1, partner, left)]
+        if self._scan.packed:
+            sweeps = [(side, *sweep[1:]) for sweep in sweeps[: 1 + (partner != share)] for side in (0, 1)]
+        for mirrored, window, own in sweeps:
             for source in range(32 * window, 32 * window + 32):
-                flips = scrambled(salt + source) % 2**16
-                targets = sorted(range(source + 1, last + 1), key=lambda target: target ^ flips)
+                flips, farthest = scrambled(salt + source) % 2**16, min(last, 32 * (window + own))
+                targets = sorted(range(source + 1, farthest + 1), key=lambda target: target ^ flips)
                 groups.append([(last - source, last - at) if mirrored else (source, at) for at in targets])
         return [Ranked(group) for group in groups]
 

@@ -149,4 +149,13 @@ int run_launch(void (*kernel)(), char* dynamic_shared, long long capacity) {
 }  // namespace host
 
 void __syncthreads() { host::wait(host::of_block, blockDim.x, true); }
+
+int __syncthreads_or(int condition) {
+    static bool votes[2];  // in turn, like a barrier's tokens
+    bool& any = votes[host::of_block.passes % 2];
+    any = condition || (host::of_block.arrived && any);
+    __syncthreads();
+    return any;
+}
+
 void __syncwarp() { host::wait(host::of_warp[threadIdx.x / host::WARP], host::WARP, true); }

@@ -4,6 +4,7 @@ struct Dimension { unsigned x; };
 extern Dimension threadIdx, blockIdx, blockDim, gridDim;
 
 void __syncthreads();
+int __syncthreads_or(int condition);
 void __syncwarp();
 
 namespace host {
