@@ -49,7 +49,7 @@ def launches_of(layout: Layout, architecture: int) -> dict[str, tuple[Variant, i
         "greedy": spread_of(layout, architecture).scan,
     }
     return {
-        "evaluate_threads": threads_variant(layout, np.dtype(np.int32), check=True),
+        "evaluate": threads_variant(layout, np.dtype(np.int32), check=True),
         **{name: (layout.variant(name, 64), 0) for name in ("evaluate_warps", "start_times")},
         **{name: (scan.variant(name), scan.shared_bytes) for name, scan in scans.items()},
     }
@@ -109,9 +109,9 @@ def evaluation() -> None:
     rows = []
     for shop in SHOPS:
         for sm in (86, 90):
-            loop = inner_loop(launches_of(layout_of(100, 20, shop), sm)["evaluate_threads"][0], sm, 19)
+            loop = inner_loop(launches_of(layout_of(100, 20, shop), sm)["evaluate"][0], sm, 19)
             rows.append([shop, f"sm_{sm}", most_common(loop), verdict(len(loop) / 20, at_most=4)])
-    title = "SASS in the inner loop of evaluate_threads, with its order check, at 20 machines"
+    title = "SASS in the inner loop of evaluate, with its order check, at 20 machines"
     table(title, ["shop", "", "most common", "per cell"], rows)
 
 
@@ -140,7 +140,7 @@ def bank_conflicts() -> None:
             [np.bincount(np.unique(random.integers(jobs, size=32)) * words % 32).max() for _ in range(5000)]
         )
         rows.append([jobs, f"{passes:.2f}"])
-    title = "Expected shared-memory passes for a load of times in evaluate_threads (1 means no conflict)"
+    title = "Expected shared-memory passes for a load of times in evaluate (1 means no conflict)"
     table(title, ["jobs", "passes"], rows)
 
 

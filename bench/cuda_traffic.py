@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import gpuflow as gf
 from bench.common import table
-from gpuflow.algorithms.catalogue import ALGORITHMS
+from gpuflow.runs.catalogue import ALGORITHMS
 
 INSTANCE = gf.generate(20, 5, seed=3)
 ITERATIONS = 4

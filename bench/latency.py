@@ -45,7 +45,7 @@ def starting() -> None:
 
 
 def stopping() -> None:
-    from gpuflow.algorithms.catalogue import ALGORITHMS
+    from gpuflow.runs.catalogue import ALGORITHMS
 
     rows, instance = [], gf.generate(500, 20, tardiness_factor=0.4, due_date_range=0.6)
     for name, algorithm in ALGORITHMS.items():

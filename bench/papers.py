@@ -14,9 +14,9 @@ import yaml
 import gpuflow as gf
 from bench.campaigns import arguments, by, run
 from bench.common import finish, need_data, table, verdict
-from gpuflow.algorithms.catalogue import ALGORITHMS
 from gpuflow.chaos.maps import SOURCES
 from gpuflow.experiments.config import shipped_configs
+from gpuflow.runs.catalogue import ALGORITHMS
 
 SIZES = ["20x5", "20x10", "20x20", "50x5", "50x10", "50x20", "100x5", "100x10", "100x20", "200x10", "200x20", "500x20"]
 DSOMA_APRD = dict(zip(SIZES, [0.46, 2.40, 3.30, 4.81, 6.23, 6.62, 2.24, 5.90, 5.14, 4.03, 3.99, 3.23]))

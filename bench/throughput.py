@@ -164,8 +164,8 @@ def gpus() -> None:
 
 
 if __name__ == "__main__":
-    from gpuflow.backends.cpu.vectors import VECTOR_BYTES
     from gpuflow.backends.hardware import processor_name
+    from gpuflow.simd.vectors import VECTOR_BYTES
 
     print(f"{processor_name()}, {8 * VECTOR_BYTES}-bit vectors")
     baseline = build_baseline()

@@ -9,12 +9,6 @@ from typing import TYPE_CHECKING, Any
 from gpuflow._version import __version__
 
 if TYPE_CHECKING:
-    from gpuflow.algorithms.random_key_objective import RandomKeyObjective as RandomKeyObjective
-    from gpuflow.algorithms.result import Improvement as Improvement
-    from gpuflow.algorithms.result import Progress as Progress
-    from gpuflow.algorithms.result import Result as Result
-    from gpuflow.algorithms.solve import replicate as replicate
-    from gpuflow.algorithms.solve import solve as solve
     from gpuflow.chaos.stream import RandomStream as RandomStream
     from gpuflow.decision.front import Front as Front
     from gpuflow.decision.front import hypervolume as hypervolume
@@ -38,12 +32,18 @@ if TYPE_CHECKING:
     from gpuflow.model.schedule import schedule as schedule
     from gpuflow.plots.front import plot_front as plot_front
     from gpuflow.plots.gantt import plot_gantt as plot_gantt
+    from gpuflow.runs.random_key_objective import RandomKeyObjective as RandomKeyObjective
+    from gpuflow.runs.result import Improvement as Improvement
+    from gpuflow.runs.result import Progress as Progress
+    from gpuflow.runs.result import Result as Result
+    from gpuflow.runs.solve import replicate as replicate
+    from gpuflow.runs.solve import solve as solve
 
 # Each module is imported on first use, which keeps `import gpuflow` quick and free of side effects.
 _EXPORTS = {
-    "algorithms.random_key_objective": ["RandomKeyObjective"],
-    "algorithms.result": ["Improvement", "Progress", "Result"],
-    "algorithms.solve": ["replicate", "solve"],
+    "runs.random_key_objective": ["RandomKeyObjective"],
+    "runs.result": ["Improvement", "Progress", "Result"],
+    "runs.solve": ["replicate", "solve"],
     "chaos.stream": ["RandomStream"],
     "decision.front": ["Front", "hypervolume"],
     "decision.topsis": ["chaotic_weights", "topsis"],

@@ -27,7 +27,7 @@ def answers_agree(backend: Backend, judge: Backend, ask: Callable[[Backend], Seq
 def scores_are_true(judge: Backend, orders: Array, scores: Array) -> bool:
     """Whether whole orders are permutations, and score as is claimed."""
     try:
-        return same(judge, [scores], [judge.scores(orders, check=True)[:, 0]])
+        return same(judge, [scores], [judge.host_scores(orders, check=True)[:, 0]])
     except InvalidRow:
         return False
 
@@ -37,7 +37,7 @@ def steps_agree(chains: FreeChains, judge: Backend, steps: int) -> bool:
     for _ in range(steps):
         order, score = chains.try_steps(1)
         is_partial_order = len(order) > 0 and len(np.intersect1d(order, np.arange(judge.problem.n_jobs))) == len(order)
-        if not is_partial_order or not same(judge, [np.array(score)], [judge.scores(order[None])[0, 0]]):
+        if not is_partial_order or not same(judge, [np.array(score)], [judge.host_scores(order[None])[0, 0]]):
             return False
     return True
 

@@ -1,7 +1,8 @@
 """The backend protocol.
 
-A backend must score a batch of orders. The other operations are defined here in terms of that one; a backend
-overrides them where it has a faster way to the very same answer.
+Its operations are evaluate (`scores`), moves (`best_moves`), descend, insert (`insert_rest`), greedy (`chains`) and
+beam. Each has a file of that name in reference/, cpu/, cuda/ and kernels/, except that only cpu/ has a beam. The
+first four give the very same answers on every backend.
 """
 
 import math
@@ -11,10 +12,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from gpuflow.backends.chains import Chains, Greedy, PortableChains
+from gpuflow.backends.beam import Beam
+from gpuflow.backends.chains import Chains, FreeChains, Greedy
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import BackendError, InputError
-from gpuflow.model.orders import INSERTION, InvalidRow, check_rows, moved
+from gpuflow.model.orders import check_rows, counting_rows_from
 from gpuflow.model.problem import Problem
 from gpuflow.model.recurrence import start_times
 
@@ -27,6 +29,11 @@ class NoDevice(BackendError):
 
 class DeviceError(BackendError):
     """A GPU failed in its work: it ran out of memory, or was lost."""
+
+
+class WrongAnswers(BackendError):
+    def __init__(self) -> None:
+        super().__init__("its answers differ from the CPU's; please report `gpuflow doctor --self-test`")
 
 
 class GpuWarning(UserWarning):
@@ -64,86 +71,65 @@ class Backend(ABC):
     def scores(self, orders: Array, check: bool = False) -> Array:
         """Batch x columns. With `check`, the first row that is no permutation raises `InvalidRow`."""
 
+    @abstractmethod
+    def host_scores(self, orders: Array, check: bool = False) -> Array:
+        """`scores` for a few orders, which neither a halt nor a failing GPU can spoil."""
+
     def check(self, orders: Array) -> None:
         """The first row that is no permutation raises `InvalidRow`. Nothing is scored."""
         for part in self.chunks(*orders.shape):
-            try:
+            with counting_rows_from(part.start):
                 check_rows(orders[part])
-            except InvalidRow as invalid:
-                raise InvalidRow(part.start + invalid.row) from None
 
+    @abstractmethod
     def best_moves(self, kind: int, orders: Array, first: int, last: int) -> tuple[Array, Array]:
         """For each order and each source position in [first, last): the best target and its score.
 
         An insertion may go to any position; an exchange or reversal looks from the source onward. Staying
         put counts as a move, and the lowest target wins a tie.
         """
-        length = orders.shape[1]
-        shape = (len(orders), last - first, length)
-        targets = np.zeros(shape[:2], np.int32)
-        best = np.full(shape[:2], self.problem.worst, self.problem.dtype)
-        for part in self.chunks(int(np.prod(shape)), length):
-            row, column, target = np.unravel_index(np.arange(part.start, part.stop), shape)
-            if kind != INSERTION:
-                onward = target >= first + column
-                row, column, target = row[onward], column[onward], target[onward]
-            scores = self.scores(moved(orders[row], kind, first + column, target))[:, 0]
-            ranked = np.lexsort((scores, column, row))
-            _, leaders = np.unique((row * shape[1] + column)[ranked], return_index=True)
-            wins = ranked[leaders]
-            wins = wins[scores[wins] < best[row[wins], column[wins]]]
-            best[row[wins], column[wins]], targets[row[wins], column[wins]] = scores[wins], target[wins]
-        return targets, best
 
+    @abstractmethod
     def descend(self, kind: int, orders: Array) -> tuple[Array, Array, Array]:
         """Local optima of the orders, their scores, and how many neighbours each looked at.
 
         Blocks of source positions take turns, and each makes its best move if that improves the order.
         """
-        orders, scores = orders.copy(), self.scores(orders)[:, 0].copy()
-        length = orders.shape[1]
-        blocks = -(-length // DESCENT_BLOCK)
-        failures, looked = np.zeros(len(orders), int), np.zeros(len(orders), np.int64)
-        first = 0
-        while len(active := np.flatnonzero(failures < blocks)) and not self.halt[0]:
-            last = min(first + DESCENT_BLOCK, length)
-            targets, offers = self.best_moves(kind, orders[active], first, last)
-            rows, choice = np.arange(len(active)), offers.argmin(axis=1)
-            better = offers[rows, choice] < scores[active]
-            rows, choice, improved = rows[better], choice[better], active[better]
-            orders[improved] = moved(orders[improved], kind, first + choice, targets[rows, choice])
-            scores[improved] = offers[rows, choice]
-            failures[active] = np.where(better, 0, failures[active] + 1)
-            looked[active] += neighbours(kind, length, first, last)
-            first = last % length
-        return orders, scores, looked
 
+    @abstractmethod
     def insert_rest(self, orders: Array, placed: int) -> tuple[Array, Array]:
         """Put the jobs from position `placed` on, one by one, each at its best place among those before it.
 
         Gives the orders and their scores. On a halt the jobs not yet placed stay where they are.
         """
-        orders = orders.copy()
-        scores = self.scores(orders) if placed >= orders.shape[1] else None
-        for last in range(placed, orders.shape[1]):
-            targets, scores = self.best_moves(INSERTION, orders[:, : last + 1], last, last + 1)
-            if self.halt[0]:
-                return orders, np.full(len(orders), self.problem.worst)
-            orders = moved(orders, INSERTION, np.full(len(orders), last), targets[:, 0])
-        assert scores is not None
-        return orders, scores[:, 0]
 
+    @abstractmethod
     def chains(self, greedy: Greedy, seed: int, seconds: float = math.inf) -> Chains:
         """Iterated greedy chains, as many as keep this backend busy and can each get far in the `seconds`."""
-        return PortableChains(self, greedy, seed)
+
+    @abstractmethod
+    def beam(self, width: int, mirrored: bool) -> Beam:
+        """Room for one pass of at most this width, over the shop or its mirror."""
+
+    @abstractmethod
+    def widest_beam(self, memory: int) -> int:
+        """The width that fits in so many bytes."""
+
+    def gpu_chains(self, problem: Problem, greedy: Greedy, seed: int, seconds: float) -> FreeChains | None:
+        """More chains, on a GPU beside this backend's own, if it has one to spare. Their user checks their answers."""
+        return None
+
+    def drop_gpu(self, error: Exception) -> None:
+        """The GPU of `gpu_chains` has failed. Warn, and go on without it."""
+        raise error
 
     def starts(self, orders: Array) -> Array:
         """When each operation starts, in ticks: batch x jobs x machines. The orders have been checked."""
         return start_times(self.problem.shop, orders)
 
-    def scores_by_each_kernel(self, orders: Array, check: bool = True) -> list[Array]:
+    def scores_by_each_kernel(self, orders: Array) -> list[Array]:
         """For self-checks: the scores from every kernel that a batch might go to, whatever its size."""
-        return [self.scores(orders, check)]
+        return [self.scores(orders, check=True)]
 
     def device_values(self, orders: Any, several: bool) -> Any:
         """What `Evaluator` gives for a device array of orders."""
@@ -169,25 +155,3 @@ class Backend(ABC):
             if self.halt[0]:
                 return
             yield slice(start, min(start + step, count))
-
-
-class ChunkedBackend(Backend):
-    """A backend whose working memory grows with the batch, and that therefore takes it in parts."""
-
-    def scores(self, orders: Array, check: bool = False) -> Array:
-        scores = np.full((len(orders), self.problem.n_columns), self.problem.worst, self.problem.dtype)
-        for part in self.chunks(*orders.shape):
-            try:
-                scores[part] = self.score_chunk(orders[part], check)
-            except InvalidRow as invalid:
-                raise InvalidRow(part.start + invalid.row) from None
-        return scores
-
-    @abstractmethod
-    def score_chunk(self, orders: Array, check: bool) -> Array | float: ...
-
-
-def neighbours(kind: int, length: int, first: int, last: int) -> int:
-    """How many moves start from the source positions [first, last)."""
-    sources = last - first
-    return sources * length - (0 if kind == INSERTION else sources * (first + last - 1) // 2)

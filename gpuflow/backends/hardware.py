@@ -40,6 +40,29 @@ def gpu_names() -> list[str]:
         return []
 
 
+def vector_bits() -> int:
+    from gpuflow.simd.vectors import VECTOR_BYTES
+
+    return 8 * VECTOR_BYTES
+
+
+def gpu_facts() -> list[tuple[str, str]]:
+    """What a bug report should say of each GPU, and of CUDA."""
+    try:
+        cards = [describe(index) for index in range(count_devices())]
+    except NoDevice:
+        return [("GPUs", ", ".join(gpu_names()) or "none found")]
+    facts = [
+        (
+            f"GPU {index}",
+            f"{card.name}, sm_{card.architecture}, {card.multiprocessors} multiprocessors, {card.memory >> 20} MB",
+        )
+        for index, card in enumerate(cards)
+    ]
+    runtime = import_cupy().cuda.runtime
+    return [*facts, ("CUDA", f"driver {runtime.driverGetVersion()}, runtime {runtime.runtimeGetVersion()}")]
+
+
 def first_gpu_address() -> str | None:
     """Tells GPU 0 from the machine's other GPUs, whichever of them this process sees. It makes no context."""
     try:

@@ -12,16 +12,15 @@ from functools import cache
 from importlib.util import find_spec
 from typing import Any, TypeVar
 
-from gpuflow import backends
-from gpuflow.backends import agreement, break_even
-from gpuflow.backends.base import Backend, GpuWarning, NoDevice
+from gpuflow.backends import agreement, break_even, registry
+from gpuflow.backends.base import Backend, GpuWarning, NoDevice, WrongAnswers
+from gpuflow.backends.borrowing import BorrowsCpu
 from gpuflow.backends.break_even import Work
 from gpuflow.backends.chains import Chains, FreeChains, Greedy
-from gpuflow.backends.compilation import stopwatch
 from gpuflow.model.arrays import Array
-from gpuflow.model.errors import BackendError
 from gpuflow.model.orders import InvalidRow
 from gpuflow.model.problem import Problem
+from gpuflow.simd.compilation import stopwatch
 
 T = TypeVar("T")
 Check = Callable[[Backend, Backend], bool]  # of the GPU, against the CPU
@@ -29,19 +28,14 @@ Check = Callable[[Backend, Backend], bool]  # of the GPU, against the CPU
 CHECKED_JOBS = 40  # neighbourhoods are checked on partial orders of this length, which reaches a second warp
 
 
-class WrongAnswers(BackendError):
-    def __init__(self) -> None:
-        super().__init__("its answers differ from the CPU's; please report `gpuflow doctor --self-test`")
-
-
-class RoutedBackend(Backend):
+class RoutedBackend(BorrowsCpu):
     """The GPU is started once it would have saved as much time as starting it takes, or at once if one is named."""
 
     def __init__(
         self, problem: Problem, threads: int = 1, halt: Array | None = None, device: int | None = None
     ) -> None:
         super().__init__(problem, threads, halt, device)
-        self._cpu = self._latest = backends.create("cpu", problem, threads, halt=self.halt)
+        self._latest = self._cpu
         self.name, self.quick_cells = self._cpu.name, self._cpu.quick_cells
         self._gpu_name = "numba-cuda" if problem.job_cost else "cuda"
         self._gpu: Backend | None = None
@@ -98,7 +92,6 @@ class RoutedBackend(Backend):
         return self._for_device_arrays(("moves", kind), self._moves_check(kind)).device_moves(kind, orders)
 
     def gpu_chains(self, problem: Problem, greedy: Greedy, seed: int, seconds: float) -> FreeChains | None:
-        """Chains on the GPU for this problem or a related one, if there is a GPU. Their user checks their answers."""
         gpu = self._started()
         try:
             chains = gpu and gpu.for_problem(problem).chains(greedy, seed, seconds)
@@ -154,7 +147,7 @@ class RoutedBackend(Backend):
         with self._starting:
             if self._gpu is None and self._may_try_gpu:
                 try:
-                    self._gpu = backends.create(self._gpu_name, self.problem, self.threads, self.device, self.halt)
+                    self._gpu = registry.create(self._gpu_name, self.problem, self.threads, self.device, self.halt)
                     self.name = f"{self._cpu.name}+{self._gpu_name}"
                 except NoDevice as absence:
                     self._may_try_gpu = False

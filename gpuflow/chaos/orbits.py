@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.backends.jit import c_function, compiled
 from gpuflow.chaos.maps import Map
 from gpuflow.model.arrays import Array
+from gpuflow.simd.jit import c_function, compiled
 
 X, PREVIOUS, STEPS, MARK, MARK_PREVIOUS, RESTART, N_FIELDS = range(7)
 SAME = 1e-13  # states this close count as one

@@ -10,8 +10,8 @@ from typing import Any
 
 import click
 
-from gpuflow.backends import compilation
 from gpuflow.formats.output import printable
+from gpuflow.simd import compilation
 
 WIDTH = 100
 

@@ -7,7 +7,6 @@ import click
 
 from gpuflow import backends
 from gpuflow._version import __version__
-from gpuflow.backends.base import NoDevice
 from gpuflow.cli.display import announcing_compilation, print_facts
 from gpuflow.model.errors import one_of
 
@@ -23,16 +22,15 @@ def doctor(self_test: bool, backend: str | None, device: int | None) -> None:
 
     Exits 0 without a GPU, and 1 if a self-test fails.
     """
-    from gpuflow.backends.cpu.vectors import VECTOR_BYTES
-    from gpuflow.backends.hardware import processor_name, start_backend
+    from gpuflow.backends.hardware import gpu_facts, processor_name, start_backend, vector_bits
 
     names = [one_of("backend", backend, backends.BACKENDS)] if backend else list(backends.BACKENDS)
     facts = [
         ("gpuflow", __version__),
         ("python", f"{platform.python_version()} on {platform.platform()}"),
         ("packages", _versions()),
-        ("processor", f"{processor_name()}, {backends.usable_cores()} cores, {8 * VECTOR_BYTES}-bit vectors"),
-        *_gpus(),
+        ("processor", f"{processor_name()}, {backends.usable_cores()} cores, {vector_bits()}-bit vectors"),
+        *gpu_facts(),
     ]
     usable = []
     for name in names:
@@ -60,25 +58,6 @@ def _versions() -> str:
         except metadata.PackageNotFoundError:
             continue
     return ", ".join(found)
-
-
-def _gpus() -> list[tuple[str, str]]:
-    from gpuflow.backends.cuda.device import count_devices, describe, import_cupy
-    from gpuflow.backends.hardware import gpu_names
-
-    try:
-        cards = [describe(index) for index in range(count_devices())]
-    except NoDevice:
-        return [("GPUs", ", ".join(gpu_names()) or "none found")]
-    facts = [
-        (
-            f"GPU {index}",
-            f"{card.name}, sm_{card.architecture}, {card.multiprocessors} multiprocessors, {card.memory >> 20} MB",
-        )
-        for index, card in enumerate(cards)
-    ]
-    runtime = import_cupy().cuda.runtime
-    return [*facts, ("CUDA", f"driver {runtime.driverGetVersion()}, runtime {runtime.runtimeGetVersion()}")]
 
 
 def _test(name: str, device: int | None) -> bool:

@@ -33,7 +33,7 @@ def _instances() -> Facts:
 
 
 def _algorithms() -> Facts:
-    from gpuflow.algorithms.catalogue import ALGORITHMS
+    from gpuflow.runs.catalogue import ALGORITHMS
 
     return [(name, algorithm.description) for name, algorithm in ALGORITHMS.items()]
 
@@ -73,7 +73,7 @@ def list_command(topic: str | None) -> None:
 
     TOPIC is instances, shops, objectives, algorithms, maps, backends, formats, configs or an algorithm's name.
     """
-    from gpuflow.algorithms.catalogue import ALGORITHMS
+    from gpuflow.runs.catalogue import ALGORITHMS
 
     if topic is not None and one_of("topic", topic, [*_TOPICS, *ALGORITHMS]) in ALGORITHMS:
         algorithm = ALGORITHMS[topic]

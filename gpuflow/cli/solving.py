@@ -20,7 +20,7 @@ from gpuflow.plots import canvas
 from gpuflow.plots.front import check_plottable, plot_front
 
 if TYPE_CHECKING:
-    from gpuflow.algorithms.result import Result
+    from gpuflow.runs.result import Result
 
 _STOPS = {
     "time_limit": "stopped at the time limit",
@@ -58,7 +58,7 @@ def solve(
 
     Ctrl-C ends the search and gives the best order so far.
     """
-    from gpuflow.algorithms.solve import solve as search
+    from gpuflow.runs.solve import solve as search
 
     keys = ("algorithm", "time_limit", "iterations", "target", "seed", "backend", "threads", "device")
     settings = {key: rest.pop(key) for key in keys}

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuflow.backends.jit import compiled
 from gpuflow.model.arrays import Array
+from gpuflow.simd.jit import compiled
 
 
 class Archive(NamedTuple):

@@ -9,8 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from gpuflow._shipped import shipped
-from gpuflow.algorithms.gpu_search import can_join
-from gpuflow.algorithms.plan import Plan
 from gpuflow.backends.break_even import suits_gpu
 from gpuflow.experiments.instances import check_keys, expand, read_best_known
 from gpuflow.formats import builtin
@@ -20,6 +18,8 @@ from gpuflow.model import objectives
 from gpuflow.model.errors import InputError, real_number, unknown, whole_number
 from gpuflow.model.instance import Instance
 from gpuflow.model.problem import Problem
+from gpuflow.runs.plan import Plan
+from gpuflow.solver.gpu_search import can_join
 
 VERSION = 1
 MAX_RUNS = 10_000_000

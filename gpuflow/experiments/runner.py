@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gpuflow.algorithms.solve import solve
 from gpuflow.experiments.cluster import ClusterPool
 from gpuflow.experiments.config import Campaign, Cell
 from gpuflow.experiments.local import LocalPool
 from gpuflow.experiments.placement import Place, Workers, place_of
 from gpuflow.experiments.store import FILE_NAME, Store
 from gpuflow.experiments.tasks import Record, Task
+from gpuflow.runs.solve import solve
 
 MOST_IN_STEP = 32  # replications that share batches
 PILOT_SECONDS = 0.3

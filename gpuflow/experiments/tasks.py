@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from gpuflow._version import __version__
-from gpuflow.algorithms.result import Result
-from gpuflow.algorithms.solve import replicate
 from gpuflow.backends.hardware import gpu_names, processor_name, start_backend
 from gpuflow.model.instance import Instance
+from gpuflow.runs.result import Result
+from gpuflow.runs.solve import replicate
 
 Record = dict[str, Any]  # a row of the store's `runs` table
 

@@ -1,5 +1,7 @@
 """Job orders: checking them, and the three kinds of move that change them."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,15 @@ class InvalidRow(Exception):
 
     def explained(self, order: Array) -> InputError:
         return InputError(f"orders, row {self.row} is not a permutation: {fault_of(order)}")
+
+
+@contextmanager
+def counting_rows_from(first: int) -> Iterator[None]:
+    """Numbers a chunk's bad row as in the whole batch."""
+    try:
+        yield
+    except InvalidRow as in_chunk:
+        raise InvalidRow(first + in_chunk.row) from None
 
 
 def as_array(orders: Any, jobs: int) -> Array:

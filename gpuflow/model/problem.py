@@ -121,6 +121,7 @@ class Problem:
         rates = np.tensordot(weights, self.rates, 1)[None]
         return Problem(self.instance, shop, rates, weights[None] @ self.coefficients, np.ones(1), self.job_cost)
 
+    @cached_property
     def rounded(self) -> "Problem":
         """For a makespan in floats, the nearest problem in 30-bit ticks. It guides a search, no more."""
         if self.shop.exact or not self.is_only(terms.MAKESPAN):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import gpuflow as gf
 from gpuflow import backends
-from gpuflow.backends.cpu.tile import lane_type
+from gpuflow.backends.cpu.shop import lane_type
 from gpuflow.model.objectives import OBJECTIVES
 from gpuflow.model.problem import Problem
 from tests.support import samples
@@ -142,7 +142,7 @@ def test_working_memory_does_not_grow_with_the_batch():
 def test_narrower_vectors_give_the_same_answers():
     code = """
 import numpy as np, gpuflow as gf
-from gpuflow.backends.cpu.vectors import VECTOR_BYTES
+from gpuflow.simd.vectors import VECTOR_BYTES
 from tests.support import samples
 instance, orders = samples.instance(37, 21), samples.orders(50, 37)
 cpu, reference = (gf.Evaluator(instance, "weighted-tardiness", backend=name) for name in ("cpu", "numpy"))
@@ -157,17 +157,17 @@ def test_the_batch_kernel_lowers_to_neon():
     import numba
     from llvmlite import binding
 
-    from gpuflow.backends import jit
-    from gpuflow.backends.cpu import batch
+    from gpuflow.backends.cpu import evaluate
+    from gpuflow.simd import jit
 
     binding.initialize_all_targets()
     binding.initialize_all_asmprinters()
-    scratch = batch.make_scratch(
+    scratch = evaluate.make_scratch(
         backends.create("cpu", Problem.of(samples.instance(8, 20), "makespan", "permutation")).tables,
-        batch.make_board(),
+        evaluate.make_shared_batch(),
     )
-    kernel = numba.njit(**jit._BARE)(batch.score_batch.py_func)
-    kernel(scratch, samples.orders(1, 8), 8, False, True, np.zeros((1, 1), int))
+    kernel = numba.njit(**jit._BARE)(evaluate.evaluate.py_func)
+    kernel(scratch, samples.orders(1, 8), 8, False, True, True, np.zeros((1, 1), int))
     module = binding.parse_assembly(kernel.inspect_llvm(kernel.signatures[0]))
     module.triple = "aarch64-unknown-linux-gnu"
     machine = binding.Target.from_triple(module.triple).create_target_machine(features="+neon")

@@ -98,7 +98,7 @@ def test_an_instance_too_large_for_shared_memory_and_a_grid_that_strides(emulate
     for instance, count in ((samples.instance(1030, 9, top=10**5), 33), (samples.instance(3, 5), 2100)):
         orders = samples.orders(count, instance.n_jobs)
         assert (gf.Evaluator(instance, backend="cuda")(orders) == gf.Evaluator(instance, backend="numpy")(orders)).all()
-    unstaged, strided = (launch for launch in gpu.launches if launch.name == "evaluate_threads")
+    unstaged, strided = (launch for launch in gpu.launches if launch.name == "evaluate")
     assert unstaged.shared == 0 and strided.grid * strided.block < 2100
 
 

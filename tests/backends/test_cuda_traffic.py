@@ -4,7 +4,7 @@ import pytest
 
 from bench.cuda_traffic import Traffic, traffic
 from gpuflow import backends
-from gpuflow.algorithms.catalogue import ALGORITHMS
+from gpuflow.runs.catalogue import ALGORITHMS
 from tests.support import kernel_checks, samples
 
 MOST = {

@@ -15,7 +15,7 @@ def test_the_kernels_compile_to_ptx(capability):
 import math, types
 import numba
 from numba import cuda
-from gpuflow.backends.numba_cuda import kernels
+from gpuflow.backends.numba_cuda import evaluate as kernels
 from gpuflow.model.objectives import OBJECTIVES
 from gpuflow.model.problem import Problem
 from tests.support import samples

@@ -18,10 +18,10 @@ WIDE_CHAINS = partial(check.chains, "packed", launches=2, steps=4, greedy=Greedy
 
 # kernel, its check, the text, and what takes its place
 LOGIC_FAULTS = [
-    ("evaluate_threads", THREADS, "begin + TILE < length", "begin + 2 * TILE < length"),
-    ("evaluate_threads", THREADS, "word < jobs / 32; word++) all", "word < jobs / 64; word++) all"),
-    ("evaluate_threads", THREADS, "== (1u << jobs % 32) - 1", ">= (1u << jobs % 32) - 1"),
-    ("evaluate_threads", THREADS, "1u << 8 * byte.index", "1u << 8 * (byte.index & 1)"),
+    ("evaluate", THREADS, "begin + TILE < length", "begin + 2 * TILE < length"),
+    ("evaluate", THREADS, "word < jobs / 32; word++) all", "word < jobs / 64; word++) all"),
+    ("evaluate", THREADS, "== (1u << jobs % 32) - 1", ">= (1u << jobs % 32) - 1"),
+    ("evaluate", THREADS, "1u << 8 * byte.index", "1u << 8 * (byte.index & 1)"),
     ("evaluate_warps", WARPS, "if (lane + 1 < LANES) front[SPAN] = next;", ""),
     ("evaluate_warps", WARPS, "larger(free, shop.release[jobs[position]])", "free"),
     ("check_orders", WARPS, "job == jobs || ", ""),
@@ -48,15 +48,15 @@ LOGIC_FAULTS = [
 ]
 RACE, OVERFLOW = ("thread", "data race"), ("address", "AddressSanitizer")
 MEMORY_FAULTS = [
-    (RACE, "evaluate_threads", THREADS, "__syncthreads();", ""),
-    (RACE, "evaluate_threads", THREADS, "__syncwarp();\n            if (begin", "if (begin"),
-    (RACE, "evaluate_threads", THREADS, "__syncwarp();\n        }", "}"),
+    (RACE, "evaluate", THREADS, "__syncthreads();", ""),
+    (RACE, "evaluate", THREADS, "__syncwarp();\n            if (begin", "if (begin"),
+    (RACE, "evaluate", THREADS, "__syncwarp();\n        }", "}"),
     (RACE, "check_orders", WARPS, "seen[word] = 0;\n        __syncthreads();", "seen[word] = 0;"),
     (RACE, "moves", MOVES, "length);\n        }\n        __syncthreads();", "length);\n        }"),
     (RACE, "insert", INSERT, "target, at)];\n    __syncthreads();", "target, at)];"),
     (RACE, "meet", WIDE_CHAINS, "__syncthreads();", ""),
-    (OVERFLOW, "evaluate_threads", THREADS, "if (lane >= rows) continue", "if (lane > rows) continue"),
-    (OVERFLOW, "evaluate_threads", THREADS, "at < quads", "at <= quads"),
+    (OVERFLOW, "evaluate", THREADS, "if (lane >= rows) continue", "if (lane > rows) continue"),
+    (OVERFLOW, "evaluate", THREADS, "at < quads", "at <= quads"),
     (OVERFLOW, "moves", MOVES, "own[has_targets ? source : 0]", "own[source + 2]"),
 ]
 

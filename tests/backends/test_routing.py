@@ -11,13 +11,13 @@ import numpy as np
 import pytest
 
 import gpuflow as gf
-from gpuflow.algorithms import auto, gpu_search
 from gpuflow.backends import break_even
 from gpuflow.backends.break_even import Work
 from gpuflow.backends.cpu.backend import CpuBackend
-from gpuflow.backends.cpu.chains import ThreadChains
+from gpuflow.backends.cpu.chain import ThreadChains
 from gpuflow.backends.cuda.greedy import DeviceChains
 from gpuflow.model.problem import Problem
+from gpuflow.solver import auto, gpu_search
 from tests.support import oracle, samples, stand_in_site
 from tests.support.cupy_stand_in import device_error
 
@@ -79,7 +79,7 @@ def test_no_wait_shops_setups_and_small_populations_stay_on_the_cores(emulate, s
 @pytest.mark.parametrize(
     ("kernel", "old", "new", "ask"),
     [
-        ("evaluate_threads", "front.at[M - 1]", "front.at[M - 2]", lambda evaluate: evaluate(ORDERS)),
+        ("evaluate", "front.at[M - 1]", "front.at[M - 2]", lambda evaluate: evaluate(ORDERS)),
         ("moves", "side ? ~0u : 0", "0", lambda evaluate: evaluate.best_moves(ORDERS).targets),
     ],
     ids=["scores", "moves"],
@@ -122,7 +122,7 @@ def test_the_gpus_finds_reach_the_run_and_the_cores_chains(emulate, monkeypatch)
     offered, regroup, start = [], ThreadChains.regroup, gf.solve(HARD, algorithm="neh").value
     monkeypatch.setattr(ThreadChains, "advance", lambda *_: threading.Event().wait(0.01))  # the cores find nothing
     monkeypatch.setattr(ThreadChains, "regroup", lambda *call: (regroup(*call), offered.append(call[0].best()[1][0])))
-    monkeypatch.setattr("gpuflow.algorithms.ig.MEETINGS", 10**6)
+    monkeypatch.setattr("gpuflow.solver.ig.MEETINGS", 10**6)
     result = search(lambda now: offered and min(offered) < start)
     assert result.value <= min(offered) < start and result.backend == "cpu+cuda"
 

@@ -7,17 +7,20 @@ from typing import Any
 import numpy as np
 
 from gpuflow.backends.base import Backend
+from gpuflow.backends.beam import Beam
 from gpuflow.backends.chains import Chains, Greedy
-from gpuflow.backends.cpu import batch, tails, tile, tile_moves, tour, walk
-from gpuflow.backends.cpu.bundle import Bundle
-from gpuflow.backends.cpu.chains import ThreadChains
+from gpuflow.backends.cpu import beam, greedy_no_wait, scan_in_full, scan_with_tails, shop
+from gpuflow.backends.cpu.chain import ThreadChains
+from gpuflow.backends.cpu.evaluate import WORDS, BatchScorer
 from gpuflow.backends.cpu.greedy import iterate
-from gpuflow.backends.jit import c_function
+from gpuflow.backends.cpu.rows import DESCEND, INSERT, MOVES, work_on_rows
+from gpuflow.backends.cpu.scan import ScanState
 from gpuflow.backends.job_cost import compiling_job_cost
 from gpuflow.backends.threads import together
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import INSERTION, InvalidRow, narrowed
 from gpuflow.model.problem import Problem
+from gpuflow.simd.jit import c_function
 
 CELLS_PER_THREAD = 1 << 19  # less work than this is done before a sleeping thread wakes
 SCRATCH_BYTES = 1 << 27  # for all threads together
@@ -36,88 +39,107 @@ class CpuBackend(Backend):
         if problem.job_cost:
             with compiling_job_cost(problem.job_cost):
                 self._job_cost = c_function(problem.job_cost, cache=False)
-        self.tables = tile.make_tables(problem, self.halt, self._job_cost.address if self._job_cost else 0)
+        self.tables = shop.make_tables(problem, self.halt, self._job_cost.address if self._job_cost else 0)
         self._batch_threads = min(threads, SCRATCH_BYTES // (32 * problem.n_jobs + 128 * problem.n_machines))
         # Scratch memory that no thread is using. Taking from a list and adding to it are atomic.
-        self._crews: list[batch.Crew] = []
-        self._walks: dict[bool, list[Bundle]] = {False: [], True: []}
+        self._scorers: list[BatchScorer] = []
+        self._scans: dict[bool, list[ScanState]] = {False: [], True: []}  # by whether they use tails
 
     def scores(self, orders: Array, check: bool = False) -> Array:
         count, length = orders.shape
         scores = np.empty((count, self.problem.n_columns), self.problem.dtype)
-        if orders.dtype in _NATIVE and orders.flags.c_contiguous and length >= batch.WORDS:
+        if orders.dtype in _NATIVE and orders.flags.c_contiguous and length >= WORDS:
             self._score(orders, length, check, scores, 0)
             return scores
         scores.fill(self.problem.worst)
         for part in self.chunks(count, length):
-            rows = np.zeros((part.stop - part.start, max(length, batch.WORDS)), np.int32)
-            rows[:, :length] = narrowed(orders[part]) if check else orders[part]
-            self._score(rows, length, check, scores[part], part.start)
+            self._score(_readable(orders[part], check), length, check, scores[part], part.start)
         return scores
 
-    def _score(self, orders: Array, length: int, check: bool, scores: Array, first_row: int) -> None:
+    def host_scores(self, orders: Array, check: bool = False) -> Array:
+        scores = np.empty((len(orders), self.problem.n_columns), self.problem.dtype)
+        self._score(_readable(orders, check), orders.shape[1], check, scores, 0, heeds_halt=False)
+        return scores
+
+    def _score(
+        self, orders: Array, length: int, check: bool, scores: Array, first_row: int, heeds_halt: bool = True
+    ) -> None:
         try:
-            crew = self._crews.pop()
+            scorer = self._scorers.pop()
         except IndexError:
-            crew = batch.Crew(self.tables)
+            scorer = BatchScorer(self.tables)
         threads = orders.size * self.problem.n_machines // CELLS_PER_THREAD
-        if crew.process != os.getpid():  # a forked child has none of its parent's helpers
-            crew = batch.Crew(self.tables)
-        invalid = crew.score(orders, length, check, scores, threads and min(threads, self._batch_threads))
-        self._crews.append(crew)
+        if scorer.process != os.getpid():  # a forked child has none of its parent's helpers
+            scorer = BatchScorer(self.tables)
+        invalid = scorer.score(orders, length, check, heeds_halt, scores, threads and min(threads, self._batch_threads))
+        self._scorers.append(scorer)
         if invalid < len(orders):
             raise InvalidRow(first_row + invalid)
 
     def best_moves(self, kind: int, orders: Array, first: int, last: int) -> tuple[Array, Array]:
         targets = np.zeros((len(orders), last - first), np.int32)
         scores = np.full(targets.shape, self.problem.worst, self.problem.dtype)
-        self._serve(walk.BEST_MOVES, kind, first, last, orders, targets, scores)
+        self._work_on_rows(MOVES, kind, first, last, orders, targets, scores)
         return targets, scores
 
     def descend(self, kind: int, orders: Array) -> tuple[Array, Array, Array]:
         found, scores = np.array(orders, np.int32, order="C"), self.scores(orders)
-        looked = self._serve(walk.DESCEND, kind, 0, orders.shape[1], orders, found, scores)
+        looked = self._work_on_rows(DESCEND, kind, 0, orders.shape[1], orders, found, scores)
         return found, scores[:, 0], looked
 
     def insert_rest(self, orders: Array, placed: int) -> tuple[Array, Array]:
         if placed >= orders.shape[1]:
-            return super().insert_rest(orders, placed)
+            return orders.copy(), self.scores(orders)[:, 0]
         found = np.array(orders, np.int32, order="C")
         scores = np.full((len(orders), 1), self.problem.worst, self.problem.dtype)
-        self._serve(walk.INSERT_REST, INSERTION, placed, orders.shape[1], orders, found, scores)
+        self._work_on_rows(INSERT, INSERTION, placed, orders.shape[1], orders, found, scores)
         return found, scores[:, 0]
 
     def chains(self, greedy: Greedy, seed: int, seconds: float = math.inf) -> Chains:
-        if tour.fits(self.problem):
-            shared = tour.make_map(self.problem, self.halt)
-            tours = [tour.make_tour(shared, self.halt) for _ in range(self.threads)]
-            return ThreadChains(self.problem, tours, tour.iterate, greedy, seed)
-        walks = [self._new_walk(self.problem.has_tails) for _ in range(self.threads)]
-        for each in walks:
-            each.exploring = 1
-        return ThreadChains(self.problem, walks, iterate, greedy, seed)
+        if greedy_no_wait.fits(self.problem):
+            shared = greedy_no_wait.make_distances(self.problem, self.halt)
+            tours = [greedy_no_wait.make_tour(*shared, self.halt) for _ in range(self.threads)]
+            return ThreadChains(self.problem, tours, greedy_no_wait.iterate, greedy, seed)
+        scans = [self._new_scan(self.problem.has_tails) for _ in range(self.threads)]
+        for scan in scans:
+            scan.exploring = True
+        return ThreadChains(self.problem, scans, iterate, greedy, seed)
 
-    def _serve(self, task: int, kind: int, first: int, last: int, orders: Array, jobs: Array, scores: Array) -> Array:
-        """Run a task of `walk.serve`, and give the neighbours that each order looked at."""
+    def beam(self, width: int, mirrored: bool) -> Beam:
+        return beam.CpuBeam(self.problem, width, self.halt, self.threads, mirrored)
+
+    def widest_beam(self, memory: int) -> int:
+        return beam.max_width(self.problem, self.threads, memory)
+
+    def _work_on_rows(
+        self, operation: int, kind: int, first: int, last: int, orders: Array, found: Array, scores: Array
+    ) -> Array:
+        """Fills `found` and `scores`, and gives the neighbours that each order looked at."""
         orders = np.require(orders, np.int32, ["C", "A", "W"])
-        looked = np.zeros(len(orders), np.int64)
+        looked, next_row = np.zeros(len(orders), np.int64), np.zeros(1, np.int64)
         with_tails = kind == INSERTION and self.problem.has_tails
         cells = orders.size * self.problem.n_machines * (last - first)
         threads = max(1, min(self.threads, len(orders), cells // CELLS_PER_THREAD))
-        queue = np.zeros(1, np.int64)
 
         def share() -> None:
             try:
-                walker = self._walks[with_tails].pop()
+                scan = self._scans[with_tails].pop()
             except IndexError:
-                walker = self._new_walk(with_tails)
-            walk.serve(walker, task, kind, first, last, orders, jobs, scores, looked, queue)
-            self._walks[with_tails].append(walker)
+                scan = self._new_scan(with_tails)
+            work_on_rows(scan, operation, kind, first, last, orders, found, scores, looked, next_row)
+            self._scans[with_tails].append(scan)
 
         together([share] * threads)
         return looked
 
-    def _new_walk(self, with_tails: bool) -> Bundle:
+    def _new_scan(self, with_tails: bool) -> ScanState:
         if with_tails:
-            return tails.make_tails_walk(self.problem, self.tables)
-        return tile_moves.make_tile_walk(self.tables)
+            return scan_with_tails.make_scan(self.problem, self.tables)
+        return scan_in_full.make_scan(self.tables)
+
+
+def _readable(orders: Array, check: bool) -> Array:
+    """A copy in int32, with rows long enough for the kernel's loads."""
+    rows = np.zeros((len(orders), max(orders.shape[1], WORDS)), np.int32)
+    rows[:, : orders.shape[1]] = narrowed(orders) if check else orders
+    return rows

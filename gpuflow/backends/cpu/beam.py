@@ -1,30 +1,24 @@
 """One pass of beam search, level by level. What guides it, and how wide it is, is the caller's business."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
+from gpuflow.backends.beam import Beam, Pass, Ranking
 from gpuflow.backends.cpu import beam_kernels as kernels
-from gpuflow.backends.cpu.bundle import Bundle, Constant, Lanes, aligned
-from gpuflow.backends.cpu.vectors import VECTOR_BYTES
+from gpuflow.backends.cpu.beam_kernels import BeamState, Children
 from gpuflow.backends.threads import together
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import FLOW, MAKESPAN
 from gpuflow.model.problem import Problem
+from gpuflow.simd.bundle import aligned
+from gpuflow.simd.vectors import VECTOR_BYTES
 
 CELLS_PER_THREAD = 1 << 18
 
 
-@dataclass(frozen=True)
-class Pass:
-    order: Array | None  # the best complete order, if any node got that far
-    exhaustive: bool  # no child was dropped for lack of room, so nothing better exists
-    nodes: int
-
-
-def goes_both_ways(problem: Problem) -> bool:
+def _goes_both_ways(problem: Problem) -> bool:
     return problem.shop.kind == "permutation" and problem.is_only(MAKESPAN)
 
 
@@ -33,7 +27,7 @@ def _lane_type(problem: Problem) -> np.dtype:
     return np.dtype(np.float32 if narrow else np.float64)
 
 
-def bytes_per_node(problem: Problem, threads: int) -> int:
+def _bytes_per_node(problem: Problem, threads: int) -> int:
     """The memory that each unit of width takes: the path, two levels of nodes, and the pools."""
     jobs, machines = problem.shop.times.shape
     node = kernels.N_FIELDS * (machines + 1) * _lane_type(problem).itemsize + jobs // 2 + 24
@@ -41,13 +35,13 @@ def bytes_per_node(problem: Problem, threads: int) -> int:
 
 
 def max_width(problem: Problem, threads: int, memory: int) -> int:
-    return max(1, min(memory // bytes_per_node(problem, threads), 2**30 // problem.n_jobs))
+    return max(1, min(memory // _bytes_per_node(problem, threads), 2**30 // problem.n_jobs))
 
 
-class Beam:
-    def __init__(self, problem: Problem, width: int, halt: Array, threads: int, *, mirrored: bool = False) -> None:
+class CpuBeam(Beam):
+    def __init__(self, problem: Problem, width: int, halt: Array, threads: int, mirrored: bool) -> None:
         self._width, self._threads, self._mirrored = width, threads, mirrored
-        self._both_ways = goes_both_ways(problem)
+        self._both_ways = _goes_both_ways(problem)
         real = _lane_type(problem)
         self._exact = problem.shop.exact and problem.score_bound < 2**53  # else rounding voids a proof
         times = problem.shop.times[:, ::-1] if mirrored else problem.shop.times
@@ -58,15 +52,14 @@ class Beam:
         job_times[:, :jobs] = times, times[:, ::-1]
         by_machine = aligned((2, machines, words, lanes), real)
         by_machine[:] = job_times.transpose(0, 2, 1).reshape(by_machine.shape)
-        self.state = Bundle(
+        self._state = BeamState(
             expand=kernels.expand_both_ways if self._both_ways else kernels.expand_forward,
-            lanes=Constant(lanes),
-            blocking=Constant(problem.shop.kind == "blocking"),
+            lanes=lanes,
+            blocking=problem.shop.kind == "blocking",
             jobs=jobs,
             machines=machines,
             words=words,
-            level=0,
-            times=Lanes(by_machine),
+            times=by_machine,
             job_times=job_times,
             loads=job_times.sum(axis=1),
             rates=np.pad(problem.rates[0, FLOW], (0, words * lanes - jobs)).astype(real),
@@ -74,40 +67,32 @@ class Beam:
             sums=np.zeros((2, width, 2)),
             open=np.zeros((2, width, words), np.uint16),
             halt=halt,
-            # For the guide to set, before each level:
-            upper=0.0,
-            by_gap=0,
-            bound_weight=0.0,
-            idle_weight=0.0,
-            cost_weight=0.0,
-            weights=np.zeros((2, machines), real),  # of each machine's front, and of the work it has done
+            weights=np.zeros((2, machines), real),
             prices=np.zeros(words * lanes, real),
         )
         self._pools = [
-            Bundle(
-                size=0,
+            Children(
                 capacity=2 * width,
-                threshold=0.0,
-                dropped=0,
                 guides=np.zeros(2 * width + jobs, real),
                 children=np.zeros(2 * width + jobs, np.int32),
                 rest=np.zeros(machines, real),
-                bounds=Lanes(aligned((2, words, lanes), real)),
+                bounds=aligned((2, words, lanes), real),
                 alive=np.zeros((2, words), np.uint16),
             )
             for _ in range(threads)
         ]
 
-    def search(self, guide: Callable[[Bundle, int], int]) -> Pass:
-        """`guide` is called before each level, to set the weights in `state`. It gives the width to keep."""
-        state, jobs = self.state, self.state.jobs
+    def search(self, upper: float, prices: Array, plan_level: Callable[[int], tuple[Ranking, int]]) -> Pass:
+        state, jobs = self._state, self._state.jobs
+        state.upper, state.prices[:jobs] = upper, prices
         self._plant_root()
         unplaced = np.arange(state.words * state.lanes).reshape(state.words, -1) < jobs
         state.open[0, 0] = unplaced @ (1 << np.arange(state.lanes))
         path, count, nodes, exhaustive = [], 1, 0, self._exact
         for level in range(jobs):
             state.level = level
-            width = guide(state, level)
+            ranking, width = plan_level(level)
+            self._rank_by(ranking)
             if count > width:  # the nodes are sorted, so a hurried pass keeps the best
                 count, exhaustive = width, False
             shares = self._shares(count)
@@ -124,8 +109,7 @@ class Beam:
         return Pass(self._trace(path, count), exhaustive, nodes)
 
     def waste(self, order: Array) -> Array:
-        """The idle and blocked time that each position of `order` adds, seen from the end where passes start."""
-        state, lost = self.state, [0.0]
+        state, lost = self._state, [0.0]
         self._plant_root()
         for level, job in enumerate((order[::-1] if self._mirrored else order).reshape(-1, 1).copy()):
             state.level = level
@@ -134,19 +118,25 @@ class Beam:
             lost.append((node[kernels.FRONT] - node[kernels.WORK]).sum())
         return np.diff(lost)
 
+    def _rank_by(self, ranking: Ranking) -> None:
+        state = self._state
+        state.by_gap, state.bound_weight = ranking.by_gap, ranking.bound_weight
+        state.idle_weight, state.cost_weight = ranking.idle_weight, ranking.cost_weight
+        state.weights[0], state.weights[1] = ranking.front_weights, ranking.work_weights
+
     def _plant_root(self) -> None:
-        self.state.nodes[0, 0] = self.state.sums[0, 0] = 0
+        self._state.nodes[0, 0] = self._state.sums[0, 0] = 0
 
     def _shares(self, count: int) -> list[tuple[int, int]]:
-        threads = max(1, min(self._threads, count * self.state.jobs * self.state.machines // CELLS_PER_THREAD))
+        threads = max(1, min(self._threads, count * self._state.jobs * self._state.machines // CELLS_PER_THREAD))
         return [(count * part // threads, count * (part + 1) // threads) for part in range(threads)]
 
-    def _expand(self, pool: Bundle, first: int, last: int) -> tuple[Array, Array]:
+    def _expand(self, pool: Children, first: int, last: int) -> tuple[Array, Array]:
         """The best children of some nodes. Whenever the pool fills, its worse half goes."""
         pool.size, pool.threshold = 0, np.inf
         guides, children = pool.guides, pool.children
-        while (first := kernels.expand(self.state, pool, first, last)) < last or pool.size > pool.capacity:
-            if self.state.halt[0]:
+        while (first := kernels.expand(self._state, pool, first, last)) < last or pool.size > pool.capacity:
+            if self._state.halt[0]:
                 break
             best = np.argpartition(guides[: pool.size], self._width)
             pool.threshold = guides[best[self._width]]
@@ -156,10 +146,10 @@ class Beam:
         return guides[: pool.size], children[: pool.size]
 
     def _trace(self, path: list[Array], count: int) -> Array:
-        jobs, machines = self.state.jobs, self.state.machines
-        leaves = self.state.nodes[jobs & 1, :count]
+        jobs, machines = self._state.jobs, self._state.machines
+        leaves = self._state.nodes[jobs & 1, :count]
         makespans = (leaves[:, 0, :machines] + leaves[:, 1, machines - 1 :: -1]).max(axis=1)
-        costs = self.state.sums[jobs & 1, :count, kernels.COST]
+        costs = self._state.sums[jobs & 1, :count, kernels.COST]
         node = int((costs if costs.any() else makespans).argmin())
         ends: tuple[list[int], list[int]] = [], []
         for children in reversed(path):

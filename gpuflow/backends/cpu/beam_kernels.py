@@ -1,17 +1,17 @@
 """The inner loops of beam search. Lanes are the children of one node: consecutive jobs, open or not.
 
-    times  [machine][job]
-    nodes  [node][field][machine]   fields as below; side 1 is the mirrored shop, as in `tails`
-    open   [node][word]             a bit for each job not yet placed, one word to a vector of lanes
-
-Lanes are floats, since guides divide. They are wide enough to hold every whole time exactly.
+Lanes are floats, since guides divide. They are wide enough to hold every whole time exactly. Side 1 is the
+mirrored shop, as in `scan_with_tails`. A *word* is a bit for each job in one vector of lanes.
 """
 
+from collections.abc import Callable
 from typing import Any
 
-from gpuflow.backends.cpu.bundle import Bundle
 from gpuflow.backends.cpu.recurrence import depart
-from gpuflow.backends.cpu.vectors import (
+from gpuflow.model.arrays import Array
+from gpuflow.simd.bundle import Bundle, Constant, Floats, Ints, Lanes
+from gpuflow.simd.jit import inline, kernel, routine
+from gpuflow.simd.vectors import (
     bits,
     count_bits,
     lane,
@@ -22,16 +22,57 @@ from gpuflow.backends.cpu.vectors import (
     select,
     total,
 )
-from gpuflow.backends.cpu.views import is_set, load, view_of
-from gpuflow.backends.jit import inline, kernel, routine
-from gpuflow.model.arrays import Array
+from gpuflow.simd.views import is_set, load, view_of
 
 FRONT, WORK, N_FIELDS = 0, 2, 4  # each once per side: the front, and the work done on each machine
 COST, BIAS = 0, 1  # in a node's `sums`
 
 
+class Children(Bundle):
+    """The children that one thread has found at this level. A child is (node * 2 + side) * jobs + job."""
+
+    size: int = 0
+    capacity: int  # past this size, the caller keeps the better half
+    threshold: float = 0.0  # the guide that a child must be below
+    dropped: int = 0  # whether a child that might beat the best order was left out
+    guides: Floats  # [child]
+    children: Ints  # [child]
+    # Scratch for one node:
+    rest: Floats  # [machine]: the time that must follow a child's start there
+    bounds: Lanes  # [side][word]: of the makespan
+    alive: Ints  # [side][word]: the jobs that are open, and whose bound is below the best makespan
+
+
+class BeamState(Bundle):
+    """One pass, shared by its threads. Two levels of nodes take turns: the present one is `level & 1`."""
+
+    expand: Callable[[Any, Children, int], None]  # (beam, pool, node): offers the node's children
+    lanes: Constant
+    blocking: Constant
+    jobs: int
+    machines: int
+    words: int
+    level: int = 0  # jobs placed
+    times: Lanes  # [side][machine][word]
+    job_times: Floats  # [side][job][machine]
+    loads: Floats  # [side][machine]: the work of all jobs
+    rates: Floats  # [job]: of flow time
+    prices: Floats  # [job]
+    nodes: Floats  # [turn][node][FRONT or WORK, + side][machine]
+    sums: Floats  # [turn][node][COST or BIAS]: the flow time, and the prices, of the jobs placed
+    open: Ints  # [turn][node][word]: the jobs not yet placed
+    halt: Ints  # [1]
+    upper: float = 0.0  # the makespan to beat
+    # The level's `Ranking`:
+    by_gap: int = 0
+    bound_weight: float = 0.0
+    idle_weight: float = 0.0
+    cost_weight: float = 0.0
+    weights: Floats  # [of the front, or of the work done][machine]
+
+
 @inline
-def _offer(beam: Bundle, pool: Bundle, node: int, side: int, word: int, alive: int, guide: Any) -> None:
+def _offer(beam: BeamState, pool: Children, node: int, side: int, word: int, alive: int, guide: Any) -> None:
     """Add the children that are alive and promising enough to the pool."""
     wanted = alive & bits(guide < pool.threshold)
     pool.dropped |= wanted != alive
@@ -44,7 +85,7 @@ def _offer(beam: Bundle, pool: Bundle, node: int, side: int, word: int, alive: i
 
 
 @routine
-def _bound_children(beam: Bundle, pool: Bundle, node: int, side: int) -> tuple[int, float]:
+def _bound_children(beam: BeamState, pool: Children, node: int, side: int) -> tuple[int, float]:
     """Bound the children on one side. Gives how many can still beat the best, and the sum of their bounds."""
     fields, machines = beam.nodes[beam.level & 1, node], beam.machines
     front, rest = fields[FRONT + side], pool.rest
@@ -70,7 +111,7 @@ def _bound_children(beam: Bundle, pool: Bundle, node: int, side: int) -> tuple[i
 
 
 @routine
-def expand_both_ways(beam: Bundle, pool: Bundle, node: int) -> None:
+def expand_both_ways(beam: BeamState, pool: Children, node: int) -> None:
     """Branch at the end with fewer surviving children (Libralesso et al. 2022)."""
     forward, backward = _bound_children(beam, pool, node, 0), _bound_children(beam, pool, node, 1)
     side = int(backward[0] < forward[0] or (backward[0] == forward[0] and backward[1] > forward[1]))
@@ -104,7 +145,7 @@ def expand_both_ways(beam: Bundle, pool: Bundle, node: int) -> None:
 
 
 @routine
-def expand_forward(beam: Bundle, pool: Bundle, node: int) -> None:
+def expand_forward(beam: BeamState, pool: Children, node: int) -> None:
     """The guide is the cost so far plus a weighted sum of the fronts, less the work and prices of the jobs."""
     fields, sums = beam.nodes[beam.level & 1, node], beam.sums[beam.level & 1, node]
     front, weights = fields[FRONT], beam.weights
@@ -126,7 +167,7 @@ def expand_forward(beam: Bundle, pool: Bundle, node: int) -> None:
 
 
 @kernel
-def expand(beam: Bundle, pool: Bundle, first: int, last: int) -> int:
+def expand(beam: BeamState, pool: Children, first: int, last: int) -> int:
     """Pool the children of nodes [first, last). Gives the node reached, which is earlier if the pool fills."""
     for node in range(first, last):
         if pool.size > pool.capacity or is_set(beam.halt):
@@ -136,7 +177,7 @@ def expand(beam: Bundle, pool: Bundle, first: int, last: int) -> int:
 
 
 @kernel
-def grow(beam: Bundle, children: Array, first: int, last: int) -> None:
+def grow(beam: BeamState, children: Array, first: int, last: int) -> None:
     """Make nodes [first, last) of the next level from the chosen children."""
     old, new = beam.level & 1, 1 - (beam.level & 1)
     for node in range(first, last):

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from gpuflow.backends.cpu.vectors import maximum
-from gpuflow.backends.jit import inline
+from gpuflow.simd.jit import inline
+from gpuflow.simd.vectors import maximum
 
 
 @inline

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.backends.base import Backend
+from gpuflow.backends.borrowing import BorrowsCpu
 from gpuflow.backends.chains import Chains, Greedy
 from gpuflow.backends.cuda import descend, evaluate, insert
 from gpuflow.backends.cuda.device import open_device
@@ -17,11 +17,11 @@ from gpuflow.backends.cuda.moves import MoveScans
 from gpuflow.backends.device_arrays import as_cupy, require_device
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
-from gpuflow.model.orders import InvalidRow, check_shape
+from gpuflow.model.orders import InvalidRow, check_shape, counting_rows_from
 from gpuflow.model.problem import Problem
 
 
-class CudaBackend(Backend):
+class CudaBackend(BorrowsCpu):
     name = "cuda"
     quick_cells = 1e8
 
@@ -42,10 +42,10 @@ class CudaBackend(Backend):
                 scores[part] = found.get()
         return scores
 
-    def scores_by_each_kernel(self, orders: Array, check: bool = True) -> list[Array]:
+    def scores_by_each_kernel(self, orders: Array) -> list[Array]:
         with self.gpu.active() as cupy:
             rows = cupy.asarray(orders)
-            return [evaluate.scores_of(self._launcher, rows, check, by_warps).get() for by_warps in (False, True)]
+            return [evaluate.scores_of(self._launcher, rows, True, by_warps).get() for by_warps in (False, True)]
 
     def starts(self, orders: Array) -> Array:
         times = self.problem.shop.times
@@ -71,7 +71,7 @@ class CudaBackend(Backend):
 
     def insert_rest(self, orders: Array, placed: int) -> tuple[Array, Array]:
         if placed >= orders.shape[1]:
-            return super().insert_rest(orders, placed)
+            return orders.copy(), self.scores(orders)[:, 0]
         with self.gpu.active():
             return insert.insert_rest(self._launcher, orders, placed)
 
@@ -137,7 +137,7 @@ class CudaBackend(Backend):
 def _counting_rows_from(first: int, orders: Any) -> Iterator[None]:
     """Numbers a chunk's bad row as in the whole batch. For a device array it also words the cause."""
     try:
-        yield
-    except InvalidRow as in_chunk:
-        invalid = InvalidRow(first + in_chunk.row)
+        with counting_rows_from(first):
+            yield
+    except InvalidRow as invalid:
         raise invalid if isinstance(orders, np.ndarray) else invalid.explained(orders[invalid.row].get()) from None

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from gpuflow.backends.base import DeviceError, NoDevice
-from gpuflow.backends.compilation import stopwatch
 from gpuflow.backends.cuda.card import Card
 from gpuflow.backends.cuda.variants import OPTIONS, Variant, checker
 from gpuflow.backends.threads import on_deep_stack
 from gpuflow.model.errors import BackendError
+from gpuflow.simd.compilation import stopwatch
 
 INSTALL = (
     "install gpuflow's extra for your driver's CUDA version (see nvidia-smi): "

@@ -1,4 +1,4 @@
-"""Checking and scoring orders that are on the device. See kernels/evaluate_threads.cu and evaluate_warps.cu."""
+"""Checking and scoring orders that are on the device. See kernels/evaluate.cu and evaluate_warps.cu."""
 
 from typing import Any
 
@@ -10,9 +10,9 @@ from gpuflow.backends.cuda.variants import C_TYPES, Layout, Variant, checker
 from gpuflow.model.orders import InvalidRow
 
 WARPS_PER_MULTIPROCESSOR = 32  # up to this many orders to each, a warp per order; beyond, a thread per order
-BLOCK = 128  # of `evaluate_threads`
+BLOCK = 128  # of `evaluate`
 TILE_BYTES = 4 * BLOCK * 9  # at most
-CHECKED_JOBS = 1023  # up to this, `evaluate_threads` checks the orders as it goes
+CHECKED_JOBS = 1023  # up to this, `evaluate` checks the orders as it goes
 _READ_AS_THEY_ARE = (np.dtype(np.int32), np.dtype(np.int64), np.dtype(np.float64))
 
 
@@ -22,13 +22,13 @@ def type_to_check(orders: Any) -> np.dtype:
 
 
 def threads_variant(layout: Layout, given: np.dtype, check: bool) -> tuple[Variant, int]:
-    """`evaluate_threads`, and its dynamic shared memory."""
+    """`evaluate`, and its dynamic shared memory."""
     jobs = layout.problem.n_jobs
     seen_bytes = 4 * BLOCK * (jobs // 32 + 1) if check else 0
     staged = TILE_BYTES + layout.rows.nbytes + seen_bytes <= SHARED_BYTES
     job = "unsigned short" if jobs < 2**16 else "int"
     switches = {"STAGED": int(staged), "CHECKED": int(check), "GIVEN": C_TYPES[given.name], "JOB": job}
-    return layout.variant("evaluate_threads", BLOCK, **switches), staged * layout.rows.nbytes + seen_bytes
+    return layout.variant("evaluate", BLOCK, **switches), staged * layout.rows.nbytes + seen_bytes
 
 
 def scores_of(launcher: Launcher, rows: Any, check: bool = False, by_warps: bool | None = None) -> Any:

@@ -1,4 +1,4 @@
-"""The `numba-cuda` backend. It scores batches; neighbourhoods come from the protocol's defaults."""
+"""The `numba-cuda` backend. It scores batches; neighbourhoods are built from those, as in the reference."""
 
 import warnings
 from collections.abc import Iterator
@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.backends.base import ChunkedBackend, DeviceError, NoDevice
-from gpuflow.backends.compilation import stopwatch
+from gpuflow.backends.base import DeviceError, NoDevice
 from gpuflow.backends.device_arrays import require_device
 from gpuflow.backends.job_cost import compiling_job_cost
+from gpuflow.backends.reference.backend import PlainBackend
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
 from gpuflow.model.orders import InvalidRow, check_shape, narrowed
 from gpuflow.model.problem import Problem
+from gpuflow.simd.compilation import stopwatch
 
 BLOCK = 64
 INSTALL = 'pip install ".[numba-cuda]" (CUDA 13) or ".[numba-cuda12]" in gpuflow\'s folder'
@@ -35,7 +36,7 @@ def import_cuda() -> Any:
     return cuda
 
 
-class NumbaCudaBackend(ChunkedBackend):
+class NumbaCudaBackend(PlainBackend):
     name = "numba-cuda"
     quick_cells = 1e7
     chunk_entries = 1 << 22
@@ -45,7 +46,7 @@ class NumbaCudaBackend(ChunkedBackend):
     ) -> None:
         with stopwatch.running():  # importing, making a context and compiling are no part of a time limit
             self._cuda = cuda = import_cuda()
-            from gpuflow.backends.numba_cuda import kernels
+            from gpuflow.backends.numba_cuda import evaluate
 
             if device is None:
                 device = 0 if cuda.gpus.current is None else cuda.gpus.current.id
@@ -54,9 +55,9 @@ class NumbaCudaBackend(ChunkedBackend):
             super().__init__(problem, threads, halt, device)
             # A population of 50 is a small grid by design.
             warnings.filterwarnings("ignore", r".*Grid size \d+ will likely result in GPU under-utilization")
-            self._check, self._evaluate = cuda.jit(kernels.check_orders), cuda.jit(kernels.make_evaluate(problem))
+            self._check, self._evaluate = cuda.jit(evaluate.check_orders), cuda.jit(evaluate.make_evaluate(problem))
             with self._active():
-                self._shop = [cuda.to_device(array) for array in kernels.shop_arrays(problem)]
+                self._shop = [cuda.to_device(array) for array in evaluate.shop_arrays(problem)]
             # A first launch compiles, so a job cost that cannot compile fails at once.
             with compiling_job_cost(problem.job_cost) if problem.job_cost else nullcontext():
                 self.score_chunk(np.zeros((1, 1), np.int32), check=False)

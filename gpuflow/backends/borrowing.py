@@ -1,0 +1,23 @@
+"""For backends that leave some operations to the CPU's kernels."""
+
+from functools import cached_property
+
+from gpuflow.backends import registry
+from gpuflow.backends.base import Backend
+from gpuflow.backends.beam import Beam
+from gpuflow.model.arrays import Array
+
+
+class BorrowsCpu(Backend):
+    @cached_property
+    def _cpu(self) -> Backend:
+        return registry.create("cpu", self.problem, self.threads, halt=self.halt)
+
+    def host_scores(self, orders: Array, check: bool = False) -> Array:
+        return self._cpu.host_scores(orders, check)
+
+    def beam(self, width: int, mirrored: bool) -> Beam:
+        return self._cpu.beam(width, mirrored)
+
+    def widest_beam(self, memory: int) -> int:
+        return self._cpu.widest_beam(memory)

@@ -1,0 +1,95 @@
+"""The state of iterated greedy on the CPU: one chain to a thread."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from gpuflow.backends.chains import Chains, Greedy, allowances
+from gpuflow.backends.threads import together
+from gpuflow.model.arrays import Array
+from gpuflow.model.problem import Problem
+from gpuflow.simd.bundle import Bundle, Ints, Numbers
+from gpuflow.simd.jit import inline, routine
+
+CURRENT, BEST = range(2)
+
+
+class Searcher(Bundle):
+    """What every means of changing an order keeps."""
+
+    random: int = 1  # the state of `draw`
+    evaluations: int = 0  # neighbours scored
+    steps: int = 0  # vector steps over all machines: the measure of work
+
+
+S = TypeVar("S", bound=Searcher)
+
+
+class Chain(Bundle, Generic[S]):
+    searcher: S
+    orders: Ints  # [CURRENT or BEST][position]
+    scores: Numbers  # [CURRENT or BEST]
+    removals: int
+    partial_search: int
+
+
+@inline
+def draw(searcher: Searcher, count: int) -> int:
+    """A random number below `count`, from the top bits of Knuth's 64-bit congruential generator."""
+    searcher.random = searcher.random * 6364136223846793005 + 1442695040888963407
+    return (((searcher.random >> 33) & 0x7FFFFFFF) * count) >> 31
+
+
+@routine
+def copy_order(source: Any, target: Any, length: int) -> None:
+    for position in range(length):
+        target[position] = source[position]
+
+
+class ThreadChains(Chains):
+    def __init__(
+        self,
+        problem: Problem,
+        searchers: Sequence[S],
+        iterate: Callable[[Chain[S], Array], None],
+        greedy: Greedy,
+        seed: int,
+    ) -> None:
+        self.count, self._machines = len(searchers), problem.n_machines
+        self._iterate: Callable[[Chain[Any], Array], None] = iterate
+        self._orders = np.zeros((self.count, 2, problem.n_jobs), np.int32)
+        self._scores = np.zeros((self.count, 2), problem.dtype)
+        self._chains: list[Chain[Any]] = []
+        for searcher, orders, scores in zip(searchers, self._orders, self._scores):
+            searcher.random = int(np.random.default_rng([seed, len(self._chains)]).integers(1 << 63))
+            chain = Chain(
+                searcher=searcher,
+                orders=orders,
+                scores=scores,
+                removals=greedy.removals,
+                partial_search=greedy.partial_search,
+            )
+            self._chains.append(chain)
+
+    def restart(self, order: Array, score: float) -> None:
+        self._orders[:], self._scores[:] = order, score
+
+    def regroup(self, order: Array | None = None, score: float = math.inf) -> None:
+        orders, scores = self.best()
+        ranked = np.argsort(scores, kind="stable")
+        kept = self.count // 2  # a lone chain takes over a better order too
+        if order is None or score >= scores[ranked[0]]:
+            order, score, kept = orders[ranked[0]], scores[ranked[0]], (self.count + 1) // 2
+        self._orders[ranked[kept:]], self._scores[ranked[kept:]] = order, score
+
+    def advance(self, temperature: float, iterations: int, random: np.random.Generator) -> None:
+        drawn = allowances(temperature, random, (self.count, iterations))
+        together([partial(self._iterate, *pair) for pair in zip(self._chains, drawn)])
+        self.evaluations = sum(chain.searcher.evaluations for chain in self._chains)
+        self.cells = max(chain.searcher.steps for chain in self._chains) * (self._machines + 8) * 32
+
+    def best(self) -> tuple[Array, Array]:
+        return self._orders[:, BEST].copy(), self._scores[:, BEST].copy()

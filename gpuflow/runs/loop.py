@@ -1,0 +1,114 @@
+"""The run loop: it answers the drivers' requests, and owns the clock and Ctrl-C.
+
+Several runs advance in step. Requests of one kind are merged into one batch, and since a backend scores each
+order by itself, every run gets exactly what it would get alone.
+"""
+
+import warnings
+from collections.abc import Callable
+from concurrent.futures import wait
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from gpuflow.backends.base import DeviceError, GpuWarning
+from gpuflow.backends.threads import pool
+from gpuflow.model.arrays import Array
+from gpuflow.runs.requests import Compute, Evaluate, Search
+from gpuflow.runs.state import HEARTBEAT, RunState
+
+
+def drive(searches: dict[RunState, Search[None]]) -> None:
+    """Advance the searches, which share a backend and a clock, until each ends or its run is stopped."""
+    waiting: dict[RunState, Any] = dict.fromkeys(searches)  # each run's answer to its latest request
+    try:
+        while waiting:
+            groups: dict[object, dict[RunState, Any]] = {}
+            for run, answer in waiting.items():
+                try:
+                    request = searches[run].send(answer)
+                except StopIteration:
+                    run.stop("iterations" if run.iterations_left <= 0 else "finished")
+                else:
+                    groups.setdefault(request.merge_key() or run, {})[run] = request
+            waiting = {}
+            for group in groups.values():
+                for run, answer in zip(group, _serve(list(group), list(group.values()))):
+                    run.check()
+                    if run.stop_reason is None:
+                        waiting[run] = answer
+                    elif run.stop_reason == "interrupted":
+                        raise KeyboardInterrupt
+                    else:
+                        run.backend.halt[0] = 0  # other runs may go on
+    except KeyboardInterrupt:
+        for run in searches:
+            run.stop("interrupted")
+            run.backend.halt[0] = 1
+    except DeviceError as error:
+        if not any(run.iteration or len(run.history) > 1 for run in searches):
+            raise  # there is nothing to keep
+        for run in searches:
+            run.stop("device_error")
+        warnings.warn(f"the run ended early with its best order so far: {error}", GpuWarning, stacklevel=2)
+    finally:
+        for search in searches.values():
+            search.close()
+
+
+def _serve(runs: list[RunState], requests: list[Any]) -> list[Any]:
+    request, backend, clock = requests[0], runs[0].backend, runs[0].clock
+    if type(request) is Compute:
+        return [_supervised(request.call, runs)]
+    batch = request.orders if len(runs) == 1 else np.concatenate([each.orders for each in requests])
+    if batch.size * backend.problem.n_machines * request.passes() > backend.quick_cells and runs[0].history:
+        orders, scores, looked = _supervised(lambda: request.perform(backend, batch), runs)
+    else:
+        began = clock.seconds()
+        orders, scores, looked = request.perform(backend, batch)
+        _charge(runs, clock.seconds() - began)
+    if len(runs) == 1:
+        return [_deliver(runs[0], request, orders, scores, looked)]
+    ends = list(accumulate(len(each.orders) for each in requests))
+    parts = map(slice, [0, *ends], ends)
+    return [
+        _deliver(run, request, orders[part], scores[part], None if looked is None else looked[part])
+        for run, part in zip(runs, parts)
+    ]
+
+
+def _deliver(run: RunState, request: Evaluate, orders: Array, scores: Array, looked: Array | None) -> Any:
+    run.evaluations += len(orders) if looked is None else int(looked.sum())
+    if orders.shape[1] == run.n_jobs:
+        run.record(orders, scores)
+    return request.answer(orders, scores)
+
+
+def _supervised(call: Callable[[], Any], runs: list[RunState]) -> Any:
+    """Make a long call on another thread, and halt it when the time is up, or on Ctrl-C."""
+    first = runs[0]
+    began, limit, halt = first.clock.seconds(), first.limits.seconds, first.backend.halt
+    future = pool().submit(call)
+    try:
+        while not future.done():
+            left = HEARTBEAT if limit is None or halt[0] else limit - first.clock.seconds()
+            try:
+                if not wait([future], min(HEARTBEAT, max(left, 0.001))).done:
+                    for run in runs:
+                        run.check()
+            except KeyboardInterrupt:
+                for run in runs:
+                    run.stop("interrupted")
+            halt[0] = all(run.stop_reason for run in runs)
+    except BaseException:
+        halt[0] = 1
+        wait([future])
+        raise
+    _charge(runs, first.clock.seconds() - began)
+    return future.result()
+
+
+def _charge(runs: list[RunState], seconds: float) -> None:
+    for run in runs:
+        run.backend_seconds += seconds / len(runs)

@@ -1,0 +1,139 @@
+"""A checked request to solve: it picks the backend, sets up the runs, and makes their results."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpuflow import backends
+from gpuflow.decision.front import Front
+from gpuflow.model.arrays import Array
+from gpuflow.model.bounds import lower_bound
+from gpuflow.model.errors import InputError, one_of, real_number, whole_number
+from gpuflow.model.instance import Instance
+from gpuflow.model.objectives import Objective, describe, is_list
+from gpuflow.model.orders import one_order
+from gpuflow.model.problem import Problem
+from gpuflow.runs.catalogue import ALGORITHMS, Algorithm
+from gpuflow.runs.loop import drive
+from gpuflow.runs.parameters import Parameters
+from gpuflow.runs.requests import Evaluate, Search
+from gpuflow.runs.result import Progress, Result
+from gpuflow.runs.state import Clock, Limits, RunState
+
+
+def default_seconds(instance: Instance) -> float:
+    return min(30.0, max(1.0, 0.0025 * instance.n_jobs * instance.n_machines))
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A checked request. Making one runs nothing."""
+
+    problem: Problem
+    objective: Objective
+    name: str
+    algorithm: Algorithm
+    params: Parameters
+    limits: Limits
+    initial: Array | None
+    backend: str
+    threads: int
+    device: int | None
+    callback: Callable[[Progress], object] | None
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        objective: Objective,
+        algorithm: str,
+        *,
+        time_limit: float | None = None,
+        iterations: int | None = None,
+        target: float | None = None,
+        initial: ArrayLike | None = None,
+        backend: str = "auto",
+        threads: int | None = None,
+        device: int | None = None,
+        callback: Callable[[Progress], object] | None = None,
+        params: Mapping[str, Any] | None = None,
+    ) -> "Plan":
+        chosen = ALGORITHMS[one_of("algorithm", algorithm, ALGORITHMS)]
+        if problem.n_columns > 1 and not chosen.fronts:
+            able = ", ".join(name for name, other in ALGORITHMS.items() if other.fronts)
+            raise InputError(f"{algorithm} takes one objective or a weighted sum; for a list, use one of: {able}")
+        if problem.n_columns > 1 and target is not None:
+            raise InputError("a target needs one objective or a weighted sum, not a list")
+        if callback is not None and not callable(callback):
+            raise InputError(f"callback must be a function, not {callback!r}")
+        limits = Limits(
+            None if time_limit is None else real_number("the time limit", time_limit, 0),
+            None if iterations is None else whole_number("iterations", iterations, 0),
+            None if target is None else real_number("the target", target),
+        )
+        if time_limit is None and iterations is None and not chosen.constructive:
+            seconds = None if chosen.iterations else default_seconds(problem.instance)
+            limits = Limits(seconds, chosen.iterations, limits.target)
+        checked = chosen.load()[1].checked(algorithm, params)
+        checked.check_fit(problem)
+        start = None if initial is None else one_order(initial, problem.n_jobs, "the initial order")
+        threads = backends.check_choice(backend, threads, device)
+        return cls(problem, objective, algorithm, chosen, checked, limits, start, backend, threads, device, callback)
+
+    def carry_out(self, seeds: list[int], clock: Clock) -> list[Result]:
+        seeds = [whole_number("the seed", seed, 0) for seed in seeds]
+        backend = backends.create(self.backend, self.problem, self.threads, self.device)
+        bound = lower_bound(self.problem)
+        runs = [
+            RunState(backend, self.objective, self.limits, clock, seed, self.initial, self.callback) for seed in seeds
+        ]
+        for run in runs:
+            run.bound = bound
+        drive({run: self._search(run) for run in runs})
+        if not all(run.history for run in runs):
+            raise KeyboardInterrupt  # it came before there was any order to give
+        seconds = clock.seconds() / max(1, len(runs))
+        return [self._result(run, seconds, len(runs)) for run in runs]
+
+    def _search(self, run: RunState) -> Search[None]:
+        yield Evaluate((run.best[0] if self.initial is None else self.initial)[None])
+        if run.n_jobs == 1:
+            run.prove()
+        else:
+            yield from self.algorithm.load()[0](run, self.params)
+        run.check()  # a search that plans by the clock returns as the time runs out
+        if run.optimal and (self.algorithm.proves or run.n_jobs == 1):
+            run.stop("optimal")
+
+    def _result(self, run: RunState, seconds: float, sharing: int) -> Result:
+        problem, (order, score) = self.problem, run.best
+        value, bound, front = problem.values(score).tolist(), None, None
+        if run.archive is None and (run.optimal or np.isfinite(run.bound)):
+            bound = value if run.optimal else problem.values(np.array(run.bound)).item()
+        if is_list(self.objective):
+            orders, scores = (order[None], np.array([[score]])) if run.archive is None else run.archive[:2]
+            ranked = np.lexsort(scores.T[::-1])
+            names = tuple(map(describe, self.objective))  # type: ignore[arg-type]
+            front = Front(orders[ranked], problem.values(scores[ranked]), names)
+        result = Result(
+            order=order,
+            value=value,
+            lower_bound=bound,
+            optimal=run.optimal,
+            stop_reason=run.stop_reason or "finished",
+            front=front,
+            history=tuple(step._replace(seconds=step.seconds / sharing) for step in run.history),
+            iterations=run.iteration,
+            evaluations=run.evaluations,
+            seconds=seconds,
+            compile_seconds=run.clock.compile_seconds(),
+            backend_seconds=run.backend_seconds,
+            algorithm=self.name,
+            params=asdict(self.params),
+            backend=run.backend.name,
+            seed=run.seed,
+        )
+        return result if front is None else result.choose()

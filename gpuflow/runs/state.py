@@ -1,0 +1,177 @@
+"""The state of one run: its limits, its clock, and the best that it has met."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gpuflow.backends.base import Backend
+from gpuflow.chaos.maps import ORDINARY
+from gpuflow.chaos.stream import RandomStream
+from gpuflow.model.arrays import Array
+from gpuflow.model.objectives import Objective
+from gpuflow.model.problem import Problem
+from gpuflow.runs.parameters import StreamParameters
+from gpuflow.runs.result import Improvement, Progress
+from gpuflow.simd.compilation import stopwatch
+
+HEARTBEAT = 0.1  # seconds between callbacks while nothing improves
+
+
+class Clock:
+    """Seconds since it was made, less those spent compiling."""
+
+    def __init__(self) -> None:
+        self._began, self._began_working = time.perf_counter(), stopwatch.working_time()
+
+    def seconds(self) -> float:
+        return stopwatch.working_time() - self._began_working
+
+    def compile_seconds(self) -> float:
+        return max(0.0, time.perf_counter() - self._began - self.seconds())
+
+
+@dataclass(frozen=True)
+class Limits:
+    seconds: float | None
+    iterations: int | None
+    target: float | None
+
+
+class RunState:
+    def __init__(
+        self,
+        backend: Backend,
+        objective: Objective,
+        limits: Limits,
+        clock: Clock,
+        seed: int,
+        initial: Array | None,
+        callback: Callable[[Progress], object] | None,
+    ) -> None:
+        self.backend, self.problem, self.objective = backend, backend.problem, objective
+        self.limits, self.clock, self.seed, self.initial = limits, clock, seed, initial
+        self.n_jobs = self.problem.n_jobs
+        self.iteration = self.evaluations = 0
+        self.backend_seconds = 0.0
+        self.bound: float = -np.inf  # no order scores less
+        self.proved = False
+        self.stop_reason: str | None = None
+        self.history: list[Improvement] = []
+        # One tuple, so that Ctrl-C cannot come between an order and its score.
+        self.best: tuple[Array, Any] = np.arange(self.n_jobs, dtype=np.int32), self.problem.worst
+        self._seeds = np.random.default_rng(seed)
+        self._callback, self._reported, self._reported_at = callback, 0, 0.0
+        self._improving = threading.Lock()  # a GPU's finds come from another thread
+        self.archive: Any = None
+        if self.problem.n_columns > 1:
+            from gpuflow.decision.archive import Archive
+
+            self.archive = Archive.empty(self.n_jobs, self.problem.n_columns, self.problem.dtype)
+
+    def new_seed(self) -> int:
+        return int(self._seeds.integers(1 << 62))
+
+    def stream(self, source: str = ORDINARY, x0: float | None = None, orbits: int = 1) -> RandomStream:
+        return RandomStream(source, self.new_seed(), x0=x0, orbits=orbits)
+
+    def stream_of(self, params: StreamParameters, orbits: int = 1) -> RandomStream:
+        return self.stream(params.map, params.x0, orbits)
+
+    def backend_for(self, problem: Problem) -> Backend:
+        """A backend like the run's own, and halted with it, for a related problem."""
+        return self.backend.for_problem(problem)
+
+    @cached_property
+    def rounded_backend(self) -> Backend:
+        """For `problem.rounded`, which is most often the problem itself."""
+        return self.backend_for(self.problem.rounded)
+
+    @property
+    def fraction(self) -> float:
+        """How far the run is. An iteration limit counts first, which keeps such runs repeatable."""
+        if self.limits.iterations is not None:
+            return self.iteration / self.limits.iterations if self.limits.iterations else 1.0
+        return min(1.0, self.clock.seconds() / self.limits.seconds) if self.limits.seconds else 1.0
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether the search may plan by the clock."""
+        return self.limits.iterations is None
+
+    @property
+    def seconds(self) -> float:
+        """The time to plan with."""
+        return self.limits.seconds if self.is_timed and self.limits.seconds is not None else np.inf
+
+    @property
+    def iterations_left(self) -> float:
+        return np.inf if self.limits.iterations is None else self.limits.iterations - self.iteration
+
+    def iterations(self) -> Iterator[float]:
+        """A driver's main loop. Gives `fraction` at the start of each iteration."""
+        while self.iterations_left > 0:
+            yield self.fraction
+            self.iteration += 1
+
+    def record(self, orders: Array, scores: Array) -> None:
+        """Take note of whole orders and their scores."""
+        if not len(orders):
+            return
+        if self.problem.job_cost and not self.backend.halt[0]:
+            self.problem.check_finite(scores)
+        if self.archive is None:
+            row = scores.argmin()
+            with self._improving:
+                if scores[row] < self.best[1]:
+                    self._improve(orders[row], scores[row])
+            return
+        if self.backend.halt[0]:
+            done = scores[:, 0] < self.problem.worst
+            orders, scores = orders[done], scores[done]
+        before, self.archive = self.archive, self.archive.merged(orders, scores)
+        if self.archive is not before and ((ideal := self.archive.scores.min(axis=0)) < self.best[1]).any():
+            self._improve(self.archive.orders[-1], ideal)
+
+    def offer(self, order: Array) -> Any:
+        """Score and record one order from inside a `Compute` call. This works after a halt too."""
+        scores = self.backend.host_scores(order[None])
+        self.record(order[None], scores[:, 0] if self.archive is None else scores)
+        return scores[0, 0].item()
+
+    def _improve(self, order: Array, score: Any) -> None:
+        self.best = order.astype(np.int32), score.copy()
+        value = self.problem.values(score).tolist()
+        self.history.append(Improvement(self.clock.seconds(), self.iteration, self.evaluations, value))
+
+    def prove(self) -> None:
+        """Declare that nothing better than what has been recorded exists."""
+        self.proved = True
+
+    @property
+    def optimal(self) -> bool:
+        return self.proved or (self.archive is None and bool(self.best[1] <= self.bound))
+
+    def stop(self, reason: str) -> None:
+        self.stop_reason = self.stop_reason or reason
+
+    def check(self) -> None:
+        """Call back if it is time to, and stop if a limit is reached."""
+        limits = self.limits
+        now = self.clock.seconds() if self._callback or limits.seconds is not None else 0.0
+        news = len(self.history) > self._reported or now - self._reported_at > HEARTBEAT
+        if self._callback and self.history and news:
+            self._reported, self._reported_at = len(self.history), now
+            used = max(self.fraction, min(1.0, now / limits.seconds) if limits.seconds else 0.0)
+            state = self.best[0].copy(), self.history[-1].value, self.iteration, self.evaluations, now, used
+            answer = self._callback(Progress(*state))
+            if isinstance(answer, bool | np.bool_) and answer:
+                self.stop("callback")
+        if limits.target is not None and self.history and self.history[-1].value <= limits.target:
+            self.stop("target")
+        if limits.seconds is not None and now >= limits.seconds:
+            self.stop("time_limit")

@@ -1,0 +1,148 @@
+"""Numba's decorator as gpuflow uses it: cached, without the GIL, timed and announced."""
+
+import hashlib
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+from gpuflow.simd.compilation import announce, stopwatch
+
+with stopwatch.running():
+    import numba
+    from numba.core import compiler, event
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Two shortcuts below lean on Numba's internals. Other versions take the ordinary, slower way.
+_TESTED = numba.version_info.short == (0, 68)
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Kernels allocate nothing, so they need no reference counts.
+_BARE = {**_OPTIONS, "_nrt": False}
+
+
+class _LinkOnly(compiler.Compiler):
+    """Stops at LLVM IR, for the calling kernel to optimise.
+
+    Numba otherwise makes machine code for a function and all it calls, at every level of the call tree,
+    which triples the time of a first run.
+    """
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        library = self.state.library = self.state.targetctx.codegen().create_library(function.__name__)
+        library._optimize_functions = library._optimize_final_module = lambda *_: None
+        library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+        self.state.targetctx.get_executable = lambda *_: [].clear  # never called, but the key of the overload
+        return super().compile_extra(function)
+
+
+_INNER = {**_BARE, "no_cpython_wrapper": True}
+if _TESTED:
+    _INNER["pipeline_class"] = _LinkOnly
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """An ordinary array function, callable from Python and from other compiled functions."""
+    return _cached(function, _OPTIONS)
+
+
+def c_function(function: Callable[[float, float, float], float], *, cache: bool = True) -> Any:
+    """A function of three floats that compiled code can call by its address."""
+    try:
+        return numba.cfunc("f8(f8, f8, f8)", error_model="numpy", cache=cache)(function)
+    except RuntimeError:
+        if not cache:
+            raise
+        return c_function(function, cache=False)
+
+
+def kernel(function: F) -> F:
+    """An entry point into the vector code."""
+    # Numba's cache watches only the file that defines a function. The digest of its whole folder goes
+    # into the cached file's name, so that an edit to anything a kernel calls compiles it again.
+    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
+    return _cached(function, _BARE)
+
+
+def specialised(entry: F, *examples: Any) -> F:
+    """A kernel for arguments of just these types. It skips Numba's dispatch, which takes some microseconds."""
+    dispatcher: Any = entry
+    return dispatcher.compile(tuple(map(numba.typeof, examples)))
+
+
+def routine(function: F) -> F:
+    """A function that only kernels call."""
+    dispatcher = numba.njit(**_INNER)(function)
+    resolve = dispatcher.get_call_template
+    # Numba would compile it again for each constant that a caller passes.
+    dispatcher.get_call_template = lambda args, kws: resolve(tuple(map(numba.types.unliteral, args)), kws)
+    return dispatcher
+
+
+def inline(function: F) -> F:
+    """A routine that becomes part of its caller's loop."""
+    return numba.njit(forceinline=True, **_INNER)(function)
+
+
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    try:
+        dispatcher = numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # neither the install nor the user's cache folder is writable
+        return numba.njit(**options)(function)
+    files = dispatcher._cache
+    load, save = files.load_overload, files.save_overload
+
+    def load_checked(signature: Any, context: Any) -> Any:
+        """Two processes that compile at once can leave one's code under the other's signature."""
+        with suppress(Exception):  # a damaged cache only costs a compilation
+            found = load(signature, context) if not _TESTED else _load_directly(files, signature, context)
+            return found if found and tuple(found.signature.args) == tuple(signature) else None
+
+    def save_if_possible(signature: Any, result: Any) -> None:
+        with suppress(Exception):
+            save(signature, result)
+
+    files.load_overload, files.save_overload = load_checked, save_if_possible
+    return dispatcher
+
+
+def _load_directly(files: Any, signature: Any, context: Any) -> Any:
+    """Numba would first import all that it can compile, SciPy too, which takes most of a second."""
+    from numba.core.runtime import rtsys
+
+    rtsys.initialize(context)
+    return files._load_overload(signature, context)
+
+
+@cache
+def _digest(folder: Path) -> str:
+    """Of the folder's modules, the package's modules that they import, and the vector language."""
+    language = Path(__file__).parent
+    own = b"".join(path.read_bytes() for path in sorted({*folder.glob("*.py"), *language.glob("*.py")}))
+    names = sorted({name.decode() for name in re.findall(rb"^from gpuflow\.(\S+) import", own, re.M)})
+    imported = (language.parent / f"{name.replace('.', '/')}.py" for name in names)
+    outside = [path for path in imported if path.parent not in (folder, language) and path.is_file()]
+    return hashlib.sha256(own + b"".join(path.read_bytes() for path in outside)).hexdigest()[:12]
+
+
+class _Timer(event.Listener):
+    def on_start(self, _: Any) -> None:
+        stopwatch.start()
+
+    def on_end(self, _: Any) -> None:
+        stopwatch.stop()
+
+
+class _Announcer(event.Listener):
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"].py_func.__module__.startswith("gpuflow."):
+            announce()
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+event.register("numba:compiler_lock", _Timer())
+event.register("numba:compile", _Announcer())

@@ -1,0 +1,1 @@
+"""The default solver, `auto`, and its parts."""

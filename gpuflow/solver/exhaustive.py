@@ -1,0 +1,39 @@
+"""Trying every order of a tiny instance."""
+
+import itertools
+import math
+from functools import cache
+
+import numpy as np
+
+from gpuflow.model.arrays import Array
+from gpuflow.runs.requests import Evaluate, Search
+from gpuflow.runs.state import RunState
+
+ALWAYS = 8  # jobs; 40,320 orders take milliseconds
+MOST = 11
+ORDERS_PER_SECOND = 4e6  # a low guess, for about ten machines
+SLOW_BACKENDS = {"numpy": 1e5, "numba-cuda": 1e5}
+TAIL = 7  # the jobs that vary within one batch
+
+
+def is_affordable(run: RunState) -> bool:
+    if not ALWAYS < run.n_jobs <= MOST:
+        return run.n_jobs <= ALWAYS
+    speed = SLOW_BACKENDS.get(run.backend.name, ORDERS_PER_SECOND) * min(1, 12 / run.problem.n_machines)
+    return math.factorial(run.n_jobs) < speed * (run.seconds if run.is_timed else 1.0)
+
+
+def try_everything(run: RunState) -> Search[None]:
+    jobs = np.arange(run.n_jobs, dtype=np.int32)
+    tails = _permutations(min(TAIL, run.n_jobs))
+    fixed = run.n_jobs - tails.shape[1]
+    pattern = np.hstack([np.tile(np.arange(fixed), (len(tails), 1)), fixed + tails])
+    for head in itertools.permutations(range(run.n_jobs), fixed):
+        yield Evaluate(np.concatenate([jobs[list(head)], np.delete(jobs, head)]).take(pattern))
+    run.prove()
+
+
+@cache
+def _permutations(length: int) -> Array:
+    return np.array(list(itertools.permutations(range(length))))

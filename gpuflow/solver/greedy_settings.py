@@ -1,0 +1,86 @@
+"""Iterated greedy's parameters, and their tuned values for a problem. They are the same on every processor."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from gpuflow.backends.chains import Greedy
+from gpuflow.model.objectives import EARLINESS, FLOW, MAKESPAN, MAX_TARDINESS, TARDINESS, TARDY
+from gpuflow.model.problem import Problem
+from gpuflow.runs.parameters import Parameters, flag, real, whole
+from gpuflow.runs.state import RunState
+
+MEETINGS = 20  # times in a run that the worse half of the chains takes over the best order
+SLICES = 200  # of a run, for chains that run freely; but a slice is kept between these seconds:
+SHORTEST_SLICE, LONGEST_SLICE = 0.005, 0.1
+PARTIAL_SEARCH_JOBS = 400  # without tails, a search of the partial order is too slow beyond this
+
+
+@dataclass(frozen=True)
+class IteratedGreedy(Parameters):
+    removals: int | None = whole(None, "jobs taken out in an iteration; by default 2 to 4", 1)
+    partial_search: bool | None = flag(None, "whether to search while they are out; by default yes, unless it is slow")
+    temperature: float | None = real(None, "tau at the start; by default 0.3 to 2.5", 0)
+    cooling: float = real(0.25, "the temperature at the end, as a share of that at the start", 0.001, 1)
+
+
+class Tuning(NamedTuple):
+    most_jobs: float
+    removals: int
+    tau: float
+
+
+TUNINGS = {
+    "makespan": [Tuning(30, 3, 1.5), Tuning(100, 2, 1.0), Tuning(math.inf, 2, 0.5)],
+    "blocking makespan": [Tuning(30, 4, 2.5), Tuning(50, 3, 1.5), Tuning(200, 3, 0.5), Tuning(math.inf, 3, 0.3)],
+    "makespan with setups": [Tuning(30, 3, 2.0), Tuning(math.inf, 2, 2.0)],
+    "without tails": [Tuning(math.inf, 2, 0.3)],
+}
+
+
+@dataclass(frozen=True)
+class GreedySettings:
+    problem: Problem  # that the chains work on: the run's own, or its rounding to whole numbers
+    greedy: Greedy
+    tau: float
+    cooling: float
+
+    @classmethod
+    def of(cls, problem: Problem, params: IteratedGreedy) -> "GreedySettings":
+        """The parameters, with tuned values for those left open."""
+        tuned = next(tuning for tuning in TUNINGS[_kind_of(problem)] if problem.n_jobs <= tuning.most_jobs)
+        partial_search = params.partial_search
+        if partial_search is None:
+            partial_search = problem.has_tails or problem.n_jobs <= PARTIAL_SEARCH_JOBS
+        greedy = Greedy(min(params.removals or tuned.removals, problem.n_jobs - 1), partial_search)
+        return cls(problem, greedy, tuned.tau if params.temperature is None else params.temperature, params.cooling)
+
+    def hottest(self, score: float) -> float:
+        """The temperature at the start, from an order of this score."""
+        return self.tau * temperature_unit(self.problem, score)
+
+
+def _kind_of(problem: Problem) -> str:
+    if not problem.has_tails:
+        return "without tails"
+    if problem.shop.kind == "blocking":
+        return "blocking makespan"
+    return "makespan" if problem.shop.setups is None else "makespan with setups"
+
+
+def temperature_unit(problem: Problem, score: float) -> float:
+    """Ruiz and Stützle's tenth of the mean processing time, times how fast the score grows with a delay."""
+    shop, rates, coefficients = problem.shop, problem.rates[0], problem.coefficients[0]
+    length = shop.times.mean() * (problem.n_jobs + problem.n_machines) or 1
+    slope = coefficients[MAKESPAN] + coefficients[MAX_TARDINESS]
+    slope += (rates[FLOW].sum() + rates[TARDINESS].sum() + rates[EARLINESS].sum()) / 4
+    slope += coefficients[TARDY] * problem.n_jobs / length * 4
+    if problem.job_cost:
+        slope += abs(score) / length / 2
+    return float(slope * shop.times.mean() / 10)
+
+
+def slice_seconds(run: RunState) -> float:
+    """How long chains that run freely should run before they next meet."""
+    usual = min(max(run.seconds / SLICES, SHORTEST_SLICE), LONGEST_SLICE)
+    return min(usual, run.seconds - run.clock.seconds())

@@ -1,0 +1,70 @@
+"""The search for a Pareto front. Two methods take turns, each feeding the archive that the other starts from.
+
+Iterated greedy on a random weighted sum pushes the front forward at one point. Pareto local search then scores
+whole neighbourhoods of the least visited members in large batches, which fills in the front around it.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from gpuflow.backends.chains import Greedy
+from gpuflow.chaos.stream import RandomStream
+from gpuflow.model.arrays import Array
+from gpuflow.model.orders import EXCHANGE, INSERTION, moved
+from gpuflow.runs.operators import perturb
+from gpuflow.runs.requests import Compute, Evaluate, Search
+from gpuflow.runs.state import RunState
+from gpuflow.solver import neh
+from gpuflow.solver.greedy_settings import temperature_unit
+
+BATCH_ENTRIES = 1 << 17
+BATCHES = 6  # of local search, in an iteration
+GREEDY_CELLS = 2 * 10**8  # of iterated greedy, in an iteration; less with under 33 jobs
+
+
+def search_front(run: RunState, until: float) -> Search[None]:
+    random, columns = np.random.default_rng(run.new_seed()), run.problem.n_columns
+    stream, corners = run.stream(), np.eye(columns)
+    yield Evaluate(np.array([neh.priority_order(run.problem.blend(corner)) for corner in corners]))
+    for fraction in run.iterations():
+        if fraction >= until:
+            return
+        shares = corners[run.iteration] if run.iteration < columns else random.dirichlet(np.full(columns, 0.5))
+        scores = run.archive.scores
+        spread = np.maximum(np.ptp(scores, axis=0), 0.02 * np.abs(scores).max(axis=0))
+        weights = np.maximum(shares, 0.005) / np.where(spread > 0, spread, 1)
+        yield Compute(partial(_push, run, weights, random))
+        for _ in range(BATCHES):
+            yield Evaluate(_neighbours(run, stream))
+
+
+def _push(run: RunState, weights: Array, random: np.random.Generator) -> None:
+    backend = run.backend_for(run.problem.blend(weights))
+    start = run.archive.orders[(run.archive.scores @ weights).argmin()]
+    score = backend.scores(start[None])[0, 0]
+    chains = backend.chains(Greedy(min(4, run.n_jobs - 1), partial_search=False), int(random.integers(1 << 62)))
+    chains.restart(start, score)
+    count = 1
+    while chains.cells < min(GREEDY_CELLS, 5 * run.n_jobs**5) and count < 1000 and not backend.halt[0]:
+        chains.advance(0.3 * temperature_unit(backend.problem, score), count, random)
+        count *= 2
+    run.evaluations += chains.evaluations
+    for order in np.unique(chains.best()[0], axis=0):
+        run.offer(order)
+
+
+def _neighbours(run: RunState, stream: RandomStream) -> Array:
+    """Insertions and exchanges of the least visited member, over short distances more often than long ones."""
+    archive, jobs = run.archive, run.n_jobs
+    member = (archive.trials + stream.random(len(archive.trials))).argmin()
+    archive.trials[member] += 1
+    count = max(1, min(BATCH_ENTRIES // jobs // 2, 4 * jobs * jobs))
+    batches = []
+    for kind in (INSERTION, EXCHANGE):
+        sources, distances = stream.integers(jobs, count), (jobs ** stream.random(count)).astype(int)
+        targets = (sources + (2 * stream.integers(2, count) - 1) * distances) % jobs
+        batch = moved(archive.orders[member], kind, sources, targets)
+        spent = archive.trials[member] * count > 4 * jobs * jobs  # single moves are used up: try two or three
+        batches.append(perturb(batch, kind, 1 + archive.trials[member] % 2, stream) if spent else batch)
+    return np.concatenate(batches)

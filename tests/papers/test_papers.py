@@ -1,0 +1,158 @@
+"""The papers' operators on worked examples, and their printed results."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import gpuflow as gf
+from gpuflow.papers import bees, dsoma, students, swarms, transpositions, whales
+from gpuflow.runs import keys, operators
+from gpuflow.runs.catalogue import ALGORITHMS
+from tests.support import oracle, samples
+
+PANDA = ["makespan", "mean-weighted-tardiness", "mean-weighted-earliness"]
+
+
+def from_one(numbers):
+    return np.array(numbers, np.int32) - 1
+
+
+@given(
+    st.lists(
+        st.sampled_from([0.0, -0.0, 1.0, np.nextafter(1, 2), -1.0, np.nextafter(-1, 0), np.inf])
+        | st.floats(allow_nan=False),
+        min_size=1,
+    )
+)
+def test_keys_decode_as_a_stable_sort(row):
+    order = keys.decode([row])[0]
+    assert order.tolist() == sorted(range(len(row)), key=row.__getitem__)
+    assert (keys.decode([keys.encode(order)])[0] == order).all()
+
+
+def test_a_perturbation_is_one_real_move():
+    start = np.tile(np.arange(6, dtype=np.int32), (400, 1))
+    for kind, name in enumerate(["insertion", "exchange"]):
+        pairs = [(source, target) for source in range(6) for target in range(6) if source != target]
+        found = operators.perturb(start, kind, 1, gf.RandomStream(seed=1))
+        assert set(map(tuple, found)) == {tuple(oracle.neighbour(range(6), name, *pair)) for pair in pairs}
+
+
+def test_whale_operators():
+    assert whales.largest_rank_value(np.array([[0.2, 0.9, -1, 0.5]])).tolist() == [[1, 3, 0, 2]]
+    assert (whales.reversal_insertions(from_one([1, 2, 3, 4]), 1) + 1).tolist() == [
+        [3, 2, 1, 4],
+        [1, 3, 2, 4],
+        [1, 4, 3, 2],
+    ]
+    agents, prey = np.array([[1.0], [3.0], [5.0]]), np.array([2.0])
+    randoms = np.array([[0.1, 0, 0], [0.1, 0, 0.9], [0.9, 0.5, 0]])  # encircle, search around the last agent, spiral
+    moved = whales.swim(agents, prey, 2.0, np.array([0.6, 0.9, 0.5]), 1.0, randoms)
+    assert moved[:, 0] == pytest.approx([2 - 0.4 * abs(1.2 * 2 - 1), 5 - 1.6 * abs(1.8 * 5 - 3), 2 - 3 * np.exp(0.5)])
+
+
+def test_dsoma_operators():
+    table = dsoma.jump_sequences(from_one([1, 2, 3, 4, 5]), from_one([5, 4, 3, 2, 1]), 2)
+    assert (table + 1).tolist() == [[2, 3, 0, 3, 4], [3, 0, 0, 0, 3]]
+    trials = dsoma.construct_trials(table)
+    assert (trials + 1).tolist() == [[2, 3, 0, 0, 4], [3, 0, 0, 0, 0]]
+    dsoma.repair(trials, np.array([0.9, 0, 0, 0, 0, 0]))
+    assert (trials + 1).tolist() == [[2, 3, 5, 1, 4], [3, 1, 5, 4, 2]]
+    shifted = dsoma.jump_sequences(order := np.arange(8, dtype=np.int32), np.roll(order, 4), 2)
+    assert shifted[0].tolist() == [2, 3, 4, 5, 2, 3, 4, 5], "the commonest distance, 4, makes the step 2"
+
+
+@pytest.mark.parametrize("search", ["insertion", "exchange", "reversal"])
+def test_dsoma_ends_in_a_local_optimum_of_its_search(search):
+    instance, params = samples.instance(12, 4), {"local_search": search, "population": 4, "neh_seed": False}
+    result = gf.solve(instance, algorithm="dsoma", shop="blocking", iterations=2, seed=1, params=params)
+    assert gf.Evaluator(instance, shop="blocking").best_moves(result.order, search).values.min() == result.value
+
+
+def test_student_categories_and_strategies():
+    marks = np.array([0.5, 0.4, 0.3, 0.2, 0.6])  # the best is the first, and the mean is 0.4
+    dice = np.array([[0.0, 0.1, 0.1, 0.9, 0.9], [0.1, 0.1, 0.9, 0.1, 0.9], [0.5] * 5, [0.5] * 5])
+    chaos = np.full((2, 5), 0.25)
+    ordinary, chaotic = [0.55, 0.55, 0.35, 0.3, 0.5], [0.525, 0.525, 0.325, 0.25, 0.25]
+    for strategy, users in {"I": [0], "II": [1, 2], "III": [3], "IV": [4], "V": range(5)}.items():
+        found = students.new_marks(marks, 0, dice, chaos, np.isin(range(4), students.STRATEGIES[strategy]))
+        assert found == pytest.approx([chaotic[at] if at in users else ordinary[at] for at in range(5)])
+
+
+@given(st.integers(0, 999))
+def test_moving_one_key_equals_sorting_again(seed):
+    random = np.random.default_rng(seed)
+    table, marks = random.integers(0, 4, (5, 9)) / 3, random.integers(0, 4, 5) / 3
+    found = students.reordered(keys.decode(table), table, seed % 9, marks)
+    table[:, seed % 9] = marks
+    assert (found == table.argsort(axis=1, kind="stable")).all()
+
+
+def test_amallyndas_worked_examples():
+    start, velocity, end = from_one([2, 5, 1, 3, 4]), from_one([[1, 3], [3, 2], [4, 5]]), from_one([1, 2, 5, 4, 3])
+    assert (transpositions.move(start, velocity) == end).all()
+    assert (transpositions.subtract(end, start) == np.sort(velocity)).all() and not len(
+        transpositions.subtract(end, end)
+    )
+    assert (transpositions.add(velocity, from_one([[3, 4], [4, 1]])) + 1).tolist() == [
+        [1, 3],
+        [3, 2],
+        [4, 5],
+        [3, 4],
+        [4, 1],
+    ]
+    for coefficient, rows in ((0.0, []), (0.1, [0]), (2.5, [0, 1, 2, 0, 1, 2, 0, 1]), (-0.1, [2]), (-1.0, [2, 1, 0])):
+        assert np.array_equal(transpositions.scale(coefficient, velocity), velocity[rows])
+    assert (swarms.ranks(np.array([[0.1067, 0.8687, 0.4314, 0.1361, 0.8530]]), "ascending") + 1).tolist() == [
+        [1, 5, 3, 2, 4]
+    ]
+    assert (swarms.ranks(np.array([[0.7749, 1, 0.2638, 0.5499, 0]]), "descending") + 1).tolist() == [[2, 1, 4, 3, 5]]
+
+
+@pytest.mark.parametrize("name", ["hdpso", "mpso"])
+def test_both_swarms_reach_the_printed_optimum(name):
+    assert gf.solve(gf.load("amallynda13x7"), "earliness-tardiness", name, seed=1).value == 291.05
+
+
+def test_bee_selection_takes_leaders_from_each_objective():
+    orders, scores = np.array([[0], [1], [2], [3], [0]]), np.array([[1, 9], [5, 5], [9, 1], [6, 6], [1, 9]])
+    assert sorted(bees.select(orders, scores, 3)[0][:, 0]) == [0, 1, 2]
+    drawn = bees.roulette(np.array([1.0, 0, 3]), 4000, gf.RandomStream(seed=1))
+    assert np.bincount(drawn) / 4000 == pytest.approx([0.25, 0, 0.75], abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("name", "params"), [("moabc", {}), ("dabc", {"case": 1}), ("dabc", {"case": "II"}), ("dabc", {"case": 3})]
+)
+def test_the_colonies_find_the_whole_small_front(name, params):
+    true = gf.solve(gf.load("panda4x3"), PANDA).front.values
+    for result in gf.replicate(gf.load("panda4x3"), PANDA, name, seeds=3, params=params):
+        assert np.array_equal(result.front.values, true)
+
+
+@pytest.mark.parametrize("name", [name for name, algorithm in ALGORITHMS.items() if algorithm.iterations])
+def test_each_driver_beats_random_sampling_at_equal_evaluations(name):
+    instance, objective = samples.instance(20, 5), {"makespan": 0.5, "weighted-tardiness": 0.5}
+    brief = {"dsoma": 1, "cwa": 100, "woa": 100, "spbo": 30, "cspbo": 30, "pareto-spbo": 30}
+    results = gf.replicate(
+        instance,
+        objective,
+        name,
+        seeds=3,
+        iterations=brief.get(name),
+        params={"population": 10} if name == "dsoma" else {},
+    )
+    evaluate = gf.Evaluator(instance, objective)
+    sampled = [evaluate(samples.orders(result.evaluations, 20, result.seed)).min() for result in results]
+    assert np.mean([result.value for result in results]) < np.mean(sampled)
+
+
+def test_the_map_changes_the_run_and_the_iterated_search_is_the_strongest():
+    instance, options = gf.load("ta031"), {"algorithm": "dsoma", "shop": "blocking", "iterations": 1, "seed": 1}
+    plain = {"population": 5, "neh_seed": False}
+    lozi, tent, iterated = (
+        gf.solve(instance, params=plain | more, **options)
+        for more in ({}, {"map": "tent"}, {"local_search": "iterated"})
+    )
+    assert (lozi.order != tent.order).any() and iterated.value < min(lozi.value, tent.value)

@@ -1,0 +1,44 @@
+"""Compiled code is cached, announced and kept out of the time limit."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+from tests.support import samples
+
+
+def test_first_and_later_runs_from_a_copy_that_cannot_be_written(tmp_path):
+    package = shutil.copytree(
+        samples.ROOT / "gpuflow", tmp_path / "gpuflow", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    for folder in [package, *(path for path in package.rglob("*") if path.is_dir())]:
+        (folder / "__pycache__").touch()  # a file in its place stops even root from writing there
+    environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
+
+    def run(cache):
+        command = [
+            sys.executable,
+            "-m",
+            "gpuflow",
+            "solve",
+            "ta001",
+            "--iterations",
+            "0",
+            "--algorithm",
+            "beam",
+            "--json",
+        ]
+        done = subprocess.run(
+            command, cwd=tmp_path, env=environment | {"XDG_CACHE_HOME": str(cache)}, capture_output=True, text=True
+        )
+        answer = json.loads(done.stdout)
+        assert answer["seconds"] < answer["compile_seconds"]
+        return "Compiling" in done.stderr
+
+    assert run(tmp_path / "cache") and not run(tmp_path / "cache")
+    with (package / "simd/vectors.py").open("a") as file:
+        file.write("# an edit\n")
+    assert run(tmp_path / "cache"), "an edit to the vector module must not leave stale kernels"
+    assert run(package / "__pycache__"), "it works with no cache at all"

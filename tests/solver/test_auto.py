@@ -1,0 +1,112 @@
+"""The default solver and its parts: their proofs, against trying every order."""
+
+import itertools
+import tracemalloc
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import gpuflow as gf
+from gpuflow.model.objectives import OBJECTIVES
+from gpuflow.solver import exhaustive
+from tests.support import oracle, samples
+
+PANDA = ["makespan", "mean-weighted-tardiness", "mean-weighted-earliness"]
+
+
+def least(instance, objective="makespan", shop="permutation"):
+    every = np.array(list(itertools.permutations(range(instance.n_jobs))))
+    return gf.Evaluator(instance, objective, shop, "numpy")(every).min()
+
+
+@pytest.mark.parametrize(
+    ("objective", "shop"),
+    [("makespan", "permutation"), ("makespan", "blocking"), ("weighted-flow-time", "permutation")],
+)
+@settings(max_examples=30)
+@given(jobs=st.integers(2, 7), machines=st.integers(1, 6), seed=st.integers(0, 999), top=st.sampled_from([3, 99]))
+def test_a_beam_that_claims_a_proof_has_the_optimum(objective, shop, jobs, machines, seed, top):
+    instance = samples.instance(jobs, machines, seed, top=top)
+    optimum = least(instance, objective, shop)
+    for passes in (2, 6, 60):
+        result = gf.solve(instance, objective, "beam", shop=shop, iterations=passes)
+        assert result.lower_bound <= optimum <= result.value and (result.value == optimum or not result.optimal)
+    assert result.optimal and result.stop_reason == "optimal"
+
+
+@pytest.mark.parametrize(
+    "objective", [*OBJECTIVES, lambda completion, due, weight: (completion - due) ** 2], ids=[*OBJECTIVES, "function"]
+)
+def test_tiny_instances_are_solved_exactly(objective):
+    instance = samples.instance(5, 3, release=True)
+    result = gf.solve(instance, objective, shop="blocking")
+    assert result.optimal and result.value == oracle.optimum(instance, objective, "blocking") == result.lower_bound
+
+
+@pytest.mark.parametrize(
+    ("instance", "objective", "shop"),
+    [
+        (samples.instance(8, 5), "makespan", "permutation"),
+        (samples.instance(8, 5), "makespan", "blocking"),
+        (samples.instance(8, 5), "makespan", "no-wait"),
+        (samples.instance(8, 5, setups=True), "makespan", "permutation"),
+        (samples.instance(8, 5, unit=3), "makespan", "permutation"),
+        (samples.instance(8, 5, release=True), "earliness-tardiness", "permutation"),
+        (samples.instance(8, 5), lambda completion, due, weight: weight * (due - completion), "permutation"),
+    ],
+    ids=["permutation", "blocking", "no-wait", "setups", "thirds", "release", "a cost that falls"],
+)
+def test_iterated_greedy_finds_the_optimum(instance, objective, shop):
+    result = gf.solve(instance, objective, "ig", shop=shop, iterations=400, seed=1, threads=2)
+    assert result.value == pytest.approx(least(instance, objective, shop), rel=1e-12)
+
+
+def test_published_optima_are_proved_or_reached():
+    for name, optimum in (("ta001", 1278), ("ta041", 2991)):
+        result = gf.solve(gf.load(name), algorithm="beam", iterations=90, threads=2)
+        assert (result.value, result.lower_bound, result.optimal) == (optimum, optimum, True)
+    assert gf.solve(gf.load("ta011"), shop="no-wait", iterations=300, seed=1, threads=1).value == 2044
+    assert gf.solve(gf.load("ta001"), "flow-time", iterations=2000, seed=1, threads=1).value == 14033
+    assert gf.solve(gf.load("ta001"), algorithm="neh").value == 1286
+
+
+def test_a_run_ends_when_it_meets_the_bound():
+    instance = samples.instance(30, 3)
+    result = gf.solve(instance.replace(due_dates=instance.due_dates + 1000), "tardiness", time_limit=600)
+    assert (result.value, result.stop_reason) == (0, "optimal")
+
+
+def test_a_beam_keeps_within_its_memory():
+    options = {"algorithm": "beam", "params": {"memory": 4}, "objective": "flow-time", "threads": 2}
+    gf.solve(gf.load("ta031"), iterations=1, **options)
+    tracemalloc.start()
+    result = gf.solve(gf.load("ta031"), iterations=1000, **options)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert result.stop_reason == "finished" and 1 << 20 < peak < 4 << 20
+
+
+def test_the_true_fronts_of_pandas_instances():
+    small = gf.solve(gf.load("panda4x3"), PANDA)
+    points = [[19, 10, 75], [19, 12, 59], [19, 20, 56], [20, 10, 61], [21, 16, 36]]
+    assert small.optimal and (small.front.values * [1, 11, 11]).round().tolist() == points
+    assert (small.order == small.front.orders[gf.topsis(small.front.values).argmax()]).all()
+    assert small.choose([0, 0, 1]).value[0] == 21
+    large = gf.solve(gf.load("panda10x9"), PANDA, time_limit=20)
+    assert large.optimal and len(large.front) == 98
+    assert (large.front.values.min(axis=0) * [1, 51, 51]).round().tolist() == [83, 3, 33]
+
+
+def test_the_pareto_search_finds_that_front_without_trying_everything(monkeypatch):
+    monkeypatch.setattr(exhaustive, "is_affordable", lambda run: False)
+    result = gf.solve(instance := gf.load("panda10x9"), PANDA, iterations=250, seed=1, threads=1)
+    assert len(result.front) == 98 and not result.optimal
+    assert result.front.values.tolist() == [oracle.values(instance, order, PANDA) for order in result.front.orders]
+
+
+def test_no_solver_can_read_best_known_values():
+    for folder in ("algorithms", "backends", "model", "chaos", "decision"):
+        for path in (samples.ROOT / "gpuflow" / folder).rglob("*.py"):
+            assert "gpuflow.formats" not in path.read_text(encoding="utf-8"), path
