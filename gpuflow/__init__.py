@@ -33,15 +33,21 @@ if TYPE_CHECKING:
     from gpuflow.plots.front import plot_front as plot_front
     from gpuflow.plots.gantt import plot_gantt as plot_gantt
     from gpuflow.runs.random_key_objective import RandomKeyObjective as RandomKeyObjective
+    from gpuflow.runs.requests import Descend as Descend
+    from gpuflow.runs.requests import Evaluate as Evaluate
+    from gpuflow.runs.requests import InsertRest as InsertRest
     from gpuflow.runs.result import Improvement as Improvement
     from gpuflow.runs.result import Progress as Progress
     from gpuflow.runs.result import Result as Result
+    from gpuflow.runs.run import Run as Run
     from gpuflow.runs.solve import replicate as replicate
     from gpuflow.runs.solve import solve as solve
 
 # Each module is imported on first use, which keeps `import gpuflow` quick and free of side effects.
 _EXPORTS = {
     "runs.random_key_objective": ["RandomKeyObjective"],
+    "runs.requests": ["Descend", "Evaluate", "InsertRest"],
+    "runs.run": ["Run"],
     "runs.result": ["Improvement", "Progress", "Result"],
     "runs.solve": ["replicate", "solve"],
     "chaos.stream": ["RandomStream"],

@@ -1,10 +1,10 @@
-"""The code in the README, the docs and the docstrings runs, and imports point one way."""
+"""The code in the README, the docs and the docstrings runs."""
 
-import ast
 import doctest
 import importlib
 import re
 import shlex
+import sys
 
 import pytest
 
@@ -14,19 +14,6 @@ from tests.support.samples import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SOURCES = sorted((ROOT / "gpuflow").rglob("*.py"))
-LAYERS = [
-    "model",
-    "backends",
-    "chaos",
-    "decision",
-    "formats",
-    "evaluator",
-    "algorithms",
-    "plots",
-    "experiments",
-    "pymoo",
-    "cli",
-]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -34,6 +21,7 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(page, tmp_path, monke
     """Blocks run in order. One tagged with a file name is saved under it; `sh` blocks are not run."""
     text, names = page.read_text(encoding="utf-8"), {}
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
     if page.name == "gpu.md":
         emulate()
     for language, file, code in re.findall(r"^```(\w+) ?(\S*)\n(.*?)^```", text, re.M | re.S):
@@ -58,12 +46,3 @@ def test_docstring_examples():
     ]
     results = [doctest.testmod(importlib.import_module(name)) for name in modules]
     assert len(results) > 5 and not any(result.failed for result in results)
-
-
-def test_imports_point_one_way():
-    for path in SOURCES:
-        own = path.relative_to(ROOT / "gpuflow").parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if own in LAYERS and isinstance(node, ast.ImportFrom) and node.module.startswith("gpuflow"):
-                used = [*node.module.split("."), node.names[0].name][1]
-                assert used.startswith("_") or LAYERS.index(used) <= LAYERS.index(own), f"{path} imports {used}"

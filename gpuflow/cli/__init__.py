@@ -46,4 +46,6 @@ def main(arguments: list[str] | None = None) -> None:
         commands.main(arguments, prog_name="gpuflow")
     except InputError as error:
         click.echo(f"Error: {printable(str(error))}", err=True)
+        for note in getattr(error, "__notes__", ()):  # where in a user's driver it arose
+            click.echo(printable(note), err=True)
         sys.exit(2)

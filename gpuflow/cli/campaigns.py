@@ -40,6 +40,8 @@ def run(
 ) -> None:
     """Run the campaign in CONFIG, a YAML file or the name of a shipped one.
 
+    A config that names an algorithm as module:function runs that code, even with --dry-run.
+
     Running it again does only what is missing. Exits 1 if any run failed.
     """
     from gpuflow.experiments.config import load_campaign
@@ -71,8 +73,7 @@ def run(
         except KeyboardInterrupt:
             notice("Interrupted. Finished runs are stored; the same command goes on from here.")
             sys.exit(130)
-    for failure in tally.failures[:5]:
-        notice(f"Failed: {failure}")
+    _show_failures(tally.failures)
     if tally.others:
         notice(f"{output} also holds {tally.others:,} runs that this config does not list; its report includes them.")
     click.echo(
@@ -80,6 +81,18 @@ def run(
         f"{len(tally.failures):,} failed. Next: gpuflow report {output}"
     )
     sys.exit(1 if tally.failures else 0)
+
+
+def _show_failures(failures: list[tuple[str, str]]) -> None:
+    """A line for each of the first few, and the first traceback whole."""
+    from gpuflow.experiments.tasks import cause_of
+
+    for which, error in failures[:5]:
+        notice(f"Failed: {which}: {cause_of(error)}")
+    for which, error in [failure for failure in failures if "\n" in failure[1]][:1]:
+        notice(f"The first traceback, of {which}:")
+        for line in error.splitlines():
+            notice(f"  {line}")
 
 
 def _forecast(
@@ -117,8 +130,11 @@ def _counted(count: int, noun: str) -> str:
 def report(folder: Path) -> None:
     """Write the tables and report.html of the campaign in DIR."""
     from gpuflow.experiments.report import write_report
+    from gpuflow.experiments.versions import doubtful_labels
 
     tables = write_report(folder)
     print_table(tables[0].columns, tables[0].shown(), tables[0].textual)
+    if mixed := [label for table in tables if table.name == "versions" for label in doubtful_labels(table)]:
+        notice(f"Warning: some cells mix runs from versions in which the algorithm differs, or may: {', '.join(mixed)}")
     names = ", ".join(table.name for table in tables)
     notice(f"Wrote {folder / 'report.html'} and runs.csv, and as .csv, .md and .tex: {names}")

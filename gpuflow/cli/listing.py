@@ -1,12 +1,12 @@
 """`gpuflow list`."""
 
 from collections.abc import Callable
-from dataclasses import fields
 
 import click
 
 from gpuflow.backends import BACKENDS
 from gpuflow.chaos.maps import MAPS, ORDINARY
+from gpuflow.cli import options
 from gpuflow.cli.display import print_facts
 from gpuflow.formats import builtin
 from gpuflow.formats.loading import FORMATS
@@ -14,6 +14,7 @@ from gpuflow.formats.safe_data import parse_yaml
 from gpuflow.model.errors import one_of
 from gpuflow.model.objectives import OBJECTIVES
 from gpuflow.model.shops import SHOPS
+from gpuflow.runs.user_code import names_user_code
 
 Facts = list[tuple[str, str]]
 
@@ -71,24 +72,19 @@ _TOPICS: dict[str, Callable[[], Facts]] = {
 def list_command(topic: str | None) -> None:
     """Show what is built in, or the parameters of an algorithm.
 
-    TOPIC is instances, shops, objectives, algorithms, maps, backends, formats, configs or an algorithm's name.
+    TOPIC is instances, shops, objectives, algorithms, maps, backends, formats, configs, an algorithm's name, or
+    your own module:function.
     """
-    from gpuflow.runs.catalogue import ALGORITHMS
+    from gpuflow.runs.catalogue import ALGORITHMS, choose
 
-    if topic is not None and one_of("topic", topic, [*_TOPICS, *ALGORITHMS]) in ALGORITHMS:
-        algorithm = ALGORITHMS[topic]
+    if topic is not None and (names_user_code(topic) or one_of("topic", topic, [*_TOPICS, *ALGORITHMS]) in ALGORITHMS):
+        options.look_for_driver_here(topic)
+        algorithm = choose(topic)[1]
         click.echo(
             f"{topic}: {algorithm.description}"
             + (f"; {algorithm.iterations} iterations" if algorithm.iterations else "")
         )
-        facts = [
-            (
-                entry.name if entry.default is None else f"{entry.name}={entry.default}",
-                "{meaning} [{valid}]".format(**entry.metadata),
-            )
-            for entry in fields(algorithm.load()[1])
-        ]
-        print_facts(facts or [("", "no parameters")], "  ")
+        print_facts(algorithm.parameter_help() or [("", "no parameters")], "  ")
         return
     for at, name in enumerate([topic] if topic else _TOPICS):
         click.secho("\n" * bool(at) + name.capitalize(), underline=True)

@@ -15,6 +15,7 @@ from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
 from gpuflow.model.orders import one_order
 from gpuflow.model.shops import SHOPS
+from gpuflow.runs.user_code import find_driver, names_user_code
 
 FILE = click.Path(path_type=Path)
 
@@ -71,6 +72,12 @@ def read_instance(source: str, select: str | None, id_column: str | None, **opti
             else id_column
         )
     return read(source, select, id_column=column, **options)
+
+
+def look_for_driver_here(algorithm: str) -> None:
+    """Lets `module:function` name a module in the current folder."""
+    if names_user_code(algorithm):
+        find_driver(algorithm, [Path()])
 
 
 def number_list(text: str, what: str) -> list[float]:

@@ -36,7 +36,9 @@ REFERENCE_CELLS = 200_000  # up to here, NumPy scores one order sooner than a ke
 @click.command()
 @click.argument("instance")
 @options.problem
-@click.option("--algorithm", default="auto", metavar="A", help="See gpuflow list.  [default: auto]")
+@click.option(
+    "--algorithm", default="auto", metavar="A", help="See gpuflow list, or your module:function.  [default: auto]"
+)
 @click.option("--param", multiple=True, metavar="NAME=VALUE", help="A parameter of the algorithm. Repeatable.")
 @click.option("--time-limit", type=float, metavar="SECONDS", help="[default: 1 to 30, by size]")
 @click.option("--iterations", type=int, metavar="N", help="Stop after this many; with a seed, the run repeats.")
@@ -64,6 +66,7 @@ def solve(
     settings = {key: rest.pop(key) for key in keys}
     reading = options.read_instance(instance, **rest)
     answer = Answer(instance, reading, objective, shop, output, gantt, as_json)
+    options.look_for_driver_here(settings["algorithm"])
     choice = _Choice(instance, objective, front, weights, maximise)
     start = None if initial is None else options.typed_order(initial, reading.instance.n_jobs, "--initial")
     with announcing_compilation(), plain_warnings(), progress_bar(every=2) as show:

@@ -5,6 +5,7 @@ import socket
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from itertools import chain, islice
 from queue import Empty, SimpleQueue
@@ -14,6 +15,7 @@ from gpuflow._version import __version__
 from gpuflow.backends.hardware import first_gpu_address
 from gpuflow.backends.threads import usable_cores
 from gpuflow.experiments.config import Campaign
+from gpuflow.experiments.drivers import DriverCode
 from gpuflow.experiments.placement import Workers
 from gpuflow.experiments.tasks import Record, Task, perform
 from gpuflow.model.errors import InputError
@@ -38,6 +40,7 @@ class ClusterPool:
     def __init__(self, campaign: Campaign, address: str) -> None:
         self._campaign, self._address = campaign, address
         self._surveys: dict[str, Survey] = {}
+        self._drivers: dict[DriverCode, DriverCode] = {}  # each as it is sent
         self._wants_gpus = campaign.gpu_can_join
 
     @cached_property
@@ -53,7 +56,10 @@ class ClusterPool:
         return Workers(max(1, sum(slots.values())), len(_with_own_gpu(slots, surveys)), threads)
 
     def check(self) -> None:
-        """What a worker lacks fails its own runs."""
+        """Users' drivers must be fit to send. What a worker lacks fails its own runs."""
+        if any(cell.driver for cell in self._campaign.cells):
+            _import_dask()
+        self._drivers = {code: code.portable() for code in {cell.driver for cell in self._campaign.cells} if code}
 
     def run(self, gpu_tasks: Iterator[Task], other_tasks: Iterator[Task]) -> Iterator[list[Record]]:
         """The records of each task as it ends. The scheduler moves the tasks of a lost worker to another."""
@@ -71,7 +77,8 @@ class ClusterPool:
             room = TASKS_PER_THREAD * max(4, sum(slots.values())) - len(pending) - len(again)
             for task in chain(again, islice(tasks, max(0, room))):
                 kept = (with_gpu or {"none yet"}) if task.needs_gpu else set()
-                future = client.submit(_perform_there, task, __version__, pure=False, workers=list(kept) or None)
+                sent = replace(task, driver=self._drivers[task.driver]) if task.driver else task
+                future = client.submit(_perform_there, sent, __version__, pure=False, workers=list(kept) or None)
                 pending[future] = task, kept
                 future.add_done_callback(arrivals.put)
 
@@ -92,12 +99,9 @@ class ClusterPool:
 
     @cached_property
     def _client(self) -> Any:
+        distributed = _import_dask()
         try:
-            from distributed import Client
-        except ImportError:
-            raise InputError('--scheduler needs Dask: pip install ".[dask]" in gpuflow\'s folder') from None
-        try:
-            return Client(self._address, timeout=CONNECT_SECONDS, set_as_default=False)
+            return distributed.Client(self._address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"no Dask scheduler answers at {self._address}: {error}") from None
 
@@ -120,6 +124,14 @@ class ClusterPool:
             answers = self._client.run(_survey_there, self._wants_gpus, workers=new, on_error="ignore")
             self._surveys |= {worker: answers.get(worker, Survey(worker, None, 1, 1)) for worker in new}
         return slots, {worker: self._surveys[worker] for worker in slots if worker in self._surveys}
+
+
+def _import_dask() -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError('--scheduler needs Dask: pip install ".[dask]" in gpuflow\'s folder') from None
+    return distributed
 
 
 def _with_own_gpu(slots: dict[str, int], surveys: dict[str, Survey]) -> set[str]:

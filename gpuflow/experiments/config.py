@@ -4,12 +4,13 @@ import itertools
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from gpuflow._shipped import shipped
 from gpuflow.backends.break_even import suits_gpu
+from gpuflow.experiments.drivers import DriverCode
 from gpuflow.experiments.instances import check_keys, expand, read_best_known
 from gpuflow.formats import builtin
 from gpuflow.formats.safe_data import parse_yaml
@@ -19,6 +20,7 @@ from gpuflow.model.errors import InputError, real_number, unknown, whole_number
 from gpuflow.model.instance import Instance
 from gpuflow.model.problem import Problem
 from gpuflow.runs.plan import Plan
+from gpuflow.runs.user_code import names_user_code
 from gpuflow.solver.gpu_search import can_join
 
 VERSION = 1
@@ -38,6 +40,8 @@ class Cell:
     instance: Instance
     label: str
     settings: dict[str, Any]
+    defaults: dict[str, Any]  # of the algorithm's parameters
+    driver: DriverCode | None  # if it is a user's
     factors: dict[str, Any]  # its place in a parameter grid
     shares_batches: bool
     gpu_can_join: bool  # under `auto`, with chains of its own, in a search that has a time limit
@@ -91,7 +95,7 @@ def campaign_of(config: Any, path: Path, instances: Sequence[Instance] = ()) -> 
     if config.get("version", VERSION) != VERSION:
         raise InputError(f"it has version {config['version']!r}, and this gpuflow reads {VERSION}; upgrade gpuflow")
     instances = instances or [each for entry in _listed(config, "instances") for each in expand(entry, path.parent)]
-    variants = [variant for entry in _listed(config, "algorithms") for variant in _variants(entry)]
+    variants = [variant for entry in _listed(config, "algorithms") for variant in _variants(entry, path.parent)]
     seeds = _seeds(config.get("seeds", 1))
     _check_distinct([instance.name for instance in instances], "instance name", "give one a name")
     _check_distinct([variant["label"] for variant in variants], "algorithm label", "give one a label")
@@ -145,7 +149,7 @@ def _check_distinct(values: list[Any], what: str, remedy: str) -> None:
             raise InputError(f"the {what} {value!r} is used {count} times; {remedy}")
 
 
-def _variants(entry: Any) -> Iterator[dict[str, Any]]:
+def _variants(entry: Any, folder: Path) -> Iterator[dict[str, Any]]:
     """An entry of `algorithms`, once for each point of its grid."""
     entry = {"name": entry} if isinstance(entry, str) else entry
     check_keys(entry, "algorithm", _VARIANT_KEYS, ("name",))
@@ -158,6 +162,7 @@ def _variants(entry: Any) -> Iterator[dict[str, Any]]:
         raise InputError(f"{entry['name']}: params must map names to values, and grid must map names to lists")
     if both := params.keys() & grid.keys():
         raise InputError(f"{entry['name']}: {both.pop()} is in both params and grid")
+    driver = DriverCode.find(entry["name"], (folder, Path())) if names_user_code(entry["name"]) else None
     for count, point in enumerate(itertools.product(*grid.values())):
         if count > 10_000:
             raise InputError(f"{entry['name']}: the grid is past the limit of 10,000 points")
@@ -168,6 +173,7 @@ def _variants(entry: Any) -> Iterator[dict[str, Any]]:
         own = {key: value for key, value in (params | factors).items() if key not in _LIMITS or key in params}
         yield {
             "name": entry["name"],
+            "driver": driver,
             "label": label,
             "params": own,
             "limits": limits,
@@ -195,13 +201,23 @@ def _cell(
     )
     settings = {
         "algorithm": plan.name,
-        "params": asdict(plan.params),
+        "params": plan.params,
         "time_limit": plan.limits.seconds,
         "iterations": plan.limits.iterations,
         **common,
     }
-    shares = plan.limits.seconds is None and plan.algorithm.iterations is not None
+    shares = plan.limits.seconds is None and plan.algorithm.works_in_batches
     routed = plan.backend == "auto"
     joins = routed and plan.algorithm.has_chains and plan.limits.iterations is None and can_join(problem)
     serves = routed and shares and suits_gpu(problem)
-    return Cell(problem.instance, variant["label"], settings, variant["factors"], shares, joins, serves)
+    return Cell(
+        instance=problem.instance,
+        label=variant["label"],
+        settings=settings,
+        defaults=plan.algorithm.defaults(),
+        driver=variant["driver"],
+        factors=variant["factors"],
+        shares_batches=shares,
+        gpu_can_join=joins,
+        gpu_can_serve=serves,
+    )

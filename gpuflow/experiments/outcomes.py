@@ -63,6 +63,7 @@ class InstanceOutcomes:
 class Outcomes:
     description: dict[str, Any]
     factors: dict[str, dict[str, Any]]  # by label, in the order of the config
+    algorithms: dict[tuple[str, str], str]  # by instance and label
     instances: list[InstanceOutcomes] = field(default_factory=list)
     failures: list[tuple[str, str, int, str]] = field(default_factory=list)
     curves: dict[str, list[Array]] = field(default_factory=lambda: defaultdict(list))  # one for each instance
@@ -83,7 +84,7 @@ class Outcomes:
 
 
 def gather(store: Store) -> Outcomes:
-    outcomes = Outcomes(store.description(), store.factors())
+    outcomes = Outcomes(store.description(), store.factors(), store.algorithms())
     for instance, best_known in store.instances():
         _add_instance(outcomes, store, instance, best_known)
     return outcomes

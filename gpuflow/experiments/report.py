@@ -13,7 +13,9 @@ from gpuflow.experiments.outcomes import COPIED, FRACTIONS, Outcomes, gather
 from gpuflow.experiments.statistics import significance_tables
 from gpuflow.experiments.store import Store
 from gpuflow.experiments.tables import Table
-from gpuflow.formats.output import csv_text, write_file
+from gpuflow.experiments.tasks import cause_of
+from gpuflow.experiments.versions import doubtful_labels, mixed_versions
+from gpuflow.formats.output import csv_text, printable, write_file
 from gpuflow.model.errors import InputError
 from gpuflow.model.objectives import describe
 from gpuflow.model.schedule import schedule
@@ -23,6 +25,7 @@ from gpuflow.plots.front import draw_fronts
 from gpuflow.plots.gantt import draw_gantt
 
 MOST_CURVES, MOST_BOXES, MOST_ROWS = 12, 60, 600  # on the page; the files hold everything
+MOST_TRACEBACKS = 12  # the store holds them all
 
 
 def write_report(folder: Path) -> list[Table]:
@@ -32,14 +35,19 @@ def write_report(folder: Path) -> list[Table]:
     with Store.open(folder) as store:
         outcomes = gather(store)
     if not outcomes.instances:
-        cause = f"; the first failure was: {outcomes.failures[0][3]}" if outcomes.failures else ""
+        cause = f"; the first failure was: {cause_of(outcomes.failures[0][3])}" if outcomes.failures else ""
         raise InputError(f"{folder} holds no finished run yet{cause}")
-    failures = [dict(zip(("instance", "algorithm", "seed", "error"), failure)) for failure in outcomes.failures]
+    failures = [
+        {"instance": instance, "algorithm": label, "seed": seed, "error": cause_of(error)}
+        for instance, label, seed, error in outcomes.failures
+    ]
     tables = [*measure_tables(outcomes), *significance_tables(outcomes)]
+    if (versions := mixed_versions(outcomes)).rows:
+        tables.append(versions)
     if failures:
         tables.append(Table.of("failures", "Failed runs", "`gpuflow run` tries these again.", failures))
     write_file(folder / "runs.csv", csv_text(_runs(outcomes)))
-    for name in ("failures", "paired_tests", "friedman", "anova"):  # these may no longer apply
+    for name in ("failures", "versions", "paired_tests", "friedman", "anova"):  # these may no longer apply
         for suffix in ("csv", "md", "tex"):
             (folder / f"{name}.{suffix}").unlink(missing_ok=True)
     for table in tables:
@@ -55,6 +63,8 @@ def write_report(folder: Path) -> list[Table]:
             campaign=outcomes.description | {"objective": describe(outcomes.description["objective"])},
             counts={"runs": len(runs), "instances": len(outcomes.instances), "algorithms": len(outcomes.labels)},
             failed=len(failures),
+            tracebacks=_tracebacks(outcomes),
+            mixed=doubtful_labels(versions),
             made_with={
                 key: sorted({run.details[COPIED.index(key)] for run in runs})
                 for key in ("version", "backend", "hardware")
@@ -69,6 +79,15 @@ def write_report(folder: Path) -> list[Table]:
     )
     write_file(folder / "report.html", page)
     return tables
+
+
+def _tracebacks(outcomes: Outcomes) -> list[tuple[str, str]]:
+    """The first of each label's, with the run that it is from."""
+    first: dict[str, tuple[str, str]] = {}
+    for instance, label, seed, error in outcomes.failures:
+        if "\n" in error and label not in first:
+            first[label] = f"{label} on {instance}, seed {seed}", "\n".join(map(printable, error.splitlines()))
+    return list(first.values())[:MOST_TRACEBACKS]
 
 
 def _runs(outcomes: Outcomes) -> Iterator[list[Any]]:

@@ -35,14 +35,14 @@ class Tally:
     stored: int  # before this command
     others: int  # runs in the store that the config no longer lists
     done: int = 0
-    failures: list[str] = field(default_factory=list)
+    failures: list[tuple[str, str]] = field(default_factory=list)  # which run, and its error or traceback
     effort: float = 0.0  # of the missing runs: their time limits, or a guess in proportion to their size
     effort_done: float = 0.0
 
     def count(self, record: Record, cell: Cell) -> None:
         self.effort_done += _effort(cell)
         if "error" in record:
-            self.failures.append(f"{cell.label} on {cell.instance.name}, seed {record['seed']}: {record['error']}")
+            self.failures.append((f"{cell.label} on {cell.instance.name}, seed {record['seed']}", record["error"]))
         else:
             self.done += 1
 
@@ -105,7 +105,8 @@ def _run_seconds(campaign: Campaign, cell: Cell, pilots: dict[object, float]) ->
     settings = cell.settings
     if settings["time_limit"] is not None:
         return settings["time_limit"]
-    kind = settings["algorithm"], settings["params"].get("population"), cell.instance.processing_times.shape
+    variant = cell.label if cell.driver else (settings["algorithm"], settings["params"].get("population"))
+    kind = variant, cell.instance.processing_times.shape
     if kind not in pilots:
         options: dict[str, Any] = _options(campaign, cell, Place.CORES) | {
             "time_limit": PILOT_SECONDS,
@@ -156,7 +157,7 @@ def _results(
             if needs_gpu == (place is Place.CORES_AND_GPU):
                 options = _options(campaign, cell, place)
                 for first in range(0, len(seeds), size):
-                    yield Task(number, cell.instance, options, seeds[first : first + size], needs_gpu)
+                    yield Task(number, cell.instance, options, seeds[first : first + size], needs_gpu, cell.driver)
 
     gpu_tasks = tasks(needs_gpu=True)
     if not workers.with_gpu:

@@ -182,20 +182,32 @@ class Store:
         """Each label's place in its grid, in the order of the config."""
         return {row["label"]: json.loads(row["factors"]) for row in self._db.execute("SELECT * FROM cells ORDER BY id")}
 
+    def algorithms(self) -> dict[tuple[str, str], str]:
+        """The algorithm's name for each instance and label."""
+        rows = self._db.execute("SELECT * FROM cells")
+        return {(row["instance"], row["label"]): json.loads(row["settings"])["algorithm"] for row in rows}
+
     def runs(self, instance: str) -> sqlite3.Cursor:
         query = "SELECT * FROM cells JOIN runs ON cell = id WHERE instance = ? ORDER BY id, seed"
         return self._db.execute(query, (instance,))
 
 
 def _differences(cell: Cell, stored: dict[str, Any]) -> list[str]:
-    old, new = ({**settings, **settings["params"], "params": None} for settings in (stored, cell.settings))
-    if old["algorithm"] != new["algorithm"]:
-        old = {"algorithm": old["algorithm"]}
-    if new["threads"] is None:  # all of a worker's cores, in a forecast that has not asked how many those are
-        new["threads"] = old.get("threads")
-    # Only what was stored is compared, so that a parameter added by a later release does not lock a folder.
+    settings = json.loads(json.dumps(cell.settings))  # as they would be stored
+    if stored["algorithm"] != settings["algorithm"]:
+        return [f"algorithm of {cell.label} was {stored['algorithm']}, and is now {settings['algorithm']}"]
+    if settings["threads"] is None:  # all of a worker's cores, in a forecast that has not asked how many those are
+        settings["threads"] = stored["threads"]
+    # A parameter that the algorithm has since gained counts as having had its default.
+    old_params = json.loads(json.dumps(cell.defaults)) | stored["params"]
+    new_params = settings.pop("params")
+    pairs = [(key, stored[key], new) for key, new in settings.items() if key in stored]
+    pairs += [(key, old_params.get(key, "not given"), new) for key, new in new_params.items()]
+    pairs += [(key, old, "not given") for key, old in stored["params"].items() if key not in new_params]
     return [
-        f"{key} of {cell.label} was {old[key]}, and is now {new.get(key)}" for key in old if old[key] != new.get(key)
+        f"{key} of {cell.label} was {old}, and is now {new}"
+        for key, old, new in pairs
+        if old != new and repr(old) != repr(new)  # NaN differs even from itself
     ]
 
 

@@ -10,9 +10,12 @@ import numpy as np
 
 from gpuflow._version import __version__
 from gpuflow.backends.hardware import gpu_names, processor_name, start_backend
+from gpuflow.experiments.drivers import DriverCode
 from gpuflow.model.instance import Instance
+from gpuflow.model.problem import Problem
+from gpuflow.runs.plan import Plan
 from gpuflow.runs.result import Result
-from gpuflow.runs.solve import replicate
+from gpuflow.runs.user_algorithm import UserAlgorithm
 
 Record = dict[str, Any]  # a row of the store's `runs` table
 
@@ -24,23 +27,39 @@ class Task:
     options: dict[str, Any]
     seeds: list[int]
     needs_gpu: bool = False  # beside the cores, like the other runs of its cell
+    driver: DriverCode | None = None  # if the algorithm is a user's
 
     def failed(self, cause: str) -> list[Record]:
         return [{"cell": self.cell, "seed": seed, "error": cause} for seed in self.seeds]
+
+
+def cause_of(error: str) -> str:
+    """One line of a stored error. Of a traceback, it is the line that names the last exception."""
+    lines = error.splitlines()
+    last_frame = max((at for at, line in enumerate(lines) if line.startswith('  File "')), default=-1)
+    return next((line for line in lines[last_frame + 1 :] if not line.startswith(" ")), error)
 
 
 def perform(task: Task) -> list[Record]:
     try:
         if task.needs_gpu:
             start_backend("cuda", 0)  # fail now, and not after the whole time limit
-        results = replicate(task.instance, seeds=task.seeds, **task.options)
+        results = _plan_of(task).carry_out_each(task.seeds, failures=[])
     except Exception as error:  # recorded, so that the rest of the campaign goes on
         return task.failed(f"{type(error).__name__}: {error}")
     if any(result.stop_reason == "interrupted" for result in results):
         return task.failed("interrupted")
     if any(_lost_gpu(task, result) for result in results):
         return task.failed("the GPU failed during the run")
-    return [_record(task.cell, result) for result in results]
+    return [_record(task, result) for result in results]
+
+
+def _plan_of(task: Task) -> Plan:
+    options = dict(task.options)
+    if task.driver:
+        options["algorithm"] = UserAlgorithm.of(task.driver.name, task.driver.load())
+    problem = Problem.of(task.instance, options["objective"], options.pop("shop"))
+    return Plan.of(problem, **options)
 
 
 def _lost_gpu(task: Task, result: Result) -> bool:
@@ -48,10 +67,12 @@ def _lost_gpu(task: Task, result: Result) -> bool:
     return searched_without or result.stop_reason == "device_error"
 
 
-def _record(cell: int, result: Result) -> Record:
+def _record(task: Task, result: Result) -> Record:
+    if result.error is not None:
+        return {"cell": task.cell, "seed": result.seed, "error": result.error}
     front = result.front
     return {
-        "cell": cell,
+        "cell": task.cell,
         "seed": result.seed,
         "job_order": result.order.astype("<i4").tobytes(),
         "value": json.dumps(np.asarray(result.value).tolist()),
@@ -67,7 +88,7 @@ def _record(cell: int, result: Result) -> Record:
         "backend_seconds": result.backend_seconds,
         "backend": result.backend,
         "hardware": _hardware(result.backend),
-        "version": __version__,
+        "version": f"{__version__}+{task.driver.digest}" if task.driver else __version__,
     }
 
 

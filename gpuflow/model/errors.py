@@ -29,9 +29,9 @@ def one_of(what: str, given: object, choices: Iterable[str]) -> str:
     return given
 
 
-def whole_number(what: str, given: object, least: int, most: float = math.inf) -> int:
+def whole_number(what: str, given: object, least: float = -math.inf, most: float = math.inf) -> int:
     if isinstance(given, bool) or not isinstance(given, Integral) or not least <= int(given) <= most:
-        raise InputError(f"{what} must be a whole number {_span(least, most)}, not {given!r}")
+        raise InputError(f"{what} must be a whole number {_span(least, most)}".rstrip() + f", not {given!r}")
     return int(given)
 
 
@@ -41,6 +41,12 @@ def real_number(what: str, given: object, least: float = -math.inf, most: float 
         if abs(number) <= 1e300 and least <= number <= most:
             return float(number)
     raise InputError(f"{what} must be a finite number {_span(least, most)}".rstrip() + f", not {given!r}")
+
+
+def true_or_false(what: str, given: object) -> bool:
+    if not isinstance(given, bool):
+        raise InputError(f"{what} must be true or false, not {given!r}")
+    return given
 
 
 def _span(least: float, most: float) -> str:

@@ -107,6 +107,30 @@ def one_order(order: Any, jobs: int, what: str = "order", first: int = 0) -> Arr
     return array.astype(np.int32) - first
 
 
+def checked_batch(orders: Any, jobs: int, *, partial: bool = False) -> Array:
+    """An int32 copy of one order or a batch, as a batch. With `partial`, rows may leave out jobs, all as many."""
+    length = _row_length(orders, jobs) if partial else jobs
+    given = np.atleast_2d(as_array(orders, length))
+    ranked = np.sort(given, axis=1)  # NaN comes last, and fails every comparison
+    sound = (ranked[:, 0] >= 0) & (ranked[:, -1] < jobs) & (ranked[:, 1:] > ranked[:, :-1]).all(axis=1)
+    if given.dtype.kind == "f":
+        sound &= (given == np.floor(given)).all(axis=1)
+    if not sound.all():
+        row = int(sound.argmin())
+        if length == jobs:
+            raise InvalidRow(row).explained(given[row])
+        raise InputError(f"orders, row {row} must hold {length} different jobs from 0 to {jobs - 1}: {given[row]}")
+    return given.astype(np.int32, order="C")
+
+
+def _row_length(orders: Any, jobs: int) -> int:
+    try:
+        shape = np.shape(orders)
+    except ValueError:  # ragged, which `as_array` words
+        shape = (len(orders[0]) if hasattr(orders[0], "__len__") else jobs,)
+    return shape[-1] if shape and 0 < shape[-1] < jobs else jobs
+
+
 def moved(orders: Array, kind: int, sources: Array, targets: Array) -> Array:
     """Each order after one move: its source position is inserted at, exchanged with, or reversed up to
     its target position. A single order is broadcast against many moves."""

@@ -87,14 +87,14 @@ def repair(trials: Array, randoms: Array) -> None:
 
 def iterated_insertion(orders: Array, rounds: int, stream: RandomStream) -> Search[tuple[Array, Array]]:
     """Not in the paper, and far stronger than its 2-opt: reinsert a few jobs and descend, again and again."""
-    orders, scores = yield Descend(orders, INSERTION)
+    orders, scores = yield Descend(orders)
     (count, jobs), removed = orders.shape, min(REINSERTED, orders.shape[1] - 1)
     for _ in range(rounds):
         trials = orders
         for _ in range(removed):
             trials = moved(trials, INSERTION, stream.integers(jobs, count), np.full(count, jobs - 1))
         trials, _ = yield InsertRest(trials, jobs - removed)
-        trials, trial_scores = yield Descend(trials, INSERTION)
+        trials, trial_scores = yield Descend(trials)
         kept = trial_scores <= scores
         orders[kept], scores[kept] = trials[kept], trial_scores[kept]
     return orders, scores
@@ -121,6 +121,6 @@ def dsoma(run: RunState, params: Dsoma) -> Search[None]:
         if params.local_search == "iterated":
             found, found_scores = yield from iterated_insertion(found, params.rounds, stream)
         elif params.local_search != "none":
-            found, found_scores = yield Descend(found, NEIGHBOURHOODS.index(params.local_search))
+            found, found_scores = yield Descend(found, params.local_search)
         better = found_scores < scores  # equation 15
         orders[better], scores[better] = found[better], found_scores[better]

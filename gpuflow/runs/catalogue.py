@@ -1,35 +1,67 @@
 """The algorithms by name. Each module is imported only when its algorithm is asked for."""
 
 import importlib
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
+from gpuflow.model.errors import InputError, one_of
+from gpuflow.model.problem import Problem
+from gpuflow.runs.algorithm import Algorithm
 from gpuflow.runs.parameters import Parameters
 from gpuflow.runs.requests import Search
+from gpuflow.runs.state import RunState
+from gpuflow.runs.user_algorithm import UserAlgorithm, name_of
+from gpuflow.runs.user_code import find_driver, names_user_code
 from gpuflow.simd.compilation import stopwatch
 
 
 @dataclass(frozen=True)
-class Algorithm:
+class BuiltIn(Algorithm):
     module: str
     driver: str
-    parameters: str
-    description: str
-    iterations: int | None = None  # the paper's; without it, the default limit is a time
-    fronts: bool = False  # takes a list of objectives
-    proves: bool = False  # stops once its best order is proved optimal
-    constructive: bool = False  # ends by itself
-    has_chains: bool = False  # of iterated greedy, which a GPU can join
+    parameters: str  # the name of its dataclass
+    summary: str
+    # The versions in which a run with the same parameters came to go differently. Reports warn of cells that span one.
+    changed_in: tuple[str, ...] = ()
+
+    @property
+    def description(self) -> str:
+        return self.summary
+
+    @property
+    def works_in_batches(self) -> bool:
+        return self.iterations is not None
 
     def load(self) -> tuple[Callable[[Any, Any], Search[None]], type[Parameters]]:
         with stopwatch.running():
             module = importlib.import_module(f"gpuflow.{self.module}")
         return getattr(module, self.driver), getattr(module, self.parameters)
 
+    def defaults(self) -> dict[str, Any]:
+        return asdict(self.load()[1]())
+
+    def parameter_help(self) -> list[tuple[str, str]]:
+        return [
+            (
+                entry.name if entry.default is None else f"{entry.name}={entry.default}",
+                "{meaning} [{valid}]".format(**entry.metadata),
+            )
+            for entry in fields(self.load()[1])
+        ]
+
+    def checked_params(self, name: str, given: Mapping[str, Any], problem: Problem) -> dict[str, Any]:
+        checked = self.load()[1].checked(name, given)
+        checked.check_fit(problem)
+        return asdict(checked)
+
+    def search(self, run: RunState, params: Mapping[str, Any]) -> Search[None]:
+        driver, parameters = self.load()
+        return driver(run, parameters(**params))
+
 
 ALGORITHMS = {
-    "auto": Algorithm(
+    "auto": BuiltIn(
         "solver.auto",
         "auto",
         "Auto",
@@ -37,25 +69,54 @@ ALGORITHMS = {
         fronts=True,
         proves=True,
         has_chains=True,
+        changed_in=("0.2.0",),
     ),
-    "ig": Algorithm("solver.ig", "iterated_greedy", "IteratedGreedy", "iterated greedy", proves=True, has_chains=True),
-    "beam": Algorithm("solver.beam", "iterative_beam", "IterativeBeam", "iterative beam search", proves=True),
-    "neh": Algorithm("solver.neh", "neh", "Parameters", "Nawaz, Enscore and Ham's construction", constructive=True),
-    "cwa": Algorithm("papers.whales", "hunt", "ChaoticWhales", "chaotic whales (Li et al.)", 3000),
-    "woa": Algorithm("papers.whales", "hunt", "Whales", "the same with an ordinary generator", 3000),
-    "dsoma": Algorithm("papers.dsoma", "dsoma", "Dsoma", "self-organising migration (Davendra et al.)", 20),
-    "cspbo": Algorithm("papers.students", "spbo", "ChaoticStudents", "chaotic students (Sasmito and Pratiwi)", 500),
-    "spbo": Algorithm("papers.students", "spbo", "Students", "the same with an ordinary generator", 500),
-    "pareto-spbo": Algorithm(
-        "papers.students", "pareto_spbo", "Students", "students ranked by dominance", 500, fronts=True
+    "ig": BuiltIn(
+        "solver.ig",
+        "iterated_greedy",
+        "IteratedGreedy",
+        "iterated greedy",
+        proves=True,
+        has_chains=True,
+        changed_in=("0.2.0",),
     ),
-    "tlbo": Algorithm("papers.rivals", "tlbo", "Learners", "teaching and learning", 500),
-    "cuckoo": Algorithm("papers.rivals", "cuckoo", "Cuckoos", "cuckoo search", 500),
-    "squirrel": Algorithm("papers.rivals", "squirrel", "Squirrels", "squirrel search", 500),
-    "hdpso": Algorithm("papers.swarms", "hdpso", "Swarm", "particle swarm on transpositions (Amallynda)", 500),
-    "mpso": Algorithm("papers.swarms", "mpso", "KeySwarm", "particle swarm on keys (Amallynda)", 500),
-    "dabc": Algorithm("papers.bees", "dabc", "DiscreteColony", "discrete bee colony (Panda et al.)", 50, fronts=True),
-    "moabc": Algorithm(
-        "papers.bees", "moabc", "ParetoColony", "bee colony with an archive (Panda et al.)", 50, fronts=True
+    "beam": BuiltIn("solver.beam", "iterative_beam", "IterativeBeam", "iterative beam search", proves=True),
+    "neh": BuiltIn("solver.neh", "neh", "Parameters", "Nawaz, Enscore and Ham's construction", constructive=True),
+    "cwa": BuiltIn("papers.whales", "hunt", "ChaoticWhales", "chaotic whales (Li et al.)", iterations=3000),
+    "woa": BuiltIn("papers.whales", "hunt", "Whales", "the same with an ordinary generator", iterations=3000),
+    "dsoma": BuiltIn("papers.dsoma", "dsoma", "Dsoma", "self-organising migration (Davendra et al.)", iterations=20),
+    "cspbo": BuiltIn(
+        "papers.students", "spbo", "ChaoticStudents", "chaotic students (Sasmito and Pratiwi)", iterations=500
+    ),
+    "spbo": BuiltIn("papers.students", "spbo", "Students", "the same with an ordinary generator", iterations=500),
+    "pareto-spbo": BuiltIn(
+        "papers.students", "pareto_spbo", "Students", "students ranked by dominance", iterations=500, fronts=True
+    ),
+    "tlbo": BuiltIn("papers.rivals", "tlbo", "Learners", "teaching and learning", iterations=500),
+    "cuckoo": BuiltIn("papers.rivals", "cuckoo", "Cuckoos", "cuckoo search", iterations=500),
+    "squirrel": BuiltIn("papers.rivals", "squirrel", "Squirrels", "squirrel search", iterations=500),
+    "hdpso": BuiltIn("papers.swarms", "hdpso", "Swarm", "particle swarm on transpositions (Amallynda)", iterations=500),
+    "mpso": BuiltIn("papers.swarms", "mpso", "KeySwarm", "particle swarm on keys (Amallynda)", iterations=500),
+    "dabc": BuiltIn(
+        "papers.bees", "dabc", "DiscreteColony", "discrete bee colony (Panda et al.)", iterations=50, fronts=True
+    ),
+    "moabc": BuiltIn(
+        "papers.bees", "moabc", "ParetoColony", "bee colony with an archive (Panda et al.)", iterations=50, fronts=True
     ),
 }
+
+
+def choose(algorithm: object) -> tuple[str, Algorithm]:
+    """The name and the algorithm for a built-in name, `module:function`, or a driver."""
+    if isinstance(algorithm, UserAlgorithm):
+        return algorithm.name, algorithm
+    if names_user_code(algorithm):
+        with stopwatch.running():
+            return algorithm, UserAlgorithm.of(algorithm, find_driver(algorithm))
+    if callable(algorithm):
+        return name_of(algorithm), UserAlgorithm.of(name_of(algorithm), algorithm)
+    try:
+        name = one_of("algorithm", algorithm, ALGORITHMS)
+    except InputError as error:
+        raise InputError(f"{error}; or name your own as module:function") from None
+    return name, ALGORITHMS[name]

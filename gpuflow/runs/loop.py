@@ -15,7 +15,7 @@ import numpy as np
 from gpuflow.backends.base import DeviceError, GpuWarning
 from gpuflow.backends.threads import pool
 from gpuflow.model.arrays import Array
-from gpuflow.runs.requests import Compute, Evaluate, Search
+from gpuflow.runs.requests import BatchRequest, Compute, Search
 from gpuflow.runs.state import HEARTBEAT, RunState
 
 
@@ -78,7 +78,7 @@ def _serve(runs: list[RunState], requests: list[Any]) -> list[Any]:
     ]
 
 
-def _deliver(run: RunState, request: Evaluate, orders: Array, scores: Array, looked: Array | None) -> Any:
+def _deliver(run: RunState, request: BatchRequest, orders: Array, scores: Array, looked: Array | None) -> Any:
     run.evaluations += len(orders) if looked is None else int(looked.sum())
     if orders.shape[1] == run.n_jobs:
         run.record(orders, scores)

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from gpuflow.chaos.maps import ORDINARY, SOURCES
 from gpuflow.chaos.stream import check_start
-from gpuflow.model.errors import InputError, one_of, real_number, unknown, whole_number
+from gpuflow.model.errors import InputError, one_of, real_number, true_or_false, unknown, whole_number
 from gpuflow.model.problem import Problem
 
 MAX_POPULATION = 100_000
@@ -42,12 +42,7 @@ def numeral(default: str, meaning: str, numerals: Sequence[str]) -> Any:
 
 
 def flag(default: bool | None, meaning: str) -> Any:
-    def check(what: str, given: Any) -> bool:
-        if not isinstance(given, bool):
-            raise InputError(f"{what} must be true or false, not {given!r}")
-        return given
-
-    return _declare(default, meaning, "true, false", check)
+    return _declare(default, meaning, "true, false", true_or_false)
 
 
 def source(default: str, meaning: str = "where random numbers come from") -> Any:
@@ -59,11 +54,9 @@ class Parameters:
     """A default of None means that the algorithm picks the value from the problem."""
 
     @classmethod
-    def checked(cls, algorithm: str, given: Mapping[str, Any] | None) -> Self:
-        if given is not None and not isinstance(given, Mapping):
-            raise InputError(f"params must be a dict of names and values, not {given!r}")
+    def checked(cls, algorithm: str, given: Mapping[str, Any]) -> Self:
         declared, values = {entry.name: entry for entry in fields(cls)}, {}
-        for name, value in (given or {}).items():
+        for name, value in given.items():
             if name not in declared:
                 raise unknown(f"{algorithm} parameter", name, declared)
             if value is not None or declared[name].default is not None:

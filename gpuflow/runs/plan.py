@@ -1,24 +1,26 @@
 """A checked request to solve: it picks the backend, sets up the runs, and makes their results."""
 
+import traceback
+import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuflow import backends
-from gpuflow.decision.front import Front
+from gpuflow.backends.base import DeviceError, GpuWarning
 from gpuflow.model.arrays import Array
 from gpuflow.model.bounds import lower_bound
-from gpuflow.model.errors import InputError, one_of, real_number, whole_number
+from gpuflow.model.errors import InputError, real_number, whole_number
 from gpuflow.model.instance import Instance
-from gpuflow.model.objectives import Objective, describe, is_list
+from gpuflow.model.objectives import Objective
 from gpuflow.model.orders import one_order
 from gpuflow.model.problem import Problem
-from gpuflow.runs.catalogue import ALGORITHMS, Algorithm
+from gpuflow.runs.algorithm import Algorithm
+from gpuflow.runs.catalogue import ALGORITHMS, choose
 from gpuflow.runs.loop import drive
-from gpuflow.runs.parameters import Parameters
 from gpuflow.runs.requests import Evaluate, Search
 from gpuflow.runs.result import Progress, Result
 from gpuflow.runs.state import Clock, Limits, RunState
@@ -36,7 +38,7 @@ class Plan:
     objective: Objective
     name: str
     algorithm: Algorithm
-    params: Parameters
+    params: dict[str, Any]
     limits: Limits
     initial: Array | None
     backend: str
@@ -49,7 +51,7 @@ class Plan:
         cls,
         problem: Problem,
         objective: Objective,
-        algorithm: str,
+        algorithm: object,
         *,
         time_limit: float | None = None,
         iterations: int | None = None,
@@ -61,10 +63,10 @@ class Plan:
         callback: Callable[[Progress], object] | None = None,
         params: Mapping[str, Any] | None = None,
     ) -> "Plan":
-        chosen = ALGORITHMS[one_of("algorithm", algorithm, ALGORITHMS)]
+        name, chosen = choose(algorithm)
         if problem.n_columns > 1 and not chosen.fronts:
-            able = ", ".join(name for name, other in ALGORITHMS.items() if other.fronts)
-            raise InputError(f"{algorithm} takes one objective or a weighted sum; for a list, use one of: {able}")
+            able = ", ".join(key for key, other in ALGORITHMS.items() if other.fronts)
+            raise InputError(f"{name} takes one objective or a weighted sum; for a list, use one of: {able}")
         if problem.n_columns > 1 and target is not None:
             raise InputError("a target needs one objective or a weighted sum, not a list")
         if callback is not None and not callable(callback):
@@ -77,13 +79,32 @@ class Plan:
         if time_limit is None and iterations is None and not chosen.constructive:
             seconds = None if chosen.iterations else default_seconds(problem.instance)
             limits = Limits(seconds, chosen.iterations, limits.target)
-        checked = chosen.load()[1].checked(algorithm, params)
-        checked.check_fit(problem)
+        if params is not None and not isinstance(params, Mapping):
+            raise InputError(f"params must be a dict of names and values, not {params!r}")
+        checked = chosen.checked_params(name, params or {}, problem)
         start = None if initial is None else one_order(initial, problem.n_jobs, "the initial order")
         threads = backends.check_choice(backend, threads, device)
-        return cls(problem, objective, algorithm, chosen, checked, limits, start, backend, threads, device, callback)
+        return cls(problem, objective, name, chosen, checked, limits, start, backend, threads, device, callback)
 
-    def carry_out(self, seeds: list[int], clock: Clock) -> list[Result]:
+    def carry_out_each(self, seeds: list[int], failures: list[Exception]) -> list[Result]:
+        """In step, or with a time limit one after another."""
+        if self.limits.seconds is None:
+            return self.carry_out(seeds, Clock(), failures)
+        results: list[Result] = []
+        for seed in seeds:
+            try:
+                results += self.carry_out([seed], Clock(), failures)
+            except DeviceError as error:
+                if not results:
+                    raise
+                warnings.warn(f"the runs from seed {seed} on are left out: {error}", GpuWarning, stacklevel=3)
+                break
+            if results[-1].stop_reason in ("interrupted", "device_error"):
+                break
+        return results
+
+    def carry_out(self, seeds: list[int], clock: Clock, failures: list[Exception]) -> list[Result]:
+        """The runs advance in step. The exceptions of a user's driver are added to `failures`."""
         seeds = [whole_number("the seed", seed, 0) for seed in seeds]
         backend = backends.create(self.backend, self.problem, self.threads, self.device)
         bound = lower_bound(self.problem)
@@ -95,6 +116,7 @@ class Plan:
         drive({run: self._search(run) for run in runs})
         if not all(run.history for run in runs):
             raise KeyboardInterrupt  # it came before there was any order to give
+        failures += [run.error for run in runs if run.error is not None]
         seconds = clock.seconds() / max(1, len(runs))
         return [self._result(run, seconds, len(runs)) for run in runs]
 
@@ -103,21 +125,16 @@ class Plan:
         if run.n_jobs == 1:
             run.prove()
         else:
-            yield from self.algorithm.load()[0](run, self.params)
+            yield from self.algorithm.search(run, self.params)
         run.check()  # a search that plans by the clock returns as the time runs out
         if run.optimal and (self.algorithm.proves or run.n_jobs == 1):
             run.stop("optimal")
 
     def _result(self, run: RunState, seconds: float, sharing: int) -> Result:
         problem, (order, score) = self.problem, run.best
-        value, bound, front = problem.values(score).tolist(), None, None
+        value, bound, front = problem.values(score).tolist(), None, run.front()
         if run.archive is None and (run.optimal or np.isfinite(run.bound)):
             bound = value if run.optimal else problem.values(np.array(run.bound)).item()
-        if is_list(self.objective):
-            orders, scores = (order[None], np.array([[score]])) if run.archive is None else run.archive[:2]
-            ranked = np.lexsort(scores.T[::-1])
-            names = tuple(map(describe, self.objective))  # type: ignore[arg-type]
-            front = Front(orders[ranked], problem.values(scores[ranked]), names)
         result = Result(
             order=order,
             value=value,
@@ -132,8 +149,9 @@ class Plan:
             compile_seconds=run.clock.compile_seconds(),
             backend_seconds=run.backend_seconds,
             algorithm=self.name,
-            params=asdict(self.params),
+            params=dict(self.params),
             backend=run.backend.name,
             seed=run.seed,
+            error=None if run.error is None else "".join(traceback.format_exception(run.error)).rstrip(),
         )
         return result if front is None else result.choose()

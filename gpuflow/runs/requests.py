@@ -1,31 +1,55 @@
 """What a driver can ask for. It yields a request, and the run loop sends back the answer.
 
-Drivers see *scores*: exact multiples of the objective's values, on which lower is better.
+Built-in drivers see *scores*: exact multiples of the objective's values, on which lower is better. A user's driver
+sees the values, through `user_driver`. Only the fields of a request are public; its methods are for the loop.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from gpuflow.backends.base import Backend
 from gpuflow.model.arrays import Array
+from gpuflow.model.orders import NEIGHBOURHOODS
 
 Outcome: TypeAlias = tuple[Array, Array, Array | None]  # orders, scores, neighbours looked at for each
 
 
 @dataclass(slots=True)
-class Evaluate:
-    """Gives the scores of whole or partial orders: one each, or a row each for a list of objectives."""
+class BatchRequest(ABC):
+    orders: Any  # batch x length. A user's may be anything like an array, or one order.
+    partial: bool = field(default=False, kw_only=True)  # whether a user means to leave out jobs
 
-    orders: Array
+    @abstractmethod
+    def merge_key(self) -> tuple[object, ...]:
+        """Requests with equal keys can be performed as one."""
+
+    @abstractmethod
+    def passes(self) -> int:
+        """At most about how many times the work goes over each order."""
+
+    @abstractmethod
+    def perform(self, backend: Backend, orders: Array) -> Outcome: ...
+
+    def answer(self, orders: Array, scores: Array) -> Any:
+        return orders, scores
+
+
+@dataclass(slots=True)
+class Evaluate(BatchRequest):
+    """`values = yield Evaluate(orders)`: a value for each order, or a row each for a list of objectives.
+
+    One order, in place of a batch, gives one answer. With `partial=True` the rows may leave out jobs, and are scored
+    as if those did not exist. Both hold for `Descend` and `InsertRest` too.
+    """
 
     def merge_key(self) -> tuple[object, ...]:
         return Evaluate, self.orders.shape[1]
 
     def passes(self) -> int:
-        """At most about how many times the work goes over each order."""
         return 1
 
     def perform(self, backend: Backend, orders: Array) -> Outcome:
@@ -37,27 +61,32 @@ class Evaluate:
 
 
 @dataclass(slots=True)
-class Descend(Evaluate):
-    """Gives the local optima that the orders lead to in one neighbourhood, and their scores."""
+class Descend(BatchRequest):
+    """`orders, values = yield Descend(orders)`: the local optimum that each order leads to.
 
-    kind: int
+    `neighbourhood` is `insertion`, `exchange` or `reversal`. Blocks of 32 positions take turns, and each makes its
+    best move if that gains. The answer is the same on every backend.
+    """
+
+    neighbourhood: str = "insertion"
 
     def merge_key(self) -> tuple[object, ...]:
-        return Descend, self.orders.shape[1], self.kind
+        return Descend, self.orders.shape[1], self.neighbourhood
 
     def passes(self) -> int:
         return self.orders.shape[1] ** 3
 
     def perform(self, backend: Backend, orders: Array) -> Outcome:
-        return backend.descend(self.kind, orders)
-
-    def answer(self, orders: Array, scores: Array) -> Any:
-        return orders, scores
+        return backend.descend(NEIGHBOURHOODS.index(self.neighbourhood), orders)
 
 
 @dataclass(slots=True)
-class InsertRest(Evaluate):
-    """Gives the orders with each job from position `placed` on moved to its best place, and their scores."""
+class InsertRest(BatchRequest):
+    """`orders, values = yield InsertRest(orders, placed)`: the step of NEH and of iterated greedy.
+
+    The first `placed` jobs of each order keep their sequence. The others are taken in turn, and each goes to its best
+    position among those placed so far; the earliest wins a tie.
+    """
 
     placed: int
 
@@ -68,10 +97,8 @@ class InsertRest(Evaluate):
         return sum(range(self.placed + 1, self.orders.shape[1] + 1))
 
     def perform(self, backend: Backend, orders: Array) -> Outcome:
-        return *backend.insert_rest(orders, self.placed), np.full(len(orders), self.passes())
-
-    def answer(self, orders: Array, scores: Array) -> Any:
-        return orders, scores
+        placed = max(1, self.placed)  # the first job has only one place
+        return *backend.insert_rest(orders, placed), np.full(len(orders), max(1, self.passes()))
 
 
 @dataclass(slots=True)
@@ -85,4 +112,4 @@ class Compute:
 
 
 T = TypeVar("T")
-Search: TypeAlias = Generator[Evaluate | Compute, Any, T]
+Search: TypeAlias = Generator[BatchRequest | Compute, Any, T]

@@ -37,9 +37,9 @@ class Progress:
 class Result:
     """The best order of a run.
 
-    `stop_reason` is `time_limit`, `iterations`, `target`, `optimal`, `finished`, `callback`, `interrupted` or
-    `device_error`. For a list of objectives, `order` is the TOPSIS choice from `front`, and `value` has an
-    entry for each.
+    `stop_reason` is `time_limit`, `iterations`, `target`, `optimal`, `finished`, `callback`, `interrupted`,
+    `device_error` or, from `replicate`, `failed`. For a list of objectives, `order` is the TOPSIS choice from
+    `front`, and `value` has an entry for each.
     """
 
     order: Array
@@ -58,6 +58,7 @@ class Result:
     params: Mapping[str, Any] = field(repr=False)
     backend: str
     seed: int
+    error: str | None = field(default=None, repr=False)  # the traceback of a driver that failed
 
     def choose(self, weights: ArrayLike | None = None, maximise: bool | Sequence[bool] = False) -> "Result":
         """This result with the compromise that TOPSIS picks from the front under these weights."""

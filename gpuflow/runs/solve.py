@@ -2,12 +2,11 @@
 
 import secrets
 import warnings
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Generator, Iterable, Mapping
+from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from gpuflow.backends.base import DeviceError, GpuWarning
 from gpuflow.model.errors import whole_number
 from gpuflow.model.instance import Instance
 from gpuflow.model.objectives import Objective
@@ -16,11 +15,13 @@ from gpuflow.runs.plan import Plan
 from gpuflow.runs.result import Progress, Result
 from gpuflow.runs.state import Clock
 
+Driver: TypeAlias = Callable[..., Generator[Any, Any, Any]]
+
 
 def solve(
     instance: Instance,
     objective: Objective = "makespan",
-    algorithm: str = "auto",
+    algorithm: str | Driver = "auto",
     *,
     shop: str = "permutation",
     time_limit: float | None = None,
@@ -42,6 +43,8 @@ def solve(
     `Progress` after each improvement and about ten times a second, and ends the run by returning True.
     The same seed, iteration limit and thread count give the same result.
 
+    `algorithm` is a built-in name, or your own driver (see `Run`), as a function or as `"module:function"`.
+
     >>> result = solve(Instance([[5, 6, 11], [8, 4, 7], [11, 9, 3], [14, 15, 20]]))
     >>> result.value, result.optimal
     (64, True)
@@ -52,13 +55,17 @@ def solve(
         time_limit=time_limit, iterations=iterations, target=target, initial=initial,
         backend=backend, threads=threads, device=device, callback=callback, params=params,
     )  # fmt: skip
-    return plan.carry_out([secrets.randbits(31) if seed is None else seed], clock)[0]
+    failures: list[Exception] = []
+    (result,) = plan.carry_out([secrets.randbits(31) if seed is None else seed], clock, failures)
+    if failures:
+        raise failures[0]
+    return result
 
 
 def replicate(
     instance: Instance,
     objective: Objective = "makespan",
-    algorithm: str = "auto",
+    algorithm: str | Driver = "auto",
     *,
     seeds: int | Iterable[int],
     shop: str = "permutation",
@@ -69,20 +76,17 @@ def replicate(
     Without a time limit the runs advance in step and share their batches, which is how small populations
     fill a GPU; each then reports an equal share of the time. After Ctrl-C, or the failure of a GPU backend that was
     named, runs not yet begun are left out.
+
+    If your own driver raises an exception in some runs, the others go on. Each failed run gives a warning, and a
+    result with the `stop_reason` `failed` and its traceback in `error`. If all fail, the first exception is raised.
     """
     seeds = list(seeds) if isinstance(seeds, Iterable) else list(range(1, whole_number("seeds", seeds, 1) + 1))
     plan = Plan.of(Problem.of(instance, objective, shop), objective, algorithm, **options)
-    if plan.limits.seconds is None:
-        return plan.carry_out(seeds, Clock())
-    results: list[Result] = []
-    for seed in seeds:
-        try:
-            results += plan.carry_out([seed], Clock())
-        except DeviceError as error:
-            if not results:
-                raise
-            warnings.warn(f"the runs from seed {seed} on are left out: {error}", GpuWarning, stacklevel=2)
-            break
-        if results[-1].stop_reason in ("interrupted", "device_error"):
-            break
+    failures: list[Exception] = []
+    results = plan.carry_out_each(seeds, failures)
+    if failures and len(failures) == len(results):
+        raise failures[0]
+    for result in results:
+        if result.error is not None:
+            warnings.warn(f"the run with seed {result.seed} failed:\n{result.error}", RuntimeWarning, stacklevel=2)
     return results

@@ -12,8 +12,9 @@ import numpy as np
 from gpuflow.backends.base import Backend
 from gpuflow.chaos.maps import ORDINARY
 from gpuflow.chaos.stream import RandomStream
+from gpuflow.decision.front import Front
 from gpuflow.model.arrays import Array
-from gpuflow.model.objectives import Objective
+from gpuflow.model.objectives import Objective, describe, is_list
 from gpuflow.model.problem import Problem
 from gpuflow.runs.parameters import StreamParameters
 from gpuflow.runs.result import Improvement, Progress
@@ -61,6 +62,7 @@ class RunState:
         self.bound: float = -np.inf  # no order scores less
         self.proved = False
         self.stop_reason: str | None = None
+        self.error: Exception | None = None  # with which a user's driver failed
         self.history: list[Improvement] = []
         # One tuple, so that Ctrl-C cannot come between an order and its score.
         self.best: tuple[Array, Any] = np.arange(self.n_jobs, dtype=np.int32), self.problem.worst
@@ -148,6 +150,16 @@ class RunState:
         value = self.problem.values(score).tolist()
         self.history.append(Improvement(self.clock.seconds(), self.iteration, self.evaluations, value))
 
+    def front(self) -> Front | None:
+        """For a list of objectives, even a list of one."""
+        if not is_list(self.objective):
+            return None
+        order, score = self.best
+        orders, scores = (order[None], np.array([[score]])) if self.archive is None else self.archive[:2]
+        ranked = np.lexsort(scores.T[::-1])
+        names = tuple(map(describe, self.objective))  # type: ignore[arg-type]
+        return Front(orders[ranked], self.problem.values(scores[ranked]), names)
+
     def prove(self) -> None:
         """Declare that nothing better than what has been recorded exists."""
         self.proved = True
@@ -158,6 +170,14 @@ class RunState:
 
     def stop(self, reason: str) -> None:
         self.stop_reason = self.stop_reason or reason
+
+    def fail(self, error: Exception) -> None:
+        """Unless the user has stopped the run, this counts even after a limit, when the driver cleans up."""
+        if self.stop_reason != "interrupted":
+            self.stop_reason, self.error = "failed", error
+
+    def is_out_of_time(self) -> bool:
+        return self.limits.seconds is not None and self.clock.seconds() >= self.limits.seconds
 
     def check(self) -> None:
         """Call back if it is time to, and stop if a limit is reached."""

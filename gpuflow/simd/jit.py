@@ -137,7 +137,8 @@ class _Timer(event.Listener):
 
 class _Announcer(event.Listener):
     def on_start(self, started: Any) -> None:
-        if started.data["dispatcher"].py_func.__module__.startswith("gpuflow."):
+        module = started.data["dispatcher"].py_func.__module__  # None for a function made by `exec`
+        if module and module.startswith("gpuflow."):
             announce()
 
     def on_end(self, _: Any) -> None:

@@ -1,0 +1,43 @@
+"""What a plan needs of an algorithm, whether it is built in or a user's."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from gpuflow.model.problem import Problem
+from gpuflow.runs.requests import Search
+from gpuflow.runs.state import RunState
+
+
+@dataclass(frozen=True, kw_only=True)
+class Algorithm(ABC):
+    iterations: int | None = None  # the paper's; without it, the default limit is a time
+    fronts: bool = False  # takes a list of objectives
+    proves: bool = False  # stops once its best order is proved optimal
+    constructive: bool = False  # ends by itself
+    has_chains: bool = False  # of iterated greedy, which a GPU can join
+
+    @property
+    @abstractmethod
+    def description(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def works_in_batches(self) -> bool:
+        """Whether its work is in requests, which replications can share."""
+
+    @abstractmethod
+    def defaults(self) -> dict[str, Any]:
+        """Of its parameters, as far as they can be stored."""
+
+    @abstractmethod
+    def parameter_help(self) -> list[tuple[str, str]]:
+        """For each parameter, its name with its default, and what it takes."""
+
+    @abstractmethod
+    def checked_params(self, name: str, given: Mapping[str, Any], problem: Problem) -> dict[str, Any]:
+        """The given parameters and the defaults. `name` is what errors call the algorithm."""
+
+    @abstractmethod
+    def search(self, run: RunState, params: Mapping[str, Any]) -> Search[None]: ...

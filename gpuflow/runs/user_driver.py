@@ -1,0 +1,103 @@
+"""Running a user's driver. Unlike a built-in one it sees values and not scores, and all that it yields is checked."""
+
+import traceback
+import warnings
+from collections.abc import Callable, Generator
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gpuflow.backends.device_arrays import is_on_device
+from gpuflow.decision.front import Front
+from gpuflow.model.errors import InputError, one_of, whole_number
+from gpuflow.model.objectives import is_list
+from gpuflow.model.orders import NEIGHBOURHOODS, checked_batch
+from gpuflow.runs.requests import BatchRequest, Descend, Evaluate, InsertRest, Search
+from gpuflow.runs.run import Run
+from gpuflow.runs.state import RunState
+
+REQUESTS_BEFORE_DOUBT = 100_000  # with no iteration complete, in a run that only iterations can end
+
+
+def run_driver(name: str, begin: Callable[[Run], Any], run: RunState) -> Search[None]:
+    """Whatever goes wrong in the driver fails this run, and no other."""
+    try:
+        driver = begin(Run(run))
+        if not isinstance(driver, Generator):
+            raise InputError(f"the driver {name} is no generator; it must `yield gf.Evaluate(orders)` to get values")
+        with closing(driver):
+            returned = yield from _relay(name, driver, run)
+        if returned is not None:
+            orders = returned.orders if isinstance(returned, Front) else returned
+            yield _checked(f"the driver {name} must return nothing, orders or a Front", Evaluate(orders), run)
+    except Exception as error:
+        _note_place(error, name, run.seed)
+        run.fail(error)
+
+
+def _relay(name: str, driver: Generator[Any, Any, Any], run: RunState) -> Search[Any]:
+    """Pass requests and answers between the driver and the loop. Gives what the driver returns."""
+    resume: Callable[[Any], Any] = driver.send
+    answer, requests = None, 0
+    while True:
+        try:
+            given = resume(answer)
+        except StopIteration as end:
+            return end.value
+        try:
+            request = _checked(f"the driver {name}", given, run)
+        except InputError as error:  # raised at its `yield`, so that the traceback shows which one
+            resume, answer = driver.throw, error.with_traceback(None)
+            continue
+        is_one_order = np.ndim(given.orders) == 1 and len(request.orders) == 1
+        resume, answer = driver.send, _as_user_sees((yield request), is_one_order, run)
+        requests += 1
+        if requests == REQUESTS_BEFORE_DOUBT and not run.iteration and run.limits.seconds is None:
+            warnings.warn(
+                f"the driver {name} has made {requests:,} requests and no iteration, and this run has no time limit; "
+                "an iteration limit counts only the turns of `for fraction in run.iterations()`",
+                RuntimeWarning,
+                stacklevel=1,
+            )
+
+
+def _checked(who: str, given: Any, run: RunState) -> BatchRequest:
+    """The request with its own copy of the orders, as a batch that kernels can trust."""
+    if type(given) not in (Evaluate, Descend, InsertRest):
+        kind = "nothing" if given is None else f"an object of type {type(given).__name__}"
+        raise InputError(f"{who} yielded {kind}; yield gf.Evaluate(orders), gf.Descend or gf.InsertRest")
+    try:
+        if is_on_device(given.orders):
+            raise InputError("the orders are on a GPU; copy them to the host, or use a gf.Evaluator for them")
+        request = replace(given, orders=checked_batch(given.orders, run.n_jobs, partial=given.partial))
+        if not isinstance(request, Evaluate) and run.problem.n_columns > 1:
+            raise InputError(f"{type(request).__name__} needs one objective or a weighted sum, not a list")
+        if isinstance(request, Descend):
+            one_of("neighbourhood", request.neighbourhood, NEIGHBOURHOODS)
+        if isinstance(request, InsertRest):
+            request.placed = whole_number("placed", request.placed, 0, request.orders.shape[1])
+    except InputError as error:
+        raise InputError(f"{who}: {error}") from None
+    return request
+
+
+def _as_user_sees(answer: Any, is_one_order: bool, run: RunState) -> Any:
+    """Values in the shape that an `Evaluator` gives, after the new orders if there are any."""
+    *orders, scores = answer if isinstance(answer, tuple) else (answer,)
+    values = run.problem.values(scores)
+    if is_list(run.objective) and run.problem.n_columns == 1:
+        values = values[:, None]
+    parts = [part[0] if is_one_order else part for part in (*orders, values)]
+    return tuple(parts) if orders else parts[0]
+
+
+def _note_place(error: Exception, name: str, seed: int) -> None:
+    """Drop the frames that come before the driver's own, and say where it was."""
+    frames = error.__traceback__
+    while frames and frames.tb_frame.f_globals is globals():
+        frames = frames.tb_next
+    error.with_traceback(frames or error.__traceback__)
+    place = "".join(f", at {frame.filename}, line {frame.lineno}" for frame in traceback.extract_tb(frames, 1))
+    error.add_note(f"In the run of {name} with seed {seed}{place}")
