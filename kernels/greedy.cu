@@ -66,9 +66,10 @@ greedy(SHOP_PARAMETERS, void* scratch, int removals, int partial_search, double 
             continue;
         }
         const int scanned = smaller(shares - chain.share, int(Scan::SHARES));
-        // The count is close, not exact. Lanes join in one by one, so a first stretch has half the moves of another.
-        const Offset moves = Offset(chain.length) * (chain.length - 1) * scanned / shares;
-        chain.evaluations += moves * (2 * first_gain.stretches - 1) / (2 * scan.stretches() - 1);
+        Offset moves = Offset(chain.length) * (chain.length - 1) * scanned / shares;
+        // Close, not exact. Lanes join in one by one, so a first stretch has half the moves of another.
+        if (first_gain.is_found) moves = moves * (2 * first_gain.stretches - 1) / (2 * scan.stretches() - 1);
+        chain.evaluations += moves;
         chain.share += scanned;
         chain.failures = gains ? 0 : chain.failures + scanned;
         if (chain.failures < shares) continue;

@@ -8,10 +8,10 @@
 //   from_sources(kind, first)     the moves from SOURCES positions, staying put among them
 //   of_next_job(salt)             the insertions of the job just past the end
 //   in_shares(first, salt, stop)  the insertions in SHARES of the `shares()` parts of the whole neighbourhood, in
-//                                 `stretches()` steps, up to the first in which any thread finds a gain
+//                                 `stretches()` steps; with GF_FIRST_GAIN, up to the first in which any thread gains
 //
-// The host defines GF_TAILS (which kind), GF_WARPS (in a block) and GF_RESIDENT (blocks on a multiprocessor).
-// Requires blockDim.x == BLOCK.
+// The host defines GF_TAILS (which kind), GF_FIRST_GAIN, GF_WARPS (in a block) and GF_RESIDENT (blocks on a
+// multiprocessor). Requires blockDim.x == BLOCK.
 #include "wavefront.cuh"
 #include "move.cuh"
 

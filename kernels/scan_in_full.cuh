@@ -27,8 +27,7 @@ struct Scan {
         return from_source(INSERTION, length, length + 1, -1, salt);
     }
 
-    __device__ __forceinline__ Move in_shares(int first, unsigned salt, FirstGain& first_gain) const {
-        first_gain.stretches = 1;
+    __device__ __forceinline__ Move in_shares(int first, unsigned salt, FirstGain&) const {
         return from_source(INSERTION, first, length, first, salt);
     }
 

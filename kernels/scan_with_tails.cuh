@@ -103,10 +103,10 @@ struct Scan {
         const int sweeps = own >= shares() ? 0 : TABLES == 1 && partner == share ? 1 : 2;
         Move best = no_move();
 #pragma unroll 1
-        for (int turn = 0; turn < 2 && !first_gain.is_found; turn++) {
+        for (int turn = 0; turn < (GF_FIRST_GAIN ? 2 : sweeps) && !first_gain.is_found; turn++) {
             const int earliest = (turn ? partner : share) * WARP;
             const int source = turn < sweeps ? earliest + threadIdx.x % WARP : length;  // an idle warp only meets
-            best.keep_better(sweep(turn % TABLES, source, earliest, salt, &first_gain));
+            best.keep_better(sweep(turn % TABLES, source, earliest, salt, GF_FIRST_GAIN ? &first_gain : nullptr));
         }
         return best;
     }
@@ -196,7 +196,8 @@ struct Scan {
     }
 
     // Each lane takes out its job at `source`, and tries it at every later place of this side. `earliest` is the
-    // least source in the warp; a lane waits until the targets have passed its own.
+    // least source in the warp; a lane waits until the targets have passed its own. With a `stop`, the whole block must
+    // call it.
     __device__ __forceinline__ Move sweep(int side, int source, int earliest, unsigned salt, FirstGain* stop) const {
         const Position* own = table(side);
         const bool has_targets = source < length - 1;

@@ -39,6 +39,7 @@ def _cases(name: str) -> Iterator[tuple[str, Problem, list[Check]]]:
     searches: list[Check] = [_batches, _moves, _descents, _insertions, _greedy]
     yield "makespan", _problem(70, 7), searches
     yield "blocking, tails past shared memory", _problem(90, 34, shop="blocking", longest=9000), searches
+    yield "scans that end early", _problem(135, 3), [_greedy]
     yield "tardiness", _problem(35, 5, "weighted-tardiness", "blocking"), searches
     yield "times past shared memory", _problem(1100, 20, longest=99_000), [_batches, _moves, _insertions]
     yield "past registers", _problem(9, 67, ALL_TERMS, release=True), [_batches]

@@ -48,10 +48,10 @@ def test_chains_follow_the_model_step_by_step(emulate, case):
     assert ("sideways" if case == "small" else "no move") in events
 
 
-@pytest.mark.parametrize("case", ["packed", "blocking", "32 bits"])
-def test_a_wide_chain_ends_a_scan_at_its_first_gain(emulate, case):
-    emulate()
-    assert "ended early" in kernel_checks.chains(case, launches=2, steps=4)
+@pytest.mark.parametrize(("case", "sanitizer"), [("blocking", "thread"), ("32 bits", "address")])
+def test_a_chain_ends_a_long_scan_at_its_first_gain(emulate, case, sanitizer):
+    emulate(sanitizer)
+    kernel_checks.chains_that_end_scans_early(case)
 
 
 def test_many_narrow_chains_follow_the_model(emulate):

@@ -15,6 +15,7 @@ MOVES, DESCEND, INSERT = (partial(each, "blocking") for each in (check.moves, ch
 CHAINS = partial(check.chains, "small", launches=40, temperature=20.0)
 LONG_LAUNCHES = partial(check.chains, "small", launches=2, steps=40, temperature=200.0)
 WIDE_CHAINS = partial(check.chains, "packed", launches=2, steps=4, greedy=Greedy(2, True))
+EARLY_ENDS = partial(check.chains_that_end_scans_early, "blocking")
 
 # kernel, its check, the text, and what takes its place
 LOGIC_FAULTS = [
@@ -41,7 +42,7 @@ LOGIC_FAULTS = [
     ("greedy", CHAINS, "gains ? 0 : chain.failures + scanned", "chain.failures + scanned"),
     ("greedy", CHAINS, "copy(current, trial, jobs)", "copy(best, trial, jobs)"),
     ("greedy", WIDE_CHAINS, "partner == share ? 1 : 2", "partner == share ? 1 : 1"),
-    ("greedy", WIDE_CHAINS, "is_found = __syncthreads_or(gains)", "is_found = __syncthreads_or(false)"),
+    ("greedy", EARLY_ENDS, "is_found = __syncthreads_or(gains)", "is_found = __syncthreads_or(false)"),
     ("meet", LONG_LAUNCHES, "chains[chain].best < met.score", "chains[chain].current < met.score"),
     ("meet", CHAINS, "ahead >= count / 2", "ahead < count / 2"),
     ("meet", CHAINS, "iterations < met.iterations", "iterations > met.iterations"),

@@ -64,7 +64,7 @@ class Chain:
         while True:
             (shares, count), salt, before = self._shares_to_scan(), self._draw() | 1, self.score(self.trial)
             stretches = self._windows() + 1 if self._scan.tails else 1
-            for scanned in range(1, stretches + 1):
+            for scanned in range(1 if self._scan.ends_at_first_gain else stretches, stretches + 1):
                 groups = [group for share in shares for group in self._groups_of(share, salt, scanned) if group]
                 moved = inserted(self.trial, *self._best_of(self.trial, groups, salt)) if groups else self.trial
                 if (change := np.sign(self.score(moved) - before)) < 0:

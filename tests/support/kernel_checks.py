@@ -1,10 +1,13 @@
 """A check of each CUDA kernel against an independent answer. They must pass, and must catch planted faults."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 
 from gpuflow import backends
 from gpuflow.backends.chains import Greedy
+from gpuflow.backends.cuda import scans
 from gpuflow.backends.cuda.greedy import FOREVER
 from gpuflow.model.orders import InvalidRow
 from gpuflow.model.problem import Problem
@@ -101,6 +104,12 @@ def chains(case, launches, steps=1, *, greedy=None, temperature=5.0, seconds=np.
             leader = min(leader, outsider, key=models[0].score)
             chain_model.regroup(models, leader)
     return set().union(*(model.events for model in models))
+
+
+def chains_that_end_scans_early(case):
+    """As they do on instances too large for the model."""
+    with mock.patch.object(scans, "WHOLE_SCAN_JOBS", 0):
+        assert "ended early" in chains(case, launches=2, steps=4)
 
 
 def _state(chains):

@@ -10,6 +10,7 @@ from gpuflow.model.orders import INSERTION
 STATIC_BYTES = 512  # of shared memory: a move for each of up to 16 warps, rounded up
 LIGHT_FRONT_BYTES = 96  # up to this, a thread needs at most 128 registers; beyond, up to 255
 IN_REGISTERS = 64  # machines
+WHOLE_SCAN_JOBS = 128  # up to this, ending a scan early saves no more than the further moves cost in new tails
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,11 @@ class Scan:
         light = machines * self.layout.time.itemsize <= LIGHT_FRONT_BYTES or machines > IN_REGISTERS
         return 16 if light else 8
 
+    @property
+    def ends_at_first_gain(self) -> bool:
+        """In iterated greedy."""
+        return self.tails and self.layout.problem.n_jobs > WHOLE_SCAN_JOBS
+
     @cached_property
     def table_bytes(self) -> int:
         """Of one block's times and tails."""
@@ -79,6 +85,7 @@ class Scan:
             kernel,
             self.block,
             TAILS=int(self.tails),
+            FIRST_GAIN=int(self.ends_at_first_gain and kernel == "greedy"),
             PACKED=int(self.packed),
             SHARED=int(self.shared_bytes > 0),
             WARPS=self.warps,
