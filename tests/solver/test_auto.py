@@ -107,6 +107,7 @@ def test_the_pareto_search_finds_that_front_without_trying_everything(monkeypatc
 
 
 def test_no_solver_can_read_best_known_values():
-    for folder in ("algorithms", "backends", "model", "chaos", "decision"):
+    for folder in ("runs", "solver", "papers", "backends", "model", "chaos", "decision"):
+        assert (samples.ROOT / "gpuflow" / folder).is_dir()
         for path in (samples.ROOT / "gpuflow" / folder).rglob("*.py"):
             assert "gpuflow.formats" not in path.read_text(encoding="utf-8"), path
