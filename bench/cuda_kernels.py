@@ -12,6 +12,7 @@ import numpy as np
 import gpuflow as gf
 from bench.common import finish, table, verdict
 from bench.nvrtc import ARCHITECTURES, compile_variant, loops, resident_blocks
+from gpuflow.backends.cuda.anneal import anneal_variant
 from gpuflow.backends.cuda.card import Card
 from gpuflow.backends.cuda.evaluate import threads_variant
 from gpuflow.backends.cuda.greedy import Spread
@@ -51,6 +52,7 @@ def launches_of(layout: Layout, architecture: int) -> dict[str, tuple[Variant, i
     return {
         "evaluate": threads_variant(layout, np.dtype(np.int32), check=True),
         **{name: (layout.variant(name, 64), 0) for name in ("evaluate_warps", "start_times")},
+        "anneal": (anneal_variant(layout), 0),
         **{name: (scan.variant(name), scan.shared_bytes) for name, scan in scans.items()},
     }
 
@@ -115,6 +117,19 @@ def evaluation() -> None:
     table(title, ["shop", "", "most common", "per cell"], rows)
 
 
+def annealing() -> None:
+    """The loop of a trial holds the bound too, which it takes at every fourth job past the move."""
+    rows = []
+    for shop in SHOPS:
+        variant = anneal_variant(layout_of(100, 20, shop, "weighted-tardiness"))
+        compiled, loop = compile_variant(variant, 86), inner_loop(variant, 86, 45)
+        per_cell, loads = len(loop) / 20, sum(opcode.startswith("LD") for opcode in loop) / 20
+        spilled = verdict(compiled.spilled, at_most=0)
+        rows.append([shop, most_common(loop), f"{per_cell:.1f}", f"{loads:.2f}", compiled.registers, spilled])
+    title = "SASS of one job of a trial in anneal, with its bound: weighted tardiness at 20 machines, on sm_86"
+    table(title, ["shop", "most common", "per cell", "loads a cell", "registers", "bytes spilled"], rows)
+
+
 def spills() -> None:
     rows = []
     for machines in (5, 20, 40, 64):
@@ -145,6 +160,6 @@ def bank_conflicts() -> None:
 
 
 if __name__ == "__main__":
-    for measure in (scans, chains, evaluation, resources, bank_conflicts, spills):
+    for measure in (scans, chains, evaluation, annealing, resources, bank_conflicts, spills):
         measure()
     finish()

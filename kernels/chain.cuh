@@ -1,4 +1,5 @@
-// The state of iterated greedy, which stays on the device. gpuflow/backends/cuda/greedy.py declares the same fields.
+// The state of a chain, which stays on the device. gpuflow/backends/cuda/chain.py declares the same fields.
+// Annealing uses only the trial and the best order, and the phases RESTART and SEARCH.
 
 enum Order { CURRENT, BEST, TRIAL, SPARE, N_ORDERS };
 enum Phase { RESTART, DESTROY, SEARCH_PARTIAL, REBUILD, SEARCH };

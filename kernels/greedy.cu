@@ -8,12 +8,9 @@
 #include "scan.cuh"
 #include "chain.cuh"
 
-__device__ __forceinline__ unsigned draw(Chain& chain) { return scrambled(chain.random += 0x9e3779b9u); }
-
 // An order that is worse by d passes with probability exp(-d / temperature).
 __device__ __forceinline__ bool accepts(Chain& chain, double temperature) {
-    const float uniform = float((draw(chain) >> 8) + 1) / (1 << 24);
-    return double(chain.trial - chain.current) <= temperature * -__logf(uniform);
+    return double(chain.trial - chain.current) <= temperature * exponential(draw(chain));
 }
 
 // Every thread keeps the same copy of `chain`, and changes it in the same way.

@@ -1,4 +1,4 @@
-// The chains of iterated greedy meet: the best of their orders becomes the leader, if it beats the present one.
+// The chains meet: the best of their orders becomes the leader, if it beats the present one.
 // With `regroup`, the worse half of the chains is then marked to start again from the leader.
 //   chains [count]
 //   orders [count][N_ORDERS][jobs]

@@ -1,4 +1,5 @@
 // Moves: choosing the best of a block's, and making one. Follows shop.cuh.
+#include "random.cuh"
 
 constexpr int WARPS = GF_WARPS;
 constexpr int BLOCK = WARPS * WARP;
@@ -22,13 +23,6 @@ struct Move {
 };
 
 __device__ __forceinline__ Move no_move() { return {0, 0, -1, 0}; }
-
-// Appleby's finaliser from MurmurHash3: every bit of the result depends on every bit given.
-__device__ __forceinline__ unsigned scrambled(unsigned bits) {
-    bits = (bits ^ bits >> 16) * 0x85ebca6bu;
-    bits = (bits ^ bits >> 13) * 0xc2b2ae35u;
-    return bits ^ bits >> 16;
-}
 
 // With a `salt` other than 0, ties fall at random.
 __device__ __forceinline__ Move make_move(Score score, int source, int target, unsigned salt) {

@@ -1,14 +1,14 @@
 """The backend protocol.
 
-Its operations are evaluate (`scores`), moves (`best_moves`), descend, insert (`insert_rest`), greedy (`chains`) and
-beam. Each has a file of that name in reference/, cpu/, cuda/ and kernels/, except that only cpu/ has a beam. The
-first four give the very same answers on every backend.
+Its operations are evaluate (`scores`), moves (`best_moves`), descend, insert (`insert_rest`), greedy (`chains`), anneal
+(`annealers`), beam and dispatch. Each has a file of that name in reference/, cpu/, cuda/ and kernels/, except that only
+cpu/ has the last two. The first four give the very same answers on every backend.
 """
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from typing import Any, ClassVar
+from collections.abc import Callable, Iterator
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -38,6 +38,14 @@ class WrongAnswers(BackendError):
 
 class GpuWarning(UserWarning):
     """A GPU failed, and the work went on or ended without it."""
+
+
+class Rule(NamedTuple):
+    """A dispatching rule; `solver/dispatch.py` has its formula."""
+
+    k: float  # the slack, in mean processing times, at which a job's urgency has fallen to 1 / e
+    work_share: float  # how much a job's own work counts, beside the idle time that it causes
+    breadth: int  # of the jobs left, how many are looked at for each place
 
 
 class Backend(ABC):
@@ -108,6 +116,17 @@ class Backend(ABC):
         """Iterated greedy chains, as many as keep this backend busy and can each get far in the `seconds`."""
 
     @abstractmethod
+    def annealers(self, seed: int, population: int = 1) -> Chains:
+        """Chains of simulated annealing, whose temperature is the tau of `annealing.py`.
+
+        A backend that can runs about `population` of them, or more if that is what keeps it busy.
+        """
+
+    @abstractmethod
+    def dispatch(self, order: Array, rule: Rule) -> Array:
+        """The order that the rule builds from jobs that wait in this order. A halt leaves the rest waiting."""
+
+    @abstractmethod
     def beam(self, width: int, mirrored: bool) -> Beam:
         """Room for one pass of at most this width, over the shop or its mirror."""
 
@@ -115,7 +134,7 @@ class Backend(ABC):
     def widest_beam(self, memory: int) -> int:
         """The width that fits in so many bytes."""
 
-    def gpu_chains(self, problem: Problem, greedy: Greedy, seed: int, seconds: float) -> FreeChains | None:
+    def gpu_chains(self, problem: Problem, make: Callable[["Backend"], Chains]) -> FreeChains | None:
         """More chains, on a GPU beside this backend's own, if it has one to spare. Their user checks their answers."""
         return None
 

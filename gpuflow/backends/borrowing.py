@@ -3,7 +3,7 @@
 from functools import cached_property
 
 from gpuflow.backends import registry
-from gpuflow.backends.base import Backend
+from gpuflow.backends.base import Backend, Rule
 from gpuflow.backends.beam import Beam
 from gpuflow.model.arrays import Array
 
@@ -15,6 +15,9 @@ class BorrowsCpu(Backend):
 
     def host_scores(self, orders: Array, check: bool = False) -> Array:
         return self._cpu.host_scores(orders, check)
+
+    def dispatch(self, order: Array, rule: Rule) -> Array:
+        return self._cpu.dispatch(order, rule)
 
     def beam(self, width: int, mirrored: bool) -> Beam:
         return self._cpu.beam(width, mirrored)

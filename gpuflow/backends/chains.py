@@ -1,4 +1,4 @@
-"""What iterated greedy asks of a backend: chains of orders that it advances, and that now and then regroup."""
+"""What iterated greedy and annealing ask of a backend: chains of orders that advance, and now and then regroup."""
 
 import math
 from abc import ABC, abstractmethod
@@ -53,4 +53,4 @@ class FreeChains(Chains):
 
     @abstractmethod
     def try_steps(self, steps: int) -> tuple[Array, float]:
-        """For self-checks: make so many scans. Gives a chain's order in progress, maybe partial, and its score."""
+        """For self-checks: make so many steps. Gives a chain's order in progress, maybe partial, and its score."""

@@ -82,6 +82,9 @@ class RoutedBackend(BorrowsCpu):
     def chains(self, greedy: Greedy, seed: int, seconds: float = math.inf) -> Chains:
         return self._cpu.chains(greedy, seed, seconds)
 
+    def annealers(self, seed: int, population: int = 1) -> Chains:
+        return self._cpu.annealers(seed, population)
+
     def device_values(self, orders: Any, several: bool) -> Any:
         return self._for_device_arrays("scores", agreement.batches_agree).device_values(orders, several)
 
@@ -91,10 +94,10 @@ class RoutedBackend(BorrowsCpu):
     def device_moves(self, kind: int, orders: Any) -> tuple[Any, Any]:
         return self._for_device_arrays(("moves", kind), self._moves_check(kind)).device_moves(kind, orders)
 
-    def gpu_chains(self, problem: Problem, greedy: Greedy, seed: int, seconds: float) -> FreeChains | None:
+    def gpu_chains(self, problem: Problem, make: Callable[[Backend], Chains]) -> FreeChains | None:
         gpu = self._started()
         try:
-            chains = gpu and gpu.for_problem(problem).chains(greedy, seed, seconds)
+            chains = gpu and make(gpu.for_problem(problem))
         except Exception as error:
             self.drop_gpu(error)
             return None

@@ -9,7 +9,7 @@ from gpuflow import backends
 from gpuflow.backends import agreement
 from gpuflow.backends.agreement import answers_agree, sample_orders
 from gpuflow.backends.base import Backend
-from gpuflow.backends.chains import FreeChains, Greedy
+from gpuflow.backends.chains import Chains, FreeChains, Greedy
 from gpuflow.model.instance import Instance
 from gpuflow.model.objectives import Objective
 from gpuflow.model.orders import INSERTION, NEIGHBOURHOODS, InvalidRow
@@ -40,7 +40,7 @@ def _cases(name: str) -> Iterator[tuple[str, Problem, list[Check]]]:
     yield "makespan", _problem(70, 7), searches
     yield "blocking, tails past shared memory", _problem(90, 34, shop="blocking", longest=9000), searches
     yield "scans that end early", _problem(135, 3), [_greedy]
-    yield "tardiness", _problem(35, 5, "weighted-tardiness", "blocking"), searches
+    yield "tardiness", _problem(35, 5, "weighted-tardiness", "blocking"), [*searches, _annealing]
     yield "times past shared memory", _problem(1100, 20, longest=99_000), [_batches, _moves, _insertions]
     yield "past registers", _problem(9, 67, ALL_TERMS, release=True), [_batches]
     yield "no-wait, release dates", _problem(11, 7, ALL_TERMS, "no-wait", release=True), [_batches]
@@ -110,8 +110,16 @@ def _insertions(backend: Backend, reference: Backend) -> bool:
 
 
 def _greedy(backend: Backend, reference: Backend) -> bool:
-    start = sample_orders(1, backend.problem.n_jobs)
-    chains, score = backend.chains(Greedy(2, partial_search=True), seed=1), reference.scores(start)[0, 0]
+    return _chains_gain(backend.chains(Greedy(2, partial_search=True), seed=1), reference)
+
+
+def _annealing(backend: Backend, reference: Backend) -> bool:
+    return _chains_gain(backend.annealers(seed=1), reference)
+
+
+def _chains_gain(chains: Chains, reference: Backend) -> bool:
+    start = sample_orders(1, reference.problem.n_jobs)
+    score = reference.scores(start)[0, 0]
     chains.restart(start[0], score)
     if isinstance(chains, FreeChains) and not agreement.steps_agree(chains, reference, 3):
         return False

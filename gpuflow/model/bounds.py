@@ -15,7 +15,8 @@ def lower_bound(problem: Problem) -> float:
     alone = shop.times.sum(axis=1) + (0 if shop.release is None else shop.release)
     late = np.maximum(alone - shop.due, 0)
     bound = rates[FLOW] @ alone + rates[TARDINESS] @ late + coefficients[MAX_TARDINESS] * late.max()
-    bound += coefficients[MAKESPAN] * makespan_bound(shop)
+    if coefficients[MAKESPAN]:
+        bound += coefficients[MAKESPAN] * makespan_bound(shop)
     if not shop.exact:  # these sums round differently from a schedule's
         return float(bound) * (1 - 1e-12)
     return int(bound + coefficients[TARDY] * np.count_nonzero(late))

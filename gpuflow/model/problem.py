@@ -10,10 +10,11 @@ is an integer, so scores are exact and the same on every backend.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class Problem:
             raise InputError(f"the objective {terms.describe(dated[0])} needs due dates, and this instance has none")
         if ticks.exact and not functions and (exact := _exact(instance, ticks, sums)):
             return exact
-        columns = np.array([_column(instance, ticks.scale, column, exact=False) for column in sums])
+        columns = np.array([_float_column(instance, ticks.scale, column) for column in sums])
         job_cost = functions.pop() if functions else None
         return _assemble(instance, ticks.in_floats(), columns, [1] * len(sums), job_cost)
 
@@ -140,13 +141,13 @@ def _exact(instance: Instance, shop: Shop, sums: list[Sum]) -> Problem | None:
     """The problem in integers. None if a weight is no decimal, or decimals leave no room in 64 bits."""
     columns, divisors = [], []
     for column in sums:
-        if (fractions := _column(instance, shop.scale, column, exact=True)) is None:
+        if (found := _whole_column(instance, shop.scale, column)) is None:
             return None
-        divisor = math.lcm(*(rate.denominator for rate in set(fractions.flat)))
-        columns.append(np.frompyfunc(int, 1, 1)(fractions * divisor))
-        divisors.append(divisor)
+        columns.append(found[0])
+        divisors.append(found[1])
     whole = np.array(columns)
-    if _score_bound(shop, whole[:, :N_RATED], whole.max(axis=2)) < LARGEST and max(divisors) < 2**53:
+    totals = whole[:, :N_RATED].sum(axis=2, keepdims=True).astype(object)  # Python's integers cannot overflow
+    if _score_bound(shop, totals, whole.max(axis=2).astype(object)) < LARGEST and max(divisors) < 2**53:
         return _assemble(instance, shop, whole.astype(np.int64), divisors)
     if max(divisors) == 1:
         raise InputError("the times are too large: this objective could overflow 64 bits; use a coarser unit")
@@ -159,29 +160,58 @@ def _score_bound(shop: Shop, rates: Array, coefficients: Array) -> float:
     return (rated * reach + coefficients[:, terms.TARDY] * len(shop.due)).max()
 
 
-def _column(instance: Instance, scale: int, column: Sum, *, exact: bool) -> Any:
-    """The value of one unit of each term for each job (terms x jobs), as floats or exact fractions."""
-    rates = np.zeros((N_TERMS, instance.n_jobs), object if exact else np.float64)
+class _Part(NamedTuple):
+    """What one named objective adds to one term: weight x shares, over the sum of the shares if it is a mean."""
+
+    term: int
+    weight: float
+    shares: Array  # for each job, or one for all
+    is_mean: bool
+
+
+def _parts(instance: Instance, column: Sum) -> Iterator[_Part]:
     for name, weight in column.items():
         if callable(name):
-            rates[terms.CUSTOM] += weight
+            yield _Part(terms.CUSTOM, weight, np.ones(1, np.int64), False)
             continue
         definition = OBJECTIVES[name]
         for term in definition.terms:
             shares = instance.earliness_weights if term == terms.EARLINESS else instance.weights
-            shares = shares if definition.weighted else np.ones(1, np.int64)
             if definition.mean and not shares.any():
                 raise InputError(f"{name} divides by the sum of the weights, and they are all 0")
-            factor: Any = weight
-            if exact:
-                digits = decimal_scale(shares)
-                if digits is None or decimal_scale(np.array([weight])) is None:
-                    return None
-                shares = scaled(shares, digits).astype(object)
-                factor = Fraction(str(weight)) / (1 if definition.mean else digits)
-            factor = factor / (shares.sum() if definition.mean else 1) / (1 if term == terms.TARDY else scale)
-            rates[term] += shares * factor
+            yield _Part(term, weight, shares if definition.weighted else np.ones(1, np.int64), definition.mean)
+
+
+def _ticks_in_unit(term: int, scale: int) -> int:
+    return 1 if term in (terms.TARDY, terms.CUSTOM) else scale
+
+
+def _float_column(instance: Instance, scale: int, column: Sum) -> Array:
+    """The value of one unit of each term for each job: terms x jobs."""
+    rates = np.zeros((N_TERMS, instance.n_jobs))
+    for term, weight, shares, is_mean in _parts(instance, column):
+        rates[term] += shares * (weight / (shares.sum() if is_mean else 1) / _ticks_in_unit(term, scale))
     return rates
+
+
+def _whole_column(instance: Instance, scale: int, column: Sum) -> tuple[Array, int] | None:
+    """The same as whole numbers over their least common divisor. None if a weight is no decimal."""
+    parts = []
+    for term, weight, shares, is_mean in _parts(instance, column):
+        digits = decimal_scale(shares)
+        if digits is None or decimal_scale(np.array([weight])) is None:
+            return None
+        shares = scaled(shares, digits)
+        unit = (sum(shares.tolist()) if is_mean else digits) * _ticks_in_unit(term, scale)
+        parts.append((term, shares, Fraction(str(weight)) / unit))
+    divisor = math.lcm(*(factor.denominator for *_, factor in parts))
+    largest = sum((int(shares.max()) + 1) * factor * divisor for _, shares, factor in parts)
+    dtype = np.dtype(np.int64 if max(largest * instance.n_jobs, divisor) < LARGEST else object)
+    rates = np.zeros((N_TERMS, instance.n_jobs), dtype)
+    for term, shares, factor in parts:
+        rates[term] += shares.astype(dtype) * int(factor * divisor)
+    common = math.gcd(divisor, int(np.gcd.reduce(rates, axis=None)))
+    return rates // common, divisor // common
 
 
 def _assemble(

@@ -80,6 +80,7 @@ ALGORITHMS = {
         has_chains=True,
         changed_in=("0.2.0",),
     ),
+    "anneal": BuiltIn("solver.anneal", "anneal", "Anneal", "simulated annealing", proves=True, has_chains=True),
     "beam": BuiltIn("solver.beam", "iterative_beam", "IterativeBeam", "iterative beam search", proves=True),
     "neh": BuiltIn("solver.neh", "neh", "Parameters", "Nawaz, Enscore and Ham's construction", constructive=True),
     "cwa": BuiltIn("papers.whales", "hunt", "ChaoticWhales", "chaotic whales (Li et al.)", iterations=3000),

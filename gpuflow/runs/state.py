@@ -86,12 +86,12 @@ class RunState:
 
     def backend_for(self, problem: Problem) -> Backend:
         """A backend like the run's own, and halted with it, for a related problem."""
-        return self.backend.for_problem(problem)
+        return self._rounded_backend if problem is self.problem.rounded else self.backend.for_problem(problem)
 
     @cached_property
-    def rounded_backend(self) -> Backend:
-        """For `problem.rounded`, which is most often the problem itself."""
-        return self.backend_for(self.problem.rounded)
+    def _rounded_backend(self) -> Backend:
+        """Several parts of a search ask for it. Most often it is the run's own."""
+        return self.backend.for_problem(self.problem.rounded)
 
     @property
     def fraction(self) -> float:

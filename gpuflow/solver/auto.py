@@ -3,22 +3,27 @@
 import math
 from dataclasses import dataclass
 
-from gpuflow.model.objectives import FLOW
+from gpuflow.model.objectives import FLOW, MAKESPAN
 from gpuflow.model.problem import Problem
 from gpuflow.runs.parameters import whole
 from gpuflow.runs.requests import Search
 from gpuflow.runs.state import RunState
 from gpuflow.solver import beam, exhaustive
+from gpuflow.solver.anneal import Anneal, Annealing
+from gpuflow.solver.chain_search import ChainSearch
+from gpuflow.solver.dispatch import dispatched_orders
 from gpuflow.solver.gpu_search import GpuSearch
 from gpuflow.solver.greedy_settings import GreedySettings, IteratedGreedy
-from gpuflow.solver.ig import GreedySearch, first_orders, sweep_seconds
+from gpuflow.solver.ig import first_orders, sweep_seconds
 from gpuflow.solver.pareto import search_front
 
-# As fractions of the run: iterated greedy has a trial, then beam search, and the better gets most of the rest.
-GREEDY_TRIAL, BEAM_TRIAL = 0.05, 0.15
+# As fractions of the run: the chains have a trial, then beam search, and the better gets most of the rest.
+CHAIN_TRIAL, BEAM_TRIAL = 0.05, 0.15
 HOPELESS = 1.003  # beam search gives up if its trial ends this far behind,
 HOPELESS_WITH_PRICES = 1.02  # or this far with blocking, where it gains much from learning its prices,
 NEAR_BOUND = 1.03  # unless the best order is this close to the lower bound, where a proof is within reach
+POLISH_FROM = 0.9  # iterated greedy takes over from annealing here,
+SWEEPS_TO_POLISH = 10  # if the rest of the run has time for so many sweeps
 # The fraction of the run until which a beam that keeps up goes on, by the most jobs for which that holds.
 BEAM_SHARES: dict[str, dict[float, float]] = {
     "permutation makespan": {math.inf: 0.7},
@@ -39,47 +44,86 @@ def auto(run: RunState, params: Auto) -> Search[None]:
         if enumerable:
             yield from exhaustive.try_everything(run)
         return
-    settings = GreedySettings.of(run.problem.rounded, params)
-    with GpuSearch(run, settings) as gpu:
+    greedy = GreedySettings.of(run.problem.rounded, params)
+    if enumerable:
+        yield from _try_every_order(run, greedy)
+    elif _suits_annealing(run.problem):
+        yield from _anneal_and_polish(run, params, greedy)
+    else:
+        yield from _greedy_and_beam(run, params, greedy)
+
+
+def _suits_annealing(problem: Problem) -> bool:
+    """Iterated greedy wins where it has a shortcut: tails, or the no-wait shop's distances between jobs."""
+    return not problem.is_only(MAKESPAN) or problem.shop.release is not None
+
+
+def _has_beam(run: RunState) -> bool:
+    return beam.fits(run.problem) and run.backend.name != "numpy"
+
+
+def _try_every_order(run: RunState, greedy: GreedySettings) -> Search[None]:
+    if not beam.makes_good_starts(run):
+        yield from first_orders(run)
+    yield from ChainSearch(run, greedy).improve(until=_share_before_enumerating(run))
+    if not run.optimal:
+        yield from exhaustive.try_everything(run)
+
+
+def _greedy_and_beam(run: RunState, params: Auto, greedy: GreedySettings) -> Search[None]:
+    with GpuSearch(run, greedy) as gpu:
         if not beam.makes_good_starts(run):
             yield from first_orders(run)
-        greedy = GreedySearch(run, settings)
-        if enumerable:
-            yield from greedy.improve(until=_share_before_enumerating(run))
-            if not run.optimal:
-                yield from exhaustive.try_everything(run)
-            return
-        if beam.fits(run.problem) and run.backend.name != "numpy":
-            yield from _beam_against_greedy(run, beam.BeamSearch(run, params.memory), greedy, gpu)
+        chains = ChainSearch(run, greedy)
+        if _has_beam(run):
+            has_trial = sweep_seconds(run.problem) < CHAIN_TRIAL * run.seconds
+            yield from _beam_against(run, params, chains if has_trial else None, gpu)
         else:
             gpu.share()
             gpu.start()
-        yield from greedy.improve(until=1.0)
+        yield from chains.improve(until=1.0)
+
+
+def _anneal_and_polish(run: RunState, params: Auto, greedy: GreedySettings) -> Search[None]:
+    annealing = Annealing.of(run, Anneal())
+    has_polish = SWEEPS_TO_POLISH * sweep_seconds(run.problem) < (1 - POLISH_FROM) * run.seconds
+    with GpuSearch(run, annealing) as gpu:
+        chains, beam_won = ChainSearch(run, annealing), False
+        if _has_beam(run):
+            beam_won = yield from _beam_against(run, params, chains, gpu)
+        else:
+            yield from first_orders(run) if run.backend.name == "numpy" else dispatched_orders(run)
+            gpu.share()
+            gpu.start()
+        if not beam_won:  # annealing would melt a good beam's order, and not find as good a one
+            yield from chains.improve(until=POLISH_FROM if has_polish else 1.0)
+        yield from ChainSearch(run, greedy).improve(until=1.0)
 
 
 def _share_before_enumerating(run: RunState) -> float:
     """Trying every order may not finish on a busy machine, so a short search goes first."""
     if run.n_jobs <= exhaustive.ALWAYS:
         return 0.0
-    return GREEDY_TRIAL / max(1.0, run.seconds) if run.is_timed else GREEDY_TRIAL
+    return CHAIN_TRIAL / max(1.0, run.seconds) if run.is_timed else CHAIN_TRIAL
 
 
-def _beam_against_greedy(run: RunState, beams: beam.BeamSearch, greedy: GreedySearch, gpu: GpuSearch) -> Search[None]:
-    """Give each a trial, and let the beam go on if it keeps up.
+def _beam_against(run: RunState, params: Auto, rival: ChainSearch | None, gpu: GpuSearch) -> Search[bool]:
+    """Give each a trial, and let the beam go on if it keeps up. Tells whether it did.
 
     The GPU's finds are held back until then, so that the cores choose just as they would without one.
     """
-    problem = run.problem
-    yield from beams.widen(GREEDY_TRIAL, widest=4)
+    problem, beams = run.problem, beam.BeamSearch(run, params.memory)
+    yield from beams.widen(CHAIN_TRIAL, widest=4)
     gpu.start()
-    if sweep_seconds(problem) < GREEDY_TRIAL * run.seconds:
-        yield from greedy.improve(until=min(run.fraction + GREEDY_TRIAL, BEAM_TRIAL))
-    yield from beams.widen(min(run.fraction, BEAM_TRIAL) + BEAM_TRIAL - GREEDY_TRIAL)
+    if rival:
+        yield from rival.improve(until=min(run.fraction + CHAIN_TRIAL, BEAM_TRIAL))
+    yield from beams.widen(min(run.fraction, BEAM_TRIAL) + BEAM_TRIAL - CHAIN_TRIAL)
     hopeless = HOPELESS_WITH_PRICES if problem.shop.kind == "blocking" else HOPELESS
     keeps_up = beams.best <= hopeless * run.best[1] or run.best[1] <= NEAR_BOUND * run.bound
     gpu.share()
     if keeps_up:
         yield from beams.widen(_beam_share(problem))
+    return keeps_up
 
 
 def _beam_share(problem: Problem) -> float:

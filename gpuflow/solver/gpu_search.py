@@ -1,6 +1,7 @@
-"""Iterated greedy on a GPU, beside whatever the cores do in the same run."""
+"""Chains on a GPU, beside whatever the cores do in the same run."""
 
 import threading
+from functools import partial
 
 from gpuflow.backends import agreement
 from gpuflow.backends.base import WrongAnswers
@@ -10,7 +11,7 @@ from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
 from gpuflow.runs.state import RunState
 from gpuflow.simd.compilation import stopwatch
-from gpuflow.solver.greedy_settings import MEETINGS, GreedySettings, slice_seconds
+from gpuflow.solver.chain_search import Method, slice_seconds
 
 # Unless a device is named, a GPU is started only for searches this long and this large. Less is soon solved.
 WORTH_STARTING_SECONDS, WORTH_STARTING_JOBS = 5.0, 50
@@ -33,18 +34,19 @@ class GpuSearch:
     CPU, and go to the run once `share` is called, or at the end.
     """
 
-    def __init__(self, run: RunState, settings: GreedySettings) -> None:
-        self._run, self._settings = run, settings
+    def __init__(self, run: RunState, method: Method) -> None:
+        self._run, self._method = run, method
         self._chains: FreeChains | None = None
         self._thread: threading.Thread | None = None
         self._stopping, self._sharing = threading.Event(), False
         self._find: Array | None = None  # that the run has not been given
         long_and_large = run.seconds >= WORTH_STARTING_SECONDS and run.n_jobs >= WORTH_STARTING_JOBS
         wanted = run.is_timed and (long_and_large or run.backend.device is not None)
-        if wanted and can_join(settings.problem):
-            self._chains = run.backend.gpu_chains(settings.problem, settings.greedy, run.new_seed(), run.seconds)
+        if wanted and can_join(method.problem):
+            make = partial(method.chains, seed=run.new_seed(), seconds=run.seconds)
+            self._chains = run.backend.gpu_chains(method.problem, make)
         if self._chains:
-            self._judge = run.rounded_backend
+            self._judge = run.backend_for(method.problem)
             self._score_of(run.best[0])  # its kernel is compiled now, and not beside a search
 
     def __enter__(self) -> "GpuSearch":
@@ -77,10 +79,10 @@ class GpuSearch:
     def _search(self, chains: FreeChains) -> None:
         run, began, meetings = self._run, self._run.fraction, 0
         known = run.best
-        score = self._score_of(known[0])
-        hottest = self._settings.hottest(score)
+        method, first_score = self._method, self._score_of(known[0])
+        score = first_score
         chains.restart(known[0], score)
-        if not agreement.steps_agree(chains, self._judge, self._settings.greedy.removals + 2):
+        if not agreement.steps_agree(chains, self._judge, method.steps_to_check):
             raise WrongAnswers
         while not self._stopping.is_set() and not run.optimal and (fraction := run.fraction) < 1:
             if stopwatch.is_running:  # the clock stands while the cores compile, and so must the search
@@ -92,10 +94,10 @@ class GpuSearch:
             if offered < score:
                 score = offered
                 chains.regroup(known[0], score)
-            elif int(progress * MEETINGS) > meetings:
-                meetings = int(progress * MEETINGS)
+            elif int(progress * method.meetings) > meetings:
+                meetings = int(progress * method.meetings)
                 chains.regroup()
-            chains.run_for(hottest * self._settings.cooling**progress, slice_seconds(run))
+            chains.run_for(method.temperature(first_score, progress), slice_seconds(run))
             orders, scores = chains.best()
             if scores[0] < score:
                 if not agreement.scores_are_true(self._judge, orders, scores):

@@ -1,18 +1,18 @@
 """Iterated greedy's parameters, and their tuned values for a problem. They are the same on every processor."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cache, cached_property, partial
+from typing import ClassVar, NamedTuple
 
-from gpuflow.backends.chains import Greedy
+from gpuflow.backends.base import Backend
+from gpuflow.backends.chains import Chains, Greedy
 from gpuflow.model.objectives import EARLINESS, FLOW, MAKESPAN, MAX_TARDINESS, TARDINESS, TARDY
 from gpuflow.model.problem import Problem
 from gpuflow.runs.parameters import Parameters, flag, real, whole
-from gpuflow.runs.state import RunState
+from gpuflow.solver.chain_search import Method
 
-MEETINGS = 20  # times in a run that the worse half of the chains takes over the best order
-SLICES = 200  # of a run, for chains that run freely; but a slice is kept between these seconds:
-SHORTEST_SLICE, LONGEST_SLICE = 0.005, 0.1
 PARTIAL_SEARCH_JOBS = 400  # without tails, a search of the partial order is too slow beyond this
 
 
@@ -39,11 +39,12 @@ TUNINGS = {
 
 
 @dataclass(frozen=True)
-class GreedySettings:
-    problem: Problem  # that the chains work on: the run's own, or its rounding to whole numbers
+class GreedySettings(Method):
+    problem: Problem
     greedy: Greedy
     tau: float
     cooling: float
+    meetings: ClassVar[int] = 20
 
     @classmethod
     def of(cls, problem: Problem, params: IteratedGreedy) -> "GreedySettings":
@@ -55,9 +56,19 @@ class GreedySettings:
         greedy = Greedy(min(params.removals or tuned.removals, problem.n_jobs - 1), partial_search)
         return cls(problem, greedy, tuned.tau if params.temperature is None else params.temperature, params.cooling)
 
-    def hottest(self, score: float) -> float:
-        """The temperature at the start, from an order of this score."""
-        return self.tau * temperature_unit(self.problem, score)
+    def chains(self, backend: Backend, seed: int, seconds: float) -> Chains:
+        return backend.chains(self.greedy, seed, seconds)
+
+    def temperature(self, score: float, progress: float) -> float:
+        return self.tau * self._unit(score) * self.cooling**progress
+
+    @property
+    def steps_to_check(self) -> int:
+        return self.greedy.removals + 2
+
+    @cached_property
+    def _unit(self) -> Callable[[float], float]:
+        return cache(partial(temperature_unit, self.problem))
 
 
 def _kind_of(problem: Problem) -> str:
@@ -78,9 +89,3 @@ def temperature_unit(problem: Problem, score: float) -> float:
     if problem.job_cost:
         slope += abs(score) / length / 2
     return float(slope * shop.times.mean() / 10)
-
-
-def slice_seconds(run: RunState) -> float:
-    """How long chains that run freely should run before they next meet."""
-    usual = min(max(run.seconds / SLICES, SHORTEST_SLICE), LONGEST_SLICE)
-    return min(usual, run.seconds - run.clock.seconds())

@@ -1,14 +1,15 @@
 """The search for a Pareto front. Two methods take turns, each feeding the archive that the other starts from.
 
-Iterated greedy on a random weighted sum pushes the front forward at one point. Pareto local search then scores
-whole neighbourhoods of the least visited members in large batches, which fills in the front around it.
+Iterated greedy or annealing on a random weighted sum pushes the front forward at one point. Pareto local search then
+scores whole neighbourhoods of the least visited members in large batches, which fills in the front around it.
 """
 
 from functools import partial
 
 import numpy as np
 
-from gpuflow.backends.chains import Greedy
+from gpuflow.backends.base import Backend
+from gpuflow.backends.chains import Chains, Greedy
 from gpuflow.chaos.stream import RandomStream
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import EXCHANGE, INSERTION, moved
@@ -16,11 +17,15 @@ from gpuflow.runs.operators import perturb
 from gpuflow.runs.requests import Compute, Evaluate, Search
 from gpuflow.runs.state import RunState
 from gpuflow.solver import neh
+from gpuflow.solver.dispatch import first_rule
 from gpuflow.solver.greedy_settings import temperature_unit
 
 BATCH_ENTRIES = 1 << 17
 BATCHES = 6  # of local search, in an iteration
-GREEDY_CELLS = 2 * 10**8  # of iterated greedy, in an iteration; less with under 33 jobs
+PUSH_CELLS = 2 * 10**8  # on a weighted sum, in an iteration; less with under 33 jobs
+ANNEALING_JOBS = 100  # from here on, annealing pushes further than iterated greedy
+TAUS = (0.7, 0.35, 0.17, 0.04)  # of its stages
+FULLY_HOT_JOBS = 200  # a push is too short to cool a longer order, so that is heated less
 
 
 def search_front(run: RunState, until: float) -> Search[None]:
@@ -41,17 +46,33 @@ def search_front(run: RunState, until: float) -> Search[None]:
 
 def _push(run: RunState, weights: Array, random: np.random.Generator) -> None:
     backend = run.backend_for(run.problem.blend(weights))
+    anneals = run.n_jobs >= ANNEALING_JOBS
+    if anneals and run.iteration < run.problem.n_columns and backend.name != "numpy":
+        run.offer(backend.dispatch(neh.priority_order(backend.problem), first_rule(run)))
     start = run.archive.orders[(run.archive.scores @ weights).argmin()]
-    score = backend.scores(start[None])[0, 0]
-    chains = backend.chains(Greedy(min(4, run.n_jobs - 1), partial_search=False), int(random.integers(1 << 62)))
-    chains.restart(start, score)
-    count = 1
-    while chains.cells < min(GREEDY_CELLS, 5 * run.n_jobs**5) and count < 1000 and not backend.halt[0]:
-        chains.advance(0.3 * temperature_unit(backend.problem, score), count, random)
-        count *= 2
+    chains = (_anneal if anneals else _iterate)(backend, start, backend.scores(start[None])[0, 0], random)
     run.evaluations += chains.evaluations
     for order in np.unique(chains.best()[0], axis=0):
         run.offer(order)
+
+
+def _iterate(backend: Backend, start: Array, score: float, random: np.random.Generator) -> Chains:
+    jobs, count = len(start), 1
+    chains = backend.chains(Greedy(min(4, jobs - 1), partial_search=False), int(random.integers(1 << 62)))
+    chains.restart(start, score)
+    while chains.cells < min(PUSH_CELLS, 5 * jobs**5) and count < 1000 and not backend.halt[0]:
+        chains.advance(0.3 * temperature_unit(backend.problem, score), count, random)
+        count *= 2
+    return chains
+
+
+def _anneal(backend: Backend, start: Array, score: float, random: np.random.Generator) -> Chains:
+    chains = backend.annealers(int(random.integers(1 << 62)))
+    chains.restart(start, score)
+    for stage, tau in enumerate(TAUS, 1):
+        while chains.cells < PUSH_CELLS * stage / len(TAUS) and not backend.halt[0]:
+            chains.advance(tau * min(1.0, FULLY_HOT_JOBS / len(start)), 1, random)
+    return chains
 
 
 def _neighbours(run: RunState, stream: RandomStream) -> Array:

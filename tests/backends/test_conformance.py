@@ -100,6 +100,16 @@ def test_chains_improve_and_report_true_scores(backend, objective):
         assert score == oracle.value(instance, order, objective, "blocking") < first
 
 
+def test_annealers_improve_and_report_true_scores(backend):
+    instance, start = samples.instance(7, 3, top=9, release=True), samples.orders(1, 7, seed=3)[0]
+    chains = backends.create(backend, Problem.of(instance, MIXED, "blocking")).annealers(seed=1)
+    chains.restart(start, first := oracle.value(instance, start, MIXED, "blocking"))
+    chains.advance(0.3, 1, np.random.default_rng(1))
+    chains.regroup()
+    (order,), (score,) = chains.best()
+    assert sorted(order) == list(range(7)) and score == oracle.value(instance, order, MIXED, "blocking") < first
+
+
 @pytest.mark.parametrize("objective", ["makespan", MIXED], ids=["tails", "mixed"])
 def test_insertion_and_descent_match_trying_every_move(backend, objective):
     instance, orders = samples.instance(7, 3, top=9, release=objective != "makespan"), samples.orders(2, 7)

@@ -54,6 +54,14 @@ def test_a_chain_ends_a_long_scan_at_its_first_gain(emulate, case, sanitizer):
     kernel_checks.chains_that_end_scans_early(case)
 
 
+@pytest.mark.parametrize(
+    ("case", "sanitizer"), [("sums", None), ("every term", "address"), ("small, floats", None), ("tardiness", None)]
+)
+def test_annealers_follow_the_model_step_by_step(emulate, case, sanitizer):
+    emulate(sanitizer)
+    kernel_checks.annealers(case)
+
+
 def test_many_narrow_chains_follow_the_model(emulate):
     """With time to spare a chain has one warp, and takes the shares of a neighbourhood in turn."""
     gpu = emulate()

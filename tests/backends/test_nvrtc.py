@@ -22,7 +22,8 @@ PROBLEMS = {
     "setups, 64 bits": Problem.of(samples.instance(9, 7, top=10**10, release=True, setups=True), MIXED, "permutation"),
     "100 machines": Problem.of(samples.instance(9, 100, top=10**5), "flow-time", "blocking"),
 }
-# `descend` and `insert` add little to the scan that `moves` and `greedy` compile everywhere. By whether it has tails:
+# `descend`, `insert` and `anneal` add little to the scan that `moves` and `greedy` compile everywhere.
+# By whether it has tails:
 FOR_EVERY_KERNEL = {True: (75, 86, 90), False: (80, 89, 120)}
 
 
@@ -48,6 +49,10 @@ def launches_of(problem, gpu, architecture, monkeypatch):
         chains = backend.chains(Greedy(2, True), 1, seconds=1000)
         chains.restart(orders[0], 0)
         chains.run_for(0, 0)
+        if architecture in FOR_EVERY_KERNEL[False]:
+            chains = backend.annealers(1)
+            chains.restart(orders[0], 0)
+            chains.run_for(0, 0)
     return dict(zip(variants, gpu.launches))
 
 
@@ -63,7 +68,7 @@ def test_every_launch_matches_its_compiled_kernel(emulate, monkeypatch, name, ar
         assert kinds == [(scalar.dtype.kind == "f", 8 * scalar.itemsize) for scalar in scalars]
         assert launch.block <= compiled.max_threads and launch.block % 32 == 0 and launch.grid < 2**31
         assert compiled.shared + launch.shared <= 48 * 1024
-        needed = launch.grid if variant.kernel == "greedy" else 1  # the stand-in has one multiprocessor
+        needed = launch.grid if variant.kernel in ("greedy", "anneal") else 1  # the stand-in has one multiprocessor
         assert compiled.registers <= 255
         assert resident_blocks(compiled, architecture, launch.block, launch.shared) >= needed
 

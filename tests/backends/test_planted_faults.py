@@ -16,6 +16,7 @@ CHAINS = partial(check.chains, "small", launches=40, temperature=20.0)
 LONG_LAUNCHES = partial(check.chains, "small", launches=2, steps=40, temperature=200.0)
 WIDE_CHAINS = partial(check.chains, "packed", launches=2, steps=4, greedy=Greedy(2, True))
 EARLY_ENDS = partial(check.chains_that_end_scans_early, "blocking")
+ANNEAL = partial(check.annealers, "sums")
 
 # kernel, its check, the text, and what takes its place
 LOGIC_FAULTS = [
@@ -36,13 +37,16 @@ LOGIC_FAULTS = [
     ("insert", INSERT, "place <= length;", "place < length;"),
     ("insert", INSERT, "warp < WARPS; warp++", "warp < 1; warp++"),
     ("greedy", CHAINS, "chain.current) <= temperature", "chain.current) > temperature"),
-    ("greedy", CHAINS, "temperature * -__logf(uniform)", "0"),
+    ("greedy", CHAINS, "temperature * exponential(draw(chain))", "0"),
     ("greedy", CHAINS, "chain.trial < chain.best", "chain.trial <= chain.best"),
     ("greedy", CHAINS, "move.score <= chain.trial", "move.score < chain.trial"),
     ("greedy", CHAINS, "gains ? 0 : chain.failures + scanned", "chain.failures + scanned"),
     ("greedy", CHAINS, "copy(current, trial, jobs)", "copy(best, trial, jobs)"),
     ("greedy", WIDE_CHAINS, "partner == share ? 1 : 2", "partner == share ? 1 : 1"),
     ("greedy", EARLY_ENDS, "is_found = __syncthreads_or(gains)", "is_found = __syncthreads_or(false)"),
+    ("anneal", ANNEAL, "double(chain.trial) + allowance", "double(chain.trial)"),
+    ("anneal", partial(check.annealers, "tardiness"), "bound += least * (", "bound += most * ("),
+    ("anneal", ANNEAL, "if (uses(EARLINESS)) bound -=", "if (false) bound -="),
     ("meet", LONG_LAUNCHES, "chains[chain].best < met.score", "chains[chain].current < met.score"),
     ("meet", CHAINS, "ahead >= count / 2", "ahead < count / 2"),
     ("meet", CHAINS, "iterations < met.iterations", "iterations > met.iterations"),
@@ -55,6 +59,7 @@ MEMORY_FAULTS = [
     (RACE, "check_orders", WARPS, "seen[word] = 0;\n        __syncthreads();", "seen[word] = 0;"),
     (RACE, "moves", MOVES, "length);\n        }\n        __syncthreads();", "length);\n        }"),
     (RACE, "insert", INSERT, "target, at)];\n    __syncthreads();", "target, at)];"),
+    (RACE, "anneal", ANNEAL, "heat};\n            }\n        }\n        __syncthreads();", "heat};}}"),
     (RACE, "meet", WIDE_CHAINS, "__syncthreads();", ""),
     (OVERFLOW, "evaluate", THREADS, "if (lane >= rows) continue", "if (lane > rows) continue"),
     (OVERFLOW, "evaluate", THREADS, "at < quads", "at <= quads"),

@@ -13,9 +13,10 @@ import pytest
 import gpuflow as gf
 from gpuflow.backends import break_even
 from gpuflow.backends.break_even import Work
+from gpuflow.backends.cpu.annealers import ThreadAnnealers
 from gpuflow.backends.cpu.backend import CpuBackend
 from gpuflow.backends.cpu.chain import ThreadChains
-from gpuflow.backends.cuda.greedy import DeviceChains
+from gpuflow.backends.cuda.chain import DeviceChains
 from gpuflow.model.problem import Problem
 from gpuflow.solver import auto, gpu_search
 from tests.support import oracle, samples, stand_in_site
@@ -122,9 +123,19 @@ def test_the_gpus_finds_reach_the_run_and_the_cores_chains(emulate, monkeypatch)
     offered, regroup, start = [], ThreadChains.regroup, gf.solve(HARD, algorithm="neh").value
     monkeypatch.setattr(ThreadChains, "advance", lambda *_: threading.Event().wait(0.01))  # the cores find nothing
     monkeypatch.setattr(ThreadChains, "regroup", lambda *call: (regroup(*call), offered.append(call[0].best()[1][0])))
-    monkeypatch.setattr("gpuflow.solver.ig.MEETINGS", 10**6)
+    monkeypatch.setattr("gpuflow.solver.greedy_settings.GreedySettings.meetings", 10**6)
     result = search(lambda now: offered and min(offered) < start)
     assert result.value <= min(offered) < start and result.backend == "cpu+cuda"
+
+
+def test_annealing_runs_on_both_processors(emulate, monkeypatch):
+    gpu, instance = emulate(), samples.instance(30, 4)
+    monkeypatch.setattr(ThreadAnnealers, "advance", lambda *_: threading.Event().wait(0.01))  # the cores find nothing
+    options = {"objective": "weighted-tardiness", "device": 0, "threads": 1, "seed": 1}
+    start = gf.solve(instance, iterations=0, **options).value
+    result = gf.solve(instance, time_limit=200, callback=lambda now: now.value < start, **options)
+    assert result.value == oracle.value(instance, result.order, "weighted-tardiness") < start
+    assert result.backend == "cpu+cuda" and kernels_of(gpu) == {"anneal", "meet"}
 
 
 def test_the_cores_finds_reach_the_gpus_chains(emulate, monkeypatch):

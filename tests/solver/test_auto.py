@@ -9,8 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpuflow as gf
+from bench.tardiness import apparent_tardiness_cost
 from gpuflow.model.objectives import OBJECTIVES
-from gpuflow.solver import exhaustive
+from gpuflow.solver import exhaustive, pareto
 from tests.support import oracle, samples
 
 PANDA = ["makespan", "mean-weighted-tardiness", "mean-weighted-earliness"]
@@ -61,6 +62,38 @@ def test_tiny_instances_are_solved_exactly(objective):
 def test_iterated_greedy_finds_the_optimum(instance, objective, shop):
     result = gf.solve(instance, objective, "ig", shop=shop, iterations=400, seed=1, threads=2)
     assert result.value == pytest.approx(least(instance, objective, shop), rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("instance", "objective", "shop"),
+    [
+        (samples.instance(8, 5), "weighted-tardiness", "permutation"),
+        (samples.instance(8, 5, release=True), "earliness-tardiness", "blocking"),
+        (samples.instance(8, 5), {"makespan": 0.5, "tardy-jobs": 20}, "no-wait"),
+        (samples.instance(8, 5, setups=True), "max-tardiness", "permutation"),
+        (samples.instance(8, 5), lambda completion, due, weight: weight * (due - completion), "permutation"),
+    ],
+    ids=["permutation", "blocking", "no-wait", "setups", "a cost that falls"],
+)
+def test_annealing_finds_the_optimum_and_repeats(instance, objective, shop):
+    first, second = (gf.solve(instance, objective, "anneal", shop=shop, iterations=60, seed=1, threads=2) for _ in "ab")
+    assert first.value == pytest.approx(least(instance, objective, shop), rel=1e-12)
+    assert (first.evaluations, first.iterations) == (second.evaluations, 60)
+
+
+def test_the_start_for_a_large_instance_beats_the_textbook_rule():
+    instance = gf.generate(400, 5, tardiness_factor=0.4, due_date_range=0.6, max_weight=9)
+    start = gf.solve(instance, "weighted-tardiness", iterations=0)
+    assert start.value < min(apparent_tardiness_cost(instance, k) for k in (1, 3, 10, 30, 100))
+    assert start.value == oracle.value(instance, start.order, "weighted-tardiness")
+
+
+def test_a_large_front_is_pushed_by_annealing(monkeypatch):
+    instance, both = samples.instance(pareto.ANNEALING_JOBS, 3), ["makespan", "weighted-tardiness"]
+    monkeypatch.setattr(pareto, "_iterate", None)
+    front = gf.solve(instance, both, iterations=2, seed=1, threads=1).front
+    assert front.values[:, 1].min() < gf.solve(instance, both[1], "neh").value
+    assert front.values[-1].tolist() == oracle.values(instance, front.orders[-1], both)
 
 
 def test_published_optima_are_proved_or_reached():

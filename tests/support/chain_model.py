@@ -1,11 +1,12 @@
-"""Iterated greedy as kernels/greedy.cu and meet.cu should do it, in plain Python: every neighbour is written out and
-scored by the reference. It shares only the rules with them: the random numbers, the shares and the ties."""
+"""Chains as kernels/greedy.cu, anneal.cu and meet.cu should run them, in plain Python: every neighbour is written out
+and scored by the reference. It shares only the rules with them: the random numbers, the shares and the ties."""
 
 import math
 
 import numpy as np
 
 from gpuflow import backends
+from gpuflow.backends.reference.anneal import exchanged, heat_of
 
 WORD = 2**32
 
@@ -130,6 +131,26 @@ class Chain:
 
 class Ranked(list):
     """Moves of which only the first of the best is offered."""
+
+
+class Annealer:
+    def __init__(self, problem, order, shapes, random):
+        self._reference, self._shapes, self._random = backends.create("numpy", problem), shapes, random
+        self.order, self.best, self.worsened = order, order, False
+
+    def launch(self, tau, steps):
+        heat, threads = heat_of(self._reference.problem, self.order), np.arange(128)
+        for _ in range(steps):
+            self._random = (self._random + 0x9E3779B9) % WORD
+            salt = scrambled(self._random)
+            place, drawn = np.divmod(np.repeat([scrambled(salt + warp) for warp in range(4)], 32), len(self._shapes))
+            firsts = (place + threads % 32) % (len(self.order) + 1 - self._shapes[drawn].sum(axis=1))
+            uniforms = np.array([(scrambled(~salt + thread) >> 8) + 1 for thread in range(128)]) / 2**24
+            trials = exchanged(self.order, firsts, self._shapes[drawn])
+            *scores, own, best = self._reference.scores(np.vstack([trials, self.order, self.best]))[:, 0]
+            for thread in np.flatnonzero(scores <= own - tau * heat[firsts] * np.log(uniforms))[:1]:
+                self.order, self.worsened = trials[thread], self.worsened or scores[thread] > own
+                self.best = self.order if scores[thread] < best else self.best
 
 
 def leader_after_meeting(chains, leader):

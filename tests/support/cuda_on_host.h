@@ -13,6 +13,7 @@
 #define __forceinline__ inline
 #define __launch_bounds__(...)
 #define __logf __builtin_logf
+#define __fsqrt_rn __builtin_sqrtf
 
 namespace host {
 alignas(16) char dynamic_shared[48 * 1024] asm(DYNAMIC_SHARED_NAME);

@@ -8,11 +8,12 @@ import pytest
 from gpuflow import backends
 from gpuflow.backends.chains import Greedy
 from gpuflow.backends.cuda import scans
-from gpuflow.backends.cuda.greedy import FOREVER
+from gpuflow.backends.cuda.chain import FOREVER
 from gpuflow.model.orders import InvalidRow
 from gpuflow.model.problem import Problem
 from tests.support import chain_model, samples
 
+SUMS = {"makespan": 2, "flow-time": 1, "weighted-tardiness": 1, "weighted-earliness": 3, "tardy-jobs": 9}
 # Short times make many ties. 67 jobs are three warps of sources, and 34 machines two to a lane.
 PROBLEMS = {
     "packed": Problem.of(samples.instance(96, 3, top=9), "makespan", "permutation"),
@@ -23,6 +24,8 @@ PROBLEMS = {
     "small": Problem.of(samples.instance(15, 10), "makespan", "permutation"),
     "one machine": Problem.of(samples.instance(3, 1), "makespan", "blocking"),
     "tardiness": Problem.of(samples.instance(35, 3, top=9, release=True), "weighted-tardiness", "blocking"),
+    "sums": Problem.of(samples.instance(35, 3, top=9), SUMS, "blocking"),
+    "every term": Problem.of(samples.instance(12, 3, top=9, release=True), SUMS | {"max-tardiness": 3}, "no-wait"),
     "small, floats": Problem.of(samples.instance(9, 4, unit=3, setups=True), "earliness-tardiness", "permutation"),
 }
 
@@ -110,6 +113,24 @@ def chains_that_end_scans_early(case):
     """As they do on instances too large for the model."""
     with mock.patch.object(scans, "WHOLE_SCAN_JOBS", 0):
         assert "ended early" in chains(case, launches=2, steps=4)
+
+
+def annealers(case, launches=3, steps=12, tau=0.3):
+    """Each chain must take the very moves of a model that scores every trial in full, and so uses no bound."""
+    backend, reference = pair(case)
+    problem, found, start = backend.problem, backend.annealers(1), samples.orders(1, backend.problem.n_jobs)
+    start = reference.descend(0, start)[0]  # from which most moves fail
+    found.restart(start[0], reference.scores(start)[0, 0])
+    with found._active():
+        shapes = found._shapes.get()
+    models = [chain_model.Annealer(problem, start[0], shapes, int(seed)) for seed in _state(found)[0]["random"]]
+    for _ in range(launches):
+        found._run(tau, FOREVER, steps)
+        for model, chain, (_, best, order, _) in zip(models, *_state(found), strict=True):
+            model.launch(tau, steps)
+            assert [order.tolist(), best.tolist()] == [model.order.tolist(), model.best.tolist()]
+            assert [chain["trial"], chain["best"]] == reference.scores(np.array([order, best]))[:, 0].tolist()
+    assert found._iterations == launches * steps // 8 and any(model.worsened for model in models)
 
 
 def _state(chains):

@@ -2,15 +2,18 @@
 
 import math
 import os
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from gpuflow.backends.base import Backend
+from gpuflow.backends.base import Backend, Rule
 from gpuflow.backends.beam import Beam
 from gpuflow.backends.chains import Chains, Greedy
-from gpuflow.backends.cpu import beam, greedy_no_wait, scan_in_full, scan_with_tails, shop
+from gpuflow.backends.cpu import beam, by_position, greedy_no_wait, scan_in_full, scan_with_tails, shop
+from gpuflow.backends.cpu.annealers import ThreadAnnealers
 from gpuflow.backends.cpu.chain import ThreadChains
+from gpuflow.backends.cpu.dispatch import dispatch
 from gpuflow.backends.cpu.evaluate import WORDS, BatchScorer
 from gpuflow.backends.cpu.greedy import iterate
 from gpuflow.backends.cpu.rows import DESCEND, INSERT, MOVES, work_on_rows
@@ -39,7 +42,8 @@ class CpuBackend(Backend):
         if problem.job_cost:
             with compiling_job_cost(problem.job_cost):
                 self._job_cost = c_function(problem.job_cost, cache=False)
-        self.tables = shop.make_tables(problem, self.halt, self._job_cost.address if self._job_cost else 0)
+        self._job_cost_address = self._job_cost.address if self._job_cost else 0
+        self.tables = shop.make_tables(problem, self.halt, self._job_cost_address)
         self._batch_threads = min(threads, SCRATCH_BYTES // (32 * problem.n_jobs + 128 * problem.n_machines))
         # Scratch memory that no thread is using. Taking from a list and adding to it are atomic.
         self._scorers: list[BatchScorer] = []
@@ -105,11 +109,24 @@ class CpuBackend(Backend):
             scan.exploring = True
         return ThreadChains(self.problem, scans, iterate, greedy, seed)
 
+    def annealers(self, seed: int, population: int = 1) -> Chains:
+        return ThreadAnnealers(self, self._job_tables, seed, population)
+
+    def dispatch(self, order: Array, rule: Rule) -> Array:
+        state = by_position.ByPosition(**by_position.common_fields(self._job_tables))
+        state.order[: len(order)] = order
+        dispatch(state, float(rule.k), float(rule.work_share), rule.breadth)
+        return state.order[: len(order)]
+
     def beam(self, width: int, mirrored: bool) -> Beam:
         return beam.CpuBeam(self.problem, width, self.halt, self.threads, mirrored)
 
     def widest_beam(self, memory: int) -> int:
         return beam.max_width(self.problem, self.threads, memory)
+
+    @cached_property
+    def _job_tables(self) -> by_position.JobTables:
+        return by_position.make_tables(self.problem, self.halt, self._job_cost_address)
 
     def _work_on_rows(
         self, operation: int, kind: int, first: int, last: int, orders: Array, found: Array, scores: Array

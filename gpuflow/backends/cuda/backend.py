@@ -10,8 +10,9 @@ import numpy as np
 from gpuflow.backends.borrowing import BorrowsCpu
 from gpuflow.backends.chains import Chains, Greedy
 from gpuflow.backends.cuda import descend, evaluate, insert
+from gpuflow.backends.cuda.anneal import DeviceAnnealers
 from gpuflow.backends.cuda.device import open_device
-from gpuflow.backends.cuda.greedy import DeviceChains
+from gpuflow.backends.cuda.greedy import GreedyChains
 from gpuflow.backends.cuda.launcher import Launcher
 from gpuflow.backends.cuda.moves import MoveScans
 from gpuflow.backends.device_arrays import as_cupy, require_device
@@ -76,7 +77,10 @@ class CudaBackend(BorrowsCpu):
             return insert.insert_rest(self._launcher, orders, placed)
 
     def chains(self, greedy: Greedy, seed: int, seconds: float = math.inf) -> Chains:
-        return DeviceChains(self._launcher, greedy, seed, seconds)
+        return GreedyChains(self._launcher, greedy, seed, seconds)
+
+    def annealers(self, seed: int, population: int = 1) -> Chains:
+        return DeviceAnnealers(self._launcher, seed)
 
     def device_values(self, orders: Any, several: bool) -> Any:
         problem = self.problem

@@ -8,8 +8,6 @@ from gpuflow.backends.cuda.variants import Layout, Variant
 from gpuflow.model.orders import INSERTION
 
 STATIC_BYTES = 512  # of shared memory: a move for each of up to 16 warps, rounded up
-LIGHT_FRONT_BYTES = 96  # up to this, a thread needs at most 128 registers; beyond, up to 255
-IN_REGISTERS = 64  # machines
 WHOLE_SCAN_JOBS = 128  # up to this, ending a scan early saves no more than the further moves cost in new tails
 
 
@@ -30,7 +28,7 @@ class Scan:
 
     def with_warps(self, wanted: int) -> "Scan":
         """With as many of these warps as a block can have."""
-        return Scan(self.layout, self.card, self.tails, self.packed, max(1, min(wanted, self.most_warps)))
+        return Scan(self.layout, self.card, self.tails, self.packed, max(1, min(wanted, self.layout.most_warps)))
 
     def with_threads(self, wanted: int) -> "Scan":
         """With at least these threads, if a block can have them. Few sizes are used, since each is compiled."""
@@ -39,13 +37,6 @@ class Scan:
     @property
     def block(self) -> int:
         return self.warps * WARP
-
-    @property
-    def most_warps(self) -> int:
-        """That fit in the registers of a multiprocessor."""
-        machines = self.layout.problem.n_machines
-        light = machines * self.layout.time.itemsize <= LIGHT_FRONT_BYTES or machines > IN_REGISTERS
-        return 16 if light else 8
 
     @property
     def ends_at_first_gain(self) -> bool:
@@ -73,7 +64,7 @@ class Scan:
     def resident(self) -> int:
         """Blocks that a multiprocessor holds at once. The compiler is told, and keeps to the registers for that."""
         by_memory = self.card.shared_bytes // (self.shared_bytes + STATIC_BYTES + RESERVED_BYTES)
-        return max(1, min(self.most_warps // self.warps, by_memory))
+        return max(1, min(self.layout.most_warps // self.warps, by_memory))
 
     def thread_cells(self, length: int) -> int:
         """The work of one thread in one step, in cells of a plain evaluation."""
@@ -89,5 +80,5 @@ class Scan:
             PACKED=int(self.packed),
             SHARED=int(self.shared_bytes > 0),
             WARPS=self.warps,
-            RESIDENT=self.most_warps // self.warps,
+            RESIDENT=self.layout.most_warps // self.warps,
         )

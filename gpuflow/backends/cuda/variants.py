@@ -7,11 +7,15 @@ from functools import cache
 import numpy as np
 
 from gpuflow._shipped import shipped
+from gpuflow.backends.annealing import slope_span
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
 
 # No fused multiply-add: floats then round as they do in the other backends.
 OPTIONS = ("--std=c++17", "--fmad=false")
+
+LIGHT_FRONT_BYTES = 96  # up to this, a thread needs at most 128 registers; beyond, up to 255
+IN_REGISTERS = 64  # machines
 
 C_TYPES = {
     "uint8": "unsigned char",
@@ -50,7 +54,8 @@ class Layout:
     def __init__(self, problem: Problem) -> None:
         shop = problem.shop
         self.problem = problem
-        narrow = shop.exact and shop.horizon + np.abs(shop.due).max().item() < 2**31
+        # Annealing looks at what a job would cost a little past the horizon.
+        narrow = shop.exact and shop.horizon + np.abs(shop.due).max().item() + slope_span(problem) < 2**31
         self.time = np.dtype(np.int32) if narrow else shop.times.dtype
         stored = np.min_scalar_type(shop.times.max()) if shop.exact and shop.times.max() < 2**16 else self.time
         self.rows = np.zeros((problem.n_jobs, 4 * ((problem.n_machines + 3) // 4 | 1)), stored)
@@ -76,6 +81,13 @@ class Layout:
             "RELEASE": int(shop.release is not None),
             "SETUPS": int(shop.setups is not None),
         }
+
+    @property
+    def most_warps(self) -> int:
+        """Of a search, that fit in the registers of a multiprocessor."""
+        machines = self.problem.n_machines
+        light = machines * self.time.itemsize <= LIGHT_FRONT_BYTES or machines > IN_REGISTERS
+        return 16 if light else 8
 
     def variant(self, kernel: str, block: int, **defines: object) -> Variant:
         return Variant(kernel, block, tuple((self._defines | defines).items()))

@@ -7,6 +7,7 @@ import numpy as np
 
 from gpuflow.backends.borrowing import BorrowsCpu
 from gpuflow.backends.chains import Chains, Greedy
+from gpuflow.backends.reference.anneal import PlainAnnealer
 from gpuflow.backends.reference.descend import descend
 from gpuflow.backends.reference.evaluate import evaluate
 from gpuflow.backends.reference.greedy import PlainChain
@@ -40,6 +41,9 @@ class PlainBackend(BorrowsCpu):
 
     def chains(self, greedy: Greedy, seed: int, seconds: float = math.inf) -> Chains:
         return PlainChain(self, greedy, seed)
+
+    def annealers(self, seed: int, population: int = 1) -> Chains:
+        return PlainAnnealer(self, seed)
 
 
 class NumpyBackend(PlainBackend):

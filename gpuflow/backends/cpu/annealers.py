@@ -1,0 +1,60 @@
+"""Annealing chains on the CPU. Each thread runs its share of them in turns."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from gpuflow.backends.annealing import MOVES_PER_TURN
+from gpuflow.backends.base import Backend
+from gpuflow.backends.chains import Chains
+from gpuflow.backends.cpu.anneal import AnnealState, anneal, make_state
+from gpuflow.backends.cpu.by_position import JobTables
+from gpuflow.backends.threads import together
+from gpuflow.model.arrays import Array
+
+REPLACED_SHARE = 0.25  # of the chains, when they regroup
+
+
+class ThreadAnnealers(Chains):
+    """The kernel's own scores may be scaled and rounded, so those given out come from the backend."""
+
+    def __init__(self, backend: Backend, tables: JobTables, seed: int, population: int) -> None:
+        self._backend, self._jobs = backend, tables.jobs
+        self.count = backend.threads * max(1, round(population / backend.threads))
+        self._states = [make_state(tables, np.random.default_rng([seed, chain])) for chain in range(self.count)]
+        self._recent = np.zeros(self.count)  # each chain's scores since they last regrouped, summed
+
+    def restart(self, order: Array, score: float) -> None:
+        for state in self._states:
+            state.order[: self._jobs] = state.best[:] = order
+            state.is_laid_out, state.best_score = False, math.inf
+        self._recent[:] = 0
+
+    def advance(self, temperature: float, iterations: int, random: np.random.Generator) -> None:
+        threads, states = self._backend.threads, self._states
+        moves = iterations * MOVES_PER_TURN * threads // self.count
+        together([partial(_anneal_each, states[at::threads], float(temperature), moves) for at in range(threads)])
+        self._recent += [state.score for state in states]
+        self.evaluations = sum(state.evaluations for state in states)
+        self.cells = sum(state.steps for state in states) // threads * (self._backend.problem.n_machines + 8) * 32
+
+    def regroup(self, order: Array | None = None, score: float = math.inf) -> None:
+        """The worst chains go to where the best are now. They are judged by a mean, since one score is mostly noise."""
+        ranked = [self._states[at] for at in np.argsort(self._recent, kind="stable")]
+        replaced = math.ceil(REPLACED_SHARE * (self.count - 1))
+        sources = [state.order[: self._jobs] for state in ranked[:replaced]]
+        if order is not None and score < self.best()[1][0]:
+            sources[:1] = [order]
+        for source, state in zip(sources, reversed(ranked)):
+            state.order[: self._jobs], state.is_laid_out = source, False
+        self._recent[:] = 0
+
+    def best(self) -> tuple[Array, Array]:
+        orders = min(self._states, key=lambda state: state.best_score).best[None].copy()
+        return orders, self._backend.host_scores(orders)[:, 0]
+
+
+def _anneal_each(states: list[AnnealState], tau: float, moves: int) -> None:
+    for state in states:
+        anneal(state, tau, moves)

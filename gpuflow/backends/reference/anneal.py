@@ -1,0 +1,78 @@
+"""Simulated annealing, as `backends/annealing.py` describes it. Every trial is scored in full."""
+
+import math
+
+import numpy as np
+
+from gpuflow.backends import annealing
+from gpuflow.backends.base import Backend
+from gpuflow.backends.chains import Chains, allowances
+from gpuflow.backends.reference.evaluate import add_job_costs
+from gpuflow.model.arrays import Array
+from gpuflow.model.objectives import MAKESPAN, MAX_TARDINESS
+from gpuflow.model.problem import Problem
+from gpuflow.model.recurrence import timetable
+
+AT_ONCE = 128  # trials from one order, of which the first that passes is taken
+
+
+def exchanged(order: Array, firsts: Array, shapes: Array) -> Array:
+    """The order after each move, which has a row of `shapes` and starts at a position of `firsts`."""
+    left, middle, right = shapes.T[:, :, None]
+    row = np.arange(len(order)) - firsts[:, None]
+    regions = [row < 0, row < right, row < right + middle, row < right + middle + left]
+    return order[np.arange(len(order)) + np.select(regions, [0, left + middle, left - right, -middle - right], 0)]
+
+
+def heat_of(problem: Problem, order: Array) -> Array:
+    """For each position, times the mean processing time."""
+    mean_time = problem.shop.times.mean()
+    ends = np.array([departure[-1, 0] for _, departure in timetable(problem.shop, order[None])])
+    span = annealing.slope_span(problem)
+    earlier, later = np.maximum(ends - span, 0), ends + span
+    costs = np.zeros((2, 1, len(order)))
+    add_job_costs(costs[0], problem, order, earlier)
+    add_job_costs(costs[1], problem, order, later)
+    slopes = np.nan_to_num((costs[1, 0] - costs[0, 0]) / (later - earlier), posinf=0, neginf=0)
+    whole_order = problem.coefficients[0, [MAKESPAN, MAX_TARDINESS]].sum()
+    rate = max(np.abs(slopes).sum() / max(1, np.count_nonzero(slopes)), whole_order / annealing.WHOLE_ORDER_JOBS)
+    onward = whole_order + slopes[::-1].cumsum()[::-1]
+    return mean_time * rate**0.25 * (rate + np.abs(onward) / annealing.SLOPE_DIVISOR) ** 0.75
+
+
+class PlainAnnealer(Chains):
+    count = 1
+
+    def __init__(self, backend: Backend, seed: int) -> None:
+        self._backend, self._random = backend, np.random.default_rng(seed)
+        self._shapes = annealing.draw_shapes(backend.problem.n_jobs, self._random)
+
+    def restart(self, order: Array, score: float) -> None:
+        self._current = self._best = order.copy(), score
+
+    def advance(self, temperature: float, iterations: int, random: np.random.Generator) -> None:
+        backend, problem = self._backend, self._backend.problem
+        heat = heat_of(problem, self._current[0])
+        for _ in range(iterations * annealing.MOVES_PER_TURN // AT_ONCE):
+            order, score = self._current
+            shapes = self._random.choice(self._shapes, AT_ONCE)
+            firsts = self._random.integers(problem.n_jobs + 1 - shapes.sum(axis=1))
+            trials = exchanged(order, firsts, shapes)
+            scores = backend.scores(trials)[:, 0]
+            if backend.halt[0]:
+                return
+            for trial in np.flatnonzero(scores - score <= heat[firsts] * allowances(temperature, random, (AT_ONCE,)))[
+                :1
+            ]:
+                self._current = trials[trial], scores[trial]
+            if scores.min() < self._best[1]:
+                self._best = trials[scores.argmin()], scores.min()
+            self.evaluations += AT_ONCE
+            self.cells += AT_ONCE * problem.shop.times.size * 32
+
+    def regroup(self, order: Array | None = None, score: float = math.inf) -> None:
+        if order is not None and score < self._best[1]:
+            self.restart(order, score)
+
+    def best(self) -> tuple[Array, Array]:
+        return self._best[0][None], np.array([self._best[1]])

@@ -1,0 +1,90 @@
+"""Simulated annealing: many cheap local moves. It serves the objectives whose insertions have no tails."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from gpuflow.backends.annealing import MOVES_PER_TURN
+from gpuflow.backends.base import Backend
+from gpuflow.backends.chains import Chains
+from gpuflow.model.objectives import TARDY
+from gpuflow.model.problem import Problem
+from gpuflow.runs.parameters import Parameters, real, whole
+from gpuflow.runs.requests import Search
+from gpuflow.runs.state import RunState
+from gpuflow.solver.chain_search import ChainSearch, Method
+from gpuflow.solver.dispatch import dispatched_orders
+from gpuflow.solver.gpu_search import GpuSearch
+
+TAUS = {"permutation": 0.9, "blocking": 1.4, "no-wait": 2.2, "setups": 1.5, "tardy jobs": 0.3}
+MOVES_PER_ITERATION = 2  # times jobs squared: about as many neighbours as an iteration of iterated greedy scores
+QUENCH = 0.03  # the last part of a search, in which the temperature falls to 0
+# Moves beyond what one chain needs go to more chains, since a single one settles in whatever valley it is in.
+MOVES_PER_CHAIN = 150  # times jobs squared
+MOST_CHAINS = 16
+MOVES_TO_COOL = 20  # times jobs squared. A search with fewer could not undo a full heat, and starts cooler.
+MOVE_CELLS_PER_SECOND = 7e7  # of a thread: moves a second, times (machines + 8)
+
+
+@dataclass(frozen=True)
+class Anneal(Parameters):
+    temperature: float | None = real(None, "tau at the start; by default up to 2.2", 0)
+    cooling: float = real(0.2, "the temperature near the end, as a share of that at the start", 0.001, 1)
+    chains: int | None = whole(None, "on the CPU; by default as many as the limit allows, up to 16", 1, 1024)
+
+
+@dataclass(frozen=True)
+class Annealing(Method):
+    problem: Problem
+    tau: float
+    cooling: float
+    population: int
+    meetings: ClassVar[int] = 20
+
+    @classmethod
+    def of(cls, run: RunState, params: Anneal) -> "Annealing":
+        """The parameters, with tuned values for those left open."""
+        if run.is_timed:
+            moves = run.seconds * MOVE_CELLS_PER_SECOND / (run.problem.n_machines + 8)
+        else:
+            moves = run.iterations_left * MOVES_PER_ITERATION * run.n_jobs**2
+        moves /= run.n_jobs**2
+        affordable = moves * run.backend.threads / MOVES_PER_CHAIN
+        tau = params.temperature
+        if tau is None:
+            tau = _tuned_tau(run.problem) * min(1.0, math.sqrt(moves / MOVES_TO_COOL))
+        return cls(run.problem, tau, params.cooling, params.chains or round(min(max(affordable, 1), MOST_CHAINS)))
+
+    @property
+    def turns_per_iteration(self) -> int:
+        return math.ceil(MOVES_PER_ITERATION * self.problem.n_jobs**2 / MOVES_PER_TURN)
+
+    def chains(self, backend: Backend, seed: int, seconds: float) -> Chains:
+        return backend.annealers(seed, self.population)
+
+    def temperature(self, score: float, progress: float) -> float:
+        return self.tau * self.cooling**progress * min(1.0, max(0.0, 1 - progress) / QUENCH)
+
+    @property
+    def steps_to_check(self) -> int:
+        return 3
+
+
+def _tuned_tau(problem: Problem) -> float:
+    """A few long jobs raise the mean time more than they raise what a typical move changes, so tau is then less."""
+    shop = problem.shop
+    kind = "tardy jobs" if problem.is_only(TARDY) else shop.kind if shop.setups is None else "setups"
+    lengths = shop.times.sum(axis=1)
+    typical_share = np.median(lengths[lengths > 0]) / lengths.mean() if lengths.any() else 1.0
+    return TAUS[kind] * math.sqrt(min(1.0, typical_share))
+
+
+def anneal(run: RunState, params: Anneal) -> Search[None]:
+    method = Annealing.of(run, params)
+    with GpuSearch(run, method) as gpu:
+        yield from dispatched_orders(run)
+        gpu.share()
+        gpu.start()
+        yield from ChainSearch(run, method).improve(until=1.0)

@@ -1,0 +1,115 @@
+"""Chains that cool down between two points of a run: those of iterated greedy, or of annealing."""
+
+import math
+from abc import ABC, abstractmethod
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from gpuflow.backends.base import Backend
+from gpuflow.backends.chains import Chains, FreeChains
+from gpuflow.model.arrays import Array
+from gpuflow.model.problem import Problem
+from gpuflow.runs.requests import Compute, Search
+from gpuflow.runs.state import RunState
+
+ROUND_CELLS = 10**8  # work between looks at the chains: some milliseconds
+SLICES = 200  # of a run, for chains that run freely; but a slice is kept between these seconds:
+SHORTEST_SLICE, LONGEST_SLICE = 0.005, 0.1
+
+
+class Method(ABC):
+    """A kind of chain with its settings, which are the same on every processor."""
+
+    problem: Problem  # that the chains work on: the run's own, or its rounding to whole numbers
+    meetings: ClassVar[int]  # times in a search that the worse half of the chains takes over the best order
+
+    @property
+    def turns_per_iteration(self) -> int:
+        """How many of the chains' own iterations make one of the run."""
+        return 1
+
+    @abstractmethod
+    def chains(self, backend: Backend, seed: int, seconds: float) -> Chains: ...
+
+    @abstractmethod
+    def temperature(self, score: float, progress: float) -> float:
+        """For a search that began at an order of this score, and has come so far, from 0 to 1."""
+
+    @property
+    @abstractmethod
+    def steps_to_check(self) -> int:
+        """Of a GPU's chains, enough to reach each kind of step."""
+
+
+def slice_seconds(run: RunState) -> float:
+    """How long chains that run freely should run before they next meet."""
+    usual = min(max(run.seconds / SLICES, SHORTEST_SLICE), LONGEST_SLICE)
+    return min(usual, run.seconds - run.clock.seconds())
+
+
+class ChainSearch:
+    """On the run's own backend."""
+
+    def __init__(self, run: RunState, method: Method) -> None:
+        self._run, self._method = run, method
+        self._backend = run.backend_for(method.problem)
+        self._random = np.random.default_rng(run.new_seed())
+        self._chains: Chains | None = None
+        self._round = 1  # turns between looks at the chains
+        self._spare_turns = 0  # made since the last whole iteration
+
+    def improve(self, until: float) -> Search[None]:
+        """Start every chain from the best order, and search until the run's fraction reaches `until`."""
+        run, method, began, meetings = self._run, self._method, self._run.fraction, 0
+        if began >= until or run.optimal:
+            return
+        chains = self._chains = self._chains or (
+            yield Compute(partial(method.chains, self._backend, run.new_seed(), run.seconds))
+        )
+        order, self._score = self._best_of_run()
+        chains.restart(order, first_score := self._score)
+        while run.fraction < until and not run.optimal:
+            progress = (self._fraction() - began) / (until - began)
+            yield Compute(partial(self._advance, chains, method.temperature(first_score, progress)))
+            if int(progress * method.meetings) > meetings:
+                meetings = int(progress * method.meetings)
+                chains.regroup(*self._best_of_run())  # which may have come from a GPU
+
+    def _fraction(self) -> float:
+        """The run's, with the part of an iteration that is done."""
+        run = self._run
+        return run.fraction + self._spare_turns / self._method.turns_per_iteration / (run.limits.iterations or math.inf)
+
+    def _count(self, turns: int) -> None:
+        iterations, self._spare_turns = divmod(self._spare_turns + turns, self._method.turns_per_iteration)
+        self._run.iteration += iterations
+
+    def _best_of_run(self) -> tuple[Array, float]:
+        order = self._run.best[0]
+        return order, self._backend.host_scores(order[None])[0, 0]
+
+    def _advance(self, chains: Chains, temperature: float) -> None:
+        run, evaluations = self._run, chains.evaluations
+        try:
+            if run.is_timed and isinstance(chains, FreeChains):
+                self._count(chains.run_for(temperature, slice_seconds(run)))
+            else:
+                self._make_round(chains, temperature)
+        finally:  # what was found before a device failed is kept
+            run.evaluations += chains.evaluations - evaluations
+            orders, scores = chains.best()
+            if scores.min() < self._score:
+                self._score = scores.min()
+                run.offer(orders[scores.argmin()])
+
+    def _make_round(self, chains: Chains, temperature: float) -> None:
+        """Rounds are sized by counted work and not by the clock, so that a seed repeats."""
+        run, cells = self._run, chains.cells
+        per_iteration = self._method.turns_per_iteration
+        between_meetings = max(1, (run.limits.iterations or 10**9) * per_iteration // self._method.meetings)
+        count = int(min(self._round, run.iterations_left * per_iteration - self._spare_turns, between_meetings))
+        chains.advance(temperature, count, self._random)
+        self._count(0 if run.backend.halt[0] else count)
+        self._round = max(1, min(4 * self._round, ROUND_CELLS * count // max(1, chains.cells - cells)))
