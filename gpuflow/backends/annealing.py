@@ -23,7 +23,8 @@ WHOLE_ORDER_JOBS = 30  # r is at least the rate of makespan and greatest tardine
 EXCHANGE_SHARE = 0.2
 BLOCK_SHARE = 0.3  # of insertions, those that move two or three jobs together
 FLAT_DISTANCE = 4  # distances below this are about equally likely; above, they are even on a log scale
-REACH, REACH_PER_JOB = 150, 0.2  # the longest distance
+# The longest distance is REACH + jobs^2 / WHOLE_REACH_JOBS. A long order has no time to sort itself by short steps.
+REACH, WHOLE_REACH_JOBS = 150, 1500
 
 
 def slope_span(problem: Problem) -> float:
@@ -34,7 +35,7 @@ def slope_span(problem: Problem) -> float:
 
 def draw_shapes(jobs: int, random: np.random.Generator) -> Array:
     """SHAPES x (left, middle, right). Each fits an order of at least two jobs."""
-    reach = min(jobs - 1, int(REACH + REACH_PER_JOB * jobs))
+    reach = min(jobs - 1, REACH + jobs**2 // WHOLE_REACH_JOBS)
     shortest, longest = 1 + FLAT_DISTANCE, reach + 1 + FLAT_DISTANCE
     distance = (shortest * (longest / shortest) ** random.random(SHAPES) - FLAT_DISTANCE).astype(int).clip(1, reach)
     block = np.where(random.random(SHAPES) < BLOCK_SHARE, random.integers(2, 4, SHAPES), 1)

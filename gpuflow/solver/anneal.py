@@ -24,7 +24,7 @@ QUENCH = 0.03  # the last part of a search, in which the temperature falls to 0
 # Moves beyond what one chain needs go to more chains, since a single one settles in whatever valley it is in.
 MOVES_PER_CHAIN = 150  # times jobs squared
 MOST_CHAINS = 16
-MOVES_TO_COOL = 20  # times jobs squared. A search with fewer could not undo a full heat, and starts cooler.
+MOVES_TO_COOL = 30  # times jobs squared. A search with fewer could not undo a full heat, and starts cooler.
 MOVE_CELLS_PER_SECOND = 7e7  # of a thread: moves a second, times (machines + 8)
 
 
@@ -54,7 +54,7 @@ class Annealing(Method):
         affordable = moves * run.backend.threads / MOVES_PER_CHAIN
         tau = params.temperature
         if tau is None:
-            tau = _tuned_tau(run.problem) * min(1.0, math.sqrt(moves / MOVES_TO_COOL))
+            tau = _tuned_tau(run.problem) * min(1.0, moves / MOVES_TO_COOL)
         return cls(run.problem, tau, params.cooling, params.chains or round(min(max(affordable, 1), MOST_CHAINS)))
 
     @property

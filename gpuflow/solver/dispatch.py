@@ -13,12 +13,12 @@ from gpuflow.runs.requests import Compute, Evaluate, Search
 from gpuflow.runs.state import RunState
 from gpuflow.solver import neh
 
-WORK_SHARE = 0.25
-JOBS_PER_K = 100  # the first K that is tried is the count of jobs over this, and at least 2
-STEP = 3.0  # from one K to the next
-MOST_STEPS = 5
-SHARE = 0.25  # of a time limit, the most that the passes may take
-CELLS_PER_SECOND = 2e9
+WORK_SHARE = 0.4
+JOBS_PER_K = 25  # the first K that is tried is the count of jobs over this, and at least 2
+STEP = 2.0  # from one K to the next
+MOST_STEPS = 7
+SHARE = 0.4  # of a time limit, after which no pass begins
+CELLS_PER_SECOND = 3e9
 LONGEST_PASS = 1.0  # seconds, at that pace
 LEAST_BREADTH = 32
 

@@ -89,7 +89,8 @@ def test_the_start_for_a_large_instance_beats_the_textbook_rule():
 
 
 def test_a_large_front_is_pushed_by_annealing(monkeypatch):
-    instance, both = samples.instance(pareto.ANNEALING_JOBS, 3), ["makespan", "weighted-tardiness"]
+    instance = gf.generate(pareto.ANNEALING_JOBS, 5, tardiness_factor=0.5, due_date_range=0.6, max_weight=9)
+    both = ["makespan", "weighted-tardiness"]
     monkeypatch.setattr(pareto, "_iterate", None)
     front = gf.solve(instance, both, iterations=2, seed=1, threads=1).front
     assert front.values[:, 1].min() < gf.solve(instance, both[1], "neh").value
