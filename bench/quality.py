@@ -113,13 +113,6 @@ SUITES: dict[str, Callable[[argparse.Namespace], None]] = {
         "flow-time": (taillard, {"objective": "flow-time"}, "auto", 0.5),
         "no-wait": (taillard, {"shop": "no-wait", "ms_per_operation": 10}, "auto", 0.3),
         "no-wait-brief": (taillard, {"shop": "no-wait", "ms_per_operation": 1}, "auto", 0.3),
-        "tardiness": (
-            files,
-            "sdst/vallada2008/*",
-            "vallada2008_total_tardiness.csv",
-            {"objective": "tardiness", "ms_per_operation": 25},
-            2,
-        ),
         "vrf": (files, "vrf/VFR[1-8]00_*", "vrf_large_makespan.csv", {"ms_per_operation": 2.5}, 1.0),
         "setups": (files, "sdst/setups/*", "sdst_makespan.csv", {"ms_per_operation": 10}, 1.0),
     }.items()

@@ -27,7 +27,7 @@ KINDS = {
     "earliness + tardiness": {"objective": "earliness-tardiness"},
     "half makespan": {"objective": {"makespan": 0.5, "weighted-tardiness": 0.5}},
 }
-LOOK_AHEADS = (0.5, 1, 2, 3, 5, 10, 20, 30, 50, 100, 200, 300)  # the K of the dispatching rule
+LOOK_AHEADS = (0.5, 1, 2, 3, 5, 10, 20, 30, 50, 100, 200, 300, 400, 600)  # the K of the dispatching rule
 
 
 def generated(jobs: int, machines: int, dates: str) -> dict:

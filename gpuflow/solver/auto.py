@@ -23,7 +23,8 @@ HOPELESS = 1.003  # beam search gives up if its trial ends this far behind,
 HOPELESS_WITH_PRICES = 1.02  # or this far with blocking, where it gains much from learning its prices,
 NEAR_BOUND = 1.03  # unless the best order is this close to the lower bound, where a proof is within reach
 POLISH_FROM = 0.9  # iterated greedy takes over from annealing here,
-SWEEPS_TO_POLISH = 10  # if the rest of the run has time for so many sweeps
+SWEEPS_TO_POLISH = 10  # if the rest of the run has time for so many sweeps; under an iteration limit, a second
+BEAM_START_JOBS = 1000  # beyond this, even a narrow beam may not end in time, and a dispatching rule goes first
 # The fraction of the run until which a beam that keeps up goes on, by the most jobs for which that holds.
 BEAM_SHARES: dict[str, dict[float, float]] = {
     "permutation makespan": {math.inf: 0.7},
@@ -86,10 +87,12 @@ def _greedy_and_beam(run: RunState, params: Auto, greedy: GreedySettings) -> Sea
 
 def _anneal_and_polish(run: RunState, params: Auto, greedy: GreedySettings) -> Search[None]:
     annealing = Annealing.of(run, Anneal())
-    has_polish = SWEEPS_TO_POLISH * sweep_seconds(run.problem) < (1 - POLISH_FROM) * run.seconds
+    has_polish = SWEEPS_TO_POLISH * sweep_seconds(run.problem) < ((1 - POLISH_FROM) * run.seconds if run.is_timed else 1.0)
     with GpuSearch(run, annealing) as gpu:
         chains, beam_won = ChainSearch(run, annealing), False
         if _has_beam(run):
+            if run.n_jobs > BEAM_START_JOBS:
+                yield from dispatched_orders(run)
             beam_won = yield from _beam_against(run, params, chains, gpu)
         else:
             yield from first_orders(run) if run.backend.name == "numpy" else dispatched_orders(run)
