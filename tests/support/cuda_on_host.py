@@ -23,6 +23,7 @@ _SETTINGS = {
     "ASAN_OPTIONS": "detect_leaks=0:detect_stack_use_after_return=0:symbolize=0",
     "TSAN_OPTIONS": "halt_on_error=1:symbolize=0:atexit_sleep_ms=0:history_size=7",
 }
+_LINKER = ["-fuse-ld=gold"] if shutil.which("ld.gold") else []  # it saves a quarter of a build
 _HERE = Path(__file__).parent
 
 if FOLDER_VARIABLE not in os.environ:
@@ -41,6 +42,7 @@ def build(source, name, sanitizer):
     return _compiled(
         f"{source}\nint main() {{ return host::run<{name}>(); }}",
         *_FLAGS[sanitizer],
+        *_LINKER,
         f'-DDYNAMIC_SHARED_NAME="{dynamic[1] if dynamic else "unused"}"',
         *("-ffp-contract=off", "-fno-strict-aliasing", "-Wno-unknown-pragmas", "-include", "cuda_on_host.h", threads),
     )

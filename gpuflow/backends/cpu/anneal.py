@@ -32,6 +32,7 @@ from gpuflow.simd.vectors import bits, like, lowest_bit, maximum, minimum
 from gpuflow.simd.views import is_set, load, store
 
 CHECK_EVERY = 4  # positions between looks at the bound
+LAID_OUT_AT_ONCE = 2048  # positions between looks at the halt
 DRAWS = 1 << 14  # in the table of random allowances
 ROUNDING = 2.0**-19  # of the score: the benefit of the doubt that a move gets, for costs in float32
 
@@ -116,10 +117,7 @@ def try_moves(state: AnnealState, first: int, lanes: int, shape: Any, allowances
 
 
 @routine
-def _renew(state: AnnealState, first: int, last: int) -> None:
-    """After a change to the order at positions [first, last)."""
-    lay_out(state, first, last)
-    state.priced = maximum(state.priced, run_order(state, first, last, state.tables.jobs))
+def _take_score(state: AnnealState) -> None:
     state.score = whole_score(state)
     if state.score < state.best_score:
         state.best_score = state.score
@@ -133,7 +131,9 @@ def _make_move(state: AnnealState, first: int, shape: Any) -> None:
         state.spare[row] = state.order[first + _origin(row, shape[0], shape[1], shape[2])]
     for row in range(span):
         state.order[first + row] = state.spare[row]
-    _renew(state, first, first + span)
+    lay_out(state, first, first + span)
+    state.priced = maximum(state.priced, run_order(state, first, first + span, state.tables.jobs))
+    _take_score(state)
 
 
 @routine
@@ -163,8 +163,14 @@ def anneal(state: AnnealState, tau: float, moves: int) -> None:
     """Try about so many moves, or stop on a halt."""
     jobs = state.tables.jobs
     if not state.is_laid_out:
-        _renew(state, 0, jobs)
-        state.is_laid_out = 1
+        for first in range(0, jobs, LAID_OUT_AT_ONCE):
+            if is_set(state.tables.halt):
+                return
+            last = minimum(first + LAID_OUT_AT_ONCE, jobs)
+            lay_out(state, first, last)
+            run_order(state, first, last, last)
+        state.is_laid_out, state.priced = 1, jobs
+        _take_score(state)
     _measure_heat(state)
     until = state.evaluations + moves
     while state.evaluations < until and not is_set(state.tables.halt):
