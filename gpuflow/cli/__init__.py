@@ -49,3 +49,11 @@ def main(arguments: list[str] | None = None) -> None:
         for note in getattr(error, "__notes__", ()):  # where in a user's driver it arose
             click.echo(printable(note), err=True)
         sys.exit(2)
+    finally:
+        _forget_handled_interrupt()
+
+
+def _forget_handled_interrupt() -> None:
+    """If Ctrl-C came while any `exec` of a string was running, CPython notes it as unhandled, and under `python -m`
+    ends the process by that signal, whatever its exit code. Running another string clears the note."""
+    exec("")

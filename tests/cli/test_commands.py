@@ -103,6 +103,14 @@ def test_the_input_is_never_overwritten(cli, tmp_path):
     assert cli("solve", path, "--output", path)[0] == 2 and path.read_text() == "5,2\n3,4\n"
 
 
+def test_ctrl_c_inside_exec_still_exits_0(tmp_path):
+    """As when it comes while a module that is being imported makes a dataclass."""
+    (tmp_path / "late.py").write_text("def stop(run):\n    yield exec('raise KeyboardInterrupt')\n")
+    command = [sys.executable, "-m", "gpuflow", "solve", "li4x3", "--algorithm", "late:stop", "--backend", "numpy"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert "interrupted" in done.stdout and done.returncode == 0
+
+
 def test_ctrl_c_gives_the_best_order_so_far():
     command = [sys.executable, "-m", "gpuflow", "solve", "ta051", "--time-limit", "200", "--json"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
