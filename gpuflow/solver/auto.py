@@ -87,9 +87,8 @@ def _greedy_and_beam(run: RunState, params: Auto, greedy: GreedySettings) -> Sea
 
 def _anneal_and_polish(run: RunState, params: Auto, greedy: GreedySettings) -> Search[None]:
     annealing = Annealing.of(run, Anneal())
-    has_polish = SWEEPS_TO_POLISH * sweep_seconds(run.problem) < (
-        (1 - POLISH_FROM) * run.seconds if run.is_timed else 1.0
-    )
+    polish_seconds = (1 - POLISH_FROM) * run.seconds if run.is_timed else 1.0
+    has_polish = SWEEPS_TO_POLISH * sweep_seconds(run.problem) < polish_seconds
     with GpuSearch(run, annealing) as gpu:
         chains, beam_won = ChainSearch(run, annealing), False
         if _has_beam(run):

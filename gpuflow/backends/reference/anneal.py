@@ -1,12 +1,11 @@
 """Simulated annealing, as `backends/annealing.py` describes it. Every trial is scored in full."""
 
-import math
-
 import numpy as np
 
 from gpuflow.backends import annealing
 from gpuflow.backends.base import Backend
-from gpuflow.backends.chains import Chains, allowances
+from gpuflow.backends.chains import allowances
+from gpuflow.backends.reference.chain import SingleChain
 from gpuflow.backends.reference.evaluate import add_job_costs
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import MAKESPAN, MAX_TARDINESS
@@ -40,15 +39,10 @@ def heat_of(problem: Problem, order: Array) -> Array:
     return mean_time * rate**0.25 * (rate + np.abs(onward) / annealing.SLOPE_DIVISOR) ** 0.75
 
 
-class PlainAnnealer(Chains):
-    count = 1
-
+class PlainAnnealer(SingleChain):
     def __init__(self, backend: Backend, seed: int) -> None:
-        self._backend, self._random = backend, np.random.default_rng(seed)
+        super().__init__(backend, seed)
         self._shapes = annealing.draw_shapes(backend.problem.n_jobs, self._random)
-
-    def restart(self, order: Array, score: float) -> None:
-        self._current = self._best = order.copy(), score
 
     def advance(self, temperature: float, iterations: int, random: np.random.Generator) -> None:
         backend, problem = self._backend, self._backend.problem
@@ -61,18 +55,10 @@ class PlainAnnealer(Chains):
             scores = backend.scores(trials)[:, 0]
             if backend.halt[0]:
                 return
-            for trial in np.flatnonzero(scores - score <= heat[firsts] * allowances(temperature, random, (AT_ONCE,)))[
-                :1
-            ]:
-                self._current = trials[trial], scores[trial]
+            passes = scores - score <= heat[firsts] * allowances(temperature, random, (AT_ONCE,))
+            if passes.any():
+                self._current = trials[passes.argmax()], scores[passes.argmax()]
             if scores.min() < self._best[1]:
                 self._best = trials[scores.argmin()], scores.min()
             self.evaluations += AT_ONCE
             self.cells += AT_ONCE * problem.shop.times.size * 32
-
-    def regroup(self, order: Array | None = None, score: float = math.inf) -> None:
-        if order is not None and score < self._best[1]:
-            self.restart(order, score)
-
-    def best(self) -> tuple[Array, Array]:
-        return self._best[0][None], np.array([self._best[1]])
