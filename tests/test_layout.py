@@ -50,3 +50,4 @@ def test_an_operation_has_the_same_name_everywhere():
     for operation in ("evaluate", "moves", "descend", "insert", "greedy", "anneal"):
         assert {("backends", backend, operation) for backend in ("reference", "cpu", "cuda")} <= MODULES.keys()
         assert (ROOT / "kernels" / f"{operation}.cu").is_file()
+    assert {("backends", "cpu", "beam"), ("backends", "cuda", "beam")} <= MODULES.keys()

@@ -1,13 +1,18 @@
 """Whether a backend's kernels give the same answers as another backend, the judge."""
 
+import itertools
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from gpuflow.backends.base import Backend
+from gpuflow.backends.beam import Ranking, Weights
 from gpuflow.backends.chains import FreeChains
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import InvalidRow
+
+BEAM_JOBS, BEAM_WIDTH = 6, 720  # room for every order
 
 
 def sample_orders(count: int, jobs: int) -> Array:
@@ -40,6 +45,20 @@ def steps_agree(chains: FreeChains, judge: Backend, steps: int) -> bool:
         if not is_partial_order or not same(judge, [np.array(score)], [judge.host_scores(order[None])[0, 0]]):
             return False
     return True
+
+
+def beams_agree(backend: Backend, judge: Backend) -> bool:
+    """Whether a pass with room for every order of a few jobs finds their best. It may then be trusted with proofs."""
+    whole = judge.problem
+    jobs = np.argsort(-whole.shop.times.max(axis=1))[:BEAM_JOBS]  # with the longest time, the kernels are the same
+    shop = replace(whole.shop, times=whole.shop.times[jobs], due=whole.shop.due[jobs])
+    few = replace(whole, shop=shop, rates=np.ascontiguousarray(whole.rates[..., jobs]))
+    judge = judge.for_problem(few)
+    scores = judge.host_scores(np.array(list(itertools.permutations(range(len(jobs)))), np.int32))[:, 0]
+    weights, ranking = Weights(np.zeros(len(jobs)), np.ones(few.n_machines)), Ranking(bound_weight=1, front_weight=1)
+    beam = backend.for_problem(few).beam(BEAM_WIDTH, mirrored=False)
+    found = beam.search(shop.horizon + 1, weights, lambda _: (ranking, BEAM_WIDTH))
+    return found.order is not None and scores_are_true(judge, found.order[None], scores.min(keepdims=True))
 
 
 def same(backend: Backend, found: Sequence[Array], expected: Sequence[Array]) -> bool:

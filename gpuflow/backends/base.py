@@ -1,8 +1,8 @@
 """The backend protocol.
 
 Its operations are evaluate (`scores`), moves (`best_moves`), descend, insert (`insert_rest`), greedy (`chains`), anneal
-(`annealers`), beam and dispatch. Each has a file of that name in reference/, cpu/, cuda/ and kernels/, except that only
-cpu/ has the last two. The first four give the very same answers on every backend.
+(`annealers`), beam, tree and dispatch. Each has a file of that name in reference/, cpu/, cuda/ and kernels/, except
+that reference/ has no beam, and only cpu/ has the last two. The first four give the very same answers everywhere.
 """
 
 import math
@@ -14,6 +14,7 @@ import numpy as np
 
 from gpuflow.backends.beam import Beam
 from gpuflow.backends.chains import Chains, FreeChains, Greedy
+from gpuflow.backends.tree import Tree
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import BackendError, InputError
 from gpuflow.model.orders import check_rows, counting_rows_from
@@ -55,6 +56,7 @@ class Backend(ABC):
     """
 
     name: str
+    has_kernels = True  # if not, solvers leave out the operations that it would have to borrow, and compile
     quick_cells: float  # cells (one job on one machine) that take a few milliseconds at most
     chunk_entries: ClassVar[int] = 1 << 21  # job numbers held in a temporary batch
 
@@ -132,14 +134,22 @@ class Backend(ABC):
 
     @abstractmethod
     def widest_beam(self, memory: int) -> int:
-        """The width that fits in so many bytes."""
+        """The width that fits in so many bytes of the host's. On a GPU, what is free there counts instead."""
+
+    @abstractmethod
+    def tree(self) -> Tree:
+        """Branch and bound for the makespan, on all threads."""
 
     def gpu_chains(self, problem: Problem, make: Callable[["Backend"], Chains]) -> FreeChains | None:
         """More chains, on a GPU beside this backend's own, if it has one to spare. Their user checks their answers."""
         return None
 
+    def gpu_for_beam(self) -> "Backend | None":
+        """A GPU beside this backend, if it has one to spare whose beam search has passed a check."""
+        return None
+
     def drop_gpu(self, error: Exception) -> None:
-        """The GPU of `gpu_chains` has failed. Warn, and go on without it."""
+        """That GPU has failed. Warn, and go on without it."""
         raise error
 
     def starts(self, orders: Array) -> Array:

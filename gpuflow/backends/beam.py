@@ -6,6 +6,24 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from gpuflow.model.arrays import Array
+from gpuflow.model.objectives import MAKESPAN
+from gpuflow.model.problem import Problem
+
+
+def goes_both_ways(problem: Problem) -> bool:
+    return problem.shop.kind == "permutation" and problem.is_only(MAKESPAN)
+
+
+def proofs_hold(problem: Problem) -> bool:
+    """Rounding would void them."""
+    return problem.shop.exact and problem.score_bound < 2**53
+
+
+class Weights(NamedTuple):
+    """What stays the same through a pass that grows forward."""
+
+    prices: Array  # [job]
+    shares: Array  # [machine]
 
 
 class Ranking(NamedTuple):
@@ -15,16 +33,16 @@ class Ranking(NamedTuple):
     fronts and g = (upper - LB) / upper, its rank is LB / g + idle_weight g W if `by_gap`, and else
     LB (bound_weight + idle_weight W).
 
-    Otherwise a node grows forward. Its rank is cost_weight x its flow time + front_weights . its front
-    - work_weights . the work done on each machine - the prices of its jobs.
+    Otherwise a node grows forward. Its rank is cost_weight x its flow time - the prices of its jobs
+    + front_weight x shares . (its front - work_share x the work done on each machine).
     """
 
     by_gap: bool = False
     bound_weight: float = 0.0
     idle_weight: float = 0.0
     cost_weight: float = 0.0
-    front_weights: Array | float = 0.0
-    work_weights: Array | float = 0.0
+    front_weight: float = 0.0
+    work_share: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -36,8 +54,11 @@ class Pass:
 
 class Beam(ABC):
     @abstractmethod
-    def search(self, upper: float, prices: Array, plan_level: Callable[[int], tuple[Ranking, int]]) -> Pass:
-        """`upper` is the makespan to beat, in ticks. `plan_level` gives a level's ranking, and the width to keep."""
+    def search(self, upper: float, weights: Weights, plan_level: Callable[[int], tuple[Ranking, int]]) -> Pass:
+        """`upper` is the makespan to beat, in ticks. `plan_level` gives a level's ranking, and the width to keep.
+
+        A width of 0, or a halt, ends the pass.
+        """
 
     @abstractmethod
     def waste(self, order: Array) -> Array:

@@ -5,6 +5,7 @@ from functools import cached_property
 from gpuflow.backends import registry
 from gpuflow.backends.base import Backend, Rule
 from gpuflow.backends.beam import Beam
+from gpuflow.backends.tree import Tree
 from gpuflow.model.arrays import Array
 
 
@@ -24,3 +25,6 @@ class BorrowsCpu(Backend):
 
     def widest_beam(self, memory: int) -> int:
         return self._cpu.widest_beam(memory)
+
+    def tree(self) -> Tree:
+        return self._cpu.tree()

@@ -104,6 +104,9 @@ class RoutedBackend(BorrowsCpu):
         assert chains is None or isinstance(chains, FreeChains)
         return chains
 
+    def gpu_for_beam(self) -> Backend | None:
+        return self._trusted("beam", agreement.beams_agree)
+
     def drop_gpu(self, error: Exception) -> None:
         self._gpu, self._may_try_gpu, self.name = None, False, self._cpu.name
         warnings.warn(f"the {self._gpu_name} backend failed, so the CPU goes on alone: {error}", GpuWarning, 2)

@@ -37,9 +37,11 @@ def checks(name: str, device: int | None = None) -> Iterator[tuple[str, Callable
 def _cases(name: str) -> Iterator[tuple[str, Problem, list[Check]]]:
     """On a GPU the sizes cross warps of jobs and of machines, tiles, and what registers and shared memory hold."""
     searches: list[Check] = [_batches, _moves, _descents, _insertions, _greedy]
-    yield "makespan", _problem(70, 7), searches
-    yield "blocking, tails past shared memory", _problem(90, 34, shop="blocking", longest=9000), searches
+    beam = [_beam] if name != "numba-cuda" else []
+    yield "makespan", _problem(70, 7), searches + beam
+    yield "blocking, tails past shared memory", _problem(90, 34, shop="blocking", longest=9000), searches + beam
     yield "scans that end early", _problem(135, 3), [_greedy]
+    yield "flow time", _problem(9, 7, "weighted-flow-time"), beam
     yield "tardiness", _problem(35, 5, "weighted-tardiness", "blocking"), [*searches, _annealing]
     yield "times past shared memory", _problem(1100, 20, longest=99_000), [_batches, _moves, _insertions]
     yield "past registers", _problem(9, 67, ALL_TERMS, release=True), [_batches]
@@ -107,6 +109,10 @@ def _insertions(backend: Backend, reference: Backend) -> bool:
     jobs = backend.problem.n_jobs
     placed = 1 if jobs <= SEARCHED_JOBS else jobs - 1
     return answers_agree(backend, reference, lambda each: each.insert_rest(sample_orders(2, jobs), placed))
+
+
+def _beam(backend: Backend, reference: Backend) -> bool:
+    return agreement.beams_agree(backend, reference)
 
 
 def _greedy(backend: Backend, reference: Backend) -> bool:

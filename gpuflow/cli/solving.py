@@ -20,7 +20,7 @@ from gpuflow.plots import canvas
 from gpuflow.plots.front import check_plottable, plot_front
 
 if TYPE_CHECKING:
-    from gpuflow.runs.result import Result
+    from gpuflow.runs.result import Progress, Result
 
 _STOPS = {
     "time_limit": "stopped at the time limit",
@@ -76,7 +76,7 @@ def solve(
             shop=shop,
             initial=start,
             params=options.typed_params(param),
-            callback=lambda now: show(now.fraction, f"best {shown(now.value)} after {now.seconds:.1f} s"),
+            callback=lambda now: show(now.fraction, _status(now)),
             **settings,
         )
     if result.front is not None:
@@ -88,11 +88,20 @@ def solve(
         sys.exit(1)
 
 
+def _status(now: "Progress") -> str:
+    status = f"best {shown(now.value)} after {now.seconds:.1f} s"
+    return f"{status}, lower bound {_bound_and_gap(now.lower_bound, now.value)}" if now.lower_bound else status
+
+
+def _bound_and_gap(bound: float, value: float) -> str:
+    return f"{shown(bound)} ({1 - bound / value:.1%} below)"
+
+
 def _describe_run(result: "Result", answer: Answer) -> None:
     if result.optimal:
         answer.facts.append(("proof", "optimal" if result.front is None else "the front is complete"))
     elif result.lower_bound:
-        answer.facts.append(("lower bound", shown(result.lower_bound)))
+        answer.facts.append(("lower bound", _bound_and_gap(result.lower_bound, result.value)))
     stop = _STOPS.get(result.stop_reason, result.stop_reason)
     answer.facts.append(("search", f"{result.algorithm} on {result.backend}, seed {result.seed}; {stop}"))
     effort = f"{result.iterations:,} iterations, {result.evaluations:,} evaluations"

@@ -21,7 +21,7 @@ from gpuflow.model.instance import Instance
 from gpuflow.model.problem import Problem
 from gpuflow.runs.plan import Plan
 from gpuflow.runs.user_code import names_user_code
-from gpuflow.solver.gpu_search import can_join
+from gpuflow.solver.gpu_use import can_join
 
 VERSION = 1
 MAX_RUNS = 10_000_000
@@ -44,7 +44,7 @@ class Cell:
     driver: DriverCode | None  # if it is a user's
     factors: dict[str, Any]  # its place in a parameter grid
     shares_batches: bool
-    gpu_can_join: bool  # under `auto`, with chains of its own, in a search that has a time limit
+    gpu_can_join: bool  # under `auto`, in a search that has a time limit
     gpu_can_serve: bool  # under `auto`, its batches, with no effect on its result
 
 
@@ -208,7 +208,7 @@ def _cell(
     }
     shares = plan.limits.seconds is None and plan.algorithm.works_in_batches
     routed = plan.backend == "auto"
-    joins = routed and plan.algorithm.has_chains and plan.limits.iterations is None and can_join(problem)
+    joins = routed and plan.algorithm.gpu_joins and plan.limits.iterations is None and can_join(problem)
     serves = routed and shares and suits_gpu(problem)
     return Cell(
         instance=problem.instance,

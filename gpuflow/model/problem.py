@@ -122,13 +122,17 @@ class Problem:
         rates = np.tensordot(weights, self.rates, 1)[None]
         return Problem(self.instance, shop, rates, weights[None] @ self.coefficients, np.ones(1), self.job_cost)
 
+    @property
+    def rounding_tick(self) -> float:
+        """The tick of `rounded`, in this problem's."""
+        return (self.shop.horizon or 1) / 2**29
+
     @cached_property
     def rounded(self) -> "Problem":
         """For a makespan in floats, the nearest problem in 30-bit ticks. It guides a search, no more."""
         if self.shop.exact or not self.is_only(terms.MAKESPAN):
             return self
-        horizon = self.shop.horizon or 1
-        shop = self.shop.converted(lambda array: np.rint(array / horizon * 2**29).astype(np.int64), 1)
+        shop = self.shop.converted(lambda array: np.rint(array / self.rounding_tick).astype(np.int64), 1)
         coefficients = (self.coefficients > 0).astype(np.int64)
         return replace(self, shop=shop, rates=self.rates.astype(np.int64), coefficients=coefficients)
 

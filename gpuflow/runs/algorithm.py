@@ -16,7 +16,7 @@ class Algorithm(ABC):
     fronts: bool = False  # takes a list of objectives
     proves: bool = False  # stops once its best order is proved optimal
     constructive: bool = False  # ends by itself
-    has_chains: bool = False  # of iterated greedy, which a GPU can join
+    gpu_joins: bool = False  # under a time limit, with chains or a beam
 
     @property
     @abstractmethod

@@ -68,8 +68,8 @@ ALGORITHMS = {
         "the best mix of the methods for the problem",
         fronts=True,
         proves=True,
-        has_chains=True,
-        changed_in=("0.2.0",),
+        gpu_joins=True,
+        changed_in=("0.2.0", "0.3.0"),
     ),
     "ig": BuiltIn(
         "solver.ig",
@@ -77,11 +77,14 @@ ALGORITHMS = {
         "IteratedGreedy",
         "iterated greedy",
         proves=True,
-        has_chains=True,
+        gpu_joins=True,
         changed_in=("0.2.0",),
     ),
-    "anneal": BuiltIn("solver.anneal", "anneal", "Anneal", "simulated annealing", proves=True, has_chains=True),
-    "beam": BuiltIn("solver.beam", "iterative_beam", "IterativeBeam", "iterative beam search", proves=True),
+    "anneal": BuiltIn("solver.anneal", "anneal", "Anneal", "simulated annealing", proves=True, gpu_joins=True),
+    "beam": BuiltIn(
+        "solver.beam", "iterative_beam", "IterativeBeam", "iterative beam search", proves=True, gpu_joins=True
+    ),
+    "exact": BuiltIn("solver.exact", "exact", "Exact", "branch and bound, for proofs of a makespan", proves=True),
     "neh": BuiltIn("solver.neh", "neh", "Parameters", "Nawaz, Enscore and Ham's construction", constructive=True),
     "cwa": BuiltIn("papers.whales", "hunt", "ChaoticWhales", "chaotic whales (Li et al.)", iterations=3000),
     "woa": BuiltIn("papers.whales", "hunt", "Whales", "the same with an ordinary generator", iterations=3000),

@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuflow import backends
@@ -132,13 +131,11 @@ class Plan:
 
     def _result(self, run: RunState, seconds: float, sharing: int) -> Result:
         problem, (order, score) = self.problem, run.best
-        value, bound, front = problem.values(score).tolist(), None, run.front()
-        if run.archive is None and (run.optimal or np.isfinite(run.bound)):
-            bound = value if run.optimal else problem.values(np.array(run.bound)).item()
+        value, front = problem.values(score).tolist(), run.front()
         result = Result(
             order=order,
             value=value,
-            lower_bound=bound,
+            lower_bound=run.lower_bound,
             optimal=run.optimal,
             stop_reason=run.stop_reason or "finished",
             front=front,

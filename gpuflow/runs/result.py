@@ -31,6 +31,7 @@ class Progress:
     evaluations: int
     seconds: float
     fraction: float
+    lower_bound: float | None = None  # as in `Result`
 
 
 @dataclass(frozen=True, eq=False)

@@ -168,6 +168,13 @@ class RunState:
     def optimal(self) -> bool:
         return self.proved or (self.archive is None and bool(self.best[1] <= self.bound))
 
+    @property
+    def lower_bound(self) -> float | None:
+        """As a value."""
+        if self.archive is not None or not (self.optimal or np.isfinite(self.bound)):
+            return None
+        return self.problem.values(np.array(self.best[1] if self.optimal else self.bound)).item()
+
     def stop(self, reason: str) -> None:
         self.stop_reason = self.stop_reason or reason
 
@@ -188,7 +195,7 @@ class RunState:
             self._reported, self._reported_at = len(self.history), now
             used = max(self.fraction, min(1.0, now / limits.seconds) if limits.seconds else 0.0)
             state = self.best[0].copy(), self.history[-1].value, self.iteration, self.evaluations, now, used
-            answer = self._callback(Progress(*state))
+            answer = self._callback(Progress(*state, self.lower_bound))
             if isinstance(answer, bool | np.bool_) and answer:
                 self.stop("callback")
         if limits.target is not None and self.history and self.history[-1].value <= limits.target:

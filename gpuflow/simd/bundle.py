@@ -34,6 +34,7 @@ from numba.extending import (
 )
 from numpy.typing import NDArray
 
+from gpuflow.simd.sources import digest_of
 from gpuflow.simd.vectors import Vector
 from gpuflow.simd.views import I64, View, make_view
 
@@ -84,7 +85,7 @@ class _Field:
         if isinstance(value, Bundle):
             return value._numba_type_, [value._address]
         if callable(value):  # by name, since a dispatcher would spoil the cache's key
-            return f"{value.__module__}:{value.__name__}", []
+            return f"{value.__module__}:{value.__name__}:{digest_of(value.py_func)}", []
         if value.dtype.kind not in _KINDS[self.declared] or not value.flags.c_contiguous:
             raise TypeError(f"{self.name} must be a C-ordered array of the declared kind, not this of {value.dtype}")
         element, shape = from_dtype(value.dtype), value.shape
@@ -118,7 +119,8 @@ class Bundle:
             field_type, contents = field.describe(self._held[name])
             layout[name] = field_type, len(words)
             words += contents
-        self._block = np.array(words, np.int64)
+        self._block = aligned((len(words) + 7,), np.int64)  # on cache lines of its own, since threads write to it
+        self._block[: len(words)] = words
         self._address, self._numba_type_ = self._block.ctypes.data, BundleType(layout)
         for name, (field_type, at) in layout.items():
             if fields[name].is_number:
@@ -153,7 +155,7 @@ class _Fields(AttributeTemplate):
     def generic_resolve(self, bundle: BundleType, name: str) -> Any:
         field_type, _ = bundle.layout.get(name, (None, 0))
         if isinstance(field_type, str):
-            module, routine = field_type.split(":")
+            module, routine, _ = field_type.split(":")
             return types.Dispatcher(getattr(importlib.import_module(module), routine))
         return field_type
 

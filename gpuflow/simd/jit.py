@@ -1,14 +1,11 @@
 """Numba's decorator as gpuflow uses it: cached, without the GIL, timed and announced."""
 
-import hashlib
-import re
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar
 
 from gpuflow.simd.compilation import announce, stopwatch
+from gpuflow.simd.sources import digest_of
 
 with stopwatch.running():
     import numba
@@ -60,9 +57,8 @@ def c_function(function: Callable[[float, float, float], float], *, cache: bool 
 
 def kernel(function: F) -> F:
     """An entry point into the vector code."""
-    # Numba's cache watches only the file that defines a function. The digest of its whole folder goes
-    # into the cached file's name, so that an edit to anything a kernel calls compiles it again.
-    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
+    # The digest goes into the cached file's name, so that an edit to anything that it calls compiles it again.
+    function.__qualname__ += f"_{digest_of(function)}"
     return _cached(function, _BARE)
 
 
@@ -114,17 +110,6 @@ def _load_directly(files: Any, signature: Any, context: Any) -> Any:
 
     rtsys.initialize(context)
     return files._load_overload(signature, context)
-
-
-@cache
-def _digest(folder: Path) -> str:
-    """Of the folder's modules, the package's modules that they import, and the vector language."""
-    language = Path(__file__).parent
-    own = b"".join(path.read_bytes() for path in sorted({*folder.glob("*.py"), *language.glob("*.py")}))
-    names = sorted({name.decode() for name in re.findall(rb"^from gpuflow\.(\S+) import", own, re.M)})
-    imported = (language.parent / f"{name.replace('.', '/')}.py" for name in names)
-    outside = [path for path in imported if path.parent not in (folder, language) and path.is_file()]
-    return hashlib.sha256(own + b"".join(path.read_bytes() for path in outside)).hexdigest()[:12]
 
 
 class _Timer(event.Listener):

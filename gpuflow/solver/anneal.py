@@ -85,6 +85,5 @@ def anneal(run: RunState, params: Anneal) -> Search[None]:
     method = Annealing.of(run, params)
     with GpuSearch(run, method) as gpu:
         yield from dispatched_orders(run)
-        gpu.share()
         gpu.start()
         yield from ChainSearch(run, method).improve(until=1.0)

@@ -16,6 +16,7 @@ from gpuflow.solver.gpu_search import GpuSearch
 from gpuflow.solver.greedy_settings import GreedySettings, IteratedGreedy
 from gpuflow.solver.ig import first_orders, sweep_seconds
 from gpuflow.solver.pareto import search_front
+from gpuflow.solver.proof_attempts import ProofAttempts
 
 # As fractions of the run: the chains have a trial, then beam search, and the better gets most of the rest.
 CHAIN_TRIAL, BEAM_TRIAL = 0.05, 0.15
@@ -35,7 +36,7 @@ BEAM_SHARES: dict[str, dict[float, float]] = {
 
 @dataclass(frozen=True)
 class Auto(IteratedGreedy):
-    memory: int = whole(beam.MEMORY_MB, "the most megabytes that beam search may take", 1, 10**6)
+    memory: int = whole(beam.MEMORY_MB, "the most megabytes that beam search may take on the host", 1, 10**6)
 
 
 def auto(run: RunState, params: Auto) -> Search[None]:
@@ -60,7 +61,7 @@ def _suits_annealing(problem: Problem) -> bool:
 
 
 def _has_beam(run: RunState) -> bool:
-    return beam.fits(run.problem) and run.backend.name != "numpy"
+    return beam.fits(run.problem) and run.backend.has_kernels
 
 
 def _try_every_order(run: RunState, greedy: GreedySettings) -> Search[None]:
@@ -75,13 +76,19 @@ def _greedy_and_beam(run: RunState, params: Auto, greedy: GreedySettings) -> Sea
     with GpuSearch(run, greedy) as gpu:
         if not beam.makes_good_starts(run):
             yield from first_orders(run)
-        chains = ChainSearch(run, greedy)
-        if _has_beam(run):
+        chains, proof = ChainSearch(run, greedy), ProofAttempts(run)
+        if _has_beam(run) and (yield from _start_beam_on(gpu, run, params)):
+            yield from chains.improve(until=BEAM_TRIAL, unless=lambda: gpu.has_failed)
+            yield from proof.go_on()
+            yield from chains.improve(until=_beam_share(run.problem), unless=lambda: gpu.has_failed)
+            if gpu.has_failed:
+                yield from _beam_against(run, params, None, proof)
+        elif _has_beam(run):
             has_trial = sweep_seconds(run.problem) < CHAIN_TRIAL * run.seconds
-            yield from _beam_against(run, params, chains if has_trial else None, gpu)
+            yield from _beam_against(run, params, chains if has_trial else None, proof)
         else:
-            gpu.share()
             gpu.start()
+        yield from proof.go_on()
         yield from chains.improve(until=1.0)
 
 
@@ -91,14 +98,15 @@ def _anneal_and_polish(run: RunState, params: Auto, greedy: GreedySettings) -> S
     has_polish = SWEEPS_TO_POLISH * sweep_seconds(run.problem) < polish_seconds
     with GpuSearch(run, annealing) as gpu:
         chains, beam_won = ChainSearch(run, annealing), False
-        if _has_beam(run):
-            if run.n_jobs > BEAM_START_JOBS:
-                yield from dispatched_orders(run)
-            beam_won = yield from _beam_against(run, params, chains, gpu)
-        else:
-            yield from first_orders(run) if run.backend.name == "numpy" else dispatched_orders(run)
-            gpu.share()
+        if not _has_beam(run) or run.n_jobs > BEAM_START_JOBS:
+            yield from dispatched_orders(run) if run.backend.has_kernels else first_orders(run)
+        if not _has_beam(run):
             gpu.start()
+        elif not (yield from _start_beam_on(gpu, run, params)):
+            beam_won = yield from _beam_against(run, params, chains)
+        else:
+            yield from chains.improve(until=_beam_share(run.problem), unless=lambda: gpu.has_failed)
+            beam_won = not gpu.has_failed or (yield from _beam_against(run, params, None))
         if not beam_won:  # annealing would melt a good beam's order, and not find as good a one
             yield from chains.improve(until=POLISH_FROM if has_polish else 1.0)
         yield from ChainSearch(run, greedy).improve(until=1.0)
@@ -111,23 +119,39 @@ def _share_before_enumerating(run: RunState) -> float:
     return CHAIN_TRIAL / max(1.0, run.seconds) if run.is_timed else CHAIN_TRIAL
 
 
-def _beam_against(run: RunState, params: Auto, rival: ChainSearch | None, gpu: GpuSearch) -> Search[bool]:
-    """Give each a trial, and let the beam go on if it keeps up. Tells whether it did.
-
-    The GPU's finds are held back until then, so that the cores choose just as they would without one.
-    """
-    problem, beams = run.problem, beam.BeamSearch(run, params.memory)
+def _start_beam_on(gpu: GpuSearch, run: RunState, params: Auto) -> Search[bool]:
+    """Its first passes give the cores a start. Tells whether there is a GPU for it."""
+    if (beams := gpu.beam_search(params.memory)) is None:
+        return False
     yield from beams.widen(CHAIN_TRIAL, widest=4)
-    gpu.start()
+
+    def next_share() -> float:
+        return _beam_share(run.problem) if run.fraction < BEAM_TRIAL or _keeps_up(beams, run) else 0
+
+    gpu.start(beams, next_share)
+    return True
+
+
+def _beam_against(
+    run: RunState, params: Auto, rival: ChainSearch | None, proof: ProofAttempts | None = None
+) -> Search[bool]:
+    """On the cores, give each a trial, and let the beam go on if it keeps up. Tells whether it did."""
+    beams = beam.BeamSearch(run, params.memory)
+    yield from beams.widen(CHAIN_TRIAL, widest=4)
     if rival:
         yield from rival.improve(until=min(run.fraction + CHAIN_TRIAL, BEAM_TRIAL))
     yield from beams.widen(min(run.fraction, BEAM_TRIAL) + BEAM_TRIAL - CHAIN_TRIAL)
-    hopeless = HOPELESS_WITH_PRICES if problem.shop.kind == "blocking" else HOPELESS
-    keeps_up = beams.best <= hopeless * run.best[1] or run.best[1] <= NEAR_BOUND * run.bound
-    gpu.share()
+    keeps_up = _keeps_up(beams, run)
+    if proof:
+        yield from proof.go_on()
     if keeps_up:
-        yield from beams.widen(_beam_share(problem))
+        yield from beams.widen(_beam_share(run.problem))
     return keeps_up
+
+
+def _keeps_up(beams: beam.BeamSearch, run: RunState) -> bool:
+    hopeless = HOPELESS_WITH_PRICES if run.problem.shop.kind == "blocking" else HOPELESS
+    return beams.best <= hopeless * run.best[1] or run.best[1] <= NEAR_BOUND * run.bound
 
 
 def _beam_share(problem: Problem) -> float:

@@ -1,17 +1,20 @@
 """Iterative beam search (Libralesso et al. 2022): passes of growing width, with several guides competing."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+from gpuflow.backends.base import Backend, WrongAnswers
 from gpuflow.backends.beam import Ranking
 from gpuflow.model.errors import InputError
 from gpuflow.model.objectives import FLOW, MAKESPAN
+from gpuflow.model.orders import InvalidRow
 from gpuflow.model.problem import Problem
 from gpuflow.runs.parameters import Parameters, whole
 from gpuflow.runs.requests import Compute, Evaluate, Search
 from gpuflow.runs.state import RunState
-from gpuflow.solver import neh
+from gpuflow.solver import gpu_use, neh
 from gpuflow.solver.guides import Guide, guides_for
 
 MEMORY_MB = 512
@@ -20,7 +23,7 @@ HURRIED_WIDTH = 8  # with which a pass that has run out of time gets to its end
 
 @dataclass(frozen=True)
 class IterativeBeam(Parameters):
-    memory: int = whole(MEMORY_MB, "the most megabytes that a pass may take", 1, 10**6)
+    memory: int = whole(MEMORY_MB, "the most megabytes that a pass may take on the host", 1, 10**6)
 
     def check_fit(self, problem: Problem) -> None:
         if not fits(problem):
@@ -37,26 +40,29 @@ def fits(problem: Problem) -> bool:
 
 
 def makes_good_starts(run: RunState) -> bool:
-    """Whether a narrow pass beats NEH as a start. On `numpy` nothing is compiled, so there it is left out."""
+    """Whether a narrow pass beats NEH as a start."""
     problem = run.problem
     forward = problem.shop.kind == "blocking" or problem.is_only(FLOW)
-    return fits(problem) and forward and run.backend.name != "numpy"
+    return fits(problem) and forward and run.backend.has_kernels
 
 
 def iterative_beam(run: RunState, params: IterativeBeam) -> Search[None]:
     """An iteration is a pass. It ends by itself once no guide can be widened within the memory."""
     yield Evaluate(neh.priority_order(run.problem)[None])
-    search = BeamSearch(run, params.memory)
+    search = BeamSearch(run, params.memory, run.backend.gpu_for_beam() if gpu_use.is_wanted(run) else None)
     for _ in run.iterations():
         if not (yield from search.next_pass(0.97, math.inf)):
             return
 
 
 class BeamSearch:
-    def __init__(self, run: RunState, memory: int = MEMORY_MB) -> None:
-        self._run, self._guides = run, guides_for(run.problem)
-        self._widest = run.backend.widest_beam(memory << 20)
+    """On the run's own backend, or on a `gpu` beside it for as long as that works."""
+
+    def __init__(self, run: RunState, memory: int = MEMORY_MB, gpu: Backend | None = None) -> None:
+        self._run, self._guides, self._memory = run, guides_for(run.problem), memory << 20
         self._unit = run.problem.coefficients[0, MAKESPAN].item() or 1
+        self._widest: int | None = None
+        self.gpu, self.nodes = gpu, 0
 
     @property
     def best(self) -> float:
@@ -74,36 +80,59 @@ class BeamSearch:
             pass
 
     def next_pass(self, until: float, widest: float) -> Search[bool]:
-        """Widen the guide that has done best for its width. False if there is no room for any."""
+        return (yield Compute(partial(self.make_pass, until, widest)))
+
+    def make_pass(self, until: float, widest: float = math.inf, may_go_on: Callable[[], bool] = lambda: True) -> bool:
+        """Widen the guide that has done best for its width. False if there is no room for any.
+
+        The pass is given up at the first level for which `may_go_on` is false.
+        """
         run = self._run
-        deadline = until * run.seconds
+        try:
+            self._widest = self._widest or (self.gpu or run.backend).widest_beam(self._memory)
+            planned = self._plan(until * run.seconds, min(widest, self._widest))
+            if planned:
+                self._search(*planned, until * run.seconds, may_go_on)
+        except Exception as error:  # whatever a GPU's driver throws, the cores go on
+            if self.gpu is None:
+                raise
+            run.backend.drop_gpu(WrongAnswers() if isinstance(error, InvalidRow) else error)
+            self.gpu, self._widest, self._guides = None, None, guides_for(run.problem)
+            return True
+        return planned is not None
+
+    def _plan(self, deadline: float, widest: float) -> tuple[Guide, int] | None:
+        left = deadline - self._run.clock.seconds()
+        if left <= 0 or self._run.optimal:
+            return None
         for guide in sorted(self._guides, key=lambda guide: guide.turn()):
-            width = min(math.ceil(guide.width * guide.growth) + 3, widest, self._widest)
-            left = deadline - run.clock.seconds()
+            width = min(math.ceil(guide.width * guide.growth) + 3, widest)
             if guide.width and left < math.inf:  # a pass that would be the last takes all the time that is left
                 affordable = guide.width * left / guide.seconds
                 last = guide.growth > 2 and affordable < width * (1 + guide.growth)
-                width = min(affordable, widest, self._widest) if last or affordable < width else width
-            if left > 0 and int(width) > guide.width * min(guide.growth - 0.2, 1.5) and not run.optimal:
-                yield Compute(partial(self._make_pass, guide, int(width), deadline))
-                return True
-        return False
+                width = min(affordable, widest) if last or affordable < width else width
+            if int(width) > guide.width * min(guide.growth - 0.2, 1.5):
+                return guide, int(width)
+        return None
 
-    def _make_pass(self, guide: Guide, width: int, deadline: float) -> None:
+    def _search(self, guide: Guide, width: int, deadline: float, may_go_on: Callable[[], bool]) -> None:
         run, began = self._run, self._run.clock.seconds()
         late = min(deadline + 0.1 * (deadline - began), 0.98 * run.seconds)
         upper = run.best[1] / self._unit
 
         def plan_level(level: int) -> tuple[Ranking, int]:
-            return guide.ranking(level, upper), width if run.clock.seconds() < late else min(width, HURRIED_WIDTH)
+            kept = width if run.clock.seconds() < late else min(width, HURRIED_WIDTH)
+            return guide.ranking(level, upper), kept if may_go_on() else 0
 
-        beam = run.backend.beam(width, guide.mirrored)
-        found = beam.search(upper, guide.prices, plan_level)
+        beam = (self.gpu or run.backend).beam(width, guide.mirrored)
+        found = beam.search(upper, guide.weights, plan_level)
+        self.nodes += found.nodes
         run.evaluations += found.nodes
         if found.order is not None:
+            if self.gpu:
+                run.backend.host_scores(found.order[None], check=True)
             guide.best = min(guide.best, run.offer(found.order))
-        if not run.backend.halt[0]:
-            guide.learn(beam, found.order)
+        guide.learn(beam, found.order)
         if found.exhaustive:
             run.prove()
         guide.width, guide.seconds = width, max(1e-6, run.clock.seconds() - began)

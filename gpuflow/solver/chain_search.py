@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import partial
 from typing import ClassVar
 
@@ -60,7 +61,7 @@ class ChainSearch:
         self._round = 1  # turns between looks at the chains
         self._spare_turns = 0  # made since the last whole iteration
 
-    def improve(self, until: float) -> Search[None]:
+    def improve(self, until: float, unless: Callable[[], bool] = lambda: False) -> Search[None]:
         """Start every chain from the best order, and search until the run's fraction reaches `until`."""
         run, method, began, meetings = self._run, self._method, self._run.fraction, 0
         if began >= until or run.optimal:
@@ -70,7 +71,7 @@ class ChainSearch:
         )
         order, self._score = self._best_of_run()
         chains.restart(order, first_score := self._score)
-        while run.fraction < until and not run.optimal:
+        while run.fraction < until and not run.optimal and not unless():
             progress = (self._fraction() - began) / (until - began)
             yield Compute(partial(self._advance, chains, method.temperature(first_score, progress)))
             if int(progress * method.meetings) > meetings:

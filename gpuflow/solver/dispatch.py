@@ -34,7 +34,7 @@ def dispatched_orders(run: RunState) -> Search[None]:
     """The jobs by priority, and then by the rule, with K rising, or else falling, for as long as that gains."""
     start, rule = neh.priority_order(run.problem), first_rule(run)
     yield Evaluate(start[None])
-    if run.backend.name == "numpy":  # where nothing is compiled
+    if not run.backend.has_kernels:
         return
 
     def score_with(k: float) -> float:

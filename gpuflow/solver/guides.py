@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from gpuflow.backends.beam import Beam, Ranking
+from gpuflow.backends.beam import Beam, Ranking, Weights
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import FLOW
 from gpuflow.model.problem import Problem
@@ -23,7 +23,7 @@ class Guide(ABC):
 
     def __init__(self, problem: Problem) -> None:
         self._jobs = problem.n_jobs
-        self.prices = np.zeros(problem.n_jobs)  # taken off a node's rank for each job placed
+        self.weights = Weights(np.zeros(problem.n_jobs), np.ones(problem.n_machines))
 
     @abstractmethod
     def ranking(self, level: int, upper: float) -> Ranking:
@@ -79,16 +79,18 @@ class LeastWaste(Guide):
     _passes = 0
 
     def ranking(self, level: int, upper: float) -> Ranking:
-        return Ranking(front_weights=1.0, work_weights=1.0)
+        return Ranking(front_weight=1.0, work_share=1.0)
 
     def learn(self, beam: Beam, order: Array | None) -> None:
-        assert order is not None  # a forward pass prunes nothing
+        if order is None:  # a forward pass prunes nothing, so this one was halted
+            return
         waste = beam.waste(order)
         waste[0] = np.median(waste)  # filling the empty shop is no fault of the first job
         waste[:-1] = (waste[:-1] + waste[1:]) / 2
         jobs = order[::-1] if self.mirrored else order
         self._passes += 1
-        self.prices[jobs] += (waste - self.prices[jobs]) / min(self._passes + 1, 12)
+        prices = self.weights.prices
+        prices[jobs] += (waste - prices[jobs]) / min(self._passes + 1, 12)
         self.mirrored = not self.mirrored
 
 
@@ -98,13 +100,12 @@ class FlowEstimate(Guide):
     def __init__(self, problem: Problem, tilt: float, work_share: float) -> None:
         super().__init__(problem)
         shares = np.exp(-tilt * np.linspace(0, 1, problem.n_machines))
-        self._per_job = shares / shares.sum() * problem.rates[0, FLOW].mean()
+        self.weights.shares[:] = shares / shares.sum() * problem.rates[0, FLOW].mean()
         self._work_share = work_share
 
     def ranking(self, level: int, upper: float) -> Ranking:
-        inherited = self._per_job * (self._jobs - level - 1)
         work_share = self._work_share + 0.2 * (level / self._jobs - 0.5)
-        return Ranking(cost_weight=1.0, front_weights=inherited, work_weights=inherited * work_share)
+        return Ranking(cost_weight=1.0, front_weight=self._jobs - level - 1, work_share=work_share)
 
 
 def guides_for(problem: Problem) -> list[Guide]:

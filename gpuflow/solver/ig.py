@@ -19,7 +19,6 @@ def iterated_greedy(run: RunState, params: IteratedGreedy) -> Search[None]:
             yield from beam.BeamSearch(run).widen(START_SHARE, widest=256)
         else:
             yield from first_orders(run)
-        gpu.share()
         gpu.start()
         yield from ChainSearch(run, settings).improve(until=1.0)
 

@@ -10,7 +10,7 @@ from tests.support import kernel_checks, samples
 MOST = {
     ("auto", "ig"): Traffic(18, 18, 2_200, 600),
     ("anneal",): Traffic(14, 14, 52_000, 500),
-    ("beam", "neh"): Traffic(2, 4, 1_100, 100),
+    ("beam", "exact", "neh"): Traffic(2, 4, 1_100, 100),
     ("cwa", "woa"): Traffic(12, 15, 44_000, 4_400),
     ("dsoma",): Traffic(15, 25, 690_000, 117_000),
     ("cspbo", "spbo", "pareto-spbo"): Traffic(82, 83, 325_000, 32_500),

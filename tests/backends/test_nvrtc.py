@@ -5,12 +5,14 @@ import pytest
 
 from bench.nvrtc import ARCHITECTURES, CUPY_OPTIONS, compile_variant, resident_blocks
 from gpuflow import backends
+from gpuflow.backends.beam import Ranking, Weights
 from gpuflow.backends.chains import Greedy
 from gpuflow.backends.cuda.device import Device
 from gpuflow.backends.cuda.evaluate import threads_variant
 from gpuflow.backends.cuda.variants import Layout
 from gpuflow.model.objectives import OBJECTIVES
 from gpuflow.model.problem import Problem
+from gpuflow.solver import beam
 from tests.support import cuda_on_host, samples
 
 MIXED = dict.fromkeys(list(OBJECTIVES)[:9], 1)
@@ -53,6 +55,11 @@ def launches_of(problem, gpu, architecture, monkeypatch):
             chains = backend.annealers(1)
             chains.restart(orders[0], 0)
             chains.run_for(0, 0)
+    if beam.fits(problem) and architecture in FOR_EVERY_KERNEL[problem.has_tails]:
+        wide = backend.beam(256, mirrored=False)
+        wide.search(0, Weights(np.zeros(problem.n_jobs), np.ones(problem.n_machines)), lambda _: (Ranking(), 256))
+        with wide._active():
+            wide._best_order(wide._path, 1)
     return dict(zip(variants, gpu.launches))
 
 

@@ -15,10 +15,12 @@ from gpuflow.backends import break_even
 from gpuflow.backends.break_even import Work
 from gpuflow.backends.cpu.annealers import ThreadAnnealers
 from gpuflow.backends.cpu.backend import CpuBackend
+from gpuflow.backends.cpu.beam import CpuBeam
 from gpuflow.backends.cpu.chain import ThreadChains
+from gpuflow.backends.cuda import beam as cuda_beam
 from gpuflow.backends.cuda.chain import DeviceChains
 from gpuflow.model.problem import Problem
-from gpuflow.solver import auto, gpu_search
+from gpuflow.solver import auto, gpu_use
 from tests.support import oracle, samples, stand_in_site
 from tests.support.cupy_stand_in import device_error
 
@@ -68,7 +70,7 @@ def test_no_wait_shops_setups_and_small_populations_stay_on_the_cores(emulate, s
     monkeypatch.setattr(CpuBackend, "scores", lambda *_: np.zeros((135, 1)))
     for instance, shop in ((INSTANCE, "no-wait"), (samples.instance(35, 5, setups=True), "permutation")):
         gf.Evaluator(instance, shop=shop, threads=1)(ORDERS)
-        assert not gpu.contexts and not gpu_search.can_join(Problem.of(instance, "makespan", shop))
+        assert not gpu.contexts and not gpu_use.can_join(Problem.of(instance, "makespan", shop))
     monkeypatch.undo()
     gpu = emulate()
     assert gf.solve(INSTANCE, algorithm="tlbo", iterations=3, device=0).backend == "cpu"
@@ -114,7 +116,7 @@ def search(until, algorithm="ig", **options):
     options = {"time_limit": 200, "device": 0, "threads": 1, "seed": 1} | options
     result = gf.solve(HARD, algorithm=algorithm, callback=lambda now: bool(until(now)), **options)
     assert result.stop_reason == "callback" and result.value == oracle.value(HARD, result.order)
-    assert not any(thread._target and "GpuSearch" in repr(thread._target) for thread in threading.enumerate())
+    assert not any(thread.name == "gpuflow search" for thread in threading.enumerate())
     return result
 
 
@@ -150,24 +152,63 @@ def test_the_cores_finds_reach_the_gpus_chains(emulate, monkeypatch):
     search(lambda now: now.value < 0.97 * start and now.value in leaders)
 
 
-def test_the_gpu_searches_during_beam_search_and_is_held_back_until_the_trials_end(emulate, monkeypatch):
-    gpu, seen = emulate(), {}
-    monkeypatch.setattr(ThreadChains, "advance", lambda *_: None)
+@pytest.fixture
+def passes(monkeypatch):
+    """For each pass of beam search: whether it is on the device, and the makespan to beat. No proofs are tried."""
+    made = []
+    monkeypatch.setattr(cuda_beam, "NARROWEST", 8)
+    monkeypatch.setattr(auto.ProofAttempts, "go_on", lambda _: iter(()))
+    for kind in (CpuBeam, cuda_beam.DeviceBeam):
+
+        def spy(own, upper, *rest, search=kind.search, on_device=kind is not CpuBeam):
+            if len(rest[0].prices) == HARD.n_jobs:  # and not the check's few
+                made.append((on_device, upper))
+            return search(own, upper, *rest)
+
+        monkeypatch.setattr(kind, "search", spy)
+    return made
+
+
+def test_the_gpus_beam_starts_from_the_cores_finds(emulate, passes):
+    emulate()
+    search(lambda now: now.value < 2310 and (True, now.value) in passes, algorithm="auto")
+
+
+def test_the_gpus_beam_feeds_the_cores_chains(emulate, passes, monkeypatch):
+    emulate()
+    taken, regroup = [], ThreadChains.regroup
+    monkeypatch.setattr(ThreadChains, "advance", lambda *_: threading.Event().wait(0.01))  # the cores find nothing
+    monkeypatch.setattr(ThreadChains, "regroup", lambda *call: (regroup(*call), taken.append(call[0].best()[1][0])))
+    monkeypatch.setattr("gpuflow.solver.greedy_settings.GreedySettings.meetings", 10**6)
+    monkeypatch.setattr(CpuBeam, "_trace", lambda *_: np.arange(20, dtype=np.int32))  # nor does their beam
+    start = gf.solve(HARD, algorithm="neh").value
+    assert search(lambda now: taken and min(taken) < start, algorithm="auto").backend == "cpu+cuda"
+
+
+def test_the_chains_follow_a_beam_that_can_widen_no_more(emulate, passes, monkeypatch):
+    gpu = emulate()
+    monkeypatch.setattr(cuda_beam, "max_width", lambda _: 10)
+    search(lambda now: "greedy" in kernels_of(gpu), algorithm="auto")
+    assert any(on_device for on_device, _ in passes)
+
+
+@pytest.mark.parametrize(("algorithm", "fault"), [("auto", "lost"), ("beam", "lost"), ("auto", "wrong")])
+def test_the_cores_take_over_the_beam_when_the_gpu_fails(emulate, passes, monkeypatch, algorithm, fault):
+    gpu = emulate()
     monkeypatch.setattr(auto, "sweep_seconds", lambda _: np.inf)  # no trial of iterated greedy
 
-    def widen(beams, until, widest=np.inf):
-        """A beam that finds nothing, and takes until the GPU has found something."""
-        if widest == np.inf and not seen:
-            while searches[0]._find is None:
-                yield auto.beam.Compute(lambda: threading.Event().wait(0.01))
-            seen.update(held=beams._run.best[1], launched=kernels_of(gpu))
+    def fail(_):
+        if passes:
+            raise device_error("cudaErrorLaunchFailure")
 
-    searches, start = [], gpu_search.GpuSearch.start
-    monkeypatch.setattr(gpu_search.GpuSearch, "start", lambda own: (searches.append(own), start(own)))
-    monkeypatch.setattr(auto.beam.BeamSearch, "widen", widen)
-    neh = gf.solve(HARD, algorithm="neh").value
-    search(lambda now: now.value < neh, algorithm="auto")
-    assert seen == {"held": neh, "launched": {"greedy", "meet"}}
+    if fault == "lost":
+        gpu.before_launch = fail
+    else:
+        gpu.plant("beam_trace", "values[leaders[thread]] < values[best]", "values[leaders[thread]] > values[best]")
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        result = search(lambda now: caught and len(passes) > 12, algorithm)
+    assert len(caught) == 1 and result.backend == "cpu" and not passes[-1][0]
+    assert ("GPU 0 failed" if fault == "lost" else "answers differ") in str(caught[0].message)
 
 
 @pytest.mark.parametrize("fault", ["lost", "wrong steps", "wrong leader"])
@@ -198,5 +239,5 @@ def test_the_command_solves_taillards_instances_on_both_processors(tmp_path, nam
     environment = os.environ | stand_in_site.environment(tmp_path, setup=setup)
     done = subprocess.run([sys.executable, "-m", "gpuflow", *command], capture_output=True, text=True, env=environment)
     answer = json.loads(done.stdout)
-    assert answer["backend"] == "cpu+cuda" and "launch greedy" in done.stderr and "Warning" not in done.stderr
+    assert answer["backend"] == "cpu+cuda" and "launch beam" in done.stderr and "Warning" not in done.stderr
     assert answer["value"] == oracle.value(gf.load(name), np.array(answer["order"]) - 1, shop=shop)

@@ -25,7 +25,7 @@ def same(one, other):
     return np.array_equal(one.order, other.order) and one.evaluations == other.evaluations and steps[0] == steps[1]
 
 
-@pytest.mark.parametrize("name", [name for name in ALGORITHMS if name != "beam"])
+@pytest.mark.parametrize("name", [name for name in ALGORITHMS if name not in ("beam", "exact")])
 @pytest.mark.parametrize("shop", ["permutation", "blocking", "no-wait"])
 def test_values_are_true_and_a_seed_repeats(name, shop):
     for objective in ("makespan", SUM):

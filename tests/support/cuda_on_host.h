@@ -13,6 +13,8 @@
 #define __forceinline__ inline
 #define __launch_bounds__(...)
 #define __logf __builtin_logf
+#define __fmaf_rn __builtin_fmaf
+#define __ffs __builtin_ffs
 #define __fsqrt_rn __builtin_sqrtf
 
 namespace host {
@@ -51,6 +53,11 @@ template <class T> T __shfl_up_sync(unsigned mask, T value, int by) { return hos
 template <class T> T __shfl_down_sync(unsigned mask, T value, int by) { return host::shuffle(mask, value, by); }
 
 inline unsigned atomicOr(unsigned* word, unsigned bits) { return __atomic_fetch_or(word, bits, __ATOMIC_RELAXED); }
+
+inline int atomicAdd(int* word, int amount) { return __atomic_fetch_add(word, amount, __ATOMIC_RELAXED); }
+
+inline float __fdividef(float a, float b) { return a / b; }
+inline unsigned __float_as_uint(float number) { return __builtin_bit_cast(unsigned, number); }
 
 inline void atomicMin(int* word, int value) {
     int old = __atomic_load_n(word, __ATOMIC_RELAXED);

@@ -85,14 +85,14 @@ class ndarray:
                 gpu.run_own_kernel("copy", [self], [])
             gpu.queue([self._memory])
             gpu.synchronize(gpu.stream)
-        gpu.counts["downloaded"] += self._data.nbytes
+        gpu.counts.update(transfers=1, downloaded=self._data.nbytes)
         return self._data.copy()
 
     @as_in_cupy("ndarray.set")
     def set(self, array):
         assert (array.dtype, array.shape) == (self.dtype, self.shape) and self._data.flags.c_contiguous
         self._gpu.queue(writes=[self._memory])
-        self._gpu.counts["uploaded"] += array.nbytes
+        self._gpu.counts.update(transfers=1, uploaded=array.nbytes)
         self._data[...] = array
 
     @as_in_cupy("ndarray.copy")
@@ -121,6 +121,15 @@ class ndarray:
 
     def __int__(self):
         return int(self.get())
+
+    @as_in_cupy("ndarray.sort")
+    def sort(self):
+        """Along one axis it is Thrust's, which is compiled already, needs as much memory again, and waits."""
+        assert self.ndim == 1 and self._data.flags.c_contiguous
+        self._gpu.new(self._data)
+        self._gpu.queue(writes=[self._memory])
+        self._gpu.synchronize(self._gpu.stream)
+        self._data.sort()
 
     @as_in_cupy("ndarray.argsort")
     def argsort(self, axis):
@@ -229,7 +238,7 @@ class Gpu(Machine):
     def _asarray(self, array):
         if isinstance(array, ndarray):
             return array
-        self.counts["uploaded"] += array.nbytes
+        self.counts.update(transfers=1, uploaded=array.nbytes)
         return self.new(array.copy(order="K"))
 
     def _contiguous(self, array, dtype):

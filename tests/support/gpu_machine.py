@@ -38,7 +38,7 @@ class Machine:
         self.devices, self.thread = devices, _OfThread()
         self.contexts = set()  # the devices on which this process has made one
         self.default_streams = [Stream(device) for device in range(devices)]
-        self.counts = Counter()  # "syncs", "uploaded" and "downloaded" (bytes)
+        self.counts = Counter()  # "syncs", "transfers", and "uploaded" and "downloaded" (bytes)
 
     @property
     def device(self):

@@ -8,10 +8,12 @@ import pytest
 from gpuflow import backends
 from gpuflow.backends.chains import Greedy
 from gpuflow.backends.cuda import scans
+from gpuflow.backends.cuda.beam import DeviceBeam
 from gpuflow.backends.cuda.chain import FOREVER
 from gpuflow.model.orders import InvalidRow
 from gpuflow.model.problem import Problem
-from tests.support import chain_model, samples
+from gpuflow.solver.guides import guides_for
+from tests.support import beam_model, chain_model, samples
 
 SUMS = {"makespan": 2, "flow-time": 1, "weighted-tardiness": 1, "weighted-earliness": 3, "tardy-jobs": 9}
 # Short times make many ties. 67 jobs are three warps of sources, and 34 machines two to a lane.
@@ -26,6 +28,9 @@ PROBLEMS = {
     "tardiness": Problem.of(samples.instance(35, 3, top=9, release=True), "weighted-tardiness", "blocking"),
     "sums": Problem.of(samples.instance(35, 3, top=9), SUMS, "blocking"),
     "every term": Problem.of(samples.instance(12, 3, top=9, release=True), SUMS | {"max-tardiness": 3}, "no-wait"),
+    "beam": Problem.of(samples.instance(6, 5), "makespan", "permutation"),
+    "beam, blocking": Problem.of(samples.instance(6, 5), "makespan", "blocking"),
+    "beam, flow time": Problem.of(samples.instance(6, 5), "weighted-flow-time", "permutation"),
     "small, floats": Problem.of(samples.instance(9, 4, unit=3, setups=True), "earliness-tardiness", "permutation"),
 }
 
@@ -131,6 +136,26 @@ def annealers(case, launches=3, steps=12, tau=0.3):
             assert [order.tolist(), best.tolist()] == [model.order.tolist(), model.best.tolist()]
             assert [chain["trial"], chain["best"]] == reference.scores(np.array([order, best]))[:, 0].tolist()
     assert found._iterations == launches * steps // 8 and any(model.worsened for model in models)
+
+
+def device_beam(problem, width, mirrored=False):
+    """Also for widths that the backend would leave to the CPU."""
+    return DeviceBeam(backends.create("cuda", problem)._launcher, width, mirrored, waste=None)
+
+
+def beams(problem, width=9):
+    """With each guide, a pass must keep the very nodes of a plain model, and so end with its order."""
+    problem = PROBLEMS.get(problem, problem)
+    reference = backends.create("numpy", problem)
+    upper = reference.scores(samples.orders(30, problem.n_jobs)).min() + 1
+    for guide in guides_for(problem)[:2]:
+        guide.weights.prices[:] = np.random.default_rng(1).random(problem.n_jobs) * 50
+        mirrored = problem.shop.kind == "blocking"
+        plans = [(guide.ranking(level, upper), width) for level in range(problem.n_jobs)]
+        found = device_beam(problem, width, mirrored).search(upper, guide.weights, plans.__getitem__)
+        order, exhaustive, nodes = beam_model.search(problem, mirrored, upper, guide.weights, plans)
+        assert (found.exhaustive, found.nodes) == (exhaustive, nodes)
+        assert found.order is not None and found.order.tolist() == order
 
 
 def _state(chains):

@@ -29,7 +29,7 @@ from gpuflow.model.objectives import MAKESPAN, MAX_TARDINESS
 from gpuflow.simd.bundle import Floats, Ints
 from gpuflow.simd.jit import inline, kernel, routine
 from gpuflow.simd.vectors import bits, like, lowest_bit, maximum, minimum
-from gpuflow.simd.views import is_set, load, store
+from gpuflow.simd.views import is_set, load, skip, store
 
 CHECK_EVERY = 4  # positions between looks at the bound
 LAID_OUT_AT_ONCE = 2048  # positions between looks at the halt
@@ -129,8 +129,7 @@ def _make_move(state: AnnealState, first: int, shape: Any) -> None:
     span = shape[0] + shape[1] + shape[2]
     for row in range(span):
         state.spare[row] = state.order[first + _origin(row, shape[0], shape[1], shape[2])]
-    for row in range(span):
-        state.order[first + row] = state.spare[row]
+    copy_order(state.spare, skip(state.order, first), span)
     lay_out(state, first, first + span)
     state.priced = maximum(state.priced, run_order(state, first, first + span, state.tables.jobs))
     _take_score(state)

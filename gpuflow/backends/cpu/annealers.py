@@ -10,6 +10,7 @@ from gpuflow.backends.base import Backend
 from gpuflow.backends.chains import Chains
 from gpuflow.backends.cpu.anneal import AnnealState, anneal, make_state
 from gpuflow.backends.cpu.by_position import JobTables
+from gpuflow.backends.cpu.chain import cells_of
 from gpuflow.backends.threads import together
 from gpuflow.model.arrays import Array
 
@@ -24,12 +25,13 @@ class ThreadAnnealers(Chains):
         self.count = backend.threads * max(1, round(population / backend.threads))
         self._states = [make_state(tables, np.random.default_rng([seed, chain])) for chain in range(self.count)]
         self._recent = np.zeros(self.count)  # each chain's scores since they last regrouped, summed
+        self._best: tuple[Array, Array] | None = None  # the latest that `best` scored
 
     def restart(self, order: Array, score: float) -> None:
         for state in self._states:
             state.order[: self._jobs] = state.best[:] = order
             state.is_laid_out, state.best_score = False, math.inf
-        self._recent[:] = 0
+        self._recent[:], self._best = 0, (order[None].copy(), np.array([score], self._backend.problem.dtype))
 
     def advance(self, temperature: float, iterations: int, random: np.random.Generator) -> None:
         threads, states = self._backend.threads, self._states
@@ -37,7 +39,7 @@ class ThreadAnnealers(Chains):
         together([partial(_anneal_each, states[at::threads], float(temperature), moves) for at in range(threads)])
         self._recent += [state.score for state in states]
         self.evaluations = sum(state.evaluations for state in states)
-        self.cells = sum(state.steps for state in states) // threads * (self._backend.problem.n_machines + 8) * 32
+        self.cells = cells_of(sum(state.steps for state in states) // threads, self._backend.problem.n_machines)
 
     def regroup(self, order: Array | None = None, score: float = math.inf) -> None:
         """The worst chains go to where the best are now. They are judged by a mean, since one score is mostly noise."""
@@ -52,7 +54,9 @@ class ThreadAnnealers(Chains):
 
     def best(self) -> tuple[Array, Array]:
         orders = min(self._states, key=lambda state: state.best_score).best[None].copy()
-        return orders, self._backend.host_scores(orders)[:, 0]
+        if self._best is None or not np.array_equal(orders, self._best[0]):
+            self._best = orders, self._backend.host_scores(orders)[:, 0]
+        return self._best
 
 
 def _anneal_each(states: list[AnnealState], tau: float, moves: int) -> None:

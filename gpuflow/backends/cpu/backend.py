@@ -18,8 +18,10 @@ from gpuflow.backends.cpu.evaluate import WORDS, BatchScorer
 from gpuflow.backends.cpu.greedy import iterate
 from gpuflow.backends.cpu.rows import DESCEND, INSERT, MOVES, work_on_rows
 from gpuflow.backends.cpu.scan import ScanState
+from gpuflow.backends.cpu.tree import CpuTree
 from gpuflow.backends.job_cost import compiling_job_cost
 from gpuflow.backends.threads import together
+from gpuflow.backends.tree import Tree
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import INSERTION, InvalidRow, narrowed
 from gpuflow.model.problem import Problem
@@ -123,6 +125,9 @@ class CpuBackend(Backend):
 
     def widest_beam(self, memory: int) -> int:
         return beam.max_width(self.problem, self.threads, memory)
+
+    def tree(self) -> Tree:
+        return CpuTree(self.problem, self.halt, self.threads)
 
     @cached_property
     def _job_tables(self) -> by_position.JobTables:

@@ -5,21 +5,17 @@ from functools import partial
 
 import numpy as np
 
-from gpuflow.backends.beam import Beam, Pass, Ranking
+from gpuflow.backends.beam import Beam, Pass, Ranking, Weights, goes_both_ways, proofs_hold
 from gpuflow.backends.cpu import beam_kernels as kernels
 from gpuflow.backends.cpu.beam_kernels import BeamState, Children
 from gpuflow.backends.threads import together
 from gpuflow.model.arrays import Array
-from gpuflow.model.objectives import FLOW, MAKESPAN
+from gpuflow.model.objectives import FLOW
 from gpuflow.model.problem import Problem
 from gpuflow.simd.bundle import aligned
 from gpuflow.simd.vectors import VECTOR_BYTES
 
 CELLS_PER_THREAD = 1 << 18
-
-
-def _goes_both_ways(problem: Problem) -> bool:
-    return problem.shop.kind == "permutation" and problem.is_only(MAKESPAN)
 
 
 def _lane_type(problem: Problem) -> np.dtype:
@@ -41,9 +37,9 @@ def max_width(problem: Problem, threads: int, memory: int) -> int:
 class CpuBeam(Beam):
     def __init__(self, problem: Problem, width: int, halt: Array, threads: int, mirrored: bool) -> None:
         self._width, self._threads, self._mirrored = width, threads, mirrored
-        self._both_ways = _goes_both_ways(problem)
+        self._both_ways = goes_both_ways(problem)
         real = _lane_type(problem)
-        self._exact = problem.shop.exact and problem.score_bound < 2**53  # else rounding voids a proof
+        self._exact = proofs_hold(problem)
         times = problem.shop.times[:, ::-1] if mirrored else problem.shop.times
         jobs, machines = times.shape
         lanes = VECTOR_BYTES // real.itemsize
@@ -82,9 +78,9 @@ class CpuBeam(Beam):
             for _ in range(threads)
         ]
 
-    def search(self, upper: float, prices: Array, plan_level: Callable[[int], tuple[Ranking, int]]) -> Pass:
+    def search(self, upper: float, weights: Weights, plan_level: Callable[[int], tuple[Ranking, int]]) -> Pass:
         state, jobs = self._state, self._state.jobs
-        state.upper, state.prices[:jobs] = upper, prices
+        state.upper, state.prices[:jobs] = upper, weights.prices
         self._plant_root()
         unplaced = np.arange(state.words * state.lanes).reshape(state.words, -1) < jobs
         state.open[0, 0] = unplaced @ (1 << np.arange(state.lanes))
@@ -92,7 +88,9 @@ class CpuBeam(Beam):
         for level in range(jobs):
             state.level = level
             ranking, width = plan_level(level)
-            self._rank_by(ranking)
+            if not width:
+                return Pass(None, False, nodes)
+            self._rank_by(ranking, weights.shares)
             if count > width:  # the nodes are sorted, so a hurried pass keeps the best
                 count, exhaustive = width, False
             shares = self._shares(count)
@@ -102,9 +100,9 @@ class CpuBeam(Beam):
             exhaustive &= len(guides) <= width and not any(p.dropped for p in self._pools)
             children = children[:width].copy()
             nodes, count = nodes + count, len(children)
-            together([partial(kernels.grow, state, children, *share) for share in self._shares(count)])
-            if state.halt[0] or not count:
-                return Pass(None, exhaustive and not state.halt[0], nodes)
+            grown = together([partial(kernels.grow, state, children, *share) for share in self._shares(count)])
+            if not all(grown) or not count:
+                return Pass(None, exhaustive and all(grown), nodes)
             path.append(children)
         return Pass(self._trace(path, count), exhaustive, nodes)
 
@@ -118,11 +116,12 @@ class CpuBeam(Beam):
             lost.append((node[kernels.FRONT] - node[kernels.WORK]).sum())
         return np.diff(lost)
 
-    def _rank_by(self, ranking: Ranking) -> None:
+    def _rank_by(self, ranking: Ranking, shares: Array) -> None:
         state = self._state
         state.by_gap, state.bound_weight = ranking.by_gap, ranking.bound_weight
         state.idle_weight, state.cost_weight = ranking.idle_weight, ranking.cost_weight
-        state.weights[0], state.weights[1] = ranking.front_weights, ranking.work_weights
+        of_front = shares * ranking.front_weight
+        state.weights[0], state.weights[1] = of_front, of_front * ranking.work_share
 
     def _plant_root(self) -> None:
         self._state.nodes[0, 0] = self._state.sums[0, 0] = 0
@@ -136,7 +135,8 @@ class CpuBeam(Beam):
         pool.size, pool.threshold = 0, np.inf
         guides, children = pool.guides, pool.children
         while (first := kernels.expand(self._state, pool, first, last)) < last or pool.size > pool.capacity:
-            if self._state.halt[0]:
+            if pool.size <= pool.capacity:  # so it was halted; the flag itself may be clear again by now
+                pool.dropped = 1
                 break
             best = np.argpartition(guides[: pool.size], self._width)
             pool.threshold = guides[best[self._width]]

@@ -177,12 +177,12 @@ def expand(beam: BeamState, pool: Children, first: int, last: int) -> int:
 
 
 @kernel
-def grow(beam: BeamState, children: Array, first: int, last: int) -> None:
-    """Make nodes [first, last) of the next level from the chosen children."""
+def grow(beam: BeamState, children: Array, first: int, last: int) -> bool:
+    """Make nodes [first, last) of the next level from the chosen children. False if a halt cut that short."""
     old, new = beam.level & 1, 1 - (beam.level & 1)
     for node in range(first, last):
         if is_set(beam.halt):
-            return
+            return False
         branch, job = divmod(view_of(children)[node], beam.jobs)
         parent, side = divmod(branch, 2)
         source, fields = beam.nodes[old, parent], beam.nodes[new, node]
@@ -199,3 +199,4 @@ def grow(beam: BeamState, children: Array, first: int, last: int) -> None:
         for word in range(beam.words):
             beam.open[new, node, word] = beam.open[old, parent, word]
         beam.open[new, node, job // beam.lanes] &= ~(1 << job % beam.lanes)
+    return True

@@ -246,17 +246,9 @@ def cost_of(state: ByPosition, at: int, completion: Any) -> Any:
 
 
 @routine
-def sum_of_costs(state: ByPosition, first: int, last: int) -> float:
-    sums = like(0, state.doubles[0])
-    for begin in range(first, last, LANES):
-        sums += select(counting(sums) < last - begin, like(load(state.costs, begin, sums), sums), 0)
-    return total(sums)
-
-
-@routine
 def whole_score(state: ByPosition) -> float:
-    tables = state.tables
+    tables, sums = state.tables, like(0, state.doubles[0])
+    for begin in range(0, tables.jobs, LANES):
+        sums += select(counting(sums) < tables.jobs - begin, like(load(state.costs, begin, sums), sums), 0)
     makespan = tables.coefficients[MAKESPAN] * state.fronts[tables.machines - 1, tables.jobs]
-    return (
-        sum_of_costs(state, 0, tables.jobs) + makespan + tables.coefficients[MAX_TARDINESS] * state.latest[tables.jobs]
-    )
+    return total(sums) + makespan + tables.coefficients[MAX_TARDINESS] * state.latest[tables.jobs]

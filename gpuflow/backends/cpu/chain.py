@@ -36,6 +36,11 @@ class Chain(Bundle, Generic[S]):
     partial_search: int
 
 
+def cells_of(steps: int, machines: int) -> int:
+    """A step is counted as 32 lanes, and its overhead as 8 machines."""
+    return steps * (machines + 8) * 32
+
+
 @inline
 def draw(searcher: Searcher, count: int) -> int:
     """A random number below `count`, from the top bits of Knuth's 64-bit congruential generator."""
@@ -89,7 +94,7 @@ class ThreadChains(Chains):
         drawn = allowances(temperature, random, (self.count, iterations))
         together([partial(self._iterate, *pair) for pair in zip(self._chains, drawn)])
         self.evaluations = sum(chain.searcher.evaluations for chain in self._chains)
-        self.cells = max(chain.searcher.steps for chain in self._chains) * (self._machines + 8) * 32
+        self.cells = cells_of(max(chain.searcher.steps for chain in self._chains), self._machines)
 
     def best(self) -> tuple[Array, Array]:
         return self._orders[:, BEST].copy(), self._scores[:, BEST].copy()

@@ -67,4 +67,3 @@ def dispatch(state: ByPosition, k: float, work_share: float, breadth: int) -> No
         lay_out(state, placed, placed + 1)
         lay_out(state, chosen, chosen + 1)
         run_order(state, placed, placed + 1, placed + 1)
-        state.evaluations += end - placed

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from gpuflow.backends.beam import Beam
 from gpuflow.backends.borrowing import BorrowsCpu
 from gpuflow.backends.chains import Chains, Greedy
-from gpuflow.backends.cuda import descend, evaluate, insert
+from gpuflow.backends.cuda import beam, descend, evaluate, insert
 from gpuflow.backends.cuda.anneal import DeviceAnnealers
 from gpuflow.backends.cuda.device import open_device
 from gpuflow.backends.cuda.greedy import GreedyChains
@@ -81,6 +82,15 @@ class CudaBackend(BorrowsCpu):
 
     def annealers(self, seed: int, population: int = 1) -> Chains:
         return DeviceAnnealers(self._launcher, seed)
+
+    def beam(self, width: int, mirrored: bool) -> Beam:
+        if width < beam.NARROWEST:
+            return self._cpu.beam(width, mirrored)
+        return beam.DeviceBeam(self._launcher, width, mirrored, self._cpu.beam(1, mirrored).waste)
+
+    def widest_beam(self, memory: int) -> int:
+        with self.gpu.active():
+            return beam.max_width(self._launcher)
 
     def device_values(self, orders: Any, several: bool) -> Any:
         problem = self.problem

@@ -48,6 +48,7 @@ class PlainBackend(BorrowsCpu):
 
 class NumpyBackend(PlainBackend):
     name = "numpy"
+    has_kernels = False
     quick_cells = 2e3
     chunk_entries = 1 << 19
 

@@ -1,0 +1,36 @@
+"""When `auto` turns to branch and bound. It has a short trial, and goes on only while a proof looks within reach."""
+
+from gpuflow.runs.requests import Search
+from gpuflow.runs.state import RunState
+from gpuflow.solver import exact
+
+TRIAL = 0.03  # of the run
+LATEST = 0.9  # the fraction of the run by which a proof must be expected
+HIGH_GUESS = 2.0  # the time that a proof is expected to need, over what it does need
+# A trial is made for so few jobs, or for a best makespan so close to the lower bound.
+FEW_JOBS, NEAR_BOUND = {"permutation": 30, "blocking": 20}, 1.04
+
+
+class ProofAttempts:
+    """They go by the clock, so a run with an iteration limit makes none."""
+
+    def __init__(self, run: RunState) -> None:
+        self._run = run
+        self._is_possible = (
+            run.is_timed and run.backend.has_kernels and run.problem.shop.exact and exact.fits(run.problem)
+        )
+        self._search: exact.ProofSearch | None = None
+
+    def go_on(self) -> Search[None]:
+        run, trial_end = self._run, 0.0
+        if not self._is_possible:
+            return
+        if self._search is None:
+            if run.n_jobs > FEW_JOBS[run.problem.shop.kind] and run.best[1] > NEAR_BOUND * run.bound:
+                return
+            self._search, trial_end = exact.ProofSearch(run), run.fraction + TRIAL
+        while not run.optimal and (run.fraction < trial_end or self._is_within_reach(self._search)):
+            yield from self._search.next_round()
+
+    def _is_within_reach(self, search: exact.ProofSearch) -> bool:
+        return search.seconds_needed() / HIGH_GUESS < (LATEST - self._run.fraction) * self._run.seconds

@@ -1,0 +1,68 @@
+"""Beam search written out from the formulas of `Ranking`, a node at a time, with no regard for speed."""
+
+import numpy as np
+
+from gpuflow.model.objectives import FLOW
+
+
+class Shop:
+    def __init__(self, problem, mirrored):
+        times = problem.shop.times[:, ::-1] if mirrored else problem.shop.times
+        self.times, self.blocking, self.rates = (times, times[:, ::-1]), problem.shop.kind == "blocking", problem.rates
+
+    def run(self, side, jobs):
+        """The front, the work done, and the weighted flow time."""
+        front, cost = [0] * (self.times[0].shape[1] + 1), 0
+        for job in jobs:
+            ready = front[0]
+            for k, time in enumerate(self.times[side][job]):
+                front[k] = ready = max(ready + time, front[k + 1]) if self.blocking else max(ready, front[k]) + time
+            cost += self.rates[0, FLOW, job] * ready
+        return np.array(front[:-1]), self.times[side][list(jobs)].sum(axis=0), cost
+
+    def bound(self, node):
+        (head, done, _), (tail, done_at_end, _) = self.run(0, node[0]), self.run(1, node[1])
+        return (head + self.times[0].sum(axis=0) - done + (tail - done_at_end)[::-1]).max()
+
+    def idle_share(self, node):
+        ends = [self.run(side, node[side]) for side in (0, 1)]
+        return sum(((front - work) / np.maximum(front, 1)).sum() for front, work, _ in ends)
+
+
+def children(shop, node, side):
+    jobs = sorted(set(range(len(shop.times[0]))) - {*node[0], *node[1]})
+    return [(node[0], (*node[1], job)) if side else ((*node[0], job), node[1]) for job in jobs]
+
+
+def ranked_both_ways(shop, node, level, upper, ranking):
+    sides = [[(shop.bound(child), child) for child in children(shop, node, side)] for side in (0, 1)]
+    sides = [[(bound, child) for bound, child in side if bound < upper] for side in sides]
+    branch = sides[level] if level < 2 else min(sides, key=lambda side: (len(side), -sum(bound for bound, _ in side)))
+    for bound, child in branch:
+        gap, idle = (upper - bound) / upper, shop.idle_share(child)
+        by_gap = bound / gap + ranking.idle_weight * gap * idle
+        yield by_gap if ranking.by_gap else bound * (ranking.bound_weight + ranking.idle_weight * idle), child
+
+
+def ranked_forward(shop, node, weights, ranking):
+    for child in children(shop, node, 0):
+        front, work, cost = shop.run(0, child[0])
+        inherited = ranking.front_weight * weights.shares @ (front - ranking.work_share * work)
+        yield ranking.cost_weight * cost - weights.prices[list(child[0])].sum() + inherited, child
+
+
+def search(problem, mirrored, upper, weights, plans):
+    """The order, whether no child was dropped, and the count of nodes expanded."""
+    shop, has_flow = Shop(problem, mirrored), problem.rates.any()
+    level, exhaustive, nodes = [((), ())], True, 0
+    for depth, (ranking, width) in enumerate(plans):
+        nodes += len(level)
+        if has_flow or shop.blocking:
+            ranked = [each for node in level for each in ranked_forward(shop, node, weights, ranking)]
+        else:
+            ranked = [each for node in level for each in ranked_both_ways(shop, node, depth, upper, ranking)]
+        exhaustive &= len(ranked) <= width
+        level = [child for _, child in sorted(ranked, key=lambda each: each[0])[:width]]
+    orders = [[*start, *end[::-1]] for start, end in level]
+    best = min(orders, key=lambda order: shop.run(0, order)[2] if has_flow else shop.run(0, order)[0][-1], default=None)
+    return best[::-1] if best and mirrored else best, exhaustive, nodes
