@@ -13,6 +13,7 @@ import gpuflow as gf
 from bench.common import finish, table, verdict
 from bench.nvrtc import ARCHITECTURES, compile_variant, loops, resident_blocks
 from gpuflow.backends.cuda.anneal import anneal_variant
+from gpuflow.backends.cuda.beam import LISTED, beam_variant, node_bytes
 from gpuflow.backends.cuda.card import Card
 from gpuflow.backends.cuda.evaluate import threads_variant
 from gpuflow.backends.cuda.greedy import Spread
@@ -130,6 +131,30 @@ def annealing() -> None:
     table(title, ["shop", "most common", "per cell", "loads a cell", "registers", "bytes spilled"], rows)
 
 
+def beam() -> None:
+    """Growing both ways, a child is bounded once for each side, and once more as it is ranked.
+
+    Its key is written and read. Its share of its node, at mid-depth, is: the parent read, the node written and read
+    for each side and for ranking, the listed keys written and sorted, and a few words.
+    """
+    rows = []
+    for shop, objective in (("permutation", "makespan"), ("blocking", "makespan"), ("permutation", "flow-time")):
+        layout = layout_of(100, 20, shop, objective)
+        variant = beam_variant(layout)
+        compiled = compile_variant(variant, 86)
+        over_children = [loop for loop in loops(compiled) if any(opcode.startswith("FLO") for opcode in loop)]
+        ranking = min((loop for loop in over_children if any(opcode.startswith("STG") for opcode in loop)), key=len)
+        bounding = min(over_children, key=len) if dict(variant.defines)["BOTH_WAYS"] else []
+        of_node = (5 if bounding else 3) * node_bytes(layout) + 3 * 8 * LISTED + 28
+        warps = [
+            resident_blocks(compile_variant(variant, sm), sm, variant.block) * variant.block // 32 for sm in (86, 90)
+        ]
+        figures = [2 * len(bounding) + len(ranking), round(16 + of_node / 50), compiled.registers, *warps]
+        rows.append([f"{objective}, {shop}", *figures, verdict(compiled.spilled, at_most=0)])
+    columns = ["", "instructions a child", "bytes a child", "registers", "warps on sm_86", "on sm_90", "bytes spilled"]
+    table("SASS of beam at 100x20, on sm_86; the times, which stay in the cache, are not counted", columns, rows)
+
+
 def spills() -> None:
     rows = []
     for machines in (5, 20, 40, 64):
@@ -160,6 +185,6 @@ def bank_conflicts() -> None:
 
 
 if __name__ == "__main__":
-    for measure in (scans, chains, evaluation, annealing, resources, bank_conflicts, spills):
+    for measure in (scans, chains, evaluation, annealing, beam, resources, bank_conflicts, spills):
         measure()
     finish()

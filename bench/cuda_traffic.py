@@ -13,6 +13,7 @@ from gpuflow.runs.catalogue import ALGORITHMS
 
 INSTANCE = gf.generate(20, 5, seed=3)
 ITERATIONS = 4
+BRIEF = {"dabc": {"trials": 1}}  # each trial of its local searches is a launch
 
 
 class Traffic(NamedTuple):
@@ -25,7 +26,8 @@ class Traffic(NamedTuple):
 def traffic(gpu: Any, algorithm: str) -> Traffic:
     """Of a whole run, with its set-up."""
     gpu.launches.clear(), gpu.counts.clear()
-    gf.solve(INSTANCE, algorithm=algorithm, backend="cuda", iterations=ITERATIONS, seed=1, threads=1)
+    params = BRIEF.get(algorithm)
+    gf.solve(INSTANCE, algorithm=algorithm, backend="cuda", iterations=ITERATIONS, seed=1, threads=1, params=params)
     return Traffic(len(gpu.launches), *(gpu.counts[name] for name in Traffic._fields[1:]))
 
 

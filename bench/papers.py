@@ -16,11 +16,9 @@ from bench.campaigns import arguments, by, run
 from bench.common import finish, need_data, table, verdict
 from gpuflow.chaos.maps import SOURCES
 from gpuflow.experiments.config import shipped_configs
+from gpuflow.experiments.papers.figures import printed
 from gpuflow.runs.catalogue import ALGORITHMS
 
-SIZES = ["20x5", "20x10", "20x20", "50x5", "50x10", "50x20", "100x5", "100x10", "100x20", "200x10", "200x20", "500x20"]
-DSOMA_APRD = dict(zip(SIZES, [0.46, 2.40, 3.30, 4.81, 6.23, 6.62, 2.24, 5.90, 5.14, 4.03, 3.99, 3.23]))
-DSOMA_SECONDS = dict(zip(SIZES, [0.25, 0.6, 1.08, 2.31, 3.54, 4.63, 8.31, 17.08, 28.42, 195.33, 243.33, 435.34]))
 SUM = {"makespan": 0.5, "weighted-tardiness": 0.5}
 
 
@@ -36,25 +34,17 @@ def li(options: argparse.Namespace) -> None:
 
 
 def davendra(options: argparse.Namespace) -> None:
-    columns = {}
-    for search, instances in {
-        "exchange": ["ta001-ta040/10"],
-        "reversal": ["ta001-ta040/10"],
-        "insertion": ["ta001-ta120/10"],
-        "iterated": ["ta001-ta090/10", "ta101"],
-    }.items():
-        variant = {"name": "dsoma", "params": {"local_search": search}}
-        config = {"instances": instances, "shop": "blocking", "algorithms": [variant]}
-        columns[search] = by(run(f"davendra-{search}", config, options)["by_instance"], "size")
-    rows = []
-    for size, printed in DSOMA_APRD.items():
-        cells = [found.get(size) for found in columns.values()]
-        rows.append([size, printed, *(f"{cell['PRD']:.2f} ({cell['ARE']:.1f})" if cell else "" for cell in cells)])
-    means = [np.mean([row["PRD"] for row in found.values()]) for found in columns.values()]
-    targets = [np.mean([DSOMA_APRD[size] for size in found]) for found in columns.values()]
-    rows.append(["mean", 4.03, *(f"{mean:.2f} against {target:.2f}" for mean, target in zip(means, targets))])
-    table("dsoma's PRD (and % above best known), first instance of each class", ["class", "paper", *columns], rows)
-    print("\nThe best margin over the paper:", verdict(max(np.subtract(means, targets)), at_least=0))
+    for name, title, sample in (
+        ("davendra", "Ten instances and ten runs a class", {"instances": ["ta001-ta090"], "seeds": 10}),
+        ("davendra-large", "Each class's first instance, two runs", {"instances": ["ta091-ta120/10"], "seeds": 2}),
+    ):
+        config = {"paper": "davendra", "shop": "blocking", "algorithms": ["dsoma"]} | sample
+        found = run(name, config, options)["davendra_prd"]
+        columns = ["mean-run PRD", "best-run PRD", "printed PRD"]
+        table(title, ["class", *columns], [[row["size"], *(f"{row[key]:.2f}" for key in columns)] for row in found])
+        if name == "davendra":
+            margin = found[-1]["best-run PRD"] - found[-1]["printed PRD"]
+            print("\nBest runs over the paper's mean:", verdict(margin, at_least=0))
 
 
 def sasmito(options: argparse.Namespace) -> None:
@@ -68,48 +58,56 @@ def sasmito(options: argparse.Namespace) -> None:
 
 
 def amallynda(options: argparse.Namespace) -> None:
-    found = run("amallynda", shipped("amallynda"), options)["by_instance"]
-    table(
-        "Ten runs",
-        ["setting", "mean", "best"],
-        [[row["algorithm"], f"{row['mean']:.2f}", row["best"]] for row in found],
-    )
+    tables = run("amallynda", shipped("amallynda"), options)
+    *others, last = tables["amallynda_settings"]
+    rows = [[row["algorithm"], f"{row['mean']:.2f}", row["printed mean"]] for row in others]
+    rows.append([last["algorithm"], verdict(last["mean"], at_most=292), last["printed mean"]])
+    table("Ten runs", ["setting", "mean", "printed"], rows)
+    rows = [[row["of"], _interval(row), f"{row['p']:.3f}"] for row in tables["amallynda_tests"]]
+    table("hdpso less mpso, over the settings", ["", "difference (95 %)", "p"], rows)
+
+
+def _interval(test: dict) -> str:
+    return f"{test['difference']:+z.2f} ({test['95 % from']:+z.2f}, {test['95 % to']:+z.2f})"
 
 
 def panda(options: argparse.Namespace) -> None:
-    found = run("panda", shipped("panda") | {"seeds": 10}, options)["by_instance"]
+    found = run("panda", shipped("panda") | {"seeds": 5}, options)["by_instance"]
     rows = [[row["instance"], row["algorithm"], f"{row['ARE']:z.1f}"] for row in found]
-    table("Ten runs", ["instance", "algorithm", "% below the true front's hypervolume"], rows)
+    table("Five runs", ["instance", "algorithm", "% below the true front's hypervolume"], rows)
 
 
 def chaos(options: argparse.Namespace) -> None:
     """Every map against the ordinary generator, at equal iterations and with the same seeds."""
-    files = [str(need_data() / "sdst/due_dates/DD_Ta011.txt")]
+    files, tests = [str(need_data() / "sdst/due_dates/DD_Ta031.txt")], {}
     for name, config in {
-        "cwa": {"instances": ["ta021", "ta041"], "iterations": 500, "seeds": 10},
-        "cspbo": {"instances": files, "objective": SUM, "iterations": 100, "seeds": 20},
-        "dsoma": {"instances": ["ta031", "ta041"], "shop": "blocking", "iterations": 5, "seeds": 10},
+        "cwa": {"instances": ["ta021", "ta041"], "iterations": 300, "seeds": 48},
+        "cspbo": {"instances": files, "objective": SUM, "iterations": 20, "seeds": 96},
+        "dsoma": {"instances": ["ta031", "ta041"], "shop": "blocking", "iterations": 3, "seeds": 32},
     }.items():
-        grid = {"algorithms": [{"name": name, "grid": {"map": list(SOURCES)}}]}
-        tests = run(f"chaos-{name}", config | grid, options)["paired_tests"]
-        rows = [
-            [row["against"].split("=")[1], f"{-row['difference']:+.2f}", f"{row['Holm Wilcoxon p']:.3f}", row["better"]]
-            for row in tests
+        config |= {"algorithms": [{"name": name, "grid": {"map": list(SOURCES)}}]}
+        tests[name] = run(f"chaos-{name}", config | {"compare": [[name, f"{name} map=uniform"]]}, options)[
+            "paired_tests"
         ]
-        table(f"{name}: 20 paired runs", ["map", "points worse than uniform", "Holm Wilcoxon p", "better"], rows)
+
+    def cell(test: dict) -> str:
+        return _interval(test) + ("" if test["better"] == "neither" else " *")
+
+    rows = [[across[0]["algorithm"].split("=")[1], *map(cell, across)] for across in zip(*tests.values())]
+    widest = [max(test["95 % to"] - test["difference"] for test in own) for own in tests.values()]
+    rows.append(["widest half-interval", *(verdict(half, at_most=0.25) for half in widest)])
+    table("Points worse than uniform (95 % interval); * is significant after Holm's correction", ["map", *tests], rows)
 
 
 def speed(options: argparse.Namespace) -> None:
     """Single runs on all cores, timed by themselves."""
     solve = partial(gf.solve, seed=1, backend="cpu")
     rows = []
-    for at, (size, printed) in list(enumerate(DSOMA_SECONDS.items()))[3:]:
-        instance = gf.load(f"ta{10 * at + 1}")
-        taken = np.median(
-            [solve(instance, algorithm="dsoma", shop="blocking").seconds for _ in range(3 if at < 9 else 1)]
-        )
-        rows.append([size, printed, f"{taken:.2f}", verdict(printed / taken, at_least=10)])
-    table("One dsoma run, with insertion search", ["class", "paper's seconds", "seconds", "times faster"], rows)
+    for at, (size, paper) in list(enumerate(printed("davendra", "size").items()))[3:12]:
+        instance, runs = gf.load(f"ta{10 * at + 1}"), range(3 if at < 9 else 1)
+        taken = np.median([solve(instance, algorithm="dsoma", shop="blocking").seconds for _ in runs])
+        rows.append([size, paper["seconds"], f"{taken:.2f}", verdict(paper["seconds"] / taken, at_least=10)])
+    table("One dsoma run", ["class", "paper's seconds", "seconds", "times faster"], rows)
     dated, rows = gf.generate(100, 10, tardiness_factor=0.6, due_date_range=0.6, max_weight=9), []
     for name in (name for name, algorithm in ALGORITHMS.items() if algorithm.iterations):
         plain = name in ("cwa", "woa", "dsoma")

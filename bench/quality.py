@@ -90,9 +90,26 @@ def mixed(options: argparse.Namespace) -> None:
     rows = []
     for objective, shop in (("makespan", "permutation"), ("makespan", "blocking"), ("flow-time", "permutation")):
         config = {"instances": f"{folder.resolve()}/*.json", "algorithms": ["auto", "ig"], "ms_per_operation": 2.5}
-        summary = run(f"mixed-{objective}-{shop}", config | {"objective": objective, "shop": shop}, options)["summary"]
-        rows.append([f"{objective}, {shop}", *(f"{row['ARPD']:.2f}" for row in summary)])
-    table("Long and short jobs, 100x10: % above the better of the two", ["", "auto", "ig"], rows)
+        config |= {"objective": objective, "shop": shop, "seeds": 5 if shop == "blocking" else 1}
+        auto, ig = (row["ARPD"] for row in run(f"mixed-{objective}-{shop}", config, options)["summary"])
+        rows.append([f"{objective}, {shop}", f"{auto:.2f}", f"{ig:.2f}", verdict(auto - ig, at_most=0.05)])
+    table("Long and short jobs, 100x10: % above the best run", ["", "auto", "ig", "auto behind ig"], rows)
+
+
+def blocking_classes(options: argparse.Namespace) -> None:
+    """Three seeds, since one leaves a class's mean uncertain by more than its target."""
+    config = {"instances": ["ta031-ta090"], "shop": "blocking", "algorithms": ["auto", "ig"], "seeds": 3}
+    tables = run("blocking-classes", TAILLARD | config, options)
+    gaps = {key: row["ARE"] for key, row in by(tables["by_size"], "size", "algorithm").items()}
+    rows = [
+        [size, f"{gaps[size, 'auto']:.2f}", f"{gap:.2f}", verdict(gaps[size, "auto"] - gap, at_most=0.05)]
+        for (size, name), gap in gaps.items()
+        if name == "ig"
+    ]
+    mean = {row["algorithm"]: row["ARE"] for row in tables["summary"]}
+    rows.append(["all", verdict(mean["auto"], at_most=0.4), f"{mean['ig']:.2f}", ""])
+    table("Blocking makespan at 50 and 100 jobs", ["class", "auto", "ig", "auto behind ig"], rows)
+    _records(tables["runs"])
 
 
 def _records(runs: Rows) -> None:
@@ -116,7 +133,7 @@ SUITES: dict[str, Callable[[argparse.Namespace], None]] = {
         "vrf": (files, "vrf/VFR[1-8]00_*", "vrf_large_makespan.csv", {"ms_per_operation": 2.5}, 1.0),
         "setups": (files, "sdst/setups/*", "sdst_makespan.csv", {"ms_per_operation": 10}, 1.0),
     }.items()
-} | {"threads": threads, "mixed": mixed}
+} | {"threads": threads, "mixed": mixed, "blocking-classes": blocking_classes}
 
 if __name__ == "__main__":
     options = arguments(__doc__, list(SUITES))

@@ -1,4 +1,5 @@
 version: 1
+paper: amallynda
 description: "Amallynda, in brief: both swarms at four settings, five runs."
 instances: [amallynda13x7]
 objective: earliness-tardiness
@@ -10,3 +11,5 @@ algorithms:
   - name: mpso
     grid: *settings
 seeds: 5
+compare: [[hdpso, mpso]]
+batching: false  # so that each run has a time of its own

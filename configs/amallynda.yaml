@@ -1,4 +1,5 @@
 version: 1
+paper: amallynda
 description: "Amallynda, Table 2: both swarms at nine settings, 10 runs."
 instances: [amallynda13x7]
 objective: earliness-tardiness
@@ -10,3 +11,5 @@ algorithms:
   - name: mpso
     grid: *settings
 seeds: 10
+compare: [[hdpso, mpso]]
+batching: false  # so that each run has a time of its own

@@ -1,10 +1,9 @@
 version: 1
-description: "Davendra et al., in brief: four instances, each local search."
-instances: [ta001-ta040/10]
+paper: davendra
+description: "Davendra et al., in brief: eight instances, with our reading of the jumps and with the printed equation."
+instances: [ta001-ta040/5]
 shop: blocking
 algorithms:
   - name: dsoma
-    grid:
-      local_search: [exchange, reversal, insertion]
-      map: [lozi, uniform]
+    grid: {overshoot: [stop, drop]}
 seeds: 2

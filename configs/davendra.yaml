@@ -1,10 +1,10 @@
 version: 1
+paper: davendra
 description: "Davendra et al.: DSOMA on blocking Taillard, 10 runs, Lozi map and ordinary generator."
 instances: [ta001-ta120]
 shop: blocking
 algorithms:
-  # Of the two readings of "2-opt", exchange comes closer to the paper's Table 3.
   - name: dsoma
-    params: {local_search: exchange}
+    label: dsoma-2opt
     grid: {map: [lozi, uniform]}
 seeds: 10

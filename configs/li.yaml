@@ -1,5 +1,7 @@
 version: 1
-description: "Li et al.: CWA against WOA on Taillard, 20 runs of 3000 iterations."
+paper: li
+description: "Li et al.: CWA against WOA and NEH, 20 runs of 3000 iterations."
+# For the Carlier, Reeves and Heller tables, add OR-Library's file: --instances flowshop1.txt
 instances: [ta001-ta120]
-algorithms: [cwa, woa]
+algorithms: [cwa, woa, neh]
 seeds: 20

@@ -1,4 +1,5 @@
 version: 1
+paper: panda
 description: "Panda et al., in brief: five runs."
 instances: [panda4x3, panda10x9]
 objective: [makespan, mean-weighted-tardiness, mean-weighted-earliness]
@@ -7,3 +8,4 @@ algorithms:
     grid: {case: [I, II, III]}
   - moabc
 seeds: 5
+weights: [0.5, 0.3, 0.2]  # the paper's, for TOPSIS

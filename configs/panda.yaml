@@ -1,4 +1,5 @@
 version: 1
+paper: panda
 description: "Panda et al.: three bee colonies and MOABC on three objectives, 30 runs."
 instances: [panda4x3, panda10x9]
 objective: [makespan, mean-weighted-tardiness, mean-weighted-earliness]
@@ -8,3 +9,4 @@ algorithms:
     grid: {case: [I, II, III]}
   - moabc
 seeds: 30
+weights: [0.5, 0.3, 0.2]  # the paper's, for TOPSIS

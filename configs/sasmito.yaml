@@ -1,4 +1,5 @@
 version: 1
+paper: sasmito
 description: "Sasmito and Pratiwi: five maps by five strategies, and five rivals, 30 runs."
 # The paper's files are not public. These have its sizes and Taillard's times (ta011, ta031, ta071), with
 # generated due dates. To use the DD_Ta files of Minella et al., add: --instances 'DD_Ta0[137]1.txt'
@@ -18,3 +19,4 @@ algorithms:
   - squirrel
   - pareto-spbo
 seeds: 30
+compare: [[cspbo, spbo]]

@@ -2,9 +2,11 @@
 // With GF_BOTH_WAYS a node has jobs at both ends of the order, and children that cannot beat `upper` are dropped.
 // Side 1 is the mirrored shop. `Ranking` in gpuflow/backends/beam.py has the formulas.
 //   times     [side][jobs]
+//   loads     [side][M]       the work of all jobs
 //   rates     [jobs]          of flow time
 //   prices    [jobs]
 //   shares    [M]
+//   efforts   [jobs]          shares . each job's times
 //   chosen    [count]         the keys of the children that become this level's nodes; not read at depth 0
 //   parents, nodes            each node is followed by a bit for each job: whether it is open
 //   path      [count]         receives the child that each node was; not at depth 0
@@ -15,7 +17,7 @@
 #include "shop.cuh"
 #include "beam.cuh"
 
-constexpr int BLOCK = 128;
+constexpr int BLOCK = 64;
 constexpr int SIDES = GF_BOTH_WAYS ? 2 : 1;
 
 struct alignas(16) Node {
@@ -100,8 +102,9 @@ struct End {
         EACH_MACHINE
         for (int k = 0; k < M; k++) {
             const int other = SIDES - 1 - side, mirrored = M - 1 - k;
+            const Time open_work = loads[side * M + k] - node.work[side][k] - node.work[other][mirrored];
             front[k] = node.front[side][k];
-            rest[k] = loads[side * M + k] - node.work[side][k] - node.work[other][mirrored] + node.front[other][mirrored];
+            rest[k] = open_work + node.front[other][mirrored];
         }
         front[M] = 0;
     }
@@ -138,10 +141,10 @@ __device__ __forceinline__ int side_to_branch(Node& node, const Row* times, cons
 
 KERNEL(BLOCK, 1)
 beam(const Row* __restrict__ times, const Time* __restrict__ loads, const Score* __restrict__ rates,
-     const float* __restrict__ prices, const float* __restrict__ shares, int jobs, Time upper, int by_gap,
-     float bound_weight, float idle_weight, float cost_weight, float front_weight, float work_share, int depth,
-     int count, const Key* chosen, char* parents, char* nodes, unsigned* path, Score* values, Key* keys,
-     int* survivors, Key* listed, int first) {
+     const float* __restrict__ prices, const float* __restrict__ shares, const float* __restrict__ efforts, int jobs,
+     Time upper, int by_gap, float bound_weight, float idle_weight, float cost_weight, float front_weight,
+     float work_share, int depth, int count, const Key* chosen, char* parents, char* nodes, unsigned* path,
+     Score* values, Key* keys, int* survivors, Key* listed, int first) {
     const int own = first + blockIdx.x * BLOCK + threadIdx.x, words = (jobs + 31) / 32, open = jobs - depth;
     if (own >= count) return;
     Node& node = node_at(nodes, own, words);
@@ -191,9 +194,9 @@ beam(const Row* __restrict__ times, const Time* __restrict__ loads, const Score*
         }
         front[M] = 0;
         each_open_job(node, open, [&](int job) {
-            float added = 0;  // to the fronts, less the share of the work
-            const Time completion = run_after(front, times[job], [&](int k, Time departure, Time time) {
-                added = __fmaf_rn(__fmaf_rn(-work_share, float(time), float(departure - front[k])), shares[k], added);
+            float added = -work_share * efforts[job];  // to the fronts, less the share of the work
+            const Time completion = run_after(front, times[job], [&](int k, Time departure, Time) {
+                added = __fmaf_rn(float(departure - front[k]), shares[k], added);
             });
             const float own_cost = uses(FLOW) ? cost_weight * float(rates[job]) * float(completion) : 0;
             offers.add(float(base) + (front_weight * added + own_cost - prices[job]), unsigned(own * 2) * jobs + job);

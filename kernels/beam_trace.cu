@@ -5,7 +5,7 @@
 // Requires a single block of BLOCK threads.
 #include "beam.cuh"
 
-constexpr int BLOCK = 256;
+constexpr int BLOCK = 64;
 
 __shared__ int leaders[BLOCK];
 
@@ -16,7 +16,8 @@ extern "C" __global__ void beam_trace(const GF_SCORE* values, int count, const u
     leaders[threadIdx.x] = best;
     __syncthreads();
     if (threadIdx.x) return;
-    for (int thread = 1; thread < BLOCK; thread++) best = values[leaders[thread]] < values[best] ? leaders[thread] : best;
+    for (int thread = 1; thread < BLOCK; thread++)
+        best = values[leaders[thread]] < values[best] ? leaders[thread] : best;
 
     const auto each_step_back = [&](auto visit) {
         for (int level = jobs - 1, node = best; level >= 0; level--) {

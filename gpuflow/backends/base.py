@@ -1,8 +1,9 @@
 """The backend protocol.
 
 Its operations are evaluate (`scores`), moves (`best_moves`), descend, insert (`insert_rest`), greedy (`chains`), anneal
-(`annealers`), beam, tree and dispatch. Each has a file of that name in reference/, cpu/, cuda/ and kernels/, except
-that reference/ has no beam, and only cpu/ has the last two. The first four give the very same answers everywhere.
+(`annealers`), beam, two_opt, tree and dispatch. Each of the first six has a file of that name in reference/, cpu/,
+cuda/ and kernels/. cpu/ has the others too, and a backend that lacks one borrows it. The first four, and two_opt, give
+the very same answers everywhere.
 """
 
 import math
@@ -104,6 +105,14 @@ class Backend(ABC):
         """Local optima of the orders, their scores, and how many neighbours each looked at.
 
         Blocks of source positions take turns, and each makes its best move if that improves the order.
+        """
+
+    @abstractmethod
+    def two_opt(self, orders: Array) -> tuple[Array, Array, Array]:
+        """As `descend`, by first improvement, for a makespan that has tails and no setups.
+
+        A sweep tries each position with each later one, and makes every exchange that is no worse as it comes to it.
+        Sweeps go on until one has gained nothing.
         """
 
     @abstractmethod

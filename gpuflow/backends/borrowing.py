@@ -17,6 +17,9 @@ class BorrowsCpu(Backend):
     def host_scores(self, orders: Array, check: bool = False) -> Array:
         return self._cpu.host_scores(orders, check)
 
+    def two_opt(self, orders: Array) -> tuple[Array, Array, Array]:
+        return self._cpu.two_opt(orders)
+
     def dispatch(self, order: Array, rule: Rule) -> Array:
         return self._cpu.dispatch(order, rule)
 

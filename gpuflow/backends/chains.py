@@ -11,10 +11,12 @@ from gpuflow.model.arrays import Array
 
 @dataclass(frozen=True)
 class Greedy:
-    """The shape of one iteration, the same on every backend."""
+    """The shape of one iteration."""
 
     removals: int  # jobs taken out and put back
     partial_search: bool  # whether to improve the order while they are out
+    # For blocking makespan, on the CPU alone: from so many cuts it then looks for an exchange of two segments.
+    segment_cuts: int = 0
 
 
 def allowances(temperature: float, random: np.random.Generator, shape: tuple[int, ...]) -> Array:

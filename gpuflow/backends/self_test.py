@@ -37,7 +37,7 @@ def checks(name: str, device: int | None = None) -> Iterator[tuple[str, Callable
 def _cases(name: str) -> Iterator[tuple[str, Problem, list[Check]]]:
     """On a GPU the sizes cross warps of jobs and of machines, tiles, and what registers and shared memory hold."""
     searches: list[Check] = [_batches, _moves, _descents, _insertions, _greedy]
-    beam = [_beam] if name != "numba-cuda" else []
+    beam: list[Check] = [_beam] if name != "numba-cuda" else []
     yield "makespan", _problem(70, 7), searches + beam
     yield "blocking, tails past shared memory", _problem(90, 34, shop="blocking", longest=9000), searches + beam
     yield "scans that end early", _problem(135, 3), [_greedy]

@@ -132,7 +132,8 @@ def report(folder: Path) -> None:
     from gpuflow.experiments.report import write_report
     from gpuflow.experiments.versions import doubtful_labels
 
-    tables = write_report(folder)
+    with plain_warnings():
+        tables = write_report(folder)
     print_table(tables[0].columns, tables[0].shown(), tables[0].textual)
     if mixed := [label for table in tables if table.name == "versions" for label in doubtful_labels(table)]:
         notice(f"Warning: some cells mix runs from versions in which the algorithm differs, or may: {', '.join(mixed)}")

@@ -12,11 +12,13 @@ from gpuflow._shipped import shipped
 from gpuflow.backends.break_even import suits_gpu
 from gpuflow.experiments.drivers import DriverCode
 from gpuflow.experiments.instances import check_keys, expand, read_best_known
+from gpuflow.experiments.report_options import KEYS as REPORT_KEYS
+from gpuflow.experiments.report_options import report_options
 from gpuflow.formats import builtin
 from gpuflow.formats.safe_data import parse_yaml
 from gpuflow.formats.source import decode, read_bytes
 from gpuflow.model import objectives
-from gpuflow.model.errors import InputError, real_number, unknown, whole_number
+from gpuflow.model.errors import InputError, real_number, true_or_false, unknown, whole_number
 from gpuflow.model.instance import Instance
 from gpuflow.model.problem import Problem
 from gpuflow.runs.plan import Plan
@@ -28,7 +30,7 @@ MAX_RUNS = 10_000_000
 _LIMITS = ("time_limit", "ms_per_operation", "iterations")
 _KEYS = (
     *("version", "name", "description", "instances", "algorithms", "seeds", "shop", "objective"),
-    *(*_LIMITS, "backend", "threads", "best_known"),
+    *(*_LIMITS, "backend", "threads", "batching", "best_known", *REPORT_KEYS),
 )
 _VARIANT_KEYS = ("name", "label", "params", "grid", *_LIMITS)
 
@@ -41,6 +43,8 @@ class Cell:
     label: str
     settings: dict[str, Any]
     defaults: dict[str, Any]  # of the algorithm's parameters
+    former_defaults: dict[str, Any]  # see `Algorithm`
+    given: frozenset[str]  # the parameters that the config names
     driver: DriverCode | None  # if it is a user's
     factors: dict[str, Any]  # its place in a parameter grid
     shares_batches: bool
@@ -59,6 +63,7 @@ class Campaign:
     cells: list[Cell]
     seeds: list[int]
     best_known: dict[str, float | None]  # by instance name
+    report: dict[str, Any]  # see `report_options`
 
     @property
     def gpu_can_join(self) -> bool:
@@ -122,7 +127,9 @@ def campaign_of(config: Any, path: Path, instances: Sequence[Instance] = ()) -> 
         for instance in instances
     }
     name, description = str(config.get("name", path.stem)), str(config.get("description", ""))
-    return Campaign(name, description, shop, objective, common["backend"], common["threads"], cells, seeds, best_known)
+    report = report_options(config, {variant["label"]: variant["factors"] for variant in variants}, objective)
+    backend, threads = common["backend"], common["threads"]
+    return Campaign(name, description, shop, objective, backend, threads, cells, seeds, best_known, report)
 
 
 def _listed(config: dict[str, Any], key: str) -> list[Any]:
@@ -215,9 +222,11 @@ def _cell(
         label=variant["label"],
         settings=settings,
         defaults=plan.algorithm.defaults(),
+        former_defaults=dict(plan.algorithm.former_defaults),
+        given=frozenset(variant["params"]),
         driver=variant["driver"],
         factors=variant["factors"],
-        shares_batches=shares,
+        shares_batches=shares and true_or_false("batching", config.get("batching", True)),
         gpu_can_join=joins,
         gpu_can_serve=serves,
     )

@@ -45,7 +45,7 @@ def _of_instance(outcomes: Outcomes, each: InstanceOutcomes, first_label: str) -
         records.append(
             {
                 "instance": each.instance.name,
-                "size": f"{each.instance.n_jobs}x{each.instance.n_machines}",
+                "size": each.size,
                 "algorithm": label,
                 "runs": len(runs),
                 "reference": each.reference,

@@ -3,20 +3,20 @@
 import json
 from collections import defaultdict
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpuflow.decision.front import hypervolume, reference_point
 from gpuflow.evaluator import Evaluator
 from gpuflow.experiments.store import Store
-from gpuflow.formats.builtin import published
+from gpuflow.formats.builtin import identify, published
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance
 from gpuflow.model.objectives import is_list
 
-FRACTIONS = np.geomspace(0.001, 1, 61)  # of a run's time, at which convergence is sampled
+FRACTIONS = np.geomspace(0.001, 1, 61)  # of a run's time or iterations, at which convergence is sampled
 MOST_FRONT_PLOTS = 6
 CHUNK = 2000  # runs re-evaluated at a time
 COPIED = (
@@ -46,6 +46,14 @@ class Outcome:
         return self.details[0]
 
 
+class JointFront(NamedTuple):
+    """The points that no run on an instance dominates."""
+
+    values: Array
+    orders: Array  # of one run that found each
+    finds: Array  # how many runs did
+
+
 @dataclass
 class InstanceOutcomes:
     instance: Instance
@@ -53,6 +61,14 @@ class InstanceOutcomes:
     best_found: float
     best_known: float | None
     ronconi: float | None
+    known_as: str  # the name of the published instance that it is, if any
+    progress: dict[str, Array] = field(default_factory=dict)  # by label: iterations, and the mean best value by then
+    front: JointFront | None = None
+    extents: dict[str, Array] = field(default_factory=dict)  # by label: a front's mean size, and mean least values
+
+    @property
+    def size(self) -> str:
+        return f"{self.instance.n_jobs}x{self.instance.n_machines}"
 
     @property
     def reference(self) -> float:
@@ -63,7 +79,7 @@ class InstanceOutcomes:
 class Outcomes:
     description: dict[str, Any]
     factors: dict[str, dict[str, Any]]  # by label, in the order of the config
-    algorithms: dict[tuple[str, str], str]  # by instance and label
+    settings: dict[tuple[str, str], dict[str, Any]]  # by instance and label
     instances: list[InstanceOutcomes] = field(default_factory=list)
     failures: list[tuple[str, str, int, str]] = field(default_factory=list)
     curves: dict[str, list[Array]] = field(default_factory=lambda: defaultdict(list))  # one for each instance
@@ -84,7 +100,7 @@ class Outcomes:
 
 
 def gather(store: Store) -> Outcomes:
-    outcomes = Outcomes(store.description(), store.factors(), store.algorithms())
+    outcomes = Outcomes(store.description(), store.factors(), store.settings())
     for instance, best_known in store.instances():
         _add_instance(outcomes, store, instance, best_known)
     return outcomes
@@ -93,8 +109,8 @@ def gather(store: Store) -> Outcomes:
 def _add_instance(outcomes: Outcomes, store: Store, instance: Instance, best_known: float | None) -> None:
     objective, shop = outcomes.description["objective"], outcomes.description["shop"]
     by_label: dict[str, list[Outcome]] = defaultdict(list)
-    curves: dict[str, Any] = defaultdict(float)
-    fronts: list[tuple[Outcome, Array]] = []
+    curves: dict[str, Any] = defaultdict(float)  # summed over the runs
+    fronts: list[tuple[Outcome, Array, bytes]] = []
     cursor, texts = store.runs(instance.name), dict[Any, Any]()
     while chunk := cursor.fetchmany(CHUNK):
         outcomes.failures += [(instance.name, row["label"], row["seed"], row["error"]) for row in chunk if row["error"]]
@@ -107,32 +123,56 @@ def _add_instance(outcomes: Outcomes, store: Store, instance: Instance, best_kno
             outcome = Outcome(row["label"], row["seed"], json.loads(row["value"]), details, row["job_order"])
             by_label[outcome.label].append(outcome)
             if outcomes.has_fronts:
-                fronts.append((outcome, np.array(json.loads(row["front_values"]))))
+                fronts.append((outcome, np.array(json.loads(row["front_values"])), row["front_orders"]))
             else:
-                history = np.array(json.loads(row["history"]))
-                reached = np.searchsorted(history[:, 0], FRACTIONS * row["seconds"] + 1e-6, side="right")
-                curves[outcome.label] += history[np.maximum(reached - 1, 0), 3]
+                curves[outcome.label] += _sampled_history(row)
     if not by_label:
         return
-    if fronts:
-        corner = reference_point(np.concatenate([values for _, values in fronts]))
-        for outcome, values in fronts:
-            outcome.value = hypervolume(values, corner)
-        if len(outcomes.fronts) < MOST_FRONT_PLOTS:
-            outcomes.fronts[instance.name] = {
-                each.label: points for each, points in sorted(fronts, key=lambda pair: pair[0].value)
-            }
-    best_found = (max if fronts else min)(outcome.value for runs in by_label.values() for outcome in runs)
-    ronconi = (
-        published(instance, "ronconi_blocking_makespan") if (objective, shop) == ("makespan", "blocking") else None
+    is_blocking = (objective, shop) == ("makespan", "blocking")
+    ronconi = published(instance, "ronconi_blocking_makespan") if is_blocking else None
+    found = InstanceOutcomes(
+        instance, dict(by_label), 0, None if fronts else best_known, ronconi, identify(instance) or ""
     )
-    found = InstanceOutcomes(instance, dict(by_label), best_found, None if fronts else best_known, ronconi)
+    if fronts:
+        _add_fronts(outcomes, found, fronts)
+    found.best_found = (max if fronts else min)(outcome.value for runs in by_label.values() for outcome in runs)
     for label, runs in by_label.items():
         for outcome in runs:
             outcome.deviation = float(outcomes.worse_by(outcome.value, found.reference))
-        if not fronts and found.reference:
-            outcomes.curves[label].append(outcomes.worse_by(curves[label] / len(runs), found.reference))
+        if not fronts:
+            means = curves[label] / len(runs)
+            found.progress[label] = means[1:]
+            if found.reference:
+                outcomes.curves[label].append(outcomes.worse_by(means[0], found.reference))
     outcomes.instances.append(found)
+
+
+def _sampled_history(row: Any) -> Array:
+    """The best value at each of the FRACTIONS of the run's time; those fractions of its iterations; the value then."""
+    seconds, iterations, _, values = np.array(json.loads(row["history"])).T
+    marks = np.ceil(FRACTIONS * row["iterations"])
+    by_time = np.searchsorted(seconds, FRACTIONS * row["seconds"] + 1e-6, side="right")
+    by_iteration = np.searchsorted(iterations, np.maximum(marks, 1))
+    return np.array([values[np.maximum(by_time - 1, 0)], marks, values[np.maximum(by_iteration - 1, 0)]])
+
+
+def _add_fronts(outcomes: Outcomes, found: InstanceOutcomes, fronts: list[tuple[Outcome, Array, bytes]]) -> None:
+    """Each run's value becomes its hypervolume."""
+    import moocore
+
+    everything = np.concatenate([values for _, values, _ in fronts])
+    corner, extents = reference_point(everything), defaultdict(list)
+    for outcome, values, _ in fronts:
+        outcome.value = hypervolume(values, corner)
+        extents[outcome.label].append([len(values), *values.min(axis=0)])
+    found.extents = {label: np.mean(rows, axis=0) for label, rows in extents.items()}
+    if len(outcomes.fronts) < MOST_FRONT_PLOTS:
+        rising = sorted(fronts, key=lambda front: front[0].value)
+        outcomes.fronts[found.instance.name] = {outcome.label: values for outcome, values, _ in rising}
+    points, firsts, finds = np.unique(everything, axis=0, return_index=True, return_counts=True)
+    kept = moocore.is_nondominated(points.astype(np.float64)) if points.shape[1] > 1 else np.arange(len(points)) == 0
+    orders = np.frombuffer(b"".join(orders for *_, orders in fronts), "<i4").reshape(len(everything), -1)
+    found.front = JointFront(points[kept], orders[firsts[kept]], finds[kept])
 
 
 def _verify(instance: Instance, objective: Any, shop: str, rows: list[Any]) -> None:

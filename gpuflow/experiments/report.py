@@ -1,15 +1,19 @@
 """A campaign's report: runs.csv, each table in three formats, and one self-contained page."""
 
 import base64
+import itertools
+import warnings
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from gpuflow.experiments.charts import Chart, charts
+from gpuflow.experiments.fronts import members_table
 from gpuflow.experiments.measures import measure_tables
-from gpuflow.experiments.outcomes import COPIED, FRACTIONS, Outcomes, gather
+from gpuflow.experiments.outcomes import COPIED, Outcomes, gather
+from gpuflow.experiments.papers import PAPERS, report_of
 from gpuflow.experiments.statistics import significance_tables
 from gpuflow.experiments.store import Store
 from gpuflow.experiments.tables import Table
@@ -18,13 +22,9 @@ from gpuflow.experiments.versions import doubtful_labels, mixed_versions
 from gpuflow.formats.output import csv_text, printable, write_file
 from gpuflow.model.errors import InputError
 from gpuflow.model.objectives import describe
-from gpuflow.model.schedule import schedule
-from gpuflow.plots.canvas import Drawing, render
-from gpuflow.plots.comparison import draw_boxes, draw_convergence
-from gpuflow.plots.front import draw_fronts
-from gpuflow.plots.gantt import draw_gantt
+from gpuflow.plots.canvas import render
 
-MOST_CURVES, MOST_BOXES, MOST_ROWS = 12, 60, 600  # on the page; the files hold everything
+MOST_ROWS = 600  # on the page; the files hold everything
 MOST_TRACEBACKS = 12  # the store holds them all
 
 
@@ -41,15 +41,15 @@ def write_report(folder: Path) -> list[Table]:
         {"instance": instance, "algorithm": label, "seed": seed, "error": cause_of(error)}
         for instance, label, seed, error in outcomes.failures
     ]
-    tables = [*measure_tables(outcomes), *significance_tables(outcomes)]
+    (summary, *measures), (paper_tables, paper_charts) = measure_tables(outcomes), _of_paper(outcomes)
+    members = [members_table(outcomes)] if outcomes.has_fronts else []
+    tables = [summary, *paper_tables, *members, *measures, *significance_tables(outcomes)]
     if (versions := mixed_versions(outcomes)).rows:
         tables.append(versions)
     if failures:
         tables.append(Table.of("failures", "Failed runs", "`gpuflow run` tries these again.", failures))
     write_file(folder / "runs.csv", csv_text(_runs(outcomes)))
-    for name in ("failures", "versions", "paired_tests", "friedman", "anova"):  # these may no longer apply
-        for suffix in ("csv", "md", "tex"):
-            (folder / f"{name}.{suffix}").unlink(missing_ok=True)
+    _remove_stale_tables(folder)
     for table in tables:
         for suffix, text in {"csv": table.csv(), "md": table.markdown(), "tex": table.latex()}.items():
             write_file(folder / f"{table.name}.{suffix}", text)
@@ -70,10 +70,11 @@ def write_report(folder: Path) -> list[Table]:
                 for key in ("version", "backend", "hardware")
             },
             tables=tables,
+            leading=1 + len(paper_tables),
             most_rows=MOST_ROWS,
             charts=[
                 (title, note, base64.b64encode(render(draw, ".svg")).decode())
-                for title, note, draw in _charts(outcomes)
+                for title, note, draw in (*paper_charts, *charts(outcomes))
             ],
         )
     )
@@ -112,35 +113,21 @@ def _runs(outcomes: Outcomes) -> Iterator[list[Any]]:
                 ]
 
 
-def _charts(outcomes: Outcomes) -> Iterator[tuple[str, str, Drawing]]:
-    samples = {}
-    for label in outcomes.labels:
-        deviations = np.array([run.deviation for each in outcomes.instances for run in each.by_label.get(label, [])])
-        if len(known := deviations[~np.isnan(deviations)]):
-            samples[label] = known
-    ranked = sorted(samples, key=lambda label: samples[label].mean())
-    measure = "% below the largest hypervolume" if outcomes.has_fronts else "% above the reference"
+def _of_paper(outcomes: Outcomes) -> tuple[list[Table], list[Chart]]:
+    if (name := outcomes.description.get("paper")) not in PAPERS:
+        return [], []
+    paper, (objective, shop) = report_of(name), map(outcomes.description.get, ("objective", "shop"))
+    if (objective, shop) != paper.PROBLEM:
+        problem = f"{describe(paper.PROBLEM[0])} in the {paper.PROBLEM[1]} shop"
+        warnings.warn(f"the figures of {name} are for {problem}, so they are left out", stacklevel=3)
+        return [], []
+    drawn = list(paper.charts(outcomes)) if hasattr(paper, "charts") else []
+    return [table for table in paper.tables(outcomes) if table.rows], drawn
 
-    def which(most: int) -> str:
-        return f" The best {most} of {len(ranked)} algorithms." if len(ranked) > most else ""
 
-    if ranked:
-        boxes = {label: samples[label] for label in ranked[:MOST_BOXES]}
-        yield "Spread", f"Every run, the best mean first.{which(MOST_BOXES)}", partial(draw_boxes, boxes, measure)
-    if curves := {
-        label: np.mean(outcomes.curves[label], axis=0) for label in ranked[:MOST_CURVES] if outcomes.curves[label]
-    }:
-        note = f"The best value so far, as a mean over the runs.{which(MOST_CURVES)}"
-        yield "Convergence", note, partial(draw_convergence, FRACTIONS, curves, measure)
-    if outcomes.has_fronts and len(names := [describe(column) for column in outcomes.description["objective"]]) in (
-        2,
-        3,
-    ):
-        for name, fronts in outcomes.fronts.items():
-            shown = {label: fronts[label] for label in ranked[:8] if label in fronts}
-            yield f"Fronts of {name}", "Each algorithm's best run.", partial(draw_fronts, shown, names, "", None)
-    candidates = ((each, run) for each in outcomes.instances for runs in each.by_label.values() for run in runs)
-    each, run = min(candidates, key=lambda pair: np.inf if np.isnan(pair[1].deviation) else pair[1].deviation)
-    plan = schedule(each.instance, np.frombuffer(run.order, "<i4"), outcomes.description["shop"])
-    note = f"The run that did best against its reference: {run.label} on {each.instance.name}, seed {run.seed}."
-    yield "Best schedule", note, partial(draw_gantt, plan)
+def _remove_stale_tables(folder: Path) -> None:
+    """Those that a report has only where they apply."""
+    names = ["failures", "versions", "paired_tests", "time_tests", "friedman", "anova", "front_members"]
+    names += [f"{paper}_{table}" for paper, tables in PAPERS.items() for table in tables]
+    for name, suffix in itertools.product(names, ("csv", "md", "tex")):
+        (folder / f"{name}.{suffix}").unlink(missing_ok=True)

@@ -68,7 +68,7 @@ def run_campaign(
         if campaign.threads is None:  # the count is stored, so that later runs must have as many
             campaign = campaign.with_threads(pool.workers.threads)
         with Store.open(folder, write=True) as store:
-            store.register(campaign)
+            store.register(campaign := store.with_former_defaults(campaign))
             missing, tally = _missing(campaign, store)
             watch(tally)
             cells = {each.number: each.cell for each in missing}
@@ -85,7 +85,7 @@ def forecast(campaign: Campaign, folder: Path | None, workers: Workers) -> Forec
     """What is left to do, where it would run, and for how long. Writes nothing."""
     if folder and (folder / FILE_NAME).exists():
         with Store.open(folder) as store:
-            store.check(campaign)
+            store.check(campaign := store.with_former_defaults(campaign))
             missing, tally = _missing(campaign, store)
     else:
         missing, tally = _missing(campaign, None)

@@ -3,7 +3,7 @@
 import warnings
 from collections import defaultdict
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,17 +15,44 @@ ENOUGH_INSTANCES = 10  # from here on, an instance's mean is one observation
 MOST_FOR_ALL_PAIRS = 8  # algorithms; more are each set against the first
 
 
+class MeanTest(NamedTuple):
+    """A two-sided t-test of a mean against 0, with its 95 % confidence interval."""
+
+    mean: float
+    low: float
+    high: float
+    t: float
+    p: float
+
+
 def significance_tables(outcomes: Outcomes) -> list[Table]:
     labels = outcomes.labels
-    cube = _balanced(outcomes, labels)
+    cube = _balanced(outcomes, labels, "deviation")
     if len(labels) < 2 or cube[0].size < 2:
         return []
-    by_instance = cube.shape[1] >= ENOUGH_INSTANCES
+    by_instance, pairs = cube.shape[1] >= ENOUGH_INSTANCES, _pairs(outcomes, labels)
     blocks = cube.mean(axis=2) if by_instance else cube.reshape(len(labels), -1)
     sample = f"{blocks.shape[1]} instance means" if by_instance else f"{blocks.shape[1]} pairs of instance and seed"
     with warnings.catch_warnings(action="ignore"):  # SciPy warns of ties and small samples; the notes give the size
-        tables = [_paired(labels, blocks, sample), _ranks(labels, blocks, sample), _variance(outcomes, labels, cube)]
+        tables = [_paired(labels, pairs, blocks, sample)] if pairs else []
+        if outcomes.description.get("compare"):
+            seconds = _balanced(outcomes, labels, "seconds")
+            tables.append(
+                _times(labels, pairs, seconds.mean(axis=2, keepdims=True) if by_instance else seconds, sample)
+            )
+        tables += [_ranks(labels, blocks, sample), _variance(outcomes, labels, cube)]
     return [table for table in tables if table.rows]
+
+
+def mean_test(differences: Array) -> MeanTest:
+    from scipy import stats
+
+    mean = float(differences.mean())
+    if not np.ptp(differences):
+        return MeanTest(mean, mean, mean, np.nan, float(mean == 0))
+    test = stats.ttest_1samp(differences, 0)
+    low, high = test.confidence_interval(0.95)
+    return MeanTest(mean, float(low), float(high), float(test.statistic), float(test.pvalue))
 
 
 def holm(p_values: Array) -> Array:
@@ -62,10 +89,10 @@ def two_way_anova(cube: Array, first: str, second: str) -> list[dict[str, Any]]:
     return table
 
 
-def _balanced(outcomes: Outcomes, labels: list[str]) -> Array:
+def _balanced(outcomes: Outcomes, labels: list[str], measure: str) -> Array:
     """Labels x instances x seeds, of the instances that all labels ran and the seeds that all those runs have."""
     usable = [
-        [{run.seed: run.deviation for run in each.by_label[label]} for label in labels]
+        [{run.seed: getattr(run, measure) for run in each.by_label[label]} for label in labels]
         for each in outcomes.instances
         if len(each.by_label) == len(labels) and each.reference
     ]
@@ -74,36 +101,58 @@ def _balanced(outcomes: Outcomes, labels: list[str]) -> Array:
     return np.array(cube).reshape(len(labels), len(usable), len(seeds))
 
 
-def _paired(labels: list[str], blocks: Array, sample: str) -> Table:
+def _pairs(outcomes: Outcomes, labels: list[str]) -> list[tuple[int, int]]:
+    if asked := outcomes.description.get("compare"):
+        return [(labels.index(one), labels.index(other)) for one, other in asked if one in labels and other in labels]
+    indices = range(len(labels))
+    return list(combinations(indices, 2)) if len(labels) <= MOST_FOR_ALL_PAIRS else [(0, at) for at in indices[1:]]
+
+
+def _paired(labels: list[str], pairs: list[tuple[int, int]], blocks: Array, sample: str) -> Table:
     from scipy import stats
 
-    indices = range(len(labels))
-    pairs = list(combinations(indices, 2)) if len(labels) <= MOST_FOR_ALL_PAIRS else [(0, at) for at in indices[1:]]
     differences = [(blocks[one] - blocks[other]).round(12) for one, other in pairs]
-    by_t, by_rank = (
-        np.array([test(difference).pvalue if difference.any() else 1.0 for difference in differences])
-        for test in (lambda difference: stats.ttest_1samp(difference, 0), stats.wilcoxon)
-    )
+    tests = [mean_test(difference) for difference in differences]
+    by_rank = np.array([stats.wilcoxon(difference).pvalue if difference.any() else 1.0 for difference in differences])
     records = [
         {
             "algorithm": labels[one],
             "against": labels[other],
-            "difference": float(difference.mean()),
-            "t-test p": float(t),
+            "difference": test.mean,
+            "t-test p": test.p,
             "Holm t-test p": float(holm_t),
             "Wilcoxon p": float(rank),
             "Holm Wilcoxon p": float(holm_rank),
-            "better": "neither" if max(holm_t, holm_rank) >= 0.05 else labels[one if difference.mean() < 0 else other],
+            "better": "neither" if max(holm_t, holm_rank) >= 0.05 else labels[one if test.mean < 0 else other],
+            "95 % from": test.low,
+            "95 % to": test.high,
         }
-        for (one, other), difference, t, holm_t, rank, holm_rank in zip(
-            pairs, differences, by_t, holm(by_t), by_rank, holm(by_rank)
+        for (one, other), test, holm_t, rank, holm_rank in zip(
+            pairs, tests, holm(np.array([test.p for test in tests])), by_rank, holm(by_rank)
         )
     ]
     note = (
         f"Two-sided, on {sample}. The difference is in percentage points; a negative one favours the first column. "
-        "An algorithm is called better if both tests give p < 0.05 after Holm's correction."
+        "An algorithm is called better if both tests give p < 0.05 after Holm's correction. The last two columns are "
+        "the difference's confidence interval, without that correction."
     )
     return Table.of("paired_tests", "Paired tests", note, records)
+
+
+def _times(labels: list[str], pairs: list[tuple[int, int]], seconds: Array, sample: str) -> Table:
+    """Runs that shared their batches have equal times, which are no sample."""
+    is_own = [all(len(set(runs)) == len(runs) for runs in by_instance) for by_instance in seconds]
+    logs, records = np.log(np.maximum(seconds, 1e-9)).reshape(len(labels), -1), []
+    for one, other in pairs:
+        test = mean_test(logs[one] - logs[other])
+        low, high, p = (np.exp(test.low), np.exp(test.high), test.p) if is_own[one] and is_own[other] else [np.nan] * 3
+        named = {"algorithm": labels[one], "against": labels[other], "times as long": float(np.exp(test.mean))}
+        records.append(named | {"95 % from": float(low), "95 % to": float(high), "t-test p": p})
+    note = (
+        f"Geometric means, with two-sided t-tests of the logarithms, on {sample}. Runs that shared their batches have "
+        "no times of their own, and are not tested; `batching: false` in the config gives each its own."
+    )
+    return Table.of("time_tests", "Paired tests of time", note, records)
 
 
 def _ranks(labels: list[str], blocks: Array, sample: str) -> Table:

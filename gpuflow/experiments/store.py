@@ -2,9 +2,11 @@
 
 import json
 import sqlite3
+import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -89,12 +91,35 @@ class Store:
         else:
             self._db.execute("BEGIN")  # one snapshot for all that is read
 
+    def _used_cells(self) -> list[sqlite3.Row]:
+        return self._db.execute(
+            "SELECT * FROM cells WHERE id IN (SELECT cell FROM runs WHERE error IS NULL)"
+        ).fetchall()
+
+    def with_former_defaults(self, campaign: Campaign) -> Campaign:
+        """Where the config leaves a parameter open, a label goes on with the default that its stored runs had."""
+        stored = {row["label"]: json.loads(row["settings"]) for row in self._used_cells()}
+        cells: list[Cell] = []
+        notes: dict[str, str] = {}
+        for cell in campaign.cells:
+            old = stored.get(cell.label, {})
+            former = cell.former_defaults if old.get("algorithm") == cell.settings["algorithm"] else {}
+            kept = {
+                name: value
+                for name, value in former.items()
+                if name not in cell.given and old["params"].get(name, value) == value
+            }
+            cells.append(replace(cell, settings=cell.settings | {"params": cell.settings["params"] | kept}))
+            notes |= {cell.label: ", ".join(f"{name}={value}" for name, value in kept.items())} if kept else {}
+        for label, kept_text in list(notes.items())[:3]:
+            cause = "as its stored runs had; for today's defaults, give it a new label"
+            warnings.warn(f"{label} goes on with {kept_text}, {cause}", stacklevel=2)
+        return replace(campaign, cells=cells)
+
     def conflicts(self, campaign: Campaign) -> list[str]:
         """How the campaign differs from what the finished runs were made with."""
         found, described = [], self.description()
-        used = self._db.execute(
-            "SELECT * FROM cells WHERE id IN (SELECT cell FROM runs WHERE error IS NULL)"
-        ).fetchall()
+        used = self._used_cells()
         for key in ("shop", "objective"):
             if used and described[key] != getattr(campaign, key):
                 found.append(f"the {key} was {described[key]}, and is now {getattr(campaign, key)}")
@@ -121,9 +146,8 @@ class Store:
         self.check(campaign)
         instances = {cell.instance.name: cell.instance for cell in campaign.cells}
         with self._db:
-            described = [
-                (key, json.dumps(getattr(campaign, key))) for key in ("name", "description", "shop", "objective")
-            ]
+            about = {key: getattr(campaign, key) for key in ("name", "description", "shop", "objective")}
+            described = [(key, json.dumps(value)) for key, value in (about | campaign.report).items()]
             self._db.executemany("REPLACE INTO campaign VALUES (?, ?)", described)
             self._db.executemany(
                 "INSERT INTO instances VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE "
@@ -182,10 +206,10 @@ class Store:
         """Each label's place in its grid, in the order of the config."""
         return {row["label"]: json.loads(row["factors"]) for row in self._db.execute("SELECT * FROM cells ORDER BY id")}
 
-    def algorithms(self) -> dict[tuple[str, str], str]:
-        """The algorithm's name for each instance and label."""
+    def settings(self) -> dict[tuple[str, str], dict[str, Any]]:
+        """For each instance and label."""
         rows = self._db.execute("SELECT * FROM cells")
-        return {(row["instance"], row["label"]): json.loads(row["settings"])["algorithm"] for row in rows}
+        return {(row["instance"], row["label"]): json.loads(row["settings"]) for row in rows}
 
     def runs(self, instance: str) -> sqlite3.Cursor:
         query = "SELECT * FROM cells JOIN runs ON cell = id WHERE instance = ? ORDER BY id, seed"
@@ -198,8 +222,8 @@ def _differences(cell: Cell, stored: dict[str, Any]) -> list[str]:
         return [f"algorithm of {cell.label} was {stored['algorithm']}, and is now {settings['algorithm']}"]
     if settings["threads"] is None:  # all of a worker's cores, in a forecast that has not asked how many those are
         settings["threads"] = stored["threads"]
-    # A parameter that the algorithm has since gained counts as having had its default.
-    old_params = json.loads(json.dumps(cell.defaults)) | stored["params"]
+    # A parameter that the algorithm has since gained counts as having had the value that gives the old behaviour.
+    old_params = json.loads(json.dumps(cell.defaults | cell.former_defaults)) | stored["params"]
     new_params = settings.pop("params")
     pairs = [(key, stored[key], new) for key, new in settings.items() if key in stored]
     pairs += [(key, old_params.get(key, "not given"), new) for key, new in new_params.items()]

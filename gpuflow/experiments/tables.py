@@ -9,6 +9,7 @@ from gpuflow.formats.output import csv_text, printable
 
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
           ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}"}  # fmt: skip
+_THREE_PLACES = ("seconds", "closeness", "chaotic closeness")
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,14 @@ class Table:
     @property
     def textual(self) -> list[bool]:
         return [any(isinstance(row[at], str) for row in self.rows) for at in range(len(self.columns))]
+
+    @property
+    def classes(self) -> list[str]:
+        """Of each column, on the page."""
+        return [
+            "printed" if column.startswith("printed ") else "text" if is_text else ""
+            for column, is_text in zip(self.columns, self.textual)
+        ]
 
     def shown(self, most: int | None = None) -> list[list[str]]:
         """The cells rounded for reading."""
@@ -72,4 +81,4 @@ def _shown(cell: Any, column: str) -> str:
         return f"{cell:.3f}" if cell >= 0.001 else f"{cell:.0e}"
     if column == "reference" and cell.is_integer():
         return f"{cell:.0f}"
-    return f"{cell:.4g}" if abs(cell) >= 1e9 else f"{cell:.3f}" if column == "seconds" else f"{cell:z.2f}"
+    return f"{cell:.4g}" if abs(cell) >= 1e9 else f"{cell:.3f}" if column in _THREE_PLACES else f"{cell:z.2f}"

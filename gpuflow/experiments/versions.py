@@ -26,7 +26,7 @@ def mixed_versions(outcomes: Outcomes) -> Table:
                     {
                         "instance": each.instance.name,
                         "algorithm": label,
-                        COLUMN: _verdict(outcomes.algorithms[each.instance.name, label], list(counts)),
+                        COLUMN: _verdict(outcomes.settings[each.instance.name, label]["algorithm"], list(counts)),
                         "runs by version": ", ".join(f"{count} of {version}" for version, count in counts.items()),
                     }
                 )

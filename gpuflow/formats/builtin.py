@@ -1,6 +1,10 @@
-"""The instances that load by name: Taillard's 120, and the small ones printed in the papers."""
+"""The instances that load by name: Taillard's 120, and the small ones printed in the papers.
+
+OR-Library's 31 are not included, but are known by their digests.
+"""
 
 import csv
+import hashlib
 import re
 from functools import cache
 from pathlib import Path
@@ -9,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from gpuflow.formats.generator import generate
+from gpuflow.model.arrays import Array
 from gpuflow.model.instance import Instance
 
 # fmt: off
@@ -81,18 +86,39 @@ def built_in(name: str) -> Instance:
     return generate(row["jobs"], row["machines"], row["seed"]).replace(name=name)
 
 
-def published(instance: Instance, column: str) -> int | None:
-    """A published value of the Taillard instance that has these very times, whatever it is called."""
+@cache
+def _or_library() -> dict[str, dict[str, str]]:
+    with (Path(__file__).parent / "data" / "orlib.csv").open(encoding="ascii") as file:
+        return {row["digest"]: row for row in csv.DictReader(file)}
+
+
+def _digest(times: Array) -> str:
+    return hashlib.sha256(np.array(times.shape, "<f8").tobytes() + times.astype("<f8").tobytes()).hexdigest()[:16]
+
+
+def name_of_times(times: Array) -> str | None:
+    """Of the built-in or OR-Library instance that has these very processing times."""
+    same_size = [name for name, row in taillard_table().items() if (row["jobs"], row["machines"]) == times.shape]
+    for name in (*same_size, *PRINTED):
+        if np.array_equal(built_in(name).processing_times, times):
+            return name
+    return _or_library().get(_digest(times), {}).get("name")
+
+
+def identify(instance: Instance) -> str | None:
+    """The published instance that this is, whatever it is called."""
     if any(extra is not None and extra.any() for extra in (instance.release_dates, instance.setup_times)):
         return None
-    times = instance.processing_times
-    for name, row in taillard_table().items():
-        if (row["jobs"], row["machines"]) == times.shape and np.array_equal(built_in(name).processing_times, times):
-            return row[column]
-    return None
+    return name_of_times(instance.processing_times)
+
+
+def published(instance: Instance, column: str) -> int | None:
+    if (name := identify(instance)) in taillard_table():
+        return taillard_table()[name][column]
+    return next((int(row[column]) for row in _or_library().values() if row["name"] == name and column in row), None)
 
 
 def best_known(instance: Instance, objective: object = "makespan", shop: str = "permutation") -> int | None:
-    """The best published value for a Taillard instance, or None. For reports: no solver reads it."""
+    """The best published value for a Taillard or OR-Library instance, or None. For reports: no solver reads it."""
     column = _BEST_KNOWN.get((objective, shop)) if isinstance(objective, str) else None
     return published(instance, column) if column else None

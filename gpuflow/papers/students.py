@@ -13,7 +13,7 @@ from gpuflow.decision.archive import dominates, undominated
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
 from gpuflow.runs.keys import decode, random_keys
-from gpuflow.runs.parameters import StreamParameters, numeral, source, whole
+from gpuflow.runs.parameters import StreamParameters, choice, numeral, source, whole
 from gpuflow.runs.requests import Evaluate, Search
 from gpuflow.runs.state import RunState
 from gpuflow.simd.jit import compiled
@@ -32,6 +32,7 @@ class Students(StreamParameters):
 class ChaoticStudents(Students):
     map: str = source("logistic")
     strategy: str = numeral("V", "which categories use the map: best, good, average, random, all", tuple(STRATEGIES))
+    chaos: str = choice("iteration", "how often a student's map advances", ("iteration", "subject"))
 
 
 @compiled
@@ -102,7 +103,11 @@ def _study(
     orders = decode(keys)
     scores = yield from assess(orders)
     for _ in run.iterations():
-        dice, chaos_now = stream.random((run.n_jobs, 4, len(keys))), chaos.random((run.n_jobs, 2, len(keys)))
+        dice = stream.random((run.n_jobs, 4, len(keys)))
+        if getattr(params, "chaos", "subject") == "iteration":  # chaos(t)
+            chaos_now = np.tile(chaos.random(len(keys)), (run.n_jobs, 2, 1))
+        else:
+            chaos_now = chaos.random((run.n_jobs, 2, len(keys)))
         for subject in range(run.n_jobs):
             marks = new_marks(keys[:, subject], best(scores), dice[subject], chaos_now[subject], chaotic)
             trials = reordered(orders, keys, subject, marks)

@@ -12,6 +12,8 @@ from gpuflow.runs.parameters import StreamParameters, choice, real, whole
 from gpuflow.runs.requests import Evaluate, Search
 from gpuflow.runs.state import RunState
 
+FAR = 1e100  # equation 13 has no bounds; these only keep a swarm that diverges finite
+
 
 @dataclass(frozen=True)
 class Swarm(StreamParameters):
@@ -28,14 +30,13 @@ class Swarm(StreamParameters):
 
 @dataclass(frozen=True)
 class KeySwarm(Swarm):
-    sort: str = choice("ascending", "the direction in which keys are ranked", ("ascending", "descending"))
+    sort: str = choice("ascending", "whether jobs run by rising or falling key", ("ascending", "descending"))
 
 
-def ranks(keys: Array, sort: str) -> Array:
-    """Section 2.3.2: the rank of the key at each position is the job there."""
-    jobs = np.empty(keys.shape, np.int32)
-    np.put_along_axis(jobs, decode(keys if sort == "ascending" else -keys), np.arange(keys.shape[1]), axis=1)
-    return jobs
+def sequences(positions: Array, sort: str) -> Array:
+    """Section 2.3.2: the jobs by their keys, once a copy of those is cut to [0, 1]."""
+    keys = positions.clip(0, 1)
+    return decode(keys if sort == "ascending" else -keys)
 
 
 def hdpso(run: RunState, params: Swarm) -> Search[None]:
@@ -56,16 +57,16 @@ def mpso(run: RunState, params: KeySwarm) -> Search[None]:
     stream = run.stream_of(params)
     positions = stream.random((params.population, run.n_jobs)).copy()
     if run.initial is not None:
-        rising = encode(np.argsort(run.initial))
+        rising = encode(run.initial)
         positions[0] = rising if params.sort == "ascending" else 1 - rising
     velocities = np.zeros_like(positions)
-    own_bests, best_scores = positions.copy(), (yield Evaluate(ranks(positions, params.sort)))
+    own_bests, best_scores = positions.copy(), (yield Evaluate(sequences(positions, params.sort)))
     for fraction in run.iterations():
         r1, r2 = stream.random((2, *positions.shape))
         velocities *= params.inertia(fraction)
         velocities += params.c1 * r1 * (own_bests - positions)
         velocities += params.c2 * r2 * (own_bests[best_scores.argmin()] - positions)
-        positions = (positions + velocities).clip(0, 1)
-        scores = yield Evaluate(ranks(positions, params.sort))
+        positions = (positions + velocities).clip(-FAR, FAR)
+        scores = yield Evaluate(sequences(positions, params.sort))
         better = scores < best_scores
         own_bests[better], best_scores[better] = positions[better], scores[better]

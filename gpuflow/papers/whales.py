@@ -1,4 +1,4 @@
-"""The chaotic whale algorithm of Li et al. (2021), Algorithm 2. With an ordinary generator it is their WOA."""
+"""The chaotic whale algorithm of Li et al. (2021), Algorithm 2. Without its chaotic step it is their WOA."""
 
 import math
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from gpuflow.model.orders import EXCHANGE
 from gpuflow.model.problem import Problem
 from gpuflow.runs.keys import decode, encode
 from gpuflow.runs.operators import any_best, check_insertions, insertions, perturb
-from gpuflow.runs.parameters import StreamParameters, real, source, whole
+from gpuflow.runs.parameters import StreamParameters, choice, real, source, whole
 from gpuflow.runs.requests import Evaluate, InsertRest, Search
 from gpuflow.runs.state import RunState
 from gpuflow.simd.jit import compiled
@@ -37,6 +37,11 @@ class Whales(StreamParameters):
 @dataclass(frozen=True)
 class ChaoticWhales(Whales):
     map: str = source("circle", "where r comes from")
+    chaos: str = choice(
+        "step",
+        "the map gives one r to a step of its own, as printed, or an r to each of the agents",
+        ("step", "agents"),
+    )
 
 
 def largest_rank_value(agents: Array) -> Array:
@@ -95,6 +100,14 @@ def insertion_search(order: Array, score: float, probability: float, stream: Ran
     return order, score
 
 
+def chaotic_step(agents: Array, prey: Array, a: float, r: float, spiral: float, stream: RandomStream) -> Search[tuple]:
+    """Section 5.4: every agent swims once more, with the map's r. Gives the best order met, and its score."""
+    tried = swim(agents, keys_for(prey), a, np.full(len(agents), r), spiral, stream.random((len(agents), 3)))
+    orders = largest_rank_value(tried)
+    scores = yield Evaluate(orders)
+    return orders[scores.argmin()], scores.min()
+
+
 def hunt(run: RunState, params: Whales) -> Search[None]:
     chaos, stream, size = run.stream_of(params), run.stream(), params.population
     agents = stream.random((size, run.n_jobs))
@@ -106,11 +119,11 @@ def hunt(run: RunState, params: Whales) -> Search[None]:
     scores = yield Evaluate(orders)
     prey, prey_score = orders[scores.argmin()], scores.min()
     crosses = max(1, int(params.cross_share * run.n_jobs))
+    has_chaotic_step = getattr(params, "chaos", None) == "step"
 
     for fraction in run.iterations():
-        agents = swim(
-            agents, keys_for(prey), 2 - 2 * fraction, chaos.random(size), params.spiral, stream.random((size, 3))
-        )
+        a, r = 2 - 2 * fraction, (stream if has_chaotic_step else chaos).random(size)
+        agents = swim(agents, keys_for(prey), a, r, params.spiral, stream.random((size, 3)))
         orders = largest_rank_value(agents)
         crossed = perturb(orders, EXCHANGE, crosses, stream)
         both = yield Evaluate(np.concatenate([orders, crossed]))
@@ -126,4 +139,7 @@ def hunt(run: RunState, params: Whales) -> Search[None]:
         leader = any_best(scores, float(stream.random()))
         if scores[leader] <= prey_score:
             prey, prey_score = orders[leader], scores[leader]
+        if has_chaotic_step:
+            order, score = yield from chaotic_step(agents, prey, a, float(chaos.random()), params.spiral, stream)
+            prey, prey_score = (order, score) if score < prey_score else (prey, prey_score)
         prey, prey_score = yield from insertion_search(prey, prey_score, params.search_probability, stream)

@@ -40,3 +40,25 @@ def draw_boxes(samples: Mapping[str, Array], measure: str, figure: Any) -> None:
     axes.invert_yaxis()
     axes.set_xlabel(measure)
     axes.grid(axis="x")
+
+
+def draw_progress(panels: Mapping[str, Mapping[str, Array]], measure: str, figure: Any) -> None:
+    """A panel for each instance. Each algorithm has rows of iterations and values; one without iterations is level."""
+    columns = min(len(panels), 4)
+    rows, lines = -(-len(panels) // columns), {}
+    figure.set_size_inches(max(3 * columns, 6), 2.4 * rows + 0.7)
+    names = list(dict.fromkeys(name for curves in panels.values() for name in curves))
+    for at, (title, curves) in enumerate(panels.items()):
+        axes = figure.add_subplot(rows, columns, at + 1)
+        for name, (iterations, values) in curves.items():
+            index = names.index(name)
+            style = {"color": f"C{index % 10}", "linewidth": 1.2, "linestyle": ("-", "--")[index // 10 % 2]}
+            is_level = not iterations.any()
+            lines[name] = axes.axhline(values[-1], **style) if is_level else axes.plot(iterations, values, **style)[0]
+        axes.set(xscale="log", xlim=(1, None), ylabel=measure if at % columns == 0 else "")
+        axes.set_xlabel("iteration" if at >= len(panels) - columns else "")
+        axes.set_title(label(title, 28), fontsize=10)
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter("")
+        axes.grid()
+    figure.legend(lines.values(), [label(name, 40) for name in lines], loc="outside lower left", ncols=columns + 1)

@@ -6,6 +6,7 @@ from functools import partial
 from itertools import combinations
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuflow.decision.front import Front
@@ -48,3 +49,17 @@ def draw_fronts(fronts: Mapping[str, Array], objectives: Sequence[str], title: s
     names = [*map(label, fronts), "TOPSIS choice"][: len(marks)]
     figure.legend(marks, names, loc="outside lower left", ncols=4)
     figure.suptitle(label(title, 90), x=0.01, ha="left")
+
+
+def draw_parallel(values: Array, objectives: Sequence[str], chosen: Array, figure: Any) -> None:
+    """For many objectives: a line for each point, across an axis for each objective."""
+    figure.set_size_inches(10, 4.6)
+    axes, least, spans = figure.subplots(), values.min(axis=0), np.ptp(values, axis=0)
+    scale = np.where(spans > 0, spans, 1)
+    axes.plot(((values - least) / scale).T, color="C0", alpha=0.35, linewidth=0.8, rasterized=len(values) > 300)
+    (choice,) = axes.plot((chosen - least) / scale, color="#b3261e", linewidth=2.2)
+    ranges = [f"{label(name, 26)}\n{low:.6g} to {low + span:.6g}" for name, low, span in zip(objectives, least, spans)]
+    axes.set_xticks(range(len(objectives)), ranges)
+    axes.set_yticks([0, 1], ["best", "worst"])
+    axes.grid(axis="x")
+    figure.legend([choice], ["TOPSIS choice"], loc="outside lower left")

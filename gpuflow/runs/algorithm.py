@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from gpuflow.model.problem import Problem
@@ -17,6 +17,9 @@ class Algorithm(ABC):
     proves: bool = False  # stops once its best order is proved optimal
     constructive: bool = False  # ends by itself
     gpu_joins: bool = False  # under a time limit, with chains or a beam
+    # Where a default has changed, or a new parameter's default is not the old behaviour: the value that earlier
+    # versions ran with. A campaign that has such runs goes on with it.
+    former_defaults: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     @property
     @abstractmethod

@@ -86,11 +86,30 @@ ALGORITHMS = {
     ),
     "exact": BuiltIn("solver.exact", "exact", "Exact", "branch and bound, for proofs of a makespan", proves=True),
     "neh": BuiltIn("solver.neh", "neh", "Parameters", "Nawaz, Enscore and Ham's construction", constructive=True),
-    "cwa": BuiltIn("papers.whales", "hunt", "ChaoticWhales", "chaotic whales (Li et al.)", iterations=3000),
-    "woa": BuiltIn("papers.whales", "hunt", "Whales", "the same with an ordinary generator", iterations=3000),
-    "dsoma": BuiltIn("papers.dsoma", "dsoma", "Dsoma", "self-organising migration (Davendra et al.)", iterations=20),
+    "cwa": BuiltIn(
+        "papers.whales",
+        "hunt",
+        "ChaoticWhales",
+        "chaotic whales (Li et al.)",
+        iterations=3000,
+        former_defaults={"chaos": "agents"},
+    ),
+    "woa": BuiltIn("papers.whales", "hunt", "Whales", "the same without chaos", iterations=3000),
+    "dsoma": BuiltIn(
+        "papers.dsoma",
+        "dsoma",
+        "Dsoma",
+        "self-organising migration (Davendra et al.)",
+        iterations=20,
+        former_defaults={"local_search": "insertion", "overshoot": "drop"},
+    ),
     "cspbo": BuiltIn(
-        "papers.students", "spbo", "ChaoticStudents", "chaotic students (Sasmito and Pratiwi)", iterations=500
+        "papers.students",
+        "spbo",
+        "ChaoticStudents",
+        "chaotic students (Sasmito and Pratiwi)",
+        iterations=500,
+        former_defaults={"chaos": "subject"},
     ),
     "spbo": BuiltIn("papers.students", "spbo", "Students", "the same with an ordinary generator", iterations=500),
     "pareto-spbo": BuiltIn(
@@ -100,12 +119,27 @@ ALGORITHMS = {
     "cuckoo": BuiltIn("papers.rivals", "cuckoo", "Cuckoos", "cuckoo search", iterations=500),
     "squirrel": BuiltIn("papers.rivals", "squirrel", "Squirrels", "squirrel search", iterations=500),
     "hdpso": BuiltIn("papers.swarms", "hdpso", "Swarm", "particle swarm on transpositions (Amallynda)", iterations=500),
-    "mpso": BuiltIn("papers.swarms", "mpso", "KeySwarm", "particle swarm on keys (Amallynda)", iterations=500),
+    "mpso": BuiltIn(
+        "papers.swarms", "mpso", "KeySwarm", "particle swarm on keys (Amallynda)", iterations=500, changed_in=("0.3.0",)
+    ),
     "dabc": BuiltIn(
-        "papers.bees", "dabc", "DiscreteColony", "discrete bee colony (Panda et al.)", iterations=50, fronts=True
+        "papers.bees",
+        "dabc",
+        "DiscreteColony",
+        "discrete bee colony (Panda et al.)",
+        iterations=50,
+        fronts=True,
+        changed_in=("0.3.0",),
+        former_defaults={"scouts": 2},
     ),
     "moabc": BuiltIn(
-        "papers.bees", "moabc", "ParetoColony", "bee colony with an archive (Panda et al.)", iterations=50, fronts=True
+        "papers.bees",
+        "moabc",
+        "ParetoColony",
+        "bee colony with an archive (Panda et al.)",
+        iterations=50,
+        fronts=True,
+        changed_in=("0.3.0",),
     ),
 }
 

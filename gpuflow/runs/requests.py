@@ -81,6 +81,20 @@ class Descend(BatchRequest):
 
 
 @dataclass(slots=True)
+class TwoOpt(BatchRequest):
+    """Like `Descend`, by `Backend.two_opt`. It is for built-in drivers."""
+
+    def merge_key(self) -> tuple[object, ...]:
+        return TwoOpt, self.orders.shape[1]
+
+    def passes(self) -> int:
+        return self.orders.shape[1] ** 2
+
+    def perform(self, backend: Backend, orders: Array) -> Outcome:
+        return backend.two_opt(orders)
+
+
+@dataclass(slots=True)
 class InsertRest(BatchRequest):
     """`orders, values = yield InsertRest(orders, placed)`: the step of NEH and of iterated greedy.
 

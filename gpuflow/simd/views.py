@@ -102,6 +102,24 @@ def view_of(_: Any, array: Any) -> Any:
     return View(array.dtype, array.ndim)(array), emit
 
 
+@intrinsic(prefer_literal=True)
+def local(_: Any, count: Any, pattern: Any) -> Any:
+    """A view of `count` unset values like `pattern`, on the stack. `count` must be a `Constant`.
+
+    If every loop over them unrolls, they live in registers.
+    """
+    if not isinstance(count, types.IntegerLiteral):
+        return None
+    view = View(types.unliteral(pattern), 1)
+
+    def emit(context: Any, builder: Any, *_: Any) -> Any:
+        element = context.get_value_type(view.dtype)
+        block = cgutils.alloca_once(builder, ir.ArrayType(element, count.literal_value))
+        return make_view(builder, builder.bitcast(block, element.as_pointer()), [])
+
+    return view(count, pattern), emit
+
+
 @intrinsic
 def skip(_: Any, view: Any, count: Any) -> Any:
     """The view that starts `count` entries into `view`."""

@@ -1,6 +1,5 @@
 """The default solver: a portfolio that adapts to the problem's size and to its own progress."""
 
-import math
 from dataclasses import dataclass
 
 from gpuflow.model.objectives import FLOW, MAKESPAN
@@ -14,7 +13,7 @@ from gpuflow.solver.chain_search import ChainSearch
 from gpuflow.solver.dispatch import dispatched_orders
 from gpuflow.solver.gpu_search import GpuSearch
 from gpuflow.solver.greedy_settings import GreedySettings, IteratedGreedy
-from gpuflow.solver.ig import first_orders, sweep_seconds
+from gpuflow.solver.ig import first_orders, good_start, sweep_seconds
 from gpuflow.solver.pareto import search_front
 from gpuflow.solver.proof_attempts import ProofAttempts
 
@@ -26,11 +25,13 @@ NEAR_BOUND = 1.03  # unless the best order is this close to the lower bound, whe
 POLISH_FROM = 0.9  # iterated greedy takes over from annealing here,
 SWEEPS_TO_POLISH = 10  # if the rest of the run has time for so many sweeps; under an iteration limit, a second
 BEAM_START_JOBS = 1000  # beyond this, even a narrow beam may not end in time, and a dispatching rule goes first
-# The fraction of the run until which a beam that keeps up goes on, by the most jobs for which that holds.
-BEAM_SHARES: dict[str, dict[float, float]] = {
-    "permutation makespan": {math.inf: 0.7},
-    "blocking makespan": {30: BEAM_TRIAL, 50: 0.3, math.inf: 0.7},
-    "flow time": {math.inf: 0.85},
+# With blocking, the beam gives only a start for up to so many jobs: without exchanges of segments, and with them.
+CHAINS_ALONE_JOBS, SEGMENTS_ALONE_JOBS = 60, 150
+# The fraction of the run until which a beam that keeps up goes on.
+BEAM_SHARES: dict[str, float] = {
+    "permutation makespan": 0.7,
+    "blocking makespan": 0.7,
+    "flow time": 0.85,
 }
 
 
@@ -52,7 +53,7 @@ def auto(run: RunState, params: Auto) -> Search[None]:
     elif _suits_annealing(run.problem):
         yield from _anneal_and_polish(run, params, greedy)
     else:
-        yield from _greedy_and_beam(run, params, greedy)
+        yield from _greedy_and_beam(run, params, greedy.with_segments(params))
 
 
 def _suits_annealing(problem: Problem) -> bool:
@@ -62,6 +63,11 @@ def _suits_annealing(problem: Problem) -> bool:
 
 def _has_beam(run: RunState) -> bool:
     return beam.fits(run.problem) and run.backend.has_kernels
+
+
+def _chains_win(greedy: GreedySettings) -> bool:
+    most_jobs = SEGMENTS_ALONE_JOBS if greedy.greedy.segment_cuts else CHAINS_ALONE_JOBS
+    return greedy.problem.shop.kind == "blocking" and greedy.problem.n_jobs <= most_jobs
 
 
 def _try_every_order(run: RunState, greedy: GreedySettings) -> Search[None]:
@@ -74,20 +80,23 @@ def _try_every_order(run: RunState, greedy: GreedySettings) -> Search[None]:
 
 def _greedy_and_beam(run: RunState, params: Auto, greedy: GreedySettings) -> Search[None]:
     with GpuSearch(run, greedy) as gpu:
-        if not beam.makes_good_starts(run):
-            yield from first_orders(run)
         chains, proof = ChainSearch(run, greedy), ProofAttempts(run)
-        if _has_beam(run) and (yield from _start_beam_on(gpu, run, params)):
+        has_beam = _has_beam(run) and not _chains_win(greedy)
+        if not has_beam or not beam.makes_good_starts(run):
+            yield from good_start(run)
+        if not has_beam:
+            gpu.start()
+            if proof.is_worth_a_trial:
+                yield from chains.improve(until=BEAM_TRIAL)
+        elif (yield from _start_beam_on(gpu, run, params)):
             yield from chains.improve(until=BEAM_TRIAL, unless=lambda: gpu.has_failed)
             yield from proof.go_on()
             yield from chains.improve(until=_beam_share(run.problem), unless=lambda: gpu.has_failed)
             if gpu.has_failed:
                 yield from _beam_against(run, params, None, proof)
-        elif _has_beam(run):
+        else:
             has_trial = sweep_seconds(run.problem) < CHAIN_TRIAL * run.seconds
             yield from _beam_against(run, params, chains if has_trial else None, proof)
-        else:
-            gpu.start()
         yield from proof.go_on()
         yield from chains.improve(until=1.0)
 
@@ -156,4 +165,4 @@ def _keeps_up(beams: beam.BeamSearch, run: RunState) -> bool:
 
 def _beam_share(problem: Problem) -> float:
     kind = "flow time" if problem.is_only(FLOW) else f"{problem.shop.kind} makespan"
-    return next(share for most_jobs, share in BEAM_SHARES[kind].items() if problem.n_jobs <= most_jobs)
+    return BEAM_SHARES[kind]

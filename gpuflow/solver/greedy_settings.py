@@ -1,8 +1,8 @@
-"""Iterated greedy's parameters, and their tuned values for a problem. They are the same on every processor."""
+"""Iterated greedy's parameters, and their tuned values for a problem."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from typing import ClassVar, NamedTuple
 
@@ -36,6 +36,10 @@ TUNINGS = {
     "makespan with setups": [Tuning(30, 3, 2.0), Tuning(math.inf, 2, 2.0)],
     "without tails": [Tuning(math.inf, 2, 0.3)],
 }
+# Exchanges of segments pay in the blocking shop, where few machines let a front forget soon.
+SEGMENT_MACHINES, SEGMENT_JOBS = 8, 31  # at most, and at least
+SEGMENT_CUTS = 20  # for each job in an iteration: most of the time
+SEGMENT_TAUS = {50: 0.75, 100: 0.65, math.inf: 0.4}  # by the most jobs
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,15 @@ class GreedySettings(Method):
             partial_search = problem.has_tails or problem.n_jobs <= PARTIAL_SEARCH_JOBS
         greedy = Greedy(min(params.removals or tuned.removals, problem.n_jobs - 1), partial_search)
         return cls(problem, greedy, tuned.tau if params.temperature is None else params.temperature, params.cooling)
+
+    def with_segments(self, params: IteratedGreedy) -> "GreedySettings":
+        """These settings, with exchanges of segments if they suit the problem."""
+        problem, jobs = self.problem, self.problem.n_jobs
+        if _kind_of(problem) != "blocking makespan" or problem.n_machines > SEGMENT_MACHINES or jobs < SEGMENT_JOBS:
+            return self
+        tau = next(tau for most_jobs, tau in SEGMENT_TAUS.items() if jobs <= most_jobs)
+        greedy = replace(self.greedy, segment_cuts=SEGMENT_CUTS * jobs)
+        return replace(self, greedy=greedy, tau=tau if params.temperature is None else self.tau)
 
     def chains(self, backend: Backend, seed: int, seconds: float) -> Chains:
         return backend.chains(self.greedy, seed, seconds)

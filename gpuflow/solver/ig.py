@@ -15,12 +15,16 @@ CELLS_PER_SECOND = 4e8
 def iterated_greedy(run: RunState, params: IteratedGreedy) -> Search[None]:
     settings = GreedySettings.of(run.problem.rounded, params)
     with GpuSearch(run, settings) as gpu:
-        if beam.makes_good_starts(run):
-            yield from beam.BeamSearch(run).widen(START_SHARE, widest=256)
-        else:
-            yield from first_orders(run)
+        yield from good_start(run)
         gpu.start()
         yield from ChainSearch(run, settings).improve(until=1.0)
+
+
+def good_start(run: RunState) -> Search[None]:
+    if beam.makes_good_starts(run):
+        yield from beam.BeamSearch(run).widen(START_SHARE, widest=256)
+    else:
+        yield from first_orders(run)
 
 
 def first_orders(run: RunState) -> Search[None]:

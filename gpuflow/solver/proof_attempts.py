@@ -21,12 +21,17 @@ class ProofAttempts:
         )
         self._search: exact.ProofSearch | None = None
 
+    @property
+    def is_worth_a_trial(self) -> bool:
+        run = self._run
+        return self._is_possible and (
+            run.n_jobs <= FEW_JOBS[run.problem.shop.kind] or run.best[1] <= NEAR_BOUND * run.bound
+        )
+
     def go_on(self) -> Search[None]:
         run, trial_end = self._run, 0.0
-        if not self._is_possible:
-            return
         if self._search is None:
-            if run.n_jobs > FEW_JOBS[run.problem.shop.kind] and run.best[1] > NEAR_BOUND * run.bound:
+            if not self.is_worth_a_trial:
                 return
             self._search, trial_end = exact.ProofSearch(run), run.fraction + TRIAL
         while not run.optimal and (run.fraction < trial_end or self._is_within_reach(self._search)):

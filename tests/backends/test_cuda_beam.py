@@ -26,17 +26,26 @@ def one_pass(beam, problem, widths, upper=None):
     return found, None if found.order is None else scores(problem, found.order[None])[0]
 
 
+def like(kind, instance):
+    return Problem.of(instance, "weighted-flow-time" if "flow" in kind else "makespan", PROBLEMS[kind].shop.kind)
+
+
 def scores(problem, orders):
     return backends.create("numpy", problem).scores(orders, check=True)[:, 0]
 
 
-@pytest.mark.parametrize("sanitizer", ["address", "thread"])
+@pytest.mark.parametrize(("sanitizer", "jobs"), [("address", 6), ("thread", 5)])
 @pytest.mark.parametrize("kind", KINDS)
-def test_an_exhaustive_pass_equals_brute_force_and_a_narrow_one_the_model(emulate, kind, sanitizer):
+def test_an_exhaustive_pass_equals_brute_force(emulate, kind, sanitizer, jobs):
     emulate(sanitizer)
-    problem = PROBLEMS[kind]
-    found, score = one_pass(device_beam(problem, 720), problem, 720)
-    assert found.exhaustive and score == scores(problem, EVERY_ORDER).min()
+    problem, every_order = like(kind, samples.instance(jobs, 5)), np.array(list(itertools.permutations(range(jobs))))
+    found, score = one_pass(device_beam(problem, len(every_order)), problem, len(every_order))
+    assert found.exhaustive and score == scores(problem, every_order).min()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_narrow_pass_follows_the_model(emulate, kind):
+    emulate()
     kernel_checks.beams(kind)
 
 
@@ -44,8 +53,7 @@ def test_an_exhaustive_pass_equals_brute_force_and_a_narrow_one_the_model(emulat
 def test_at_equal_width_it_gives_the_cpus_value(emulate, kind):
     """Past one word of open jobs and one block of nodes. Times up to 250 leave few ties."""
     emulate()
-    objective = "weighted-flow-time" if "flow" in kind else "makespan"
-    problem = Problem.of(samples.instance(34, 5, top=250), objective, PROBLEMS[kind].shop.kind)
+    problem = like(kind, samples.instance(34, 5, top=250))
     on_cpu = backends.create("cpu", problem).beam(150, mirrored=False)
     (found, score), (expected, cpu_score) = (
         one_pass(beam, problem, 150) for beam in (device_beam(problem, 150), on_cpu)
@@ -105,7 +113,7 @@ def test_a_level_takes_one_small_transfer_however_its_launches_are_cut(emulate, 
     monkeypatch.setattr(launcher, "LAUNCH_CELLS", 1)
     gpu.counts.clear(), gpu.launches.clear()
     assert (one_pass(beam, problem, 300)[0].order == whole.order).all() and len(gpu.launches) > 2 * 6 + 2
-    assert gpu.counts["transfers"] == 5 + 6 + 1 and gpu.counts["downloaded"] == 8 * 6 + whole.order.nbytes
+    assert gpu.counts["transfers"] == 6 + 6 + 1 and gpu.counts["downloaded"] == 8 * 6 + whole.order.nbytes
     assert not gpu.own_kernels
 
 

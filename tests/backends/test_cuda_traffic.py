@@ -11,12 +11,14 @@ MOST = {
     ("auto", "ig"): Traffic(18, 18, 2_200, 600),
     ("anneal",): Traffic(14, 14, 52_000, 500),
     ("beam", "exact", "neh"): Traffic(2, 4, 1_100, 100),
-    ("cwa", "woa"): Traffic(12, 15, 44_000, 4_400),
+    ("cwa",): Traffic(16, 19, 61_000, 6_100),
+    ("woa",): Traffic(12, 15, 44_000, 4_400),
     ("dsoma",): Traffic(15, 25, 690_000, 117_000),
     ("cspbo", "spbo", "pareto-spbo"): Traffic(82, 83, 325_000, 32_500),
     ("tlbo", "cuckoo"): Traffic(10, 11, 37_000, 3_700),
     ("squirrel", "hdpso", "mpso"): Traffic(6, 7, 41_000, 4_100),
-    ("dabc", "moabc"): Traffic(14, 15, 12_000, 1_200),
+    ("dabc",): Traffic(18, 19, 16_000, 1_600),
+    ("moabc",): Traffic(14, 15, 12_000, 1_200),
 }
 
 

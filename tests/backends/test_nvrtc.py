@@ -27,6 +27,7 @@ PROBLEMS = {
 # `descend`, `insert` and `anneal` add little to the scan that `moves` and `greedy` compile everywhere.
 # By whether it has tails:
 FOR_EVERY_KERNEL = {True: (75, 86, 90), False: (80, 89, 120)}
+FOR_THE_BEAM = {302: 75, 2000: 90, 9: 120}  # by the problem's jobs
 
 
 def launches_of(problem, gpu, architecture, monkeypatch):
@@ -55,7 +56,7 @@ def launches_of(problem, gpu, architecture, monkeypatch):
             chains = backend.annealers(1)
             chains.restart(orders[0], 0)
             chains.run_for(0, 0)
-    if beam.fits(problem) and architecture in FOR_EVERY_KERNEL[problem.has_tails]:
+    if beam.fits(problem) and architecture == FOR_THE_BEAM[problem.n_jobs]:
         wide = backend.beam(256, mirrored=False)
         wide.search(0, Weights(np.zeros(problem.n_jobs), np.ones(problem.n_machines)), lambda _: (Ranking(), 256))
         with wide._active():

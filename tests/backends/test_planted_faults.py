@@ -17,7 +17,7 @@ LONG_LAUNCHES = partial(check.chains, "small", launches=2, steps=40, temperature
 WIDE_CHAINS = partial(check.chains, "packed", launches=2, steps=4, greedy=Greedy(2, True))
 EARLY_ENDS = partial(check.chains_that_end_scans_early, "blocking")
 ANNEAL = partial(check.annealers, "sums")
-BEAM, FLOW_BEAM = partial(check.beams, "beam"), partial(check.beams, "beam, flow time")
+BEAM, FORWARD_BEAM = partial(check.beams, "beam"), partial(check.beams, "beam, blocking")
 
 # kernel, its check, the text, and what takes its place
 LOGIC_FAULTS = [
@@ -50,10 +50,10 @@ LOGIC_FAULTS = [
     ("anneal", ANNEAL, "if (uses(EARLINESS)) bound -=", "if (false) bound -="),
     ("beam", BEAM, "+ node.front[other][mirrored]", "+ node.front[other][k]"),
     ("beam", BEAM, "return surplus > 0 ||", "return surplus < 0 ||"),
-    ("beam", FLOW_BEAM, "bits >> 31 ? ~bits : bits | 1u << 31", "bits"),
+    ("beam", FORWARD_BEAM, "bits >> 31 ? ~bits : bits | 1u << 31", "bits"),
     ("beam_choose", BEAM, "key <= threshold", "key <= threshold && child < LISTED - 2"),
     ("beam_choose", BEAM, "tally + 1, survivors[own]", "tally + 1, own < width && survivors[own]"),
-    ("beam_trace", FLOW_BEAM, "values[leaders[thread]] < values[best]", "false"),
+    ("beam_trace", FORWARD_BEAM, "node = child.parent;", "node = 0;"),
     ("meet", LONG_LAUNCHES, "chains[chain].best < met.score", "chains[chain].current < met.score"),
     ("meet", CHAINS, "ahead >= count / 2", "ahead < count / 2"),
     ("meet", CHAINS, "iterations < met.iterations", "iterations > met.iterations"),
@@ -67,7 +67,7 @@ MEMORY_FAULTS = [
     (RACE, "moves", MOVES, "length);\n        }\n        __syncthreads();", "length);\n        }"),
     (RACE, "insert", INSERT, "target, at)];\n    __syncthreads();", "target, at)];"),
     (RACE, "anneal", ANNEAL, "heat};\n            }\n        }\n        __syncthreads();", "heat};}}"),
-    (RACE, "beam_trace", BEAM, "__syncthreads();", ""),
+    (RACE, "beam_trace", FORWARD_BEAM, "__syncthreads();", ""),
     (OVERFLOW, "beam", BEAM, "if (own >= count) return", "if (own > count) return"),
     (RACE, "meet", WIDE_CHAINS, "__syncthreads();", ""),
     (OVERFLOW, "evaluate", THREADS, "if (lane >= rows) continue", "if (lane > rows) continue"),

@@ -204,7 +204,7 @@ def test_the_cores_take_over_the_beam_when_the_gpu_fails(emulate, passes, monkey
     if fault == "lost":
         gpu.before_launch = fail
     else:
-        gpu.plant("beam_trace", "values[leaders[thread]] < values[best]", "values[leaders[thread]] > values[best]")
+        gpu.plant("beam_trace", "] = child.job;", "] = jobs - 1 - child.job;")
     with warnings.catch_warnings(record=True, action="always") as caught:
         result = search(lambda now: caught and len(passes) > 12, algorithm)
     assert len(caught) == 1 and result.backend == "cpu" and not passes[-1][0]

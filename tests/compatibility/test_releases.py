@@ -144,8 +144,23 @@ def test_an_algorithm_that_is_not_marked_as_changed_repeats_the_releases_run(rel
     instance = gf.generate(14, 6, seed=2)
     for name, seed, _, value, order, evaluations in campaign.execute(RUNS):
         if not changed_since(release, name):
-            result = gf.solve(instance, algorithm=name, iterations=2, seed=seed, threads=1)
+            params = ALGORITHMS[name].former_defaults
+            result = gf.solve(instance, algorithm=name, iterations=2, seed=seed, threads=1, params=params)
             assert (str(result.value), result.order.tobytes(), result.evaluations) == (value, order, evaluations), name
+
+
+def test_a_label_goes_on_with_the_defaults_that_its_stored_runs_had(campaign):
+    def stored(label):
+        return json.loads(campaign.execute(f"SELECT settings FROM cells WHERE label = '{label}'")[0][0])["params"]
+
+    code, _, said = campaign.run(algorithms=["dsoma", {"name": "dsoma", "label": "new"}], seeds=2)
+    assert code == 0 and "dsoma goes on with local_search=insertion, overshoot=drop" in " ".join(said.split())
+    assert [(stored(label)["local_search"], stored(label)["overshoot"]) for label in ("dsoma", "new")] == [
+        ("insertion", "drop"),
+        ("2-opt", "stop"),
+    ]
+    code, _, said = campaign.run(algorithms=[{"name": "dsoma", "params": {"overshoot": "stop"}}])
+    assert code == 2 and "overshoot of dsoma was drop, and is now stop" in said
 
 
 def test_a_campaign_resumes_once_its_algorithm_has_gained_a_parameter(campaign, monkeypatch):

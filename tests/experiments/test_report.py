@@ -1,5 +1,3 @@
-import csv
-import json
 import re
 import shutil
 import sqlite3
@@ -11,26 +9,9 @@ import pytest
 from scipy import stats
 
 from gpuflow.experiments.statistics import holm, two_way_anova
+from tests.support.samples import csv_rows as rows
 
 LABEL = "=<b>$x$_1|"
-
-
-def rows(path):
-    return list(csv.DictReader(path.read_text(encoding="utf-8-sig").splitlines()))
-
-
-@pytest.fixture
-def report(cli, tmp_path):
-    def make(**config):
-        (tmp_path / "config.yaml").write_text(json.dumps({"backend": "numpy", "iterations": 2} | config))
-        assert (
-            cli("run", tmp_path / "config.yaml", "--output", tmp_path / "out")[0]
-            == cli("report", tmp_path / "out")[0]
-            == 0
-        )
-        return tmp_path / "out"
-
-    return make
 
 
 def test_measures_and_tests_agree_with_the_runs(report):
@@ -54,6 +35,8 @@ def test_measures_and_tests_agree_with_the_runs(report):
     deviations = (100 * (values / np.array([1374, 1408])[:, None, None] - 1)).transpose(1, 0, 2).reshape(5, 8)
     first = rows(folder / "paired_tests.csv")[0]
     assert float(first["t-test p"]) == pytest.approx(stats.ttest_rel(*deviations[:2]).pvalue)
+    interval = stats.ttest_rel(*deviations[:2]).confidence_interval()
+    assert (float(first["95 % from"]), float(first["95 % to"])) == pytest.approx(interval)
     assert float(first["Wilcoxon p"]) == pytest.approx(stats.wilcoxon(*deviations[:2]).pvalue)
     assert f"{stats.friedmanchisquare(*deviations).statistic:.2f}" in (folder / "friedman.md").read_text()
     assert "map x population" in {row["source"] for row in rows(folder / "anova.csv")}

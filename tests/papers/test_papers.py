@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpuflow as gf
-from gpuflow.papers import bees, dsoma, students, swarms, transpositions, whales
+from gpuflow.papers import bees, dsoma_trials, students, swarms, transpositions, whales
 from gpuflow.runs import keys, operators
 from gpuflow.runs.catalogue import ALGORITHMS
 from tests.support import oracle, samples
@@ -53,14 +53,34 @@ def test_whale_operators():
 
 
 def test_dsoma_operators():
-    table = dsoma.jump_sequences(from_one([1, 2, 3, 4, 5]), from_one([5, 4, 3, 2, 1]), 2)
-    assert (table + 1).tolist() == [[2, 3, 0, 3, 4], [3, 0, 0, 0, 3]]
-    trials = dsoma.construct_trials(table)
+    order, leader, trials = from_one([1, 2, 3, 4, 5]), from_one([5, 4, 3, 2, 1]), np.empty((2, 5), np.int32)
+    assert (dsoma_trials.jump_sequences(order, leader, 2, True) + 1).tolist() == [[2, 3, 3, 3, 4], [3, 4, 3, 2, 3]]
+    table = dsoma_trials.jump_sequences(order, leader, 2, False)
+    assert (table + 1).tolist() == [[2, 3, 0, 3, 4], [3, 0, 0, 0, 3]], "as printed, a jump that arrives is dropped"
+    dsoma_trials.construct_trials(table, trials)
     assert (trials + 1).tolist() == [[2, 3, 0, 0, 4], [3, 0, 0, 0, 0]]
-    dsoma.repair(trials, np.array([0.9, 0, 0, 0, 0, 0]))
+    dsoma_trials.repair(trials, np.array([0.9, 0, 0, 0, 0, 0]))
     assert (trials + 1).tolist() == [[2, 3, 5, 1, 4], [3, 1, 5, 4, 2]]
-    shifted = dsoma.jump_sequences(order := np.arange(8, dtype=np.int32), np.roll(order, 4), 2)
+    shifted = dsoma_trials.jump_sequences(order := np.arange(8, dtype=np.int32), np.roll(order, 4), 2, False)
     assert shifted[0].tolist() == [2, 3, 4, 5, 2, 3, 4, 5], "the commonest distance, 4, makes the step 2"
+
+
+@given(st.integers(1, 140), st.integers(1, 40), st.booleans(), st.integers(0, 999))
+def test_the_fast_trials_are_those_of_the_equations(jobs, jumps, stops, seed):
+    leader, far = samples.orders(2, jobs, seed)
+    near = np.concatenate([leader[: jobs // 2], leader[jobs // 2 :][::-1]])
+    for order in (far, near):
+        expected = np.empty((jumps, jobs), np.int32)
+        dsoma_trials.construct_trials(dsoma_trials.jump_sequences(order, leader, jumps, stops), expected)
+        assert (dsoma_trials.trials_toward(leader, order[None], jumps, stops) == expected).all()
+
+
+def test_trials_approach_the_leader_only_if_jumps_stop_there():
+    leader, orders = samples.orders(1, 30, 1)[0], samples.orders(50, 30, 2)
+    stopped, dropped = (
+        (dsoma_trials.trials_toward(leader, orders, 20, stops) == leader).mean() for stops in (True, False)
+    )
+    assert dropped == 0 and stopped > 0.25
 
 
 @pytest.mark.parametrize("search", ["insertion", "exchange", "reversal"])
@@ -104,10 +124,16 @@ def test_amallyndas_worked_examples():
     ]
     for coefficient, rows in ((0.0, []), (0.1, [0]), (2.5, [0, 1, 2, 0, 1, 2, 0, 1]), (-0.1, [2]), (-1.0, [2, 1, 0])):
         assert np.array_equal(transpositions.scale(coefficient, velocity), velocity[rows])
-    assert (swarms.ranks(np.array([[0.1067, 0.8687, 0.4314, 0.1361, 0.8530]]), "ascending") + 1).tolist() == [
-        [1, 5, 3, 2, 4]
-    ]
-    assert (swarms.ranks(np.array([[0.7749, 1, 0.2638, 0.5499, 0]]), "descending") + 1).tolist() == [[2, 1, 4, 3, 5]]
+    for keys_of_jobs, sort, positions in (
+        ([0.1067, 0.8687, 0.4314, 0.1361, 0.8530], "ascending", [1, 5, 3, 2, 4]),
+        ([0.7749, 1.2, 0.2638, 0.5499, -0.1], "descending", [2, 1, 4, 3, 5]),
+    ):
+        assert (swarms.sequences(np.array([keys_of_jobs]), sort).argsort() + 1).tolist() == [positions]
+
+
+def test_mpso_clips_only_the_copy_that_it_decodes():
+    positions = np.array([[3.0, 0.5, 2.0, -1.0]])
+    assert swarms.sequences(positions, "ascending").tolist() == [[3, 1, 0, 2]] and positions.max() == 3
 
 
 @pytest.mark.parametrize("name", ["hdpso", "mpso"])
@@ -117,13 +143,13 @@ def test_both_swarms_reach_the_printed_optimum(name):
 
 def test_bee_selection_takes_leaders_from_each_objective():
     orders, scores = np.array([[0], [1], [2], [3], [0]]), np.array([[1, 9], [5, 5], [9, 1], [6, 6], [1, 9]])
-    assert sorted(bees.select(orders, scores, 3)[0][:, 0]) == [0, 1, 2]
+    assert sorted(bees.proportionate_best(bees.Sources(orders, scores), 3).orders[:, 0]) == [0, 1, 2]
     drawn = bees.roulette(np.array([1.0, 0, 3]), 4000, gf.RandomStream(seed=1))
     assert np.bincount(drawn) / 4000 == pytest.approx([0.25, 0, 0.75], abs=0.03)
 
 
 @pytest.mark.parametrize(
-    ("name", "params"), [("moabc", {}), ("dabc", {"case": 1}), ("dabc", {"case": "II"}), ("dabc", {"case": 3})]
+    ("name", "params"), [("moabc", {}), *(("dabc", {"case": case, "trials": 2}) for case in (1, "II", 3))]
 )
 def test_the_colonies_find_the_whole_small_front(name, params):
     true = gf.solve(gf.load("panda4x3"), PANDA).front.values
@@ -141,7 +167,7 @@ def test_each_driver_beats_random_sampling_at_equal_evaluations(name):
         name,
         seeds=3,
         iterations=brief.get(name),
-        params={"population": 10} if name == "dsoma" else {},
+        params={"dsoma": {"population": 10}, "dabc": {"trials": 4}}.get(name, {}),
     )
     evaluate = gf.Evaluator(instance, objective)
     sampled = [evaluate(samples.orders(result.evaluations, 20, result.seed)).min() for result in results]
@@ -156,3 +182,32 @@ def test_the_map_changes_the_run_and_the_iterated_search_is_the_strongest():
         for more in ({}, {"map": "tent"}, {"local_search": "iterated"})
     )
     assert (lozi.order != tent.order).any() and iterated.value < min(lozi.value, tent.value)
+
+
+def evaluations(name, iterations, instance="li4x3", **params):
+    return gf.solve(gf.load(instance), algorithm=name, iterations=iterations, seed=1, params=params).evaluations
+
+
+def test_the_chaotic_step_scores_every_whale_once_more():
+    extra = (evaluations("cwa", 7, search_probability=0, chaos=chaos) for chaos in ("step", "agents"))
+    assert np.subtract(*extra) == 7 * 50
+
+
+def test_a_students_map_advances_once_an_iteration(monkeypatch):
+    drawn, new_marks = [], students.new_marks
+    monkeypatch.setattr(students, "new_marks", lambda *given: drawn.append(given[3].copy()) or new_marks(*given))
+    evaluations("cspbo", 2, population=5)
+    first, second = np.reshape(drawn, (2, 4, 2, 5))  # iteration, subject, use, student
+    assert (first == first[0, 0]).all() and second[0, 0] == pytest.approx(4 * first[0, 0] * (1 - first[0, 0]))
+
+
+@pytest.mark.parametrize(("instance", "trials", "scouts"), [("panda4x3", 16, 2), ("panda10x9", 100, 4)])
+def test_a_cycle_of_dabc_makes_the_papers_trials(instance, trials, scouts):
+    employed, onlookers = 10 * trials, 5 * (1 + trials)
+    assert evaluations("dabc", 1, instance) - evaluations("dabc", 0, instance) == 2 * (employed + onlookers) + scouts
+
+
+def test_a_source_gives_way_only_to_one_that_dominates_it():
+    old = bees.Sources(np.zeros((3, 1), int), np.array([[5, 5]] * 3))
+    new = bees.Sources(np.ones((3, 1), int), np.array([[4, 5], [4, 6], [5, 5]]))
+    assert old.keep_better(new).orders[:, 0].tolist() == [1, 0, 0]

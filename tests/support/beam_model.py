@@ -52,7 +52,7 @@ def ranked_forward(shop, node, weights, ranking):
 
 
 def search(problem, mirrored, upper, weights, plans):
-    """The order, whether no child was dropped, and the count of nodes expanded."""
+    """The values of the last nodes, whether no child was dropped, and the count of nodes expanded."""
     shop, has_flow = Shop(problem, mirrored), problem.rates.any()
     level, exhaustive, nodes = [((), ())], True, 0
     for depth, (ranking, width) in enumerate(plans):
@@ -64,5 +64,5 @@ def search(problem, mirrored, upper, weights, plans):
         exhaustive &= len(ranked) <= width
         level = [child for _, child in sorted(ranked, key=lambda each: each[0])[:width]]
     orders = [[*start, *end[::-1]] for start, end in level]
-    best = min(orders, key=lambda order: shop.run(0, order)[2] if has_flow else shop.run(0, order)[0][-1], default=None)
-    return best[::-1] if best and mirrored else best, exhaustive, nodes
+    values = [shop.run(0, order)[2] if has_flow else shop.run(0, order)[0][-1] for order in orders]
+    return sorted(values), exhaustive, nodes

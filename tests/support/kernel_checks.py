@@ -143,19 +143,22 @@ def device_beam(problem, width, mirrored=False):
     return DeviceBeam(backends.create("cuda", problem)._launcher, width, mirrored, waste=None)
 
 
-def beams(problem, width=9):
-    """With each guide, a pass must keep the very nodes of a plain model, and so end with its order."""
-    problem = PROBLEMS.get(problem, problem)
+def beams(case, width=9):
+    """With each guide, a pass must keep the very nodes of a plain model, and so end with its values."""
+    problem = PROBLEMS[case]
     reference = backends.create("numpy", problem)
-    upper = reference.scores(samples.orders(30, problem.n_jobs)).min() + 1
+    upper = int(np.median(reference.scores(samples.orders(30, problem.n_jobs))))
     for guide in guides_for(problem)[:2]:
-        guide.weights.prices[:] = np.random.default_rng(1).random(problem.n_jobs) * 50
+        guide.weights.prices[:] = np.random.default_rng(1).random(problem.n_jobs) * 900
         mirrored = problem.shop.kind == "blocking"
         plans = [(guide.ranking(level, upper), width) for level in range(problem.n_jobs)]
-        found = device_beam(problem, width, mirrored).search(upper, guide.weights, plans.__getitem__)
-        order, exhaustive, nodes = beam_model.search(problem, mirrored, upper, guide.weights, plans)
+        beam = device_beam(problem, width, mirrored)
+        found = beam.search(upper, guide.weights, plans.__getitem__)
+        values, exhaustive, nodes = beam_model.search(problem, mirrored, upper, guide.weights, plans)
         assert (found.exhaustive, found.nodes) == (exhaustive, nodes)
-        assert found.order is not None and found.order.tolist() == order
+        with beam._active():
+            assert sorted(beam._values.get()[: len(values)]) == values
+        assert reference.scores(found.order[None], check=True)[0, 0] == values[0]
 
 
 def _state(chains):

@@ -15,11 +15,13 @@ DATA = ROOT.parent / "shared" / "data"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the benchmark data is not at ../shared/data")
 
 
-def data_rows(name):
-    if not (DATA / name).exists():
-        return []
-    with (DATA / name).open() as file:
+def csv_rows(path):
+    with path.open(encoding="utf-8-sig") as file:
         return list(csv.DictReader(file))
+
+
+def data_rows(name):
+    return csv_rows(DATA / name) if (DATA / name).exists() else []
 
 
 def instance(jobs, machines, seed=0, *, top=99, unit=1, release=False, setups=False):

@@ -10,7 +10,7 @@ import numpy as np
 from gpuflow.backends.base import Backend, Rule
 from gpuflow.backends.beam import Beam
 from gpuflow.backends.chains import Chains, Greedy
-from gpuflow.backends.cpu import beam, by_position, greedy_no_wait, scan_in_full, scan_with_tails, shop
+from gpuflow.backends.cpu import beam, by_position, greedy_no_wait, scan_in_full, scan_with_tails, shop, two_opt
 from gpuflow.backends.cpu.annealers import ThreadAnnealers
 from gpuflow.backends.cpu.chain import ThreadChains
 from gpuflow.backends.cpu.dispatch import dispatch
@@ -18,11 +18,13 @@ from gpuflow.backends.cpu.evaluate import WORDS, BatchScorer
 from gpuflow.backends.cpu.greedy import iterate
 from gpuflow.backends.cpu.rows import DESCEND, INSERT, MOVES, work_on_rows
 from gpuflow.backends.cpu.scan import ScanState
+from gpuflow.backends.cpu.segment_chains import SegmentChains
 from gpuflow.backends.cpu.tree import CpuTree
 from gpuflow.backends.job_cost import compiling_job_cost
 from gpuflow.backends.threads import together
 from gpuflow.backends.tree import Tree
 from gpuflow.model.arrays import Array
+from gpuflow.model.objectives import MAKESPAN
 from gpuflow.model.orders import INSERTION, InvalidRow, narrowed
 from gpuflow.model.problem import Problem
 from gpuflow.simd.jit import c_function
@@ -93,6 +95,17 @@ class CpuBackend(Backend):
         looked = self._work_on_rows(DESCEND, kind, 0, orders.shape[1], orders, found, scores)
         return found, scores[:, 0], looked
 
+    def two_opt(self, orders: Array) -> tuple[Array, Array, Array]:
+        found, (count, length) = np.array(orders, np.int32, order="C"), orders.shape
+        makespans, sweeps, next_row = np.full(count, -1), np.zeros(count, np.int64), np.zeros(1, np.int64)
+
+        def share() -> None:
+            two_opt.two_opt(two_opt.make_state(self.problem, self.halt), found, makespans, sweeps, next_row)
+
+        together([share] * self._threads_for(count, orders.size * self.problem.n_machines * length))
+        scores = np.where(makespans < 0, self.problem.worst, makespans * self.problem.coefficients[0, MAKESPAN])
+        return found, scores, sweeps * (length * (length - 1) // 2)
+
     def insert_rest(self, orders: Array, placed: int) -> tuple[Array, Array]:
         if placed >= orders.shape[1]:
             return orders.copy(), self.scores(orders)[:, 0]
@@ -106,9 +119,11 @@ class CpuBackend(Backend):
             shared = greedy_no_wait.make_distances(self.problem, self.halt)
             tours = [greedy_no_wait.make_tour(*shared, self.halt) for _ in range(self.threads)]
             return ThreadChains(self.problem, tours, greedy_no_wait.iterate, greedy, seed)
-        scans = [self._new_scan(self.problem.has_tails) for _ in range(self.threads)]
+        scans: list[Any] = [self._new_scan(self.problem.has_tails) for _ in range(self.threads)]
         for scan in scans:
             scan.exploring = True
+        if greedy.segment_cuts:
+            return SegmentChains(self.problem, scans, greedy, seed)
         return ThreadChains(self.problem, scans, iterate, greedy, seed)
 
     def annealers(self, seed: int, population: int = 1) -> Chains:
@@ -140,8 +155,7 @@ class CpuBackend(Backend):
         orders = np.require(orders, np.int32, ["C", "A", "W"])
         looked, next_row = np.zeros(len(orders), np.int64), np.zeros(1, np.int64)
         with_tails = kind == INSERTION and self.problem.has_tails
-        cells = orders.size * self.problem.n_machines * (last - first)
-        threads = max(1, min(self.threads, len(orders), cells // CELLS_PER_THREAD))
+        threads = self._threads_for(len(orders), orders.size * self.problem.n_machines * (last - first))
 
         def share() -> None:
             try:
@@ -153,6 +167,9 @@ class CpuBackend(Backend):
 
         together([share] * threads)
         return looked
+
+    def _threads_for(self, rows: int, cells: int) -> int:
+        return max(1, min(self.threads, rows, cells // CELLS_PER_THREAD))
 
     def _new_scan(self, with_tails: bool) -> ScanState:
         if with_tails:

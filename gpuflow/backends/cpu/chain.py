@@ -58,13 +58,13 @@ class ThreadChains(Chains):
     def __init__(
         self,
         problem: Problem,
-        searchers: Sequence[S],
-        iterate: Callable[[Chain[S], Array], None],
+        searchers: Sequence[Searcher],
+        iterate: Callable[[Chain[Any], Array], None],
         greedy: Greedy,
         seed: int,
     ) -> None:
         self.count, self._machines = len(searchers), problem.n_machines
-        self._iterate: Callable[[Chain[Any], Array], None] = iterate
+        self._iterate = iterate
         self._orders = np.zeros((self.count, 2, problem.n_jobs), np.int32)
         self._scores = np.zeros((self.count, 2), problem.dtype)
         self._chains: list[Chain[Any]] = []
@@ -92,9 +92,12 @@ class ThreadChains(Chains):
 
     def advance(self, temperature: float, iterations: int, random: np.random.Generator) -> None:
         drawn = allowances(temperature, random, (self.count, iterations))
-        together([partial(self._iterate, *pair) for pair in zip(self._chains, drawn)])
+        together([partial(self._advance_one, index, temperature, own) for index, own in enumerate(drawn)])
         self.evaluations = sum(chain.searcher.evaluations for chain in self._chains)
         self.cells = cells_of(max(chain.searcher.steps for chain in self._chains), self._machines)
 
     def best(self) -> tuple[Array, Array]:
         return self._orders[:, BEST].copy(), self._scores[:, BEST].copy()
+
+    def _advance_one(self, index: int, temperature: float, allowances: Array) -> None:
+        self._iterate(self._chains[index], allowances)

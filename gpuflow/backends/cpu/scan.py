@@ -50,7 +50,7 @@ def common_fields(tables: ShopTables) -> dict[str, Any]:
 
 
 @inline
-def _changed(scan: ScanState, first: int, last: int) -> None:
+def changed(scan: ScanState, first: int, last: int) -> None:
     scan.unchanged[0] = minimum(scan.unchanged[0], first)
     scan.unchanged[1] = minimum(scan.unchanged[1], scan.length - last)
 
@@ -65,7 +65,7 @@ def look_at(scan: ScanState, order: Any, length: int) -> None:
         while first < last and scan.order[last - 1] == order[last - 1]:
             last -= 1
     scan.length = length
-    _changed(scan, first, last)
+    changed(scan, first, last)
     copy_order(skip(order, first), skip(scan.order, first), last - first)
 
 
@@ -73,7 +73,7 @@ def look_at(scan: ScanState, order: Any, length: int) -> None:
 def move(scan: ScanState, kind: int, source: int, target: int) -> None:
     order = scan.order
     first, last = minimum(source, target), maximum(source, target)
-    _changed(scan, first, last + 1)
+    changed(scan, first, last + 1)
     if kind == INSERTION:
         job, step = order[source], 1 if source < target else -1
         for position in range(source, target, step):

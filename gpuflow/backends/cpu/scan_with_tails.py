@@ -98,7 +98,7 @@ def _after_setup(scan: ScanWithTails, link: int, side: int, k: int, free: Any) -
 
 
 @routine
-def _refresh(scan: ScanWithTails, side: int, count: int) -> None:
+def refresh(scan: ScanWithTails, side: int, count: int) -> None:
     """Make the fronts of one side valid up to `count` jobs."""
     fronts, blocking, machines = scan.fronts[side], scan.tables.blocking, scan.machines
     first = scan.unchanged[side]
@@ -196,8 +196,8 @@ def from_sources(scan: ScanWithTails, kind: int, first: int, last: int, bound: i
             for source in range(begin, end):
                 scan.offers[source - first] = tables.worst
             continue
-        _refresh(scan, 0, end)
-        _refresh(scan, 1, length - begin)
+        refresh(scan, 0, end)
+        refresh(scan, 1, length - begin)
         _fetch(scan, tables.times, load(scan.order, begin, best[SPAN]), scan.removed)
         factor, offset = _ranking(scan)
         best[SPAN], best[RANK], best[TARGET] = NONE, counting(best[SPAN]) + begin, counting(best[SPAN]) + begin
@@ -220,8 +220,8 @@ def from_sources(scan: ScanWithTails, kind: int, first: int, last: int, bound: i
 def of_next_job(scan: ScanWithTails) -> None:
     """Lanes are different positions for the one job."""
     blocking, machines, length, best = scan.tables.blocking, scan.machines, scan.length, scan.best
-    _refresh(scan, 0, length)
-    _refresh(scan, 1, length)
+    refresh(scan, 0, length)
+    refresh(scan, 1, length)
     heads, tails = scan.fronts[0], skip(scan.fronts[1], machines - 1)
     times = scan.times[0, scan.order[length]]
     factor, offset = _ranking(scan)

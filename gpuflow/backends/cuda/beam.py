@@ -16,7 +16,7 @@ from gpuflow.model.objectives import FLOW
 
 NARROWEST = 256  # a narrower pass is over sooner on a core: here every level waits for launches and sorts
 MEMORY_SHARE = 0.6  # of what is free; CuPy's pool holds on to blocks that no longer fit
-BLOCK = 128
+BLOCK = 64
 LISTED = 4  # as in kernels/beam.cuh
 CHOOSE = Variant("beam_choose", BLOCK, ())
 
@@ -53,7 +53,7 @@ class DeviceBeam(Beam):
     def __init__(self, launcher: Launcher, width: int, mirrored: bool, waste: Callable[[Array], Array]) -> None:
         self._launcher, self._mirrored, self._waste = launcher, mirrored, waste
         self._jobs, self._variant = launcher.problem.n_jobs, beam_variant(launcher.layout)
-        self._trace = Variant("beam_trace", 256, (("SCORE", C_TYPES[launcher.problem.dtype.name]),))
+        self._trace = Variant("beam_trace", BLOCK, (("SCORE", C_TYPES[launcher.problem.dtype.name]),))
         with launcher.gpu.active() as cupy:
             self._stream = cupy.cuda.Stream(non_blocking=True)
             for variant in (self._variant, CHOOSE, self._trace):
@@ -108,7 +108,7 @@ class DeviceBeam(Beam):
             times,
             sides.sum(axis=1).astype(layout.time),
             np.ascontiguousarray(problem.rates[0, FLOW]),
-            *(np.asarray(each, np.float32) for each in weights),
+            *(np.asarray(each, np.float32) for each in (*weights, sides[0] @ weights.shares)),
         )
         if problem.shop.exact:
             upper = min(math.ceil(upper), problem.shop.horizon + 1)

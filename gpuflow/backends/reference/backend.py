@@ -13,6 +13,7 @@ from gpuflow.backends.reference.evaluate import evaluate
 from gpuflow.backends.reference.greedy import PlainChain
 from gpuflow.backends.reference.insert import insert_rest
 from gpuflow.backends.reference.moves import best_moves
+from gpuflow.backends.reference.two_opt import two_opt
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import check_rows, counting_rows_from
 
@@ -57,6 +58,9 @@ class NumpyBackend(PlainBackend):
 
     def host_scores(self, orders: Array, check: bool = False) -> Array:
         return evaluate(self.problem, _checked(orders) if check else orders, halt=np.zeros(1))
+
+    def two_opt(self, orders: Array) -> tuple[Array, Array, Array]:
+        return two_opt(self, orders)
 
 
 def _checked(orders: Array) -> Array:

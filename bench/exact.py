@@ -1,0 +1,82 @@
+"""Branch and bound: its pace, its proofs with no value given, and its lower bounds when it is stopped.
+
+    python -m bench.exact [SUITE ...] [--pbb TA030 TA042]
+
+`--pbb` takes the nodes a second of pbb (jangmys/pbb) on this machine: on one thread, with its one-machine bound and
+MinBranch, and given the optimum. All suites take about ten core-minutes.
+"""
+
+import argparse
+from functools import partial
+
+import gpuflow as gf
+from bench.common import finish, race, ratio, seconds, table, verdict
+from gpuflow import backends
+from gpuflow.backends.tree import Tree
+from gpuflow.formats.builtin import best_known
+from gpuflow.model.problem import Problem
+
+MOST_SECONDS = {"ta030": 3, "ta042": 3, "ta017": 20, "ta029": 20}
+
+
+def optimum(name: str) -> int:
+    return best_known(gf.load(name), "makespan", "permutation")
+
+
+def prove(name: str, threads: int = 1, time_limit: float = 3600) -> gf.Result:
+    result = gf.solve(gf.load(name), algorithm="exact", time_limit=time_limit, threads=threads)
+    assert result.lower_bound <= optimum(name) <= result.value
+    return result
+
+
+def pace(options: argparse.Namespace) -> None:
+    def search(tree: Tree, upper: int) -> None:
+        tree.restart(upper)
+        while tree.lower_bound() < upper:
+            tree.explore(10**5, repeatable=False)
+
+    rows = []
+    for at, name in enumerate(("ta030", "ta042")):
+        tree = backends.create("cpu", Problem.of(gf.load(name), "makespan", "permutation"), 1).tree()
+        taken = sorted(seconds(partial(search, tree, optimum(name))) for _ in range(3))[1]
+        against = verdict(tree.nodes / taken / options.pbb[at], at_least=8) if options.pbb else ""
+        rows.append([name, f"{tree.nodes:,}", f"{tree.nodes / taken / 1e6:.2f}", against])
+    table("The tree alone, given the optimum", ["", "nodes", "million a second", "times pbb"], rows)
+
+
+def proofs(options: argparse.Namespace) -> None:
+    rows = []
+    for name in [*(f"ta{number:03}" for number in range(1, 31)), "ta042"]:
+        result = prove(name)
+        assert result.optimal
+        taken = verdict(result.seconds, at_most=MOST_SECONDS[name]) if name in MOST_SECONDS else f"{result.seconds:.2f}"
+        rows.append([name, result.value, f"{result.evaluations:,}", taken])
+    table("Proofs on one thread", ["", "optimum", "nodes", "seconds"], rows)
+
+
+def threads(options: argparse.Namespace) -> None:
+    rows = []
+    for name in ("ta030", "ta042"):
+        one, two = race(*(partial(prove, name, count) for count in (1, 2)), rounds=3)
+        rows.append([name, verdict(ratio(one, two), at_least=1.8)])
+    table("A whole proof", ["", "two threads over one"], rows)
+
+
+def bounds(options: argparse.Namespace) -> None:
+    rows = []
+    for name in (f"ta{number:03}" for number in range(21, 31)):
+        bound = prove(name, time_limit=10).lower_bound
+        rows.append([name, bound, verdict(100 * (1 - bound / optimum(name)), at_most=5)])
+    table("After 10 s on one thread", ["", "lower bound", "% below the optimum"], rows)
+
+
+if __name__ == "__main__":
+    suites = {suite.__name__: suite for suite in (pace, threads, bounds, proofs)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("suites", nargs="*", default=list(suites), metavar="SUITE", help=", ".join(suites))
+    parser.add_argument("--pbb", nargs=2, type=float)
+    options = parser.parse_args()
+    prove("ta014")  # compiles
+    for suite in options.suites:
+        suites[suite](options)
+    finish()
