@@ -9,8 +9,10 @@ MinBranch, and given the optimum. All suites take about ten core-minutes.
 import argparse
 from functools import partial
 
+import numpy as np
+
 import gpuflow as gf
-from bench.common import finish, race, ratio, seconds, table, verdict
+from bench.common import finish, ratio, seconds, table, verdict
 from gpuflow import backends
 from gpuflow.backends.tree import Tree
 from gpuflow.formats.builtin import best_known
@@ -56,8 +58,8 @@ def proofs(options: argparse.Namespace) -> None:
 
 def threads(options: argparse.Namespace) -> None:
     rows = []
-    for name in ("ta030", "ta042"):
-        one, two = race(*(partial(prove, name, count) for count in (1, 2)), rounds=3)
+    for name in MOST_SECONDS:
+        one, two = np.array([[prove(name, count).seconds for count in (1, 2)] for _ in range(3)]).T
         rows.append([name, verdict(ratio(one, two), at_least=1.8)])
     table("A whole proof", ["", "two threads over one"], rows)
 

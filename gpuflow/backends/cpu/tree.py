@@ -10,8 +10,8 @@ from gpuflow.backends.tree import Tree
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
 from gpuflow.simd.bundle import aligned
-from gpuflow.simd.vectors import VECTOR_BYTES
 
+WORD_BYTES = 64  # of lanes. With AVX2 that is two registers, which share each broadcast.
 FIRST_ROUND = 256  # nodes; a tree of fewer is not worth sharing
 
 
@@ -74,7 +74,7 @@ def _hand_over(donor: Explorer, taker: Explorer) -> None:
 def _make_tables(problem: Problem, halt: Array) -> TreeTables:
     shop = problem.shop
     time = next(np.dtype(each) for each in (np.uint16, np.int32, np.int64) if shop.horizon < np.iinfo(each).max)
-    (jobs, machines), lanes = shop.times.shape, VECTOR_BYTES // time.itemsize
+    (jobs, machines), lanes = shop.times.shape, WORD_BYTES // time.itemsize
     words = -(-jobs // lanes)
     job_times = np.zeros((2, words * lanes, machines), time)
     job_times[:, :jobs] = shop.times, shop.times[:, ::-1]
