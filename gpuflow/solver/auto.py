@@ -27,6 +27,7 @@ SWEEPS_TO_POLISH = 10  # if the rest of the run has time for so many sweeps; und
 BEAM_START_JOBS = 1000  # beyond this, even a narrow beam may not end in time, and a dispatching rule goes first
 # With blocking, the beam gives only a start for up to so many jobs: without exchanges of segments, and with them.
 CHAINS_ALONE_JOBS, SEGMENTS_ALONE_JOBS = 60, 150
+CHAINS_ALONE_JOBS_A_MACHINE = 5  # or for up to so many for each machine
 # The fraction of the run until which a beam that keeps up goes on.
 BEAM_SHARES: dict[str, float] = {
     "permutation makespan": 0.7,
@@ -67,6 +68,7 @@ def _has_beam(run: RunState) -> bool:
 
 def _chains_win(greedy: GreedySettings) -> bool:
     most_jobs = SEGMENTS_ALONE_JOBS if greedy.greedy.segment_cuts else CHAINS_ALONE_JOBS
+    most_jobs = max(most_jobs, CHAINS_ALONE_JOBS_A_MACHINE * greedy.problem.n_machines)
     return greedy.problem.shop.kind == "blocking" and greedy.problem.n_jobs <= most_jobs
 
 
