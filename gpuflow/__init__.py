@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from gpuflow.formats.source import Reading as Reading
     from gpuflow.model.errors import BackendError as BackendError
     from gpuflow.model.errors import InputError as InputError
+    from gpuflow.model.errors import InputWarning as InputWarning
     from gpuflow.model.instance import Instance as Instance
     from gpuflow.model.schedule import Schedule as Schedule
     from gpuflow.model.schedule import schedule as schedule
@@ -60,7 +61,7 @@ _EXPORTS = {
     "formats.saving": ["save"],
     "formats.schedules": ["save_schedule"],
     "formats.source": ["Reading"],
-    "model.errors": ["BackendError", "InputError"],
+    "model.errors": ["BackendError", "InputError", "InputWarning"],
     "model.instance": ["Instance"],
     "model.schedule": ["Schedule", "schedule"],
     "plots.front": ["plot_front"],

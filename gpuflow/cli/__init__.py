@@ -1,59 +1,38 @@
-"""The `gpuflow` command."""
+"""The `gpuflow` command. This module imports next to nothing, so that `main` answers Ctrl-C from the first moment."""
 
 import atexit
 import gc
 import sys
 
-import click
-
-from gpuflow._version import __version__
-from gpuflow.cli import campaigns, doctor, files, listing, solving
-from gpuflow.formats.output import printable
-from gpuflow.model.errors import InputError
-
-
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
-@click.version_option(__version__, prog_name="gpuflow")
-def commands() -> None:
-    """Flow shop scheduling on CUDA and vector CPU kernels. Jobs count from 1 here.
-
-    Try: gpuflow solve ta051
-    """
-
-
-for command in (
-    solving.solve,
-    solving.evaluate,
-    files.convert,
-    files.generate,
-    campaigns.run,
-    campaigns.report,
-    listing.list_command,
-    doctor.doctor,
-):
-    commands.add_command(command)
+from gpuflow.cli.interrupts import INTERRUPTED, forget_handled_interrupt, quitting_on_interrupt
 
 
 def main(arguments: list[str] | None = None) -> None:
     """Bad input exits 2 with one message."""
-    if arguments is None:  # the process is ours: imports make many objects, and little garbage
-        gc.set_threshold(100_000)
-        atexit.register(gc.freeze)
+    with quitting_on_interrupt():
+        if arguments is None:  # the process is ours: imports make many objects, and little garbage
+            gc.set_threshold(100_000)
+            atexit.register(gc.freeze)
+        import click
+
+        from gpuflow.cli.group import commands
+        from gpuflow.formats.output import printable
+        from gpuflow.model.errors import InputError
+
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a label must not crash a terminal that lacks its letters
     try:
-        commands.main(arguments, prog_name="gpuflow")
+        sys.exit(commands.main(arguments, prog_name="gpuflow", standalone_mode=False) or 0)
+    except click.ClickException as error:
+        error.show()
+        sys.exit(error.exit_code)
+    except (click.Abort, KeyboardInterrupt):
+        sys.exit(INTERRUPTED)
     except InputError as error:
         click.echo(f"Error: {printable(str(error))}", err=True)
         for note in getattr(error, "__notes__", ()):  # where in a user's driver it arose
             click.echo(printable(note), err=True)
         sys.exit(2)
     finally:
-        _forget_handled_interrupt()
-
-
-def _forget_handled_interrupt() -> None:
-    """If Ctrl-C came while any `exec` of a string was running, CPython notes it as unhandled, and under `python -m`
-    ends the process by that signal, whatever its exit code. Running another string clears the note."""
-    exec("")
+        forget_handled_interrupt()

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -9,19 +10,22 @@ import click
 import numpy as np
 
 from gpuflow.cli.display import notice, print_facts, shown
+from gpuflow.evaluator import Evaluator
 from gpuflow.formats import schedules
 from gpuflow.formats.builtin import best_known
+from gpuflow.formats.clock import Clock
 from gpuflow.formats.output import check_destination
 from gpuflow.formats.source import Reading
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
 from gpuflow.model.instance import job_names
 from gpuflow.model.objectives import describe, is_list
-from gpuflow.model.schedule import schedule
+from gpuflow.model.schedule import Schedule, schedule
 from gpuflow.plots import canvas
 from gpuflow.plots.gantt import plot_gantt
 
 JSON_VERSION = 1
+MOST_LATE_JOBS = 8  # in the summary
 
 
 def check_output(path: Path | None, suffixes: tuple[str, ...], source: str) -> None:
@@ -48,46 +52,118 @@ class Answer:
     def __post_init__(self) -> None:
         check_output(self.output, schedules.SUFFIXES, self.source)
         check_output(self.gantt, canvas.SUFFIXES, self.source)
+        if self.output:
+            schedules.check_room(self.reading.instance, self.output)
 
     def present(self, order: Array, value: Any) -> None:
-        instance = self.reading.instance
-        known = best_known(instance, self.objective, self.shop)
-        gap = None if known is None else 100 * (value - known) / known
-        labels = [job_names(instance)[job] for job in order]
+        instance, clock = self.reading.instance, Clock.of(self.reading.start, self.reading.unit)
+        needs_times = self.output or self.gantt or clock or instance.due_dates is not None
+        plan = schedule(instance, order, self.shop) if needs_times else None
+        found = _Found(order, value, plan, best_known(instance, self.objective, self.shop), self._in_file_order())
         if self.as_json:
-            document = {
-                "version": JSON_VERSION,
-                "instance": instance.name,
-                "jobs": instance.n_jobs,
-                "machines": instance.n_machines,
-                "read": str(self.reading),
-                "shop": self.shop,
-                "objective": self.objective,
-                "value": np.asarray(value).tolist(),
-                "best_known": known,
-                "gap_percent": gap,
-                "order": (order + 1).tolist(),
-                "order_labels": labels,
-            }
-            click.echo(json.dumps(document | self.fields))
+            click.echo(json.dumps(self._document(found) | self.fields))
         else:
-            named = zip(self.objective, value) if is_list(self.objective) else [(self.objective, value)]
-            facts = [("instance", f"{instance.name}: {self.reading}"), ("shop", self.shop)]
-            for objective, number in named:
-                facts.append(
-                    (objective, shown(number))
-                    if isinstance(objective, str)
-                    else ("value", f"{shown(number)}  ({describe(objective)})")
-                )
-            if known is not None:
-                facts.append(("best known", f"{known}  (gap {gap:.2f} %)"))
-            facts += [*self.facts, ("order", " ".join(map(str, order + 1)))]
-            if labels != [str(job + 1) for job in order]:
-                facts.append(("jobs", " > ".join(labels)))
-            print_facts(facts)
-        if self.output or self.gantt:
-            plan = schedule(instance, order, self.shop)
-            for path, save in ((self.output, schedules.save_schedule), (self.gantt, plot_gantt)):
-                if path:
-                    save(plan, path)
-                    notice(f"Wrote {path}")
+            print_facts(self._summary(found, clock))
+        calendar: dict[str, Any] = {"start": self.reading.start, "unit": self.reading.unit}
+        if plan and self.output:
+            schedules.save_schedule(plan, self.output, **calendar)
+            notice(f"Wrote {self.output}")
+        if plan and self.gantt:
+            plot_gantt(plan, self.gantt, objective=self.objective, **calendar)
+            notice(f"Wrote {self.gantt}")
+
+    def _in_file_order(self) -> Any:
+        instance = self.reading.instance
+        return Evaluator(instance, self.objective, self.shop, "numpy")(np.arange(instance.n_jobs))
+
+    def _document(self, found: "_Found") -> dict[str, Any]:
+        instance, reading = self.reading.instance, self.reading
+        names, late = job_names(instance), found.late_jobs
+        return {
+            "version": JSON_VERSION,
+            "instance": instance.name,
+            "jobs": instance.n_jobs,
+            "machines": instance.n_machines,
+            "read": str(reading),
+            "warnings": list(reading.warnings),
+            "unit": reading.unit,
+            "start": reading.start.isoformat() if reading.start else None,
+            "shop": self.shop,
+            "objective": self.objective,
+            "value": np.asarray(found.value).tolist(),
+            "best_known": found.known,
+            "gap_percent": found.gap,
+            "file_order_value": np.asarray(found.in_file_order).tolist(),
+            "gain_percent": found.gains if is_list(self.objective) else found.gains[0],
+            "late_jobs": None
+            if late is None
+            else [{"job": job + 1, "label": names[job], "lateness": by} for job, by in late.items()],
+            "order": (found.order + 1).tolist(),
+            "order_labels": [names[job] for job in found.order],
+        }
+
+    def _summary(self, found: "_Found", clock: Clock | None) -> list[tuple[str, str]]:
+        instance, value = self.reading.instance, found.value
+        facts = [("instance", f"{instance.name}: {self.reading}"), ("shop", self.shop)]
+        for objective, number in zip(self.objective, value) if is_list(self.objective) else [(self.objective, value)]:
+            if isinstance(objective, str):
+                facts.append((objective, shown(number) if objective == "tardy-jobs" else self._with_unit(number)))
+            else:
+                facts.append(("value", f"{shown(number)}  ({describe(objective)})"))
+        if found.known is not None:
+            facts.append(("best known", f"{found.known}  (gap {found.gap:.2f} %)"))
+        if self.facts or (found.order != np.arange(instance.n_jobs)).any():
+            facts.append(("file's order", f"{shown(found.in_file_order)}  ({', '.join(map(_gain_text, found.gains))})"))
+        if clock and found.plan:
+            facts.append(("runs", f"from {clock.text(found.plan.start.min())} to {clock.text(found.plan.makespan)}"))
+        if found.late_jobs is not None:
+            facts.append(("late jobs", self._late_text(found.late_jobs)))
+        facts += [*self.facts, ("order", " ".join(map(str, found.order + 1)))]
+        names = job_names(instance)
+        if (labels := [names[job] for job in found.order]) != [str(job + 1) for job in found.order]:
+            facts.append(("jobs", " > ".join(labels)))
+        return facts
+
+    def _with_unit(self, time: float) -> str:
+        return f"{shown(time)} {self.reading.unit}" if self.reading.unit else shown(time)
+
+    def _late_text(self, late: dict[int, float]) -> str:
+        names = job_names(self.reading.instance)
+        if not late:
+            return f"none of {len(names)}"
+        listed = [f"{names[job]} by {self._with_unit(by)}" for job, by in list(late.items())[:MOST_LATE_JOBS]]
+        return f"{len(late)} of {len(names)}: {', '.join(listed)}" + (", ..." if len(late) > MOST_LATE_JOBS else "")
+
+
+@dataclass(frozen=True)
+class _Found:
+    """An order, and what it is set against."""
+
+    order: Array
+    value: Any
+    plan: Schedule | None
+    known: int | None
+    in_file_order: Any
+
+    @property
+    def gap(self) -> float | None:
+        return None if self.known is None else 100 * (self.value - self.known) / self.known
+
+    @property
+    def gains(self) -> list[float | None]:
+        """The % below the file's order in each objective. None where that has 0, and this order more."""
+        pairs = zip(np.atleast_1d(self.value).tolist(), np.atleast_1d(self.in_file_order).tolist())
+        return [100 * (1 - new / old) if old else None if new else 0.0 for new, old in pairs]
+
+    @cached_property
+    def late_jobs(self) -> dict[int, float] | None:
+        """The lateness of each, the latest first. None without due dates."""
+        if self.plan is None or (lateness := self.plan.lateness) is None:
+            return None
+        return {job: lateness[job].item() for job in np.argsort(-lateness, kind="stable").tolist() if lateness[job] > 0}
+
+
+def _gain_text(gain: float | None) -> str:
+    if gain is None or gain < 0:
+        return "this order is worse" if gain is None else f"this order is {-gain:.1f} % worse"
+    return f"this order gains {gain:.1f} %" if gain else "no gain"

@@ -17,6 +17,7 @@ from gpuflow.cli.display import (
     print_table,
     progress_bar,
 )
+from gpuflow.cli.interrupts import INTERRUPTED, quitting_on_interrupt
 from gpuflow.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -44,10 +45,12 @@ def run(
 
     Running it again does only what is missing. Exits 1 if any run failed.
     """
-    from gpuflow.experiments.config import load_campaign
-    from gpuflow.experiments.runner import Tally, run_campaign
+    with quitting_on_interrupt():
+        from gpuflow.experiments.config import load_campaign
+        from gpuflow.experiments.runner import Tally, run_campaign
 
-    campaign = load_campaign(config, instances)
+    with plain_warnings():
+        campaign = load_campaign(config, instances)
     if dry_run:
         with announcing_compilation(), plain_warnings():
             print_facts(_forecast(campaign, output, workers, scheduler))
@@ -72,7 +75,7 @@ def run(
             tally = run_campaign(campaign, output, workers=workers, scheduler=scheduler, watch=watch)
         except KeyboardInterrupt:
             notice("Interrupted. Finished runs are stored; the same command goes on from here.")
-            sys.exit(130)
+            sys.exit(INTERRUPTED)
     _show_failures(tally.failures)
     if tally.others:
         notice(f"{output} also holds {tally.others:,} runs that this config does not list; its report includes them.")
@@ -129,8 +132,9 @@ def _counted(count: int, noun: str) -> str:
 @click.argument("folder", metavar="DIR", type=options.FILE)
 def report(folder: Path) -> None:
     """Write the tables and report.html of the campaign in DIR."""
-    from gpuflow.experiments.report import write_report
-    from gpuflow.experiments.versions import doubtful_labels
+    with quitting_on_interrupt():
+        from gpuflow.experiments.report import write_report
+        from gpuflow.experiments.versions import doubtful_labels
 
     with plain_warnings():
         tables = write_report(folder)

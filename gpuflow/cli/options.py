@@ -7,9 +7,11 @@ from typing import Any
 
 import click
 
+from gpuflow.cli.display import plain_warnings
 from gpuflow.formats.loading import FORMATS, read
+from gpuflow.formats.options import DATE_ORDERS, ORIENTATIONS, ROLES
 from gpuflow.formats.safe_data import scalar
-from gpuflow.formats.source import ORIENTATIONS, Reading
+from gpuflow.formats.source import Reading
 from gpuflow.model import objectives
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
@@ -37,6 +39,11 @@ reading = _together(
     click.option("--decimal", metavar="MARK", help="The decimal mark: a point or a comma."),
     click.option("--encoding", metavar="E", help="The text encoding, such as cp1250."),
     click.option("--ignore", metavar="COLUMN", multiple=True, help="A column to leave out. Repeatable."),
+    click.option("--role", metavar="COLUMN=ROLE", multiple=True, help=f"One of {', '.join(ROLES)}. Repeatable."),
+    click.option("--route", metavar="A,B,C", help="The machines, in the sequence that jobs visit them."),
+    click.option("--unit", metavar="U", help="Of times that state none, and of the results: min, hours, days, ..."),
+    click.option("--start", metavar="WHEN", help='The moment of time 0, such as "2027-03-01 08:00".'),
+    click.option("--dates", metavar="D", help=f"{' or '.join(DATE_ORDERS)}."),
 )
 problem = _together(
     click.option(
@@ -55,23 +62,38 @@ hardware = _together(
     click.option("--device", type=int, metavar="N", help="Which GPU, counted from 0."),
 )
 outputs = _together(
-    click.option("--output", type=FILE, metavar="FILE", help="Save the schedule as .csv or .json."),
+    click.option("--output", type=FILE, metavar="FILE", help="Save the schedule as .xlsx, .csv or .json."),
     click.option("--gantt", type=FILE, metavar="FILE", help="Save a Gantt chart as .png or .svg."),
     click.option("--json", "as_json", is_flag=True, help="Print one JSON object in place of the summary."),
 )
 
 
-def read_instance(source: str, select: str | None, id_column: str | None, **options: Any) -> Reading:
-    column: Any = id_column
-    if id_column is not None:
-        column = (
-            False
-            if id_column.lower() in ("none", "no", "false")
-            else int(id_column)
-            if id_column.isdecimal()
-            else id_column
+def read_instance(
+    source: str, select: str | None, id_column: str | None, role: tuple[str, ...], route: str | None, **options: Any
+) -> Reading:
+    machines = None if route is None else [name.strip() for name in route.split(",")]
+    with plain_warnings():
+        return read(
+            source, select, id_column=_typed_id_column(id_column), roles=_typed_roles(role), route=machines, **options
         )
-    return read(source, select, id_column=column, **options)
+
+
+def _typed_id_column(text: str | None) -> bool | str | int | None:
+    if text is None:
+        return None
+    if text.lower() in ("none", "no", "false"):
+        return False
+    return int(text) if text.isdecimal() else text
+
+
+def _typed_roles(pairs: tuple[str, ...]) -> dict[str | int, str]:
+    roles: dict[str | int, str] = {}
+    for pair in pairs:
+        column, equals, role = pair.rpartition("=")
+        if not equals:
+            raise InputError(f"--role takes COLUMN=ROLE, such as Fecha=due, not {pair!r}")
+        roles[column.strip()] = role.strip()
+    return roles
 
 
 def look_for_driver_here(algorithm: str) -> None:

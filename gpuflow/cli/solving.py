@@ -11,6 +11,7 @@ from gpuflow.chaos.maps import SOURCES
 from gpuflow.cli import options
 from gpuflow.cli.answer import Answer, check_output
 from gpuflow.cli.display import announcing_compilation, duration, notice, plain_warnings, progress_bar, shown
+from gpuflow.cli.interrupts import quitting_on_interrupt
 from gpuflow.decision.topsis import chaotic_weights, check_weights
 from gpuflow.evaluator import Evaluator
 from gpuflow.formats.output import csv_text, write_file
@@ -60,7 +61,8 @@ def solve(
 
     Ctrl-C ends the search and gives the best order so far.
     """
-    from gpuflow.runs.solve import solve as search
+    with quitting_on_interrupt():
+        from gpuflow.runs.solve import solve as search
 
     keys = ("algorithm", "time_limit", "iterations", "target", "seed", "backend", "threads", "device")
     settings = {key: rest.pop(key) for key in keys}

@@ -74,4 +74,4 @@ def _best_schedule(outcomes: Outcomes) -> Chart:
     each, run = min(candidates, key=lambda pair: np.inf if np.isnan(pair[1].deviation) else pair[1].deviation)
     plan = schedule(each.instance, np.frombuffer(run.order, "<i4"), outcomes.description["shop"])
     note = f"The run that did best against its reference: {run.label} on {each.instance.name}, seed {run.seed}."
-    return Chart("Best schedule", note, partial(draw_gantt, plan))
+    return Chart("Best schedule", note, partial(draw_gantt, plan, outcomes.description["objective"], None, None))

@@ -5,17 +5,19 @@ import glob
 import io
 import re
 from collections.abc import Iterator
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from gpuflow.formats import builtin
 from gpuflow.formats.generator import generate
 from gpuflow.formats.loading import load, load_all
+from gpuflow.formats.options import Options
 from gpuflow.formats.source import decode, read_bytes
 from gpuflow.model.errors import InputError, unknown
 from gpuflow.model.instance import Instance
 
-_READ_KEYS = ("path", "select", "format", "orientation", "id_column", "decimal", "encoding", "ignore")
+_READ_KEYS = ("path", "select", "format", *(option.name for option in fields(Options)))
 _GENERATE_KEYS = ("jobs", "machines", "seed", "tardiness_factor", "due_date_range", "max_weight")
 
 

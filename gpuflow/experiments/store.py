@@ -12,8 +12,8 @@ from typing import Any
 
 from gpuflow.experiments.config import Campaign, Cell
 from gpuflow.experiments.tasks import Record
-from gpuflow.formats.document import read_documents, to_document
-from gpuflow.formats.source import Options
+from gpuflow.formats.layouts.document import read_documents, to_document
+from gpuflow.formats.options import Options
 from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance
 

@@ -1,28 +1,27 @@
 """Reading numbers from cells as people and spreadsheets write them."""
 
-import datetime
 import math
 import re
 import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
-from gpuflow.formats.source import Misread, option
+from gpuflow.formats.dates import is_date
+from gpuflow.formats.durations import as_duration
+from gpuflow.formats.options import option
+from gpuflow.formats.source import Misread
+from gpuflow.model.errors import USE_ZERO
 
 # A cell is text, or a number or date that a spreadsheet or data frame has typed.
 Cell = Any
+Row = tuple[int, list[Cell]]  # its number in the file, and its cells
 
 _PLAIN = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}([{other} '’][0-9]{{3}})+([{mark}][0-9]*)?")
     for mark, other in (".,", ",.")
 }
-_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-_DATE = re.compile(
-    rf"\d{{1,4}}([-/.])\d{{1,2}}\1\d{{1,4}}([ t].*)?|\d{{1,2}}\w*[-. ]+{_MONTH}\b.*|{_MONTH}[-. ]+\d{{1,2}}(\D.*)?",
-    re.I,
-)
-_CLOCK = re.compile(r"\d{1,3}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?", re.I)
+_TIME_OF_DAY = re.compile(r"\d{1,3}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?", re.I)
 _MISSING = re.compile(r"|-+|[–—?]|#?n/?a|nan|null|none|#[a-z/0]+[!?]", re.I)
 
 
@@ -53,9 +52,8 @@ def is_numeric(cell: Cell) -> bool:
 
 
 def is_temporal(cell: Cell) -> bool:
-    if isinstance(cell, str):
-        return bool(_DATE.fullmatch(cell) or _CLOCK.fullmatch(cell))
-    return isinstance(cell, datetime.date | datetime.time | datetime.timedelta)
+    is_time_of_day = isinstance(cell, str) and bool(_TIME_OF_DAY.fullmatch(cell))
+    return is_time_of_day or is_date(cell) or as_duration(cell) is not None
 
 
 def is_missing(cell: Cell) -> bool:
@@ -65,6 +63,15 @@ def is_missing(cell: Cell) -> bool:
 def is_word(cell: Cell) -> bool:
     """Text that is not some attempt at a number."""
     return isinstance(cell, str) and not (is_numeric(cell) or is_missing(cell) or is_temporal(cell))
+
+
+def label_of(cell: Cell) -> str:
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).removesuffix(":")
+
+
+def counts_up(values: list[Cell]) -> bool:
+    found = [as_number(cell, ".") for cell in values]
+    return any(found == list(range(first, first + len(found))) for first in (0, 1))
 
 
 def decimal_mark(cells: Iterable[tuple[Cell, int, int | str]], given: str | None, likely: str | None = None) -> str:
@@ -102,11 +109,10 @@ def number(cell: Cell, mark: str, what: str, row: int, column: int | str, *, sig
     if value is not None:
         fault = f"{shown} is {'negative' if value < 0 else 'too large'}, and cannot be a {what}"
     elif is_temporal(cell):
-        kind = "calendar date" if isinstance(cell, datetime.date) or _DATE.fullmatch(str(cell)) else "clock time"
-        fault = f"{shown} is a {kind}; give the {what} as a number in one unit, such as hours from the start"
+        fault = f"{shown} is a {'calendar date' if is_date(cell) else 'clock time'}, and cannot be a {what}"
     elif is_numeric(cell):
         fault = f'{shown} does not use "{mark}" as its decimal mark, as the rest does'
     else:
         fault = f"the {what} is missing" if cell == "" else f"{shown} is not a {what}"
-        fault += "; use 0 if the job needs none" if what == "time" else ""
+        fault += f"; {USE_ZERO}" if what == "time" else ""
     raise Misread(fault, row, column)

@@ -3,46 +3,41 @@
 import os
 import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from gpuflow.formats import builtin
-from gpuflow.formats.benchmarks import read_benchmarks, states_its_size
-from gpuflow.formats.delimited import read_delimited
-from gpuflow.formats.document import read_documents
-from gpuflow.formats.safe_data import parse_json, parse_yaml
-from gpuflow.formats.sheets import read_frame, read_workbook
-from gpuflow.formats.source import ASSUMED_CODE_PAGE, Misread, Options, Reading, decode, option, read_bytes
-from gpuflow.model.errors import InputError, one_of
+from gpuflow.formats.clock import Clock, Moment
+from gpuflow.formats.layouts import LAYOUTS
+from gpuflow.formats.layouts.sheets import read_frame, read_workbook
+from gpuflow.formats.options import Options, option
+from gpuflow.formats.source import Misread, Reading, decode, read_bytes
+from gpuflow.model.arrays import counting_from_one
+from gpuflow.model.errors import InputError, InputWarning, one_of
 from gpuflow.model.instance import Instance, is_frame
 
-FORMATS = {
-    "table": "CSV and other delimited text",
-    "xlsx": "an Excel workbook",
-    "benchmark": "Taillard, OR-Library, VRF, Reldue, setups, or a size and a matrix",
-    "json": "Instance keywords in JSON",
-    "yaml": "the same in YAML",
-}
-_SUFFIXES = {".json": "json", ".yaml": "yaml", ".yml": "yaml", ".xlsx": "xlsx", ".xlsm": "xlsx"}
+FORMATS = {"xlsx": "an Excel workbook"} | {name: layout.summary for name, layout in reversed(LAYOUTS.items())}
+_SUFFIXES = {".json": "json", ".yaml": "yaml", ".yml": "yaml", ".xlsx": "xlsx", ".xlsm": "xlsx", ".dzn": "keyed"}
 
 
 def load(source: Any, select: int | str | None = None, **options: Any) -> Instance:
     """The instance with this built-in name, in this file, or in this pandas frame.
 
     `select` picks one of several in a file, by name or by number from 1. The options of `read` settle a file
-    that can be read two ways; such a file is refused otherwise.
+    that can be read two ways; without them such a file is refused, or read with an `InputWarning`.
 
     >>> load("ta051")
     Instance('ta051', 50 jobs x 20 machines)
     """
-    return _unpacked(read(source, select, **options))
+    return _with_warnings([read_quietly(source, select, **options)], source)[0].instance
 
 
 def load_all(source: Any, **options: Any) -> list[Instance]:
     """Every instance in a file."""
-    return [_unpacked(_checked(entry, source)) for entry in _entries(source, **options)]
+    readings = [_checked(entry, source) for entry in _entries(source, **options)]
+    return [reading.instance for reading in _with_warnings(readings, source)]
 
 
 def read(
@@ -55,15 +50,28 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     ignore: str | Iterable[str] = (),
+    roles: Mapping[str | int, str] | None = None,
+    route: Iterable[str] | None = None,
+    unit: str | None = None,
+    start: Moment | None = None,
+    dates: str | None = None,
 ) -> Reading:
     """Like `load`, but also says what was read: print the result, and take its `instance`.
 
     `orientation` is `jobs-in-rows` or `machines-in-rows`. `id_column` is a heading, a column number from 1,
-    or False for none. `decimal` is "." or ",". `ignore` names columns to leave out.
+    or False for none. `decimal` is "." or ",". `ignore` names columns to leave out. `roles` gives headings or column
+    numbers the roles job, machine, due, release, weight, earliness-weight, quantity, time, step or ignore. `route`
+    lists the machines in sequence. `unit` is that of the result, and of numbers that state none. `start` is the moment
+    of time 0, for calendar dates, and `dates` is `day-first` or `month-first`.
     """
-    entries = _entries(
-        source, format, orientation=orientation, id_column=id_column, decimal=decimal, encoding=encoding, ignore=ignore
-    )
+    of_file = {"format": format, "orientation": orientation, "decimal": decimal, "encoding": encoding}
+    of_columns = {"id_column": id_column, "ignore": ignore, "roles": roles, "route": route}
+    reading = read_quietly(source, select, **of_file, **of_columns, unit=unit, start=start, dates=dates)
+    return _with_warnings([reading], source)[0]
+
+
+def read_quietly(source: Any, select: int | str | None = None, **options: Any) -> Reading:
+    entries = _entries(source, **options)
     names = [entry.name if isinstance(entry, Misread) else entry.instance.name for entry in entries]
     if select is None and len(entries) == 1:
         return _checked(entries[0], source)
@@ -80,11 +88,10 @@ def read(
     )
 
 
-def _unpacked(reading: Reading) -> Instance:
-    """Whoever takes only the instance does not see the notes, and must still hear of an assumed code page."""
-    if ASSUMED_CODE_PAGE in reading.notes:
-        warnings.warn(f"{reading.instance.name}: {ASSUMED_CODE_PAGE}", stacklevel=3)
-    return reading.instance
+def _with_warnings(readings: list[Reading], source: Any) -> list[Reading]:
+    for warning in dict.fromkeys(warning for reading in readings for warning in reading.warnings):
+        warnings.warn(f"{_shown(source)}: {warning}", InputWarning, stacklevel=3)
+    return readings
 
 
 def _shown(source: Any) -> str:
@@ -97,10 +104,20 @@ def _checked(entry: Reading | InputError, source: Any) -> Reading:
     return entry
 
 
-def _entries(source: Any, format: str | None = None, ignore: Any = (), **given: Any) -> Sequence[Reading | Misread]:
-    options = Options(ignore=(ignore,) if isinstance(ignore, str) else tuple(ignore), **given)
+def _entries(source: Any, format: str | None = None, **given: Any) -> Sequence[Reading | Misread]:
+    options = Options.of(**given)
     if format is not None:
         one_of("format", format, FORMATS)
+    entries = _read_source(source, format, options)
+    return [entry if isinstance(entry, Misread) else _with_clock(entry, options) for entry in entries]
+
+
+def _with_clock(reading: Reading, options: Options) -> Reading:
+    Clock.of(options.start, unit := reading.unit or options.unit)  # refuses a start without a unit
+    return replace(reading, unit=unit, start=options.start)
+
+
+def _read_source(source: Any, format: str | None, options: Options) -> Sequence[Reading | Misread]:
     if not is_frame(source):
         if not isinstance(source, str | os.PathLike):
             raise InputError(f"expected a name, a path or a data frame, not {type(source).__name__}")
@@ -112,30 +129,27 @@ def _entries(source: Any, format: str | None = None, ignore: Any = (), **given: 
                 f"(those are ta001 to ta120, {', '.join(builtin.PRINTED)})"
             )
     try:
-        return [read_frame(source, options)] if is_frame(source) else _read_file(Path(source), format, options)
+        with counting_from_one():
+            return [read_frame(source, options)] if is_frame(source) else _read_file(Path(source), format, options)
     except InputError as error:
         return [_checked(error, source)]
 
 
 def _read_file(path: Path, format: str | None, options: Options) -> Sequence[Reading | Misread]:
-    content, notes = read_bytes(path), tuple[str, ...]()
+    content, assumed = read_bytes(path), tuple[str, ...]()
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise Misread("this is an old .xls or a password-protected workbook; save it as plain .xlsx or CSV")
-    if path.suffix.lower() == ".dzn":
-        raise Misread("MiniZinc data is not supported; save the times as CSV or JSON")
     format = format or ("xlsx" if content.startswith(b"PK\x03\x04") else _SUFFIXES.get(path.suffix.lower()))
     entries: Sequence[Reading | Misread]
     if format == "xlsx":
         entries = read_workbook(content, options)
     else:
-        text, notes = decode(content, options.encoding)
+        text, assumed = decode(content, options.encoding)
+        text = re.sub(r"^```\w*[ \t]*$", "", text, flags=re.M)  # the fence around a table from a chat or a web page
         if not text.strip():
             raise Misread("the file is empty")
-        format = format or _recognise(text)
-        if format in ("json", "yaml"):
-            entries = read_documents((parse_json if format == "json" else parse_yaml)(text), options, format.upper())
-        else:
-            entries = (read_benchmarks if format == "benchmark" else read_delimited)(text, options)
+        layout = LAYOUTS[format] if format else next(each for each in LAYOUTS.values() if each.fits(text))
+        entries = layout.read(text, options)
     if not entries:
         raise Misread("the file holds no instance")
     named: list[Reading | Misread] = []
@@ -146,14 +160,6 @@ def _read_file(path: Path, format: str | None, options: Options) -> Sequence[Rea
         else:
             keep = entry.instance.name and (format != "xlsx" or len(entries) > 1)
             instance = entry.instance if keep else entry.instance.replace(name=fallback)
-            entry = replace(entry, instance=instance, notes=entry.notes + notes)
+            entry = replace(entry, instance=instance, notes=entry.notes + assumed, warnings=entry.warnings + assumed)
         named.append(entry)
     return named
-
-
-def _recognise(text: str) -> str:
-    if re.match(r'\s*(\{\s*"|\[\s*[\[{])', text):
-        return "json"
-    if re.search(r"^(- )?processing_times:", text, re.M):
-        return "yaml"
-    return "benchmark" if states_its_size(text) else "table"

@@ -1,6 +1,5 @@
 """Saving instances."""
 
-import io
 import json
 import os
 from collections.abc import Callable
@@ -9,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.formats.document import to_document
-from gpuflow.formats.loading import load
-from gpuflow.formats.output import check_destination, csv_text, printable, write_file
+from gpuflow.formats.layouts.document import to_document
+from gpuflow.formats.loading import read_quietly
+from gpuflow.formats.output import check_destination, csv_text, write_file
+from gpuflow.formats.workbooks import workbook
 from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance, job_names, keywords_of, machine_names
 
@@ -43,7 +43,7 @@ def _check_round_trip(instance: Instance, content: str | bytes, target: Path) ->
     with TemporaryDirectory() as folder:
         write_file(trial := Path(folder, target.name), content)
         try:
-            back = load(trial)
+            back = read_quietly(trial).instance
         except InputError:
             back = None
     if back is not None and all(
@@ -58,20 +58,6 @@ def _rows(instance: Instance) -> list[list[Any]]:
     extras = {_HEADINGS[key]: value.tolist() for key, value in keywords_of(instance).items() if key in _HEADINGS}
     columns = [job_names(instance), *instance.processing_times.T.tolist(), *extras.values()]
     return [["job", *machine_names(instance), *extras], *map(list, zip(*columns))]
-
-
-def _workbook(instance: Instance) -> bytes:
-    import openpyxl
-
-    book = openpyxl.Workbook()
-    for row in _rows(instance):
-        book.active.append([printable(cell) if isinstance(cell, str) else cell for cell in row])
-    for row in book.active.iter_rows():
-        for cell in row:
-            if isinstance(cell.value, str):
-                cell.data_type = "s"  # else text that starts with = becomes a formula
-    book.save(buffer := io.BytesIO())
-    return buffer.getvalue()
 
 
 def _json(instance: Instance) -> str:
@@ -120,6 +106,6 @@ _WRITERS: dict[str, Callable[[Instance], str | bytes]] = {
     ".yaml": _yaml,
     ".yml": _yaml,
     ".csv": lambda instance: csv_text(_rows(instance)),
-    ".xlsx": _workbook,
+    ".xlsx": lambda instance: workbook({"Sheet": _rows(instance)}),
     ".txt": _pairs,
 }

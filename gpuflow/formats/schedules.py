@@ -2,38 +2,94 @@
 
 import json
 import os
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
+from gpuflow.formats.clock import Clock, Moment, checked_unit
 from gpuflow.formats.output import check_destination, csv_text, write_file
-from gpuflow.model.instance import job_names, machine_names
+from gpuflow.formats.workbooks import MOST_ROWS, workbook
+from gpuflow.model.errors import InputError
+from gpuflow.model.instance import Instance, job_names, machine_names
 from gpuflow.model.schedule import Schedule
 
-SUFFIXES = (".csv", ".json")
-VERSION = 1
-_COLUMNS = ("position", "job", "job_label", "machine", "machine_label", "start", "completion", "departure")
+SUFFIXES = (".csv", ".json", ".xlsx")
+FORMAT, VERSION = "gpuflow-schedule", 1
+_TIMES = ("start", "completion", "departure")
+_COLUMNS = ("position", "job", "job_label", "machine", "machine_label", *_TIMES)
 
 
-def save_schedule(plan: Schedule, path: str | os.PathLike[str]) -> None:
-    """Write one row for each operation, in running order, as .csv or .json."""
+def save_schedule(
+    plan: Schedule, path: str | os.PathLike[str], *, start: Moment | None = None, unit: str | None = None
+) -> None:
+    """Write one row for each operation, in running order, as .csv or .json; or as .xlsx, with a sheet of jobs too.
+
+    Given `start`, the moment of time 0, and the `unit` of the times, it gives calendar times.
+    """
     target = Path(path)
-    suffix = check_destination(target, SUFFIXES)
-    jobs, machines = job_names(plan.instance), machine_names(plan.instance)
-    times = [table.tolist() for table in (plan.start, plan.completion, plan.departure)]
-    rows = [
-        (position, job + 1, jobs[job], machine + 1, name, *(table[job][machine] for table in times))
-        for position, job in enumerate(plan.order.tolist(), 1)
-        for machine, name in enumerate(machines)
-    ]
+    suffix, clock, unit = check_destination(target, SUFFIXES), Clock.of(start, unit), checked_unit(unit)
+    check_room(plan.instance, target)
+    if suffix == ".xlsx":
+        write_file(target, _workbook(plan, clock, unit))
+        return
+    columns, rows = list(_COLUMNS), _operations(plan, lambda time: time)
+    if clock:
+        columns += [f"{name}_at" for name in _TIMES]
+        rows = [[*row, *map(clock.text, row[-len(_TIMES) :])] for row in rows]
     if suffix == ".csv":
-        write_file(target, csv_text([_COLUMNS, *rows]))
+        write_file(target, csv_text([columns, *rows]))
         return
     document = {
-        "format": "gpuflow-schedule",
+        "format": FORMAT,
         "version": VERSION,
         "instance": plan.instance.name,
         "shop": plan.shop,
+        "unit": unit,
         "order": (plan.order + 1).tolist(),
         "makespan": plan.makespan,
-        "operations": [dict(zip(_COLUMNS, row)) for row in rows],
+        "operations": [dict(zip(columns, row)) for row in rows],
     }
     write_file(target, json.dumps(document, indent=1) + "\n")
+
+
+def check_room(instance: Instance, path: Path) -> None:
+    if path.suffix.lower() == ".xlsx" and (count := instance.processing_times.size) >= MOST_ROWS:
+        raise InputError(f"{path}: a sheet cannot hold {count:,} operations; save them as .csv")
+
+
+def _operations(plan: Schedule, shown: Callable[[float], Any]) -> list[list[Any]]:
+    jobs, machines = job_names(plan.instance), machine_names(plan.instance)
+    times = [table.tolist() for table in (plan.start, plan.completion, plan.departure)]
+    return [
+        [position, job + 1, jobs[job], machine + 1, name, *(shown(table[job][machine]) for table in times)]
+        for position, job in enumerate(plan.order.tolist(), 1)
+        for machine, name in enumerate(machines)
+    ]
+
+
+def _workbook(plan: Schedule, clock: Clock | None, unit: str | None) -> bytes:
+    def shown(time: float) -> Any:
+        return clock.moment(time) if clock else time
+
+    of_span = f" ({unit})" if unit else ""
+    of_moment, order, names = "" if clock else of_span, plan.order.tolist(), job_names(plan.instance)
+    jobs: dict[str, Any] = {
+        "Position": range(1, len(order) + 1),
+        "Job": [names[job] for job in order],
+        f"Start{of_moment}": map(shown, plan.start[order, 0].tolist()),
+        f"Finish{of_moment}": map(shown, plan.completion[order, -1].tolist()),
+    }
+    if plan.instance.due_dates is not None and (lateness := plan.lateness) is not None:
+        jobs[f"Due date{of_moment}"] = map(shown, plan.instance.due_dates[order].tolist())
+        jobs[f"Lateness{of_span}"] = lateness[order].tolist()
+        jobs["Late"] = ["yes" if by > 0 else "no" for by in lateness[order]]
+    times = ("Start", "Finish", "Leaves") if plan.shop == "blocking" else ("Start", "Finish")
+    operations = [
+        [position, job, machine, *rest[: len(times)]]
+        for position, _, job, _, machine, *rest in _operations(plan, shown)
+    ]
+    sheets: dict[str, Any] = {
+        "Jobs": [list(jobs), *zip(*jobs.values())],
+        "Operations": [["Position", "Job", "Machine", *(f"{name}{of_moment}" for name in times)], *operations],
+    }
+    return workbook(sheets, {"format": FORMAT, "version": str(VERSION), "shop": plan.shop})

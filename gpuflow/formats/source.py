@@ -1,17 +1,18 @@
-"""What every reader shares: the user's options, the file's text, and the form of a result."""
+"""What every reader shares: the file's text, and the forms of a result and of a fault."""
 
 import codecs
+import datetime
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from gpuflow.model.errors import InputError, one_of
+from gpuflow.formats.options import option
+from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance
 
 MAX_FILE_BYTES = 128 << 20
-ORIENTATIONS = ("jobs-in-rows", "machines-in-rows")
-JOBS_IN_ROWS, MACHINES_IN_ROWS = ORIENTATIONS
+
+Place = tuple[int, int | str]  # a cell's row, and its column's heading or number
 
 ASSUMED_CODE_PAGE = "not UTF-8, so labels were read as Windows-1252; --encoding (in Python, encoding=) changes that"
 
@@ -25,35 +26,36 @@ _MARKS = (
 
 
 @dataclass(frozen=True)
-class Options:
-    """What settles a file that can be read two ways. None means: go by the file's evidence."""
-
-    orientation: str | None = None
-    id_column: bool | str | int | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    ignore: tuple[str, ...] = ()
-
-    def __post_init__(self) -> None:
-        if self.orientation is not None:
-            one_of("orientation", self.orientation, ORIENTATIONS)
-        if self.decimal is not None:
-            one_of("decimal mark", self.decimal, (".", ","))
-        if not isinstance(self.id_column, bool | str | int | None):
-            raise InputError(f"id_column must be true, false, a heading or a column number, not {self.id_column!r}")
-
-
-@dataclass(frozen=True)
 class Reading:
-    """An instance, and in plain words how it was read."""
+    """An instance, and in plain words how it was read.
+
+    `warnings` are the guesses in it, each with the option that settles it. `unit` is that of all its times, and
+    `start` the moment of time 0, where those are known.
+    """
 
     instance: Instance
     layout: str
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    unit: str | None = None
+    start: datetime.datetime | None = None
 
     def __str__(self) -> str:
         size = f"{self.instance.n_jobs} jobs x {self.instance.n_machines} machines"
         return "; ".join([f"{size}, {self.layout}", *self.notes])
+
+
+class Remarks:
+    """What a reader has to say, on its way to a `Reading`."""
+
+    def __init__(self) -> None:
+        self._notes: list[str] = []
+        self._warnings: list[str] = []
+        self.note, self.warn = self._notes.append, self._warnings.append
+        self.unit: str | None = None
+
+    def reading(self, instance: Instance, layout: str) -> Reading:
+        return Reading(instance, layout, tuple(self._notes), tuple(self._warnings), self.unit)
 
 
 class Misread(InputError):
@@ -66,13 +68,6 @@ class Misread(InputError):
         self.place = "".join(f", {place}" for place in places)
         self.name = ""  # of the instance, in a file with several
         super().__init__(fault)
-
-
-def option(name: str, value: Any) -> str:
-    """How to set an option, for both kinds of user."""
-    typed = {True: "1", False: "none"}[value] if isinstance(value, bool) else str(value)
-    typed = typed if re.fullmatch(r"[\w.-]+", typed) else f'"{typed}"'
-    return f"--{name.replace('_', '-')} {typed} (in Python, {name}={value!r})"
 
 
 def read_bytes(path: Path) -> bytes:

@@ -1,5 +1,8 @@
 """Turning what users pass as numbers into checked arrays."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from decimal import Decimal
 from numbers import Real
 from typing import Any, TypeAlias
@@ -7,12 +10,23 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuflow.model.errors import InputError
+from gpuflow.model.errors import USE_ZERO, InputError
 
 Array: TypeAlias = NDArray[Any]
 
 LARGEST = 2**62  # no time or score reaches this, so that one more addition cannot overflow int64
 MAX_DECIMALS = 9
+_first = ContextVar("the number by which messages call the first job or machine", default=0)
+
+
+@contextmanager
+def counting_from_one() -> Iterator[None]:
+    """For messages about a file, whose readers count as people do."""
+    token = _first.set(1)
+    try:
+        yield
+    finally:
+        _first.reset(token)
 
 
 def numbers(given: Any, what: str, axes: tuple[str, ...], *, signed: bool = False) -> Array:
@@ -65,19 +79,20 @@ def _from_objects(cells: Array, dtype: np.dtype, what: str, axes: tuple[str, ...
     if (wrong := ~usable(cells)).any():
         cell = cells[wrong][0]
         fault = "is missing" if cell is None else f"is not a number: {cell!r}"
-        raise InputError(f"{what}: {_place(wrong, axes)} {fault}")
+        advice = f"; {USE_ZERO}" if cell is None and what == "processing times" else ""
+        raise InputError(f"{what}: {_place(wrong, axes)} {fault}{advice}")
     if all(isinstance(cell, int | np.integer) for cell in cells.flat):
         return np.clip(cells, -LARGEST, LARGEST).astype(np.int64)
     return cells.astype(np.float64)
 
 
 def _place(wrong: Array, axes: tuple[str, ...]) -> str:
-    return ", ".join(f"{axis} {index}" for axis, index in zip(axes, np.argwhere(wrong)[0]))
+    return ", ".join(f"{axis} {index + _first.get()}" for axis, index in zip(axes, np.argwhere(wrong)[0]))
 
 
 def _first_uneven_row(rows: Any) -> str:
     lengths = [len(row) if hasattr(row, "__len__") else 1 for row in rows]
     for index, length in enumerate(lengths):
         if length != lengths[0]:
-            return f"row {index} has {length} entries, and row 0 has {lengths[0]}"
+            return f"row {index + _first.get()} has {length} entries, and row {_first.get()} has {lengths[0]}"
     return "the rows differ in shape"

@@ -6,9 +6,15 @@ from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
 
+USE_ZERO = "use 0 if the job has no work there, but it then still queues at that machine"
+
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the cause."""
+
+
+class InputWarning(UserWarning):
+    """A file was read by a guess. The message names the option that settles it."""
 
 
 class BackendError(InputError, RuntimeError):

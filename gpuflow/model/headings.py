@@ -1,18 +1,12 @@
-"""The usual names of a table's columns that hold something other than processing times."""
+"""What a heading or label says, in the languages of words.toml."""
 
 import re
+import tomllib
 import unicodedata
+from functools import cache
+from pathlib import Path
 
-UNITS = r"(in)?(s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|d|days?|weeks?)?"
-_NAMES = {
-    "job": r"(jobs?|orders?|tasks?|products?|items?|parts?|batch|lot|sku|workorder|auftrag|zadanie|tache"
-    r"|trabajo|tarefa)(id|name|no|nr|number|index|label|code)?|id|name|no|nr",
-    "due_dates": rf"(job)?(due|duedates?|duetimes?|dueby|deadlines?|dd|dj|deliverydate|liefertermin){UNITS}",
-    "earliness_weights": r"earl(y|iness)(weights?|penalty|cost)",
-    "weights": r"(job)?(weights?|wj|priority|importance|gewicht)|(tardiness|lateness)(weights?|penalty|cost)",
-    "release_dates": rf"(job)?(releases?|released|ready|arrival|available|earlieststart|rj)"
-    rf"(dates?|times?|from|at)?{UNITS}",
-}
+UNITS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}  # in seconds
 
 
 def plain(heading: object) -> str:
@@ -23,9 +17,69 @@ def plain(heading: object) -> str:
     return "".join(filter(str.isalnum, text))
 
 
-def role_of(heading: object) -> str | None:
+def words_in(heading: object) -> list[str]:
+    """Each word as `plain` gives it. A capital within a word, as in dueDate, starts another."""
+    spaced = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", " ", re.sub(r"[(\[].*?[)\]]", "", str(heading)))
+    return [word for word in map(plain, re.split(r"[\s_/\\.,:-]+", spaced)) if word]
+
+
+@cache
+def _languages() -> dict[str, dict[str, str]]:
+    return tomllib.loads(Path(__file__).with_name("words.toml").read_text(encoding="utf-8"))
+
+
+@cache
+def words_for(*meanings: str, language: str | None = None) -> frozenset[str]:
+    sections = [section for name, section in _languages().items() if language in (None, name)]
+    listed = (section.get(meaning, "") for section in sections for meaning in meanings)
+    return frozenset(plain(word) for text in listed for word in text.split(",")) - {""}
+
+
+def means(heading: object, *meanings: str) -> bool:
+    return plain(heading) in words_for(*meanings)
+
+
+def names_a(heading: object, meaning: str, language: str | None = None) -> bool:
+    """Whether it is such a word, alone or with one for an id: "Order", "Order no.", "No. de pedido"."""
+    text, known = plain(heading), words_for(meaning, language=language)
+    stems = [text.removesuffix(word) for word in words_for("id_after", language=language)]
+    stems += [text.removeprefix(word) for word in words_for("id_before", language=language)]
+    return text in known or not known.isdisjoint(stems)
+
+
+def unit_named(text: str) -> str | None:
+    return next((unit for unit in UNITS if means(text, unit)), None)
+
+
+def is_machine(label: object) -> bool:
+    """As are "Machine", "M2", "Stage B" and "m1Time"."""
+    words = words_in(label)
+    if len(words) == 2 and len(words[1]) == 1 and len(words[0]) > 1 and words[0] in words_for("machine"):
+        return True
+    text = re.sub(r"\d", "", plain(label))
+    stems = {text, text.removeprefix("p"), text.removeprefix("time"), text.removesuffix("time")}
+    return not stems.isdisjoint(words_for("machine"))
+
+
+def is_numbered_job(label: object) -> bool:
+    numbered = re.fullmatch(r"(\D+)\d+", plain(label))
+    return bool(numbered and (numbered[1] == "j" or numbered[1] in words_for("job")))
+
+
+def role_of(heading: object, language: str | None = None) -> str | None:
     """`job`, or the `Instance` keyword that a column with this heading fills, or None for a machine."""
-    if str(heading).strip() == "#":
+    if str(heading).strip() in ("#", "№") or names_a(heading, "job", language):
         return "job"
     text = plain(heading)
-    return next((role for role, pattern in _NAMES.items() if re.fullmatch(pattern, text)), None)
+    if text in words_for("earliness_weights", language=language):
+        return "earliness_weights"
+    if text.removeprefix("job") in words_for("weights", language=language):
+        return "weights"
+    dated = (role for role in ("due_dates", "release_dates") if _date_pattern(role, language).fullmatch(text))
+    return next(dated, None)
+
+
+@cache
+def _date_pattern(role: str, language: str | None) -> re.Pattern[str]:
+    names, after, units = ("|".join(words_for(*each, language=language)) for each in ([role], ["date_after"], UNITS))
+    return re.compile(f"(job)?({names})({after})?(in|en)?({units})?")

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from gpuflow.model.arrays import LARGEST, Array
+from gpuflow.model.arrays import LARGEST, MAX_DECIMALS, Array
 from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance
 from gpuflow.model.orders import one_order
@@ -30,6 +31,12 @@ class Schedule:
     @property
     def makespan(self) -> float:
         return self.completion.max().item()
+
+    @property
+    def lateness(self) -> Array | None:
+        """By how much each job finishes after its due date; negative if before. None without due dates."""
+        due = self.instance.due_dates
+        return None if due is None else np.round(self.completion[:, -1] - due, MAX_DECIMALS)
 
 
 def schedule(instance: Instance, order: ArrayLike, shop: str = "permutation") -> Schedule:

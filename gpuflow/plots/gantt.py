@@ -6,67 +6,160 @@ from typing import Any
 
 import numpy as np
 
+from gpuflow.evaluator import Evaluator
+from gpuflow.formats.clock import Clock, Moment, checked_unit
 from gpuflow.model.arrays import Array
 from gpuflow.model.instance import job_names, machine_names
+from gpuflow.model.objectives import Objective, describe, is_list
 from gpuflow.model.schedule import Schedule
 from gpuflow.plots.canvas import label, save_chart
 
 WIDTH = 13.0  # inches
 CHARACTER = 0.068  # inches, of a label on a bar
 MOST_VECTOR_BARS = 12_000  # beyond this an SVG embeds its bars as a picture
-MOST_IN_LEGEND = 40
+MOST_NAMED = 40  # jobs in a legend or on an axis, or machines
+RED, DARK = "#b3261e", "#1d2733"
 
 
-def plot_gantt(plan: Schedule, path: str | os.PathLike[str]) -> None:
-    """Save a .png or .svg with a row for each machine. Blocked time is hatched, and setups are dark."""
-    save_chart(partial(draw_gantt, plan), path)
+def plot_gantt(
+    plan: Schedule,
+    path: str | os.PathLike[str],
+    *,
+    objective: Objective = "makespan",
+    start: Moment | None = None,
+    unit: str | None = None,
+) -> None:
+    """Save a .png or .svg with a row for each machine. Blocked time is hatched, and setups are dark.
+
+    With due dates, a row for each job shows those and its lateness. The title gives the value of `objective`. Given
+    `start`, the moment of time 0, and the `unit` of the times, the axis shows calendar times.
+    """
+    save_chart(partial(draw_gantt, plan, objective, Clock.of(start, unit), checked_unit(unit)), path)
 
 
-def draw_gantt(plan: Schedule, figure: Any) -> None:
+def draw_gantt(plan: Schedule, objective: Objective, clock: Clock | None, unit: str | None, figure: Any) -> None:
     from matplotlib import colormaps
-    from matplotlib.collections import PolyCollection
     from matplotlib.patches import Patch
 
-    instance, order = plan.instance, plan.order
+    instance, lateness = plan.instance, plan.lateness
     jobs, machines = instance.processing_times.shape
     names = [label(name, 24) for name in job_names(instance)]
-    legend_rows = -(-jobs // 6) if instance.job_labels and jobs <= MOST_IN_LEGEND else 0
-    figure.set_size_inches(WIDTH, min(1.7 + 0.38 * machines, 14) + 0.22 * legend_rows)
-    axes = figure.subplots()
     palette = 0.3 + 0.7 * colormaps["tab20"](np.r_[0:14:2, 16, 18, 1:14:2, 17, 19])  # without its greys
-    colours = palette[np.argsort(order) % len(palette)]
+    colours = palette[np.argsort(plan.order) % len(palette)]
+    legend_rows = -(-jobs // 6) if instance.job_labels and jobs <= MOST_NAMED and lateness is None else 0
+    heights = [min(0.6 + 0.38 * machines, 12.9)] + ([] if lateness is None else [0.3 + 0.19 * min(jobs, MOST_NAMED)])
+    figure.set_size_inches(WIDTH, 1.1 + sum(heights) + 0.22 * legend_rows)
+    panels = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
 
-    def bars(begin: Array, end: Array, height: float, **style: Any) -> bool:
-        job, machine = np.nonzero(end > begin)
-        xs = np.stack([begin[job, machine], end[job, machine]], axis=1)[:, [0, 0, 1, 1]]
-        ys = machine[:, None] + np.array([-1, 1, 1, -1]) * height / 2
-        style.setdefault("facecolor", colours[job])
-        axes.add_collection(PolyCollection(list(np.dstack([xs, ys])), rasterized=len(job) > MOST_VECTOR_BARS, **style))
-        return bool(len(job))
+    end = _last_shown(plan)
+    keys = _draw_machines(panels[0], plan, names, colours, end)
+    if lateness is not None:
+        keys += _draw_due_dates(panels[1], plan, lateness, names, colours, end)
+    if legend_rows:
+        keys += [Patch(facecolor=colours[job], label=names[job]) for job in plan.order]
+    if keys:
+        figure.legend(keys, [key.get_label() for key in keys], loc="outside lower left", ncols=6, fontsize=8.5)
+    for axes in panels:
+        axes.grid(axis="x")
+    panels[-1].set(xlim=(0, end * 1.005), xlabel="" if clock else f"time ({unit})" if unit else "time")
+    if clock:
+        _show_calendar(panels[-1], clock, end)
+    panels[0].set_title(_title(plan, objective), wrap=True)
 
-    keys = []
-    bars(plan.start, plan.completion, 0.8, edgecolor="white", linewidth=0.5 if jobs <= 100 else 0)
-    blocked: dict[str, Any] = {"facecolor": "#f4f4f4", "edgecolor": "#b3261e", "hatch": "//////", "linewidth": 0}
-    if bars(plan.completion, plan.departure, 0.8, **blocked):
-        keys.append(Patch(label="blocked", **blocked))
+
+def _last_shown(plan: Schedule) -> float:
+    """Due dates may stretch the axis, but not so far as to squeeze the schedule."""
+    span, due = plan.makespan or 1, plan.instance.due_dates
+    return span if due is None else float(due[due <= 1.3 * span].max(initial=span))
+
+
+def _title(plan: Schedule, objective: Any) -> str:
+    columns = objective if is_list(objective) else [objective]
+    values = Evaluator(plan.instance, columns, plan.shop, "numpy")(plan.order).tolist()
+    solved = ", ".join(
+        f"{describe(column)}{' ' if isinstance(column, str) else ': '}{value:.10g}"
+        for column, value in zip(columns, values)
+    )
+    late = "" if plan.lateness is None else f"; {(plan.lateness > 0).sum()} of {len(plan.order)} jobs late"
+    return f"{label(plan.instance.name or 'Schedule', 70)}: {plan.shop} shop, {solved}{late}"
+
+
+def _add_bars(axes: Any, begin: Array, end: Array, rows: Array, height: float, colours: Any, **style: Any) -> bool:
+    """Those that have a length. Tells whether there are any."""
+    from matplotlib.collections import PolyCollection
+
+    drawn = np.nonzero(end > begin)
+    xs = np.stack([begin[drawn], end[drawn]], axis=1)[:, [0, 0, 1, 1]]
+    ys = np.broadcast_to(rows, begin.shape)[drawn][:, None] + np.array([-1, 1, 1, -1]) * height / 2
+    fill, is_picture = colours if isinstance(colours, str) else colours[drawn[0]], len(xs) > MOST_VECTOR_BARS
+    axes.add_collection(PolyCollection(list(np.dstack([xs, ys])), facecolor=fill, rasterized=is_picture, **style))
+    return bool(len(xs))
+
+
+def _draw_machines(axes: Any, plan: Schedule, names: list[str], colours: Array, end: float) -> list[Any]:
+    """Gives its keys for the legend."""
+    from matplotlib.patches import Patch
+
+    instance, order, keys = plan.instance, plan.order, []
+    jobs, machines = instance.processing_times.shape
+    rows = np.arange(machines)
+    _add_bars(axes, plan.start, plan.completion, rows, 0.8, colours, edgecolor="white", linewidth=0.5 * (jobs <= 100))
+    hatching: dict[str, Any] = {"edgecolor": RED, "hatch": "//////", "linewidth": 0}
+    if _add_bars(axes, plan.completion, plan.departure, rows, 0.8, "#f4f4f4", **hatching):
+        keys.append(Patch(label="blocked", facecolor="#f4f4f4", **hatching))
     if instance.setup_times is not None:
         setups = np.zeros(plan.start.shape)
         setups[order[1:]] = instance.setup_times[:, order[:-1], order[1:]].T
-        if bars(plan.start - setups, plan.start, 0.35, facecolor="#555555", linewidth=0):
+        if _add_bars(axes, plan.start - setups, plan.start, rows, 0.35, "#555555", linewidth=0):
             keys.append(Patch(label="setup", facecolor="#555555"))
 
-    span = plan.makespan or 1
-    room = (plan.completion - plan.start) / span * (WIDTH - 1.2) / CHARACTER
+    room = (plan.completion - plan.start) / end * (WIDTH - 1.2) / CHARACTER
     fitting = room >= np.array([len(name) for name in names])[:, None] + 0.3
-    for job, machine in np.argwhere(fitting if machines <= 40 else []):
+    for job, machine in np.argwhere(fitting if machines <= MOST_NAMED else []):
         middle = (plan.start[job, machine] + plan.completion[job, machine]) / 2
         axes.text(middle, machine, names[job], ha="center", va="center_baseline", fontsize=7.5, in_layout=False)
-    if legend_rows:
-        keys += [Patch(facecolor=colours[job], label=names[job]) for job in order]
-    if keys:
-        figure.legend(keys, [key.get_label() for key in keys], loc="outside lower left", ncols=6, fontsize=8.5)
-    ticks = range(0, machines, -(-machines // 40))
+    ticks = range(0, machines, -(-machines // MOST_NAMED))
     axes.set_yticks(ticks, [label(name, 24) for name in machine_names(instance)[:: ticks.step]])
-    axes.set(xlim=(0, span * 1.005), ylim=(machines - 0.45, -0.55), xlabel="time")
-    axes.set_title(f"{label(instance.name or 'Schedule', 70)}: {plan.shop} shop, makespan {plan.makespan:.12g}")
-    axes.grid(axis="x")
+    axes.set_ylim(machines - 0.45, -0.55)
+    return keys
+
+
+def _draw_due_dates(
+    axes: Any, plan: Schedule, lateness: Array, names: list[str], colours: Array, end: float
+) -> list[Any]:
+    """A row for each job, in running order. Gives its keys for the legend."""
+    from matplotlib.patches import Patch
+
+    jobs, rows, finish = len(names), np.argsort(plan.order), plan.completion[:, -1]
+    due, size, keys = finish - lateness, 6 if jobs <= MOST_NAMED else 3, []
+    _add_bars(axes, plan.start[:, 0], finish, rows, 0.75, colours, linewidth=0)
+    if _add_bars(axes, np.where(lateness > 0, due, finish), finish, rows, 0.3 if jobs <= 100 else 1, RED, linewidth=0):
+        keys.append(Patch(label="late", facecolor=RED))
+    for marker, name, shown in (("D", "due date", due <= end), (">", "due later", due > end)):
+        if shown.any():
+            style = {"color": DARK, "markersize": size, "clip_on": False, "rasterized": jobs > MOST_VECTOR_BARS}
+            keys += axes.plot(due[shown].clip(0, end), rows[shown], marker, label=name, markeredgewidth=0, **style)
+    if jobs <= MOST_NAMED:
+        axes.set_yticks(range(jobs), [names[job] for job in plan.order], fontsize=8.5)
+        for tick, job in zip(axes.get_yticklabels(), plan.order):
+            tick.set(color=RED if lateness[job] > 0 else DARK, fontweight="bold" if lateness[job] > 0 else "normal")
+    else:
+        axes.set(yticks=[], ylabel="jobs, in running order")
+    axes.set_ylim(jobs - 0.4, -0.6)
+    return keys
+
+
+def _show_calendar(axes: Any, clock: Clock, end: float) -> None:
+    from matplotlib import dates
+
+    first, last = (clock.moment(time).replace(tzinfo=None) for time in (0, end))
+    if first == last:
+        return
+    ticks = dates.AutoDateLocator(minticks=4, maxticks=12).tick_values(first, last)
+    moments = [each for each in (tick.replace(tzinfo=None) for tick in dates.num2date(ticks)) if first <= each <= last]
+    time_format = "%H:%M:%S" if any(moment.second for moment in moments) else "%H:%M"
+    has_times, texts = any(moment.hour or moment.minute or moment.second for moment in moments), []
+    for at, moment in enumerate(moments):
+        is_new_day = at == 0 or moment.date() != moments[at - 1].date()
+        texts.append("\n".join([f"{moment:{time_format}}"] * has_times + [f"{moment:%Y-%m-%d}"] * is_new_day))
+    axes.set_xticks([clock.time(moment) for moment in moments], texts)

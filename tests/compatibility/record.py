@@ -20,8 +20,12 @@ from pathlib import Path
 import click
 
 import gpuflow as gf
-from gpuflow.cli import commands
 from gpuflow.pymoo import FlowShopProblem
+
+try:
+    from gpuflow.cli.group import commands
+except ImportError:  # before 0.3
+    from gpuflow.cli import commands
 
 ORDER = [3, 0, 6, 1, 5, 2, 8, 4, 7]
 TOPICS = ("shops", "objectives", "algorithms", "backends", "formats", "configs")

@@ -6,8 +6,10 @@ import zipfile
 from dataclasses import replace
 from typing import Any
 
-from gpuflow.formats.source import MAX_FILE_BYTES, Misread, Options, Reading
-from gpuflow.formats.table import Row, read_table
+from gpuflow.formats.cells import Row
+from gpuflow.formats.options import Options
+from gpuflow.formats.source import MAX_FILE_BYTES, Misread, Reading
+from gpuflow.formats.tables import read_table
 from gpuflow.model.instance import MAX_OPERATIONS, check_size
 
 

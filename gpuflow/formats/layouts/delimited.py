@@ -6,14 +6,16 @@ import re
 from collections import Counter
 
 from gpuflow.formats import cells
-from gpuflow.formats.source import Misread, Options, Reading, option
-from gpuflow.formats.table import Row, read_table
+from gpuflow.formats.cells import Row
+from gpuflow.formats.options import Options, option
+from gpuflow.formats.source import Misread, Reading
+from gpuflow.formats.tables import read_table
 
 _NAMES = {";": "semicolons", "\t": "tabs", "|": "bars", ",": "commas", " ": "spaces"}
 _SAMPLE = 200_000  # characters that decide the separator
 
 
-def read_delimited(text: str, options: Options) -> list[Reading]:
+def read(text: str, options: Options) -> list[Reading]:
     if declared := re.match(r'"?sep=(.)"?[^\w\n]*\n', text):  # Excel's own marker
         separator, text = declared[1], text[declared.end() - 1 :]
     else:

@@ -1,0 +1,28 @@
+"""The commands, under one name."""
+
+import click
+
+from gpuflow._version import __version__
+from gpuflow.cli import campaigns, doctor, files, listing, solving
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="gpuflow")
+def commands() -> None:
+    """Flow shop scheduling on CUDA and vector CPU kernels. Jobs count from 1 here.
+
+    Try: gpuflow solve ta051
+    """
+
+
+for command in (
+    solving.solve,
+    solving.evaluate,
+    files.convert,
+    files.generate,
+    campaigns.run,
+    campaigns.report,
+    listing.list_command,
+    doctor.doctor,
+):
+    commands.add_command(command)

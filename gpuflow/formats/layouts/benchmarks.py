@@ -1,0 +1,206 @@
+"""The text layouts of the benchmark sets. Each states its size, then lists numbers.
+
+Taillard      a caption, `jobs machines seed upper lower`, a caption, one line a machine
+OR-Library    `instance NAME`, a description, `jobs machines`, one line a job of `machine time` pairs
+VRF           the same without a name; `SSD` may add setup matrices, `Reldue` dates and weights, `Duedate` dates
+matrix        the size on one or two lines, then one line a job or a machine; a line of due dates may
+              come first, and a setup matrix per machine after
+"""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from gpuflow.formats import cells, orientation
+from gpuflow.formats.layouts import other_shops
+from gpuflow.formats.layouts.lines import Line, block, lines_of
+from gpuflow.formats.options import JOBS_IN_ROWS, MACHINES_IN_ROWS, ORIENTATIONS, Options, option
+from gpuflow.formats.source import Misread, Reading, Remarks
+from gpuflow.model.arrays import Array
+from gpuflow.model.errors import InputError
+from gpuflow.model.instance import Instance, check_size
+
+_NAME = re.compile(r"^[^\S\n]*(?:instance[^\S\n]+(\S+)|(data\.\d+):)[^\S\n]*$", re.I | re.M)
+_CAPTION = re.compile(r"^\W*number of jobs\W+number of machines", re.I | re.M)
+_SECTION = re.compile(r"^\s*(reldue|ssd|duedate)\s*$", re.I | re.M)
+
+
+def fits(text: str) -> bool:
+    """Whether the text is in one of these layouts, and not a table that starts with its data."""
+    if _CAPTION.search(text) or _NAME.search(text) or _SECTION.search(text):
+        return True
+    lines = lines_of(text[:1_000_000])
+    start = next((at for at, line in enumerate(lines) if line.numeric), len(lines))
+    lengths = [len(line.words) for line in lines[start:]]
+    if (
+        len(lengths) < 2
+        or not all(word.isdecimal() and len(word) < 30 for word in lines[start].words)
+        or lengths[0] > 5
+    ):
+        return False
+    if any(mark in word for line in lines[start : start + 3] for word in line.words for mark in ";|"):
+        return False
+    if start and len(lines[start - 1].words) == lengths[0] == lengths[1]:  # a header over its columns
+        return False
+    if lengths[0] == 1:
+        return len(lengths) > 2 and lines[start + 1].words[0].isdecimal() and lengths[1] == 1 and max(lengths) > 1
+    stated = [int(word) for word in lines[start].words[:2]]
+    if lengths[0] == 2 and len(lengths) > 2 and lengths[1] < lengths[2] and len(set(lengths[2:])) == 1:
+        return True  # with a short line of factories or buffers
+    if lengths[0] != lengths[1]:
+        return lengths[0] == 2 or lengths[1] in (*stated, 2 * stated[1])
+    return len(set(lengths)) == 1 and (
+        sorted(stated) == sorted([len(lengths) - 1, lengths[1]]) or stated[1] == lengths[1] == 2
+    )
+
+
+def read(text: str, options: Options) -> list[Reading | Misread]:
+    """An entry for each instance. One that cannot be read fails only if it is chosen."""
+    options.refuse_those_for_tables()
+    starts = list(_CAPTION.finditer(text)) or list(_NAME.finditer(text))
+    if not starts:
+        return [_read(lines_of(text), options, "", captioned=False)]
+    found: list[Reading | Misread] = []
+    line, counted = 1, 0
+    for start, end in zip(starts, [*(later.start() for later in starts[1:]), len(text)]):
+        line, counted = line + text.count("\n", counted, start.start()), start.start()
+        name = next(filter(None, start.groups()), "")
+        try:
+            found.append(_read(lines_of(text[start.start() : end], line), options, name, captioned=not name))
+        except Misread as fault:
+            fault.name = name
+            found.append(fault)
+    return found
+
+
+def _read(lines: list[Line], options: Options, name: str, *, captioned: bool) -> Reading:
+    sections, remarks = _sections(lines), Remarks()
+    body = sections["times"]
+    size, body = (body[:2], body[2:]) if body and len(body[0].words) == 1 else (body[:1], body[1:])
+    jobs, machines = _stated_size(size, (size or lines or [Line(1, [])])[0].number, remarks)
+    if not body:
+        raise Misread(f"{jobs} jobs and {machines} machines are stated, but no times follow", size[0].number)
+    every = ((word, line.number, at) for line in lines if line.numeric for at, word in enumerate(line.words, 1))
+    mark = cells.decimal_mark(every, options.decimal, ".")
+
+    keywords: dict[str, Any] = {}
+    if len(size) == 2 and _is_dated(body, jobs, machines):
+        keywords["due_dates"], body = _first_line_of_due_dates(body[0], machines, mark, remarks), body[1:]
+    elif len(size) == 2 and len(body) > jobs + 1 and len(body[jobs].words) == jobs:
+        body, sections["ssd"] = body[:jobs], body[jobs:]
+    elif len(body) > 1:
+        body = other_shops.without_extra_line(body, jobs, machines, remarks)
+    may_be_pairs = len(body[0].words) == 2 * machines and not captioned and not keywords
+    if may_be_pairs and (len(body) >= jobs or len(body[0].words) != jobs):
+        layout, times = "machine and time pairs", _pairs(body, jobs, machines, mark)
+    else:
+        has_jobs_in_rows = len(size) == 2 and (keywords or "ssd" in sections)
+        given = options.orientation or (MACHINES_IN_ROWS if captioned else JOBS_IN_ROWS if has_jobs_in_rows else None)
+        times = _matrix(body, (jobs, machines), given, mark, size[0].number, remarks)
+        layout = "Taillard layout" if captioned else "size and matrix"
+    jobs, machines = times.shape
+    if "ssd" in sections:
+        check_size(jobs, machines, setups=True)
+        setups = block(sections["ssd"], machines * jobs, jobs, "setup time", mark)
+        keywords["setup_times"] = setups.reshape(machines, jobs, jobs)
+        remarks.note("setup times")
+    if "duedate" in sections:
+        keywords["due_dates"] = block(sections["duedate"], jobs, 1, "due date", mark, signed=True).ravel()
+        remarks.note("due dates")
+    if "reldue" in sections:
+        keywords |= _reldue(sections["reldue"], jobs, mark, remarks)
+    return remarks.reading(Instance(times, name=name, **keywords), layout)
+
+
+def _sections(lines: list[Line]) -> dict[str, list[Line]]:
+    """The lines of numbers under each keyword."""
+    sections: dict[str, list[Line]] = {"times": []}
+    current = sections["times"]
+    for line in lines:
+        keyword = line.words[0].lower().rstrip(":")
+        if keyword in ("ssd", "reldue", "duedate", "neh"):
+            current = sections[keyword] = []
+        elif line.numeric or (len(current) > 1 and len(line.words) > 2 and cells.is_numeric(line.words[1])):
+            current.append(line)
+    return sections
+
+
+def _stated_size(size: list[Line], row: int, remarks: Remarks) -> tuple[int, int]:
+    stated = [word for line in size for word in line.words]
+    if len(stated) < 2 or not all(word.isdecimal() and len(word) < 30 for word in stated[:2]):
+        raise Misread("the numbers of jobs and machines are missing", row)
+    jobs, machines = map(int, stated[:2])
+    try:
+        check_size(max(jobs, machines), min(jobs, machines))
+    except InputError as error:
+        raise Misread(str(error), row) from None
+    if len(stated) == 3 and cells.as_number(stated[2], ".") in range(2, other_shops.MOST_LIKELY + 1):
+        remarks.warn(f"the {stated[2]} after the size was left out; if it counts factories, those are not supported")
+    return jobs, machines
+
+
+def _first_line_of_due_dates(line: Line, machines: int, mark: str, remarks: Remarks) -> list[float]:
+    remarks.note("due dates: the first line")
+    if len(line.words) == machines and other_shops.may_count_machines(line):
+        remarks.warn(
+            f"line {line.number} was read as due dates, but may give the machines per stage; parallel machines are "
+            "not supported"
+        )
+    return line.values(len(line.words), "due date", mark, signed=True)
+
+
+def _is_dated(body: list[Line], jobs: int, machines: int) -> bool:
+    return len(body) == jobs + 1 and len(body[0].words) == jobs and len(body[1].words) == machines
+
+
+def _pairs(body: list[Line], jobs: int, machines: int, mark: str) -> Array:
+    table = block(body, jobs, 2 * machines, "time", mark)
+    wrong = table[:, ::2] != np.arange(machines) + (table[0, 0] == 1)
+    if wrong.any():
+        job, machine = np.argwhere(wrong)[0]
+        fault = f"machine {table[job, 2 * machine]:g} is out of turn; in a flow shop every job visits them in order"
+        raise Misread(fault, body[job].number, int(2 * machine + 1))
+    return table[:, 1::2]
+
+
+def _matrix(body: list[Line], size: tuple[int, int], way: str | None, mark: str, row: int, remarks: Remarks) -> Array:
+    """The times as jobs x machines. The stated size may be jobs and machines, or machines and jobs."""
+    columns = len(body[0].words)
+    if columns not in size:
+        raise Misread(f"there are {columns} numbers, but the stated size is {size[0]} x {size[1]}", body[0].number)
+    table = block(body, sum(size) - columns, columns, "time", mark)
+    way = way or orientation.by_known_times(table, remarks) or _by_size(*size, table.shape, remarks)
+    if way is None and len(table) > 1:
+        raise Misread(
+            f"the size {size[0]} x {size[1]} does not show whether a line is a job or a machine; "
+            f"say which with {option('orientation', ORIENTATIONS[0])} or --orientation {ORIENTATIONS[1]}",
+            row,
+        )
+    remarks.note("one line a machine" if way == MACHINES_IN_ROWS else "one line a job")
+    return table.T if way == MACHINES_IN_ROWS else table
+
+
+def _by_size(first: int, second: int, shape: tuple[int, ...], remarks: Remarks) -> str | None:
+    if first > second:  # `jobs machines`; nobody states the machines first, and has more of them
+        return JOBS_IN_ROWS if shape[0] == first else MACHINES_IN_ROWS
+    if first == second or shape[0] != first:
+        return None
+    if second >= max(20, 2 * first):  # so many more columns than lines: `machines jobs`, over one line a machine
+        return orientation.guessed(MACHINES_IN_ROWS, shape, remarks)
+    return orientation.guessed(JOBS_IN_ROWS, shape, remarks) if second < 2 * first or first < 5 else None
+
+
+def _reldue(lines: list[Line], jobs: int, mark: str, remarks: Remarks) -> dict[str, Any]:
+    """Each line is a release date, a due date, an earliness weight and a weight; -1 means not given."""
+    table = block(lines, jobs, 4, "date or weight", mark, signed=True)
+    given = {}
+    for column, field in enumerate(("release_dates", "due_dates", "earliness_weights", "weights")):
+        absent = table[:, column] == -1
+        if absent.any() and not absent.all() and field != "release_dates":
+            fault = f"-1 marks this job's entry as not given, but other jobs have {field.replace('_', ' ')}"
+            raise Misread(fault, lines[absent.argmax()].number, column + 1)
+        if not absent.all():
+            given[field] = np.where(absent, 0, table[:, column])
+            remarks.note(field.replace("_", " "))
+    return given

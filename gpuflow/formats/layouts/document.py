@@ -1,0 +1,165 @@
+"""Instances as JSON or YAML: a mapping of `Instance` keywords, job records, or a list of such instances."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gpuflow.formats import orientation, unsupported
+from gpuflow.formats.layouts.records import are_records, read_records
+from gpuflow.formats.options import JOBS_IN_ROWS, MACHINES_IN_ROWS, Options, option
+from gpuflow.formats.safe_data import parse_json, parse_yaml
+from gpuflow.formats.source import Misread, Reading, Remarks
+from gpuflow.model.arrays import Array
+from gpuflow.model.errors import InputError, unknown
+from gpuflow.model.headings import means, role_of
+from gpuflow.model.instance import FIELDS, NUMBER_FIELDS, Instance, keywords_of
+
+FORMAT, VERSION = "gpuflow-instance", 1
+
+_SYNONYMS = {"times": "processing_times", "instance": "processing_times", "setups": "setup_times"}
+_SIZES = {"jobs": 0, "n_jobs": 0, "machines": 1, "n_machines": 1}
+WIDE = 10  # machines; from here on, more of them than jobs raises a doubt even under a key
+
+
+def to_document(instance: Instance) -> dict[str, Any]:
+    fields = keywords_of(instance).items()
+    plain = {key: value.tolist() if isinstance(value, np.ndarray) else value for key, value in fields}
+    return {"format": FORMAT, "version": VERSION} | {
+        k: list(v) if isinstance(v, tuple) else v for k, v in plain.items()
+    }
+
+
+def is_json(text: str) -> object:
+    return re.match(r'\s*(\{\s*"|\[\s*[\[{])', text)
+
+
+def is_yaml(text: str) -> object:
+    return re.search(r"^(- )?processing_times:(?!\s*\n\s*\d)", text, re.M)
+
+
+def read_json(text: str, options: Options) -> list[Reading]:
+    return read_documents(parse_json(text), options, "JSON")
+
+
+def read_yaml(text: str, options: Options) -> list[Reading]:
+    return read_documents(parse_yaml(text), options, "YAML")
+
+
+def read_documents(data: Any, options: Options, layout: str) -> list[Reading]:
+    if are_records(data):
+        return [read_records(data, None, options, layout)]
+    if not (isinstance(data, list) and data and all(isinstance(entry, dict) for entry in data)):
+        is_bare = isinstance(data, list)
+        return [_read({"processing_times": data} if is_bare else data, options, layout, is_bare)]
+    readings = []
+    for number, entry in enumerate(data, 1):
+        try:
+            readings.append(_read(entry, options, layout))
+        except InputError as error:
+            raise Misread(f"instance {number}: {error}") from None
+    return readings
+
+
+def _read(document: Any, options: Options, layout: str, is_bare: bool = False) -> Reading:
+    if not isinstance(document, dict):
+        raise Misread("expected a mapping with the key processing_times, or a list of such mappings or of jobs")
+    if document.get("format", FORMAT) != FORMAT:
+        raise Misread(f"its format is {document['format']!r}, not {FORMAT!r}")
+    if str(document.get("version", VERSION)) != str(VERSION):
+        raise Misread(f"it has format version {document['version']!r}, and this gpuflow reads {VERSION}; upgrade")
+    _refuse_other_shops(document, options)
+    listed = next((key for key, value in document.items() if _lists_jobs(key) and are_records(value)), None)
+    if listed and not any(_field_of(key) == "processing_times" and key != listed for key in document):
+        return _read_listed(document, listed, options, layout)
+    options.refuse_those_for_tables()
+    keywords, stated, ignored = _keywords(document, options)
+    remarks, times = Remarks(), Instance(keywords["processing_times"]).processing_times
+    is_clear = "format" in document or stated or keywords.keys() - {"processing_times", "name"}
+    way = options.orientation or (JOBS_IN_ROWS if is_clear else _way(times, is_bare, remarks))
+    others = {key: value for key, value in keywords.items() if key != "processing_times"}
+    instance = Instance(times.T if way == MACHINES_IN_ROWS else times, **others)
+    for key in keywords.keys() & NUMBER_FIELDS:
+        if any(type(cell) is bool for cell in np.array(keywords[key], object).flat):
+            raise Misread(f"{key}: true or false is not a number")
+    for axis, size in stated.items():
+        if size != instance.processing_times.shape[axis]:
+            raise Misread(
+                f"{size} {('jobs', 'machines')[axis]} are stated, but the times are for {instance.n_jobs} jobs x "
+                f"{instance.n_machines} machines; if a row is a machine, use {option('orientation', MACHINES_IN_ROWS)}"
+            )
+    for key in keywords:
+        if key not in ("processing_times", "name"):
+            remarks.note(key.replace("_", " "))
+    if ignored:
+        remarks.note(f"ignored: {', '.join(ignored)}")
+    return remarks.reading(instance, layout)
+
+
+def _name_of(key: Any) -> str:
+    return str(key).strip().lower().replace(" ", "_").replace("-", "_")
+
+
+def _field_of(key: Any) -> str | None:
+    name = _name_of(key)
+    return name if name in FIELDS else _SYNONYMS.get(name) or role_of(name.removesuffix("s")) or role_of(name)
+
+
+def _lists_jobs(key: Any) -> bool:
+    return _field_of(key) == "job" or means(key, "machine", "time") or _name_of(key) in ("data", "records", "rows")
+
+
+def _refuse_other_shops(document: dict[Any, Any], options: Options) -> None:
+    for key, value in document.items():
+        is_size_or_labels = _name_of(key) in _SIZES and (
+            not isinstance(value, list) or len(set(map(str, value))) == len(value)
+        )
+        if str(key) not in options.ignore and not is_size_or_labels:
+            unsupported.check_key(str(key), value)
+
+
+def _keywords(document: dict[Any, Any], options: Options) -> tuple[dict[str, Any], dict[int, Any], list[str]]:
+    """Those of `Instance`, the sizes that are stated by axis, and the keys that mean nothing here."""
+    keywords: dict[str, Any] = {}
+    stated, ignored = {}, []
+    has_times = any(_field_of(key) == "processing_times" for key in document)
+    for key, value in document.items():
+        name, field = _name_of(key), _field_of(key)
+        if not has_times and means(key, "time", "times_key"):
+            field = "processing_times"
+        if name in _SIZES and isinstance(value, list):
+            keywords[("job_labels", "machine_labels")[_SIZES[name]]] = value
+        elif name in _SIZES:
+            stated[_SIZES[name]] = value
+        elif field in keywords:
+            raise Misread(f"{field} is given twice")
+        elif field in FIELDS:
+            keywords[str(field)] = value
+        elif "did you mean" in str(typo := unknown("key", key, FIELDS)) and str(key) not in options.ignore:
+            raise Misread(f"{typo}, or leave it out with {option('ignore', str(key))}")
+        elif key not in ("format", "version"):
+            ignored.append(str(key))
+    if keywords.get("processing_times") is None:
+        raise Misread("the key processing_times is missing")
+    return {key: value for key, value in keywords.items() if value is not None}, stated, ignored
+
+
+def _way(times: Array, is_bare: bool, remarks: Remarks) -> str:
+    if way := orientation.by_known_times(times, remarks):
+        return way
+    rows, columns = times.shape
+    is_doubtful = 1 < columns >= rows if is_bare else columns >= max(rows + 1, WIDE)
+    return orientation.guessed(JOBS_IN_ROWS, times.shape, remarks) if is_doubtful else JOBS_IN_ROWS
+
+
+def _read_listed(document: dict[Any, Any], listed: Any, options: Options, layout: str) -> Reading:
+    """Records under a key, perhaps beside a name and the machines' names."""
+    names = next((value for key, value in document.items() if means(key, "machine") and key != listed), None)
+    has_names = isinstance(names, list) and not any(isinstance(name, dict | list) for name in names)
+    others = [str(key) for key in document if key not in (listed, "name", "format", "version")]
+    of_columns = replace(options, ignore=tuple(name for name in options.ignore if name not in others))
+    reading = read_records(document[listed], names if has_names else None, of_columns, layout)
+    ignored = [key for key in others if not (has_names and means(key, "machine"))]
+    notes = (*reading.notes, f"ignored: {', '.join(ignored)}") if ignored else reading.notes
+    return replace(reading, instance=reading.instance.replace(name=document.get("name") or ""), notes=notes)

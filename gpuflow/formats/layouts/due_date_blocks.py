@@ -1,0 +1,33 @@
+"""Lines of the jobs, the machines and a seed; then for each job a line of its number, its due date, and its times."""
+
+from gpuflow.formats import cells
+from gpuflow.formats.layouts.lines import Line, block, lines_of
+from gpuflow.formats.options import Options
+from gpuflow.formats.source import Misread, Reading
+from gpuflow.model.instance import Instance
+
+HEAD = 3  # lines
+
+
+def fits(text: str) -> bool:
+    lengths = [len(line.words) for line in lines_of(text[:20_000])[: HEAD + 5]]
+    return len(lengths) >= HEAD + 3 and lengths[:5] == [1] * 5 and lengths[5] > 1 and set(lengths[6:]) <= {1}
+
+
+def read(text: str, options: Options) -> list[Reading]:
+    options.refuse_those_for_tables()
+    lines, mark = lines_of(text), options.decimal or "."
+    jobs, machines = (_whole(line) for line in (lines + [Line(1, [""])] * 2)[:2])
+    numbers, due_dates, times = (lines[HEAD + at :: 3] for at in range(3))
+    if not cells.counts_up(block(numbers, jobs, 1, "job number", mark).ravel().tolist()):
+        raise Misread("each job's block must start with its number, counting up from 0 or 1", numbers[0].number)
+    instance = Instance(
+        block(times, jobs, machines, "time", mark), block(due_dates, jobs, 1, "due date", mark, signed=True).ravel()
+    )
+    return [Reading(instance, "a block for each job", ("due dates",))]
+
+
+def _whole(line: Line) -> int:
+    if not line.words[0].isdecimal() or len(line.words[0]) > 12 or not int(line.words[0]):
+        raise Misread("the numbers of jobs and machines are missing", line.number)
+    return int(line.words[0])

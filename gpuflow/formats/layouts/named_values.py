@@ -1,0 +1,145 @@
+"""What the layouts share that give each list of numbers a name, such as `nbJobs`, `PT` or `due_dates`."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpuflow.formats import cells, orientation, unsupported
+from gpuflow.formats.options import JOBS_IN_ROWS, MACHINES_IN_ROWS, Options, option
+from gpuflow.formats.source import Misread, Reading, Remarks
+from gpuflow.model.arrays import Array
+from gpuflow.model.headings import means, role_of
+from gpuflow.model.instance import Instance
+
+_PER_JOB = ("due_dates", "release_dates", "weights", "earliness_weights")
+
+
+class Entry(NamedTuple):
+    name: str
+    line: int
+    rows: list[list[str]]
+    labels: tuple[list[str], list[str]] | None = None  # of the rows and columns
+
+    @property
+    def words(self) -> list[str]:
+        return [word for row in self.rows for word in row]
+
+
+def line_at(text: str, offset: int) -> int:
+    return text.count("\n", 0, offset) + 1
+
+
+def without_comments(text: str, marks: str) -> str:
+    """Lines keep their numbers."""
+    return re.sub(rf"/\*(?s:.*?)\*/|({marks}).*", lambda found: "\n" * found[0].count("\n"), text)
+
+
+def meaning_of(name: str) -> str | None:
+    for meaning in ("jobs", "machines", "times", *_PER_JOB):
+        if means(name, f"{meaning}_key"):
+            return meaning
+    role = role_of(name)
+    return "times" if means(name, "time") else role if role in _PER_JOB else None
+
+
+def read_entries(entries: list[Entry], options: Options, layout: str, usual_way: str | None = None) -> Reading:
+    """`usual_way` is the orientation that the layout prescribes, if it does."""
+    options.refuse_those_for_tables()
+    remarks, known = Remarks(), dict[str, Entry]()
+    for entry in entries:
+        meaning = None if entry.name in options.ignore else meaning_of(entry.name)
+        if meaning in known:
+            raise Misread(f"{entry.name} repeats {known[str(meaning)].name}", entry.line)
+        if meaning:
+            known[meaning] = entry
+        else:
+            _pass_over(entry, options, remarks)
+    if "times" not in known:
+        raise Misread("the processing times are missing; expected a name such as processing_times, p or PT")
+    size = [_size(known.get(meaning), meaning) for meaning in ("jobs", "machines")]
+    per_job: dict[str, Any] = {
+        key: _numbers(known[key], key[:-1].replace("_", " ")).ravel() for key in _PER_JOB if key in known
+    }
+    size[0] = size[0] or next(map(len, per_job.values()), None)
+    table = _table(known["times"], size)
+    way = options.orientation or _way(table, size, usual_way, len(known["times"].rows) == 1, remarks)
+    if len(known["times"].rows) == 1 and way == MACHINES_IN_ROWS and table.shape == tuple(size):
+        table = table.reshape(table.shape[::-1])
+    times, step = (table, 1) if way == JOBS_IN_ROWS else (table.T, -1)
+    if not _fits(times.shape, size):
+        fault = (
+            f"the times are for {times.shape[0]} jobs x {times.shape[1]} machines, and {size[0]} x {size[1]} is stated"
+        )
+        raise Misread(fault.replace("None", "any"), known["times"].line)
+    remarks.note("one row a job" if way == JOBS_IN_ROWS else "one row a machine")
+    for key in per_job:
+        remarks.note(f"{key.replace('_', ' ')}: {known[key].name}")
+    if "due_dates" in per_job and (per_job["due_dates"] == -1).any():
+        remarks.warn("a due date of -1 was read as just that; if it means none, write a date after the makespan")
+    jobs, machines = (None if cells.counts_up(each) else each for each in (known["times"].labels or ([], []))[::step])
+    return remarks.reading(Instance(times, job_labels=jobs, machine_labels=machines, **per_job), layout)
+
+
+def _pass_over(entry: Entry, options: Options, remarks: Remarks) -> None:
+    numbers = [cells.as_number(word, ".") for word in entry.words]
+    if entry.name not in options.ignore:
+        unsupported.check_key(entry.name, numbers if len(numbers) != 1 else numbers[0], entry.line)
+        if len(numbers) > 1 and None not in numbers:
+            remarks.warn(
+                f"{entry.name} has no meaning here, and was left out; to agree, use {option('ignore', entry.name)}"
+            )
+    remarks.note(f"ignored: {entry.name}")
+
+
+def _size(entry: Entry | None, what: str) -> int | None:
+    if entry is None:
+        return None
+    words = entry.words
+    if len(words) == 1 and re.fullmatch("[0-9]{1,12}", words[0]):
+        return int(words[0])
+    if len(words) == 1 and (span := re.fullmatch(r"([01])\.\.([0-9]{1,12})", words[0])):
+        return int(span[2]) - int(span[1]) + 1
+    numbers = [cells.as_number(word, ".") for word in words]
+    if what == "machines" and unsupported.are_counts(numbers) and not cells.counts_up(words) and set(numbers) != {1}:
+        raise unsupported.parallel_machines(f"{entry.name} is {', '.join(words)}", entry.line)
+    if len(words) < 2:
+        raise Misread(f"{entry.name} must be the number of {what}", entry.line)
+    return len(words)
+
+
+def _numbers(entry: Entry, what: str) -> Array:
+    if not entry.rows:
+        raise Misread(f"{entry.name} has no values", entry.line)
+    table: list[list[Any]] = []
+    for at, row in enumerate(entry.rows, 1):
+        try:
+            table.append([cells.number(word, ".", what, entry.line, 0, signed=what == "due date") for word in row])
+        except Misread as fault:
+            raise Misread(f"in row {at} of {entry.name}, {fault}", entry.line) from None
+        if what == "time" and len(row) != len(entry.rows[0]):
+            raise Misread(
+                f"row {at} of {entry.name} has {len(row)} numbers, and row 1 has {len(entry.rows[0])}", entry.line
+            )
+    return np.array(table if what == "time" else [number for row in table for number in row])
+
+
+def _table(entry: Entry, size: list[int | None]) -> Array:
+    """One long row is folded to the stated size."""
+    table, (jobs, machines) = _numbers(entry, "time"), size
+    return table.reshape(jobs, machines) if jobs and machines and table.shape == (1, jobs * machines) else table
+
+
+def _fits(shape: tuple[int, ...], size: list[int | None]) -> bool:
+    return all(stated in (None, length) for stated, length in zip(size, shape))
+
+
+def _way(table: Array, size: list[int | None], usual: str | None, was_flat: bool, remarks: Remarks) -> str:
+    as_jobs, as_machines = _fits(table.shape, size), _fits(table.shape[::-1], size)
+    if min(table.shape) == 1 or (as_jobs != as_machines and not was_flat) or not (as_jobs or as_machines):
+        return MACHINES_IN_ROWS if as_machines and not as_jobs else JOBS_IN_ROWS
+    if way := orientation.by_known_times(table, remarks) or usual:
+        return way
+    if not any(size) and table.shape[0] > table.shape[1]:
+        return JOBS_IN_ROWS
+    return orientation.guessed(JOBS_IN_ROWS, table.shape, remarks)

@@ -1,0 +1,25 @@
+"""The tags of the scheptk toolkit: [JOBS=2] [MACHINES=3] [PT=4,6;7,2;3,5] [DD=20,18], with one row a machine."""
+
+import re
+
+from gpuflow.formats.layouts.named_values import Entry, line_at, read_entries
+from gpuflow.formats.options import MACHINES_IN_ROWS, Options
+from gpuflow.formats.source import Reading
+
+_TAG = re.compile(r"\[\s*(\w+)\s*=([^\[\]]*)\]")
+
+
+def fits(text: str) -> object:
+    return re.search(r"^\s*\[\s*(JOBS|MACHINES|PT)\s*=", text[:10_000], re.I | re.M)
+
+
+def read(text: str, options: Options) -> list[Reading]:
+    entries = [
+        Entry(
+            tag[1],
+            line_at(text, tag.start()),
+            [row.replace(",", " ").split() for row in tag[2].split(";") if row.strip()],
+        )
+        for tag in _TAG.finditer(text)
+    ]
+    return [read_entries(entries, options, "scheptk layout", MACHINES_IN_ROWS)]

@@ -1,0 +1,58 @@
+"""A planner's table, from CSV, a spreadsheet, JSON records or a data frame.
+
+`grid` finds its header and body. `long_form` or `wide_form` makes a `Column` of each machine and of each of the jobs'
+other properties, `roles` says which is which, and `times` reads their cells in one unit.
+"""
+
+from gpuflow.formats import cells
+from gpuflow.formats.cells import Row
+from gpuflow.formats.options import Options
+from gpuflow.formats.source import Misread, Reading, Remarks
+from gpuflow.formats.tables import doubts, long_form, wide_form
+from gpuflow.formats.tables.columns import Column, job_labels
+from gpuflow.formats.tables.grid import find_grid
+from gpuflow.formats.tables.roles import Roles, assign_roles
+from gpuflow.formats.tables.times import in_one_unit
+from gpuflow.model.headings import plain
+from gpuflow.model.instance import Instance, check_size
+
+
+def read_table(
+    rows: list[Row], options: Options, layout: str, *, header: bool | None = None, likely_mark: str | None = "."
+) -> Reading:
+    """`header` says whether the first row is one, if the source knows."""
+    remarks = Remarks()
+    grid = find_grid(rows, remarks, header)
+    columns = long_form.columns_of(grid, options, remarks) or wide_form.columns_of(grid, options, remarks)
+    roles = assign_roles(columns, options, remarks)
+    roles.machines = _along_route(roles.machines, options.route)
+    check_size(len(roles.machines[0].cells), len(roles.machines))
+    mark = _decimal_mark(roles, options.decimal, likely_mark)
+    if mark == ",":
+        remarks.note("decimal comma")
+    numbers = in_one_unit(roles, mark, options, remarks)
+    if names := numbers.machine_labels:
+        remarks.note("machines: " + ", ".join(names if len(names) <= 12 else [*names[:8], "...", names[-1]]))
+    instance = Instance(
+        list(zip(*numbers.times)),
+        job_labels=job_labels(roles.ids) if roles.ids else None,
+        machine_labels=names,
+        **numbers.per_job,
+    )
+    doubts.warn_of_strangers(instance, roles, remarks)
+    return remarks.reading(instance, layout)
+
+
+def _decimal_mark(roles: Roles, given: str | None, likely: str | None) -> str:
+    columns = *roles.machines, *roles.per_job.values()
+    every = ((cell, *place) for column in columns for cell, place in zip(column.cells, column.places))
+    return cells.decimal_mark(every, given, likely)
+
+
+def _along_route(machines: list[Column], route: tuple[str, ...]) -> list[Column]:
+    if not route:
+        return machines
+    steps = [next((column for column in machines if plain(column.heading) == plain(name)), None) for name in route]
+    if None in steps or len({id(step) for step in steps}) != len(machines) or len(steps) != len(machines):
+        raise Misread(f"the route must name each machine once: {', '.join(each.heading for each in machines[:20])}")
+    return [step for step in steps if step]

@@ -1,0 +1,79 @@
+"""A table's columns, once jobs run down them."""
+
+from dataclasses import dataclass, replace
+
+from gpuflow.formats.cells import Cell, label_of
+from gpuflow.formats.options import Options, option, role_option
+from gpuflow.formats.source import Misread, Place
+from gpuflow.formats.tables.grid import Grid
+from gpuflow.model.headings import plain
+
+
+@dataclass(eq=False)
+class Column:
+    """It is a row of the file if jobs run across."""
+
+    heading: str
+    cells: list[Cell]
+    places: list[Place]
+    number: int  # in the file
+    row_units: list[str | None]  # of each cell, from a column of units
+    unit: str | None = None  # from a row of units
+    role: str | None = None  # if the user gave it, or the long form settles it
+    kind: str = "column"
+
+    @property
+    def shown(self) -> str:
+        return f'"{self.heading}"' if self.heading else f"{self.kind} {self.number}"
+
+    def option(self, role: str) -> str:
+        """How to give it this role."""
+        if role == "ignore" and self.heading:
+            return option("ignore", self.heading)
+        return role_option(self.heading or self.number, role)
+
+    def only(self, rows: list[int]) -> "Column":
+        cells, places = [self.cells[row] for row in rows], [self.places[row] for row in rows]
+        return replace(self, cells=cells, places=places, row_units=[self.row_units[row] for row in rows])
+
+
+def columns_down(grid: Grid) -> list[Column]:
+    numbers, units = grid.row_numbers[grid.has_header :], grid.row_units[grid.has_header :]
+    return [
+        Column(heading, list(cells), [(row, heading or number) for row in numbers], number, units, unit)
+        for heading, cells, number, unit in zip(grid.headings, zip(*grid.body), grid.column_numbers, grid.column_units)
+    ]
+
+
+def give_roles(columns: list[Column], options: Options) -> list[tuple[str | int, str]]:
+    """Set the roles that the user gave. Gives the pairs of name and role that fit no column."""
+    left = []
+    for name, role in (*options.roles.items(), *((name, "ignore") for name in options.ignore)):
+        named = [column for column in columns if column.heading == str(name)]
+        named = named or [column for column in columns if column.heading and plain(column.heading) == plain(name)]
+        named = named or [column for column in columns if str(column.number) == str(name)]
+        for column in named:
+            column.role = role
+        if not named:
+            left.append((name, role))
+    return left
+
+
+def no_such_column(name: str | int, role: str, columns: list[Column]) -> Misread:
+    listed = ", ".join(column.shown for column in columns[:20])
+    return Misread(f'there is no column "{name}" to {role if role == "ignore" else "give a role"}; there are {listed}')
+
+
+def job_labels(column: Column) -> list[str]:
+    first_seen: dict[str, int] = {}
+    for cell, place in zip(column.cells, column.places):
+        if (label := label_of(cell)) == "":
+            raise Misread("the job id is missing", *place)
+        if label in first_seen:
+            raise Misread(
+                f'the job id "{label}" is used in row {first_seen[label]} too; each job needs its own. If each row is '
+                f"one operation, name its columns, as in {role_option('Resource', 'machine')} and --role Hours=time",
+                *place,
+            )
+        first_seen[label] = place[0]
+    return list(first_seen)

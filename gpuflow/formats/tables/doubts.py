@@ -1,0 +1,93 @@
+"""Warnings of columns that were read as machines, and rows that were read as jobs, but stand apart from the rest."""
+
+import re
+
+import numpy as np
+
+from gpuflow.formats.options import option, role_option
+from gpuflow.formats.source import Remarks
+from gpuflow.formats.tables import heading_units
+from gpuflow.formats.tables.columns import Column
+from gpuflow.formats.tables.roles import Roles
+from gpuflow.model.arrays import Array
+from gpuflow.model.headings import is_machine, is_numbered_job, plain, role_of, words_for, words_in
+from gpuflow.model.instance import Instance
+
+FEW = 3  # jobs, or other values, from which a difference in size says anything
+APART = 3  # times larger or smaller than is usual
+MOST_WEIGHT, MOST_MACHINES = 10, 5  # of the small whole numbers that those tend to be
+MOST_WARNINGS = 4
+
+
+def warn_of_strangers(instance: Instance, roles: Roles, remarks: Remarks) -> None:
+    times = instance.processing_times
+    by_values, by_name = _columns_apart(times), [is_machine(column.heading) for column in roles.machines]
+    doubted = [
+        (column, reason)
+        for at, column in enumerate(roles.machines)
+        if not (column.role or by_name[at] or _is_named_as_time(column))
+        and (reason := _by_heading(column.heading, sum(by_name), len(by_name)) or by_values.get(at))
+    ]
+    for column, reason in doubted[:MOST_WARNINGS]:
+        remarks.warn(
+            f"{column.shown} was read as a machine, but {reason}. If it is none, leave it out with "
+            f"{column.option('ignore')}, or give it the role job, due, release, weight or quantity; if it is one, use "
+            f"{column.option('machine')}"
+        )
+    for label, reason in _rows_apart(instance, roles):
+        remarks.warn(
+            f'"{label}" was read as a job, but {reason}. If it is none, leave it out with {option("ignore", label)}; '
+            f"if it is one, use {role_option(label, 'job')}"
+        )
+
+
+def _is_named_as_time(column: Column) -> bool:
+    words = words_in(column.heading)
+    is_process = not words_for("process").isdisjoint(words) and words_for("doubtful", "not_time").isdisjoint(words)
+    return is_process and not heading_units.has_other_unit(column.heading)
+
+
+def _by_heading(heading: str, named_as_machines: int, machines: int) -> str | None:
+    suspects = words_for("doubtful", "not_time", "quantity", "total")
+    if heading_units.has_other_unit(heading):
+        return "its unit is not one of time"
+    if any(word in suspects or (len(word) > 2 and role_of(word) not in (None, "job")) for word in words_in(heading)):
+        return "its heading does not sound like one"
+    if heading and named_as_machines >= max(2, machines - named_as_machines):
+        return "it is not named as the other machines are"
+    return None
+
+
+def _columns_apart(times: Array) -> dict[int, str]:
+    jobs, machines = times.shape
+    if jobs < FEW or machines < 2:
+        return {}
+    medians = np.median(times, axis=0)
+    usual = np.sort(medians)[(machines - 1) // 2]
+    ordinary = times[:, medians <= APART * usual]
+    is_large = (medians > APART * usual) & (np.quantile(times, 0.25, axis=0) > ordinary.max())
+    found = dict.fromkeys(np.flatnonzero(is_large).tolist(), "its values are far larger than the times")
+    for at in (0, machines - 1):
+        own, others = times[:, at], np.delete(times, at, axis=1)
+        is_small = jobs > FEW and own.max() * APART < np.median(others) and own.max() <= MOST_WEIGHT
+        if is_small and machines > 2 and not (own % 1).any():
+            found[at] = "it holds only small whole numbers, as weights do"
+        if machines > 2 and own.any() and np.allclose(own, others.sum(axis=1)):
+            found[at] = "it holds the sums of the other columns"
+    return found
+
+
+def _rows_apart(instance: Instance, roles: Roles) -> list[tuple[str, str]]:
+    times, labels, found = instance.processing_times, instance.job_labels, []
+    if not labels or instance.n_jobs <= FEW or instance.n_machines < 2:
+        return []
+    for at in (0, -1):
+        label, own, others = labels[at], times[at], np.delete(times, at, axis=0)
+        if plain(label) in roles.sure_jobs or is_numbered_job(label) or re.search(r"\d", label):
+            continue
+        is_small = not (own % 1).any() and own.min() >= 1 and 1 < own.max() <= MOST_MACHINES
+        if is_small and 2 * own.sum() < others.sum(axis=1).min():
+            found.append((label, "it may give the machines at each stage, and parallel machines are not supported"))
+        elif own.any() and np.allclose(own, others.sum(axis=0)):
+            found.append((label, "it holds the sums of the other rows"))
+    return found

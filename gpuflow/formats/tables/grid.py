@@ -1,0 +1,161 @@
+"""Finding a table's header and body among titles, comments, units and totals."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from gpuflow.formats import cells
+from gpuflow.formats.cells import Cell, Row
+from gpuflow.formats.source import Misread, Remarks
+from gpuflow.model.headings import is_machine, means, names_a, plain, role_of, unit_named, words_in
+
+_OTHER_UNITS = re.compile("|units?|text|kg|pcs")
+
+
+@dataclass
+class Grid:
+    """A rectangle of cells, with the header first if there is one."""
+
+    cells: list[list[Cell]]
+    has_header: bool
+    row_numbers: list[int]  # in the file
+    column_numbers: list[int]
+    row_units: list[str | None]  # from a column of units
+    column_units: list[str | None]  # from a row of units
+
+    @property
+    def headings(self) -> list[str]:
+        return [cells.label_of(cell) if self.has_header else "" for cell in self.cells[0]]
+
+    @property
+    def body(self) -> list[list[Cell]]:
+        return self.cells[self.has_header :]
+
+
+def find_grid(rows: list[Row], remarks: Remarks, has_header: bool | None) -> Grid:
+    rows, unit_row = _table_rows(rows, remarks, has_header)
+    width = max(len(row) for _, row in rows)
+    padded = [row + [""] * (width - len(row)) for _, row in rows]
+    used = [column for column in range(width) if any(row[column] != "" for row in padded)]
+    has_header = bool(has_header or unit_row or _is_header([[row[column] for column in used] for row in padded[:6]]))
+    if has_header and len(rows) == 1:
+        raise Misread("there is a header, but no row of times under it", rows[0][0])
+    row_units: list[str | None] = [None] * len(rows)
+    for column in used[1:]:
+        filled = (row[column] for row in padded[has_header:] if row[column] != "")
+        if (first := next(filled, None)) is not None and _unit_in(first) and all(map(_unit_in, filled)):
+            row_units = [_unit_in(row[column]) for row in padded]
+            used.remove(column)
+            break
+    return Grid(
+        [[row[column] for column in used] for row in padded],
+        has_header,
+        [number for number, _ in rows],
+        [column + 1 for column in used],
+        row_units,
+        [_unit_in(unit_row[column]) if column < len(unit_row) else None for column in used],
+    )
+
+
+def _unit_in(cell: Cell) -> str | None:
+    """Capitals such as S and M are sizes."""
+    text = cell.strip("()[]") if isinstance(cell, str) else ""
+    return None if len(text) == 1 and text.isupper() else unit_named(text.removeprefix("in "))
+
+
+def _is_unit_row(filled: list[Cell]) -> bool:
+    """Its first cell may be a caption in any language."""
+
+    def fits(cell: Cell) -> bool:
+        return bool(_unit_in(cell) or _OTHER_UNITS.fullmatch(plain(str(cell).strip("()[]"))))
+
+    has_caption = cells.is_word(filled[0]) and any(map(_unit_in, filled[1:]))
+    return all(map(fits, filled[has_caption:]))
+
+
+def _is_comment(row: list[Cell]) -> bool:
+    """Prose after # or //. A heading "#" and a label such as "#12" are not."""
+    filled = [cell for cell in row if cell != ""]
+    opens = isinstance(filled[0], str) and re.match(r"(#|//)(\s|$)", filled[0])
+    return bool(opens) and (filled[0] != "#" or len(filled) == 1)
+
+
+def _table_rows(rows: list[Row], remarks: Remarks, has_header: bool | None) -> tuple[list[Row], list[Cell]]:
+    """The header and the data; and the row of units, which is empty if there is none."""
+    rows = [(number, [cells.cleaned(cell) for cell in row]) for number, row in rows]
+    rows = [(number, row) for number, row in rows if any(cell != "" for cell in row) and not _is_comment(row)]
+    filled = [[cell for cell in row if cell != ""] for _, row in rows]
+    counts = Counter(len(row) for row in filled if not all(map(cells.is_word, row)))
+    if not counts:
+        raise Misread("no processing times were found; expected one row a job, and one column a machine")
+    usual = max(counts, key=lambda count: (counts[count], count))
+    first = 0 if has_header else _first_row(rows, filled, usual)
+
+    kept, skipped, unit_row = [rows[first]], [number for number, _ in rows[:first]], []
+    for at in range(first + 1, len(rows)):
+        number, row = rows[at]
+        is_remark = len(filled[at]) == 1 < usual and str(filled[at][0]).startswith(("#", "//"))
+        is_total = at == len(rows) - 1 > first + 1 and means(filled[at][0], "total")
+        repeats_header = row == rows[first][1] and cells.is_word(filled[at][-1])
+        if at == first + 1 and _is_unit_row(filled[at]):
+            unit_row = row if any(map(_unit_in, row)) else []
+            skipped += [] if unit_row else [number]
+        elif is_remark or is_total or repeats_header:
+            skipped.append(number)
+        else:
+            kept.append((number, row))
+    if skipped:
+        remarks.note(f"skipped as title, comment or total: row {', '.join(map(str, skipped[:8]))}")
+    return kept, unit_row
+
+
+def _first_row(rows: list[Row], filled: list[list[Cell]], usual: int) -> int:
+    """Where the table starts, under any titles. `usual` is the commonest count of filled cells."""
+
+    def is_data(row: list[Cell]) -> bool:
+        is_title = cells.is_word(row[0]) and (len(row) == 1 < usual or (len(row) == 2 and usual > 3))
+        return not is_title and not all(map(cells.is_word, row)) and not _is_unit_row(row)
+
+    first = next((at for at, row in enumerate(filled) if is_data(row)), 0)
+    wide = [at for at in range(first) if len(filled[at]) >= max(usual - 1, min(usual, 2))]
+    wide = [at for at in wide if at - 1 not in wide or not _is_unit_row(filled[at])]
+    named = [at for at in wide if _names_columns(filled[at])]
+    if named and not _is_header_of_names(filled[first], usual):
+        return named[-1]
+    if not _is_header([row for _, row in rows[first : first + 6]]):
+        return max(wide, default=first)
+    return first
+
+
+def _is_header_of_names(row: list[Cell], usual: int) -> bool:
+    """As "1, M1, M2" is. A row of the long form names one machine too."""
+    return sum(_names_columns([cell]) for cell in row[1:]) > (usual > 2)
+
+
+def _names_columns(row: list[Cell]) -> bool:
+    return any(role_of(cell) or (len(plain(cell)) > 1 and is_machine(cell)) for cell in row)
+
+
+def _is_header(rows: list[list[Cell]]) -> bool:
+    """Whether the first of a table's first few rows is one."""
+    top = [cell for cell in rows[0] if cell != ""]
+    if len(rows) == 1:
+        return all(map(cells.is_word, top))
+    over_numbers = [
+        cell
+        for at, cell in enumerate(rows[0])
+        if cell != "" and not all(at >= len(row) or cells.is_word(row[at]) or row[at] == "" for row in rows[1:])
+    ]
+    words = sum(map(cells.is_word, over_numbers))
+    if words * 2 > len(over_numbers) or all(map(cells.is_word, top)):
+        return True
+    corner = rows[0][0]  # numbers can head the columns too, if the corner shows it
+    if corner == "":
+        return cells.counts_up(top) or all(cells.is_word(row[0]) for row in rows[1:])
+    return cells.is_word(corner) and (role_of(corner) == "job" or names_axes(corner))
+
+
+def names_axes(corner: Cell) -> bool:
+    """As "Machine" and "Job / Machine" do."""
+    words = words_in(corner)
+    return bool(words) and words != ["m"] and all(names_a(word, "job") or means(word, "machine") for word in words)

@@ -1,0 +1,223 @@
+"""A table with a row for each operation, as ERP systems export it: a job, a machine, a time, and perhaps a step."""
+
+import re
+from dataclasses import replace
+from itertools import combinations
+from typing import NamedTuple
+
+from gpuflow.formats import cells, unsupported
+from gpuflow.formats.cells import label_of
+from gpuflow.formats.options import Options
+from gpuflow.formats.source import Misread, Remarks
+from gpuflow.formats.tables import heading_units
+from gpuflow.formats.tables.columns import Column, columns_down, give_roles, no_such_column
+from gpuflow.formats.tables.grid import Grid
+from gpuflow.formats.tables.routes import Operations, numbered_order, route_of
+from gpuflow.model.errors import USE_ZERO
+from gpuflow.model.headings import is_machine, is_numbered_job, means, names_a, role_of, words_for, words_in
+
+SURELY_PAIRED = 6  # rows; in fewer, numbers can pair up by chance
+
+
+class Parts(NamedTuple):
+    job: Column
+    machine: Column
+    time: Column
+    step: Column | None
+
+
+def columns_of(grid: Grid, options: Options, remarks: Remarks) -> list[Column] | None:
+    """As if the table had a column for each machine. None if it is not in the long form."""
+    columns = columns_down(grid)
+    unplaced = give_roles(columns, options)
+    parts = _by_headings(columns) or (None if options.orientation else _by_pairs(columns, remarks))
+    if parts is None:
+        return None
+    if unplaced:
+        raise no_such_column(*unplaced[0], columns)
+    remarks.note(f"one row an operation, with machines in {parts.machine.shown} and times in {parts.time.shown}")
+    operations = _operations(parts)
+    route = route_of(operations, parts.machine, parts.step, remarks) if not options.route else _machines(parts)
+    jobs = _jobs_in_order(operations, parts)
+    for job in jobs:
+        if missed := next((machine for machine in route if machine not in operations[job]), None):
+            fault = f'the job "{job}" has no row for the machine "{missed}"; add one, and {USE_ZERO}'
+            raise Misread(fault, parts.job.places[min(operations[job].values())][0])
+
+    stated = heading_units.stated_in(parts.time.heading)
+    times = replace(parts.time, role="machine", unit=parts.time.unit or (stated.unit if stated else None))
+    first_rows = [min(operations[job].values()) for job in jobs]
+    others = [_per_job(column, [operations[job] for job in jobs], remarks) for column in columns if column not in parts]
+    return [
+        replace(parts.job.only(first_rows), role="job"),
+        *(replace(times.only([operations[job][name] for job in jobs]), heading=name, number=0) for name in route),
+        *others,
+    ]
+
+
+def _labels(column: Column) -> list[str]:
+    return [label_of(cell) for cell in column.cells]
+
+
+def _machines(parts: Parts) -> list[str]:
+    return list(dict.fromkeys(_labels(parts.machine)))
+
+
+def _job_labels(column: Column) -> list[str]:
+    """An empty cell goes on with the job above it, as under a merged cell."""
+    labels = _labels(column)
+    for at in range(1, len(labels)):
+        labels[at] = labels[at] or labels[at - 1]
+    return labels
+
+
+def _is_numeric(column: Column) -> bool:
+    return all(map(cells.is_numeric, column.cells))
+
+
+def _by_headings(columns: list[Column]) -> Parts | None:
+    def named(role: str, *meanings: str) -> list[Column]:
+        fitting = (each for each in columns if not each.role and any(names_a(each.heading, word) for word in meanings))
+        return [each for each in columns if each.role == role] or list(fitting)
+
+    times = [column for column in columns if column.role == "time"] or [each for each in columns if _is_time(each)]
+    jobs, machines, steps = named("job", "job"), named("machine", "machine"), named("step", "step")
+    jobs = [column for column in jobs if len(set(_job_labels(column))) < len(column.cells)]
+    if not (jobs and times and (machines or steps)):
+        return None
+    if len(times) > 1:
+        raise Misread(
+            f"{times[0].shown} and {times[1].shown} both look like times; choose with {times[0].option('time')}"
+        )
+    # "Operation" is the machine if nothing else is, and else the step.
+    machine = max(machines or steps, key=lambda column: (not _is_numeric(column), not _may_be_step(column)))
+    job = max(jobs, key=lambda column: (_distinct_pairs(column, machine), -len(set(_job_labels(column)))))
+    spare = [each for each in (*steps, *machines, *jobs) if each not in (job, machine) and _is_numeric(each)]
+    step = next((each for each in spare if each in steps or _may_be_step(each)), None)
+    return Parts(job, machine, times[0], step)
+
+
+def _is_time(column: Column) -> bool:
+    stated = heading_units.stated_in(column.heading)
+    is_unit = means(column.heading, "minutes", "hours") and len(column.heading) > 1
+    return not column.role and (is_unit or means(stated.rest if stated else column.heading, "time"))
+
+
+def _may_be_step(column: Column) -> bool:
+    return any(word.startswith(("op", "stage", "order", "task")) for word in words_in(column.heading))
+
+
+def _distinct_pairs(one: Column, other: Column) -> int:
+    return len(set(zip(_job_labels(one), _labels(other))))
+
+
+def _by_pairs(columns: list[Column], remarks: Remarks) -> Parts | None:
+    """Without known headings: two columns of ids in which every pair occurs once, and a third of times."""
+    columns, rows = [column for column in columns if column.role != "ignore"], len(columns[0].cells)
+    is_wide = any(column.role == "machine" for column in columns) and all(column.role != "job" for column in columns)
+    if len(columns) not in (3, 4) or is_wide or sum(is_machine(column.heading) for column in columns) > 1:
+        return None
+    ids = [column for column in columns if _looks_like_ids(column)]
+    for first, second in combinations(ids, 2):
+        if not len(set(_labels(first))) * len(set(_labels(second))) == rows == _distinct_pairs(first, second):
+            continue
+        rest = [column for column in columns if column not in (first, second)]
+        twins = [(each, of) for each in rest for of in (first, second) if each in ids and _go_together(each, of)]
+        times = [column for column in rest if len(rest) == 1 or all(column is not twin for twin, _ in twins)]
+        if len(times) != 1 or any(map(cells.is_word, times[0].cells)):
+            continue
+        if rows < SURELY_PAIRED and _is_numeric(first) and _is_numeric(second) and not first.role:
+            remarks.warn(
+                f"{first.shown} and {second.shown} were read as times, but may number jobs and machines; if so, use "
+                f"{first.option('job')} and {second.option('machine')}"
+            )
+            return None
+        if len(rest) == 1:
+            return Parts(*_job_and_machine(first, second, remarks), times[0], None)
+        twin, of = twins[0]
+        step, machine = sorted((of, twin), key=lambda column: not _is_numeric(column))
+        return Parts(second if of is first else first, machine, times[0], step) if _is_numeric(step) else None
+    return None
+
+
+def _looks_like_ids(column: Column) -> bool:
+    """Words, or numbers that repeat and go in even steps."""
+    labels = set(_labels(column))
+    if not 1 < len(labels) < len(column.cells) or "" in labels:
+        return False
+    if column.role or all(map(cells.is_word, labels)) or len(column.cells) >= 2 * SURELY_PAIRED:
+        return True
+    numbers = sorted(int(label) for label in labels if re.fullmatch("[0-9]{1,9}", label))
+    return len(numbers) == len(labels) and (cells.counts_up(numbers) or cells.counts_up([n / 10 for n in numbers]))
+
+
+def _go_together(one: Column, other: Column) -> bool:
+    return len(set(_labels(one))) == len(set(_labels(other))) == _distinct_pairs(one, other)
+
+
+def _job_and_machine(first: Column, second: Column, remarks: Remarks) -> tuple[Column, Column]:
+    def holds_jobs(column: Column) -> bool:
+        return column.role == "job" or role_of(column.heading) == "job" or all(map(is_numbered_job, set(column.cells)))
+
+    def holds_machines(column: Column) -> bool:
+        named = all(
+            is_machine(cell) or not words_for("process").isdisjoint(words_in(cell)) for cell in set(column.cells)
+        )
+        return column.role == "machine" or is_machine(column.heading) or named
+
+    for job, machine in ((first, second), (second, first)):
+        if job.role == "job" or machine.role == "machine":
+            return job, machine
+    for job, machine in ((first, second), (second, first)):
+        if holds_jobs(job) or holds_machines(machine):
+            return job, machine
+    surplus = len(set(_labels(first))) - len(set(_labels(second)))
+    job, machine = (first, second) if surplus >= 0 else (second, first)
+    if surplus <= 0:
+        remarks.warn(
+            f"nothing shows which of {first.shown} and {second.shown} holds the jobs, and {job.shown} was taken; "
+            f"say which, as in {machine.option('job')}"
+        )
+    return job, machine
+
+
+def _operations(parts: Parts) -> Operations:
+    operations: Operations = {}
+    for row, (job, machine) in enumerate(zip(_job_labels(parts.job), _labels(parts.machine))):
+        if not job or not machine:
+            raise Misread(
+                f"the {'machine' if job else 'job'} is missing", *(parts.machine if job else parts.job).places[row]
+            )
+        if machine in operations.setdefault(job, {}):
+            raise unsupported.job_shop(f'the job "{job}" is on the machine "{machine}" twice', parts.job.places[row][0])
+        operations[job][machine] = row
+    return operations
+
+
+def _jobs_in_order(operations: Operations, parts: Parts) -> list[str]:
+    """As the file has them; or by number, if its rows are so mixed that the machines do not agree."""
+    jobs = list(operations)
+    queues = {tuple(sorted(jobs, key=lambda job: operations[job].get(name, -1))) for name in _machines(parts)}
+    return jobs if len(queues) == 1 else numbered_order(jobs) or jobs
+
+
+def _per_job(column: Column, operations: list[dict[str, int]], remarks: Remarks) -> Column:
+    """A further column, with one cell for each job."""
+    filled = [
+        [row for row in sorted(rows.values()) if column.cells[row] != ""] or [min(rows.values())] for rows in operations
+    ]
+    per_job = replace(column.only([rows[0] for rows in filled]), row_units=[None] * len(filled))
+    role = column.role or role_of(column.heading) or ("quantity" if means(column.heading, "quantity") else None)
+    if role in (None, "job", "ignore", "step", "machine") and not means(column.heading, "factories"):
+        if role is None and not means(column.heading, "step") and any(cells.as_number(c, ".") for c in column.cells):
+            remarks.warn(
+                f"{column.shown} holds numbers, and was left out; to agree, use {column.option('ignore')}, or give it "
+                "the role due, release, weight or quantity"
+            )
+        return replace(per_job, role="ignore")
+    for rows in filled:
+        if other := next((row for row in rows if column.cells[row] != column.cells[rows[0]]), None):
+            fault = f'"{column.cells[other]}" differs from "{column.cells[rows[0]]}" in row {column.places[rows[0]][0]}'
+            advice = f"but is for the same job; make them agree, or use {column.option('ignore')}"
+            raise Misread(f"{fault}, {advice}", *column.places[other])
+    return per_job

@@ -1,0 +1,142 @@
+"""What each column holds: job ids, a machine's times, dates, weights or quantities."""
+
+import re
+from dataclasses import dataclass, field
+
+from gpuflow.formats import cells, unsupported
+from gpuflow.formats.options import Options
+from gpuflow.formats.source import Misread, Remarks
+from gpuflow.formats.tables.columns import Column, give_roles, no_such_column
+from gpuflow.formats.tables.job_ids import id_column
+from gpuflow.model.headings import is_machine, means, plain, role_of
+
+MEANINGS = {
+    "due_dates": "due date",
+    "weights": "weight",
+    "earliness_weights": "earliness weight",
+    "release_dates": "release date",
+    "quantity": "quantity",
+}
+# Headings that hold a word for a date or weight, and more that may change its sense.
+_NEARLY_A_ROLE = re.compile(
+    r"(due|deadline|release|weight|priority)(date|time|in|by|at|day|hour|level|factor|class)\w*"
+    r"|\w+(duedate|deadline|releasedate|priority)|customer\w+"
+)
+
+
+@dataclass
+class Roles:
+    ids: Column | None
+    machines: list[Column] = field(default_factory=list)
+    per_job: dict[str, Column] = field(default_factory=dict)  # by the keys of MEANINGS
+    sure_jobs: set[str] = field(default_factory=set)  # labels that the user has called jobs
+
+
+def assign_roles(columns: list[Column], options: Options, remarks: Remarks) -> Roles:
+    of_rows = give_roles(columns, options)
+    ids = id_column(columns, options)
+    rows = _job_rows(ids, of_rows, columns, remarks)
+    if len(rows) < len(columns[0].cells):
+        columns = [column.only(rows) for column in columns]
+        ids = next(column for column in columns if ids and column.number == ids.number)
+    roles = Roles(ids, sure_jobs={plain(name) for name, _ in of_rows})
+    is_headed = any(column.heading for column in columns if column is not ids)
+    for column in columns:
+        role = "ids" if column is ids else column.role or _role_by_heading(column, bool(ids), is_headed, remarks)
+        if role == "ids":
+            remarks.note(f"job ids: {'the header' if column.kind == 'header' else column.shown}")
+        elif role in ("machine", "time"):
+            roles.machines.append(column)
+        elif role not in MEANINGS:
+            remarks.note(f"ignored: {column.shown}")
+        elif role in roles.per_job:
+            both = f"{roles.per_job[role].shown} and {column.shown}"
+            raise Misread(f"{both} both look like {MEANINGS[role]}s; leave one out, as with {column.option('ignore')}")
+        else:
+            roles.per_job[role] = column
+            remarks.note(
+                f"times are per piece: {column.shown}" if role == "quantity" else f"{MEANINGS[role]}s: {column.shown}"
+            )
+    if not roles.machines or not rows:
+        raise Misread("no column holds processing times")
+    return roles
+
+
+def _job_rows(
+    ids: Column | None, given: list[tuple[str | int, str]], columns: list[Column], remarks: Remarks
+) -> list[int]:
+    """Those that the user has not left out, and that do not describe the machines."""
+    labels = [plain(cells.label_of(cell)) for cell in ids.cells] if ids else []
+    for name, role in given:
+        if role not in ("job", "ignore") or plain(name) not in labels:
+            raise no_such_column(name, role, columns)
+    if ids is None:
+        return list(range(len(columns[0].cells)))
+    role_by_label, rows = {plain(name): role for name, role in given}, []
+    for row, label in enumerate(labels):
+        if role_by_label.get(label) == "ignore" or (
+            label not in role_by_label and _describes_machines(row, ids, columns)
+        ):
+            remarks.note(f'ignored: "{ids.cells[row]}"')
+        else:
+            rows.append(row)
+    return rows
+
+
+def _describes_machines(row: int, ids: Column, columns: list[Column]) -> bool:
+    """A row of one machine at each stage says nothing new. Other counts, and buffers, are refused."""
+    label, number = ids.cells[row], ids.places[row][0]
+    if not means(label, "machine_count", "buffers"):
+        return False
+    filled = [column.cells[row] for column in columns if column is not ids and not cells.is_missing(column.cells[row])]
+    counts = [cells.as_number(cell, ".") for cell in filled]
+    if means(label, "buffers") and unsupported.are_counts(counts, least=0):
+        raise unsupported.buffers(f'"{label}" gives the room between machines', number)
+    if unsupported.are_counts(counts) and set(counts) != {1}:
+        raise unsupported.parallel_machines(f'"{label}" gives {", ".join(map(cells.label_of, filled))}', number)
+    return set(counts) == {1}
+
+
+def _role_by_heading(column: Column, has_ids: bool, is_headed: bool, remarks: Remarks) -> str:
+    heading, role = column.heading, role_of(column.heading)
+    leave_out, keep = f"leave it out with {column.option('ignore')}", f"if it is one, use {column.option('machine')}"
+    numbers = {cells.as_number(cell, ".") for cell in column.cells} if role or means(heading, "quantity") else set()
+    if role in MEANINGS:
+        if role_of(heading, "english") or not _is_remarks(column):
+            return str(role)
+        remarks.warn(f"{column.shown} holds words, and was not read as {MEANINGS[role]}s; to agree, {leave_out}")
+        return "ignore"
+    if means(heading, "factories") and (count := len(set(column.cells))) > 1:
+        raise Misread(f"{unsupported.factories(count)}. To plan all of them on one, {leave_out}")
+    if means(heading, "total", "factories") or (is_headed and _is_remarks(column)):
+        return "ignore"
+    if role == "job" and has_ids and cells.counts_up(column.cells) and len(column.cells) > 1:
+        return "ignore"
+    if means(heading, "quantity"):
+        if numbers == {1}:
+            return "ignore"
+        raise Misread(
+            f"{column.shown} does not look like a machine. Are the times per piece? If so, use "
+            f"{column.option('quantity')}; if they are for the whole job, {leave_out}"
+        )
+    if role == "job" and has_ids and len(numbers) == len(column.cells) > 2:  # a second id
+        return "ignore"
+    if (role == "job" and has_ids) or _is_no_time(heading):
+        raise Misread(f"{column.shown} does not look like a machine; {leave_out}, or {keep}")
+    if is_headed and not heading:
+        at = next(at for at, cell in enumerate(column.cells) if cell != "")
+        raise Misread(f'"{column.cells[at]}" stands under no heading', *column.places[at])
+    return "machine"
+
+
+def _is_no_time(heading: str) -> bool:
+    return means(heading, "not_time") or bool(_NEARLY_A_ROLE.fullmatch(plain(heading)))
+
+
+def _is_remarks(column: Column) -> bool:
+    """Words, with no number among them. Numbers with an unknown unit, such as "5 kg", are no remarks."""
+    filled = [cell for cell in column.cells if cell != ""]
+    if not filled:
+        return _is_no_time(column.heading) or means(column.heading, "quantity")
+    is_wordy = all(cells.is_word(cell) and not re.fullmatch(r"\W*\d[\d.,]*\s*\D{0,8}", cell) for cell in filled)
+    return is_wordy and not is_machine(column.heading)

@@ -1,0 +1,81 @@
+"""The sequence of the machines in a table of operations."""
+
+import re
+
+from gpuflow.formats import cells, unsupported
+from gpuflow.formats.options import option
+from gpuflow.formats.source import Misread, Remarks
+from gpuflow.formats.tables.columns import Column
+
+Operations = dict[str, dict[str, int]]  # each job's row for each machine, as the file lists them
+
+
+def route_of(operations: Operations, machines: Column, steps: Column | None, remarks: Remarks) -> list[str]:
+    """By the steps; or else by the machines' numbers or the rows, with a warning where those may mislead."""
+    if steps:
+        remarks.note(f"steps: {steps.shown}")
+        return _by_steps(operations, steps)
+    names = list(dict.fromkeys(map(cells.label_of, machines.cells)))
+    by_number, by_rows = numbered_order(names), _common_route([list(visits) for visits in operations.values()])
+    is_counted = by_number and cells.counts_up([_number_in(name) for name in by_number])
+    route = by_number if is_counted or not by_rows else by_rows
+    if not route:
+        raise Misread(
+            "the jobs list their machines in different sequences, and no column gives a step number; if all visit them "
+            f"in one sequence, give it, as in {_route_option(names)}"
+        )
+    if by_number and not by_rows and _is_grouped(operations):
+        reason = "the jobs list them in different sequences, as in a job shop, which is not supported"
+    elif by_number and by_rows and by_number != by_rows:
+        reason = "their numbers and the rows give different sequences"
+    elif not by_number and len(route) > 2 and route == sorted(route, key=str.casefold):
+        reason = "the rows may only be in alphabetical order"
+    else:
+        return route
+    remarks.warn(
+        f"the machines were taken as {', '.join(route)}, but {reason}; settle it, as in {_route_option(route)}"
+    )
+    return route
+
+
+def numbered_order(labels: list[str]) -> list[str] | None:
+    """By their numbers, if they are alike but for those."""
+    if len({re.sub(r"\d+", "0", label, count=1) for label in labels}) > 1 or _number_in(labels[0]) is None:
+        return None
+    return sorted(labels, key=lambda label: _number_in(label) or 0)
+
+
+def _number_in(label: str) -> int | None:
+    return int(found[0]) if (found := re.search(r"\d{1,18}", label)) else None
+
+
+def _route_option(names: list[str]) -> str:
+    return f"{option('route', ','.join(names)).partition(' (in Python')[0]} (in Python, route={names!r})"
+
+
+def _is_grouped(operations: Operations) -> bool:
+    """Whether each job's rows stand together."""
+    return all(max(rows.values()) - min(rows.values()) < len(rows) for rows in operations.values())
+
+
+def _common_route(routes: list[list[str]]) -> list[str] | None:
+    """The longest, with any further machines after it, if every route goes its way."""
+    route = list(dict.fromkeys([*max(routes, key=len), *(machine for each in routes for machine in each)]))
+    position = {machine: at for at, machine in enumerate(route)}
+    return route if all(each == sorted(each, key=position.__getitem__) for each in routes) else None
+
+
+def _by_steps(operations: Operations, steps: Column) -> list[str]:
+    numbers = [cells.number(cell, ".", "step number", *place) for cell, place in zip(steps.cells, steps.places)]
+    routes = {job: sorted(rows, key=lambda machine: numbers[rows[machine]]) for job, rows in operations.items()}
+    first, route = max(routes.items(), key=lambda pair: len(pair[1]))
+    for job, own in routes.items():
+        row = steps.places[min(operations[job].values())][0]
+        if len({numbers[at] for at in operations[job].values()}) < len(own):
+            raise unsupported.parallel_machines(f'the job "{job}" has several machines for one step', row)
+        both = f'the job "{job}" goes by {", ".join(own)}, and "{first}" by {", ".join(route)}'
+        if len(own) == len(route) and set(own) != set(route):
+            raise unsupported.parallel_machines(both, row)
+        if not _common_route([route, own]):
+            raise unsupported.job_shop(both, row)
+    return list(dict.fromkeys(machine for each in (route, *routes.values()) for machine in each))

@@ -1,0 +1,101 @@
+"""A table with a row for each job and a column for each machine, or the other way round."""
+
+from collections.abc import Callable
+
+from gpuflow.formats import cells, orientation
+from gpuflow.formats.cells import Cell
+from gpuflow.formats.options import JOBS_IN_ROWS, MACHINES_IN_ROWS, Options
+from gpuflow.formats.source import Misread, Remarks
+from gpuflow.formats.tables.columns import Column, columns_down
+from gpuflow.formats.tables.grid import Grid, names_axes
+from gpuflow.formats.tables.job_ids import SURELY_COUNTED
+from gpuflow.model.headings import is_machine, is_numbered_job, means, role_of, words_for, words_in
+
+SURELY_WIDE = 20  # columns, if there are at most half as many rows
+
+
+def columns_of(grid: Grid, options: Options, remarks: Remarks) -> list[Column]:
+    way = options.orientation or _by_labels(grid, remarks)
+    if way is None and (way := _by_times(grid, remarks) or _by_shape(grid, options, remarks)) == JOBS_IN_ROWS:
+        remarks.note("one row a job")
+    if way == JOBS_IN_ROWS:
+        return columns_down(grid)
+    remarks.note("one column a job")
+    return _columns_across(grid, options)
+
+
+def _columns_across(grid: Grid, options: Options) -> list[Column]:
+    skip = int(bool(options.id_column is not False and _labels_rows(grid)))
+    names = [heading or number for heading, number in zip(grid.headings, grid.column_numbers)][skip:]
+    columns = []
+    for row, number, unit in zip(grid.cells, grid.row_numbers, grid.row_units):
+        heading, places = cells.label_of(row[0]) if skip else "", [(number, name) for name in names]
+        columns.append(Column(heading, row[skip:], places, number, grid.column_units[skip:], unit, kind="row"))
+    if grid.has_header:
+        columns[0].heading, columns[0].kind = "job", "header"
+    return columns
+
+
+def _labels_rows(grid: Grid) -> bool:
+    side, corner = [row[0] for row in grid.body], grid.cells[0][0]
+    is_counted = cells.counts_up(side) and len(side) >= SURELY_COUNTED
+    has_corner = grid.has_header and (corner == "" or is_machine(corner) or names_axes(corner))
+    return has_corner or is_counted or all(map(cells.is_word, side))
+
+
+def _edges(grid: Grid) -> tuple[Cell, list[Cell], list[Cell]]:
+    """The corner, the rest of the header, and the words in the first column."""
+    corner, *top = grid.cells[0] if grid.has_header else [""]
+    return corner, top, [row[0] for row in grid.body if cells.is_word(row[0])]
+
+
+def _mostly(fits: Callable[[Cell], bool], labels: list[Cell]) -> bool:
+    return 2 * sum(map(fits, labels)) > len(labels)
+
+
+def _is_property(label: Cell) -> bool:
+    return role_of(label) not in (None, "job")
+
+
+def _is_process(label: Cell) -> bool:
+    return not words_for("process").isdisjoint(words_in(label))
+
+
+def _by_labels(grid: Grid, remarks: Remarks) -> str | None:
+    corner, top, side = _edges(grid)
+    if _mostly(is_machine, top) or any(map(_is_property, [corner, *top])) or _mostly(is_numbered_job, side):
+        return JOBS_IN_ROWS
+    if _mostly(is_numbered_job, top) or any(map(_is_property, side)) or _mostly(is_machine, side):
+        return MACHINES_IN_ROWS
+    if means(corner, "machine") and words_in(corner) != ["m"]:
+        if side or cells.counts_up([row[0] for row in grid.body]):
+            return MACHINES_IN_ROWS
+        return orientation.guessed(MACHINES_IN_ROWS, (len(grid.body), len(top)), remarks)
+    return None
+
+
+def _by_times(grid: Grid, remarks: Remarks) -> str | None:
+    """The first row and column may hold ids, even where they are numbers."""
+    if len(grid.cells) * len(grid.cells[0]) > 2 * orientation.MOST_KNOWN_TIMES:
+        return None
+    numbers = [[cells.as_number(cell, ".") for cell in row] for row in grid.body]
+    for block in (numbers, [row[1:] for row in numbers], [row[1:] for row in numbers[1:]], numbers[1:]):
+        if block and all(None not in row for row in block) and (way := orientation.by_known_times(block, remarks)):
+            return way
+    return None
+
+
+def _by_shape(grid: Grid, options: Options, remarks: Remarks) -> str:
+    """Shops mostly have more jobs than machines."""
+    corner, top, side = _edges(grid)
+    rows, columns = len(grid.body), len(grid.cells[0]) - _labels_rows(grid)
+    is_very_wide = rows > 1 and columns >= max(SURELY_WIDE, 2 * rows)
+    if is_very_wide and not grid.has_header and not side and options.id_column is None:
+        raise Misread(orientation.undecided((rows, columns)))
+    if _mostly(_is_process, top or [corner]) or options.roles or options.route:
+        return JOBS_IN_ROWS
+    heads_jobs = role_of(corner) == "job" or role_of(next(iter(words_in(corner)), "")) == "job"
+    is_clear = rows > columns or rows == columns == 1 or (heads_jobs and not cells.counts_up(top))
+    if is_clear and not _mostly(_is_process, side):
+        return JOBS_IN_ROWS
+    return orientation.guessed(JOBS_IN_ROWS, (rows, columns), remarks)
