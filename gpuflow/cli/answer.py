@@ -125,7 +125,8 @@ class Answer:
         return facts
 
     def _with_unit(self, time: float) -> str:
-        return f"{shown(time)} {self.reading.unit}" if self.reading.unit else shown(time)
+        unit = self.reading.unit or ""
+        return f"{shown(time)} {unit.removesuffix('s') if time == 1 else unit}".strip()
 
     def _late_text(self, late: dict[int, float]) -> str:
         names = job_names(self.reading.instance)

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import gpuflow as gf
-from tests.support import oracle
+from tests.support import oracle, samples
 
 
 def test_solve_prints_one_json_object_and_counts_from_one(cli, tmp_path):
@@ -28,6 +28,35 @@ def test_the_summary_shows_the_gap_and_the_labels(cli, tmp_path):
     (path := tmp_path / "plan.csv").write_text("Job;Saw;Paint;Due\n[red]door;4;1,5;9\nshelf\x1b[2J;1;4;5\n")
     output = cli("solve", path, "--objective", "makespan=1+tardiness=2")[1]
     assert "shelf [2J > [red]door" in output and 'due dates: "Due"' in output and "6.5" in output
+
+
+def test_the_summary_shows_late_jobs_and_the_gain_over_the_files_order(cli, tmp_path):
+    (path := tmp_path / "plan.csv").write_text("Job,Saw (h),Limit\nDoor,4,5\nShelf,2,1\n")
+    arguments = ["solve", path, "--role", "Limit=due", "--objective", "tardiness", "--backend", "numpy"]
+    code, output, _ = cli(*arguments, "--start", "2027-03-01 22:00", "--gantt", tmp_path / "plan.svg")
+    for line in (
+        "tardiness 2 hours",
+        "file's order 5 (this order gains 60.0 %)",
+        "late jobs 2 of 2: Door by 1 hour, Shelf by 1 hour",
+        "runs from 2027-03-01 22:00 to 2027-03-02 04:00",
+    ):
+        assert line in " ".join(output.split())
+    assert code == 0 and "tardiness 2;" in (tmp_path / "plan.svg").read_text()
+    answer = json.loads(cli(*arguments, "--json")[1])
+    assert (answer["file_order_value"], answer["gain_percent"], answer["unit"]) == (5, 60, "hours")
+    assert answer["late_jobs"][1] == {"job": 2, "label": "Shelf", "lateness": 1}
+
+
+def test_a_guess_reaches_standard_error_and_json(cli, tmp_path):
+    (path := tmp_path / "plan.txt").write_text("4 6 3\n7 2 8\n")
+    _, output, said = cli("evaluate", path, "--json")
+    (warning,) = json.loads(output)["warnings"]
+    assert said == f"Warning: {path}: {warning}\n" and "--orientation" in warning
+    assert "--orientation" in cli("convert", path, tmp_path / "plan.json")[2]
+    (config := tmp_path / "config.yaml").write_text("instances: [plan.txt]\nalgorithms: [neh]\nbackend: numpy")
+    assert "Warning: " in cli("run", config, "--dry-run")[2]
+    config.write_text(config.read_text().replace("plan.txt", "{path: plan.txt, roles: {3: due}, unit: h}"))
+    assert cli("run", config, "--dry-run")[::2] == (0, "")
 
 
 def test_evaluate(cli):
@@ -87,6 +116,11 @@ def test_generate_convert_list_and_doctor(cli, tmp_path):
         ("evaluate li4x3 --order 0,1,2,3", "counts jobs from 0, but here they count from 1"),
         ("evaluate li4x3 --order 1,2,2,3", "job 2 is repeated, and job 4 is missing"),
         ("evaluate li4x3 --order 1,2,x,3", "'x'"),
+        ("evaluate li4x3 --role Saw", "COLUMN=ROLE"),
+        ("evaluate li4x3 --role Saw=dew", "did you mean 'due'"),
+        ("evaluate li4x3 --start 2027-03-01", "needs the unit"),
+        ("evaluate li4x3 --start 1.3.2027 --unit h", "2027-03-01 08:00"),
+        ("evaluate li4x3 --unit fortnights", "unknown unit"),
         ("evaluate .", "cannot be read"),
         ("run nothing.yaml --output x", "no such file"),
         ("run li-quick", "--output"),
@@ -109,6 +143,21 @@ def test_ctrl_c_inside_exec_still_exits_0(tmp_path):
     command = [sys.executable, "-m", "gpuflow", "solve", "li4x3", "--algorithm", "late:stop", "--backend", "numpy"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert "interrupted" in done.stdout and done.returncode == 0
+
+
+@pytest.mark.parametrize("module", ["click", "numpy", "numba"])
+def test_ctrl_c_during_start_up_prints_nothing(module):
+    code = f"""
+import signal, sys
+def interrupt(event, given):
+    if event == "import" and given[0] == {module!r}:
+        signal.raise_signal(signal.SIGINT)
+sys.addaudithook(interrupt)
+from gpuflow.cli import main
+main(["solve", "li4x3"])
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=samples.ROOT)
+    assert (done.returncode, done.stdout, done.stderr.strip()) == (130, "", "")
 
 
 def test_ctrl_c_gives_the_best_order_so_far():

@@ -1,6 +1,8 @@
 """Files as they are published, against their known answers."""
 
 import hashlib
+import json
+import re
 
 import numpy as np
 import pytest
@@ -42,13 +44,10 @@ def test_the_or_library_file():
             gf.load(path, select)
 
 
+@pytest.mark.filterwarnings("error::gpuflow.InputWarning", "ignore:.*(n_m_job_major|minizinc)")
 @pytest.mark.parametrize("row", data_rows("wild/expected.csv"), ids=lambda row: f"{row['file']}-{row['instance']}")
 def test_files_from_the_wild(row):
-    if row["file"].endswith(".dzn"):
-        with pytest.raises(gf.InputError, match="MiniZinc"):
-            gf.load(DATA / "wild" / row["file"])
-        return
-    instance = gf.load(DATA / "wild" / row["file"], int(row["instance"]))
+    instance = gf.load(DATA / "wild" / row["file"], int(row["instance"])).replace(release_dates=None)
     assert instance.processing_times.shape == (int(row["jobs"]), int(row["machines"]))
     assert gf.schedule(instance, range(instance.n_jobs)).makespan == int(row["identity_makespan"])
     if row["same_as"]:
@@ -72,3 +71,25 @@ def test_files_with_setups_and_due_dates(row):
     )
     assert (instance.due_dates is None) == ("tardiness" not in expected)
     assert instance.setup_times is None or gf.best_known(instance) is None
+
+
+@pytest.mark.parametrize("row", data_rows("planner/expected.csv"), ids=lambda row: row["file"])
+def test_planners_files_are_read_in_silence_or_have_their_cause_named(row, cli):
+    code, output, said = cli("evaluate", DATA / "planner" / row["file"], "--json")
+    outcome = row["right_outcome"]
+    if outcome.startswith("read"):
+        answer, size = json.loads(output), re.search(r"(\d+) jobs x (\d+)", outcome)
+        assert (answer["value"], said) == (int(re.search(r"makespan (\d+)", outcome)[1]), "")
+        assert not size or (answer["jobs"], answer["machines"]) == tuple(map(int, size.groups()))
+        assert "due dates" not in outcome or answer["late_jobs"] is not None
+        return
+    causes = {
+        "--orientation": "--orientation",
+        **{cause: cause for cause in ("buffer sizes", "2 factories", "parallel machines", "machines per stage")},
+        **{cause: cause for cause in ("per piece", "still queues")},
+        "the option that": "--ignore",
+        "the start and the unit": "--start.*--unit",
+        "from 1": "job 1, machine 1",
+    }
+    (cause,) = (pattern for words, pattern in causes.items() if words in outcome)
+    assert re.search(cause, said) and (code == 2 or json.loads(output)["warnings"])

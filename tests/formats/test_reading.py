@@ -8,7 +8,9 @@ import pytest
 
 import gpuflow as gf
 
-PLAN = "Order,Sägen,Paint,Due date,WEIGHT,Release (h)\n17,1.5,2,9,3,0\n4,3,0,7.25,1,2\n"
+pytestmark = pytest.mark.filterwarnings("ignore::gpuflow.InputWarning")
+
+PLAN = "Order,Sägen,Paint,Due date,WEIGHT,Release\n17,1.5,2,9,3,0\n4,3,0,7.25,1,2\n"
 EXPECTED = gf.Instance(
     [[1.5, 2], [3, 0]],
     [9, 7.25],
@@ -19,15 +21,6 @@ EXPECTED = gf.Instance(
     machine_labels=["Sägen", "Paint"],
 )
 SEMICOLONS = PLAN.replace(",", ";").replace(".", ",")
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, suffix=".csv", **options):
-        (path := tmp_path / f"plan{suffix}").write_bytes(content.encode() if isinstance(content, str) else content)
-        return gf.read(path, **options)
-
-    return read
 
 
 @pytest.mark.parametrize(
@@ -44,9 +37,9 @@ def read(tmp_path):
         "sep=;\n" + SEMICOLONS,
         "Week 12, line 3\nPrinted:,2026-01-05\n\n" + PLAN,
         "Week 12,,,,,\n,,,,,\n" + PLAN.replace("\n", ",,\n\n"),
-        PLAN.replace("\n", "\n-,(min),min,h,-,-\n", 1),
+        PLAN.replace("\n", "\n-,(min),min,min,-,-\n", 1),
         PLAN + "Total,4.5,2,,,\n",
-        "Order,17,4\nSägen,1.5,3\nPaint,2,0\nDue date,9,7.25\nWEIGHT,3,1\nRelease (h),0,2\n",
+        "Order,17,4\nSägen,1.5,3\nPaint,2,0\nDue date,9,7.25\nWEIGHT,3,1\nRelease,0,2\n",
     ],
 )
 def test_one_plan_saved_in_many_ways(read, content):
@@ -56,7 +49,7 @@ def test_one_plan_saved_in_many_ways(read, content):
 def test_it_says_what_it_read(read):
     assert str(read(SEMICOLONS)) == (
         '2 jobs x 2 machines, table with semicolons; job ids: "Order"; due dates: "Due date"; weights: "WEIGHT"; '
-        'release dates: "Release (h)"; decimal comma; machines: Sägen, Paint'
+        'release dates: "Release"; decimal comma; machines: Sägen, Paint'
     )
     assert 'ignored: "Customer"; ignored: "Total"' in str(read("Job,Customer,Saw,Total\nA,Acme,1,1\nB,Bolt,2,2"))
 
@@ -88,10 +81,10 @@ def test_an_ambiguous_file_is_refused_and_its_option_settles_it(read, content, c
         (PLAN.replace(",0,7", ",,7"), ".csv", 'row 3, column "Paint": the time is missing'),
         (PLAN.replace(",2,9", ",-2,9"), ".csv", 'row 2, column "Paint": "-2" is negative'),
         (PLAN.replace(",9,", ",2026-03-01,"), ".csv", 'column "Due date".*calendar date'),
-        (PLAN.replace("1.5", "1:30"), ".csv", "clock time"),
+        (PLAN.replace("1.5", "1:30 pm"), ".csv", "clock time"),
         (PLAN.replace("\n4,", "\n17,"), ".csv", '"17" is used in row 2 too'),
         (PLAN + "5,1,1,1,1,1,8\n", ".csv", "row 4, column 7.*no heading"),
-        ("Job,Saw,Paint\nA,5 min,1\nB,7 min,2\n", ".csv", '"5 min" is not a time'),
+        ("Job,Saw,Paint\nA,5 kg,1\nB,7 kg,2\n", ".csv", '"5 kg" is not a time'),
         ("Job,Saw,Paint\nA,x,y\nB,7,2\nC,1,1\n", ".csv", '"x" is not a time'),
         ("Job,Saw,Paint,Dry\nA,3\nB,7,2,1\nC,1,1,1\n", ".csv", "row 2.*missing"),
         ("5,6,7\n8,9\n4,4,4\n", ".csv", "row 2, column 3"),

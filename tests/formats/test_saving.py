@@ -16,6 +16,8 @@ from gpuflow.model.instance import job_names, machine_names
 from gpuflow.model.shops import Shop
 from tests.support import samples
 
+pytestmark = pytest.mark.filterwarnings("ignore::gpuflow.InputWarning")
+
 SUFFIXES = [".json", ".yaml", ".csv", ".xlsx", ".txt"]
 AWKWARD = ["=SUM(A1)", "<b>", "$x$", "-1+2", "'=x", "a,b;c", 'say "hi"', "007", "1e3", "off", "Žluť"]
 

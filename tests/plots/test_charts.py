@@ -19,6 +19,15 @@ def test_labels_stay_text_and_blocked_time_is_shown(tmp_path):
         assert ("blocked" in texts(path)) == (shop == "blocking")
 
 
+def test_due_dates_late_jobs_and_the_objective_are_shown(tmp_path):
+    plan = gf.schedule(gf.Instance([[10], [20], [5]], [4, 30, 900], [3, 1, 1], name="week"), [0, 1, 2])
+    gf.plot_gantt(plan, path := tmp_path / "chart.svg", objective="weighted-tardiness", start="2027-03-01", unit="h")
+    title = "week: permutation shop, weighted-tardiness 18; 1 of 3 jobs late"
+    assert {title, "late", "due date", "due later", "2027-03-02"} <= texts(path)
+    gf.plot_gantt(gf.schedule(plan.instance.replace(due_dates=[40] * 3), [0, 1, 2]), path, unit="min")
+    assert "time (minutes)" in texts(path) and "late" not in texts(path)
+
+
 @pytest.mark.parametrize(
     "instance", [gf.Instance([[0]]), samples.instance(9, 50, setups=True)], ids=["empty", "setups"]
 )

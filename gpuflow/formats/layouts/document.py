@@ -136,6 +136,8 @@ def _keywords(document: dict[Any, Any], options: Options) -> tuple[dict[str, Any
             raise Misread(f"{field} is given twice")
         elif field in FIELDS:
             keywords[str(field)] = value
+        elif means(key, "machine_count"):
+            ignored.append(str(key))
         elif "did you mean" in str(typo := unknown("key", key, FIELDS)) and str(key) not in options.ignore:
             raise Misread(f"{typo}, or leave it out with {option('ignore', str(key))}")
         elif key not in ("format", "version"):

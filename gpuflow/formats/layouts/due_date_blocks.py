@@ -10,8 +10,9 @@ HEAD = 3  # lines
 
 
 def fits(text: str) -> bool:
-    lengths = [len(line.words) for line in lines_of(text[:20_000])[: HEAD + 5]]
-    return len(lengths) >= HEAD + 3 and lengths[:5] == [1] * 5 and lengths[5] > 1 and set(lengths[6:]) <= {1}
+    lines = lines_of(text[:20_000])[: HEAD + 5]
+    is_single = [len(line.words) == 1 and cells.is_numeric(line.words[0]) for line in lines]
+    return is_single in ([True] * 5 + [False], [True] * 5 + [False, True, True]) and lines[5].numeric
 
 
 def read(text: str, options: Options) -> list[Reading]:

@@ -39,7 +39,7 @@ def meaning_of(name: str) -> str | None:
     for meaning in ("jobs", "machines", "times", *_PER_JOB):
         if means(name, f"{meaning}_key"):
             return meaning
-    role = role_of(name)
+    role = role_of(name) or role_of(name.lower().removeprefix("op"))
     return "times" if means(name, "time") else role if role in _PER_JOB else None
 
 
@@ -49,9 +49,11 @@ def read_entries(entries: list[Entry], options: Options, layout: str, usual_way:
     remarks, known = Remarks(), dict[str, Entry]()
     for entry in entries:
         meaning = None if entry.name in options.ignore else meaning_of(entry.name)
-        if meaning in known:
+        if meaning == "machines" and meaning in known:  # stages and machines
+            _check_same_count(known[meaning], entry)
+        elif meaning in known:
             raise Misread(f"{entry.name} repeats {known[str(meaning)].name}", entry.line)
-        if meaning:
+        elif meaning:
             known[meaning] = entry
         else:
             _pass_over(entry, options, remarks)
@@ -92,6 +94,12 @@ def _pass_over(entry: Entry, options: Options, remarks: Remarks) -> None:
     remarks.note(f"ignored: {entry.name}")
 
 
+def _check_same_count(one: Entry, other: Entry) -> None:
+    counts = [_size(entry, "machines") for entry in (one, other)]
+    if counts[0] != counts[1]:
+        raise unsupported.parallel_machines(f"{one.name} is {counts[0]}, and {other.name} {counts[1]}", other.line)
+
+
 def _size(entry: Entry | None, what: str) -> int | None:
     if entry is None:
         return None
@@ -101,7 +109,7 @@ def _size(entry: Entry | None, what: str) -> int | None:
     if len(words) == 1 and (span := re.fullmatch(r"([01])\.\.([0-9]{1,12})", words[0])):
         return int(span[2]) - int(span[1]) + 1
     numbers = [cells.as_number(word, ".") for word in words]
-    if what == "machines" and unsupported.are_counts(numbers) and not cells.counts_up(words) and set(numbers) != {1}:
+    if what == "machines" and unsupported.are_counts(numbers, 0) and not cells.counts_up(words) and set(numbers) != {1}:
         raise unsupported.parallel_machines(f"{entry.name} is {', '.join(words)}", entry.line)
     if len(words) < 2:
         raise Misread(f"{entry.name} must be the number of {what}", entry.line)

@@ -23,8 +23,10 @@ def read_table(
     """`header` says whether the first row is one, if the source knows."""
     remarks = Remarks()
     grid = find_grid(rows, remarks, header)
-    columns = long_form.columns_of(grid, options, remarks) or wide_form.columns_of(grid, options, remarks)
-    roles = assign_roles(columns, options, remarks)
+    if columns := long_form.columns_of(grid, options, remarks):
+        roles = assign_roles(columns, Options(), remarks)  # the user's choices of columns are in them already
+    else:
+        roles = assign_roles(wide_form.columns_of(grid, options, remarks), options, remarks)
     roles.machines = _along_route(roles.machines, options.route)
     check_size(len(roles.machines[0].cells), len(roles.machines))
     mark = _decimal_mark(roles, options.decimal, likely_mark)

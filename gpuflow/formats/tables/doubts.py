@@ -34,6 +34,12 @@ def warn_of_strangers(instance: Instance, roles: Roles, remarks: Remarks) -> Non
             f"{column.option('ignore')}, or give it the role job, due, release, weight or quantity; if it is one, use "
             f"{column.option('machine')}"
         )
+    only = roles.machines[0]
+    if instance.n_machines == 1 < instance.n_jobs and not (roles.ids or only.heading or only.role):
+        remarks.warn(
+            "each number was read as one job on a single machine; if they are a longer layout with one number a line, "
+            f"save them with one row a job, and if not, use {only.option('machine')}"
+        )
     for label, reason in _rows_apart(instance, roles):
         remarks.warn(
             f'"{label}" was read as a job, but {reason}. If it is none, leave it out with {option("ignore", label)}; '
@@ -65,7 +71,8 @@ def _columns_apart(times: Array) -> dict[int, str]:
     medians = np.median(times, axis=0)
     usual = np.sort(medians)[(machines - 1) // 2]
     ordinary = times[:, medians <= APART * usual]
-    is_large = (medians > APART * usual) & (np.quantile(times, 0.25, axis=0) > ordinary.max())
+    longest = ordinary.max() * (1 if ordinary.size >= FEW * FEW else APART)  # of a handful, all may be short by chance
+    is_large = (medians > APART * usual) & (np.quantile(times, 0.25, axis=0) > longest)
     found = dict.fromkeys(np.flatnonzero(is_large).tolist(), "its values are far larger than the times")
     for at in (0, machines - 1):
         own, others = times[:, at], np.delete(times, at, axis=1)
@@ -79,7 +86,7 @@ def _columns_apart(times: Array) -> dict[int, str]:
 
 def _rows_apart(instance: Instance, roles: Roles) -> list[tuple[str, str]]:
     times, labels, found = instance.processing_times, instance.job_labels, []
-    if not labels or instance.n_jobs <= FEW or instance.n_machines < 2:
+    if not labels or instance.n_jobs <= FEW or instance.n_machines < FEW:
         return []
     for at in (0, -1):
         label, own, others = labels[at], times[at], np.delete(times, at, axis=0)

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from gpuflow.formats.tables.columns import Column
-from gpuflow.model.headings import UNITS, plain, unit_named, words_for, words_in
+from gpuflow.model.headings import UNITS, plain, role_of, unit_named, words_for
 
 _BRACKETED = re.compile(r"\s*[(\[（]\s*(?:in |en )?([^()\[\]（）/]*?)\s*(?:(?:/| per )[^()\[\]（）]*)?[)\]）]")
 _LAST_WORD = re.compile(r"(?:[\s_/,-]+(in |en |em )?|(?<=[a-z0-9])(?=[A-Z]))([^\W\d_]+)\.?$")
@@ -42,9 +42,9 @@ def of_machines(machines: list[Column]) -> list[Stated | None]:
 def of_dates(heading: str) -> str | None:
     if stated := stated_in(heading):
         return stated.unit
-    run_together = plain(heading) if len(words_in(heading)) == 1 else ""  # as "duehours"
+    text = plain(heading)  # as "duehours"
     endings = ((unit, word) for unit in UNITS for word in words_for(unit, language="english") if len(word) > 2)
-    return next((unit for unit, word in endings if run_together.endswith(word) and run_together.isascii()), None)
+    return next((unit for unit, word in endings if text.endswith(word) and role_of(text.removesuffix(word))), None)
 
 
 def has_other_unit(heading: str) -> bool:

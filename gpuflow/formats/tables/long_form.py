@@ -29,7 +29,8 @@ class Parts(NamedTuple):
 def columns_of(grid: Grid, options: Options, remarks: Remarks) -> list[Column] | None:
     """As if the table had a column for each machine. None if it is not in the long form."""
     columns = columns_down(grid)
-    unplaced = give_roles(columns, options)
+    as_role: dict[str | int, str] = {options.id_column: "job"} if isinstance(options.id_column, str) else {}
+    unplaced = give_roles(columns, replace(options, roles={**as_role, **options.roles}))
     parts = _by_headings(columns) or (None if options.orientation else _by_pairs(columns, remarks))
     if parts is None:
         return None

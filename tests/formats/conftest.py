@@ -1,0 +1,32 @@
+import warnings
+
+import pytest
+
+import gpuflow as gf
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Gives a function that reads some content from a file. Python's warnings must be those of the reading."""
+
+    def read(content, suffix=".csv", **options):
+        (path := tmp_path / f"plan{suffix}").write_bytes(content.encode() if isinstance(content, str) else content)
+        with warnings.catch_warnings(record=True, action="always") as raised:
+            reading = gf.read(path, **options)
+        said = [str(each.message) for each in raised if each.category is gf.InputWarning]
+        assert said == [f"{path}: {warning}" for warning in reading.warnings]
+        return reading
+
+    return read
+
+
+@pytest.fixture
+def clear(read):
+    """The same, for content that must give no warning. It gives the instance."""
+
+    def clear(*arguments, **options):
+        reading = read(*arguments, **options)
+        assert not reading.warnings
+        return reading.instance
+
+    return clear
