@@ -25,9 +25,10 @@ NEAR_BOUND = 1.03  # unless the best order is this close to the lower bound, whe
 POLISH_FROM = 0.9  # iterated greedy takes over from annealing here,
 SWEEPS_TO_POLISH = 10  # if the rest of the run has time for so many sweeps; under an iteration limit, a second
 BEAM_START_JOBS = 1000  # beyond this, even a narrow beam may not end in time, and a dispatching rule goes first
-# With blocking, the beam gives only a start for up to so many jobs: without exchanges of segments, and with them.
-CHAINS_ALONE_JOBS, SEGMENTS_ALONE_JOBS = 60, 150
-CHAINS_ALONE_JOBS_A_MACHINE = 5  # or for up to so many for each machine
+# With blocking, the beam gives only a start for up to so many jobs, or so many for each machine;
+CHAINS_ALONE_JOBS, CHAINS_ALONE_JOBS_A_MACHINE = 60, 5
+FAVOURED_CHAINS_JOBS = 150  # or so many where the chains exchange segments, or the jobs' lengths are uneven:
+UNEVEN = 0.35  # their standard deviation, over their mean
 # The fraction of the run until which a beam that keeps up goes on.
 BEAM_SHARES: dict[str, float] = {
     "permutation makespan": 0.7,
@@ -67,9 +68,11 @@ def _has_beam(run: RunState) -> bool:
 
 
 def _chains_win(greedy: GreedySettings) -> bool:
-    most_jobs = SEGMENTS_ALONE_JOBS if greedy.greedy.segment_cuts else CHAINS_ALONE_JOBS
-    most_jobs = max(most_jobs, CHAINS_ALONE_JOBS_A_MACHINE * greedy.problem.n_machines)
-    return greedy.problem.shop.kind == "blocking" and greedy.problem.n_jobs <= most_jobs
+    problem, lengths = greedy.problem, greedy.problem.shop.times.sum(axis=1)
+    is_favoured = greedy.greedy.segment_cuts or lengths.std() > UNEVEN * lengths.mean()
+    most_jobs = FAVOURED_CHAINS_JOBS if is_favoured else CHAINS_ALONE_JOBS
+    few = max(most_jobs, CHAINS_ALONE_JOBS_A_MACHINE * problem.n_machines)
+    return problem.shop.kind == "blocking" and problem.n_jobs <= few
 
 
 def _try_every_order(run: RunState, greedy: GreedySettings) -> Search[None]:
