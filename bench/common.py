@@ -39,7 +39,7 @@ def verdict(value: float, *, at_least: float = -math.inf, at_most: float = math.
     if not met:
         _missed.append(value)
     target = f">= {at_least:g}" if at_most == math.inf else f"<= {at_most:g}"
-    return f"{value:,.{0 if abs(value) >= 100 else 2}f} ({target}{'' if met else ', MISSED'})"
+    return f"{value:,.{0 if abs(value) >= 1000 else 2}f} ({target}{'' if met else ', MISSED'})"
 
 
 def table(title: str, columns: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

@@ -25,6 +25,7 @@ from gpuflow.plots import canvas
 from gpuflow.plots.gantt import plot_gantt
 
 JSON_VERSION = 1
+REFERENCE_CELLS = 200_000  # up to here, NumPy scores one order sooner than a kernel loads
 MOST_LATE_JOBS = 8  # in the summary
 
 
@@ -59,7 +60,8 @@ class Answer:
         instance, clock = self.reading.instance, Clock.of(self.reading.start, self.reading.unit)
         needs_times = self.output or self.gantt or clock or instance.due_dates is not None
         plan = schedule(instance, order, self.shop) if needs_times else None
-        found = _Found(order, value, plan, best_known(instance, self.objective, self.shop), self._in_file_order())
+        known = best_known(instance, self.objective, self.shop)
+        found = _Found(order, value, plan, known, self._in_file_order(order, value))
         if self.as_json:
             click.echo(json.dumps(self._document(found) | self.fields))
         else:
@@ -72,9 +74,10 @@ class Answer:
             plot_gantt(plan, self.gantt, objective=self.objective, **calendar)
             notice(f"Wrote {self.gantt}")
 
-    def _in_file_order(self) -> Any:
-        instance = self.reading.instance
-        return Evaluator(instance, self.objective, self.shop, "numpy")(np.arange(instance.n_jobs))
+    def _in_file_order(self, order: Array, value: Any) -> Any:
+        instance, in_file = self.reading.instance, np.arange(len(order))
+        backend = "numpy" if instance.processing_times.size <= REFERENCE_CELLS else "cpu"
+        return value if (order == in_file).all() else Evaluator(instance, self.objective, self.shop, backend)(in_file)
 
     def _document(self, found: "_Found") -> dict[str, Any]:
         instance, reading = self.reading.instance, self.reading

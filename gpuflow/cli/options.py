@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from gpuflow.cli.display import plain_warnings
-from gpuflow.formats.loading import FORMATS, read
+from gpuflow.formats.loading import read
 from gpuflow.formats.options import DATE_ORDERS, ORIENTATIONS, ROLES
 from gpuflow.formats.safe_data import scalar
 from gpuflow.formats.source import Reading
@@ -33,7 +33,7 @@ def _together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
 
 reading = _together(
     click.option("--select", metavar="K", help="One of several instances in the file, by name or number."),
-    click.option("--format", metavar="F", help=f"The file's format: {', '.join(FORMATS)}."),
+    click.option("--format", metavar="F", help="The file's format; see gpuflow list formats."),
     click.option("--orientation", metavar="O", help=f"{' or '.join(ORIENTATIONS)}."),
     click.option("--id-column", metavar="C", help="The heading or number of the job id column, or none."),
     click.option("--decimal", metavar="MARK", help="The decimal mark: a point or a comma."),

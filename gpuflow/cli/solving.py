@@ -9,7 +9,7 @@ import numpy as np
 
 from gpuflow.chaos.maps import SOURCES
 from gpuflow.cli import options
-from gpuflow.cli.answer import Answer, check_output
+from gpuflow.cli.answer import REFERENCE_CELLS, Answer, check_output
 from gpuflow.cli.display import announcing_compilation, duration, notice, plain_warnings, progress_bar, shown
 from gpuflow.cli.interrupts import quitting_on_interrupt
 from gpuflow.decision.topsis import chaotic_weights, check_weights
@@ -31,7 +31,6 @@ _STOPS = {
     "interrupted": "interrupted",
     "device_error": "ended when the GPU failed",
 }
-REFERENCE_CELLS = 200_000  # up to here, NumPy scores one order sooner than a kernel loads
 
 
 @click.command()

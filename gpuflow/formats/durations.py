@@ -55,7 +55,7 @@ def _from_terms(text: str) -> Duration | None:
             return None
         number, word = term.groups()
         named = unit_named(word) if word else "minutes" if unit == "hours" else None
-        is_label = len(word) == 1 and word.isupper()  # such as 3D
+        is_label = len(word) == 1 and word.isupper() and " " not in text  # such as 3D
         is_doubtful = re.fullmatch(r"[1-9]\d{0,2},\d{3}", number)  # a thousand, or about one
         if not named or is_label or is_doubtful or (unit and UNITS[named] >= UNITS[unit]):
             return None

@@ -23,20 +23,33 @@ def workbook(sheets: Mapping[str, Sequence[Sequence[Any]]], properties: Mapping[
     for title, rows in sheets.items():
         sheet = book.create_sheet(title)
         sheet.freeze_panes = "A2"
+        sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0  # one page wide
         for at, column in enumerate(zip(*rows[:200]), 1):
             widest = max(_DATE_WIDTH if isinstance(cell, datetime.datetime) else len(str(cell)) for cell in column)
             sheet.column_dimensions[get_column_letter(at)].width = min(widest, _MOST_WIDTH) + 3
-        for at, row in enumerate(rows):
-            sheet.append([_cell(sheet, value, at == 0) for value in row])
+        is_text = [isinstance(cell, str) for cell in rows[-1]]
+        sheet.append([_heading(sheet, *pair) for pair in zip(rows[0], is_text)])
+        for row in rows[1:]:
+            sheet.append([_cell(sheet, value) for value in row])
     book.save(buffer := io.BytesIO())
     return buffer.getvalue()
 
 
-def _cell(sheet: Any, value: Any, is_heading: bool) -> Any:
+def _heading(sheet: Any, text: str, is_over_text: bool) -> Any:
+    from openpyxl.styles import Alignment, Font
+
+    cell = _cell(sheet, text)
+    cell.font = Font(name="Calibri", size=11, bold=True)
+    if not is_over_text:
+        cell.alignment = Alignment(horizontal="right")
+    return cell
+
+
+def _cell(sheet: Any, value: Any) -> Any:
     if not isinstance(value, str | datetime.datetime):
         return value
     from openpyxl.cell import WriteOnlyCell
-    from openpyxl.styles import Font
+    from openpyxl.styles import Alignment
 
     if isinstance(value, datetime.datetime):
         cell = WriteOnlyCell(sheet, value.replace(tzinfo=None))  # a spreadsheet knows no time zones
@@ -44,6 +57,5 @@ def _cell(sheet: Any, value: Any, is_heading: bool) -> Any:
         return cell
     cell = WriteOnlyCell(sheet, printable(value))
     cell.data_type, cell.number_format = "s", "@"  # else text that starts with = is a formula, now or once edited
-    if is_heading:
-        cell.font = Font(name="Calibri", size=11, bold=True)
+    cell.alignment = Alignment(horizontal="left", indent=1)  # clear of the number before it
     return cell

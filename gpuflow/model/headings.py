@@ -61,6 +61,10 @@ def is_machine(label: object) -> bool:
     return not stems.isdisjoint(words_for("machine"))
 
 
+def is_process(label: object) -> bool:
+    return not words_for("process").isdisjoint([plain(label), *words_in(label)])
+
+
 def is_numbered_job(label: object) -> bool:
     numbered = re.fullmatch(r"(\D+)\d+", plain(label))
     return bool(numbered and (numbered[1] == "j" or numbered[1] in words_for("job")))

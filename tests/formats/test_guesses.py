@@ -140,12 +140,19 @@ def test_a_guessed_orientation_is_kept_and_named(read, clear, content):
     assert clear(content, ".txt", orientation="machines-in-rows").processing_times.tolist() == TIMES
 
 
+def test_a_corner_that_names_both_axes_heads_the_ids(clear):
+    content = text(["Job/Machine", 1, 2, 3], *zip(range(1, 6), *MACHINES))
+    assert clear(content).processing_times.tolist() == TIMES
+
+
 def test_a_row_of_machine_counts_is_no_job(read, clear):
     def with_row(label, counts):
         return text(["Job", "Saw", "Sand", "Paint", "Due"], [label, *counts], *zip(JOBS, *MACHINES, DUE))
 
-    with pytest.raises(gf.InputError, match="row 2.*parallel machines"):
-        read(with_row("Número de máquinas", [2, 1, 3]))
+    for label in ("Número de máquinas", "# machines"):
+        with pytest.raises(gf.InputError, match="row 2.*parallel machines"):
+            read(with_row(label, [2, 1, 3]))
+    assert "machines at each stage" in read("Machine,Count,J1,J2\nSaw,2,4,3\nSand,1,2,2\n").warnings[0]
     with pytest.raises(gf.InputError, match="buffers"):
         read(with_row("Buffer size", [2, 0]))
     assert clear(with_row("Machines", [1, 1, 1])).job_labels == tuple(JOBS)

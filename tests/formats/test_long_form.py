@@ -45,6 +45,7 @@ def test_rows_and_columns_in_any_order(clear, random, with_steps):
         export("Job,Machine,Time", lambda job, step, time: f"{'' if step else job},{ROUTE[step]},{time}"),
         export("ID,Job,Order,Resource,Hours", lambda job, step, time: f"{job}{step},{job},{step},{ROUTE[step]},{time}"),
         export("Export 12\nAuftrag;Vorgang;Dauer", lambda job, step, time: f"{job};00{step + 1}0;{time}"),
+        export("Auftrag;Arbeitsgang;Maschine;Zeit", lambda job, step, time: f"{job};{step};M{3 - step};{time}"),
         export("工件,机器,加工时间", lambda job, step, time: f"{job},机器{step + 1},{time}"),
         export("Työ,Kone,Aika", lambda job, step, time: f"{job},K{step + 1},{time}"),
         export("Aika,Vaihe,Kone,Työ", lambda job, step, time: f"{time},{step + 1},{ROUTE[step]},{job}"),

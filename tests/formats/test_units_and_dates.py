@@ -16,7 +16,7 @@ START = {"start": "2027-03-01 08:00", "unit": "hours"}
     [
         "Job,Saw (min),Paint (h),Due (days)\nA,30,1.5,1\nB,45,0.1,0.5\n",
         "Job,saw_min,paint_h,due_d\nA,30,1.5,1\nB,45,0.1,0.5\n",
-        "Job,Saw in minutes,Paint [hrs],Due in days\nA,30,1.5,1\nB,45,0.1,0.5\n",
+        "Job,Saw in minutes,Paint [H],Due in days\nA,30,1.5,1\nB,45,0.1,0.5\n",
         "Auftrag;Sägen;Lack;Termin\nEinheit;Min.;Std;Tage\nA;30;1,5;1\nB;45;0,1;0,5\n",
         "Thing,X,Y,Due\n,min,h,d\nA,30,1.5,1\nB,45,0.1,0.5\n",
         "Machine,Unit,A,B\nSaw,min,30,45\nPaint,h,1.5,0.1\nDue,days,1,0.5\n",

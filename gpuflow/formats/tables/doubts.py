@@ -10,7 +10,7 @@ from gpuflow.formats.tables import heading_units
 from gpuflow.formats.tables.columns import Column
 from gpuflow.formats.tables.roles import Roles
 from gpuflow.model.arrays import Array
-from gpuflow.model.headings import is_machine, is_numbered_job, plain, role_of, words_for, words_in
+from gpuflow.model.headings import is_machine, is_process, plain, role_of, words_for, words_in
 from gpuflow.model.instance import Instance
 
 FEW = 3  # jobs, or other values, from which a difference in size says anything
@@ -48,9 +48,8 @@ def warn_of_strangers(instance: Instance, roles: Roles, remarks: Remarks) -> Non
 
 
 def _is_named_as_time(column: Column) -> bool:
-    words = words_in(column.heading)
-    is_process = not words_for("process").isdisjoint(words) and words_for("doubtful", "not_time").isdisjoint(words)
-    return is_process and not heading_units.has_other_unit(column.heading)
+    has_suspect_word = not words_for("doubtful", "not_time").isdisjoint(words_in(column.heading))
+    return is_process(column.heading) and not has_suspect_word and not heading_units.has_other_unit(column.heading)
 
 
 def _by_heading(heading: str, named_as_machines: int, machines: int) -> str | None:
@@ -76,7 +75,8 @@ def _columns_apart(times: Array) -> dict[int, str]:
     found = dict.fromkeys(np.flatnonzero(is_large).tolist(), "its values are far larger than the times")
     for at in (0, machines - 1):
         own, others = times[:, at], np.delete(times, at, axis=1)
-        is_small = jobs > FEW and own.max() * APART < np.median(others) and own.max() <= MOST_WEIGHT
+        factor = APART / 2 if jobs > FEW + 1 and own.max() <= FEW else APART
+        is_small = jobs > FEW and own.max() * factor < np.median(others) and own.max() <= MOST_WEIGHT
         if is_small and machines > 2 and not (own % 1).any():
             found[at] = "it holds only small whole numbers, as weights do"
         if machines > 2 and own.any() and np.allclose(own, others.sum(axis=1)):
@@ -86,15 +86,18 @@ def _columns_apart(times: Array) -> dict[int, str]:
 
 def _rows_apart(instance: Instance, roles: Roles) -> list[tuple[str, str]]:
     times, labels, found = instance.processing_times, instance.job_labels, []
-    if not labels or instance.n_jobs <= FEW or instance.n_machines < FEW:
+    if not labels or instance.n_jobs < 2 or instance.n_machines < 2:
         return []
+    is_large_enough = instance.n_jobs > FEW and instance.n_machines >= FEW
     for at in (0, -1):
         label, own, others = labels[at], times[at], np.delete(times, at, axis=0)
-        if plain(label) in roles.sure_jobs or is_numbered_job(label) or re.search(r"\d", label):
+        if plain(label) in roles.sure_jobs or re.search(r"\d", label):
             continue
-        is_small = not (own % 1).any() and own.min() >= 1 and 1 < own.max() <= MOST_MACHINES
-        if is_small and 2 * own.sum() < others.sum(axis=1).min():
+        may_be_counts = not (own % 1).any() and own.min() >= 1 and 1 < own.max() <= MOST_MACHINES
+        sounds_so = "parallel" in plain(label) or not words_for("machine_count", "quantity").isdisjoint(words_in(label))
+        is_small = is_large_enough and 2 * own.sum() < others.sum(axis=1).min()
+        if may_be_counts and (sounds_so or is_small):
             found.append((label, "it may give the machines at each stage, and parallel machines are not supported"))
-        elif own.any() and np.allclose(own, others.sum(axis=0)):
+        elif is_large_enough and own.any() and np.allclose(own, others.sum(axis=0)):
             found.append((label, "it holds the sums of the other rows"))
     return found

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from gpuflow.formats import cells
 from gpuflow.formats.cells import Cell, Row
 from gpuflow.formats.source import Misread, Remarks
-from gpuflow.model.headings import is_machine, means, names_a, plain, role_of, unit_named, words_in
+from gpuflow.model.headings import is_machine, means, plain, role_of, unit_named, words_in
 
 _OTHER_UNITS = re.compile("|units?|text|kg|pcs")
 
@@ -74,10 +74,11 @@ def _is_unit_row(filled: list[Cell]) -> bool:
 
 
 def _is_comment(row: list[Cell]) -> bool:
-    """Prose after # or //. A heading "#" and a label such as "#12" are not."""
+    """Prose after # or //. A heading "#", and labels such as "#12" and "# machines", are not."""
     filled = [cell for cell in row if cell != ""]
     opens = isinstance(filled[0], str) and re.match(r"(#|//)(\s|$)", filled[0])
-    return bool(opens) and (filled[0] != "#" or len(filled) == 1)
+    counts_machines = len(filled) > 1 and means(filled[0], "machine_count")
+    return bool(opens) and (filled[0] != "#" or len(filled) == 1) and not counts_machines
 
 
 def _table_rows(rows: list[Row], remarks: Remarks, has_header: bool | None) -> tuple[list[Row], list[Cell]]:
@@ -152,10 +153,15 @@ def _is_header(rows: list[list[Cell]]) -> bool:
     corner = rows[0][0]  # numbers can head the columns too, if the corner shows it
     if corner == "":
         return cells.counts_up(top) or all(cells.is_word(row[0]) for row in rows[1:])
-    return cells.is_word(corner) and (role_of(corner) == "job" or names_axes(corner))
+    return cells.is_word(corner) and (role_of(corner) == "job" or names_axes(corner) or names_machines(corner))
+
+
+def names_machines(corner: Cell) -> bool:
+    return means(corner, "machine") and plain(corner) != "m"
 
 
 def names_axes(corner: Cell) -> bool:
-    """As "Machine" and "Job / Machine" do."""
+    """As "Job / Machine" does."""
     words = words_in(corner)
-    return bool(words) and words != ["m"] and all(names_a(word, "job") or means(word, "machine") for word in words)
+    has_both = len(words) == 2 and any(means(word, "job") for word in words)
+    return has_both and bool(re.search(r"[/\\]", corner)) and any(means(word, "machine") for word in words)

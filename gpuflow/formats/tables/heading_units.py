@@ -20,14 +20,16 @@ def stated_in(heading: str) -> Stated | None:
     for found in _BRACKETED.finditer(heading):
         if unit := _unit(found[1], heading):
             rest = heading[: found.start()] + heading[found.end() :]
-            return Stated(unit, rest, len(found[1]) > 1 or found[1].lower() == "h" or not found[1].isascii())
+            return Stated(unit, rest, len(found[1]) > 1 or found[1] == "h" or not found[1].isascii())
     if (last := _LAST_WORD.search(heading)) and last.start() and (unit := _unit(last[2], heading)):
         return Stated(unit, heading[: last.start()], bool(last[1]))
     return None
 
 
 def _unit(word: str, heading: str) -> str | None:
-    is_label = len(word) == 1 and word.isupper() and not heading.isupper()  # as in "Press (M)" or "Line D"
+    is_label = (
+        len(word) == 1 and word.isupper() and word != "H" and not heading.isupper()
+    )  # as in "Press (M)" or "Line D"
     return None if is_label else unit_named(word)
 
 

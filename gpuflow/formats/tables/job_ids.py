@@ -4,6 +4,7 @@ from gpuflow.formats import cells
 from gpuflow.formats.options import Options, option
 from gpuflow.formats.source import Misread
 from gpuflow.formats.tables.columns import Column
+from gpuflow.formats.tables.grid import names_axes
 from gpuflow.model.headings import is_machine, means, plain, role_of
 
 SURELY_COUNTED = 4  # a column 1, 2, 3, ... this long is no accident
@@ -37,7 +38,7 @@ def _first_holds_ids(columns: list[Column]) -> bool:
     first, *others = columns
     if first.role or role_of(first.heading) or is_machine(first.heading):
         return False
-    if 2 * sum(map(cells.is_word, first.cells)) > len(first.cells):
+    if names_axes(first.heading) or 2 * sum(map(cells.is_word, first.cells)) > len(first.cells):
         return True
     if not first.heading and all(column.heading for column in others):
         return True

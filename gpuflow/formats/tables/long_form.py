@@ -14,7 +14,7 @@ from gpuflow.formats.tables.columns import Column, columns_down, give_roles, no_
 from gpuflow.formats.tables.grid import Grid
 from gpuflow.formats.tables.routes import Operations, numbered_order, route_of
 from gpuflow.model.errors import USE_ZERO
-from gpuflow.model.headings import is_machine, is_numbered_job, means, names_a, role_of, words_for, words_in
+from gpuflow.model.headings import is_machine, is_numbered_job, is_process, means, names_a, plain, role_of
 
 SURELY_PAIRED = 6  # rows; in fewer, numbers can pair up by chance
 
@@ -105,7 +105,7 @@ def _is_time(column: Column) -> bool:
 
 
 def _may_be_step(column: Column) -> bool:
-    return any(word.startswith(("op", "stage", "order", "task")) for word in words_in(column.heading))
+    return names_a(column.heading, "step") or plain(column.heading) in ("order", "task")
 
 
 def _distinct_pairs(one: Column, other: Column) -> int:
@@ -161,9 +161,7 @@ def _job_and_machine(first: Column, second: Column, remarks: Remarks) -> tuple[C
         return column.role == "job" or role_of(column.heading) == "job" or all(map(is_numbered_job, set(column.cells)))
 
     def holds_machines(column: Column) -> bool:
-        named = all(
-            is_machine(cell) or not words_for("process").isdisjoint(words_in(cell)) for cell in set(column.cells)
-        )
+        named = all(is_machine(cell) or is_process(cell) for cell in set(column.cells))
         return column.role == "machine" or is_machine(column.heading) or named
 
     for job, machine in ((first, second), (second, first)):

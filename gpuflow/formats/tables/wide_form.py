@@ -7,9 +7,9 @@ from gpuflow.formats.cells import Cell
 from gpuflow.formats.options import JOBS_IN_ROWS, MACHINES_IN_ROWS, Options
 from gpuflow.formats.source import Misread, Remarks
 from gpuflow.formats.tables.columns import Column, columns_down
-from gpuflow.formats.tables.grid import Grid, names_axes
+from gpuflow.formats.tables.grid import Grid, names_axes, names_machines
 from gpuflow.formats.tables.job_ids import SURELY_COUNTED
-from gpuflow.model.headings import is_machine, is_numbered_job, means, role_of, words_for, words_in
+from gpuflow.model.headings import is_machine, is_numbered_job, is_process, role_of, words_in
 
 SURELY_WIDE = 20  # columns, if there are at most half as many rows
 
@@ -39,7 +39,9 @@ def _columns_across(grid: Grid, options: Options) -> list[Column]:
 def _labels_rows(grid: Grid) -> bool:
     side, corner = [row[0] for row in grid.body], grid.cells[0][0]
     is_counted = cells.counts_up(side) and len(side) >= SURELY_COUNTED
-    has_corner = grid.has_header and (corner == "" or is_machine(corner) or names_axes(corner))
+    has_corner = grid.has_header and (
+        corner == "" or is_machine(corner) or names_axes(corner) or role_of(corner) == "job"
+    )
     return has_corner or is_counted or all(map(cells.is_word, side))
 
 
@@ -57,17 +59,13 @@ def _is_property(label: Cell) -> bool:
     return role_of(label) not in (None, "job")
 
 
-def _is_process(label: Cell) -> bool:
-    return not words_for("process").isdisjoint(words_in(label))
-
-
 def _by_labels(grid: Grid, remarks: Remarks) -> str | None:
     corner, top, side = _edges(grid)
     if _mostly(is_machine, top) or any(map(_is_property, [corner, *top])) or _mostly(is_numbered_job, side):
         return JOBS_IN_ROWS
     if _mostly(is_numbered_job, top) or any(map(_is_property, side)) or _mostly(is_machine, side):
         return MACHINES_IN_ROWS
-    if means(corner, "machine") and words_in(corner) != ["m"]:
+    if names_machines(corner):
         if side or cells.counts_up([row[0] for row in grid.body]):
             return MACHINES_IN_ROWS
         return orientation.guessed(MACHINES_IN_ROWS, (len(grid.body), len(top)), remarks)
@@ -92,10 +90,10 @@ def _by_shape(grid: Grid, options: Options, remarks: Remarks) -> str:
     is_very_wide = rows > 1 and columns >= max(SURELY_WIDE, 2 * rows)
     if is_very_wide and not grid.has_header and not side and options.id_column is None:
         raise Misread(orientation.undecided((rows, columns)))
-    if _mostly(_is_process, top or [corner]) or options.roles or options.route:
+    if _mostly(is_process, top or [corner]) or options.roles or options.route:
         return JOBS_IN_ROWS
     heads_jobs = role_of(corner) == "job" or role_of(next(iter(words_in(corner)), "")) == "job"
     is_clear = rows > columns or rows == columns == 1 or (heads_jobs and not cells.counts_up(top))
-    if is_clear and not _mostly(_is_process, side):
+    if is_clear and not _mostly(is_process, side):
         return JOBS_IN_ROWS
     return orientation.guessed(JOBS_IN_ROWS, (rows, columns), remarks)
