@@ -16,6 +16,7 @@ from gpuflow.runs.state import RunState
 from gpuflow.solver import neh
 
 REINSERTED = 6
+NEAR = 6  # a trial that differs from the leader in fewer positions would descend to it again
 ENTRIES_AT_ONCE = 1 << 18  # of trials, which bounds the memory and the time between looks at the clock
 
 
@@ -33,6 +34,9 @@ class Dsoma(StreamParameters):
     neh_seed: bool = flag(True, "whether one individual starts from NEH")
     overshoot: str = choice(
         "stop", "a jump that reaches the leader stops there (our reading), or is dropped as printed", ("stop", "drop")
+    )
+    step: str = choice(
+        "longest", "the jumps span the longest distance (our reading), or its mode as printed", ("longest", "mode")
     )
 
 
@@ -54,9 +58,10 @@ def iterated_insertion(orders: Array, rounds: int, stream: RandomStream) -> Sear
 def best_trials(orders: Array, leader: Array, params: Dsoma, stream: RandomStream) -> Search[tuple[Array, Array]]:
     """Equations 8 to 14: the best of each individual's trials, and its score."""
     at_once, parts = max(1, ENTRIES_AT_ONCE // (params.jumps * len(leader))), []
+    spans, stops = params.step == "longest", params.overshoot == "stop"
     for first in range(0, len(orders), at_once):
-        trials = trials_toward(leader, orders[first : first + at_once], params.jumps, params.overshoot == "stop")
-        trials[(trials == leader).all(axis=1)] = EMPTY  # or a small instance's whole population would be the leader
+        trials = trials_toward(leader, orders[first : first + at_once], params.jumps, spans, stops)
+        trials[np.count_nonzero(trials != leader, axis=1) < min(NEAR, len(leader) // 3)] = EMPTY
         repair(trials, stream.random(int(np.count_nonzero(trials == EMPTY))))
         scores = yield Evaluate(trials)
         best = scores.reshape(-1, params.jumps).argmin(axis=1) + np.arange(0, len(trials), params.jumps)

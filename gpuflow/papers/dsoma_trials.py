@@ -7,22 +7,23 @@ from gpuflow.simd.jit import compiled
 from gpuflow.simd.vectors import lowest_bit
 
 EMPTY = -1  # the paper counts jobs from 1, and writes 0
-WORD = 32  # bits
+WORD = 63  # bits, besides the sign
 
 
 @compiled
-def step_size(order: Array, leader: Array, jumps: int) -> int:
-    """Equations 8 and 9."""
-    counts = np.zeros(len(order), np.int64)
+def step_size(order: Array, leader: Array, jumps: int, spans: bool) -> int:
+    """Equations 8 and 9. With `spans`, the jumps cover the longest distance, and not the commonest."""
+    counts, longest = np.zeros(len(order), np.int64), 1
     for at in range(len(order)):
-        counts[abs(order[at] - leader[at])] += 1
-    return max(1, int(counts.argmax()) // jumps)
+        distance = abs(order[at] - leader[at])
+        counts[distance], longest = counts[distance] + 1, max(longest, distance)
+    return -(-longest // jumps) if spans else max(1, int(counts.argmax()) // jumps)
 
 
 @compiled
-def jump_sequences(order: Array, leader: Array, jumps: int, stops: bool) -> Array:
+def jump_sequences(order: Array, leader: Array, jumps: int, step: int, stops: bool) -> Array:
     """Equation 10: G, the job numbers on the way from each entry of `order` to the leader's."""
-    step, table = step_size(order, leader, jumps), np.empty((jumps, len(order)), np.int32)
+    table = np.empty((jumps, len(order)), np.int32)
     for jump in range(jumps):
         for at in range(len(order)):
             distance, gap = step * (jump + 1), leader[at] - order[at]
@@ -47,48 +48,42 @@ def construct_trials(table: Array, trials: Array) -> None:
 
 
 @compiled
-def construct_by_bits(order: Array, leader: Array, stops: bool, trials: Array) -> None:
-    """The same as the last two, and several times faster, for a step of 1 and fewer jumps than a word has bits.
+def construct_by_bits(order: Array, leader: Array, step: int, stops: bool, trials: Array) -> None:
+    """The same as the last two, and several times faster, for fewer jumps than a word has bits.
 
-    A column of G is then a bit for each distance from its job. The jobs that a trial has are bits too: once rising and
-    once falling, so that a column of either direction lines up with them.
+    A column of G is then a bit for each jump that is on the way and unused, and a count of those that have arrived.
     """
     jumps, jobs = trials.shape
-    columns, starts, arrivals = np.empty(jobs, np.int64), np.empty(jobs, np.int64), np.empty(jobs, np.int64)
+    columns, strides, arrivals = np.empty(jobs, np.int64), np.empty(jobs, np.int64), np.empty(jobs, np.int64)
     for at in range(jobs):
-        gap = abs(leader[at] - order[at])
-        on_the_way = min(max(gap - 1, 0), jumps)
+        on_the_way = min(max(abs(leader[at] - order[at]) - 1, 0) // step, jumps)
+        columns[at], strides[at] = (1 << on_the_way + 1) - 2, step if leader[at] > order[at] else -step
         arrivals[at] = jumps - on_the_way if stops else 0
-        columns[at] = (1 << on_the_way + 1) - 2 | (1 << gap if arrivals[at] else 0)
-        starts[at] = order[at] if leader[at] > order[at] else 2 * jobs - 1 - order[at]
-    for trial in trials:
-        has = np.zeros(2 * jobs // WORD + 2, np.int64)
+    last_used_by = np.full(jobs + 1, -1)  # the last entry is for EMPTY
+    for trial in range(jumps):
         for at in range(jobs):
-            word, bit = divmod(starts[at], WORD)
-            lacking = columns[at] & ~((has[word] | has[word + 1] << WORD) >> bit)
-            if not lacking:
-                trial[at] = EMPTY
-                continue
-            distance = lowest_bit(lacking)
-            rising, falling = starts[at] + distance, 2 * jobs - 1 - starts[at] - distance
-            trial[at] = min(rising, falling)
-            has[rising // WORD] |= 1 << rising % WORD
-            has[falling // WORD] |= 1 << falling % WORD
-            has_arrived = trial[at] == leader[at]
-            arrivals[at] -= has_arrived
-            columns[at] ^= (1 - (has_arrived & (arrivals[at] > 0))) << distance
+            untried = columns[at]
+            while untried and last_used_by[order[at] + strides[at] * lowest_bit(untried)] == trial:
+                untried &= untried - 1
+            if untried:
+                job = order[at] + strides[at] * lowest_bit(untried)
+                columns[at] ^= untried & -untried
+            else:
+                has_arrived = (arrivals[at] > 0) & (last_used_by[leader[at]] != trial)
+                job, arrivals[at] = leader[at] if has_arrived else EMPTY, arrivals[at] - has_arrived
+            trials[trial, at], last_used_by[job] = job, trial
 
 
 @compiled
-def trials_toward(leader: Array, orders: Array, jumps: int, stops: bool) -> Array:
+def trials_toward(leader: Array, orders: Array, jumps: int, spans: bool, stops: bool) -> Array:
     """Each individual's trials, one after another, not yet repaired."""
     trials = np.empty((len(orders) * jumps, len(leader)), np.int32)
     for individual, order in enumerate(orders):
-        own = trials[individual * jumps : (individual + 1) * jumps]
-        if jumps < WORD and step_size(order, leader, jumps) == 1:
-            construct_by_bits(order, leader, stops, own)
+        own, step = trials[individual * jumps : (individual + 1) * jumps], step_size(order, leader, jumps, spans)
+        if jumps < WORD - 1:
+            construct_by_bits(order, leader, step, stops, own)
         else:
-            construct_trials(jump_sequences(order, leader, jumps, stops), own)
+            construct_trials(jump_sequences(order, leader, jumps, step, stops), own)
     return trials
 
 

@@ -101,7 +101,7 @@ ALGORITHMS = {
         "Dsoma",
         "self-organising migration (Davendra et al.)",
         iterations=20,
-        former_defaults={"local_search": "insertion", "overshoot": "drop"},
+        former_defaults={"local_search": "insertion", "overshoot": "drop", "step": "mode"},
     ),
     "cspbo": BuiltIn(
         "papers.students",

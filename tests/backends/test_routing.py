@@ -232,7 +232,7 @@ def test_the_cores_search_on_when_the_gpu_fails(emulate, monkeypatch, fault):
     assert ("GPU 0 failed" if fault == "lost" else "answers differ") in str(caught[0].message)
 
 
-@pytest.mark.parametrize(("name", "shop"), [("ta051", "permutation"), ("ta082", "blocking")])
+@pytest.mark.parametrize(("name", "shop"), [("ta051", "permutation"), ("ta072", "blocking")])
 def test_the_command_solves_taillards_instances_on_both_processors(tmp_path, name, shop):
     setup = "gpu.before_launch = lambda launch: print('launch', launch.name, file=sys.stderr)"
     command = ["solve", name, "--shop", shop, "--time-limit", "2", "--device", "0", "--json"]

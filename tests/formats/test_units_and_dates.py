@@ -18,7 +18,7 @@ START = {"start": "2027-03-01 08:00", "unit": "hours"}
         "Job,saw_min,paint_h,due_d\nA,30,1.5,1\nB,45,0.1,0.5\n",
         "Job,Saw in minutes,Paint [H],Due in days\nA,30,1.5,1\nB,45,0.1,0.5\n",
         "Auftrag;Sägen;Lack;Termin\nEinheit;Min.;Std;Tage\nA;30;1,5;1\nB;45;0,1;0,5\n",
-        "Thing,X,Y,Due\n,min,h,d\nA,30,1.5,1\nB,45,0.1,0.5\n",
+        "Thing,X,Y,Due\n,min,H,d\nA,30,1.5,1\nB,45,0.1,0.5\n",
         "Machine,Unit,A,B\nSaw,min,30,45\nPaint,h,1.5,0.1\nDue,days,1,0.5\n",
         "Job,Saw,Paint,Due,Unit\nA,0.5,1.5,24,h\nB,45,6,720,min\n",
         "Job,Saw,Paint,Due\nA,30 min,1h30,1 day\nB,45m,0.1 h,11 h 60 min\n",
@@ -54,6 +54,10 @@ def test_one_unit_or_a_mere_name_changes_nothing(clear, headings):
     instance = clear(f"Job,{headings},Due\nA,30,2,50\nB,45,1,90\n")
     assert instance.fingerprint() == gf.Instance([[30, 2], [45, 1]], [50, 90]).fingerprint()
     assert instance.machine_labels == tuple(headings.split(","))
+
+
+def test_a_column_of_sizes_is_no_column_of_units(clear):
+    assert clear("Job,Size,Saw\nA,s,4\nB,m,5\n").processing_times.tolist() == [[4], [5]]
 
 
 def test_numbers_without_a_unit_beside_some_with_one(read, clear):

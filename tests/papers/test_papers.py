@@ -54,31 +54,32 @@ def test_whale_operators():
 
 def test_dsoma_operators():
     order, leader, trials = from_one([1, 2, 3, 4, 5]), from_one([5, 4, 3, 2, 1]), np.empty((2, 5), np.int32)
-    assert (dsoma_trials.jump_sequences(order, leader, 2, True) + 1).tolist() == [[2, 3, 3, 3, 4], [3, 4, 3, 2, 3]]
-    table = dsoma_trials.jump_sequences(order, leader, 2, False)
+    assert (dsoma_trials.jump_sequences(order, leader, 2, 1, True) + 1).tolist() == [[2, 3, 3, 3, 4], [3, 4, 3, 2, 3]]
+    table = dsoma_trials.jump_sequences(order, leader, 2, 1, False)
     assert (table + 1).tolist() == [[2, 3, 0, 3, 4], [3, 0, 0, 0, 3]], "as printed, a jump that arrives is dropped"
     dsoma_trials.construct_trials(table, trials)
     assert (trials + 1).tolist() == [[2, 3, 0, 0, 4], [3, 0, 0, 0, 0]]
     dsoma_trials.repair(trials, np.array([0.9, 0, 0, 0, 0, 0]))
     assert (trials + 1).tolist() == [[2, 3, 5, 1, 4], [3, 1, 5, 4, 2]]
-    shifted = dsoma_trials.jump_sequences(order := np.arange(8, dtype=np.int32), np.roll(order, 4), 2, False)
-    assert shifted[0].tolist() == [2, 3, 4, 5, 2, 3, 4, 5], "the commonest distance, 4, makes the step 2"
+    order, leader = np.arange(9, dtype=np.int32), np.roll(np.arange(9, dtype=np.int32), 4)  # five of 4, four of 5
+    assert [dsoma_trials.step_size(order, leader, 2, spans) for spans in (False, True)] == [2, 3]
+    assert dsoma_trials.jump_sequences(order, leader, 2, 2, False)[0].tolist() == [2, 3, 4, 5, 2, 3, 4, 5, 6]
 
 
-@given(st.integers(1, 140), st.integers(1, 40), st.booleans(), st.integers(0, 999))
-def test_the_fast_trials_are_those_of_the_equations(jobs, jumps, stops, seed):
+@given(st.integers(1, 140), st.integers(1, 70), st.booleans(), st.booleans(), st.integers(0, 999))
+def test_the_fast_trials_are_those_of_the_equations(jobs, jumps, spans, stops, seed):
     leader, far = samples.orders(2, jobs, seed)
     near = np.concatenate([leader[: jobs // 2], leader[jobs // 2 :][::-1]])
     for order in (far, near):
-        expected = np.empty((jumps, jobs), np.int32)
-        dsoma_trials.construct_trials(dsoma_trials.jump_sequences(order, leader, jumps, stops), expected)
-        assert (dsoma_trials.trials_toward(leader, order[None], jumps, stops) == expected).all()
+        expected, step = np.empty((jumps, jobs), np.int32), dsoma_trials.step_size(order, leader, jumps, spans)
+        dsoma_trials.construct_trials(dsoma_trials.jump_sequences(order, leader, jumps, step, stops), expected)
+        assert (dsoma_trials.trials_toward(leader, order[None], jumps, spans, stops) == expected).all()
 
 
 def test_trials_approach_the_leader_only_if_jumps_stop_there():
     leader, orders = samples.orders(1, 30, 1)[0], samples.orders(50, 30, 2)
     stopped, dropped = (
-        (dsoma_trials.trials_toward(leader, orders, 20, stops) == leader).mean() for stops in (True, False)
+        (dsoma_trials.trials_toward(leader, orders, 20, True, stops) == leader).mean() for stops in (True, False)
     )
     assert dropped == 0 and stopped > 0.25
 

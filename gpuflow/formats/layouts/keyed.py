@@ -12,17 +12,15 @@ _ARRAY = re.compile(r"array[12]d\s*\([^\[]*")  # MiniZinc's ranges before a flat
 
 
 def fits(text: str) -> bool:
-    """Titles over a table can look like entries, so the times must be nothing but numbers, and after a colon as many as
-    the size states."""
+    """Titles over a table can look like entries, so after a colon the times must be as many as the size states."""
     if not any(meaning_of(found[1]) == "times" for found in _NAME.finditer(text[:10_000])):
         return False
     entries = {meaning_of(entry.name): entry for entry in _entries(text)}
     if "times" not in entries or len(words := entries["times"].words) < 2:
         return False
     if re.search(rf"{re.escape(entries['times'].name)}[ \t]*:?=", text):
-        return 2 * sum(map(cells.is_numeric, words)) > len(words) and bool(
-            entries.keys() - {"times", None} or "[" in text
-        )
+        is_more_than_a_title = "[" in text or bool(entries.keys() - {"times", None})
+        return is_more_than_a_title and 2 * sum(map(cells.is_numeric, words)) > len(words)
     sizes = [entries[key].words[0] for key in ("jobs", "machines") if key in entries and entries[key].words]
     return len(sizes) == 2 and all(map(str.isdecimal, sizes)) and int(sizes[0][:9]) * int(sizes[1][:9]) == len(words)
 

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from gpuflow.formats import cells
@@ -43,8 +44,9 @@ def find_grid(rows: list[Row], remarks: Remarks, has_header: bool | None) -> Gri
     row_units: list[str | None] = [None] * len(rows)
     for column in used[1:]:
         filled = (row[column] for row in padded[has_header:] if row[column] != "")
-        if (first := next(filled, None)) is not None and _unit_in(first) and all(map(_unit_in, filled)):
+        if _are_units(filled):
             row_units = [_unit_in(row[column]) for row in padded]
+            remarks.note(f"units: column {column + 1}")
             used.remove(column)
             break
     return Grid(
@@ -57,10 +59,20 @@ def find_grid(rows: list[Row], remarks: Remarks, has_header: bool | None) -> Gri
     )
 
 
+def _are_units(filled: Iterable[Cell]) -> bool:
+    """A column of s and m alone more likely holds sizes."""
+    seen = set()
+    for cell in filled:
+        if not _unit_in(cell):
+            return False
+        seen.add(cell)
+    return not seen <= {"s", "m", "d"}
+
+
 def _unit_in(cell: Cell) -> str | None:
     """Capitals such as S and M are sizes."""
     text = cell.strip("()[]") if isinstance(cell, str) else ""
-    return None if len(text) == 1 and text.isupper() else unit_named(text.removeprefix("in "))
+    return None if len(text) == 1 and text.isupper() and text != "H" else unit_named(text.removeprefix("in "))
 
 
 def _is_unit_row(filled: list[Cell]) -> bool:
