@@ -83,10 +83,25 @@ def _checked_roles(given: Any) -> dict[str | int, str]:
 def option(name: str, value: Any) -> str:
     """How to set an option, for both kinds of user."""
     typed = {True: "1", False: "none"}[value] if isinstance(value, bool) else str(value)
-    typed = typed if re.fullmatch(r"[\w.-]+", typed) else f'"{typed}"'
-    return f"--{name.replace('_', '-')} {typed} (in Python, {name}={value!r})"
+    return _both_ways(name.replace("_", "-"), _quoted(typed), f"{name}={value!r}")
 
 
 def role_option(column: str | int, role: str) -> str:
-    typed = f"{column}={role}" if re.fullmatch(r"[\w.-]+", str(column)) else f'"{column}={role}"'
-    return f"--role {typed} (in Python, roles={{{column!r}: {role!r}}})"
+    typed = f"{column}={role}" if _is_one_word(str(column)) else f'"{column}={role}"'
+    return _both_ways("role", typed, f"roles={{{column!r}: {role!r}}}")
+
+
+def route_option(machines: list[str]) -> str:
+    return _both_ways("route", _quoted(",".join(machines)), f"route={machines!r}")
+
+
+def _both_ways(flag: str, typed: str, in_python: str) -> str:
+    return f"--{flag} {typed} (in Python, {in_python})"
+
+
+def _is_one_word(text: str) -> bool:
+    return bool(re.fullmatch(r"[\w.-]+", text))
+
+
+def _quoted(text: str) -> str:
+    return text if _is_one_word(text) else f'"{text}"'

@@ -51,6 +51,11 @@ def unit_named(text: str) -> str | None:
     return next((unit for unit in UNITS if means(text, unit)), None)
 
 
+def is_capital_label(word: str) -> bool:
+    """A lone capital is a size or a name, as in "Press (M)" and "Line D", and no unit. H is for hours."""
+    return len(word) == 1 and word.isupper() and word != "H"
+
+
 def is_machine(label: object) -> bool:
     """As are "Machine", "M2", "Stage B" and "m1Time"."""
     words = words_in(label)

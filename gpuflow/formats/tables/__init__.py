@@ -9,7 +9,7 @@ from gpuflow.formats.cells import Row
 from gpuflow.formats.options import Options
 from gpuflow.formats.source import Misread, Reading, Remarks
 from gpuflow.formats.tables import doubts, long_form, wide_form
-from gpuflow.formats.tables.columns import Column, job_labels
+from gpuflow.formats.tables.columns import Column, columns_down, job_labels
 from gpuflow.formats.tables.grid import find_grid
 from gpuflow.formats.tables.roles import Roles, assign_roles
 from gpuflow.formats.tables.times import in_one_unit
@@ -23,10 +23,11 @@ def read_table(
     """`header` says whether the first row is one, if the source knows."""
     remarks = Remarks()
     grid = find_grid(rows, remarks, header)
-    if columns := long_form.columns_of(grid, options, remarks):
+    down = columns_down(grid)
+    if columns := long_form.columns_of(down, options, remarks):
         roles = assign_roles(columns, Options(), remarks)  # the user's choices of columns are in them already
     else:
-        roles = assign_roles(wide_form.columns_of(grid, options, remarks), options, remarks)
+        roles = assign_roles(wide_form.columns_of(grid, down, options, remarks), options, remarks)
     roles.machines = _along_route(roles.machines, options.route)
     check_size(len(roles.machines[0].cells), len(roles.machines))
     mark = _decimal_mark(roles, options.decimal, likely_mark)
@@ -55,6 +56,6 @@ def _along_route(machines: list[Column], route: tuple[str, ...]) -> list[Column]
     if not route:
         return machines
     steps = [next((column for column in machines if plain(column.heading) == plain(name)), None) for name in route]
-    if None in steps or len({id(step) for step in steps}) != len(machines) or len(steps) != len(machines):
+    if None in steps or len(set(steps)) != len(machines) or len(steps) != len(machines):
         raise Misread(f"the route must name each machine once: {', '.join(each.heading for each in machines[:20])}")
     return [step for step in steps if step]

@@ -49,13 +49,13 @@ def since_start(
         needs += [] if unit else [f"the unit of the times, as in {option('unit', 'hours')}"]
         raise Misread(f"these are calendar dates; give {', and '.join(needs)}", *first.places[0])
     every = [pair for column in columns.values() for pair in zip(column.cells, column.places)]
-    day_first, found = dates.is_day_first(every, options.dates), {}
+    clock, day_first, found = Clock(options.start, unit), dates.is_day_first(every, options.dates), {}
     for role, column in columns.items():
         moments = [_moment(*pair, options.start, day_first) for pair in zip(column.cells, column.places)]
         if role == "due_dates" and (whole_days := _whole_days(column, moments)):
             moments = [moment + DAY * (at in whole_days) for at, moment in enumerate(moments)]
             remarks.note("a due day lasts until its end")
-        times = [_time(moment, Clock(options.start, unit), place) for moment, place in zip(moments, column.places)]
+        times = [_time(moment, clock, place) for moment, place in zip(moments, column.places)]
         found[role] = times if role == "due_dates" else [max(time, 0) for time in times]
     return found
 

@@ -26,6 +26,15 @@ class Column:
     def shown(self) -> str:
         return f'"{self.heading}"' if self.heading else f"{self.kind} {self.number}"
 
+    @property
+    def labels(self) -> list[str]:
+        return [label_of(cell) for cell in self.cells]
+
+    @property
+    def distinct_labels(self) -> list[str]:
+        """In the order in which they first appear."""
+        return list(dict.fromkeys(self.labels))
+
     def option(self, role: str) -> str:
         """How to give it this role."""
         if role == "ignore" and self.heading:
@@ -66,8 +75,8 @@ def no_such_column(name: str | int, role: str, columns: list[Column]) -> Misread
 
 def job_labels(column: Column) -> list[str]:
     first_seen: dict[str, int] = {}
-    for cell, place in zip(column.cells, column.places):
-        if (label := label_of(cell)) == "":
+    for label, place in zip(column.labels, column.places):
+        if label == "":
             raise Misread("the job id is missing", *place)
         if label in first_seen:
             raise Misread(

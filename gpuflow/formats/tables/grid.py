@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from gpuflow.formats import cells
 from gpuflow.formats.cells import Cell, Row
 from gpuflow.formats.source import Misread, Remarks
-from gpuflow.model.headings import is_machine, means, plain, role_of, unit_named, words_in
+from gpuflow.model.headings import is_capital_label, is_machine, means, plain, role_of, unit_named, words_in
 
 _OTHER_UNITS = re.compile("|units?|text|kg|pcs")
 
@@ -70,9 +70,8 @@ def _are_units(filled: Iterable[Cell]) -> bool:
 
 
 def _unit_in(cell: Cell) -> str | None:
-    """Capitals such as S and M are sizes."""
     text = cell.strip("()[]") if isinstance(cell, str) else ""
-    return None if len(text) == 1 and text.isupper() and text != "H" else unit_named(text.removeprefix("in "))
+    return None if is_capital_label(text) else unit_named(text.removeprefix("in "))
 
 
 def _is_unit_row(filled: list[Cell]) -> bool:

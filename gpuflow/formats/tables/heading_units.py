@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from gpuflow.formats.tables.columns import Column
-from gpuflow.model.headings import UNITS, plain, role_of, unit_named, words_for
+from gpuflow.model.headings import UNITS, is_capital_label, plain, role_of, unit_named, words_for
 
 _BRACKETED = re.compile(r"\s*[(\[（]\s*(?:in |en )?([^()\[\]（）/]*?)\s*(?:(?:/| per )[^()\[\]（）]*)?[)\]）]")
 _LAST_WORD = re.compile(r"(?:[\s_/,-]+(in |en |em )?|(?<=[a-z0-9])(?=[A-Z]))([^\W\d_]+)\.?$")
@@ -27,10 +27,7 @@ def stated_in(heading: str) -> Stated | None:
 
 
 def _unit(word: str, heading: str) -> str | None:
-    is_label = (
-        len(word) == 1 and word.isupper() and word != "H" and not heading.isupper()
-    )  # as in "Press (M)" or "Line D"
-    return None if is_label else unit_named(word)
+    return None if is_capital_label(word) and not heading.isupper() else unit_named(word)
 
 
 def of_machines(machines: list[Column]) -> list[Stated | None]:

@@ -17,7 +17,7 @@ def id_column(columns: list[Column], options: Options) -> Column | None:
     if options.id_column is not None:
         return _wanted(columns, options.id_column)
     named = [column for column in columns if not column.role and role_of(column.heading) == "job"]
-    if distinct := [column for column in named if len(set(map(cells.label_of, column.cells))) == len(column.cells)]:
+    if distinct := [column for column in named if len(column.distinct_labels) == len(column.cells)]:
         return next((column for column in distinct if any(map(cells.is_word, column.cells))), distinct[0])
     # Repeated ids are a fault, but in other languages such a word also heads a column of remarks.
     if faulty := [column for column in named if column is columns[0] or role_of(column.heading, "english")]:

@@ -6,12 +6,10 @@ from itertools import combinations
 from typing import NamedTuple
 
 from gpuflow.formats import cells, unsupported
-from gpuflow.formats.cells import label_of
 from gpuflow.formats.options import Options
 from gpuflow.formats.source import Misread, Remarks
 from gpuflow.formats.tables import heading_units
-from gpuflow.formats.tables.columns import Column, columns_down, give_roles, no_such_column
-from gpuflow.formats.tables.grid import Grid
+from gpuflow.formats.tables.columns import Column, give_roles, no_such_column
 from gpuflow.formats.tables.routes import Operations, numbered_order, route_of
 from gpuflow.model.errors import USE_ZERO
 from gpuflow.model.headings import is_machine, is_numbered_job, is_process, means, names_a, plain, role_of
@@ -26,9 +24,9 @@ class Parts(NamedTuple):
     step: Column | None
 
 
-def columns_of(grid: Grid, options: Options, remarks: Remarks) -> list[Column] | None:
+def columns_of(down: list[Column], options: Options, remarks: Remarks) -> list[Column] | None:
     """As if the table had a column for each machine. None if it is not in the long form."""
-    columns = columns_down(grid)
+    columns = [replace(column) for column in down]  # the roles given here must not outlast a table that is wide
     as_role: dict[str | int, str] = {options.id_column: "job"} if isinstance(options.id_column, str) else {}
     unplaced = give_roles(columns, replace(options, roles={**as_role, **options.roles}))
     parts = _by_headings(columns) or (None if options.orientation else _by_pairs(columns, remarks))
@@ -38,7 +36,9 @@ def columns_of(grid: Grid, options: Options, remarks: Remarks) -> list[Column] |
         raise no_such_column(*unplaced[0], columns)
     remarks.note(f"one row an operation, with machines in {parts.machine.shown} and times in {parts.time.shown}")
     operations = _operations(parts)
-    route = route_of(operations, parts.machine, parts.step, remarks) if not options.route else _machines(parts)
+    route = (
+        route_of(operations, parts.machine, parts.step, remarks) if not options.route else parts.machine.distinct_labels
+    )
     jobs = _jobs_in_order(operations, parts)
     for job in jobs:
         if missed := next((machine for machine in route if machine not in operations[job]), None):
@@ -56,17 +56,9 @@ def columns_of(grid: Grid, options: Options, remarks: Remarks) -> list[Column] |
     ]
 
 
-def _labels(column: Column) -> list[str]:
-    return [label_of(cell) for cell in column.cells]
-
-
-def _machines(parts: Parts) -> list[str]:
-    return list(dict.fromkeys(_labels(parts.machine)))
-
-
 def _job_labels(column: Column) -> list[str]:
     """An empty cell goes on with the job above it, as under a merged cell."""
-    labels = _labels(column)
+    labels = column.labels
     for at in range(1, len(labels)):
         labels[at] = labels[at] or labels[at - 1]
     return labels
@@ -77,12 +69,12 @@ def _is_numeric(column: Column) -> bool:
 
 
 def _by_headings(columns: list[Column]) -> Parts | None:
-    def named(role: str, *meanings: str) -> list[Column]:
-        fitting = (each for each in columns if not each.role and any(names_a(each.heading, word) for word in meanings))
+    def named(role: str) -> list[Column]:
+        fitting = (each for each in columns if not each.role and names_a(each.heading, role))
         return [each for each in columns if each.role == role] or list(fitting)
 
     times = [column for column in columns if column.role == "time"] or [each for each in columns if _is_time(each)]
-    jobs, machines, steps = named("job", "job"), named("machine", "machine"), named("step", "step")
+    jobs, machines, steps = named("job"), named("machine"), named("step")
     jobs = [column for column in jobs if len(set(_job_labels(column))) < len(column.cells)]
     if not (jobs and times and (machines or steps)):
         return None
@@ -109,7 +101,7 @@ def _may_be_step(column: Column) -> bool:
 
 
 def _distinct_pairs(one: Column, other: Column) -> int:
-    return len(set(zip(_job_labels(one), _labels(other))))
+    return len(set(zip(_job_labels(one), other.labels)))
 
 
 def _by_pairs(columns: list[Column], remarks: Remarks) -> Parts | None:
@@ -120,7 +112,7 @@ def _by_pairs(columns: list[Column], remarks: Remarks) -> Parts | None:
         return None
     ids = [column for column in columns if _looks_like_ids(column)]
     for first, second in combinations(ids, 2):
-        if not len(set(_labels(first))) * len(set(_labels(second))) == rows == _distinct_pairs(first, second):
+        if not len(first.distinct_labels) * len(second.distinct_labels) == rows == _distinct_pairs(first, second):
             continue
         rest = [column for column in columns if column not in (first, second)]
         twins = [(each, of) for each in rest for of in (first, second) if each in ids and _go_together(each, of)]
@@ -143,7 +135,7 @@ def _by_pairs(columns: list[Column], remarks: Remarks) -> Parts | None:
 
 def _looks_like_ids(column: Column) -> bool:
     """Words, or numbers that repeat and go in even steps."""
-    labels = set(_labels(column))
+    labels = set(column.labels)
     if not 1 < len(labels) < len(column.cells) or "" in labels:
         return False
     if column.role or all(map(cells.is_word, labels)) or len(column.cells) >= 2 * SURELY_PAIRED:
@@ -153,16 +145,16 @@ def _looks_like_ids(column: Column) -> bool:
 
 
 def _go_together(one: Column, other: Column) -> bool:
-    return len(set(_labels(one))) == len(set(_labels(other))) == _distinct_pairs(one, other)
+    return len(one.distinct_labels) == len(other.distinct_labels) == _distinct_pairs(one, other)
 
 
 def _job_and_machine(first: Column, second: Column, remarks: Remarks) -> tuple[Column, Column]:
     def holds_jobs(column: Column) -> bool:
-        return column.role == "job" or role_of(column.heading) == "job" or all(map(is_numbered_job, set(column.cells)))
+        return role_of(column.heading) == "job" or all(map(is_numbered_job, set(column.cells)))
 
     def holds_machines(column: Column) -> bool:
         named = all(is_machine(cell) or is_process(cell) for cell in set(column.cells))
-        return column.role == "machine" or is_machine(column.heading) or named
+        return is_machine(column.heading) or named
 
     for job, machine in ((first, second), (second, first)):
         if job.role == "job" or machine.role == "machine":
@@ -170,7 +162,7 @@ def _job_and_machine(first: Column, second: Column, remarks: Remarks) -> tuple[C
     for job, machine in ((first, second), (second, first)):
         if holds_jobs(job) or holds_machines(machine):
             return job, machine
-    surplus = len(set(_labels(first))) - len(set(_labels(second)))
+    surplus = len(first.distinct_labels) - len(second.distinct_labels)
     job, machine = (first, second) if surplus >= 0 else (second, first)
     if surplus <= 0:
         remarks.warn(
@@ -182,7 +174,7 @@ def _job_and_machine(first: Column, second: Column, remarks: Remarks) -> tuple[C
 
 def _operations(parts: Parts) -> Operations:
     operations: Operations = {}
-    for row, (job, machine) in enumerate(zip(_job_labels(parts.job), _labels(parts.machine))):
+    for row, (job, machine) in enumerate(zip(_job_labels(parts.job), parts.machine.labels)):
         if not job or not machine:
             raise Misread(
                 f"the {'machine' if job else 'job'} is missing", *(parts.machine if job else parts.job).places[row]
@@ -196,7 +188,9 @@ def _operations(parts: Parts) -> Operations:
 def _jobs_in_order(operations: Operations, parts: Parts) -> list[str]:
     """As the file has them; or by number, if its rows are so mixed that the machines do not agree."""
     jobs = list(operations)
-    queues = {tuple(sorted(jobs, key=lambda job: operations[job].get(name, -1))) for name in _machines(parts)}
+    queues = {
+        tuple(sorted(jobs, key=lambda job: operations[job].get(name, -1))) for name in parts.machine.distinct_labels
+    }
     return jobs if len(queues) == 1 else numbered_order(jobs) or jobs
 
 

@@ -66,7 +66,7 @@ def _job_rows(
     ids: Column | None, given: list[tuple[str | int, str]], columns: list[Column], remarks: Remarks
 ) -> list[int]:
     """Those that the user has not left out, and that do not describe the machines."""
-    labels = [plain(cells.label_of(cell)) for cell in ids.cells] if ids else []
+    labels = [plain(label) for label in ids.labels] if ids else []
     for name, role in given:
         if role not in ("job", "ignore") or plain(name) not in labels:
             raise no_such_column(name, role, columns)

@@ -3,7 +3,7 @@
 import re
 
 from gpuflow.formats import cells, unsupported
-from gpuflow.formats.options import option
+from gpuflow.formats.options import route_option
 from gpuflow.formats.source import Misread, Remarks
 from gpuflow.formats.tables.columns import Column
 
@@ -15,14 +15,14 @@ def route_of(operations: Operations, machines: Column, steps: Column | None, rem
     if steps:
         remarks.note(f"steps: {steps.shown}")
         return _by_steps(operations, steps)
-    names = list(dict.fromkeys(map(cells.label_of, machines.cells)))
+    names = machines.distinct_labels
     by_number, by_rows = numbered_order(names), _common_route([list(visits) for visits in operations.values()])
     is_counted = by_number and cells.counts_up([_number_in(name) for name in by_number])
     route = by_number if is_counted or not by_rows else by_rows
     if not route:
         raise Misread(
             "the jobs list their machines in different sequences, and no column gives a step number; if all visit them "
-            f"in one sequence, give it, as in {_route_option(names)}"
+            f"in one sequence, give it, as in {route_option(names)}"
         )
     if by_number and not by_rows and _is_grouped(operations):
         reason = "the jobs list them in different sequences, as in a job shop, which is not supported"
@@ -32,9 +32,7 @@ def route_of(operations: Operations, machines: Column, steps: Column | None, rem
         reason = "the rows may only be in alphabetical order"
     else:
         return route
-    remarks.warn(
-        f"the machines were taken as {', '.join(route)}, but {reason}; settle it, as in {_route_option(route)}"
-    )
+    remarks.warn(f"the machines were taken as {', '.join(route)}, but {reason}; settle it, as in {route_option(route)}")
     return route
 
 
@@ -47,10 +45,6 @@ def numbered_order(labels: list[str]) -> list[str] | None:
 
 def _number_in(label: str) -> int | None:
     return int(found[0]) if (found := re.search(r"\d{1,18}", label)) else None
-
-
-def _route_option(names: list[str]) -> str:
-    return f"{option('route', ','.join(names)).partition(' (in Python')[0]} (in Python, route={names!r})"
 
 
 def _is_grouped(operations: Operations) -> bool:

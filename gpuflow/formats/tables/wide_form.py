@@ -6,7 +6,7 @@ from gpuflow.formats import cells, orientation
 from gpuflow.formats.cells import Cell
 from gpuflow.formats.options import JOBS_IN_ROWS, MACHINES_IN_ROWS, Options
 from gpuflow.formats.source import Misread, Remarks
-from gpuflow.formats.tables.columns import Column, columns_down
+from gpuflow.formats.tables.columns import Column
 from gpuflow.formats.tables.grid import Grid, names_axes, names_machines
 from gpuflow.formats.tables.job_ids import SURELY_COUNTED
 from gpuflow.model.headings import is_machine, is_numbered_job, is_process, role_of, words_in
@@ -14,12 +14,12 @@ from gpuflow.model.headings import is_machine, is_numbered_job, is_process, role
 SURELY_WIDE = 20  # columns, if there are at most half as many rows
 
 
-def columns_of(grid: Grid, options: Options, remarks: Remarks) -> list[Column]:
+def columns_of(grid: Grid, down: list[Column], options: Options, remarks: Remarks) -> list[Column]:
     way = options.orientation or _by_labels(grid, remarks)
     if way is None and (way := _by_times(grid, remarks) or _by_shape(grid, options, remarks)) == JOBS_IN_ROWS:
         remarks.note("one row a job")
     if way == JOBS_IN_ROWS:
-        return columns_down(grid)
+        return down
     remarks.note("one column a job")
     return _columns_across(grid, options)
 
