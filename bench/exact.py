@@ -3,7 +3,7 @@
     python -m bench.exact [SUITE ...] [--pbb TA030 TA042]
 
 `--pbb` takes the nodes a second of pbb (jangmys/pbb) on this machine: on one thread, with its one-machine bound and
-MinBranch, and given the optimum. All suites take about ten core-minutes.
+MinBranch, and given the optimum. All suites take about 20 core-minutes.
 """
 
 import argparse
