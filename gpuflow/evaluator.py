@@ -60,7 +60,8 @@ class Evaluator:
         self._options = {"objective": objective, "shop": shop, "backend": backend, "threads": threads, "device": device}
         self._problem = Problem.of(instance, objective, shop)
         self._several = is_list(objective)
-        self._backend = backends.create(backend, self._problem, backends.check_choice(backend, threads, device), device)
+        threads = backends.check_choice(backend, threads, device)
+        self._backend = backends.create(backend, self._problem, threads, device, may_defer=True)
 
     @property
     def instance(self) -> Instance:

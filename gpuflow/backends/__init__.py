@@ -24,9 +24,18 @@ def check_choice(backend: str, threads: int | None, device: int | None) -> int:
 
 
 def create(
-    name: str, problem: Problem, threads: int = 1, device: int | None = None, halt: Array | None = None
+    name: str,
+    problem: Problem,
+    threads: int = 1,
+    device: int | None = None,
+    halt: Array | None = None,
+    *,
+    may_defer: bool = False,
 ) -> Backend:
-    """The backend of this name, or a `BackendError` that says what is missing."""
+    """The backend of this name, or a `BackendError` that says what is missing.
+
+    With `may_defer`, `auto` compiles no kernel for work that NumPy does sooner.
+    """
     if name == "auto":
-        return RoutedBackend(problem, threads, halt, device)
+        return RoutedBackend(problem, threads, halt, device, may_defer)
     return registry.create(name, problem, threads, device, halt)

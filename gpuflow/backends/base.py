@@ -58,6 +58,7 @@ class Backend(ABC):
 
     name: str
     has_kernels = True  # if not, solvers leave out the operations that it would have to borrow, and compile
+    defers_compiling = False  # if so, the work is expected to be too small to repay it
     quick_cells: float  # cells (one job on one machine) that take a few milliseconds at most
     chunk_entries: ClassVar[int] = 1 << 21  # job numbers held in a temporary batch
 

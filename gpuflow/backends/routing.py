@@ -17,6 +17,7 @@ from gpuflow.backends.base import Backend, GpuWarning, NoDevice, WrongAnswers
 from gpuflow.backends.borrowing import BorrowsCpu
 from gpuflow.backends.break_even import Work
 from gpuflow.backends.chains import Chains, FreeChains, Greedy
+from gpuflow.backends.deferring import DeferringCpu
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import InvalidRow
 from gpuflow.model.problem import Problem
@@ -32,9 +33,18 @@ class RoutedBackend(BorrowsCpu):
     """The GPU is started once it would have saved as much time as starting it takes, or at once if one is named."""
 
     def __init__(
-        self, problem: Problem, threads: int = 1, halt: Array | None = None, device: int | None = None
+        self,
+        problem: Problem,
+        threads: int = 1,
+        halt: Array | None = None,
+        device: int | None = None,
+        may_defer: bool = False,
     ) -> None:
         super().__init__(problem, threads, halt, device)
+        # A user's job cost would be run by Python and then by Numba, which differ in what they refuse.
+        self.defers_compiling = may_defer and not problem.job_cost
+        if self.defers_compiling:
+            self._cpu = DeferringCpu(problem, threads, self.halt)
         self._latest = self._cpu
         self.name, self.quick_cells = self._cpu.name, self._cpu.quick_cells
         self._gpu_name = "numba-cuda" if problem.job_cost else "cuda"

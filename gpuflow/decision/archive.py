@@ -17,11 +17,14 @@ class Archive(NamedTuple):
     def empty(cls, jobs: int, columns: int, dtype: np.dtype) -> "Archive":
         return cls(np.empty((0, jobs), np.int32), np.empty((0, columns), dtype), np.empty(0, np.int64))
 
-    def merged(self, orders: Array, scores: Array) -> "Archive":
-        """This archive with the new orders, or itself if none enters. Of equal points the first stays."""
+    def merged(self, orders: Array, scores: Array, *, in_numpy: bool = False) -> "Archive":
+        """This archive with the new orders, or itself if none enters. Of equal points the first stays.
+
+        `in_numpy` compiles nothing, and is slower. It gives the same members in another order.
+        """
         size = len(self.scores)
         everything = np.concatenate([self.scores, scores])
-        kept = _survivors(everything, size)
+        kept = _survivors_in_numpy(everything) if in_numpy else _survivors(everything, size)
         old, new = kept[kept < size], kept[kept >= size] - size
         if not len(new):
             return self
@@ -40,6 +43,15 @@ def dominates(one: Array, other: Array) -> Array:
 def undominated(scores: Array) -> Array:
     """The indices of the rows that no other row dominates, one for each point."""
     return _survivors(scores, 0)
+
+
+def _survivors_in_numpy(scores: Array) -> Array:
+    """In lexical order, the first row that is left is covered by no other."""
+    left, members = np.lexsort(scores.T), []
+    while len(left):
+        members.append(left[0])
+        left = left[(scores[left] < scores[left[0]]).any(axis=1)]
+    return np.array(members, np.int64)
 
 
 @compiled

@@ -9,6 +9,8 @@ from gpuflow.model.problem import Problem
 from gpuflow.runs.requests import Search
 from gpuflow.runs.state import RunState
 
+ENUMERATED_JOBS = 8  # 40,320 orders take milliseconds
+
 
 @dataclass(frozen=True, kw_only=True)
 class Algorithm(ABC):
@@ -16,6 +18,7 @@ class Algorithm(ABC):
     fronts: bool = False  # takes a list of objectives
     proves: bool = False  # stops once its best order is proved optimal
     constructive: bool = False  # ends by itself
+    enumerates: bool = False  # with up to ENUMERATED_JOBS jobs, it just tries every order
     gpu_joins: bool = False  # under a time limit, with chains or a beam
     # Where a default has changed, or a new parameter's default is not the old behaviour: the value that earlier
     # versions ran with. A campaign that has such runs goes on with it.

@@ -68,6 +68,7 @@ ALGORITHMS = {
         "the best mix of the methods for the problem",
         fronts=True,
         proves=True,
+        enumerates=True,
         gpu_joins=True,
         changed_in=("0.2.0", "0.3.0"),
     ),

@@ -1,5 +1,6 @@
 """A checked request to solve: it picks the backend, sets up the runs, and makes their results."""
 
+import math
 import traceback
 import warnings
 from collections.abc import Callable, Mapping
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from gpuflow import backends
 from gpuflow.backends.base import DeviceError, GpuWarning
+from gpuflow.backends.deferring import numpy_seconds
 from gpuflow.model.arrays import Array
 from gpuflow.model.bounds import lower_bound
 from gpuflow.model.errors import InputError, real_number, whole_number
@@ -17,7 +19,7 @@ from gpuflow.model.instance import Instance
 from gpuflow.model.objectives import Objective
 from gpuflow.model.orders import one_order
 from gpuflow.model.problem import Problem
-from gpuflow.runs.algorithm import Algorithm
+from gpuflow.runs.algorithm import ENUMERATED_JOBS, Algorithm
 from gpuflow.runs.catalogue import ALGORITHMS, choose
 from gpuflow.runs.loop import drive
 from gpuflow.runs.requests import Evaluate, Search
@@ -105,7 +107,7 @@ class Plan:
     def carry_out(self, seeds: list[int], clock: Clock, failures: list[Exception]) -> list[Result]:
         """The runs advance in step. The exceptions of a user's driver are added to `failures`."""
         seeds = [whole_number("the seed", seed, 0) for seed in seeds]
-        backend = backends.create(self.backend, self.problem, self.threads, self.device)
+        backend = backends.create(self.backend, self.problem, self.threads, self.device, may_defer=self._is_tiny())
         bound = lower_bound(self.problem)
         runs = [
             RunState(backend, self.objective, self.limits, clock, seed, self.initial, self.callback) for seed in seeds
@@ -118,6 +120,13 @@ class Plan:
         failures += [run.error for run in runs if run.error is not None]
         seconds = clock.seconds() / max(1, len(runs))
         return [self._result(run, seconds, len(runs)) for run in runs]
+
+    def _is_tiny(self) -> bool:
+        """Whether NumPy could do the whole search, and well within its time limit."""
+        jobs, limit = self.problem.n_jobs, self.limits.seconds
+        if not self.algorithm.enumerates or jobs > ENUMERATED_JOBS:
+            return False
+        return limit is None or numpy_seconds(self.problem, math.factorial(jobs), jobs) < limit / 4
 
     def _search(self, run: RunState) -> Search[None]:
         yield Evaluate((run.best[0] if self.initial is None else self.initial)[None])

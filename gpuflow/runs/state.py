@@ -135,7 +135,7 @@ class RunState:
         if self.backend.halt[0]:
             done = scores[:, 0] < self.problem.worst
             orders, scores = orders[done], scores[done]
-        before, self.archive = self.archive, self.archive.merged(orders, scores)
+        before, self.archive = self.archive, self.archive.merged(orders, scores, in_numpy=self.backend.defers_compiling)
         if self.archive is not before and ((ideal := self.archive.scores.min(axis=0)) < self.best[1]).any():
             self._improve(self.archive.orders[-1], ideal)
 

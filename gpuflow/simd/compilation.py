@@ -3,10 +3,16 @@
 import logging
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 log = logging.getLogger("gpuflow.compile")
+_may_compile = ContextVar("may_compile", default=True)
+
+
+class _NotCompiled(Exception):
+    pass
 
 
 class _Stopwatch:
@@ -47,5 +53,22 @@ class _Stopwatch:
 stopwatch = _Stopwatch()
 
 
-def announce() -> None:
-    log.info("Compiling kernels for this machine. This happens once, and not within the time limit.")
+def about_to_compile() -> None:
+    if not _may_compile.get():
+        raise _NotCompiled
+    log.info(
+        "Compiling kernels for this kind of problem, outside the time limit. They are kept for later runs; "
+        "`gpuflow compile` prepares the usual kinds."
+    )
+
+
+def runs_without_compiling(call: Callable[[], object]) -> bool:
+    """Make the call, on this thread, but give it up at the first kernel that is neither in memory nor in the cache."""
+    before = _may_compile.set(False)
+    try:
+        call()
+    except _NotCompiled:
+        return False
+    finally:
+        _may_compile.reset(before)
+    return True

@@ -1,15 +1,15 @@
 """Numba's decorator as gpuflow uses it: cached, without the GIL, timed and announced."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, TypeVar
 
-from gpuflow.simd.compilation import announce, stopwatch
-from gpuflow.simd.sources import digest_of
+from gpuflow.simd.compilation import about_to_compile, stopwatch
 
 with stopwatch.running():
     import numba
     from numba.core import compiler, event
+
+    from gpuflow.simd.cache import FileCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -57,8 +57,6 @@ def c_function(function: Callable[[float, float, float], float], *, cache: bool 
 
 def kernel(function: F) -> F:
     """An entry point into the vector code."""
-    # The digest goes into the cached file's name, so that an edit to anything that it calls compiles it again.
-    function.__qualname__ += f"_{digest_of(function)}"
     return _cached(function, _BARE)
 
 
@@ -83,33 +81,18 @@ def inline(function: F) -> F:
 
 
 def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    try:
-        dispatcher = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return numba.njit(**options)(function)
-    files = dispatcher._cache
-    load, save = files.load_overload, files.save_overload
-
-    def load_checked(signature: Any, context: Any) -> Any:
-        """Two processes that compile at once can leave one's code under the other's signature."""
-        with suppress(Exception):  # a damaged cache only costs a compilation
-            found = load(signature, context) if not _TESTED else _load_directly(files, signature, context)
-            return found if found and tuple(found.signature.args) == tuple(signature) else None
-
-    def save_if_possible(signature: Any, result: Any) -> None:
-        with suppress(Exception):
-            save(signature, result)
-
-    files.load_overload, files.save_overload = load_checked, save_if_possible
+    dispatcher = numba.njit(**options)(function)
+    dispatcher._cache = FileCache(function, _prepare_to_load)
     return dispatcher
 
 
-def _load_directly(files: Any, signature: Any, context: Any) -> Any:
-    """Numba would first import all that it can compile, SciPy too, which takes most of a second."""
+def _prepare_to_load(context: Any) -> None:
+    """A refresh imports all that Numba can compile, SciPy too, which takes most of a second."""
     from numba.core.runtime import rtsys
 
+    if not _TESTED:
+        context.refresh()
     rtsys.initialize(context)
-    return files._load_overload(signature, context)
 
 
 class _Timer(event.Listener):
@@ -124,7 +107,7 @@ class _Announcer(event.Listener):
     def on_start(self, started: Any) -> None:
         module = started.data["dispatcher"].py_func.__module__  # None for a function made by `exec`
         if module and module.startswith("gpuflow."):
-            announce()
+            about_to_compile()
 
     def on_end(self, _: Any) -> None:
         pass

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from gpuflow.model.objectives import FLOW, MAKESPAN
 from gpuflow.model.problem import Problem
+from gpuflow.runs.algorithm import ENUMERATED_JOBS
 from gpuflow.runs.parameters import whole
 from gpuflow.runs.requests import Search
 from gpuflow.runs.state import RunState
@@ -128,7 +129,7 @@ def _anneal_and_polish(run: RunState, params: Auto, greedy: GreedySettings) -> S
 
 def _share_before_enumerating(run: RunState) -> float:
     """Trying every order may not finish on a busy machine, so a short search goes first."""
-    if run.n_jobs <= exhaustive.ALWAYS:
+    if run.n_jobs <= ENUMERATED_JOBS:
         return 0.0
     return CHAIN_TRIAL / max(1.0, run.seconds) if run.is_timed else CHAIN_TRIAL
 

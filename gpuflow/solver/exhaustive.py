@@ -7,19 +7,19 @@ from functools import cache
 import numpy as np
 
 from gpuflow.model.arrays import Array
+from gpuflow.runs.algorithm import ENUMERATED_JOBS
 from gpuflow.runs.requests import Evaluate, Search
 from gpuflow.runs.state import RunState
 
-ALWAYS = 8  # jobs; 40,320 orders take milliseconds
-MOST = 11
+MOST = 11  # jobs
 ORDERS_PER_SECOND = 4e6  # a low guess, for about ten machines
 SLOW_BACKENDS = {"numpy": 1e5, "numba-cuda": 1e5}
 TAIL = 7  # the jobs that vary within one batch
 
 
 def is_affordable(run: RunState) -> bool:
-    if not ALWAYS < run.n_jobs <= MOST:
-        return run.n_jobs <= ALWAYS
+    if not ENUMERATED_JOBS < run.n_jobs <= MOST:
+        return run.n_jobs <= ENUMERATED_JOBS
     speed = SLOW_BACKENDS.get(run.backend.name, ORDERS_PER_SECOND) * min(1, 12 / run.problem.n_machines)
     return math.factorial(run.n_jobs) < speed * (run.seconds if run.is_timed else 1.0)
 
