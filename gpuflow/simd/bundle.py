@@ -6,7 +6,8 @@ compiles one specialised kernel for each combination of them.
 Declare a bundle as a class with annotated fields, and build it by keywords. A field is one of:
 
     int, float, Number         a number that Python and kernels can both change; only these can be assigned to
-    Constant                   a flag or whole number that is fixed at compile time
+    Constant                   a whole number that is fixed at compile time, and that types may depend on
+    Switch                     a flag, likewise fixed; its settings share most of the compiling (see `templates.py`)
     Ints, Floats, Numbers      a C-ordered array; a kernel sees a view, with no shape and no bounds checks
     Lanes                      an array whose last axis runs over the lanes; a kernel sees a view of vectors
     another bundle
@@ -34,17 +35,20 @@ from numba.extending import (
 )
 from numpy.typing import NDArray
 
+from gpuflow.simd.pipeline import IS_TESTED
 from gpuflow.simd.sources import digest_of
 from gpuflow.simd.vectors import Vector
 from gpuflow.simd.views import I64, View, make_view
 
 Constant: TypeAlias = Annotated[int, "constant"]
+Switch: TypeAlias = Annotated[int, "switch"]
 Number: TypeAlias = Annotated[float, "an int64 or a float64, as it is given"]
 Numbers: TypeAlias = NDArray[Any]
 Ints: TypeAlias = Annotated[Numbers, "whole"]
 Floats: TypeAlias = Annotated[Numbers, "real"]
 Lanes: TypeAlias = Annotated[Numbers, "lanes"]
 
+_SWITCH = types.Opaque("switch")  # its place in a layout; a kernel sees an int64
 _KINDS = {Ints: "iu", Floats: "f", Numbers: "iuf", Lanes: "iuf"}  # of the elements that each array may have
 
 
@@ -76,14 +80,16 @@ class _Field:
 
     def describe(self, value: Any) -> tuple[Any, list[int]]:
         """The value's type in a kernel, and the words that it takes in the block."""
-        if self.declared is Constant:
+        if self.declared is Switch and IS_TESTED:
+            return _SWITCH, []
+        if self.declared is Constant or self.declared is Switch:
             return types.IntegerLiteral(int(value)), []
         if self.declared is float or (self.declared is Number and isinstance(value, float)):
             return types.float64, list(struct.unpack("q", struct.pack("d", value)))
         if self.is_number:
             return types.int64, [int(value)]
         if isinstance(value, Bundle):
-            return value._numba_type_, [value._address]
+            return value._numba_type_.generic, [value._address]
         if callable(value):  # by name, since a dispatcher would spoil the cache's key
             return f"{value.__module__}:{value.__name__}:{digest_of(value.py_func)}", []
         if value.dtype.kind not in _KINDS[self.declared] or not value.flags.c_contiguous:
@@ -115,23 +121,44 @@ class Bundle:
             raise TypeError(f"{type(self).__name__}: missing or undeclared: {', '.join(sorted(wrong))}")
         layout: dict[str, tuple[Any, int]] = {}
         words: list[int] = []
+        switches: dict[str, int] = {}
         for name, field in fields.items():
-            field_type, contents = field.describe(self._held[name])
+            value = self._held[name]
+            field_type, contents = field.describe(value)
+            if field_type is _SWITCH or isinstance(value, Bundle):
+                _add_switches(switches, {name: int(value)} if field_type is _SWITCH else value._numba_type_.switches)
             layout[name] = field_type, len(words)
             words += contents
         self._block = aligned((len(words) + 7,), np.int64)  # on cache lines of its own, since threads write to it
         self._block[: len(words)] = words
-        self._address, self._numba_type_ = self._block.ctypes.data, BundleType(layout)
+        self._address, self._numba_type_ = self._block.ctypes.data, BundleType(layout, switches)
         for name, (field_type, at) in layout.items():
             if fields[name].is_number:
                 self._held[name] = self._block[at : at + 1].view(field_type.name)
 
 
+def _add_switches(switches: dict[str, int], more: dict[str, int]) -> None:
+    for name, value in more.items():
+        if switches.setdefault(name, value) != value:
+            raise TypeError(f"a kernel has one switch of each name, and {name} is set in two ways")
+
+
+def switch_symbol(name: str) -> str:
+    return f"gpuflow.switch.{name}"
+
+
 class BundleType(types.Type):
-    def __init__(self, layout: dict[str, tuple[Any, int]]) -> None:
-        self.layout = layout
-        described = ",".join(f"{name}:{field_type}" for name, (field_type, _) in layout.items())
+    """`switches` holds the settings of the bundle and of all those within it."""
+
+    def __init__(self, layout: dict[str, tuple[Any, int]], switches: dict[str, int]) -> None:
+        self.layout, self.switches = layout, switches
+        described = ",".join(f"{name}:{field_type}" for name, (field_type, _) in layout.items()) + repr(switches)
         super().__init__(f"bundle_{hashlib.sha256(described.encode()).hexdigest()[:16]}")
+
+    @property
+    def generic(self) -> "BundleType":
+        """With the switches left open."""
+        return BundleType(self.layout, {})
 
 
 @register_model(BundleType)
@@ -157,7 +184,7 @@ class _Fields(AttributeTemplate):
         if isinstance(field_type, str):
             module, routine, _ = field_type.split(":")
             return types.Dispatcher(getattr(importlib.import_module(module), routine))
-        return field_type
+        return types.int64 if field_type == _SWITCH else field_type
 
 
 @lower_getattr_generic(BundleType)
@@ -167,6 +194,9 @@ def _get(context: Any, builder: Any, bundle: BundleType, block: Any, name: str) 
         return context.get_dummy_value()
     if isinstance(field_type, types.IntegerLiteral):
         return I64(field_type.literal_value)
+    if field_type == _SWITCH:
+        symbol = switch_symbol(name)
+        return builder.load(builder.module.globals.get(symbol) or ir.GlobalVariable(builder.module, I64, symbol))
 
     def word(index: int, llvm_type: Any) -> Any:
         value = builder.load(builder.bitcast(builder.gep(block, [I64(offset + index)]), llvm_type.as_pointer()))

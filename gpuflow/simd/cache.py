@@ -18,6 +18,7 @@ import numba
 from numba.core import caching, compiler, serialize
 from numba.misc.appdirs import AppDirs
 
+from gpuflow.simd.pipeline import IS_TESTED
 from gpuflow.simd.sources import digest_of
 
 _IN_PACKAGE = Path(__file__).parents[1] / "__pycache__" / "kernels"
@@ -39,33 +40,54 @@ def writable_folder() -> Path | None:
     return None
 
 
-class FileCache(caching.NullCache):
-    """What a Numba dispatcher asks before it compiles, and tells afterwards. A fault here only costs a compilation."""
+def file_name(function: Callable[..., Any], signature: Any, context: Any, suffix: str) -> str:
+    """It changes with all that the compiled code depends on."""
+    tools = numba.__version__, sys.implementation.cache_tag, numba.config.OPT, numba.config.BOUNDSCHECK
+    key = function.__module__, digest_of(function), tuple(signature), context.codegen().magic_tuple(), tools
+    return f"{function.__name__}-{_checksum(repr(key).encode())[:24].decode()}{suffix}"
 
-    def __init__(self, function: Callable[..., Any], prepare: Callable[[Any], None]) -> None:
-        self._function, self._prepare = function, prepare
+
+def load(name: str) -> Any:
+    """What was saved under this name. None if it is missing or damaged, which only costs a compilation."""
+    for folder in folders():
+        with suppress(Exception):
+            checksum, contents = (folder / name).read_bytes().split(b"\n", 1)
+            if checksum == _checksum(contents):  # damaged machine code would crash, and not raise
+                return pickle.loads(contents)
+    return None
+
+
+def save(name: str, compiled: Any) -> None:
+    contents = serialize.dumps(compiled)
+    with suppress(OSError):
+        if folder := writable_folder():
+            _write(folder / name, _checksum(contents) + b"\n" + contents)
+
+
+def prepare_to_load(context: Any) -> None:
+    """A refresh imports all that Numba can compile, SciPy too, which takes most of a second."""
+    from numba.core.runtime import rtsys
+
+    if not IS_TESTED:
+        context.refresh()
+    rtsys.initialize(context)
+
+
+class MachineCode(caching.NullCache):
+    """What a Numba dispatcher asks before it compiles, and tells afterwards."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        name = self._file_name(signature, context.codegen())
-        for folder in folders():
-            with suppress(Exception):
-                checksum, payload = (folder / name).read_bytes().split(b"\n", 1)
-                if checksum == _checksum(payload):  # damaged machine code would crash, and not raise
-                    self._prepare(context)
-                    return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
-        return None
+        if (found := load(file_name(self._function, signature, context, ".code"))) is None:
+            return None
+        prepare_to_load(context)
+        return compiler.CompileResult._rebuild(context, *found)
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        with suppress(Exception):
-            if not result.library.has_dynamic_globals and (folder := writable_folder()):
-                payload = serialize.dumps(result._reduce())
-                _write(folder / self._file_name(signature, result.codegen), _checksum(payload) + b"\n" + payload)
-
-    def _file_name(self, signature: Any, codegen: Any) -> str:
-        function = self._function
-        compiler_facts = numba.__version__, sys.implementation.cache_tag, numba.config.OPT, numba.config.BOUNDSCHECK
-        key = function.__module__, digest_of(function), tuple(signature), codegen.magic_tuple(), compiler_facts
-        return f"{function.__name__}-{_checksum(repr(key).encode())[:24].decode()}.bin"
+        if not result.library.has_dynamic_globals:  # addresses, which hold in this process only
+            save(file_name(self._function, signature, result.target_context, ".code"), result._reduce())
 
 
 def _checksum(contents: bytes) -> bytes:

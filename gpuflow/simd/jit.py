@@ -7,37 +7,20 @@ from gpuflow.simd.compilation import about_to_compile, stopwatch
 
 with stopwatch.running():
     import numba
-    from numba.core import compiler, event
+    from numba.core import event
 
-    from gpuflow.simd.cache import FileCache
+    from gpuflow.simd.cache import MachineCode
+    from gpuflow.simd.pipeline import IS_TESTED, LinkOnly
+    from gpuflow.simd.templates import compile_by_templates
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Two shortcuts below lean on Numba's internals. Other versions take the ordinary, slower way.
-_TESTED = numba.version_info.short == (0, 68)
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Kernels allocate nothing, so they need no reference counts.
 _BARE = {**_OPTIONS, "_nrt": False}
-
-
-class _LinkOnly(compiler.Compiler):
-    """Stops at LLVM IR, for the calling kernel to optimise.
-
-    Numba otherwise makes machine code for a function and all it calls, at every level of the call tree,
-    which triples the time of a first run.
-    """
-
-    def compile_extra(self, function: Callable[..., Any]) -> Any:
-        library = self.state.library = self.state.targetctx.codegen().create_library(function.__name__)
-        library._optimize_functions = library._optimize_final_module = lambda *_: None
-        library._finalize_final_module = lambda: setattr(library, "_finalized", True)
-        self.state.targetctx.get_executable = lambda *_: [].clear  # never called, but the key of the overload
-        return super().compile_extra(function)
-
-
+if IS_TESTED:  # other versions of Numba take the ordinary, slower way
+    _BARE["pipeline_class"] = LinkOnly
 _INNER = {**_BARE, "no_cpython_wrapper": True}
-if _TESTED:
-    _INNER["pipeline_class"] = _LinkOnly
 
 
 def compiled(function: Callable[..., Any]) -> Any:
@@ -57,7 +40,10 @@ def c_function(function: Callable[[float, float, float], float], *, cache: bool 
 
 def kernel(function: F) -> F:
     """An entry point into the vector code."""
-    return _cached(function, _BARE)
+    dispatcher = _cached(function, _BARE)
+    if IS_TESTED:
+        compile_by_templates(dispatcher)
+    return dispatcher
 
 
 def specialised(entry: F, *examples: Any) -> F:
@@ -82,17 +68,8 @@ def inline(function: F) -> F:
 
 def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     dispatcher = numba.njit(**options)(function)
-    dispatcher._cache = FileCache(function, _prepare_to_load)
+    dispatcher._cache = MachineCode(function)
     return dispatcher
-
-
-def _prepare_to_load(context: Any) -> None:
-    """A refresh imports all that Numba can compile, SciPy too, which takes most of a second."""
-    from numba.core.runtime import rtsys
-
-    if not _TESTED:
-        context.refresh()
-    rtsys.initialize(context)
 
 
 class _Timer(event.Listener):

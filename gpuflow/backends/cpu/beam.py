@@ -37,7 +37,6 @@ def max_width(problem: Problem, threads: int, memory: int) -> int:
 class CpuBeam(Beam):
     def __init__(self, problem: Problem, width: int, halt: Array, threads: int, mirrored: bool) -> None:
         self._width, self._threads, self._mirrored = width, threads, mirrored
-        self._both_ways = goes_both_ways(problem)
         real = _lane_type(problem)
         self._exact = proofs_hold(problem)
         times = problem.shop.times[:, ::-1] if mirrored else problem.shop.times
@@ -49,8 +48,8 @@ class CpuBeam(Beam):
         by_machine = aligned((2, machines, words, lanes), real)
         by_machine[:] = job_times.transpose(0, 2, 1).reshape(by_machine.shape)
         self._state = BeamState(
-            expand=kernels.expand_both_ways if self._both_ways else kernels.expand_forward,
             lanes=lanes,
+            both_ways=goes_both_ways(problem),
             blocking=problem.shop.kind == "blocking",
             jobs=jobs,
             machines=machines,

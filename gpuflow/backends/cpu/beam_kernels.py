@@ -4,12 +4,11 @@ Lanes are floats, since guides divide. They are wide enough to hold every whole 
 mirrored shop, as in `scan_with_tails`. A *word* is a bit for each job in one vector of lanes.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 from gpuflow.backends.cpu.recurrence import depart
 from gpuflow.model.arrays import Array
-from gpuflow.simd.bundle import Bundle, Constant, Floats, Ints, Lanes
+from gpuflow.simd.bundle import Bundle, Constant, Floats, Ints, Lanes, Switch
 from gpuflow.simd.jit import inline, kernel, routine
 from gpuflow.simd.vectors import (
     bits,
@@ -46,9 +45,9 @@ class Children(Bundle):
 class BeamState(Bundle):
     """One pass, shared by its threads. Two levels of nodes take turns: the present one is `level & 1`."""
 
-    expand: Callable[[Any, Children, int], None]  # (beam, pool, node): offers the node's children
     lanes: Constant
-    blocking: Constant
+    both_ways: Switch  # or only forward
+    blocking: Switch
     jobs: int
     machines: int
     words: int
@@ -111,10 +110,11 @@ def _bound_children(beam: BeamState, pool: Children, node: int, side: int) -> tu
 
 
 @routine
-def expand_both_ways(beam: BeamState, pool: Children, node: int) -> None:
+def _expand_both_ways(beam: BeamState, pool: Children, node: int) -> None:
     """Branch at the end with fewer surviving children (Libralesso et al. 2022)."""
-    forward, backward = _bound_children(beam, pool, node, 0), _bound_children(beam, pool, node, 1)
-    side = int(backward[0] < forward[0] or (backward[0] == forward[0] and backward[1] > forward[1]))
+    forward, forward_bounds = _bound_children(beam, pool, node, 0)
+    backward, backward_bounds = _bound_children(beam, pool, node, 1)
+    side = int(backward < forward or (backward == forward and backward_bounds > forward_bounds))
     side = beam.level if beam.level < 2 else side
     fields, machines = beam.nodes[beam.level & 1, node], beam.machines
     front, work = fields[FRONT + side], fields[WORK + side]
@@ -145,7 +145,7 @@ def expand_both_ways(beam: BeamState, pool: Children, node: int) -> None:
 
 
 @routine
-def expand_forward(beam: BeamState, pool: Children, node: int) -> None:
+def _expand_forward(beam: BeamState, pool: Children, node: int) -> None:
     """The guide is the cost so far plus a weighted sum of the fronts, less the work and prices of the jobs."""
     fields, sums = beam.nodes[beam.level & 1, node], beam.sums[beam.level & 1, node]
     front, weights = fields[FRONT], beam.weights
@@ -172,7 +172,10 @@ def expand(beam: BeamState, pool: Children, first: int, last: int) -> int:
     for node in range(first, last):
         if pool.size > pool.capacity or is_set(beam.halt):
             return node
-        beam.expand(beam, pool, node)
+        if beam.both_ways:
+            _expand_both_ways(beam, pool, node)
+        else:
+            _expand_forward(beam, pool, node)
     return last
 
 

@@ -25,7 +25,7 @@ from gpuflow.model.objectives import (
 )
 from gpuflow.model.problem import Problem
 from gpuflow.model.shops import Shop
-from gpuflow.simd.bundle import Bundle, Constant, Floats, Ints, Lanes, aligned
+from gpuflow.simd.bundle import Bundle, Floats, Ints, Lanes, Switch, aligned
 from gpuflow.simd.jit import inline, routine
 from gpuflow.simd.vectors import VECTOR_BYTES, call_per_lane, counting, like, maximum, minimum, select, total
 from gpuflow.simd.views import load, store
@@ -39,10 +39,10 @@ WEIGHT = N_RATED  # the row of `rates` for a user's job cost
 class JobTables(Bundle):
     """A problem by job, with whole times and rates. Threads share it."""
 
-    blocking: Constant
-    no_wait: Constant
-    has_setups: Constant
-    has_job_cost: Constant
+    blocking: Switch
+    no_wait: Switch
+    has_setups: Switch
+    has_job_cost: Switch
     jobs: int
     machines: int
     times: Ints  # [job][machine]

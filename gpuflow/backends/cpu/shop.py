@@ -21,7 +21,7 @@ from gpuflow.model.objectives import (
     TARDY,
 )
 from gpuflow.model.problem import Problem
-from gpuflow.simd.bundle import Bundle, Constant, Ints, Lanes, Number, Numbers, aligned
+from gpuflow.simd.bundle import Bundle, Constant, Ints, Lanes, Number, Numbers, Switch, aligned
 from gpuflow.simd.jit import inline, routine
 from gpuflow.simd.transpose import RECORD_BYTES, transposed
 from gpuflow.simd.vectors import VECTOR_BYTES, call_per_lane, like, maximum, select
@@ -38,10 +38,10 @@ class ShopTables(Bundle):
     group: Constant  # machines in a record
     short: Constant  # the two smaller sizes that the last group may have
     medium: Constant
-    blocking: Constant
-    no_wait: Constant
-    has_setups: Constant
-    has_job_cost: Constant
+    blocking: Switch
+    no_wait: Switch
+    has_setups: Switch
+    has_job_cost: Switch
     jobs: int
     whole_groups: int
     machines: int  # with the padding

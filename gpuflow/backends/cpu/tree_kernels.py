@@ -6,7 +6,7 @@ A *word* is a bit for each job in one vector of lanes.
 """
 
 from gpuflow.backends.cpu.recurrence import depart
-from gpuflow.simd.bundle import Bundle, Constant, Ints, Lanes
+from gpuflow.simd.bundle import Bundle, Constant, Ints, Lanes, Switch
 from gpuflow.simd.jit import inline, kernel
 from gpuflow.simd.vectors import bits, lane, like, lowest_bit, maximum
 from gpuflow.simd.views import is_set, store
@@ -18,7 +18,7 @@ class TreeTables(Bundle):
     """The problem as the search reads it. Threads share it."""
 
     lanes: Constant
-    blocking: Constant
+    blocking: Switch
     jobs: int
     machines: int
     words: int

@@ -12,7 +12,7 @@ import numpy as np
 from gpuflow.backends.cpu.recurrence import depart
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
-from gpuflow.simd.bundle import Bundle, Constant, Ints, Lanes, aligned
+from gpuflow.simd.bundle import Bundle, Constant, Ints, Lanes, Switch, aligned
 from gpuflow.simd.jit import inline, kernel, routine
 from gpuflow.simd.vectors import VECTOR_BYTES, bits, counting, like, lowest_bit, maximum, minimum, select
 from gpuflow.simd.views import claim, is_set, load, local, store, view_of
@@ -24,7 +24,7 @@ class TwoOptState(Bundle):
     """One thread's order. Arrays by position go on for a vector past the end."""
 
     lanes: Constant
-    blocking: Constant
+    blocking: Switch
     machines: Constant  # so that a front stays in registers
     front_size: Constant  # one more
     length: int = 0

@@ -1,0 +1,63 @@
+"""Numba's compiler, cut down to what kernels need. It leans on Numba's internals, and so serves one version."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numba
+from numba import types
+from numba.core import compiler, typed_passes, untyped_passes
+from numba.core.compiler_machinery import PassManager
+
+IS_TESTED = numba.version_info.short == (0, 68)
+
+# Kernels have no closures, array expressions or objects to free, so the passes for those are left out.
+_PASSES = (
+    untyped_passes.TranslateByteCode,
+    untyped_passes.FixupArgs,
+    untyped_passes.IRProcessing,
+    typed_passes.NopythonTypeInference,
+    typed_passes.NativeLowering,
+    typed_passes.NoPythonBackend,
+)
+_call_types: dict[tuple[Any, ...], Any] = {}  # by the function, and the types of its arguments
+
+
+class LinkOnly(compiler.CompilerBase):
+    """Stops at LLVM IR, for `templates.py` to optimise as a whole.
+
+    Numba otherwise makes machine code for a function and all it calls, at every level of the call tree,
+    which triples the time of a first run.
+    """
+
+    def define_pipelines(self) -> list[PassManager]:
+        passes = PassManager("link_only")
+        for each in _PASSES:
+            passes.add_pass(each)
+        passes.finalize()
+        return [passes]
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        library = self.state.library = self.state.targetctx.codegen().create_library(function.__name__)
+        library._optimize_functions = library._optimize_final_module = lambda *_: None
+        library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+        self.state.targetctx.get_executable = lambda *_: [].clear  # never called, but the key of the overload
+        return super().compile_extra(function)
+
+
+@contextmanager
+def remembering_call_types() -> Iterator[None]:
+    """Numba tries dozens of meanings for each `+`, each time that it meets one. Use this under the compiler's lock."""
+    resolve = types.Function.get_call_type
+
+    def resolve_once(function: Any, context: Any, arguments: Any, keywords: Any) -> Any:
+        key = function, *arguments, *dict(keywords).items()
+        if key not in _call_types:
+            _call_types[key] = resolve(function, context, arguments, keywords)
+        return _call_types[key]
+
+    types.Function.get_call_type = resolve_once
+    try:
+        yield
+    finally:
+        del types.Function.get_call_type  # it is inherited
