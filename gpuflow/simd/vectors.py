@@ -149,23 +149,29 @@ for _operation, _symbol in {operator.lt: "<", operator.le: "<=", operator.eq: "=
     _define(_operation, _comparison(_symbol), boolean=True)
 
 
-def _extreme(symbol: str) -> Any:
+def _extreme(name: str, symbol: str, *, without_branch: bool = False) -> Any:
     def pick(_: Any, left: Any, right: Any) -> Any:
         result = _common(left, right)
 
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             one, other = (coerce(context, builder, *pair, result) for pair in zip(arguments, signature.args))
-            chosen = builder.select(_compare(builder, symbol, one, other, result), one, other)
-            chosen.set_metadata("unpredictable", builder.module.add_metadata([]))  # never make it a branch
+            is_one = _compare(builder, symbol, one, other, result)
+            if without_branch and result == types.int64:
+                # LLVM would make this an `smax`, forget that it is unpredictable, and then make that a branch.
+                other = builder.asm(ir.FunctionType(other.type, [other.type]), "", "=r,0", [other], side_effect=False)
+            chosen = builder.select(is_one, one, other)
+            chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
             return chosen
 
         return result(left, right), emit
 
-    pick.__name__ = "maximum" if symbol == ">" else "minimum"
+    pick.__name__ = name
     return intrinsic(pick)
 
 
-maximum, minimum = _extreme(">"), _extreme("<")
+maximum, minimum = _extreme("maximum", ">"), _extreme("minimum", "<")
+# The maximum of two times, either of which is as likely to be the later.
+later = _extreme("later", ">", without_branch=True)
 
 
 @intrinsic
@@ -193,14 +199,6 @@ def counting(_: Any, pattern: Any) -> Any:
     """0, 1, 2, ... in a vector of the same type as `pattern`."""
     return pattern(pattern), lambda context, *_: ir.Constant(
         context.get_value_type(pattern), list(range(pattern.lanes))
-    )
-
-
-@intrinsic
-def flipped(_: Any, vector: Any) -> Any:
-    """The lanes in reverse."""
-    return vector(vector), lambda _, builder, __, arguments: shuffle(
-        builder, arguments[0], arguments[0], list(reversed(range(vector.lanes)))
     )
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from gpuflow.simd.jit import inline
-from gpuflow.simd.vectors import maximum
+from gpuflow.simd.vectors import later
 
 
 @inline
@@ -14,5 +14,5 @@ def depart(blocking: int, ready: Any, free: Any, time: Any) -> Any:
     next one. A front therefore ends with a zero, and a job is first ready at `front[0]`.
     """
     if blocking:
-        return maximum(ready + time, free)
-    return maximum(ready, free) + time
+        return later(ready + time, free)
+    return later(ready, free) + time

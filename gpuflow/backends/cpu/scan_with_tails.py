@@ -3,6 +3,9 @@
 Tails are the heads of the mirrored shop, in which the last job runs first, from the last machine to the first.
 Side 0 is the shop and side 1 its mirror, and one piece of code serves both.
 
+A *cut* is a place between two positions; cut c has c jobs before it. Each side has a front at each cut, in rows that
+run by cut, so that one load gives a lane each of consecutive cuts.
+
 A job inserted between two fronts gives a makespan of max over machines of (its departure + the opposite front).
 """
 
@@ -19,7 +22,7 @@ from gpuflow.model.problem import Problem
 from gpuflow.simd.bundle import Ints, Lanes, aligned
 from gpuflow.simd.jit import inline, routine
 from gpuflow.simd.transpose import RECORD_BYTES, transposed
-from gpuflow.simd.vectors import counting, flipped, least, like, maximum, minimum, select
+from gpuflow.simd.vectors import counting, least, like, maximum, minimum, select
 from gpuflow.simd.views import is_set, load, skip, store
 
 PASSING, BEFORE, AFTER = range(3)  # the setups of the passing job, and those around the inserted one
@@ -31,19 +34,20 @@ class ScanWithTails(ScanState):
     machines: int  # without padding
     times: Ints  # [side][job][machine]
     setups: Ints  # [side][job][next job][machine]; job `jobs` is the blank at the ends
-    fronts: Ints  # [side][machine][MARGIN + count]: after that side's first `count` jobs; valid up to `unchanged`
+    fronts: Ints  # [side][machine][column of a cut]: valid as far into each side as `unchanged` says
+    next_times: Ints  # likewise: the times of the job that the side runs next
     slots: Ints  # [lane]
-    removed: Lanes  # [side][machine]: the times of the job that each lane has taken out
+    removed: Lanes  # [machine]: the times of the job that each lane has taken out
     links: Lanes  # [PASSING, BEFORE or AFTER][side][machine]: each lane's setups
-    front: Lanes  # [turn][machine]: of each lane's order without its job
-    best: Lanes  # [SPAN, RANK or TARGET]: each lane's best insertion so far
+    front: Lanes  # [machine]: of each lane's order without its job
+    best: Ints  # [SPAN, RANK or TARGET][MARGIN + source]: the best insertion so far
 
 
 def make_scan(problem: Problem, tables: ShopTables) -> ScanWithTails:
     times, lanes = problem.shop.times, tables.lanes
     time = np.dtype(f"u{tables.times.itemsize}")
     jobs, machines = times.shape
-    width = (jobs + 2 * MARGIN) // lanes * lanes | lanes  # an odd count of vectors spreads rows over the cache
+    width = (jobs + 3 * MARGIN) // lanes * lanes | lanes  # an odd count of vectors spreads rows over the cache
     setups = np.zeros((2, 1, 1, 1), time)
     if problem.shop.setups is not None:
         forward = np.pad(problem.shop.setups.astype(time).transpose(1, 2, 0), ((0, 1), (0, 1), (0, 0)))
@@ -59,17 +63,31 @@ def make_scan(problem: Problem, tables: ShopTables) -> ScanWithTails:
         setups=setups,
         links=aligned((3, 2, machines + tables.group, lanes), time),
         fronts=aligned((2, machines + 2, width), time),
+        next_times=aligned((2, machines + 2, width), time),
         slots=aligned((lanes,), np.uint32),
-        removed=aligned((2, machines + tables.group, lanes), time),
-        front=aligned((2, machines + 1, lanes), time),
-        best=aligned((3, lanes), time),
+        removed=aligned((machines, lanes), time),
+        front=aligned((machines + 1, lanes), time),
+        best=aligned((3, width), time),
     )
 
 
 @inline
-def _job_at(scan: ScanWithTails, side: int, at: int) -> int:
-    """The job at a position of one side, or the blank beyond the ends."""
-    return scan.order[scan.length - 1 - at if side else at] if 0 <= at < scan.length else scan.tables.jobs
+def column(scan: ScanWithTails, side: int, cut: int) -> int:
+    """Side 1 is held against the end of its rows, so that its fronts stay in place when the order's length changes."""
+    return MARGIN + cut + side * (scan.tables.jobs - scan.length)
+
+
+@inline
+def _job_at(scan: ScanWithTails, position: int) -> int:
+    """Beyond the ends, it is the blank."""
+    return scan.order[position] if 0 <= position < scan.length else scan.tables.jobs
+
+
+@inline
+def _jobs_from(scan: ScanWithTails, first: int) -> Any:
+    """A lane each of the jobs from a position on, with blanks likewise."""
+    positions = counting(scan.front[0]) + first
+    return select(positions < scan.length, load(scan.order, first, positions), scan.tables.jobs)
 
 
 @routine
@@ -100,28 +118,26 @@ def _after_setup(scan: ScanWithTails, link: int, side: int, k: int, free: Any) -
 @routine
 def refresh(scan: ScanWithTails, side: int, count: int) -> None:
     """Make the fronts of one side valid up to `count` jobs."""
-    fronts, blocking, machines = scan.fronts[side], scan.tables.blocking, scan.machines
-    first = scan.unchanged[side]
+    fronts, next_times, blocking = scan.fronts[side], scan.next_times[side], scan.tables.blocking
+    first, step, machines = scan.unchanged[side], 1 - 2 * side, scan.machines
     for done in range(first, count):
-        job = _job_at(scan, side, done)
-        times, setups = scan.times[side, job], scan.setups[side, _job_at(scan, side, done - 1), job]
-        ready = fronts[0, MARGIN + done]
+        cut = scan.length - done if side else done
+        job, at = scan.order[cut - side], column(scan, side, cut)
+        times, setups = scan.times[side, job], scan.setups[side, _job_at(scan, cut - side - step), job]
+        ready = fronts[0, at]
         for k in range(machines):
-            free = fronts[k + blocking, MARGIN + done] + (setups[k] if scan.tables.has_setups else 0)
-            ready = depart(blocking, ready, free, times[k])
-            fronts[k, MARGIN + done + 1] = ready
+            time, free = times[k], fronts[k + blocking, at] + (setups[k] if scan.tables.has_setups else 0)
+            ready = depart(blocking, ready, free, time)
+            fronts[k, at + step], next_times[k, at] = ready, time
     scan.unchanged[side] = maximum(first, count)
     scan.steps += maximum(count - first, 0) // 2
 
 
 @inline
-def _keep_best(best: Any, usable: Any, span: Any, rank: Any, target: Any) -> None:
-    better = usable & ((span < best[SPAN]) | ((span == best[SPAN]) & (rank < best[RANK])))
-    best[SPAN], best[RANK], best[TARGET] = (
-        select(better, span, best[SPAN]),
-        select(better, rank, best[RANK]),
-        select(better, target, best[TARGET]),
-    )
+def _better_of(best: tuple[Any, Any, Any], usable: Any, span: Any, rank: Any, target: Any) -> tuple[Any, Any, Any]:
+    best_span, best_rank, best_target = best
+    better = usable & ((span < best_span) | ((span == best_span) & (rank < best_rank)))
+    return select(better, span, best_span), select(better, rank, best_rank), select(better, target, best_target)
 
 
 @inline
@@ -131,116 +147,120 @@ def _ranking(scan: ScanWithTails) -> tuple[int, int]:
 
 
 @inline
-def _pass_and_insert(scan: ScanWithTails, side: int, at: int, job: int, new: Any, old: Any, passed: Any) -> Any:
-    """Run one more job on the lanes that have `passed` their gap. Gives the makespans of inserting after it."""
-    blocking, last = scan.tables.blocking, scan.machines - 1
-    times, removed = scan.times[side, job], scan.removed[side]
-    tails, tail = skip(scan.fronts[1 - side], last), MARGIN + scan.length - 1 - at
-    ready = depart(blocking, old[0], _after_setup(scan, PASSING, side, 0, old[blocking]), times[0])
-    new[0] = select(passed, ready, old[0])
-    inserted, span = ready, like(0, ready)
+def _pass_and_insert(scan: ScanWithTails, side: int, last: int, at: int) -> Any:
+    """Each lane runs one more job: that before the other side's column `at + lane`. `last` is the last machine.
+
+    Gives the makespans of inserting the removed jobs after those.
+    """
+    blocking, front, removed = scan.tables.blocking, scan.front, scan.removed
+    times, tails = skip(scan.next_times[1 - side], last), skip(scan.fronts[1 - side], last)
+    ready = front[0]
+    ready = depart(blocking, ready, _after_setup(scan, PASSING, side, 0, front[blocking]), load(times[0], at, ready))
+    front[0] = inserted = ready
+    span = like(0, ready)
     # The passing job runs one machine ahead, since with blocking the inserted job waits on that.
     for k in range(last):
-        previous = ready
-        ready = depart(blocking, ready, _after_setup(scan, PASSING, side, k + 1, old[k + 1 + blocking]), times[k + 1])
-        new[k + 1] = select(passed, ready, old[k + 1])
+        previous, free = ready, _after_setup(scan, PASSING, side, k + 1, front[k + 1 + blocking])
+        front[k + 1] = ready = depart(blocking, ready, free, load(times[-k - 1], at, ready))
         free = ready if blocking else _after_setup(scan, BEFORE, side, k, previous)
         inserted = depart(blocking, inserted, free, removed[k])
-        span = maximum(span, _after_setup(scan, AFTER, side, k, inserted) + tails[-k, tail])
+        span = maximum(span, _after_setup(scan, AFTER, side, k, inserted) + load(tails[-k], at, span))
     free = like(0, ready) if blocking else _after_setup(scan, BEFORE, side, last, ready)
     inserted = depart(blocking, inserted, free, removed[last])
-    return maximum(span, _after_setup(scan, AFTER, side, last, inserted) + tails[-last, tail])
+    return maximum(span, _after_setup(scan, AFTER, side, last, inserted) + load(tails[-last], at, span))
 
 
 @routine
-def _sweep(scan: ScanWithTails, side: int, first: int, last: int, factor: int, offset: int) -> None:
-    """Each lane has its own job of [first, last) removed, and tries it at every later place of this side."""
-    length, lanes = scan.length, scan.tables.lanes
-    old, new = scan.front[0], scan.front[1]
-    source = counting(old[0])  # as a position on this side, counted from `begin`
-    begin, end = first, last
-    if side:
-        begin, end = length - last, length - first
-        source = last - first - 1 - source
-    for k in range(scan.machines):
-        if side:
-            old[k] = flipped(load(scan.fronts[1, k], MARGIN + end - lanes, source))
-        else:
-            old[k] = load(scan.fronts[0, k], MARGIN + begin, source)
-    for at in range(begin + 1, length):
-        position = length - 1 - at if side else at
-        job, passed = scan.order[position], source < minimum(at - begin, lanes)
+def _sweep(scan: ScanWithTails, side: int, first: int, factor: int, offset: int) -> None:
+    """Lane i takes out the job at `first + i`, and tries it ever further along this side. All go the same distance."""
+    length, machines, step, pattern = scan.length, scan.machines, 1 - 2 * side, scan.front[0]
+    own, opposite = column(scan, side, first + side), column(scan, 1 - side, first + 1 - side)
+    for k in range(machines):
+        scan.front[k] = load(scan.fronts[side, k], own, pattern)
+        scan.removed[k] = load(scan.next_times[side, k], own, pattern)
+    spans, ranks, targets = scan.best[SPAN], scan.best[RANK], scan.best[TARGET]
+    at, target = MARGIN + first, counting(pattern) + first
+    best = load(spans, at, pattern), load(ranks, at, pattern), load(targets, at, pattern)
+    reach = first + scan.tables.lanes if side else length - first
+    for distance in range(1, reach):
         if scan.tables.has_setups:
-            jobs, follows_gap = load(scan.order, first, source), source == minimum(at - begin - 1, lanes)
-            earlier = select(follows_gap, like(_job_at(scan, side, at - 2), jobs), _job_at(scan, side, at - 1))
-            _fetch_setups(scan, PASSING, side, earlier, job)
-            _fetch_setups(scan, BEFORE, side, job, jobs)
-            _fetch_setups(scan, AFTER, side, jobs, _job_at(scan, side, at + 1))
-        if at < end:  # two fronts take turns: in place, this would be a masked store, which stalls the next load
-            span = _pass_and_insert(scan, side, at, job, new, old, passed)
-            old, new = new, old
-        else:
-            span = _pass_and_insert(scan, side, at, job, old, old, source == source)
-        _keep_best(scan.best, passed, span, like(position * factor + offset, span), like(position, span))
-    scan.steps += length - begin
+            passing = first + step * distance
+            earlier = _jobs_from(scan, passing - step * (2 if distance == 1 else 1))
+            _fetch_setups(scan, PASSING, side, earlier, _jobs_from(scan, passing))
+            _fetch_setups(scan, BEFORE, side, _jobs_from(scan, passing), _jobs_from(scan, first))
+            _fetch_setups(scan, AFTER, side, _jobs_from(scan, first), _jobs_from(scan, passing + step))
+        span = _pass_and_insert(scan, side, machines - 1, opposite + step * distance)
+        target += step  # unsigned, so that a lane past either end is above the length
+        best = _better_of(best, target < length, span, target * factor + offset, target)
+    span, rank, target = best
+    store(spans, at, span)
+    store(ranks, at, rank)
+    store(targets, at, target)
+    scan.steps += reach
+
+
+@inline
+def _makespan(scan: ScanWithTails, cut: int) -> int:
+    """Of the order as it is. Both sides must be valid at the cut."""
+    makespan, setups = 0, scan.setups[0, _job_at(scan, cut - 1), _job_at(scan, cut)]
+    for k in range(scan.machines):
+        head, tail = scan.fronts[0, k, column(scan, 0, cut)], scan.fronts[1, scan.machines - 1 - k, column(scan, 1, cut)]
+        makespan = maximum(makespan, head + tail + (setups[k] if scan.tables.has_setups else 0))
+    return makespan
 
 
 @routine
 def from_sources(scan: ScanWithTails, kind: int, first: int, last: int, bound: int) -> None:
     """Lanes are different removed jobs. O(jobs x machines) for a vector of them."""
-    tables, length, best = scan.tables, scan.length, scan.best
-    unit = tables.coefficients[0, MAKESPAN]
-    for begin in range(first, last, tables.lanes):
-        end = minimum(begin + tables.lanes, last)
+    tables, best, pattern = scan.tables, scan.best, scan.front[0]
+    refresh(scan, 0, last)
+    refresh(scan, 1, scan.length - first)
+    factor, offset = _ranking(scan)
+    staying = NONE if scan.exploring and scan.length > 1 else _makespan(scan, last)
+    for source in range(first, last, tables.lanes):
+        store(best[SPAN], MARGIN + source, like(staying, pattern))
+        store(best[RANK], MARGIN + source, counting(pattern) + source)
+        store(best[TARGET], MARGIN + source, counting(pattern) + source)
+    # Each side leaves its spare lanes to the sources that have the least far to go.
+    for done in range(0, last - first, tables.lanes):
         if is_set(tables.halt):
-            for source in range(begin, end):
-                scan.offers[source - first] = tables.worst
-            continue
-        refresh(scan, 0, end)
-        refresh(scan, 1, length - begin)
-        _fetch(scan, tables.times, load(scan.order, begin, best[SPAN]), scan.removed)
-        factor, offset = _ranking(scan)
-        best[SPAN], best[RANK], best[TARGET] = NONE, counting(best[SPAN]) + begin, counting(best[SPAN]) + begin
-        if not scan.exploring or length == 1:
-            makespan, setups = 0, scan.setups[0, _job_at(scan, 0, end - 1), _job_at(scan, 0, end)]
-            for k in range(scan.machines):
-                tail = scan.fronts[1, scan.machines - 1 - k, MARGIN + length - end]
-                makespan = maximum(
-                    makespan, scan.fronts[0, k, MARGIN + end] + tail + (setups[k] if tables.has_setups else 0)
-                )
-            best[SPAN] = makespan
+            for source in range(last - first):
+                scan.offers[source] = tables.worst
+            return
         for side in range(2):
-            _sweep(scan, side, begin, end, factor, offset)
-        store(scan.targets, begin - first, best[TARGET])
-        store(scan.offers, begin - first, like(best[SPAN], load(scan.offers, 0, best[SPAN])) * unit)
-    scan.evaluations += (last - first) * length
+            _sweep(scan, side, last - done - tables.lanes if side else first + done, factor, offset)
+    for done in range(0, last - first, tables.lanes):
+        spans = load(best[SPAN], MARGIN + first + done, pattern)
+        store(scan.targets, done, load(best[TARGET], MARGIN + first + done, pattern))
+        store(scan.offers, done, like(spans, load(scan.offers, 0, pattern)) * tables.coefficients[0, MAKESPAN])
+    scan.evaluations += (last - first) * scan.length
 
 
 @routine
 def of_next_job(scan: ScanWithTails) -> None:
-    """Lanes are different positions for the one job."""
-    blocking, machines, length, best = scan.tables.blocking, scan.machines, scan.length, scan.best
+    """Lanes are different cuts for the one job."""
+    blocking, machines, length = scan.tables.blocking, scan.machines, scan.length
     refresh(scan, 0, length)
     refresh(scan, 1, length)
-    heads, tails = scan.fronts[0], skip(scan.fronts[1], machines - 1)
-    times = scan.times[0, scan.order[length]]
+    heads, tails, job = scan.fronts[0], skip(scan.fronts[1], machines - 1), scan.order[length]
     factor, offset = _ranking(scan)
-    best[SPAN] = NONE
+    none = like(NONE, scan.front[0])
+    best = none, none, none
     for first in range(0, length + 1, scan.tables.lanes):
-        positions = counting(best[SPAN]) + first
-        mirrored = MARGIN + length - first - (scan.tables.lanes - 1)
+        cuts, head_at, tail_at = counting(none) + first, column(scan, 0, first), column(scan, 1, first)
         if scan.tables.has_setups:
-            job, blank = scan.order[length], scan.tables.jobs
-            _fetch_setups(scan, BEFORE, 0, select(positions > 0, load(scan.order, first - 1, positions), blank), job)
-            _fetch_setups(scan, AFTER, 0, job, select(positions < length, load(scan.order, first, positions), blank))
-        ready, span = load(heads[0], MARGIN + first, positions), like(0, positions)
+            jobs = like(job, _jobs_from(scan, first))
+            _fetch_setups(scan, BEFORE, 0, _jobs_from(scan, first - 1), jobs)
+            _fetch_setups(scan, AFTER, 0, jobs, _jobs_from(scan, first))
+        ready, span = load(heads[0], head_at, none), like(0, none)
         for k in range(machines):
-            free = _after_setup(scan, BEFORE, 0, k, load(heads[k + blocking], MARGIN + first, ready))
-            ready = depart(blocking, ready, free, times[k])
-            span = maximum(span, _after_setup(scan, AFTER, 0, k, ready) + flipped(load(tails[-k], mirrored, ready)))
-        _keep_best(best, positions <= length, span, positions * factor + offset, positions)
-    shortest = best[SPAN] == least(best[SPAN])
-    chosen = shortest & (best[RANK] == least(select(shortest, best[RANK], NONE)))
-    scan.targets[0] = least(select(chosen, best[TARGET], NONE))
-    scan.offers[0] = least(best[SPAN]) * scan.tables.coefficients[0, MAKESPAN]
+            free = _after_setup(scan, BEFORE, 0, k, load(heads[k + blocking], head_at, ready))
+            ready = depart(blocking, ready, free, scan.times[0, job, k])
+            span = maximum(span, _after_setup(scan, AFTER, 0, k, ready) + load(tails[-k], tail_at, ready))
+        best = _better_of(best, cuts <= length, span, cuts * factor + offset, cuts)
+    spans, ranks, targets = best
+    shortest = spans == least(spans)
+    chosen = shortest & (ranks == least(select(shortest, ranks, NONE)))
+    scan.targets[0] = least(select(chosen, targets, NONE))
+    scan.offers[0] = least(spans) * scan.tables.coefficients[0, MAKESPAN]
     scan.evaluations += length + 1

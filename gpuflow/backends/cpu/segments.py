@@ -16,12 +16,12 @@ import numpy as np
 
 from gpuflow.backends.cpu.chain import BEST, CURRENT, Chain, copy_order, draw
 from gpuflow.backends.cpu.recurrence import depart
-from gpuflow.backends.cpu.scan import MARGIN, changed, look_at
-from gpuflow.backends.cpu.scan_with_tails import ScanWithTails, refresh
+from gpuflow.backends.cpu.scan import changed, look_at
+from gpuflow.backends.cpu.scan_with_tails import ScanWithTails, column, refresh
 from gpuflow.model.objectives import MAKESPAN
 from gpuflow.simd.bundle import Bundle, Floats, Ints, Lanes, aligned
 from gpuflow.simd.jit import inline, kernel, routine
-from gpuflow.simd.vectors import bits, flipped, like, lowest_bit, maximum, minimum
+from gpuflow.simd.vectors import bits, like, lowest_bit, maximum, minimum
 from gpuflow.simd.views import is_set, load, skip, store
 
 DRAWS = 1 << 12  # in the table of random allowances
@@ -59,18 +59,19 @@ def make_cuts(scan: ScanWithTails) -> Cuts:
 def _from_cut(scan: ScanWithTails, cuts: Cuts, cut: int, first: int) -> Any:
     """S(cut, j) for a vector of j from `first` on."""
     heads, tails = scan.fronts[0], skip(scan.fronts[1], scan.machines - 1)
-    mirrored, span = MARGIN + scan.length - first - (scan.tables.lanes - 1), like(0, scan.best[0])
+    tail_at, span = column(scan, 1, first), like(0, scan.front[0])
     for k in range(scan.machines):
-        span = maximum(span, load(tails[-k], mirrored, span) + heads[k, MARGIN + cut])
-    return like(flipped(span), cuts.signed[0])
+        span = maximum(span, load(tails[-k], tail_at, span) + heads[k, column(scan, 0, cut)])
+    return like(span, cuts.signed[0])
 
 
 @inline
 def _to_cut(scan: ScanWithTails, cut: int, first: int) -> Any:
     """S(i, cut) for a vector of i from `first` on."""
-    heads, tails, span = scan.fronts[0], skip(scan.fronts[1], scan.machines - 1), like(0, scan.best[0])
+    heads, tails, span = scan.fronts[0], skip(scan.fronts[1], scan.machines - 1), like(0, scan.front[0])
+    head_at, tail_at = column(scan, 0, first), column(scan, 1, cut)
     for k in range(scan.machines):
-        span = maximum(span, load(heads[k], MARGIN + first, span) + tails[-k, MARGIN + scan.length - cut])
+        span = maximum(span, load(heads[k], head_at, span) + tails[-k, tail_at])
     return span
 
 
@@ -90,10 +91,10 @@ def _survey(scan: ScanWithTails, cuts: Cuts) -> int:
     for first in range(0, length + 1, scan.tables.lanes):
         heads = tails = like(0, cuts.reals[0])
         for k in range(machines):
-            heads += like(load(scan.fronts[0, k], MARGIN + first, heads), heads)
-            tails += like(load(scan.fronts[1, k], MARGIN + length - first - (scan.tables.lanes - 1), heads), heads)
-        store(cuts.levels, first, (heads - flipped(tails)) * (0.5 / machines))
-    return scan.fronts[0, machines - 1, MARGIN + length]
+            heads += like(load(scan.fronts[0, k], column(scan, 0, first), heads), heads)
+            tails += like(load(scan.fronts[1, k], column(scan, 1, first), heads), heads)
+        store(cuts.levels, first, (heads - tails) * (0.5 / machines))
+    return scan.fronts[0, machines - 1, column(scan, 0, length)]
 
 
 @inline
@@ -106,13 +107,13 @@ def _origin(position: int, a: int, b: int, c: int) -> int:
 def _makespan_after(scan: ScanWithTails, cuts: Cuts, a: int, b: int, c: int) -> int:
     front, machines, makespan = cuts.front, scan.machines, 0
     for k in range(machines):
-        front[k] = scan.fronts[0, k, MARGIN + a]
+        front[k] = scan.fronts[0, k, column(scan, 0, a)]
     for position in range(a, c):
         times, ready = scan.times[0, scan.order[_origin(position, a, b, c)]], front[0]
         for k in range(machines):
             front[k] = ready = depart(True, ready, front[k + 1], times[k])
     for k in range(machines):
-        makespan = maximum(makespan, front[k] + scan.fronts[1, machines - 1 - k, MARGIN + scan.length - c])
+        makespan = maximum(makespan, front[k] + scan.fronts[1, machines - 1 - k, column(scan, 1, c)])
     scan.evaluations += 1
     scan.steps += (c - a) // 2
     return makespan
