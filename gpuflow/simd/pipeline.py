@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numba
+from llvmlite import ir
 from numba import types
 from numba.core import compiler, typed_passes, untyped_passes
 from numba.core.compiler_machinery import PassManager
@@ -41,8 +42,24 @@ class LinkOnly(compiler.CompilerBase):
         library = self.state.library = self.state.targetctx.codegen().create_library(function.__name__)
         library._optimize_functions = library._optimize_final_module = lambda *_: None
         library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+        add_module = library.add_ir_module
+        library.add_ir_module = lambda module: add_module(_without_partial_unrolling(module))
         self.state.targetctx.get_executable = lambda *_: [].clear  # never called, but the key of the overload
         return super().compile_extra(function)
+
+
+def _without_partial_unrolling(module: Any) -> Any:
+    """Loops of unknown length mostly run over a few machines. Setting up for an unrolled one costs more than it saves."""
+    hint = module.add_metadata(["llvm.loop.unroll.runtime.disable"])
+    for function in module.functions:
+        loops: dict[Any, Any] = {}  # for each block so far, the metadata of a loop that starts there
+        for block in function.blocks:
+            loops[block] = ir.MDValue(module, [], name=str(len(module.metadata)))
+            loops[block].operands = loops[block], hint  # LLVM knows a loop's metadata by its naming itself
+            for target in block.terminator.operands:
+                if isinstance(target, ir.Block) and target in loops:
+                    block.terminator.set_metadata("llvm.loop", loops[target])
+    return module
 
 
 @contextmanager

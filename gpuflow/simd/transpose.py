@@ -42,7 +42,9 @@ def transposed(_: Any, table: Any, offsets: Any, pattern: Any, packed: Any, coun
 
         words = []
         for square in reversed(range(squares)):
-            rows = [_join(builder, [read(lane, square) for lane in range(row, vector.lanes, side)]) for row in range(side)]
+            rows = [
+                _join(builder, [read(lane, square) for lane in range(row, vector.lanes, side)]) for row in range(side)
+            ]
             words = _interleave(builder, rows) + words
         fields = _unpack(builder, words, packed.literal_value)[: count.literal_value]
         result = cgutils.alloca_once(builder, ir.ArrayType(llvm_vector, len(fields)))

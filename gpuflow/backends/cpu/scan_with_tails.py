@@ -204,7 +204,10 @@ def _makespan(scan: ScanWithTails, cut: int) -> int:
     """Of the order as it is. Both sides must be valid at the cut."""
     makespan, setups = 0, scan.setups[0, _job_at(scan, cut - 1), _job_at(scan, cut)]
     for k in range(scan.machines):
-        head, tail = scan.fronts[0, k, column(scan, 0, cut)], scan.fronts[1, scan.machines - 1 - k, column(scan, 1, cut)]
+        head, tail = (
+            scan.fronts[0, k, column(scan, 0, cut)],
+            scan.fronts[1, scan.machines - 1 - k, column(scan, 1, cut)],
+        )
         makespan = maximum(makespan, head + tail + (setups[k] if scan.tables.has_setups else 0))
     return makespan
 
