@@ -28,24 +28,22 @@ def transposed(_: Any, table: Any, offsets: Any, pattern: Any, packed: Any, coun
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         llvm_vector = context.get_value_type(vector)
-        part = ir.VectorType(llvm_vector.element, side).as_pointer()
+        record = ir.VectorType(llvm_vector.element, side * squares).as_pointer()
         base = builder.bitcast(builder.extract_value(arguments[0], 0), I8.as_pointer())
         starts = builder.extract_value(arguments[1], 0)
 
-        def read(lane: int, square: int) -> Any:
+        def read(lane: int) -> Any:
             offset = builder.zext(builder.load(builder.gep(starts, [I64(lane)])), I64)
-            if seen != types.none and square == squares - 1:
+            if seen != types.none:
                 marks = builder.gep(builder.extract_value(arguments[5], 0), [I64(lane)])
                 builder.store(I8(1), builder.gep(marks, [offset]))
-            address = builder.gep(builder.gep(base, [I64(square * SQUARE_BYTES)]), [offset])
-            return builder.load(builder.bitcast(address, part), align=1)
+            return builder.load(builder.bitcast(builder.gep(base, [offset]), record), align=1)
 
+        rows = [_join(builder, [read(lane) for lane in range(row, vector.lanes, side)]) for row in range(side)]
         words = []
-        for square in reversed(range(squares)):
-            rows = [
-                _join(builder, [read(lane, square) for lane in range(row, vector.lanes, side)]) for row in range(side)
-            ]
-            words = _interleave(builder, rows) + words
+        for square in range(squares):
+            picks = [at for at in range(vector.lanes * squares) if at // side % squares == square]
+            words += _interleave(builder, [shuffle(builder, row, row, picks) for row in rows])
         fields = _unpack(builder, words, packed.literal_value)[: count.literal_value]
         result = cgutils.alloca_once(builder, ir.ArrayType(llvm_vector, len(fields)))
         result = builder.bitcast(result, llvm_vector.as_pointer())
