@@ -49,7 +49,7 @@ class LinkOnly(compiler.CompilerBase):
 
 
 def _without_partial_unrolling(module: Any) -> Any:
-    """Loops of unknown length mostly run over a few machines. Setting up for an unrolled one costs more than it saves."""
+    """Loops of unknown length mostly run over a few machines. Entering an unrolled one costs more than it saves."""
     hint = module.add_metadata(["llvm.loop.unroll.runtime.disable"])
     for function in module.functions:
         loops: dict[Any, Any] = {}  # for each block so far, the metadata of a loop that starts there

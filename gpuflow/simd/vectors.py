@@ -140,6 +140,7 @@ for _operation, _emit in {
     operator.sub: _arithmetic("sub", "fsub"),
     operator.mul: _arithmetic("mul", "fmul"),
     operator.truediv: _arithmetic("sdiv", "fdiv"),
+    operator.lshift: _arithmetic("shl"),
     operator.rshift: _arithmetic("lshr"),
     operator.and_: _arithmetic("and_"),
     operator.or_: _arithmetic("or_"),

@@ -14,11 +14,12 @@ from gpuflow.backends.cpu import beam, by_position, greedy_no_wait, scan_in_full
 from gpuflow.backends.cpu.annealers import ThreadAnnealers
 from gpuflow.backends.cpu.chain import ThreadChains
 from gpuflow.backends.cpu.dispatch import dispatch
-from gpuflow.backends.cpu.evaluate import WORDS, BatchScorer
+from gpuflow.backends.cpu.evaluate import BatchScorer
 from gpuflow.backends.cpu.greedy import iterate
 from gpuflow.backends.cpu.rows import DESCEND, INSERT, MOVES, work_on_rows
 from gpuflow.backends.cpu.scan import ScanState
 from gpuflow.backends.cpu.segment_chains import SegmentChains
+from gpuflow.backends.cpu.tile_by_records import WORDS
 from gpuflow.backends.cpu.tree import CpuTree
 from gpuflow.backends.job_cost import compiling_job_cost
 from gpuflow.backends.threads import together
@@ -75,10 +76,10 @@ class CpuBackend(Backend):
         try:
             scorer = self._scorers.pop()
         except IndexError:
-            scorer = BatchScorer(self.tables)
+            scorer = BatchScorer(self.problem, self.tables)
         threads = orders.size * self.problem.n_machines // CELLS_PER_THREAD
         if scorer.process != os.getpid():  # a forked child has none of its parent's helpers
-            scorer = BatchScorer(self.tables)
+            scorer = BatchScorer(self.problem, self.tables)
         invalid = scorer.score(orders, length, check, heeds_halt, scores, threads and min(threads, self._batch_threads))
         self._scorers.append(scorer)
         if invalid < len(orders):

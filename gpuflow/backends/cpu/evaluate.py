@@ -1,34 +1,22 @@
-"""Scores of a batch of orders, checked in the same pass. One lane owns one order; a *tile* is a vector of them."""
+"""Scores of a batch of orders, checked in the same pass. Threads take it tile by tile; see `tile.py`."""
 
 import os
 from concurrent.futures import Future
-from typing import Any
+from functools import partial
 
 import numpy as np
 
-from gpuflow.backends.cpu import shop
-from gpuflow.backends.cpu.shop import LaneFronts, ShopTables
+from gpuflow.backends.cpu import shop, tile_by_lookup, tile_by_records
+from gpuflow.backends.cpu.shop import ShopTables
+from gpuflow.backends.cpu.tile import Tile
 from gpuflow.backends.threads import pool
 from gpuflow.model.arrays import Array
-from gpuflow.simd.bundle import Bundle, Ints, Lanes, Numbers, aligned
-from gpuflow.simd.jit import inline, kernel, routine, specialised
-from gpuflow.simd.transpose import RECORD_BYTES, SQUARE_BYTES, transposed
-from gpuflow.simd.vectors import bits, counting, like, lowest_bit, minimum, select
-from gpuflow.simd.views import (
-    address_of,
-    claim,
-    is_set,
-    load,
-    lower,
-    prefetch,
-    rows_at,
-    skip,
-    store,
-    view_of,
-)
+from gpuflow.model.problem import Problem
+from gpuflow.simd.bundle import Bundle, Ints, Numbers, aligned
+from gpuflow.simd.jit import kernel, routine, specialised
+from gpuflow.simd.vectors import lowest_bit, minimum
+from gpuflow.simd.views import address_of, claim, is_set, lower, rows_at, skip, store, view_of
 
-WORDS = SQUARE_BYTES // 4  # int32 words that one transposing load reads from each row
-STRETCH = 16  # positions transposed at a time: few enough to stay in the first-level cache
 PATIENCE = 1_000_000  # looks for a batch, about a millisecond, after which a helper leaves
 
 
@@ -53,13 +41,8 @@ class SharedBatch(Bundle):
 class Scratch(Bundle):
     """What one thread needs to score batches."""
 
-    tables: ShopTables
+    tile: Tile
     batch: SharedBatch
-    fronts: LaneFronts
-    rows: Ints  # [lane]: the byte offset of its order from the tile's first
-    slots: Ints  # [WORDS + position in the stretch][lane]
-    seen: Lanes  # [job]: 1 where the lane has met the job
-    marks: Ints  # the same memory, by slot + lane
     scores: Numbers  # [lane]
 
 
@@ -68,53 +51,18 @@ def make_shared_batch() -> SharedBatch:
     return SharedBatch(next_row=next_row, invalid=invalid, posted=posted, working=working)
 
 
-def make_scratch(tables: ShopTables, batch: SharedBatch) -> Scratch:
-    seen = aligned((tables.jobs + 1, RECORD_BYTES), np.uint8)
-    return Scratch(
-        tables=tables,
-        batch=batch,
-        fronts=shop.make_fronts(tables),
-        rows=aligned((tables.lanes,), np.uint32),
-        slots=aligned((WORDS + STRETCH, tables.lanes), np.uint32),
-        seen=seen,
-        marks=seen.reshape(-1),
-        scores=aligned((tables.lanes,), tables.coefficients.dtype),
-    )
-
-
-@inline
-def _read_orders(scratch: Scratch, rows: Any, words: int, wide: int, first: int) -> None:
-    """Transpose the rows into slots, a stretch from position `first` on. A bad entry becomes the blank job."""
-    pattern, blank = load(scratch.rows, 0, scratch.fronts.front[0]), scratch.tables.jobs
-    for chunk in range(first << wide, min(words, (first + STRETCH) << wide), WORDS):
-        start = min(chunk, words - WORDS)  # the last load steps back, and so stays inside the row
-        read = transposed(skip(rows, start), scratch.rows, pattern, 1, WORDS, None)
-        slots = skip(scratch.slots, WORDS + (start >> wide) - first)
-        if wide:
-            for at in range(WORDS // 2):
-                jobs = select(read[2 * at + 1] == 0, minimum(like(read[2 * at], pattern), blank), blank)
-                store(slots[at], 0, jobs * RECORD_BYTES)
-        else:
-            for at in range(WORDS):
-                store(slots[at], 0, minimum(like(read[at], pattern), blank) * RECORD_BYTES)
-
-
-@inline
-def _lanes_missing_a_job(scratch: Scratch) -> int:
-    """A bit for each lane that has not met every job. Clears the marks for the next tile."""
-    met = like(1, scratch.seen[0])
-    for job in range(scratch.tables.jobs):
-        met = met & scratch.seen[job]
-        scratch.seen[job] = 0
-    return bits(met == 0)
+def make_scratch(problem: Problem, tables: ShopTables, batch: SharedBatch) -> Scratch:
+    by_lookup = tile_by_lookup.suits(tables)
+    tile = tile_by_lookup.make_tile(problem, tables) if by_lookup else tile_by_records.make_tile(tables)
+    return Scratch(tile=tile, batch=batch, scores=aligned((tables.lanes,), tables.coefficients.dtype))
 
 
 @routine
 def _score_tiles(scratch: Scratch) -> None:
     """Take tiles of the posted batch until none is left, or one holds an invalid row."""
-    tables, fronts, batch = scratch.tables, scratch.fronts, scratch.batch
+    tile, tables, batch = scratch.tile, scratch.tile.tables, scratch.batch
     count, words, length, wide, check = batch.count, batch.words, batch.length, batch.wide, batch.check
-    rows = rows_at(batch.orders, words, scratch.slots)
+    rows = rows_at(batch.orders, words, tile.starts)
     results = rows_at(batch.scores, tables.columns, scratch.scores)
     lanes = tables.lanes
     share = lanes * (1 + 4096 // (length * tables.machines))
@@ -125,30 +73,20 @@ def _score_tiles(scratch: Scratch) -> None:
             end = first + share
         if first >= count:
             return
-        used = min(lanes, count - first)
+        used = minimum(lanes, count - first)
         if is_set(tables.halt) and batch.heeds_halt:
             for row in range(first, first + used):
                 for column in range(tables.columns):
                     results[row, column] = tables.worst
             first += lanes
             continue
-        # Spare lanes repeat the last row.
-        store(scratch.rows, 0, minimum(counting(fronts.previous[0]), used - 1) * (4 * words))
-        shop.reset(tables, fronts)
-        ahead, step = rows[first + lanes], lanes * (words // length)
-        for position in range(length):
-            if position % STRETCH == 0:
-                _read_orders(scratch, rows[first], words, wide, position)
-            for line in range(0, lanes, 16):
-                prefetch(ahead, position * step + line)
-                prefetch(ahead, position * step + line + step - lanes)
-            shop.advance(tables, fronts, scratch.slots[WORDS + position % STRETCH], scratch.marks)
-        missing = _lanes_missing_a_job(scratch) & ((1 << used) - 1)
+        shop.reset(tables, tile.fronts)
+        missing = tile.run(tile, skip(rows, first), used, words, length, wide) & ((1 << used) - 1)
         if check and missing:
             lower(batch.invalid, first + lowest_bit(missing))
             return
         for column in range(tables.columns):
-            store(scratch.scores, 0, shop.score(tables, fronts, column))
+            store(scratch.scores, 0, shop.score(tables, tile.fronts, column))
             for lane in range(used):
                 results[first + lane, column] = scratch.scores[lane]
         first += lanes
@@ -160,7 +98,7 @@ def evaluate(
 ) -> int:
     """Post a batch, and score it with whatever helpers are there. Gives the first invalid row, or the count.
 
-    `orders` is read as int32 words, two to a job if `wide`. Its rows hold at least WORDS of them.
+    `orders` is read as int32 words, two to a job if `wide`. Its rows hold at least `tile_by_records.WORDS`.
 
     A `length` of 0 makes this thread a helper. Waking a thread takes as long as scoring thousands of orders,
     so a helper stays for the next batch, and the caller never waits for one that has not come.
@@ -192,9 +130,9 @@ def evaluate(
 class BatchScorer:
     """Scores batches for one caller at a time, with helper threads of its own."""
 
-    def __init__(self, tables: ShopTables) -> None:
-        self._tables, self._batch, self.process = tables, make_shared_batch(), os.getpid()
-        self._own = make_scratch(tables, self._batch)
+    def __init__(self, problem: Problem, tables: ShopTables) -> None:
+        self._make_scratch, self.process = partial(make_scratch, problem, tables, make_shared_batch()), os.getpid()
+        self._own = self._make_scratch()
         self._helpers: list[Scratch] = []
         self._visits: dict[int, Future[int]] = {}
         self._nothing = np.zeros((0, 0), np.int32), 0, False, False, True, np.zeros((0, 0), tables.coefficients.dtype)
@@ -204,7 +142,7 @@ class BatchScorer:
         """`orders` is C-ordered int32 or int64. Gives the first invalid row, or the count of rows."""
         for helper in range(threads - 1):
             if helper == len(self._helpers):
-                self._helpers.append(make_scratch(self._tables, self._batch))
+                self._helpers.append(self._make_scratch())
             if helper not in self._visits or self._visits[helper].done():
                 self._visits[helper] = pool().submit(self._kernel, self._helpers[helper], *self._nothing)
         wide = orders.itemsize == 8

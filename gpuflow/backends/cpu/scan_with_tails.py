@@ -22,7 +22,7 @@ from gpuflow.model.problem import Problem
 from gpuflow.simd.bundle import Ints, Lanes, aligned
 from gpuflow.simd.jit import inline, routine
 from gpuflow.simd.transpose import RECORD_BYTES, transposed
-from gpuflow.simd.vectors import counting, least, like, maximum, minimum, select
+from gpuflow.simd.vectors import counting, least, like, maximum, select
 from gpuflow.simd.views import is_set, load, skip, store
 
 PASSING, BEFORE, AFTER = range(3)  # the setups of the passing job, and those around the inserted one

@@ -214,33 +214,40 @@ def advance(tables: ShopTables, fronts: LaneFronts, slots: Any, seen: Any) -> No
         for k in range(tables.machines - 1, 0, -1):
             front[k - 1] = front[k] - fronts.times[k]
     if tables.has_costs:
-        _charge(tables, fronts, slots, ready)
+        _charge_records(tables, fronts, slots, ready)
 
 
 @inline
-def _charge(tables: ShopTables, fronts: LaneFronts, slots: Any, completion: Any) -> None:
+def charge(tables: ShopTables, fronts: LaneFronts, column: int, costs: Any, completion: Any) -> None:
+    """Add the built-in costs of each lane's job. `costs` has a vector for each rated term in use, and for DUE."""
+    coefficients, total = tables.coefficients[column], fronts.totals[column]
+    later = maximum(completion, costs[DUE])
+    tardiness = later - costs[DUE]
+    if coefficients[FLOW]:
+        total += like(costs[FLOW], total) * like(completion, total)
+    if coefficients[TARDINESS]:
+        total += like(costs[TARDINESS], total) * like(tardiness, total)
+    if coefficients[EARLINESS]:
+        total += like(costs[EARLINESS], total) * like(later - completion, total)
+    if coefficients[TARDY]:
+        total = select(tardiness > 0, total + coefficients[TARDY], total)
+    fronts.totals[column] = total
+    fronts.max_tardiness[0] = maximum(fronts.max_tardiness[0], tardiness)
+
+
+@inline
+def _charge_records(tables: ShopTables, fronts: LaneFronts, slots: Any, completion: Any) -> None:
     for column in range(tables.columns):
         coefficients, total = tables.coefficients[column], fronts.totals[column]
         if not tables.reads_costs:
             fronts.totals[column] = total + like(completion, total) * coefficients[FLOW]
             continue
         costs = transposed(tables.costs[column], slots, completion, 1, COST_FIELDS, None)
-        later = maximum(completion, costs[DUE])
-        tardiness = later - costs[DUE]
-        if coefficients[FLOW]:
-            total += like(costs[FLOW], total) * like(completion, total)
-        if coefficients[TARDINESS]:
-            total += like(costs[TARDINESS], total) * like(tardiness, total)
-        if coefficients[EARLINESS]:
-            total += like(costs[EARLINESS], total) * like(later - completion, total)
-        if coefficients[TARDY]:
-            total = select(tardiness > 0, total + coefficients[TARDY], total)
+        charge(tables, fronts, column, costs, completion)
         if tables.has_job_cost and coefficients[CUSTOM]:
             weights = transposed(tables.weights, slots, completion, 1, 1, None)[0]
             cost = call_per_lane(tables.job_cost, completion / tables.scale, costs[DUE] / tables.scale, weights)
-            total += cost * coefficients[CUSTOM]
-        fronts.totals[column] = total
-        fronts.max_tardiness[0] = maximum(fronts.max_tardiness[0], tardiness)
+            fronts.totals[column] += cost * coefficients[CUSTOM]
 
 
 @inline
