@@ -15,16 +15,18 @@ RECORD_BYTES = 2 * SQUARE_BYTES
 
 
 @intrinsic(prefer_literal=True)
-def transposed(_: Any, table: Any, offsets: Any, pattern: Any, packed: Any, count: Any, seen: Any) -> Any:
+def transposed(_: Any, table: Any, offsets: Any, pattern: Any, packed: Any, count: Any, whole: Any, seen: Any) -> Any:
     """The first `count` fields of each lane's record, as a view of vectors with the lanes of `pattern`.
 
     A lane's record starts `offsets[lane]` bytes into `table`, and each word of it holds `packed` fields.
+    The next `whole` words follow the fields in the view, as they are.
     The cost is one load per lane and a few rounds of interleaving, and the result stays in registers if the
     caller's loop over it is unrolled. Unless `seen` is None, `seen[offset + lane]` is set to 1 on the way.
     """
     vector = Vector(table.dtype, pattern.lanes)
     side = SQUARE_BYTES * 8 // table.dtype.bitwidth
-    squares = -(-count.literal_value // (side * packed.literal_value))
+    field_words = -(-count.literal_value // packed.literal_value)
+    squares = -(-(field_words + whole.literal_value) // side)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         llvm_vector = context.get_value_type(vector)
@@ -35,7 +37,7 @@ def transposed(_: Any, table: Any, offsets: Any, pattern: Any, packed: Any, coun
         def read(lane: int) -> Any:
             offset = builder.zext(builder.load(builder.gep(starts, [I64(lane)])), I64)
             if seen != types.none:
-                marks = builder.gep(builder.extract_value(arguments[5], 0), [I64(lane)])
+                marks = builder.gep(builder.extract_value(arguments[6], 0), [I64(lane)])
                 builder.store(I8(1), builder.gep(marks, [offset]))
             return builder.load(builder.bitcast(builder.gep(base, [offset]), record), align=1)
 
@@ -45,13 +47,14 @@ def transposed(_: Any, table: Any, offsets: Any, pattern: Any, packed: Any, coun
             picks = [at for at in range(vector.lanes * squares) if at // side % squares == square]
             words += _interleave(builder, [shuffle(builder, row, row, picks) for row in rows])
         fields = _unpack(builder, words, packed.literal_value)[: count.literal_value]
+        fields += words[field_words : field_words + whole.literal_value]
         result = cgutils.alloca_once(builder, ir.ArrayType(llvm_vector, len(fields)))
         result = builder.bitcast(result, llvm_vector.as_pointer())
         for index, field in enumerate(fields):
             builder.store(field, builder.gep(result, [I64(index)]))
         return make_view(builder, result, [])
 
-    return View(vector, 1)(table, offsets, pattern, packed, count, seen), emit
+    return View(vector, 1)(table, offsets, pattern, packed, count, whole, seen), emit
 
 
 def _join(builder: Any, parts: list[Any]) -> Any:

@@ -96,7 +96,7 @@ def _fetch(scan: ScanWithTails, table: Any, records: Any, rows: Any) -> None:
     tables = scan.tables
     store(scan.slots, 0, records * RECORD_BYTES)
     for group in range(-(-scan.machines // tables.group)):
-        fields = transposed(table[group], scan.slots, records, tables.packed, tables.group, None)
+        fields = transposed(table[group], scan.slots, records, tables.packed, tables.group, 0, None)
         for k in range(tables.group):
             rows[0, group * tables.group + k] = fields[k]
     for k in range(scan.machines):

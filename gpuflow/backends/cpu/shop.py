@@ -25,7 +25,7 @@ from gpuflow.simd.bundle import Bundle, Constant, Ints, Lanes, Number, Numbers, 
 from gpuflow.simd.jit import inline, routine
 from gpuflow.simd.transpose import RECORD_BYTES, transposed
 from gpuflow.simd.vectors import VECTOR_BYTES, call_per_lane, like, maximum, select
-from gpuflow.simd.views import load, skip, store
+from gpuflow.simd.views import load, local, skip, store
 
 DUE, COST_FIELDS = N_RATED, N_RATED + 1  # a record of costs holds the rates, then the due date
 
@@ -38,6 +38,7 @@ class ShopTables(Bundle):
     group: Constant  # machines in a record
     short: Constant  # the two smaller sizes that the last group may have
     medium: Constant
+    spare: Constant  # words that follow the times of such a last group: 2, or 0 if there is no room for 2
     blocking: Switch
     no_wait: Switch
     has_setups: Switch
@@ -50,6 +51,7 @@ class ShopTables(Bundle):
     has_release: int
     has_costs: int  # terms other than the makespan
     reads_costs: int  # whether those differ by job
+    has_spare_costs: int  # whether the spare words hold all that differs: a job's one rate, and its due date
     times: Numbers  # [group][job][record]
     setups: Numbers  # [group][previous job][job][record]
     release: Numbers  # [job][record]
@@ -111,12 +113,20 @@ def make_tables(problem: Problem, halt: Array, job_cost_address: int = 0) -> Sho
         return table.reshape(-1)
 
     varied = (problem.rates != problem.rates[..., :1]).any()
+    reads_costs = varied or not problem.used_terms <= {MAKESPAN, FLOW}
+    times, record_words = records(shop.times.T), group // packed
+    spare = 2 if -(-medium // packed) + 2 <= record_words else 0
+    rate = _only_rate(problem) if reads_costs and spare and rest else None
+    if rate is not None:
+        first_spare = -(-rest // packed)
+        times[-1].reshape(-1, record_words)[:-1, first_spare : first_spare + spare] = np.transpose([rate, shop.due])
     return ShopTables(
         lanes=VECTOR_BYTES // time.itemsize,
         packed=packed,
         group=group,
         short=short,
         medium=medium,
+        spare=spare,
         blocking=shop.kind == "blocking",
         no_wait=shop.kind == "no-wait",
         has_setups=shop.setups is not None,
@@ -128,8 +138,9 @@ def make_tables(problem: Problem, halt: Array, job_cost_address: int = 0) -> Sho
         columns=problem.n_columns,
         has_release=shop.release is not None,
         has_costs=problem.used_terms != {MAKESPAN},
-        reads_costs=varied or not problem.used_terms <= {MAKESPAN, FLOW},
-        times=records(shop.times.T),
+        reads_costs=reads_costs,
+        has_spare_costs=rate is not None,
+        times=times,
         setups=records(shop.times.T[:, :0] if shop.setups is None else shop.setups),
         release=per_job(shop.due if shop.release is None else shop.release),
         costs=np.array([per_job(*rates, shop.due) for rates in problem.rates]),
@@ -140,6 +151,13 @@ def make_tables(problem: Problem, halt: Array, job_cost_address: int = 0) -> Sho
         worst=problem.worst,
         halt=halt,
     )
+
+
+def _only_rate(problem: Problem) -> Array | None:
+    """By job, if there is one column, whose rated terms all have the same rates or none."""
+    rate = problem.rates[0].max(axis=0)
+    is_shared = all((rates == rate).all() or not rates.any() for rates in problem.rates[0])
+    return rate if is_shared and problem.n_columns == 1 and not problem.job_cost else None
 
 
 def make_fronts(tables: ShopTables) -> LaneFronts:
@@ -176,12 +194,13 @@ def copy(tables: ShopTables, source: LaneFronts, fronts: LaneFronts) -> None:
 
 @inline
 def _run_group(
-    tables: ShopTables, fronts: LaneFronts, slots: Any, seen: Any, group: int, count: int, ready: Any
-) -> Any:
+    tables: ShopTables, fronts: LaneFronts, slots: Any, seen: Any, group: int, count: int, spare: int, ready: Any
+) -> tuple[Any, Any]:
+    """Gives when the jobs leave the group's last machine, and the spare words of their records."""
     front = skip(fronts.front, group * tables.group)
-    times = setups = transposed(tables.times[group], slots, ready, tables.packed, count, seen)
+    times = setups = transposed(tables.times[group], slots, ready, tables.packed, count, spare, seen)
     if tables.has_setups:
-        setups = transposed(tables.setups[group], fronts.pairs, ready, tables.packed, count, None)
+        setups = transposed(tables.setups[group], fronts.pairs, ready, tables.packed, count, 0, None)
     for k in range(count):
         free = front[k + tables.blocking]
         if tables.has_setups:
@@ -190,7 +209,7 @@ def _run_group(
         front[k] = ready
         if tables.no_wait:
             fronts.times[group * tables.group + k] = times[k]
-    return ready
+    return ready, skip(times, count)
 
 
 @inline
@@ -199,21 +218,29 @@ def advance(tables: ShopTables, fronts: LaneFronts, slots: Any, seen: Any) -> No
     front = fronts.front
     ready = front[0]
     if tables.has_release:
-        ready = maximum(ready, transposed(tables.release, slots, ready, 1, 1, None)[0])
+        ready = maximum(ready, transposed(tables.release, slots, ready, 1, 1, 0, None)[0])
     if tables.has_setups:
         offsets = load(slots, 0, ready)
         store(fronts.pairs, 0, fronts.previous[0] * (tables.jobs + 1) + offsets)
         fronts.previous[0] = offsets
     for group in range(tables.whole_groups):
-        ready = _run_group(tables, fronts, slots, seen, group, tables.group, ready)
+        ready, _ = _run_group(tables, fronts, slots, seen, group, tables.group, 0, ready)
+    rate = due = ready
     if tables.rest == tables.medium:
-        ready = _run_group(tables, fronts, slots, seen, tables.whole_groups, tables.medium, ready)
+        ready, spare = _run_group(tables, fronts, slots, seen, tables.whole_groups, tables.medium, tables.spare, ready)
+        rate, due = (spare[0], spare[1]) if tables.spare else (rate, due)
     elif tables.rest:
-        ready = _run_group(tables, fronts, slots, seen, tables.whole_groups, tables.short, ready)
+        ready, spare = _run_group(tables, fronts, slots, seen, tables.whole_groups, tables.short, tables.spare, ready)
+        rate, due = (spare[0], spare[1]) if tables.spare else (rate, due)
     if tables.no_wait:  # the job ends no later for doing all its waiting before the first machine
         for k in range(tables.machines - 1, 0, -1):
             front[k - 1] = front[k] - fronts.times[k]
-    if tables.has_costs:
+    if tables.has_spare_costs:
+        costs = local(COST_FIELDS, ready)
+        for field in range(COST_FIELDS):
+            costs[field] = due if field == DUE else rate
+        charge(tables, fronts, 0, costs, ready)
+    elif tables.has_costs:
         _charge_records(tables, fronts, slots, ready)
 
 
@@ -242,10 +269,10 @@ def _charge_records(tables: ShopTables, fronts: LaneFronts, slots: Any, completi
         if not tables.reads_costs:
             fronts.totals[column] = total + like(completion, total) * coefficients[FLOW]
             continue
-        costs = transposed(tables.costs[column], slots, completion, 1, COST_FIELDS, None)
+        costs = transposed(tables.costs[column], slots, completion, 1, COST_FIELDS, 0, None)
         charge(tables, fronts, column, costs, completion)
         if tables.has_job_cost and coefficients[CUSTOM]:
-            weights = transposed(tables.weights, slots, completion, 1, 1, None)[0]
+            weights = transposed(tables.weights, slots, completion, 1, 1, 0, None)[0]
             cost = call_per_lane(tables.job_cost, completion / tables.scale, costs[DUE] / tables.scale, weights)
             fronts.totals[column] += cost * coefficients[CUSTOM]
 

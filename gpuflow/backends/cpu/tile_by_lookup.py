@@ -91,7 +91,7 @@ def _read_orders(tile: LookupTile, rows: Any, used: int, words: int, length: int
         _narrow(tile, rows[0], used * stride)
     store(tile.starts, 0, minimum(counting(tile.jobs[0]), used - 1) * stride)
     for first in range(0, length, RECORD_BYTES):
-        read = transposed(skip(tile.entry_words, first // 2), tile.starts, tile.jobs[0], 2, RECORD_BYTES, None)
+        read = transposed(skip(tile.entry_words, first // 2), tile.starts, tile.jobs[0], 2, RECORD_BYTES, 0, None)
         for at in range(RECORD_BYTES):
             tile.jobs[first + at] = read[at]
 

@@ -45,7 +45,7 @@ def _read_orders(tile: RecordTile, rows: Any, words: int, wide: int, first: int)
     pattern, blank = load(tile.starts, 0, tile.slots[0]), tile.tables.jobs
     for chunk in range(first << wide, minimum(words, (first + STRETCH) << wide), WORDS):
         start = minimum(chunk, words - WORDS)  # the last load steps back, and so stays inside the row
-        read = transposed(skip(rows[0], start), tile.starts, pattern, 1, WORDS, None)
+        read = transposed(skip(rows[0], start), tile.starts, pattern, 1, WORDS, 0, None)
         slots = skip(tile.slots, WORDS + (start >> wide) - first)
         if wide:
             for at in range(WORDS // 2):
