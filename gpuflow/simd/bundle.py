@@ -18,6 +18,7 @@ import hashlib
 import importlib
 import math
 import struct
+from functools import cache
 from typing import Annotated, Any, ClassVar, TypeAlias, dataclass_transform
 
 import numpy as np
@@ -83,7 +84,7 @@ class _Field:
         if self.declared is Switch and IS_TESTED:
             return _SWITCH, []
         if self.declared is Constant or self.declared is Switch:
-            return types.IntegerLiteral(int(value)), []
+            return _literal(int(value)), []
         if self.declared is float or (self.declared is Number and isinstance(value, float)):
             return types.float64, list(struct.unpack("q", struct.pack("d", value)))
         if self.is_number:
@@ -94,11 +95,9 @@ class _Field:
             return f"{value.__module__}:{value.__name__}:{digest_of(value.py_func)}", []
         if value.dtype.kind not in _KINDS[self.declared] or not value.flags.c_contiguous:
             raise TypeError(f"{self.name} must be a C-ordered array of the declared kind, not this of {value.dtype}")
-        element, shape = from_dtype(value.dtype), value.shape
-        if self.declared is Lanes:
-            element, shape = Vector(element, shape[-1]), shape[:-1]
+        lanes, shape = (value.shape[-1], value.shape[:-1]) if self.declared is Lanes else (0, value.shape)
         strides = [math.prod(shape[axis:]) for axis in range(1, len(shape))]
-        return View(element, len(shape)), [value.ctypes.data, *strides]
+        return _view(value.dtype, lanes, len(shape)), [value.ctypes.data, *strides]
 
 
 @dataclass_transform(kw_only_default=True, eq_default=False)
@@ -131,7 +130,7 @@ class Bundle:
             words += contents
         self._block = aligned((len(words) + 7,), np.int64)  # on cache lines of its own, since threads write to it
         self._block[: len(words)] = words
-        self._address, self._numba_type_ = self._block.ctypes.data, BundleType(layout, switches)
+        self._address, self._numba_type_ = self._block.ctypes.data, _bundle_type(*layout.items(), **switches)
         for name, (field_type, at) in layout.items():
             if fields[name].is_number:
                 self._held[name] = self._block[at : at + 1].view(field_type.name)
@@ -158,7 +157,21 @@ class BundleType(types.Type):
     @property
     def generic(self) -> "BundleType":
         """With the switches left open."""
-        return BundleType(self.layout, {})
+        return _bundle_type(*self.layout.items())
+
+
+# Making Numba's types anew would be half of the cost of a bundle, and a third of that of a short run.
+_literal = cache(types.IntegerLiteral)
+
+
+@cache
+def _view(dtype: np.dtype, lanes: int, axes: int) -> View:
+    return View(Vector(from_dtype(dtype), lanes) if lanes else from_dtype(dtype), axes)
+
+
+@cache
+def _bundle_type(*layout: tuple[str, tuple[Any, int]], **switches: int) -> BundleType:
+    return BundleType(dict(layout), switches)
 
 
 @register_model(BundleType)

@@ -2,15 +2,26 @@
 
 import math
 import os
+from collections import defaultdict
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from gpuflow.backends.base import Backend, Rule
 from gpuflow.backends.beam import Beam
 from gpuflow.backends.chains import Chains, Greedy
-from gpuflow.backends.cpu import beam, by_position, greedy_no_wait, scan_in_full, scan_with_tails, shop, two_opt
+from gpuflow.backends.cpu import (
+    beam,
+    by_position,
+    greedy_no_wait,
+    moves_by_order,
+    scan_in_full,
+    scan_with_tails,
+    shop,
+    two_opt,
+)
 from gpuflow.backends.cpu.annealers import ThreadAnnealers
 from gpuflow.backends.cpu.chain import ThreadChains
 from gpuflow.backends.cpu.dispatch import dispatch
@@ -29,6 +40,8 @@ from gpuflow.model.objectives import MAKESPAN
 from gpuflow.model.orders import INSERTION, InvalidRow, narrowed
 from gpuflow.model.problem import Problem
 from gpuflow.simd.jit import c_function
+
+MakeScan: TypeAlias = Callable[[Problem, shop.ShopTables], ScanState]
 
 CELLS_PER_THREAD = 1 << 19  # less work than this is done before a sleeping thread wakes
 SCRATCH_BYTES = 1 << 27  # for all threads together
@@ -52,7 +65,7 @@ class CpuBackend(Backend):
         self._batch_threads = min(threads, SCRATCH_BYTES // (32 * problem.n_jobs + 128 * problem.n_machines))
         # Scratch memory that no thread is using. Taking from a list and adding to it are atomic.
         self._scorers: list[BatchScorer] = []
-        self._scans: dict[bool, list[ScanState]] = {False: [], True: []}  # by whether they use tails
+        self._scans: defaultdict[MakeScan, list[ScanState]] = defaultdict(list)
 
     def scores(self, orders: Array, check: bool = False) -> Array:
         count, length = orders.shape
@@ -88,7 +101,12 @@ class CpuBackend(Backend):
     def best_moves(self, kind: int, orders: Array, first: int, last: int) -> tuple[Array, Array]:
         targets = np.zeros((len(orders), last - first), np.int32)
         scores = np.full(targets.shape, self.problem.worst, self.problem.dtype)
-        self._work_on_rows(MOVES, kind, first, last, orders, targets, scores)
+        if kind == INSERTION and moves_by_order.suits(self.problem, self.tables, len(orders)):
+            tiles, cells = -(-len(orders) // self.tables.lanes), orders.size * self.problem.n_machines * (last - first)
+            arguments = first, _kernel_rows(orders), targets, scores, np.zeros(1, np.int64)
+            self._share(moves_by_order.best_moves, moves_by_order.make_scan, arguments, self._threads_for(tiles, cells))
+        else:
+            self._work_on_rows(MOVES, kind, first, last, orders, targets, scores)
         return targets, scores
 
     def descend(self, kind: int, orders: Array) -> tuple[Array, Array, Array]:
@@ -120,7 +138,7 @@ class CpuBackend(Backend):
             shared = greedy_no_wait.make_distances(self.problem, self.halt)
             tours = [greedy_no_wait.make_tour(*shared, self.halt) for _ in range(self.threads)]
             return ThreadChains(self.problem, tours, greedy_no_wait.iterate, greedy, seed)
-        scans: list[Any] = [self._new_scan(self.problem.has_tails) for _ in range(self.threads)]
+        scans: list[Any] = [self._scan_maker(INSERTION)(self.problem, self.tables) for _ in range(self.threads)]
         for scan in scans:
             scan.exploring = True
         if greedy.segment_cuts:
@@ -153,29 +171,36 @@ class CpuBackend(Backend):
         self, operation: int, kind: int, first: int, last: int, orders: Array, found: Array, scores: Array
     ) -> Array:
         """Fills `found` and `scores`, and gives the neighbours that each order looked at."""
-        orders = np.require(orders, np.int32, ["C", "A", "W"])
         looked, next_row = np.zeros(len(orders), np.int64), np.zeros(1, np.int64)
-        with_tails = kind == INSERTION and self.problem.has_tails
+        arguments = operation, kind, first, last, _kernel_rows(orders), found, scores, looked, next_row
         threads = self._threads_for(len(orders), orders.size * self.problem.n_machines * (last - first))
+        self._share(work_on_rows, self._scan_maker(kind), arguments, threads)
+        return looked
+
+    def _share(self, kernel: Callable[..., None], make: MakeScan, arguments: tuple[Any, ...], threads: int) -> None:
+        """Call the kernel on each thread, with a scan of the thread's own before the arguments."""
+        idle = self._scans[make]
 
         def share() -> None:
             try:
-                scan = self._scans[with_tails].pop()
+                scan = idle.pop()
             except IndexError:
-                scan = self._new_scan(with_tails)
-            work_on_rows(scan, operation, kind, first, last, orders, found, scores, looked, next_row)
-            self._scans[with_tails].append(scan)
+                scan = make(self.problem, self.tables)
+            kernel(scan, *arguments)
+            idle.append(scan)
 
         together([share] * threads)
-        return looked
 
     def _threads_for(self, rows: int, cells: int) -> int:
         return max(1, min(self.threads, rows, cells // CELLS_PER_THREAD))
 
-    def _new_scan(self, with_tails: bool) -> ScanState:
-        if with_tails:
-            return scan_with_tails.make_scan(self.problem, self.tables)
-        return scan_in_full.make_scan(self.tables)
+    def _scan_maker(self, kind: int) -> MakeScan:
+        return scan_with_tails.make_scan if kind == INSERTION and self.problem.has_tails else scan_in_full.make_scan
+
+
+def _kernel_rows(orders: Array) -> Array:
+    """Any other kind of array would be compiled for anew."""
+    return np.require(orders, np.int32, ["C", "A", "W"])
 
 
 def _readable(orders: Array, check: bool) -> Array:

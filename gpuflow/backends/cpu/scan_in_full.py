@@ -11,6 +11,7 @@ from gpuflow.backends.cpu.chain import draw
 from gpuflow.backends.cpu.scan import ScanState, common_fields
 from gpuflow.backends.cpu.shop import LaneFronts, ShopTables
 from gpuflow.model.orders import EXCHANGE, INSERTION
+from gpuflow.model.problem import Problem
 from gpuflow.simd.bundle import Ints, Numbers, aligned
 from gpuflow.simd.jit import routine
 from gpuflow.simd.transpose import RECORD_BYTES
@@ -27,7 +28,7 @@ class ScanInFull(ScanState):
     scores: Numbers  # [lane]
 
 
-def make_scan(tables: ShopTables) -> ScanInFull:
+def make_scan(_: Problem, tables: ShopTables) -> ScanInFull:
     return ScanInFull(
         **common_fields(tables),
         from_sources=from_sources,

@@ -43,11 +43,11 @@ class ScanWithTails(ScanState):
     best: Ints  # [SPAN, RANK or TARGET][MARGIN + source]: the best insertion so far
 
 
-def make_scan(problem: Problem, tables: ShopTables) -> ScanWithTails:
+def make_scan(problem: Problem, tables: ShopTables, columns_for_a_cut: int = 1) -> ScanWithTails:
     times, lanes = problem.shop.times, tables.lanes
     time = np.dtype(f"u{tables.times.itemsize}")
     jobs, machines = times.shape
-    width = (jobs + 3 * MARGIN) // lanes * lanes | lanes  # an odd count of vectors spreads rows over the cache
+    width = (jobs * columns_for_a_cut + 3 * MARGIN) // lanes * lanes | lanes  # an odd count of vectors suits the cache
     setups = np.zeros((2, 1, 1, 1), time)
     if problem.shop.setups is not None:
         forward = np.pad(problem.shop.setups.astype(time).transpose(1, 2, 0), ((0, 1), (0, 1), (0, 0)))
@@ -91,7 +91,7 @@ def _jobs_from(scan: ScanWithTails, first: int) -> Any:
 
 
 @routine
-def _fetch(scan: ScanWithTails, table: Any, records: Any, rows: Any) -> None:
+def fetch(scan: ScanWithTails, table: Any, records: Any, rows: Any) -> None:
     """Each lane's record of `table`, as a vector for each machine: in `rows[0]`, and mirrored in `rows[1]`."""
     tables = scan.tables
     store(scan.slots, 0, records * RECORD_BYTES)
@@ -107,7 +107,7 @@ def _fetch(scan: ScanWithTails, table: Any, records: Any, rows: Any) -> None:
 def _fetch_setups(scan: ScanWithTails, link: int, side: int, earlier: Any, later: Any) -> None:
     """The setups between two jobs, at least one of which differs by lane."""
     stride = scan.tables.jobs + 1
-    _fetch(scan, scan.tables.setups, later * stride + earlier if side else earlier * stride + later, scan.links[link])
+    fetch(scan, scan.tables.setups, later * stride + earlier if side else earlier * stride + later, scan.links[link])
 
 
 @inline
@@ -147,7 +147,7 @@ def _ranking(scan: ScanWithTails) -> tuple[int, int]:
 
 
 @inline
-def _pass_and_insert(scan: ScanWithTails, side: int, last: int, at: int) -> Any:
+def pass_and_insert(scan: ScanWithTails, side: int, last: int, at: int) -> Any:
     """Each lane runs one more job: that before the other side's column `at + lane`. `last` is the last machine.
 
     Gives the makespans of inserting the removed jobs after those.
@@ -189,7 +189,7 @@ def _sweep(scan: ScanWithTails, side: int, first: int, factor: int, offset: int)
             _fetch_setups(scan, PASSING, side, earlier, _jobs_from(scan, passing))
             _fetch_setups(scan, BEFORE, side, _jobs_from(scan, passing), _jobs_from(scan, first))
             _fetch_setups(scan, AFTER, side, _jobs_from(scan, first), _jobs_from(scan, passing + step))
-        span = _pass_and_insert(scan, side, machines - 1, opposite + step * distance)
+        span = pass_and_insert(scan, side, machines - 1, opposite + step * distance)
         target += step  # unsigned, so that a lane past either end is above the length
         best = _better_of(best, target < length, span, target * factor + offset, target)
     span, rank, target = best
