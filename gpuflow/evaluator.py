@@ -123,7 +123,7 @@ class Evaluator:
             self._backend.check(batch)
         except InvalidRow as invalid:
             raise invalid.explained(batch[invalid.row]) from None
-        return batch.astype(np.int32, order="C"), array.shape
+        return batch.astype(np.int32, order="C", copy=False), array.shape
 
     def __getstate__(self) -> dict[str, Any]:
         return {"instance": self.instance, **self._options}

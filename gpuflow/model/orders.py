@@ -71,9 +71,9 @@ def narrowed(orders: Any, xp: Any = np) -> Any:
 
 
 def check_rows(orders: Array) -> None:
-    wrong = (np.sort(orders, axis=1) != np.arange(orders.shape[1])).any(axis=1)
+    wrong = np.sort(orders, axis=1) != np.arange(orders.shape[1], dtype=np.int32)
     if wrong.any():
-        raise InvalidRow(int(wrong.argmax()))
+        raise InvalidRow(int(wrong.any(axis=1).argmax()))
 
 
 def fault_of(order: Array, first: int = 0) -> str | None:
