@@ -3,7 +3,7 @@
 import click
 
 from gpuflow._version import __version__
-from gpuflow.cli import campaigns, doctor, files, listing, solving
+from gpuflow.cli import campaigns, compiling, doctor, files, listing, solving
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -23,6 +23,7 @@ for command in (
     campaigns.run,
     campaigns.report,
     listing.list_command,
+    compiling.compile_command,
     doctor.doctor,
 ):
     commands.add_command(command)
