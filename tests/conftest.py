@@ -7,6 +7,7 @@ import sys
 import pytest
 from hypothesis import HealthCheck, settings
 
+from gpuflow.backends import deferring
 from gpuflow.backends.hardware import gpu_names
 from tests.support import cuda_on_host  # noqa: F401  (before the workers start, so that they share its programs)
 
@@ -18,6 +19,8 @@ settings.load_profile("seeded")
 # Numba's compiler makes many objects and little garbage; collecting less often saves a sixth of its time.
 gc.set_threshold(200_000, 50, 100)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads spin as each of the tests' processes starts
+
+deferring.ALLOWED_SECONDS = 0  # so that tests reach the kernels, whatever is in the cache
 
 # A background job starts with Ctrl-C ignored, and would pass that on to the commands that tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)

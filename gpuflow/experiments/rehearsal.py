@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from contextlib import suppress
 from functools import partial
+from itertools import product
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -25,18 +26,20 @@ Rehearsal: TypeAlias = tuple[str, Callable[[], None]]  # what it is for, and a c
 OBJECTIVES: tuple[Objective, ...] = ("makespan", "flow-time", "weighted-tardiness", ["makespan", "flow-time"])
 PAPERS = [name for name, algorithm in ALGORITHMS.items() if algorithm.works_in_batches]
 SOLVERS = [name for name in ALGORITHMS if name not in PAPERS]
-MOST_SECONDS = 2  # of a run, beside its compiling
+TAILLARD_MACHINES = (5, 10, 20)
+PASSES_BEFORE_TREE = 12  # of the beam, at most
+MOST_SECONDS = 1  # of a run, beside its compiling
 SCANNED_JOBS = 150  # whole neighbourhoods of more jobs take long, and need no other kernels
 
 
 def usual() -> list[Rehearsal]:
     """Kernels differ by the shop, by how many bits the times and their sums take, and in a few places by size."""
     return [
-        ("times up to 255", partial(_solve_each, [_sample(40, 5), _sample(140, 20)])),
-        ("the papers' algorithms", partial(_run_papers, [_sample(20, machines) for machines in (5, 10, 20)])),
-        ("times up to 255, in long schedules", partial(_solve_each, [_sample(1400, 10)])),
-        ("larger times", partial(_solve_each, [_sample(30, 10, unit=5)])),
-        ("larger times, in long schedules", partial(_solve_each, [_sample(30, 10, unit=1000)])),
+        ("times up to 255", partial(_solve_each, [_sample(40, 5), _sample(130, 10)])),
+        ("the papers' algorithms", _run_papers),
+        ("times up to 255, in long schedules", partial(_solve_each, [_sample(260, 10, least=150)])),
+        ("larger times", partial(_solve_each, [_sample(40, 10, least=300)])),
+        ("larger times, in long schedules", partial(_solve_each, [_sample(40, 10, least=10**4)])),
     ]
 
 
@@ -57,27 +60,23 @@ def perform(rehearsals: Sequence[Rehearsal], workers: int) -> Iterator[str]:
         pool.shutdown(cancel_futures=True)
 
 
-def _sample(jobs: int, machines: int, unit: int = 1) -> Instance:
+def _sample(jobs: int, machines: int, least: int = 1) -> Instance:
     drawn = generate(jobs, machines, tardiness_factor=0.5, due_date_range=0.5, max_weight=5)
-    assert drawn.due_dates is not None
-    return drawn.replace(processing_times=drawn.processing_times * unit, due_dates=drawn.due_dates * unit)
+    return drawn.replace(processing_times=drawn.processing_times + (least - 1))
 
 
 def _solve_each(instances: list[Instance]) -> None:
-    for instance in instances:
-        for shop in SHOPS:
-            for objective in OBJECTIVES:
-                for algorithm in SOLVERS:
-                    _try(instance, objective, algorithm, shop=shop)
-            _scan(instance, shop)
+    for instance, shop in product(instances, SHOPS):
+        for objective, algorithm in product(OBJECTIVES, SOLVERS):
+            _try(instance, objective, algorithm, shop)
+        _scan(instance, shop)
 
 
-def _run_papers(instances: list[Instance]) -> None:
-    for instance in instances:
-        for algorithm in PAPERS:
-            for shop in SHOPS:
-                for objective in OBJECTIVES:
-                    _try(instance, objective, algorithm, shop=shop)
+def _run_papers() -> None:
+    for objective, algorithm in product(OBJECTIVES, PAPERS):
+        _try(_sample(12, 5), objective, algorithm, "permutation")
+    for machines, shop in product(TAILLARD_MACHINES, SHOPS):  # its local search is compiled for each count
+        _try(_sample(12, machines), "makespan", "dsoma", shop)
 
 
 def _scan(instance: Instance, shop: str) -> None:
@@ -89,6 +88,8 @@ def _scan(instance: Instance, shop: str) -> None:
                 evaluate.best_moves(order, neighbourhood)
 
 
-def _try(*problem: Any, shop: str) -> None:
+def _try(instance: Instance, objective: Objective, algorithm: str, shop: str) -> None:
+    iterations = PASSES_BEFORE_TREE if algorithm == "exact" else 1
     with suppress(InputError):  # the algorithm does not take this problem, or the instance does not allow it
-        solve(*problem, shop=shop, iterations=1, time_limit=MOST_SECONDS, seed=1, backend="cpu", threads=1)
+        limits: dict[str, Any] = {"iterations": iterations, "time_limit": MOST_SECONDS}
+        solve(instance, objective, algorithm, shop=shop, seed=1, backend="cpu", threads=1, **limits)

@@ -16,7 +16,8 @@ def decode(keys: ArrayLike) -> Array:
     # Sorting integers is many times faster than NumPy's stable argsort. So the jobs ride in the low bits of
     # their keys, and the rare keys that this made equal are put right afterwards.
     mask = (1 << table.shape[1].bit_length()) - 1
-    packed = _packed(table, mask)
+    packed = (table + 0.0).view(np.int64)  # adding 0.0 turns -0.0 into 0.0
+    _pack(packed, mask)
     packed.sort(axis=1)
     orders, doubtful = _unpacked(packed, table, mask)
     if len(doubtful):
@@ -25,13 +26,12 @@ def decode(keys: ArrayLike) -> Array:
 
 
 @compiled
-def _packed(keys: Array, mask: int) -> Array:
-    packed = (keys + 0.0).view(np.int64)  # adding 0.0 turns -0.0 into 0.0
+def _pack(keys: Array, mask: int) -> None:
+    """Turn the bits of floats into integers that sort alike, with the job in the low bits."""
     for row in range(len(keys)):
         for job in range(keys.shape[1]):
-            bits = packed[row, job]
-            packed[row, job] = (bits ^ ((bits >> 63) & 0x7FFFFFFFFFFFFFFF)) & ~mask | job
-    return packed
+            bits = keys[row, job]
+            keys[row, job] = (bits ^ ((bits >> 63) & 0x7FFFFFFFFFFFFFFF)) & ~mask | job
 
 
 @compiled

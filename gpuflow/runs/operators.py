@@ -73,9 +73,9 @@ def insertions(partials: Array, blocks: Array) -> Array:
 @compiled
 def any_best(scores: Array, random: float) -> int:
     """The index of a least score, drawn among ties, so that a search drifts across plateaus."""
-    least, ties = scores.min(), 0
+    least, ties = scores[0], 0
     for score in scores:
-        ties += score == least
+        least, ties = (score, 1) if score < least else (least, ties + (score == least))
     skipped, index = int(random * ties), 0
     while scores[index] != least or skipped:
         skipped, index = skipped - (scores[index] == least), index + 1

@@ -54,16 +54,24 @@ def specialised(entry: F, *examples: Any) -> F:
 
 def routine(function: F) -> F:
     """A function that only kernels call."""
-    dispatcher = numba.njit(**_INNER)(function)
-    resolve = dispatcher.get_call_template
-    # Numba would compile it again for each constant that a caller passes.
-    dispatcher.get_call_template = lambda args, kws: resolve(tuple(map(numba.types.unliteral, args)), kws)
-    return dispatcher
+    return _once_for_all_constants(numba.njit(**_INNER)(function))
 
 
 def inline(function: F) -> F:
     """A routine that becomes part of its caller's loop."""
+    return _once_for_all_constants(inline_for_each_constant(function))
+
+
+def inline_for_each_constant(function: F) -> F:
+    """The same, where types depend on a `Constant` that it is given."""
     return numba.njit(forceinline=True, **_INNER)(function)
+
+
+def _once_for_all_constants(dispatcher: Any) -> Any:
+    """Numba would compile it again for each constant that a caller passes."""
+    resolve = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, kws: resolve(tuple(map(numba.types.unliteral, args)), kws)
+    return dispatcher
 
 
 def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import gpuflow as gf
 from gpuflow import backends
+from gpuflow.backends.cpu import moves_by_order
 from gpuflow.backends.cpu.shop import lane_type
 from gpuflow.model.objectives import OBJECTIVES
 from gpuflow.model.problem import Problem
@@ -24,6 +25,8 @@ WIDTHS = {
     "64 bits": (10**11, 1),
     "floats": (99, 3),
 }
+
+on_x86 = pytest.mark.skipif(os.uname().machine != "x86_64", reason="it names x86 features")
 
 
 def sample(jobs, machines, seed, width, **extras):
@@ -48,7 +51,7 @@ def sample(jobs, machines, seed, width, **extras):
 def test_batches_equal_the_reference(shop, width, jobs, machines, count, seed, release, dtype):
     instance = sample(jobs, machines, seed, width, release=release, setups=shop == "setups")
     orders = samples.orders(count, jobs, seed).astype(dtype)
-    for objective in ("makespan", "flow-time", list(OBJECTIVES)):
+    for objective in ("makespan", "flow-time", "weighted-tardiness", "earliness-tardiness", list(OBJECTIVES)):
         cpu, reference = (
             gf.Evaluator(instance, objective, shop.replace("setups", "permutation"), name) for name in ("cpu", "numpy")
         )
@@ -84,6 +87,24 @@ def test_neighbourhood_operations_equal_the_reference(objective, shop, width, ki
     for operation in operations:
         for found, expected in zip(*(operation(backends.create(name, problem, 2)) for name in ("cpu", "numpy"))):
             assert np.array_equal(found, expected)
+
+
+@pytest.mark.parametrize(
+    ("shop", "width"), [("permutation", "16 bits, bytes"), ("blocking", "16 bits, bytes"), ("blocking", "32 bits")]
+)
+@settings(max_examples=15)
+@given(jobs=EDGES.filter(lambda jobs: jobs < 33), machines=st.sampled_from([1, 2, 5, 33]), seed=SEEDS)
+def test_neighbourhoods_of_many_short_orders_equal_the_reference(shop, width, jobs, machines, seed):
+    instance = sample(jobs, machines, seed, width)
+    if seed % 2:  # few different times, for many ties
+        instance = instance.replace(processing_times=instance.processing_times // 50 * 50)
+    problem = Problem.of(instance, "makespan", shop)
+    cpu, reference = (backends.create(name, problem, 2) for name in ("cpu", "numpy"))
+    orders = samples.orders(61, jobs, seed)
+    assert moves_by_order.suits(problem, cpu.tables, len(orders))
+    for rows, first in ((orders, 0), (orders[:, : jobs // 2 + 1].copy(), jobs // 4)):
+        found, expected = (each.best_moves(0, rows, first, rows.shape[1]) for each in (cpu, reference))
+        assert np.array_equal(found, expected)
 
 
 @pytest.mark.parametrize(("limit", "narrow"), [(2**16, np.uint16), (2**31, np.int32)])
@@ -138,7 +159,7 @@ def test_working_memory_does_not_grow_with_the_batch():
     assert peak - values.nbytes < 64 << 20
 
 
-@pytest.mark.skipif(os.uname().machine != "x86_64", reason="it names x86 features")
+@on_x86
 def test_narrower_vectors_give_the_same_answers():
     code = """
 import numpy as np, gpuflow as gf
@@ -153,24 +174,38 @@ print(VECTOR_BYTES, np.array_equal(cpu(orders), reference(orders)), np.array_equ
     assert samples.python(code, env=environment).split() == ["32", "True", "True"]
 
 
+def assembly_of_the_batch_kernel(cpu, features, triple, target_features):
+    """Compiled as for one processor, and not run; then lowered for another."""
+    code = f"""
+import gpuflow as gf
+from llvmlite import binding
+from gpuflow import backends
+from gpuflow.backends.cpu.evaluate import BatchScorer, evaluate
+from gpuflow.model.problem import Problem
+from gpuflow.simd import cache
+cache.MachineCode.load_overload = lambda *_: None  # what is loaded has no IR
+problem = Problem.of(gf.generate(100, 20), "makespan", "permutation")
+BatchScorer(problem, backends.create("cpu", problem).tables)
+binding.initialize_all_targets()
+binding.initialize_all_asmprinters()
+module = binding.parse_assembly(evaluate.inspect_llvm(evaluate.signatures[0]))
+module.triple = {triple!r}
+machine = binding.Target.from_triple(module.triple).create_target_machine(features={target_features!r})
+module.data_layout = str(machine.target_data)
+print(machine.emit_assembly(module))
+"""
+    return samples.python(code, env=os.environ | {"NUMBA_CPU_NAME": cpu, "NUMBA_CPU_FEATURES": features})
+
+
+@on_x86
 def test_the_batch_kernel_lowers_to_neon():
-    import numba
-    from llvmlite import binding
-
-    from gpuflow.backends.cpu import evaluate
-    from gpuflow.simd import jit
-
-    binding.initialize_all_targets()
-    binding.initialize_all_asmprinters()
-    scratch = evaluate.make_scratch(
-        backends.create("cpu", Problem.of(samples.instance(8, 20), "makespan", "permutation")).tables,
-        evaluate.make_shared_batch(),
-    )
-    kernel = numba.njit(**jit._BARE)(evaluate.evaluate.py_func)
-    kernel(scratch, samples.orders(1, 8), 8, False, True, True, np.zeros((1, 1), int))
-    module = binding.parse_assembly(kernel.inspect_llvm(kernel.signatures[0]))
-    module.triple = "aarch64-unknown-linux-gnu"
-    machine = binding.Target.from_triple(module.triple).create_target_machine(features="+neon")
-    module.data_layout = str(machine.target_data)
-    assembly = machine.emit_assembly(module)
+    assembly = assembly_of_the_batch_kernel("x86-64", "+sse4.2", "aarch64-unknown-linux-gnu", "+neon")
     assert "umax\tv" in assembly and "zip1\tv" in assembly
+
+
+@on_x86
+def test_with_avx512_the_batch_kernel_looks_times_up_by_word_permutes():
+    features = "+avx512f,+avx512bw,+avx512vl,+avx512dq"
+    assembly = assembly_of_the_batch_kernel("skylake-avx512", features, "x86_64-unknown-linux-gnu", features)
+    assert "vpermt2w" in assembly or "vpermi2w" in assembly
+    assert "vpinsrw" not in assembly

@@ -22,7 +22,7 @@ from gpuflow.model.objectives import (
 )
 from gpuflow.model.problem import Problem
 from gpuflow.simd.bundle import Bundle, Constant, Ints, Lanes, Number, Numbers, Switch, aligned
-from gpuflow.simd.jit import inline, routine
+from gpuflow.simd.jit import inline, inline_for_each_constant, routine
 from gpuflow.simd.transpose import RECORD_BYTES, transposed
 from gpuflow.simd.vectors import VECTOR_BYTES, call_per_lane, like, maximum, select
 from gpuflow.simd.views import load, local, skip, store
@@ -192,7 +192,7 @@ def copy(tables: ShopTables, source: LaneFronts, fronts: LaneFronts) -> None:
     fronts.previous[0] = source.previous[0]
 
 
-@inline
+@inline_for_each_constant
 def _run_group(
     tables: ShopTables, fronts: LaneFronts, slots: Any, seen: Any, group: int, count: int, spare: int, ready: Any
 ) -> tuple[Any, Any]:
