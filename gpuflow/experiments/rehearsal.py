@@ -7,19 +7,22 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from contextlib import suppress
 from functools import partial
 from itertools import product
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
+from gpuflow import backends
 from gpuflow.evaluator import Evaluator
 from gpuflow.formats.generator import generate
 from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance
 from gpuflow.model.objectives import Objective
 from gpuflow.model.orders import NEIGHBOURHOODS
+from gpuflow.model.problem import Problem
 from gpuflow.model.shops import SHOPS
 from gpuflow.runs.catalogue import ALGORITHMS
 from gpuflow.runs.solve import solve
+from gpuflow.solver import exact
 
 Rehearsal: TypeAlias = tuple[str, Callable[[], None]]  # what it is for, and a call that can be pickled
 
@@ -27,8 +30,7 @@ OBJECTIVES: tuple[Objective, ...] = ("makespan", "flow-time", "weighted-tardines
 PAPERS = [name for name, algorithm in ALGORITHMS.items() if algorithm.works_in_batches]
 SOLVERS = [name for name in ALGORITHMS if name not in PAPERS]
 TAILLARD_MACHINES = (5, 10, 20)
-PASSES_BEFORE_TREE = 12  # of the beam, at most
-MOST_SECONDS = 1  # of a run, beside its compiling
+SECONDS = 1  # the most for a run, beside its compiling
 SCANNED_JOBS = 150  # whole neighbourhoods of more jobs take long, and need no other kernels
 
 
@@ -69,7 +71,9 @@ def _solve_each(instances: list[Instance]) -> None:
     for instance, shop in product(instances, SHOPS):
         for objective, algorithm in product(OBJECTIVES, SOLVERS):
             _try(instance, objective, algorithm, shop)
-        _scan(instance, shop)
+        with suppress(InputError):  # the instance does not allow this shop
+            _branch(instance, shop)
+            _scan(instance, shop)
 
 
 def _run_papers() -> None:
@@ -79,17 +83,20 @@ def _run_papers() -> None:
         _try(_sample(12, machines), "makespan", "dsoma", shop)
 
 
+def _branch(instance: Instance, shop: str) -> None:
+    """A brief run of `exact` does not get as far as its tree."""
+    if exact.fits(problem := Problem.of(instance, "makespan", shop)):
+        backends.create("cpu", problem.rounded).tree().restart(0)
+
+
 def _scan(instance: Instance, shop: str) -> None:
     if instance.n_jobs <= SCANNED_JOBS:
-        with suppress(InputError):
-            evaluate, order = Evaluator(instance, shop=shop, backend="cpu", threads=1), np.arange(instance.n_jobs)
-            evaluate.best_moves(np.tile(order, (32, 1)))
-            for neighbourhood in NEIGHBOURHOODS:
-                evaluate.best_moves(order, neighbourhood)
+        evaluate, order = Evaluator(instance, shop=shop, backend="cpu", threads=1), np.arange(instance.n_jobs)
+        evaluate.best_moves(np.tile(order, (32, 1)))
+        for neighbourhood in NEIGHBOURHOODS:
+            evaluate.best_moves(order, neighbourhood)
 
 
 def _try(instance: Instance, objective: Objective, algorithm: str, shop: str) -> None:
-    iterations = PASSES_BEFORE_TREE if algorithm == "exact" else 1
     with suppress(InputError):  # the algorithm does not take this problem, or the instance does not allow it
-        limits: dict[str, Any] = {"iterations": iterations, "time_limit": MOST_SECONDS}
-        solve(instance, objective, algorithm, shop=shop, seed=1, backend="cpu", threads=1, **limits)
+        solve(instance, objective, algorithm, shop=shop, iterations=1, time_limit=SECONDS, backend="cpu", threads=1)

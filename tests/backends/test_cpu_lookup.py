@@ -35,7 +35,7 @@ def evaluator(instance, objective="makespan", shop="permutation"):
 @settings(max_examples=40)
 @given(jobs=JOBS, machines=st.integers(1, 35), count=st.integers(1, 70), dtype=st.sampled_from("il"))
 def test_batches_equal_the_reference(shop, jobs, machines, count, dtype):
-    instance = samples.instance(jobs, machines, count, top=256)
+    instance = samples.instance(jobs, machines, count, top=255)
     orders = samples.orders(count, jobs, machines).astype(dtype)
     for objective in ("makespan", "flow-time", list(OBJECTIVES)):
         expected = gf.Evaluator(instance, objective, shop, "numpy")(orders)
@@ -72,4 +72,4 @@ def test_llvm_takes_both_forms_of_a_lookup_to_mean_the_same(emit):
     passes = binding.create_pass_builder(machine, binding.create_pipeline_tuning_options(3))
     passes.getModulePassManager().run(folded := binding.parse_assembly(str(module)), passes)
     assert "call" not in str(folded.get_function("answer"))
-    assert list(map(int, re.findall(r"i16 (\d+)", str(folded)))) == table[indices % 64].tolist()
+    assert list(map(int, re.findall(r"i16 (\d+)", str(folded).split(" ret ")[1]))) == table[indices % 64].tolist()

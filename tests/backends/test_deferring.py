@@ -22,7 +22,7 @@ for unit in (1, 3):
     for shop in ("permutation", "blocking", "no-wait"):
         for objective in ("makespan", "weighted-tardiness", ["makespan", "flow-time"]):
             result = gf.solve(instance, objective, shop=shop, iterations=1, backend=backend)
-            answers.append([result.order.tolist(), result.value, result.optimal, result.backend])
+            answers.append([result.order.tolist(), str(result.value), result.optimal, result.backend])
             answers.append(result.front and result.front.orders.tolist())
 evaluate = gf.Evaluator(gf.load("ta001"), backend=backend)
 answers += [evaluate(samples.orders(5, 20)).tolist(), evaluate.best_moves(range(20)).targets.tolist(), evaluate.backend]

@@ -16,9 +16,8 @@ def test_no_run_compiles_after_it(tmp_path):
 
     def notices(*arguments):
         command = [sys.executable, "-m", "gpuflow", *arguments]
-        return subprocess.run(
-            command, cwd=samples.ROOT, env=environment, capture_output=True, check=True
-        ).stderr.decode()
+        done = subprocess.run(command, cwd=samples.ROOT, env=environment, capture_output=True, text=True, check=True)
+        return done.stderr
 
     assert f"Compiling into {tmp_path / 'gpuflow'}\n1 of 1  ta021\nReady" in notices("compile", "ta021")
     kept = set(tmp_path.rglob("*"))
