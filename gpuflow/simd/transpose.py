@@ -22,6 +22,7 @@ def transposed(_: Any, table: Any, offsets: Any, pattern: Any, packed: Any, coun
     The next `whole` words follow the fields in the view, as they are.
     The cost is one load per lane and a few rounds of interleaving, and the result stays in registers if the
     caller's loop over it is unrolled. Unless `seen` is None, `seen[offset + lane]` is set to 1 on the way.
+    Like a `local`, the view is on the caller's stack, and must not be returned.
     """
     vector = Vector(table.dtype, pattern.lanes)
     side = SQUARE_BYTES * 8 // table.dtype.bitwidth

@@ -195,8 +195,8 @@ def copy(tables: ShopTables, source: LaneFronts, fronts: LaneFronts) -> None:
 @inline_for_each_constant
 def _run_group(
     tables: ShopTables, fronts: LaneFronts, slots: Any, seen: Any, group: int, count: int, spare: int, ready: Any
-) -> tuple[Any, Any]:
-    """Gives when the jobs leave the group's last machine, and the spare words of their records."""
+) -> tuple[Any, Any, Any]:
+    """Gives when the jobs leave the group's last machine, and the two spare words of their records, if any."""
     front = skip(fronts.front, group * tables.group)
     times = setups = transposed(tables.times[group], slots, ready, tables.packed, count, spare, seen)
     if tables.has_setups:
@@ -209,7 +209,7 @@ def _run_group(
         front[k] = ready
         if tables.no_wait:
             fronts.times[group * tables.group + k] = times[k]
-    return ready, skip(times, count)
+    return (ready, times[count], times[count + 1]) if spare else (ready, ready, ready)
 
 
 @inline
@@ -224,14 +224,12 @@ def advance(tables: ShopTables, fronts: LaneFronts, slots: Any, seen: Any) -> No
         store(fronts.pairs, 0, fronts.previous[0] * (tables.jobs + 1) + offsets)
         fronts.previous[0] = offsets
     for group in range(tables.whole_groups):
-        ready, _ = _run_group(tables, fronts, slots, seen, group, tables.group, 0, ready)
-    rate = due = ready
+        ready, _, _ = _run_group(tables, fronts, slots, seen, group, tables.group, 0, ready)
+    rate, due, last = ready, ready, tables.whole_groups
     if tables.rest == tables.medium:
-        ready, spare = _run_group(tables, fronts, slots, seen, tables.whole_groups, tables.medium, tables.spare, ready)
-        rate, due = (spare[0], spare[1]) if tables.spare else (rate, due)
+        ready, rate, due = _run_group(tables, fronts, slots, seen, last, tables.medium, tables.spare, ready)
     elif tables.rest:
-        ready, spare = _run_group(tables, fronts, slots, seen, tables.whole_groups, tables.short, tables.spare, ready)
-        rate, due = (spare[0], spare[1]) if tables.spare else (rate, due)
+        ready, rate, due = _run_group(tables, fronts, slots, seen, last, tables.short, tables.spare, ready)
     if tables.no_wait:  # the job ends no later for doing all its waiting before the first machine
         for k in range(tables.machines - 1, 0, -1):
             front[k - 1] = front[k] - fronts.times[k]
