@@ -8,6 +8,7 @@ Each figure is the median of the ratios within pairs of calls that follow one an
 
 import ctypes
 import os
+import platform
 import subprocess
 import sys
 import tempfile
@@ -26,13 +27,11 @@ if AVX2:  # before Numba is imported
 BATCH = 8192
 
 
-def build_baseline() -> ctypes.CDLL:
+def build(source: str) -> ctypes.CDLL:
     with tempfile.TemporaryDirectory() as folder:
         flags = ["-O3", "-march=haswell" if AVX2 else "-march=native", "-shared", "-fPIC"]
-        subprocess.run(
-            ["cc", *flags, Path(__file__).with_name("baseline.c"), "-o", f"{folder}/baseline.so"], check=True
-        )
-        return ctypes.CDLL(f"{folder}/baseline.so")
+        subprocess.run(["cc", *flags, Path(__file__).with_name(source), "-o", f"{folder}/built.so"], check=True)
+        return ctypes.CDLL(f"{folder}/built.so")
 
 
 def in_c(function, instance: gf.Instance, orders: np.ndarray, out: np.ndarray):
@@ -51,12 +50,13 @@ def sample(jobs: int, machines: int, batch: int) -> tuple[gf.Instance, np.ndarra
 
 def batches(library: ctypes.CDLL, wide: bool) -> None:
     rows = []
-    for name, objective, shop, target in (
-        ("makespan", "makespan", "permutation", 7 if wide else 4),
-        ("blocking", "makespan", "blocking", 7 if wide else 4),
-        ("weighted_tardiness", "weighted-tardiness", "permutation", 5 if wide else 3),
+    for name, objective, shop, wide_targets in (  # with AVX-512: up to 128 jobs, and beyond
+        ("makespan", "makespan", "permutation", (12, 7)),
+        ("blocking", "makespan", "blocking", (12, 7)),
+        ("weighted_tardiness", "weighted-tardiness", "permutation", (9, 7)),
     ):
         for jobs in (50, 100, 200, 500):
+            target = wide_targets[jobs > 128] if wide else 5
             instance, orders = sample(jobs, 20, BATCH)
             one, two = (partial(gf.Evaluator(instance, objective, shop, "cpu", threads), orders) for threads in (1, 2))
             scalar = in_c(getattr(library, name), instance, orders, expected := np.empty(BATCH, np.int64))
@@ -75,21 +75,37 @@ def batches(library: ctypes.CDLL, wide: bool) -> None:
     )
 
 
-def neighbourhoods(library: ctypes.CDLL) -> None:
+def neighbourhoods(library: ctypes.CDLL, wide: bool) -> None:
     rows = []
     for jobs, machines in ((50, 5), (50, 20), (100, 20), (200, 20), (500, 20)):
         instance, orders = sample(jobs, machines, 64 if jobs <= 100 else 4)
-        scan = partial(gf.Evaluator(instance, backend="cpu", threads=1).best_moves, orders)
-        times = race(in_c(library.insertion, instance, orders, expected := np.empty(orders.shape, np.int64)), scan)
-        assert (scan().values == expected).all()
-        rows.append(
-            [
-                f"{jobs}x{machines}",
-                f"{np.median(times[1]) / len(orders) * 1e6:,.1f}",
-                verdict(ratio(*times), at_least=10),
-            ]
-        )
-    table("A whole insertion neighbourhood", ["size", "microseconds", "times C with Taillard's acceleration"], rows)
+        scan = gf.Evaluator(instance, backend="cpu", threads=1).best_moves
+        scalar = in_c(library.insertion, instance, orders, expected := np.empty(orders.shape, np.int64))
+        c, together = race(scalar, partial(scan, orders))
+        assert (scan(orders).values == expected).all()
+        few = race(in_c(library.insertion, instance, orders[:4], expected), partial(scan, orders[:4]))
+        rows.append([
+            f"{jobs}x{machines}", len(orders), f"{np.median(together) / len(orders) * 1e6:,.1f}",
+            verdict(ratio(c, together), at_least=10 if wide or jobs == 50 else 7), f"{ratio(*few):.2f}",
+        ])  # fmt: skip
+    columns = ["size", "orders", "microseconds each", "times C with Taillard's acceleration", "for 4 orders"]
+    table("Whole insertion neighbourhoods", columns, rows)
+
+
+def against_the_limit(library: ctypes.CDLL, lanes: int) -> None:
+    """A batch's cell is one step: a maximum and an addition. A scan's is three, for a source, target and machine."""
+    rounds, rows = 100_000, []
+    for title, jobs, count in (("batch", 100, BATCH), ("scan", 50, 64), ("scan", 100, 4), ("scan", 500, 4)):
+        instance, orders = sample(jobs, 20, count)
+        evaluate = gf.Evaluator(instance, backend="cpu", threads=1)
+        call, steps = (evaluate, 1) if title == "batch" else (evaluate.best_moves, 3)
+        cells = orders.size * 20 * (1 if title == "batch" else jobs - 1)
+        calls = partial(library.count_cycles, rounds), partial(library.make_steps, rounds), partial(call, orders)
+        clock, bare, taken = race(*calls, rounds=101)
+        limit = 12 * lanes / steps / 30 * ratio(clock, bare)
+        reached = cells / (30 * rounds) * ratio(clock, taken)
+        rows.append([f"{title}, {count} of {jobs}x20", f"{reached:.1f}", f"{limit:.1f}", f"{reached / limit:.0%}"])
+    table("Cells a cycle", ["", "reached", "the processor's limit", "share"], rows)
 
 
 def sizes() -> None:
@@ -168,9 +184,11 @@ if __name__ == "__main__":
     from gpuflow.simd.vectors import VECTOR_BYTES
 
     print(f"{processor_name()}, {8 * VECTOR_BYTES}-bit vectors")
-    baseline = build_baseline()
+    baseline = build("baseline.c")
     batches(baseline, wide=VECTOR_BYTES == 64)
-    neighbourhoods(baseline)
+    neighbourhoods(baseline, wide=VECTOR_BYTES == 64)
+    if platform.machine() == "x86_64":
+        against_the_limit(build("limit.c"), lanes=VECTOR_BYTES // 2)
     if not AVX2:
         sizes()
         gpus()

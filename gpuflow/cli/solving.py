@@ -106,10 +106,8 @@ def _describe_run(result: "Result", answer: Answer) -> None:
     stop = _STOPS.get(result.stop_reason, result.stop_reason)
     answer.facts.append(("search", f"{result.algorithm} on {result.backend}, seed {result.seed}; {stop}"))
     effort = f"{result.iterations:,} iterations, {result.evaluations:,} evaluations"
-    loading = (
-        f"; {duration(result.compile_seconds)} more to {'compile' if result.compile_seconds > 3 else 'load'} kernels"
-    )
-    answer.facts.append(("time", f"{duration(result.seconds)} for {effort}{loading}"))
+    preparing = f"{duration(result.compile_seconds)} more to prepare kernels"
+    answer.facts.append(("time", f"{duration(result.seconds)} for {effort}; {preparing}"))
     keys = ("lower_bound", "optimal", "stop_reason", "algorithm", "params", "backend", "seed")
     answer.fields |= {
         key: getattr(result, key) for key in (*keys, "iterations", "evaluations", "seconds", "compile_seconds")

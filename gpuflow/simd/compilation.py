@@ -53,13 +53,13 @@ class _Stopwatch:
 stopwatch = _Stopwatch()
 
 
-def about_to_compile() -> None:
+def about_to_compile(can_be_kept: bool) -> None:
     if not _may_compile.get():
         raise _NotCompiled
-    log.info(
-        "Compiling kernels for this kind of problem, outside the time limit. They are kept for later runs; "
-        "`gpuflow compile` prepares the usual kinds."
+    afterwards = (
+        "They are kept for later runs." if can_be_kept else "Set NUMBA_CACHE_DIR to a folder that can keep them."
     )
+    log.info("Compiling kernels for this kind of problem, outside the time limit. %s", afterwards)
 
 
 def runs_without_compiling(call: Callable[[], object]) -> bool:

@@ -9,7 +9,7 @@ with stopwatch.running():
     import numba
     from numba.core import event
 
-    from gpuflow.simd.cache import MachineCode
+    from gpuflow.simd.cache import MachineCode, writable_folder
     from gpuflow.simd.pipeline import IS_TESTED, LinkOnly
     from gpuflow.simd.templates import compile_by_templates
 
@@ -92,7 +92,7 @@ class _Announcer(event.Listener):
     def on_start(self, started: Any) -> None:
         module = started.data["dispatcher"].py_func.__module__  # None for a function made by `exec`
         if module and module.startswith("gpuflow."):
-            about_to_compile()
+            about_to_compile(can_be_kept=writable_folder() is not None)
 
     def on_end(self, _: Any) -> None:
         pass

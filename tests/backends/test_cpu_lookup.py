@@ -59,6 +59,7 @@ def test_every_wrong_entry_is_found(jobs, dtype):
         evaluate(orders)
 
 
+@pytest.mark.skipif(binding.llvm_version_info < (20,), reason="older versions of LLVM do not work the instruction out")
 @pytest.mark.parametrize("emit", [lookup.in_one_instruction, lookup.lane_by_lane])
 def test_llvm_takes_both_forms_of_a_lookup_to_mean_the_same(emit):
     """Given constants, it works out the answer itself, on any processor."""

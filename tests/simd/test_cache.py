@@ -1,6 +1,7 @@
 """Compiled code on disk, and what settings of a switch share."""
 
 import importlib.util
+import sys
 
 import numba
 import numpy as np
@@ -9,6 +10,8 @@ import pytest
 from gpuflow.simd import cache
 from gpuflow.simd.compilation import runs_without_compiling
 from gpuflow.simd.pipeline import IS_TESTED
+
+needs_templates = pytest.mark.skipif(not IS_TESTED, reason="templates serve one version of Numba")
 
 SOURCE = """
 from gpuflow.simd.bundle import Bundle, Switch
@@ -46,13 +49,13 @@ def install(tmp_path, monkeypatch):
         (tmp_path / folder / "sample.py").write_text(SOURCE)
         spec = importlib.util.spec_from_file_location("gpuflow.sample", tmp_path / folder / "sample.py")
         spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
-        monkeypatch.setitem(importlib.sys.modules, spec.name, module)
+        monkeypatch.setitem(sys.modules, spec.name, module)
         return module
 
     return install
 
 
-@pytest.mark.skipif(not IS_TESTED, reason="templates serve one version of Numba")
+@needs_templates
 def test_settings_of_switches_share_a_template_and_keep_their_own_code(install):
     assert install().answer(False, False) == 5
     later = install()
@@ -88,6 +91,7 @@ def test_damaged_files_are_replaced(install, tmp_path):
     assert runs_without_compiling(lambda: install().answer(True, True))
 
 
+@needs_templates
 def test_one_switch_cannot_have_two_settings(install):
     module = install()
 

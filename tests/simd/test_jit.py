@@ -35,10 +35,10 @@ def test_first_and_later_runs_from_a_copy_that_cannot_be_written(tmp_path):
         )
         answer = json.loads(done.stdout)
         assert answer["seconds"] < answer["compile_seconds"]
-        return "Compiling" in done.stderr
+        return done.stderr if "Compiling" in done.stderr else ""
 
-    assert run(tmp_path / "cache") and not run(tmp_path / "cache")
+    assert "kept for later runs" in run(tmp_path / "cache") and not run(tmp_path / "cache")
     with (package / "simd/vectors.py").open("a") as file:
         file.write("# an edit\n")
     assert run(tmp_path / "cache"), "an edit to the vector module must not leave stale kernels"
-    assert run(package / "__pycache__"), "it works with no cache at all"
+    assert "Set NUMBA_CACHE_DIR" in run(package / "__pycache__"), "it works with no cache at all"
