@@ -18,7 +18,7 @@ from gpuflow.backends.chains import Chains, FreeChains, Greedy
 from gpuflow.backends.tree import Tree
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import BackendError, InputError
-from gpuflow.model.orders import check_rows, counting_rows_from
+from gpuflow.model.orders import check_rows
 from gpuflow.model.problem import Problem
 from gpuflow.model.recurrence import start_times
 
@@ -90,8 +90,7 @@ class Backend(ABC):
     def check(self, orders: Array) -> None:
         """The first row that is no permutation raises `InvalidRow`. Nothing is scored."""
         for part in self.chunks(*orders.shape):
-            with counting_rows_from(part.start):
-                check_rows(orders[part])
+            check_rows(orders[part], part.start)
 
     @abstractmethod
     def best_moves(self, kind: int, orders: Array, first: int, last: int) -> tuple[Array, Array]:

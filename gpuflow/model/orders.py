@@ -70,10 +70,10 @@ def narrowed(orders: Any, xp: Any = np) -> Any:
     return xp.ascontiguousarray(xp.where(usable, jobs, np.int32(-1)))
 
 
-def check_rows(orders: Array) -> None:
+def check_rows(orders: Array, first_row: int = 0) -> None:
     wrong = np.sort(orders, axis=1) != np.arange(orders.shape[1], dtype=np.int32)
     if wrong.any():
-        raise InvalidRow(int(wrong.any(axis=1).argmax()))
+        raise InvalidRow(first_row + int(wrong.any(axis=1).argmax()))
 
 
 def fault_of(order: Array, first: int = 0) -> str | None:

@@ -51,7 +51,8 @@ def sample(jobs, machines, seed, width, **extras):
 def test_batches_equal_the_reference(shop, width, jobs, machines, count, seed, release, dtype):
     instance = sample(jobs, machines, seed, width, release=release, setups=shop == "setups")
     orders = samples.orders(count, jobs, seed).astype(dtype)
-    for objective in ("makespan", "flow-time", "weighted-tardiness", "earliness-tardiness", list(OBJECTIVES)):
+    two_rates = {"weighted-tardiness": 1, "weighted-earliness": 1}
+    for objective in ("makespan", "flow-time", "weighted-tardiness", "earliness-tardiness", two_rates, [*OBJECTIVES]):
         cpu, reference = (
             gf.Evaluator(instance, objective, shop.replace("setups", "permutation"), name) for name in ("cpu", "numpy")
         )

@@ -200,7 +200,7 @@ class CpuBackend(Backend):
 
 def _kernel_rows(orders: Array) -> Array:
     """Any other kind of array would be compiled for anew."""
-    return np.require(orders, np.int32, ["C", "A", "W"])
+    return orders if orders.dtype == np.int32 and orders.flags.carray else np.array(orders, np.int32, order="C")
 
 
 def _readable(orders: Array, check: bool) -> Array:

@@ -14,7 +14,7 @@ from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import MAKESPAN
 from gpuflow.model.problem import Problem
 from gpuflow.simd.jit import inline, kernel, routine
-from gpuflow.simd.vectors import VECTOR_BYTES, lane, like, minimum, select
+from gpuflow.simd.vectors import VECTOR_BYTES, like, minimum, select
 from gpuflow.simd.views import claim, is_set, load, skip, store, view_of
 
 MOST_VECTORS = 4  # of jobs. From there on, a scan of one order keeps its lanes about as busy.
@@ -78,7 +78,7 @@ def _best_insertions(scan: ScanWithTails, source: int) -> tuple[Any, Any]:
 @kernel
 def best_moves(scan: ScanWithTails, first: int, orders: Array, targets: Array, scores: Array, next_row: Array) -> None:
     """Fill `targets` and `scores`, [row][source - first]. `next_row` is the first that no thread has taken."""
-    tables = scan.tables
+    tables, unit = scan.tables, scan.tables.coefficients[0, MAKESPAN]
     scan.length = orders.shape[1]
     while not is_set(tables.halt):
         row = claim(view_of(next_row), tables.lanes)
@@ -88,6 +88,8 @@ def best_moves(scan: ScanWithTails, first: int, orders: Array, targets: Array, s
         _lay_out(scan, skip(view_of(orders), row), used)
         for at in range(targets.shape[1]):
             spans, chosen = _best_insertions(scan, first + at)
+            store(scan.targets, 0, chosen)
+            store(scan.offers, 0, spans)
             for each in range(used):
-                view_of(targets)[row + each, at] = lane(chosen, each)
-                view_of(scores)[row + each, at] = lane(spans, each) * tables.coefficients[0, MAKESPAN]
+                view_of(targets)[row + each, at] = scan.targets[each]
+                view_of(scores)[row + each, at] = scan.offers[each] * unit
