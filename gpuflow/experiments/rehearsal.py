@@ -41,7 +41,7 @@ def usual() -> list[Rehearsal]:
         ("the papers' algorithms", _run_papers),
         ("times up to 255, in long schedules", partial(_solve_each, [_sample(260, 10, least=150)])),
         ("larger times", partial(_solve_each, [_sample(40, 10, least=300)])),
-        ("larger times, in long schedules", partial(_solve_each, [_sample(40, 10, least=10**4)])),
+        ("larger times, in long schedules", partial(_solve_each, [_sample(40, 10, least=10**6)])),
     ]
 
 
@@ -79,8 +79,9 @@ def _solve_each(instances: list[Instance]) -> None:
 def _run_papers() -> None:
     for objective, algorithm in product(OBJECTIVES, PAPERS):
         _try(_sample(12, 5), objective, algorithm, "permutation")
-    for machines, shop in product(TAILLARD_MACHINES, SHOPS):  # its local search is compiled for each count
-        _try(_sample(12, machines), "makespan", "dsoma", shop)
+    # dsoma's local search is compiled for each count of machines, and for short and long schedules.
+    for machines, least, shop in product(TAILLARD_MACHINES, (1, 10**4), ("permutation", "blocking")):
+        _try(_sample(12, machines, least), "makespan", "dsoma", shop)
 
 
 def _branch(instance: Instance, shop: str) -> None:

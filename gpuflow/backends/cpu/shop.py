@@ -1,7 +1,7 @@
 """Running jobs through the shop, one order to a lane and a position at a time, for every shop and objective.
 
 A lane's job is given as a *slot*: the byte offset of the job's record in a table. A record is 32 bytes, which one
-load fetches for a lane. Machines are padded with zero times to fill the last record, which changes no schedule.
+load fetches for a lane. Machines are padded with zero times to one of a few sizes, which changes no schedule.
 """
 
 from typing import Any
