@@ -46,7 +46,9 @@ def fill(folder: Path, config: dict) -> None:
         for cell in campaign.cells:
             number, name = ids[cell.instance.name, cell.label], cell.instance.name
             if name not in real:
-                real[name] = perform(Task(0, cell.instance, {"algorithm": "mpso", "iterations": 20}, [1, 2, 3]))
+                options = {"objective": "makespan", "shop": "permutation", "algorithm": "mpso", "iterations": 20}
+                real[name] = perform(Task(0, cell.instance, options, [1, 2, 3]))
+                assert not any(record.get("error") for record in real[name]), real[name]
             store.add(
                 [real[name][(seed * number) // 7 % 3] | {"cell": number, "seed": seed} for seed in campaign.seeds]
             )
