@@ -49,7 +49,8 @@ def stopping() -> None:
 
     rows, instance = [], gf.generate(500, 20, tardiness_factor=0.4, due_date_range=0.6)
     for name, algorithm in ALGORITHMS.items():
-        objectives = ["makespan", "flow-time", *([["makespan", "tardiness"]] if algorithm.fronts else [])]
+        objectives = ["makespan"] if name == "exact" else ["makespan", "flow-time"]
+        objectives += [["makespan", "tardiness"]] if algorithm.fronts else []
         over = []
         for objective in objectives:
             for limit in (0.3, 0.7):
