@@ -1,10 +1,12 @@
 """For backends that leave some operations to the CPU's kernels."""
 
+import math
 from functools import cached_property
 
 from gpuflow.backends import registry
 from gpuflow.backends.base import Backend, Rule
 from gpuflow.backends.beam import Beam
+from gpuflow.backends.chains import Chains, Greedy
 from gpuflow.backends.tree import Tree
 from gpuflow.model.arrays import Array
 
@@ -19,6 +21,12 @@ class BorrowsCpu(Backend):
 
     def two_opt(self, orders: Array) -> tuple[Array, Array, Array]:
         return self._cpu.two_opt(orders)
+
+    def chains(self, greedy: Greedy, seed: int, seconds: float = math.inf) -> Chains:
+        return self._cpu.chains(greedy, seed, seconds)
+
+    def annealers(self, seed: int, population: int = 1) -> Chains:
+        return self._cpu.annealers(seed, population)
 
     def dispatch(self, order: Array, rule: Rule) -> Array:
         return self._cpu.dispatch(order, rule)

@@ -3,7 +3,6 @@
 Both give the very same answers. A process lets NumPy stand in for ALLOWED_SECONDS in all, and then compiles.
 """
 
-import math
 import time
 from collections.abc import Callable
 from functools import cached_property
@@ -12,7 +11,6 @@ from typing import ClassVar, TypeVar
 from gpuflow.backends import registry
 from gpuflow.backends.base import Backend
 from gpuflow.backends.borrowing import BorrowsCpu
-from gpuflow.backends.chains import Chains, Greedy
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import INSERTION
 from gpuflow.model.problem import Problem
@@ -32,7 +30,6 @@ def numpy_seconds(problem: Problem, orders: int, length: int) -> float:
 
 class DeferringCpu(BorrowsCpu):
     name = "cpu"  # whichever of the two does the work, so that no result depends on the state of the cache
-    defers_compiling = True
     seconds_spent: ClassVar[float] = 0.0  # by NumPy, in this process
 
     def __init__(
@@ -63,12 +60,6 @@ class DeferringCpu(BorrowsCpu):
 
     def descend(self, kind: int, orders: Array) -> tuple[Array, Array, Array]:
         return self._cpu.descend(kind, orders)
-
-    def chains(self, greedy: Greedy, seed: int, seconds: float = math.inf) -> Chains:
-        return self._cpu.chains(greedy, seed, seconds)
-
-    def annealers(self, seed: int, population: int = 1) -> Chains:
-        return self._cpu.annealers(seed, population)
 
     @cached_property
     def _numpy(self) -> Backend:

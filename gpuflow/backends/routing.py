@@ -16,7 +16,7 @@ from gpuflow.backends import agreement, break_even, registry
 from gpuflow.backends.base import Backend, GpuWarning, NoDevice, WrongAnswers
 from gpuflow.backends.borrowing import BorrowsCpu
 from gpuflow.backends.break_even import Work
-from gpuflow.backends.chains import Chains, FreeChains, Greedy
+from gpuflow.backends.chains import Chains, FreeChains
 from gpuflow.backends.deferring import DeferringCpu
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import InvalidRow
@@ -88,12 +88,6 @@ class RoutedBackend(BorrowsCpu):
         work = Work.of_insertion(self.problem, len(orders), orders.shape[1], placed)
         check = self._check_of(lambda backend, sample: backend.insert_rest(sample, 1))
         return self._route(work, "insert", check, lambda backend: backend.insert_rest(orders, placed))
-
-    def chains(self, greedy: Greedy, seed: int, seconds: float = math.inf) -> Chains:
-        return self._cpu.chains(greedy, seed, seconds)
-
-    def annealers(self, seed: int, population: int = 1) -> Chains:
-        return self._cpu.annealers(seed, population)
 
     def device_values(self, orders: Any, several: bool) -> Any:
         return self._for_device_arrays("scores", agreement.batches_agree).device_values(orders, several)

@@ -59,9 +59,10 @@ def load(name: str) -> Any:
 
 def save(name: str, compiled: Any) -> None:
     contents = serialize.dumps(compiled)
-    with suppress(OSError):
-        if folder := writable_folder():
+    for folder in folders():
+        with suppress(OSError):
             _write(folder / name, _checksum(contents) + b"\n" + contents)
+            return
 
 
 def prepare_to_load(context: Any) -> None:

@@ -53,11 +53,14 @@ class _Stopwatch:
 stopwatch = _Stopwatch()
 
 
-def about_to_compile(can_be_kept: bool) -> None:
+def about_to_compile(can_be_kept: Callable[[], bool]) -> None:
+    """`can_be_kept` writes to the disk, so it is asked only if somebody listens."""
     if not _may_compile.get():
         raise _NotCompiled
+    if not log.isEnabledFor(logging.INFO):
+        return
     afterwards = (
-        "They are kept for later runs." if can_be_kept else "Set NUMBA_CACHE_DIR to a folder that can keep them."
+        "They are kept for later runs." if can_be_kept() else "Set NUMBA_CACHE_DIR to a folder that can keep them."
     )
     log.info("Compiling kernels for this kind of problem, outside the time limit. %s", afterwards)
 

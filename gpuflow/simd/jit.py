@@ -92,7 +92,7 @@ class _Announcer(event.Listener):
     def on_start(self, started: Any) -> None:
         module = started.data["dispatcher"].py_func.__module__  # None for a function made by `exec`
         if module and module.startswith("gpuflow."):
-            about_to_compile(can_be_kept=writable_folder() is not None)
+            about_to_compile(can_be_kept=lambda: writable_folder() is not None)
 
     def on_end(self, _: Any) -> None:
         pass
