@@ -13,11 +13,12 @@ from gpuflow.backends.threads import pool
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
 from gpuflow.simd.bundle import Bundle, Ints, Numbers, aligned
-from gpuflow.simd.jit import kernel, routine, specialised
-from gpuflow.simd.vectors import lowest_bit, minimum
+from gpuflow.simd.jit import inline, kernel, routine, specialised
+from gpuflow.simd.vectors import lowest_bit, maximum, minimum
 from gpuflow.simd.views import address_of, claim, is_set, lower, rows_at, skip, store, view_of
 
 PATIENCE = 1_000_000  # looks for a batch, about a millisecond, after which a helper leaves
+LONGEST_SHARE = 32  # tiles
 
 
 class SharedBatch(Bundle):
@@ -31,6 +32,7 @@ class SharedBatch(Bundle):
     wide: int = 0  # whether a job takes two words
     check: int = 0
     heeds_halt: int = 1
+    threads: int = 1  # that may come
     # Counters, each with a cache line to itself:
     next_row: Ints  # the first that no thread has taken
     invalid: Ints  # the first row that is no permutation
@@ -57,6 +59,13 @@ def make_scratch(problem: Problem, tables: ShopTables, batch: SharedBatch) -> Sc
     return Scratch(tile=tile, batch=batch, scores=aligned((tables.lanes,), tables.coefficients.dtype))
 
 
+@inline
+def _tiles_in_share(batch: SharedBatch, tiles_left: int) -> int:
+    """A tile prefetches the rows after it, which helps only within a share. The last shares are short, so that the
+    threads end together."""
+    return maximum(1, minimum(LONGEST_SHARE, tiles_left // (4 * batch.threads)))
+
+
 @routine
 def _score_tiles(scratch: Scratch) -> None:
     """Take tiles of the posted batch until none is left, or one holds an invalid row."""
@@ -65,10 +74,10 @@ def _score_tiles(scratch: Scratch) -> None:
     rows = rows_at(batch.orders, words, tile.starts)
     results = rows_at(batch.scores, tables.columns, scratch.scores)
     lanes = tables.lanes
-    share = lanes * (1 + 4096 // (length * tables.machines))
     first = end = 0
     while True:
         if first >= end:
+            share = lanes * _tiles_in_share(batch, (count - end) // lanes)
             first = claim(batch.next_row, share)
             end = first + share
         if first >= count:
@@ -133,6 +142,7 @@ class BatchScorer:
     def __init__(self, problem: Problem, tables: ShopTables) -> None:
         self._make_scratch, self.process = partial(make_scratch, problem, tables, make_shared_batch()), os.getpid()
         self._own = self._make_scratch()
+        self._batch = self._own.batch
         self._helpers: list[Scratch] = []
         self._visits: dict[int, Future[int]] = {}
         self._nothing = np.zeros((0, 0), np.int32), 0, False, False, True, np.zeros((0, 0), tables.coefficients.dtype)
@@ -140,6 +150,8 @@ class BatchScorer:
 
     def score(self, orders: Array, length: int, check: bool, heeds_halt: bool, scores: Array, threads: int) -> int:
         """`orders` is C-ordered int32 or int64. Gives the first invalid row, or the count of rows."""
+        if threads > 1:
+            self._batch.threads = threads
         for helper in range(threads - 1):
             if helper == len(self._helpers):
                 self._helpers.append(self._make_scratch())
