@@ -71,8 +71,10 @@ def narrowed(orders: Any, xp: Any = np) -> Any:
 
 
 def check_rows(orders: Array, first_row: int = 0) -> None:
-    wrong = np.sort(orders, axis=1) != np.arange(orders.shape[1], dtype=np.int32)
-    if wrong.any():
+    ranked = orders.copy()
+    ranked.sort()
+    wrong = ranked != np.arange(orders.shape[1], dtype=np.int32)
+    if np.count_nonzero(wrong):  # for a few orders, several times as quick as `any`
         raise InvalidRow(first_row + int(wrong.any(axis=1).argmax()))
 
 

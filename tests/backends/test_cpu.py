@@ -94,7 +94,7 @@ def test_neighbourhood_operations_equal_the_reference(objective, shop, width, ki
     ("shop", "width"), [("permutation", "16 bits, bytes"), ("blocking", "16 bits, bytes"), ("blocking", "32 bits")]
 )
 @settings(max_examples=15)
-@given(jobs=EDGES.filter(lambda jobs: jobs < 33), machines=st.sampled_from([1, 2, 5, 33]), seed=SEEDS)
+@given(jobs=EDGES.filter(lambda jobs: jobs < 33), machines=st.sampled_from([1, 2, 4, 5, 6, 33]), seed=SEEDS)
 def test_neighbourhoods_of_many_short_orders_equal_the_reference(shop, width, jobs, machines, seed):
     instance = sample(jobs, machines, seed, width)
     if seed % 2:  # few different times, for many ties
@@ -102,7 +102,7 @@ def test_neighbourhoods_of_many_short_orders_equal_the_reference(shop, width, jo
     problem = Problem.of(instance, "makespan", shop)
     cpu, reference = (backends.create(name, problem, 2) for name in ("cpu", "numpy"))
     orders = samples.orders(61, jobs, seed)
-    assert moves_by_order.suits(problem, cpu.tables, len(orders))
+    assert moves_by_order.suits(problem, cpu.tables) and moves_by_order.fills_lanes(len(orders), cpu.tables.lanes)
     for rows, first in ((orders, 0), (orders[:, : jobs // 2 + 1].copy(), jobs // 4)):
         found, expected = (each.best_moves(0, rows, first, rows.shape[1]) for each in (cpu, reference))
         assert np.array_equal(found, expected)

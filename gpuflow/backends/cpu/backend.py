@@ -63,6 +63,7 @@ class CpuBackend(Backend):
         self._job_cost_address = self._job_cost.address if self._job_cost else 0
         self.tables = shop.make_tables(problem, self.halt, self._job_cost_address)
         self._batch_threads = min(threads, SCRATCH_BYTES // (32 * problem.n_jobs + 128 * problem.n_machines))
+        self._suits_moves_by_order = moves_by_order.suits(problem, self.tables)
         # Scratch memory that no thread is using. Taking from a list and adding to it are atomic.
         self._scorers: list[BatchScorer] = []
         self._scans: defaultdict[MakeScan, list[ScanState]] = defaultdict(list)
@@ -101,8 +102,9 @@ class CpuBackend(Backend):
     def best_moves(self, kind: int, orders: Array, first: int, last: int) -> tuple[Array, Array]:
         targets = np.zeros((len(orders), last - first), np.int32)
         scores = np.full(targets.shape, self.problem.worst, self.problem.dtype)
-        if kind == INSERTION and moves_by_order.suits(self.problem, self.tables, len(orders)):
-            tiles, cells = -(-len(orders) // self.tables.lanes), orders.size * self.problem.n_machines * (last - first)
+        lanes = self.tables.lanes
+        if kind == INSERTION and self._suits_moves_by_order and moves_by_order.fills_lanes(len(orders), lanes):
+            tiles, cells = -(-len(orders) // lanes), orders.size * self.problem.n_machines * (last - first)
             arguments = first, _kernel_rows(orders), targets, scores, np.zeros(1, np.int64)
             self._share(moves_by_order.best_moves, moves_by_order.make_scan, arguments, self._threads_for(tiles, cells))
         else:

@@ -150,7 +150,7 @@ class BatchScorer:
 
     def score(self, orders: Array, length: int, check: bool, heeds_halt: bool, scores: Array, threads: int) -> int:
         """`orders` is C-ordered int32 or int64. Gives the first invalid row, or the count of rows."""
-        if threads > 1:
+        if threads > 1:  # a small batch is spared the microsecond, and takes shares of any length as well
             self._batch.threads = threads
         for helper in range(threads - 1):
             if helper == len(self._helpers):

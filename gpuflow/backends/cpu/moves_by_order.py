@@ -15,22 +15,29 @@ from gpuflow.model.objectives import MAKESPAN
 from gpuflow.model.problem import Problem
 from gpuflow.simd.jit import inline, kernel, routine
 from gpuflow.simd.vectors import VECTOR_BYTES, like, minimum, select
-from gpuflow.simd.views import claim, is_set, load, skip, store, view_of
+from gpuflow.simd.views import claim, is_set, load, local, skip, store, view_of
 
 MOST_VECTORS = 4  # of jobs. From there on, a scan of one order keeps its lanes about as busy.
 MOST_BYTES = 1 << 19  # of fronts and times, which should stay in the second-level cache
 LEAST_BUSY = 0.75  # the share of lanes that hold an order
+FEW_MACHINES = 5  # whose front and removed job fit in registers
+FRONT_ENTRIES = FEW_MACHINES + 1
 
 
-def suits(problem: Problem, tables: ShopTables, orders: int) -> bool:
+def suits(problem: Problem, tables: ShopTables) -> bool:
     is_short = problem.n_jobs <= MOST_VECTORS * tables.lanes
     fits_cache = 4 * problem.shop.times.size * VECTOR_BYTES <= MOST_BYTES
-    fills_lanes = orders >= LEAST_BUSY * tables.lanes * max(1, -(-orders // tables.lanes))
-    return problem.has_tails and not tables.has_setups and is_short and fits_cache and fills_lanes
+    return problem.has_tails and not tables.has_setups and is_short and fits_cache
+
+
+def fills_lanes(orders: int, lanes: int) -> bool:
+    return orders >= LEAST_BUSY * lanes * max(1, -(-orders // lanes))
 
 
 def make_scan(problem: Problem, tables: ShopTables) -> ScanWithTails:
-    return scan_with_tails.make_scan(problem, tables, columns_for_a_cut=tables.lanes)
+    """Fewer machines are padded to FEW_MACHINES with the zeros that fill a record, which changes no makespan."""
+    least_machines = min(FEW_MACHINES, tables.group)
+    return scan_with_tails.make_scan(problem, tables, columns_for_a_cut=tables.lanes, least_machines=least_machines)
 
 
 @routine
@@ -59,18 +66,21 @@ def _lay_out(scan: ScanWithTails, orders: Any, used: int) -> None:
 
 
 @inline
-def _best_insertions(scan: ScanWithTails, source: int) -> tuple[Any, Any]:
-    """Each lane's least makespan and its target. Targets fall on side 1, so there the later of a tie wins."""
-    length, machines, lanes = scan.length, scan.machines, scan.tables.lanes
+def _best_insertions(scan: ScanWithTails, front: Any, removed: Any, machines: int, source: int) -> tuple[Any, Any]:
+    """Each lane's least makespan and its target. `front` and `removed` are scratch, by machine.
+
+    Targets fall on side 1, so there the later of a tie wins.
+    """
+    length, lanes = scan.length, scan.tables.lanes
     best = load(scan.fronts[0, machines - 1], length * lanes, scan.front[0])
-    chosen = like(source, best)
+    chosen, front[machines] = like(source, best), like(0, best)
     for side in range(2):
         for k in range(machines):
-            scan.front[k] = load(scan.fronts[side, k], (source + side) * lanes, best)
-            scan.removed[k] = load(scan.next_times[side, k], (source + side) * lanes, best)
+            front[k] = load(scan.fronts[side, k], (source + side) * lanes, best)
+            removed[k] = load(scan.next_times[side, k], (source + side) * lanes, best)
         for distance in range(1, source + 1 if side else length - source):
             target = source - distance if side else source + distance
-            span = pass_and_insert(scan, side, machines - 1, (target + 1 - side) * lanes)
+            span = pass_and_insert(scan, front, removed, side, machines - 1, (target + 1 - side) * lanes)
             chosen, best = select(best + side <= span, chosen, like(target, best)), minimum(best, span)
     return best, chosen
 
@@ -87,7 +97,11 @@ def best_moves(scan: ScanWithTails, first: int, orders: Array, targets: Array, s
             return
         _lay_out(scan, skip(view_of(orders), row), used)
         for at in range(targets.shape[1]):
-            spans, chosen = _best_insertions(scan, first + at)
+            if scan.machines == FEW_MACHINES:
+                front, removed = local(FRONT_ENTRIES, scan.front[0]), local(FEW_MACHINES, scan.front[0])
+                spans, chosen = _best_insertions(scan, front, removed, FEW_MACHINES, first + at)
+            else:
+                spans, chosen = _best_insertions(scan, scan.front, scan.removed, scan.machines, first + at)
             store(scan.targets, 0, chosen)
             store(scan.offers, 0, spans)
             for each in range(used):

@@ -43,10 +43,13 @@ class ScanWithTails(ScanState):
     best: Ints  # [SPAN, RANK or TARGET][MARGIN + source]: the best insertion so far
 
 
-def make_scan(problem: Problem, tables: ShopTables, columns_for_a_cut: int = 1) -> ScanWithTails:
+def make_scan(
+    problem: Problem, tables: ShopTables, columns_for_a_cut: int = 1, least_machines: int = 1
+) -> ScanWithTails:
+    """The options serve `moves_by_order`, which reads only the tables' padded times."""
     times, lanes = problem.shop.times, tables.lanes
     time = np.dtype(f"u{tables.times.itemsize}")
-    jobs, machines = times.shape
+    jobs, machines = problem.n_jobs, max(problem.n_machines, least_machines)
     width = (jobs * columns_for_a_cut + 3 * MARGIN) // lanes * lanes | lanes  # an odd count of vectors suits the cache
     setups = np.zeros((2, 1, 1, 1), time)
     if problem.shop.setups is not None:
@@ -147,12 +150,12 @@ def _ranking(scan: ScanWithTails) -> tuple[int, int]:
 
 
 @inline
-def pass_and_insert(scan: ScanWithTails, side: int, last: int, at: int) -> Any:
+def pass_and_insert(scan: ScanWithTails, front: Any, removed: Any, side: int, last: int, at: int) -> Any:
     """Each lane runs one more job: that before the other side's column `at + lane`. `last` is the last machine.
 
     Gives the makespans of inserting the removed jobs after those.
     """
-    blocking, front, removed = scan.tables.blocking, scan.front, scan.removed
+    blocking = scan.tables.blocking
     times, tails = skip(scan.next_times[1 - side], last), skip(scan.fronts[1 - side], last)
     ready = front[0]
     ready = depart(blocking, ready, _after_setup(scan, PASSING, side, 0, front[blocking]), load(times[0], at, ready))
@@ -189,7 +192,7 @@ def _sweep(scan: ScanWithTails, side: int, first: int, factor: int, offset: int)
             _fetch_setups(scan, PASSING, side, earlier, _jobs_from(scan, passing))
             _fetch_setups(scan, BEFORE, side, _jobs_from(scan, passing), _jobs_from(scan, first))
             _fetch_setups(scan, AFTER, side, _jobs_from(scan, first), _jobs_from(scan, passing + step))
-        span = pass_and_insert(scan, side, machines - 1, opposite + step * distance)
+        span = pass_and_insert(scan, scan.front, scan.removed, side, machines - 1, opposite + step * distance)
         target += step  # unsigned, so that a lane past either end is above the length
         best = _better_of(best, target < length, span, target * factor + offset, target)
     span, rank, target = best
