@@ -185,13 +185,15 @@ def _sweep(scan: ScanWithTails, side: int, first: int, factor: int, offset: int)
     at, target = MARGIN + first, counting(pattern) + first
     best = load(spans, at, pattern), load(ranks, at, pattern), load(targets, at, pattern)
     reach = first + scan.tables.lanes if side else length - first
+    moved = _jobs_from(scan, first)
     for distance in range(1, reach):
         if scan.tables.has_setups:
-            passing = first + step * distance
-            earlier = _jobs_from(scan, passing - step * (2 if distance == 1 else 1))
-            _fetch_setups(scan, PASSING, side, earlier, _jobs_from(scan, passing))
-            _fetch_setups(scan, BEFORE, side, _jobs_from(scan, passing), _jobs_from(scan, first))
-            _fetch_setups(scan, AFTER, side, _jobs_from(scan, first), _jobs_from(scan, passing + step))
+            position = first + step * distance
+            earlier = _jobs_from(scan, position - step * (2 if distance == 1 else 1))
+            passing = _jobs_from(scan, position)
+            _fetch_setups(scan, PASSING, side, earlier, passing)
+            _fetch_setups(scan, BEFORE, side, passing, moved)
+            _fetch_setups(scan, AFTER, side, moved, _jobs_from(scan, position + step))
         span = pass_and_insert(scan, scan.front, scan.removed, side, machines - 1, opposite + step * distance)
         target += step  # unsigned, so that a lane past either end is above the length
         best = _better_of(best, target < length, span, target * factor + offset, target)

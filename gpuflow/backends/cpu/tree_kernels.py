@@ -8,7 +8,7 @@ A *word* is a bit for each job in one vector of lanes.
 from gpuflow.backends.cpu.recurrence import depart
 from gpuflow.simd.bundle import Bundle, Constant, Ints, Lanes, Switch
 from gpuflow.simd.jit import inline, kernel
-from gpuflow.simd.vectors import bits, lane, like, lowest_bit, maximum
+from gpuflow.simd.vectors import bits, like, lowest_bit, maximum
 from gpuflow.simd.views import is_set, store
 
 DEPTH, SIDE, JOB, BOUND, N_FIELDS = range(5)  # of a child; its depth is its parent's
@@ -52,10 +52,10 @@ def _step_down(explorer: Explorer, depth: int, side: int, job: int) -> None:
     old, new = explorer.fronts[side, count], explorer.fronts[side, count + 1]
     times, forward_times = tables.job_times[side, job], tables.job_times[0, job]
     old_work, new_work = explorer.work[depth], explorer.work[depth + 1]
-    ready = like(old[0], tables.times[0, 0, 0])  # among scalars, LLVM would turn each maximum into a branch
+    ready = old[0]
     for k in range(tables.machines):
         ready = depart(tables.blocking, ready, old[k + tables.blocking], times[k])
-        new[k] = lane(ready, 0)
+        new[k] = ready
         new_work[k] = old_work[k] - forward_times[k]
     for word in range(tables.words):
         explorer.open[depth + 1, word] = explorer.open[depth, word]
