@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import gpuflow as gf
 from gpuflow import backends
-from gpuflow.backends.cpu import moves_by_order
+from gpuflow.backends.cpu import greedy_no_wait, moves_by_order
 from gpuflow.backends.cpu.shop import lane_type
 from gpuflow.model.objectives import OBJECTIVES
 from gpuflow.model.problem import Problem
@@ -114,6 +114,14 @@ def test_a_makespan_at_the_edge_of_a_lane(limit, narrow, excess):
     instance = gf.Instance([[limit + excess - 1000], [1000]])
     assert (lane_type(Problem.of(instance, "makespan", "blocking")) == narrow) == (excess < -1)
     assert gf.Evaluator(instance, shop="blocking", backend="cpu")([1, 0]) == limit + excess
+
+
+def test_a_halt_leaves_the_no_wait_tables_unsorted_but_usable(monkeypatch):
+    problem = Problem.of(samples.instance(30, 4), "makespan", "no-wait")
+    for slow_step in ("argsort", "median", "exp"):
+        monkeypatch.setattr(np, slow_step, None)
+    _, nearest = greedy_no_wait.make_distances(problem, np.ones(1, np.int64))
+    assert all(len(set(row) & set(range(31)) - {city}) == 10 for city, row in enumerate(nearest))
 
 
 def test_sums_and_dates_beyond_a_narrow_lane():

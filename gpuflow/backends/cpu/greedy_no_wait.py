@@ -4,6 +4,9 @@ Without waiting, the delay between two consecutive jobs depends on those two alo
 stands for the empty shop, and a tour's length is the makespan.
 """
 
+from collections.abc import Iterator
+from itertools import takewhile
+
 import numpy as np
 
 from gpuflow.backends.cpu.chain import BEST, CURRENT, Chain, Searcher, copy_order, draw
@@ -48,27 +51,43 @@ def fits(problem: Problem) -> bool:
 def make_distances(problem: Problem, halt: Array) -> tuple[Array, Array]:
     """Distances less a potential for leaving and one for entering each city, and the nearest successors.
 
-    Potentials change every tour by the same amount. Sinkhorn's scaling brings them close to the duals of the
-    assignment problem, so that "near" means cheap compared with the alternatives.
+    At 2000 jobs this takes a second or more, so a halt cuts each step short. The tables are then valid, but poor.
     """
     ends = np.pad(problem.shop.times, ((0, 1), (1, 0))).cumsum(axis=1) * problem.coefficients[0, MAKESPAN]
-    distances = np.zeros((len(ends), len(ends)), np.int64)
-    for machine in range(problem.n_machines):
-        if not halt[0]:
-            np.maximum(distances, ends[:, machine + 1, None] - ends[:, machine], out=distances)
+    cities, candidates = len(ends), min(CANDIDATES, problem.n_jobs)
+    distances = np.zeros((cities, cities), np.int64)
+    for machine in _until(halt, range(problem.n_machines)):
+        np.maximum(distances, ends[:, machine + 1, None] - ends[:, machine], out=distances)
+    if not halt[0]:
+        _subtract_potentials(distances, halt)
+    np.fill_diagonal(distances, distances.max() + 1)
+    nearest = (np.arange(cities)[:, None] + np.arange(1, candidates + 1)) % cities
+    for city in _until(halt, range(cities)):
+        nearest[city] = np.argsort(distances[city], kind="stable")[:candidates]
+    return distances, nearest.astype(np.int32)
+
+
+def _subtract_potentials(distances: Array, halt: Array) -> None:
+    """Potentials change every tour by the same amount. Sinkhorn's scaling brings them close to the duals of the
+    assignment problem, so that "near" means cheap compared with the alternatives.
+    """
     np.fill_diagonal(distances, distances.max())
     distances -= distances.min(axis=1, keepdims=True)
     distances -= distances.min(axis=0)
     softness = max(1.0, float(np.median(distances)) / 30)
-    affinity, leaving = np.exp(np.maximum(-distances / softness, -300)), np.ones(len(ends))
-    for _ in range(1 if halt[0] else 100):
+    if halt[0]:
+        return
+    affinity = np.exp(np.maximum(-distances / softness, -300))
+    leaving = entering = np.ones(len(distances))
+    for _ in _until(halt, range(100)):
         entering = 1 / np.einsum("i,ij->j", leaving, affinity)
         leaving = 1 / np.einsum("ij,j->i", affinity, entering)
     leave, enter = (np.rint(softness * np.log(scales)).astype(np.int64) for scales in (leaving, entering))
     distances -= leave[:, None] + enter
-    np.fill_diagonal(distances, distances.max() + 1)
-    nearest = np.argsort(distances, axis=1, kind="stable")[:, : min(CANDIDATES, problem.n_jobs)]
-    return distances, nearest.astype(np.int32, order="C")
+
+
+def _until(halt: Array, steps: range) -> Iterator[int]:
+    return takewhile(lambda _: not halt[0], steps)
 
 
 def make_tour(distances: Array, nearest: Array, halt: Array) -> TourState:
