@@ -14,9 +14,9 @@ from gpuflow.solver.chain_search import ChainSearch
 from gpuflow.solver.dispatch import dispatched_orders
 from gpuflow.solver.gpu_search import GpuSearch
 from gpuflow.solver.greedy_settings import GreedySettings, IteratedGreedy
-from gpuflow.solver.ig import first_orders, good_start, sweep_seconds
 from gpuflow.solver.pareto import search_front
 from gpuflow.solver.proof_attempts import ProofAttempts
+from gpuflow.solver.starts import first_orders, good_start, has_time_for_beam, quick_orders, sweep_seconds
 
 # As fractions of the run: the chains have a trial, then beam search, and the better gets most of the rest.
 CHAIN_TRIAL, BEAM_TRIAL = 0.05, 0.15
@@ -65,7 +65,7 @@ def _suits_annealing(problem: Problem) -> bool:
 
 
 def _has_beam(run: RunState) -> bool:
-    return beam.fits(run.problem) and run.backend.has_kernels
+    return beam.fits(run.problem) and run.backend.has_kernels and has_time_for_beam(run)
 
 
 def _chains_win(greedy: GreedySettings) -> bool:
@@ -88,8 +88,7 @@ def _greedy_and_beam(run: RunState, params: Auto, greedy: GreedySettings) -> Sea
     with GpuSearch(run, greedy) as gpu:
         chains, proof = ChainSearch(run, greedy), ProofAttempts(run)
         has_beam = _has_beam(run) and not _chains_win(greedy)
-        if not has_beam or not beam.makes_good_starts(run):
-            yield from good_start(run)
+        yield from quick_orders(run) if has_beam and beam.makes_good_starts(run) else good_start(run)
         if not has_beam:
             gpu.start()
             if proof.is_worth_a_trial:

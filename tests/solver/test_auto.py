@@ -11,7 +11,10 @@ from hypothesis import strategies as st
 import gpuflow as gf
 from bench.tardiness import apparent_tardiness_cost
 from gpuflow.model.objectives import OBJECTIVES
-from gpuflow.solver import exhaustive, pareto
+from gpuflow.model.problem import Problem
+from gpuflow.solver import exhaustive, pareto, starts
+from gpuflow.solver.beam import BeamSearch
+from gpuflow.solver.chain_search import ChainSearch
 from tests.support import oracle, samples
 
 PANDA = ["makespan", "mean-weighted-tardiness", "mean-weighted-earliness"]
@@ -86,6 +89,24 @@ def test_the_start_for_a_large_instance_beats_the_textbook_rule():
     start = gf.solve(instance, "weighted-tardiness", iterations=0)
     assert start.value < min(apparent_tardiness_cost(instance, k) for k in (1, 3, 10, 30, 100))
     assert start.value == oracle.value(instance, start.order, "weighted-tardiness")
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "ig"])
+@pytest.mark.parametrize(("shop", "least_gain"), [("permutation", 0.03), ("blocking", 0.08), ("no-wait", 0.3)])
+def test_with_no_time_for_neh_the_start_is_still_good(monkeypatch, algorithm, shop, least_gain):
+    monkeypatch.setattr(starts, "CELLS_PER_SECOND", 1)
+    instance = gf.generate(400, 20)
+    target = (1 - least_gain) * gf.Evaluator(instance, shop=shop)(range(400))
+    monkeypatch.setattr(ChainSearch, "improve", lambda *_, **__: iter(()))
+    monkeypatch.setattr(BeamSearch, "widen", lambda *_, **__: pytest.fail("there is no time for a beam"))
+    assert gf.solve(instance, algorithm=algorithm, shop=shop, time_limit=60).value < target
+
+
+def test_the_slope_order_solves_two_machines_whose_jobs_are_equally_long():
+    first = np.random.default_rng(0).permutation(7) + 1
+    instance = gf.Instance(np.transpose([first, 9 - first]))
+    order = starts.slope_order(Problem.of(instance, "makespan", "permutation"))
+    assert oracle.value(instance, order, "makespan") == least(instance)
 
 
 def test_a_large_front_is_pushed_by_annealing(monkeypatch):

@@ -1,0 +1,68 @@
+"""The orders from which iterated greedy starts: the best kind that the time limit allows."""
+
+import numpy as np
+
+from gpuflow.model.arrays import Array
+from gpuflow.model.objectives import MAKESPAN
+from gpuflow.model.problem import Problem
+from gpuflow.runs.requests import Compute, Evaluate, Search
+from gpuflow.runs.state import RunState
+from gpuflow.solver import beam, neh
+from gpuflow.solver.dispatch import dispatched_orders
+
+START_SHARE = 0.15  # of a time limit, the most that constructing a start may take
+CELLS_PER_SECOND = 4e8
+
+
+def good_start(run: RunState) -> Search[None]:
+    if beam.makes_good_starts(run) and has_time_for_beam(run):
+        yield from quick_orders(run)
+        yield from beam.BeamSearch(run).widen(START_SHARE, widest=256)
+    else:
+        yield from first_orders(run)
+
+
+def first_orders(run: RunState) -> Search[None]:
+    """The jobs by priority, and then NEH unless the time limit is too short for it."""
+    problem = run.problem
+    yield Evaluate(neh.priority_order(problem)[None])
+    yield from quick_orders(run)
+    if _has_time_for_neh(run):
+        guide = run.backend_for(problem.rounded)
+        run.evaluations += sum(range(problem.n_jobs + 1))
+        yield Compute(lambda: run.offer(guide.insert_rest(neh.priority_order(problem)[None], 1)[0][0]))
+
+
+def quick_orders(run: RunState) -> Search[None]:
+    """For makespan, if NEH would eat the limit. So short a run cannot make up for a bad start."""
+    problem = run.problem
+    if _has_time_for_neh(run) or not problem.is_only(MAKESPAN):
+        return
+    if problem.shop.kind == "permutation" and problem.shop.setups is None:
+        yield Evaluate(slope_order(problem)[None])
+    else:
+        yield from dispatched_orders(run)
+
+
+def slope_order(problem: Problem) -> Array:
+    """Jobs whose times rise most from machine to machine go first (Palmer 1965)."""
+    from_the_middle = np.arange(problem.n_machines) - (problem.n_machines - 1) / 2
+    return np.argsort(-(problem.shop.times @ from_the_middle), kind="stable").astype(np.int32)
+
+
+def has_time_for_beam(run: RunState) -> bool:
+    """For makespan, the narrowest pass takes about a sweep. With blocking it is worth most of a run."""
+    if not run.problem.is_only(MAKESPAN):
+        return True
+    return sweep_seconds(run.problem) < run.seconds if beam.makes_good_starts(run) else _has_time_for_neh(run)
+
+
+def _has_time_for_neh(run: RunState) -> bool:
+    sweeps = 1 if run.problem.rounded.has_tails else 0.3
+    return sweeps * sweep_seconds(run.problem) < 2 * START_SHARE * run.seconds
+
+
+def sweep_seconds(problem: Problem) -> float:
+    """A high guess at the time to insert every job once. It only tells whether a step would eat the limit."""
+    cells = problem.n_jobs**2 * problem.n_machines
+    return cells * (1 if problem.rounded.has_tails else problem.n_jobs / 12) / CELLS_PER_SECOND
