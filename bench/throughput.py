@@ -20,11 +20,18 @@ import numpy as np
 
 import gpuflow as gf
 from bench.common import finish, race, ratio, seconds, table, verdict
+from gpuflow.backends.threads import together
 
 AVX2 = "--avx2" in sys.argv
 if AVX2:  # before Numba is imported
     os.environ.update(NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="+avx,+avx2,+bmi,+bmi2,+fma,+popcnt")
 BATCH = 8192
+JOBS = (50, 100, 200, 500)
+PROBLEMS = (  # the baseline's name, the objective and shop, and the targets with AVX-512: up to 128 jobs, and beyond
+    ("makespan", "makespan", "permutation", (12, 7)),
+    ("blocking", "makespan", "blocking", (12, 7)),
+    ("weighted_tardiness", "weighted-tardiness", "permutation", (9, 7)),
+)
 
 
 def build(source: str) -> ctypes.CDLL:
@@ -50,29 +57,52 @@ def sample(jobs: int, machines: int, batch: int) -> tuple[gf.Instance, np.ndarra
 
 def batches(library: ctypes.CDLL, wide: bool) -> None:
     rows = []
-    for name, objective, shop, wide_targets in (  # with AVX-512: up to 128 jobs, and beyond
-        ("makespan", "makespan", "permutation", (12, 7)),
-        ("blocking", "makespan", "blocking", (12, 7)),
-        ("weighted_tardiness", "weighted-tardiness", "permutation", (9, 7)),
-    ):
-        for jobs in (50, 100, 200, 500):
+    for name, objective, shop, wide_targets in PROBLEMS:
+        for jobs in JOBS:
             target = wide_targets[jobs > 128] if wide else 5
             instance, orders = sample(jobs, 20, BATCH)
-            one, two = (partial(gf.Evaluator(instance, objective, shop, "cpu", threads), orders) for threads in (1, 2))
+            one = partial(gf.Evaluator(instance, objective, shop, "cpu", 1), orders)
             scalar = in_c(getattr(library, name), instance, orders, expected := np.empty(BATCH, np.int64))
             c, vector = race(scalar, one)
             assert (one() == expected).all()
             reference = race(partial(gf.Evaluator(instance, objective, shop, "numpy"), orders), scalar, rounds=3)
             rows.append([
                 name.replace("_", " "), f"{jobs}x20", f"{BATCH / np.median(vector):,.0f}",
-                verdict(ratio(c, vector), at_least=target),
-                verdict(ratio(*race(one, two, rounds=101)), at_least=1.7), f"{1 / ratio(*reference):.2f}",
+                verdict(ratio(c, vector), at_least=target), f"{1 / ratio(*reference):.2f}",
             ])  # fmt: skip
     table(
         f"{BATCH} orders, checked",
-        ["objective", "size", "orders/s, one thread", "times C", "two threads over one", "NumPy, times C"],
+        ["objective", "size", "orders/s, one thread", "times C", "NumPy, times C"],
         rows,
     )
+
+
+def few_machines(library: ctypes.CDLL) -> None:
+    rows = []
+    for jobs, machines in ((20, 5), (50, 10)):
+        instance, orders = sample(jobs, machines, BATCH)
+        scalar = in_c(library.makespan, instance, orders, np.empty(BATCH, np.int64))
+        times = race(scalar, partial(gf.Evaluator(instance, backend="cpu", threads=1), orders))
+        rows.append([f"{jobs}x{machines}", f"{ratio(*times):.2f}"])
+    table("The same for makespan on fewer machines", ["size", "times C"], rows)
+
+
+def two_threads(library: ctypes.CDLL) -> None:
+    """A shared host takes much of a core away for seconds on end. So all cases take turns, which spreads each over
+    the whole run, and work that shares nothing shows what the host gave."""
+    samples, calls = [sample(jobs, 20, BATCH) for jobs in JOBS], []
+    for _, objective, shop, _ in PROBLEMS:
+        for instance, orders in samples:
+            calls += [partial(gf.Evaluator(instance, objective, shop, "cpu", threads), orders) for threads in (1, 2)]
+    copies = [in_c(library.makespan, *samples[0], np.empty(BATCH, np.int64)) for _ in range(2)]
+    *times, alone, beside = race(*calls, copies[0], partial(together, copies), rounds=101)
+    gains = np.reshape([ratio(one, two) for one, two in zip(times[::2], times[1::2])], (len(PROBLEMS), -1))
+    rows = [
+        [name.replace("_", " "), *(verdict(gain, at_least=1.7) for gain in own)]
+        for (name, *_), own in zip(PROBLEMS, gains)
+    ]
+    table("Two threads over one", ["objective", *(f"{jobs}x20" for jobs in JOBS)], rows)
+    print(f"\nTwo copies of the baseline over one: {2 * ratio(alone, beside):.2f}")
 
 
 def neighbourhoods(library: ctypes.CDLL, wide: bool) -> None:
@@ -186,6 +216,8 @@ if __name__ == "__main__":
     print(f"{processor_name()}, {8 * VECTOR_BYTES}-bit vectors")
     baseline = build("baseline.c")
     batches(baseline, wide=VECTOR_BYTES == 64)
+    few_machines(baseline)
+    two_threads(baseline)
     neighbourhoods(baseline, wide=VECTOR_BYTES == 64)
     if platform.machine() == "x86_64":
         against_the_limit(build("limit.c"), lanes=VECTOR_BYTES // 2)
