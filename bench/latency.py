@@ -97,7 +97,7 @@ def against_pymoo() -> None:
 
 if __name__ == "__main__":
     starting()
+    huge()  # while this process is small, since a child inherits its peak memory
     stopping()
-    huge()
     against_pymoo()
     finish()
