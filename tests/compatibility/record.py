@@ -1,6 +1,6 @@
 """Records what a release offers and stores, for the tests beside it to hold every later version to.
 
-    cd CHECKOUT_OF_THE_RELEASE && PYTHONPATH=. python PATH/record.py
+    cd CHECKOUT_OF_THE_RELEASE && PYTHONPATH=. python PATH/record.py && PYTHONPATH=. python PATH/seeded_runs.py
 
 It writes a folder named for the version, which is then never changed. It uses only what every release has.
 """

@@ -15,12 +15,14 @@ import gpuflow as gf
 from gpuflow.papers import rivals
 from gpuflow.runs.catalogue import ALGORITHMS
 from gpuflow.runs.parameters import whole
-from tests.compatibility import record
+from tests.compatibility import record, seeded_runs
 from tests.compatibility.record import ORDER
 from tests.support import oracle
 
-RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.jsonl"))
+HERE = Path(__file__).parent
+RELEASES = sorted(path.parent for path in HERE.glob("*/surface.jsonl"))
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+DEPEND_ON_THE_VECTOR_WIDTH = ("auto", "ig", "anneal")  # their lanes draw random numbers
 RUNS = "SELECT label, seed, version, value, job_order, evaluations FROM runs JOIN cells ON cell = id"
 
 
@@ -134,7 +136,7 @@ def test_a_campaign_resumes_with_more_seeds_and_its_report_tells_the_versions_ap
     }
     verdicts, said = campaign.mixed()
     assert verdicts == {label: "yes" if changed_since(release, label) else "no" for label, *_ in before}
-    assert verdicts["ig"] == "yes" and "algorithm differs, or may: auto, ig" in said
+    assert ("algorithm differs, or may: auto, ig" in said) == changed_since(release, "ig")
     assert 'href="#versions"' in (campaign.folder / "report.html").read_text(encoding="utf-8")
     campaign.execute("UPDATE runs SET version = '10.0.0' WHERE seed = 2")
     assert campaign.mixed()[0]["neh"] == "unknown"
@@ -143,12 +145,29 @@ def test_a_campaign_resumes_with_more_seeds_and_its_report_tells_the_versions_ap
 def test_an_algorithm_that_is_not_marked_as_changed_repeats_the_releases_run(release, campaign):
     instance = gf.generate(14, 6, seed=2)
     for name, seed, _, value, order, evaluations in campaign.execute(RUNS):
-        if not changed_since(release, name):
-            params = ALGORITHMS[name].former_defaults
+        if not changed_since(release, name) and name not in DEPEND_ON_THE_VECTOR_WIDTH:
+            ((settings,),) = campaign.execute(f"SELECT settings FROM cells WHERE label = '{name}'")
+            params = ALGORITHMS[name].former_defaults | json.loads(settings)["params"]
             result = gf.solve(instance, algorithm=name, iterations=2, seed=seed, threads=1, params=params)
             assert (str(result.value), result.order.tobytes(), result.evaluations) == (value, order, evaluations), name
 
 
+@pytest.mark.parametrize("name", seeded_runs.PAPERS)
+@pytest.mark.parametrize("path", sorted(HERE.glob("*/runs.jsonl")), ids=lambda path: path.parent.name)
+def test_the_papers_algorithms_repeat_a_releases_whole_runs(path, name):
+    header, *runs = map(json.loads, path.read_text().splitlines())
+    if changed_since(path.parent, name):
+        pytest.skip("it is marked as changed")
+    if header["maths library"] != seeded_runs.maths_library():
+        pytest.skip("this maths library rounds a sine differently, and so gives other chaotic orbits")
+    algorithm, own = ALGORITHMS[name], [run for run in runs if run["request"]["algorithm"] == name]
+    assert own[0]["params"].items() <= {*algorithm.defaults().items(), *algorithm.former_defaults.items()}
+    for run in own:
+        result = seeded_runs.perform(run["request"], run["seed"], params=algorithm.former_defaults | run["params"])
+        assert seeded_runs.outcome(result) == run["outcome"], run["request"]
+
+
+@pytest.mark.parametrize("release", [HERE / "0.1.0"], ids=["0.1.0"])
 def test_a_label_goes_on_with_the_defaults_that_its_stored_runs_had(campaign):
     def stored(label):
         return json.loads(campaign.execute(f"SELECT settings FROM cells WHERE label = '{label}'")[0][0])["params"]
