@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 
 from gpuflow.backends.cuda.variants import OPTIONS, Variant
-from gpuflow.backends.threads import on_deep_stack
+from gpuflow.runtime.threads import on_deep_stack
 
 CUPY_OPTIONS = ("-ftz=true", "--device-as-default-execution-space")  # what CuPy adds to ours
 

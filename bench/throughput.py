@@ -20,7 +20,7 @@ import numpy as np
 
 import gpuflow as gf
 from bench.common import finish, race, ratio, seconds, table, verdict
-from gpuflow.backends.threads import together
+from gpuflow.runtime.threads import together
 
 AVX2 = "--avx2" in sys.argv
 if AVX2:  # before Numba is imported

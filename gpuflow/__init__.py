@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from gpuflow._version import __version__
+from gpuflow.runtime.stopwatch import stopwatch as _stopwatch
 
 if TYPE_CHECKING:
     from gpuflow.chaos.stream import RandomStream as RandomStream
@@ -75,7 +76,11 @@ __all__ = ["__version__", *sorted(_HOMES)]
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'gpuflow' has no attribute {name!r}")
-    globals()[name] = getattr(importlib.import_module(f"gpuflow.{_HOMES[name]}"), name)
+    _stopwatch.start()  # so that no child is forked in the middle of the import
+    try:
+        globals()[name] = getattr(importlib.import_module(f"gpuflow.{_HOMES[name]}"), name)
+    finally:
+        _stopwatch.stop()
     return globals()[name]
 
 

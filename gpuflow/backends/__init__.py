@@ -4,10 +4,10 @@ from gpuflow.backends import registry
 from gpuflow.backends.base import Backend
 from gpuflow.backends.registry import BACKENDS
 from gpuflow.backends.routing import RoutedBackend
-from gpuflow.backends.threads import MAX_THREADS, usable_cores
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError, one_of, whole_number
 from gpuflow.model.problem import Problem
+from gpuflow.runtime.threads import MAX_THREADS, usable_cores
 
 GPU_BACKENDS = ("cuda", "numba-cuda")
 CHOICES = ("auto", *BACKENDS)

@@ -1,7 +1,6 @@
 """For backends that leave some operations to the CPU's kernels."""
 
 import math
-from functools import cached_property
 
 from gpuflow.backends import registry
 from gpuflow.backends.base import Backend, Rule
@@ -9,6 +8,7 @@ from gpuflow.backends.beam import Beam
 from gpuflow.backends.chains import Chains, Greedy
 from gpuflow.backends.tree import Tree
 from gpuflow.model.arrays import Array
+from gpuflow.runtime.lazy import cached_property
 
 
 class BorrowsCpu(Backend):

@@ -5,7 +5,6 @@ Both give the very same answers. A process lets NumPy stand in for ALLOWED_SECON
 
 import time
 from collections.abc import Callable
-from functools import cached_property
 from typing import ClassVar, TypeVar
 
 from gpuflow.backends import registry
@@ -14,6 +13,7 @@ from gpuflow.backends.borrowing import BorrowsCpu
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import INSERTION
 from gpuflow.model.problem import Problem
+from gpuflow.runtime.lazy import cached_property
 from gpuflow.simd.compilation import runs_without_compiling
 
 T = TypeVar("T")

@@ -5,7 +5,7 @@ import importlib
 from gpuflow.backends.base import Backend
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
-from gpuflow.simd.compilation import stopwatch
+from gpuflow.runtime.stopwatch import stopwatch
 
 # name: (package, class, description)
 BACKENDS = {

@@ -21,7 +21,7 @@ from gpuflow.backends.deferring import DeferringCpu
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import InvalidRow
 from gpuflow.model.problem import Problem
-from gpuflow.simd.compilation import stopwatch
+from gpuflow.runtime.stopwatch import stopwatch
 
 T = TypeVar("T")
 Check = Callable[[Backend, Backend], bool]  # of the GPU, against the CPU
@@ -154,7 +154,7 @@ class RoutedBackend(BorrowsCpu):
         return gpu
 
     def _started(self) -> Backend | None:
-        with self._starting:
+        with stopwatch.running(), self._starting:
             if self._gpu is None and self._may_try_gpu:
                 try:
                     self._gpu = registry.create(self._gpu_name, self.problem, self.threads, self.device, self.halt)

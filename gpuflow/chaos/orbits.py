@@ -7,6 +7,7 @@ import numpy as np
 
 from gpuflow.chaos.maps import Map
 from gpuflow.model.arrays import Array
+from gpuflow.runtime.stopwatch import stopwatch
 from gpuflow.simd.jit import c_function, compiled
 
 X, PREVIOUS, STEPS, MARK, MARK_PREVIOUS, RESTART, N_FIELDS = range(7)
@@ -26,13 +27,16 @@ class Orbits:
     def draw(self, steps: int) -> Array:
         """Steps x orbits, scaled to [0, 1)."""
         numbers, chaotic = np.empty((steps, len(self._states))), self._map
-        _iterate(_step_of(chaotic).ctypes, self._states, *chaotic.span, *chaotic.basin, chaotic.previous, numbers)
+        _iterate(_step_of(chaotic), self._states, *chaotic.span, *chaotic.basin, chaotic.previous, numbers)
         return numbers
 
 
 @cache
+@stopwatch.running()
 def _step_of(chaotic: Map) -> Any:
-    return c_function(chaotic.step)
+    function = c_function(chaotic.step)
+    function.ctypes.owner = function  # of the machine code
+    return function.ctypes
 
 
 @compiled

@@ -8,6 +8,7 @@ import numpy as np
 from gpuflow.chaos.maps import MAPS, ORDINARY, SOURCES
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError, one_of, real_number, whole_number
+from gpuflow.runtime.stopwatch import stopwatch
 
 Shape: TypeAlias = int | tuple[int, ...]
 
@@ -40,7 +41,8 @@ class RandomStream:
         self._ready: Array = np.empty(0)
         self._orbits = None
         if source != ORDINARY:
-            from gpuflow.chaos.orbits import Orbits
+            with stopwatch.running():
+                from gpuflow.chaos.orbits import Orbits
 
             self._orbits = Orbits(MAPS[source], orbits, self._generator, x0)
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import click
 
-from gpuflow.backends.threads import usable_cores
 from gpuflow.cli import options
 from gpuflow.cli.display import duration, notice
 from gpuflow.cli.interrupts import quitting_on_interrupt
 from gpuflow.model.errors import InputError
+from gpuflow.runtime.threads import usable_cores
 
 
 @click.command("compile")

@@ -15,11 +15,11 @@ from typing import Any
 from gpuflow.backends import GPU_BACKENDS
 from gpuflow.backends.base import GpuWarning, NoDevice
 from gpuflow.backends.hardware import gpu_names, start_backend
-from gpuflow.backends.threads import usable_cores
 from gpuflow.experiments.config import Campaign
 from gpuflow.experiments.placement import Workers
 from gpuflow.experiments.tasks import Record, Task, perform
 from gpuflow.model.errors import BackendError
+from gpuflow.runtime.threads import usable_cores
 
 NO_GPU = "-1"  # as CUDA_VISIBLE_DEVICES; on Windows an empty value hides nothing
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")

@@ -15,6 +15,7 @@ from gpuflow.model.instance import Instance
 from gpuflow.model.problem import Problem
 from gpuflow.runs.plan import Plan
 from gpuflow.runs.result import Result
+from gpuflow.runs.state import Clock
 from gpuflow.runs.user_algorithm import UserAlgorithm
 
 Record = dict[str, Any]  # a row of the store's `runs` table
@@ -44,7 +45,8 @@ def perform(task: Task) -> list[Record]:
     try:
         if task.needs_gpu:
             start_backend("cuda", 0)  # fail now, and not after the whole time limit
-        results = _plan_of(task).carry_out_each(task.seeds, failures=[])
+        plan = _plan_of(task)
+        results = plan.carry_out(task.seeds, Clock(), failures=[])
     except Exception as error:  # recorded, so that the rest of the campaign goes on
         return task.failed(f"{type(error).__name__}: {error}")
     if any(result.stop_reason == "interrupted" for result in results):

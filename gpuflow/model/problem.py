@@ -13,7 +13,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +23,7 @@ from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance
 from gpuflow.model.objectives import N_RATED, N_TERMS, OBJECTIVES, JobCost, Objective, Sum
 from gpuflow.model.shops import Shop
+from gpuflow.runtime.lazy import cached_property
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,8 @@ from gpuflow.runs.requests import Search
 from gpuflow.runs.state import RunState
 from gpuflow.runs.user_algorithm import UserAlgorithm, name_of
 from gpuflow.runs.user_code import find_driver, names_user_code
-from gpuflow.simd.compilation import stopwatch
+from gpuflow.runtime.interrupts import let_through
+from gpuflow.runtime.stopwatch import stopwatch
 
 
 @dataclass(frozen=True)
@@ -151,7 +152,7 @@ def choose(algorithm: object) -> tuple[str, Algorithm]:
         return algorithm.name, algorithm
     if names_user_code(algorithm):
         with stopwatch.running():
-            return algorithm, UserAlgorithm.of(algorithm, find_driver(algorithm))
+            return algorithm, UserAlgorithm.of(algorithm, let_through(find_driver, algorithm))
     if callable(algorithm):
         return name_of(algorithm), UserAlgorithm.of(name_of(algorithm), algorithm)
     try:

@@ -2,21 +2,25 @@
 
 Several runs advance in step. Requests of one kind are merged into one batch, and since a backend scores each
 order by itself, every run gets exactly what it would get alone.
+
+Its caller holds Ctrl-C back, so a KeyboardInterrupt arises only at `interrupts.deliver`, or in a user's own code.
 """
 
 import warnings
 from collections.abc import Callable
-from concurrent.futures import wait
 from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
 from gpuflow.backends.base import DeviceError, GpuWarning
-from gpuflow.backends.threads import pool
 from gpuflow.model.arrays import Array
 from gpuflow.runs.requests import BatchRequest, Compute, Search
-from gpuflow.runs.state import HEARTBEAT, RunState
+from gpuflow.runs.state import RunState
+from gpuflow.runtime import interrupts
+from gpuflow.runtime.threads import in_background
+
+POLL_SECONDS = 0.025  # between looks at Ctrl-C during a long call
 
 
 def drive(searches: dict[RunState, Search[None]]) -> None:
@@ -24,6 +28,7 @@ def drive(searches: dict[RunState, Search[None]]) -> None:
     waiting: dict[RunState, Any] = dict.fromkeys(searches)  # each run's answer to its latest request
     try:
         while waiting:
+            interrupts.deliver()
             groups: dict[object, dict[RunState, Any]] = {}
             for run, answer in waiting.items():
                 try:
@@ -43,9 +48,7 @@ def drive(searches: dict[RunState, Search[None]]) -> None:
                     else:
                         run.backend.halt[0] = 0  # other runs may go on
     except KeyboardInterrupt:
-        for run in searches:
-            run.stop("interrupted")
-            run.backend.halt[0] = 1
+        _interrupt(list(searches))
     except DeviceError as error:
         if not any(run.iteration or len(run.history) > 1 for run in searches):
             raise  # there is nothing to keep
@@ -62,7 +65,7 @@ def _serve(runs: list[RunState], requests: list[Any]) -> list[Any]:
     if type(request) is Compute:
         return [_supervised(request.call, runs)]
     batch = request.orders if len(runs) == 1 else np.concatenate([each.orders for each in requests])
-    if batch.size * backend.problem.n_machines * request.passes() > backend.quick_cells and runs[0].history:
+    if batch.size * backend.problem.n_machines * request.passes() > backend.quick_cells:
         orders, scores, looked = _supervised(lambda: request.perform(backend, batch), runs)
     else:
         began = clock.seconds()
@@ -89,24 +92,29 @@ def _supervised(call: Callable[[], Any], runs: list[RunState]) -> Any:
     """Make a long call on another thread, and halt it when the time is up, or on Ctrl-C."""
     first = runs[0]
     began, limit, halt = first.clock.seconds(), first.limits.seconds, first.backend.halt
-    future = pool().submit(call)
+    task = in_background(call)
     try:
-        while not future.done():
-            left = HEARTBEAT if limit is None or halt[0] else limit - first.clock.seconds()
-            try:
-                if not wait([future], min(HEARTBEAT, max(left, 0.001))).done:
-                    for run in runs:
-                        run.check()
-            except KeyboardInterrupt:
-                for run in runs:
-                    run.stop("interrupted")
-            halt[0] = all(run.stop_reason for run in runs)
-    except BaseException:
-        halt[0] = 1
-        wait([future])
-        raise
+        # No limit cuts the first evaluation short, since a run must have an order to give.
+        while not (first.history and all(run.stop_reason for run in runs)):
+            left = POLL_SECONDS if limit is None else limit - first.clock.seconds()
+            if task.wait(min(POLL_SECONDS, max(left, 0.001))):
+                break
+            interrupts.deliver()
+            for run in runs:
+                run.check()
+    except KeyboardInterrupt:  # what the call has found so far is still wanted
+        _interrupt(runs)
+    finally:
+        halt[0] |= not task.is_done
+        task.wait()
     _charge(runs, first.clock.seconds() - began)
-    return future.result()
+    return task.result()
+
+
+def _interrupt(runs: list[RunState]) -> None:
+    """Those that are under way. If there is none, the last one tells the caller of the Ctrl-C."""
+    for run in [run for run in runs if run.stop_reason in (None, "interrupted")] or runs[-1:]:
+        run.stop_reason, run.backend.halt[0] = "interrupted", 1
 
 
 def _charge(runs: list[RunState], seconds: float) -> None:

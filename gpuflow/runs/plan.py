@@ -4,7 +4,7 @@ import math
 import traceback
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -25,6 +25,7 @@ from gpuflow.runs.loop import drive
 from gpuflow.runs.requests import Evaluate, Search
 from gpuflow.runs.result import Progress, Result
 from gpuflow.runs.state import Clock, Limits, RunState
+from gpuflow.runtime import interrupts
 
 
 def default_seconds(instance: Instance) -> float:
@@ -87,25 +88,26 @@ class Plan:
         threads = backends.check_choice(backend, threads, device)
         return cls(problem, objective, name, chosen, checked, limits, start, backend, threads, device, callback)
 
-    def carry_out_each(self, seeds: list[int], failures: list[Exception]) -> list[Result]:
-        """In step, or with a time limit one after another."""
-        if self.limits.seconds is None:
-            return self.carry_out(seeds, Clock(), failures)
+    def carry_out(self, seeds: list[int], clock: Clock, failures: list[Exception]) -> list[Result]:
+        """In step, or with a time limit one after another. The exceptions of a user's driver go to `failures`."""
         results: list[Result] = []
-        for seed in seeds:
-            try:
-                results += self.carry_out([seed], Clock(), failures)
-            except DeviceError as error:
-                if not results:
-                    raise
-                warnings.warn(f"the runs from seed {seed} on are left out: {error}", GpuWarning, stacklevel=3)
-                break
-            if results[-1].stop_reason in ("interrupted", "device_error"):
-                break
+        try:
+            with interrupts.held():
+                for group in [seeds] if self.limits.seconds is None else [[seed] for seed in seeds]:
+                    results += self._in_step(group, Clock() if results else clock, failures)
+                    if results and results[-1].stop_reason in ("interrupted", "device_error"):
+                        break
+        except KeyboardInterrupt:
+            if not results:
+                raise
+            results[-1] = replace(results[-1], stop_reason="interrupted")  # it came as this run ended
+        except DeviceError as error:
+            if not results:
+                raise
+            warnings.warn(f"the runs from seed {group[0]} on are left out: {error}", GpuWarning, stacklevel=3)
         return results
 
-    def carry_out(self, seeds: list[int], clock: Clock, failures: list[Exception]) -> list[Result]:
-        """The runs advance in step. The exceptions of a user's driver are added to `failures`."""
+    def _in_step(self, seeds: list[int], clock: Clock, failures: list[Exception]) -> list[Result]:
         seeds = [whole_number("the seed", seed, 0) for seed in seeds]
         backend = backends.create(self.backend, self.problem, self.threads, self.device, may_defer=self._is_tiny())
         bound = lower_bound(self.problem)

@@ -83,7 +83,7 @@ def replicate(
     seeds = list(seeds) if isinstance(seeds, Iterable) else list(range(1, whole_number("seeds", seeds, 1) + 1))
     plan = Plan.of(Problem.of(instance, objective, shop), objective, algorithm, **options)
     failures: list[Exception] = []
-    results = plan.carry_out_each(seeds, failures)
+    results = plan.carry_out(seeds, Clock(), failures)
     if failures and len(failures) == len(results):
         raise failures[0]
     for result in results:

@@ -4,7 +4,6 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,9 @@ from gpuflow.model.objectives import Objective, describe, is_list
 from gpuflow.model.problem import Problem
 from gpuflow.runs.parameters import StreamParameters
 from gpuflow.runs.result import Improvement, Progress
-from gpuflow.simd.compilation import stopwatch
+from gpuflow.runtime import interrupts
+from gpuflow.runtime.lazy import cached_property
+from gpuflow.runtime.stopwatch import stopwatch
 
 HEARTBEAT = 0.1  # seconds between callbacks while nothing improves
 
@@ -64,14 +65,15 @@ class RunState:
         self.stop_reason: str | None = None
         self.error: Exception | None = None  # with which a user's driver failed
         self.history: list[Improvement] = []
-        # One tuple, so that Ctrl-C cannot come between an order and its score.
+        # One tuple, so that another thread never sees an order with the score of another.
         self.best: tuple[Array, Any] = np.arange(self.n_jobs, dtype=np.int32), self.problem.worst
         self._seeds = np.random.default_rng(seed)
         self._callback, self._reported, self._reported_at = callback, 0, 0.0
         self._improving = threading.Lock()  # a GPU's finds come from another thread
         self.archive: Any = None
         if self.problem.n_columns > 1:
-            from gpuflow.decision.archive import Archive
+            with stopwatch.running():
+                from gpuflow.decision.archive import Archive
 
             self.archive = Archive.empty(self.n_jobs, self.problem.n_columns, self.problem.dtype)
 
@@ -195,7 +197,7 @@ class RunState:
             self._reported, self._reported_at = len(self.history), now
             used = max(self.fraction, min(1.0, now / limits.seconds) if limits.seconds else 0.0)
             state = self.best[0].copy(), self.history[-1].value, self.iteration, self.evaluations, now, used
-            answer = self._callback(Progress(*state, self.lower_bound))
+            answer = interrupts.let_through(self._callback, Progress(*state, self.lower_bound))
             if isinstance(answer, bool | np.bool_) and answer:
                 self.stop("callback")
         if limits.target is not None and self.history and self.history[-1].value <= limits.target:

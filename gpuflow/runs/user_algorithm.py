@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 from gpuflow.model.errors import InputError, real_number, true_or_false, unknown, whole_number
@@ -12,6 +12,7 @@ from gpuflow.runs.algorithm import Algorithm
 from gpuflow.runs.requests import Search
 from gpuflow.runs.state import RunState
 from gpuflow.runs.user_driver import run_driver
+from gpuflow.runtime.lazy import cached_property
 
 # By a parameter's annotation. Others are passed as they are given.
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {"int": whole_number, "float": real_number, "bool": true_or_false}

@@ -3,7 +3,6 @@
 import traceback
 import warnings
 from collections.abc import Callable, Generator
-from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +16,7 @@ from gpuflow.model.orders import NEIGHBOURHOODS, checked_batch
 from gpuflow.runs.requests import BatchRequest, Descend, Evaluate, InsertRest, Search
 from gpuflow.runs.run import Run
 from gpuflow.runs.state import RunState
+from gpuflow.runtime.interrupts import let_through
 
 REQUESTS_BEFORE_DOUBT = 100_000  # with no iteration complete, in a run that only iterations can end
 
@@ -24,11 +24,13 @@ REQUESTS_BEFORE_DOUBT = 100_000  # with no iteration complete, in a run that onl
 def run_driver(name: str, begin: Callable[[Run], Any], run: RunState) -> Search[None]:
     """Whatever goes wrong in the driver fails this run, and no other."""
     try:
-        driver = begin(Run(run))
+        driver = let_through(begin, Run(run))
         if not isinstance(driver, Generator):
             raise InputError(f"the driver {name} is no generator; it must `yield gf.Evaluate(orders)` to get values")
-        with closing(driver):
+        try:
             returned = yield from _relay(name, driver, run)
+        finally:
+            _let_clean_up(driver, run)
         if returned is not None:
             orders = returned.orders if isinstance(returned, Front) else returned
             yield _checked(f"the driver {name} must return nothing, orders or a Front", Evaluate(orders), run)
@@ -43,7 +45,7 @@ def _relay(name: str, driver: Generator[Any, Any, Any], run: RunState) -> Search
     answer, requests = None, 0
     while True:
         try:
-            given = resume(answer)
+            given = let_through(resume, answer)
         except StopIteration as end:
             return end.value
         try:
@@ -61,6 +63,13 @@ def _relay(name: str, driver: Generator[Any, Any, Any], run: RunState) -> Search
                 RuntimeWarning,
                 stacklevel=1,
             )
+
+
+def _let_clean_up(driver: Generator[Any, Any, Any], run: RunState) -> None:
+    try:
+        let_through(driver.close)
+    except KeyboardInterrupt:
+        run.stop_reason = "interrupted"
 
 
 def _checked(who: str, given: Any, run: RunState) -> BatchRequest:

@@ -36,7 +36,7 @@ from numba.extending import (
 )
 from numpy.typing import NDArray
 
-from gpuflow.simd.pipeline import IS_TESTED
+from gpuflow.simd.internals import IS_TESTED
 from gpuflow.simd.sources import digest_of
 from gpuflow.simd.vectors import Vector
 from gpuflow.simd.views import I64, View, make_view

@@ -15,18 +15,19 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching, compiler, serialize
-from numba.misc.appdirs import AppDirs
+import platformdirs
+from numba import core
 
-from gpuflow.simd.pipeline import IS_TESTED
+from gpuflow.simd.internals import IS_TESTED
 from gpuflow.simd.sources import digest_of
 
 _IN_PACKAGE = Path(__file__).parents[1] / "__pycache__" / "kernels"
+_CHANGED_INTERNALS = (AttributeError, ImportError, TypeError)
 
 
 def folders() -> list[Path]:
     """Where compiled code is looked for. It is written to the first that takes it."""
-    users = Path(AppDirs(appname="gpuflow", appauthor=False).user_cache_dir)
+    users = platformdirs.user_cache_path("gpuflow", appauthor=False)
     return [Path(numba.config.CACHE_DIR) / "gpuflow", users] if numba.config.CACHE_DIR else [_IN_PACKAGE, users]
 
 
@@ -58,7 +59,7 @@ def load(name: str) -> Any:
 
 
 def save(name: str, compiled: Any) -> None:
-    contents = serialize.dumps(compiled)
+    contents = core.serialize.dumps(compiled)
     for folder in folders():
         with suppress(OSError):
             _write(folder / name, _checksum(contents) + b"\n" + contents)
@@ -74,21 +75,28 @@ def prepare_to_load(context: Any) -> None:
     rtsys.initialize(context)
 
 
-class MachineCode(caching.NullCache):
-    """What a Numba dispatcher asks before it compiles, and tells afterwards."""
+class MachineCode:
+    """What a Numba dispatcher asks before it compiles, and tells afterwards.
+
+    It uses Numba's internals. Where a version has changed those, nothing is kept, and each process compiles.
+    """
+
+    cache_path = None
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        if (found := load(file_name(self._function, signature, context, ".code"))) is None:
-            return None
-        prepare_to_load(context)
-        return compiler.CompileResult._rebuild(context, *found)
+        with suppress(*_CHANGED_INTERNALS):
+            if found := load(file_name(self._function, signature, context, ".code")):
+                prepare_to_load(context)
+                return core.compiler.CompileResult._rebuild(context, *found)
+        return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        if not result.library.has_dynamic_globals:  # addresses, which hold in this process only
-            save(file_name(self._function, signature, result.target_context, ".code"), result._reduce())
+        with suppress(*_CHANGED_INTERNALS):
+            if not result.library.has_dynamic_globals:  # addresses, which hold in this process only
+                save(file_name(self._function, signature, result.target_context, ".code"), result._reduce())
 
 
 def _checksum(contents: bytes) -> bytes:

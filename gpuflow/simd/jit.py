@@ -3,15 +3,13 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from gpuflow.simd.compilation import about_to_compile, stopwatch
+import numba
+from numba.core import event
 
-with stopwatch.running():
-    import numba
-    from numba.core import event
-
-    from gpuflow.simd.cache import MachineCode, writable_folder
-    from gpuflow.simd.pipeline import IS_TESTED, LinkOnly
-    from gpuflow.simd.templates import compile_by_templates
+from gpuflow.runtime.stopwatch import stopwatch
+from gpuflow.simd.cache import MachineCode, writable_folder
+from gpuflow.simd.compilation import about_to_compile
+from gpuflow.simd.internals import IS_TESTED
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -19,6 +17,9 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wra
 # Kernels allocate nothing, so they need no reference counts.
 _BARE = {**_OPTIONS, "_nrt": False}
 if IS_TESTED:  # other versions of Numba take the ordinary, slower way
+    from gpuflow.simd.pipeline import LinkOnly
+    from gpuflow.simd.templates import compile_by_templates
+
     _BARE["pipeline_class"] = LinkOnly
 _INNER = {**_BARE, "no_cpython_wrapper": True}
 
@@ -28,6 +29,7 @@ def compiled(function: Callable[..., Any]) -> Any:
     return _cached(function, _OPTIONS)
 
 
+@stopwatch.running()
 def c_function(function: Callable[[float, float, float], float], *, cache: bool = True) -> Any:
     """A function of three floats that compiled code can call by its address."""
     try:
@@ -69,18 +71,21 @@ def inline_for_each_constant(function: F) -> F:
 
 def _once_for_all_constants(dispatcher: Any) -> Any:
     """Numba would compile it again for each constant that a caller passes."""
-    resolve = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda args, kws: resolve(tuple(map(numba.types.unliteral, args)), kws)
+    if resolve := getattr(dispatcher, "get_call_template", None):
+        dispatcher.get_call_template = lambda args, kws: resolve(tuple(map(numba.types.unliteral, args)), kws)
     return dispatcher
 
 
 def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     dispatcher = numba.njit(**options)(function)
     dispatcher._cache = MachineCode(function)
+    dispatcher.compile = stopwatch.running()(dispatcher.compile)
     return dispatcher
 
 
 class _Timer(event.Listener):
+    """For all else that Numba compiles during a run, such as a user's own functions."""
+
     def on_start(self, _: Any) -> None:
         stopwatch.start()
 

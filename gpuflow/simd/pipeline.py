@@ -4,13 +4,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import numba
 from llvmlite import ir
 from numba import types
 from numba.core import compiler, typed_passes, untyped_passes
 from numba.core.compiler_machinery import PassManager
-
-IS_TESTED = numba.version_info.short == (0, 68)
 
 # Kernels have no closures, array expressions or objects to free, so the passes for those are left out.
 _PASSES = (

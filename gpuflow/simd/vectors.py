@@ -19,7 +19,7 @@ I32 = ir.IntType(32)
 def _vector_bytes() -> int:
     features = config.CPU_FEATURES
     if features is None:
-        features = binding.get_host_cpu_features().flatten()
+        features = binding.get_host_cpu_features().flatten() if config.ENABLE_AVX else ""
     return 64 if "+avx512bw" in features else 32  # on NEON and SSE, a pair of registers
 
 

@@ -9,7 +9,7 @@ from gpuflow.backends.base import WrongAnswers
 from gpuflow.backends.chains import FreeChains
 from gpuflow.model.arrays import Array
 from gpuflow.runs.state import RunState
-from gpuflow.simd.compilation import stopwatch
+from gpuflow.runtime.stopwatch import stopwatch
 from gpuflow.solver import gpu_use
 from gpuflow.solver.beam import BeamSearch
 from gpuflow.solver.chain_search import Method, slice_seconds

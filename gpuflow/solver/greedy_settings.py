@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from typing import ClassVar, NamedTuple
 
 from gpuflow.backends.base import Backend
@@ -11,6 +11,7 @@ from gpuflow.backends.chains import Chains, Greedy
 from gpuflow.model.objectives import EARLINESS, FLOW, MAKESPAN, MAX_TARDINESS, TARDINESS, TARDY
 from gpuflow.model.problem import Problem
 from gpuflow.runs.parameters import Parameters, flag, real, whole
+from gpuflow.runtime.lazy import cached_property
 from gpuflow.solver.chain_search import Method
 
 PARTIAL_SEARCH_JOBS = 400  # without tails, a search of the partial order is too slow beyond this

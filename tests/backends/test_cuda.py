@@ -12,7 +12,7 @@ import gpuflow as gf
 from gpuflow.backends import break_even, measuring, self_test
 from gpuflow.backends.cuda import launcher
 from gpuflow.backends.hardware import gpu_names
-from gpuflow.simd.compilation import stopwatch
+from gpuflow.runtime.stopwatch import stopwatch
 from tests.support import oracle, samples
 from tests.support.cuda_on_host import KernelFault
 from tests.support.cupy_stand_in import device_error

@@ -9,7 +9,7 @@ import pytest
 
 from gpuflow.simd import cache
 from gpuflow.simd.compilation import runs_without_compiling
-from gpuflow.simd.pipeline import IS_TESTED
+from gpuflow.simd.internals import IS_TESTED
 
 needs_templates = pytest.mark.skipif(not IS_TESTED, reason="templates serve one version of Numba")
 

@@ -11,8 +11,8 @@ from gpuflow.backends.chains import Chains
 from gpuflow.backends.cpu.anneal import AnnealState, anneal, make_state
 from gpuflow.backends.cpu.by_position import JobTables
 from gpuflow.backends.cpu.chain import cells_of
-from gpuflow.backends.threads import together
 from gpuflow.model.arrays import Array
+from gpuflow.runtime.threads import together
 
 REPLACED_SHARE = 0.25  # of the chains, when they regroup
 

@@ -4,7 +4,6 @@ import math
 import os
 from collections import defaultdict
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -33,12 +32,13 @@ from gpuflow.backends.cpu.segment_chains import SegmentChains
 from gpuflow.backends.cpu.tile_by_records import WORDS
 from gpuflow.backends.cpu.tree import CpuTree
 from gpuflow.backends.job_cost import compiling_job_cost
-from gpuflow.backends.threads import together
 from gpuflow.backends.tree import Tree
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import MAKESPAN
 from gpuflow.model.orders import INSERTION, InvalidRow, narrowed
 from gpuflow.model.problem import Problem
+from gpuflow.runtime.lazy import cached_property
+from gpuflow.runtime.threads import together
 from gpuflow.simd.jit import c_function
 
 MakeScan: TypeAlias = Callable[[Problem, shop.ShopTables], ScanState]

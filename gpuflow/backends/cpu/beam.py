@@ -8,10 +8,10 @@ import numpy as np
 from gpuflow.backends.beam import Beam, Pass, Ranking, Weights, goes_both_ways, proofs_hold
 from gpuflow.backends.cpu import beam_kernels as kernels
 from gpuflow.backends.cpu.beam_kernels import BeamState, Children
-from gpuflow.backends.threads import together
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import FLOW
 from gpuflow.model.problem import Problem
+from gpuflow.runtime.threads import together
 from gpuflow.simd.bundle import aligned
 from gpuflow.simd.vectors import VECTOR_BYTES
 

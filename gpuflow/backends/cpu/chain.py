@@ -8,9 +8,9 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from gpuflow.backends.chains import Chains, Greedy, allowances
-from gpuflow.backends.threads import together
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
+from gpuflow.runtime.threads import together
 from gpuflow.simd.bundle import Bundle, Ints, Numbers
 from gpuflow.simd.jit import inline, routine
 

@@ -1,7 +1,6 @@
 """Scores of a batch of orders, checked in the same pass. Threads take it tile by tile; see `tile.py`."""
 
 import os
-from concurrent.futures import Future
 from functools import partial
 
 import numpy as np
@@ -9,9 +8,9 @@ import numpy as np
 from gpuflow.backends.cpu import shop, tile_by_lookup, tile_by_records
 from gpuflow.backends.cpu.shop import ShopTables
 from gpuflow.backends.cpu.tile import Tile
-from gpuflow.backends.threads import pool
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
+from gpuflow.runtime.threads import Task, in_background
 from gpuflow.simd.bundle import Bundle, Ints, Numbers, aligned
 from gpuflow.simd.jit import inline, kernel, routine, specialised
 from gpuflow.simd.vectors import lowest_bit, maximum, minimum
@@ -144,7 +143,7 @@ class BatchScorer:
         self._own = self._make_scratch()
         self._batch = self._own.batch
         self._helpers: list[Scratch] = []
-        self._visits: dict[int, Future[int]] = {}
+        self._visits: dict[int, Task[int]] = {}
         self._nothing = np.zeros((0, 0), np.int32), 0, False, False, True, np.zeros((0, 0), tables.coefficients.dtype)
         self._kernel = specialised(evaluate, self._own, *self._nothing)
 
@@ -155,8 +154,8 @@ class BatchScorer:
         for helper in range(threads - 1):
             if helper == len(self._helpers):
                 self._helpers.append(self._make_scratch())
-            if helper not in self._visits or self._visits[helper].done():
-                self._visits[helper] = pool().submit(self._kernel, self._helpers[helper], *self._nothing)
+            if helper not in self._visits or self._visits[helper].is_done:
+                self._visits[helper] = in_background(partial(self._kernel, self._helpers[helper], *self._nothing))
         wide = orders.itemsize == 8
         words = orders.view(np.int32) if wide else orders
         return self._kernel(self._own, words, length, wide, check, heeds_halt, scores)

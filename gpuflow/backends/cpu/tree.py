@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 
 from gpuflow.backends.cpu.tree_kernels import BOUND, DEPTH, N_FIELDS, Explorer, TreeTables, explore
-from gpuflow.backends.threads import together
 from gpuflow.backends.tree import Tree
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
+from gpuflow.runtime.threads import together
 from gpuflow.simd.bundle import aligned
 
 WORD_BYTES = 64  # of lanes. With AVX2 that is two registers, which share each broadcast.

@@ -10,9 +10,9 @@ import numpy as np
 from gpuflow.backends.base import DeviceError, NoDevice
 from gpuflow.backends.cuda.card import Card
 from gpuflow.backends.cuda.variants import OPTIONS, Variant, checker
-from gpuflow.backends.threads import on_deep_stack
 from gpuflow.model.errors import BackendError
-from gpuflow.simd.compilation import stopwatch
+from gpuflow.runtime.stopwatch import stopwatch
+from gpuflow.runtime.threads import on_deep_stack
 
 INSTALL = (
     "install gpuflow's extra for your driver's CUDA version (see nvidia-smi): "

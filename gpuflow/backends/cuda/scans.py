@@ -1,11 +1,11 @@
 """The shape of a block that scans neighbourhoods: see kernels/scan.cuh. Nothing here needs CuPy or a GPU."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 from gpuflow.backends.cuda.card import RESERVED_BYTES, SHARED_BYTES, WARP, Card
 from gpuflow.backends.cuda.variants import Layout, Variant
 from gpuflow.model.orders import INSERTION
+from gpuflow.runtime.lazy import cached_property
 
 STATIC_BYTES = 512  # of shared memory: a move for each of up to 16 warps, rounded up
 WHOLE_SCAN_JOBS = 128  # up to this, ending a scan early saves no more than the further moves cost in new tails

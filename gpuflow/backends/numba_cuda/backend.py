@@ -15,7 +15,7 @@ from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
 from gpuflow.model.orders import InvalidRow, check_shape, narrowed
 from gpuflow.model.problem import Problem
-from gpuflow.simd.compilation import stopwatch
+from gpuflow.runtime.stopwatch import stopwatch
 
 BLOCK = 64
 INSTALL = 'pip install ".[numba-cuda]" (CUDA 13) or ".[numba-cuda12]" in gpuflow\'s folder'

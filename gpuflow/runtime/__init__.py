@@ -1,0 +1,1 @@
+"""Living in somebody else's process: threads, Ctrl-C, forks and the clock."""

@@ -1,0 +1,82 @@
+"""Marks the time in which code is imported, compiled or loaded.
+
+No run's time limit counts it. Python's and Numba's locks are then taken, so Ctrl-C and forks wait for it to end.
+"""
+
+import os
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from gpuflow.runtime import interrupts
+
+FORK_PATIENCE = 60  # seconds; the other thread may be waiting for the one that forks
+
+
+class _Stopwatch:
+    """Runs while at least one thread has started it."""
+
+    def __init__(self) -> None:
+        self._changing = threading.Condition()
+        self._threads: list[int] = []  # one entry for each start that has had no stop
+        self._reading: tuple[float | None, float] = None, 0.0  # since when it runs, and the seconds before that
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        with interrupts.held():
+            self.start()
+            try:
+                yield
+            finally:
+                self.stop()
+
+    def start(self) -> None:
+        """On the main thread outside `interrupts.held` it does nothing, since Ctrl-C might keep `stop` from coming."""
+        if interrupts.can_hold():
+            interrupts.hold()
+            with self._changing:
+                self._set_threads([*self._threads, threading.get_ident()])
+
+    def stop(self) -> None:
+        if interrupts.can_hold():
+            with self._changing:
+                self._threads.remove(threading.get_ident())
+                self._set_threads(self._threads)
+                self._changing.notify_all()
+            interrupts.release()
+
+    @property
+    def is_running(self) -> bool:
+        return self._reading[0] is not None
+
+    def working_time(self) -> float:
+        """A clock that stands still while this stopwatch runs."""
+        since, total = self._reading
+        return (time.perf_counter() if since is None else since) - total
+
+    def _set_threads(self, threads: list[int]) -> None:
+        self._threads, (since, total) = threads, self._reading
+        if threads and since is None:
+            self._reading = time.perf_counter(), total
+        elif not threads and since is not None:
+            self._reading = None, total + time.perf_counter() - since
+
+    def before_fork(self) -> None:
+        self._changing.acquire()
+        if threading.get_ident() not in self._threads:
+            self._changing.wait_for(lambda: not self._threads, FORK_PATIENCE)
+
+    def after_fork(self, is_child: bool) -> None:
+        if is_child:
+            self._set_threads([each for each in self._threads if each == threading.get_ident()])
+        self._changing.release()
+
+
+stopwatch = _Stopwatch()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=stopwatch.before_fork,
+        after_in_parent=lambda: stopwatch.after_fork(is_child=False),
+        after_in_child=lambda: stopwatch.after_fork(is_child=True),
+    )
