@@ -7,10 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuflow import backends
+from gpuflow.backends import agreement
+from gpuflow.backends.base import Backend
 from gpuflow.backends.device_arrays import is_on_device
+from gpuflow.backends.gpu import GpuBackend, no_device_arrays
 from gpuflow.model import orders as job_orders
 from gpuflow.model.arrays import Array
-from gpuflow.model.errors import InputError, one_of
+from gpuflow.model.errors import InputError, NoDevice, one_of
 from gpuflow.model.instance import Instance
 from gpuflow.model.objectives import Objective, is_list
 from gpuflow.model.orders import NEIGHBOURHOODS, InvalidRow
@@ -61,7 +64,7 @@ class Evaluator:
         self._problem = Problem.of(instance, objective, shop)
         self._several = is_list(objective)
         threads = backends.check_choice(backend, threads, device)
-        self._backend = backends.create(backend, self._problem, threads, device, may_defer=True)
+        self._backend, self._gpu = backends.with_spare_gpu(backend, self._problem, threads, device, may_defer=True)
 
     @property
     def instance(self) -> Instance:
@@ -70,7 +73,7 @@ class Evaluator:
     @property
     def backend(self) -> str:
         """The backend in use. Under `auto`, the one that served the latest call."""
-        return self._backend.served_by
+        return self._gpu.name if self._gpu and self._gpu.served_latest else self._backend.name
 
     def __call__(self, orders: ArrayLike) -> Any:
         """(batch, jobs) gives (batch,), or (batch, k) for a list of objectives; one order drops the batch axis.
@@ -78,7 +81,7 @@ class Evaluator:
         A device array gives a device array. A row that is not a permutation raises `InputError`.
         """
         if type(orders) is not np.ndarray and is_on_device(orders):
-            return self._backend.device_values(orders, self._several)
+            return self._on_device().device_values(orders, self._several)
         array = job_orders.as_array(orders, self._problem.n_jobs)
         batch = array if array.ndim == 2 else array[None]
         try:
@@ -103,7 +106,7 @@ class Evaluator:
         if self._problem.n_columns > 1:
             raise InputError("a best move needs one objective or a weighted sum, not a list")
         if is_on_device(orders):
-            return Moves(*self._backend.device_moves(kind, orders))
+            return Moves(*self._on_device(kind).device_moves(kind, orders))
         batch, shape = self._checked(orders)
         targets, scores = self._backend.best_moves(kind, batch, 0, shape[-1])
         return Moves(targets.reshape(shape), self._problem.values(scores).reshape(shape))
@@ -111,16 +114,31 @@ class Evaluator:
     def timetables(self, orders: ArrayLike) -> Timetables:
         """Start, completion and departure times of every operation of every order."""
         if is_on_device(orders):
-            return Timetables(*self._backend.device_timetables(orders))
+            return Timetables(*self._on_device().device_timetables(orders))
         batch, shape = self._checked(orders)
-        times = self._problem.shop.timetables(self._backend.starts(batch))
+        times = self._problem.shop.in_own_unit(*self._backend.timetables(batch))
         return Timetables(*(table.reshape(*shape, self._problem.n_machines) for table in times))
+
+    def _on_device(self, move: int | None = None) -> GpuBackend:
+        """The backend for device arrays. Under `auto` it is first checked: its scores, or its moves of this kind."""
+        backend: Backend | None = self._backend
+        if self._gpu:
+            check = agreement.batches_agree if move is None else agreement.check_of_moves(move)
+            backend = self._gpu.trusted("scores" if move is None else ("moves", move), check)
+            self._gpu.served_latest = backend is not None
+        if backend is None:
+            raise NoDevice("the orders are on a GPU, but no GPU backend is usable; see `gpuflow doctor`")
+        if not isinstance(backend, GpuBackend):
+            raise no_device_arrays(backend.name)
+        return backend
 
     def _checked(self, orders: ArrayLike) -> tuple[Array, tuple[int, ...]]:
         array = job_orders.as_array(orders, self._problem.n_jobs)
         batch = np.atleast_2d(array)
         try:
-            self._backend.check(batch)
+            for part in self._backend.chunks(*batch.shape):
+                with job_orders.counting_rows_from(part.start):
+                    job_orders.checked_rows(batch[part])
         except InvalidRow as invalid:
             raise invalid.explained(batch[invalid.row]) from None
         return batch.astype(np.int32, order="C", copy=False), array.shape

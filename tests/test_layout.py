@@ -48,6 +48,6 @@ def test_nothing_outside_the_backends_imports_a_particular_one():
 
 def test_an_operation_has_the_same_name_everywhere():
     for operation in ("evaluate", "moves", "descend", "insert", "greedy", "anneal"):
-        assert {("backends", backend, operation) for backend in ("reference", "cpu", "cuda")} <= MODULES.keys()
+        assert {("backends", backend, operation) for backend in ("plain", "cpu", "cuda")} <= MODULES.keys()
         assert (ROOT / "kernels" / f"{operation}.cu").is_file()
     assert {("backends", "cpu", "beam"), ("backends", "cuda", "beam")} <= MODULES.keys()

@@ -1,21 +1,21 @@
 """The backends behind one protocol (`base.Backend`)."""
 
-from gpuflow.backends import registry
 from gpuflow.backends.base import Backend
+from gpuflow.backends.deferring import DeferringCpu
 from gpuflow.backends.registry import BACKENDS
+from gpuflow.backends.registry import create as create
 from gpuflow.backends.routing import RoutedBackend
-from gpuflow.model.arrays import Array
+from gpuflow.backends.spare_gpu import SpareGpu
 from gpuflow.model.errors import InputError, one_of, whole_number
 from gpuflow.model.problem import Problem
 from gpuflow.runtime.threads import MAX_THREADS, usable_cores
 
 GPU_BACKENDS = ("cuda", "numba-cuda")
-CHOICES = ("auto", *BACKENDS)
 
 
 def check_choice(backend: str, threads: int | None, device: int | None) -> int:
     """Check the three options that pick a backend, and give the number of threads."""
-    one_of("backend", backend, CHOICES)
+    one_of("backend", backend, ("auto", *BACKENDS))
     if device is not None:
         whole_number("device", device, 0)
         if backend not in ("auto", *GPU_BACKENDS):
@@ -23,19 +23,16 @@ def check_choice(backend: str, threads: int | None, device: int | None) -> int:
     return usable_cores() if threads is None else whole_number("threads", threads, 1, MAX_THREADS)
 
 
-def create(
-    name: str,
-    problem: Problem,
-    threads: int = 1,
-    device: int | None = None,
-    halt: Array | None = None,
-    *,
-    may_defer: bool = False,
-) -> Backend:
-    """The backend of this name, or a `BackendError` that says what is missing.
+def with_spare_gpu(
+    name: str, problem: Problem, threads: int, device: int | None, *, may_defer: bool = False
+) -> tuple[Backend, SpareGpu | None]:
+    """The backend that a user has named, and under `auto` the GPU that may join it.
 
-    With `may_defer`, `auto` compiles no kernel for work that NumPy does sooner.
+    With `may_defer`, `auto` compiles no kernel for work that NumPy does sooner. That does not hold for a user's job
+    cost: Python and Numba differ in what they refuse of it.
     """
-    if name == "auto":
-        return RoutedBackend(problem, threads, halt, device, may_defer)
-    return registry.create(name, problem, threads, device, halt)
+    if name != "auto":
+        return create(name, problem, threads, device), None
+    cpu = DeferringCpu(problem, threads) if may_defer and not problem.job_cost else create("cpu", problem, threads)
+    gpu = SpareGpu(cpu, device)
+    return RoutedBackend(cpu, gpu), gpu

@@ -3,15 +3,21 @@
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
 from gpuflow.backends.base import Backend
 from gpuflow.backends.beam import Ranking, Weights
 from gpuflow.backends.chains import FreeChains
+from gpuflow.backends.gpu import GpuBackend
+from gpuflow.backends.registry import constructions_of
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import InvalidRow
 
+Check: TypeAlias = Callable[[Backend, Backend], bool]  # of a backend, against the judge
+
+CHECKED_JOBS = 40  # neighbourhoods are checked on partial orders of this length, which reaches a second warp
 BEAM_JOBS, BEAM_WIDTH = 6, 720  # room for every order
 
 
@@ -22,11 +28,29 @@ def sample_orders(count: int, jobs: int) -> Array:
 def batches_agree(backend: Backend, judge: Backend, count: int = 40) -> bool:
     orders = sample_orders(count, backend.problem.n_jobs)
     expected = judge.scores(orders)
-    return all(same(backend, [found], [expected]) for found in backend.scores_by_each_kernel(orders))
+    return all(same(backend, [found], [expected]) for found in scores_by_each_kernel(backend, orders))
+
+
+def scores_by_each_kernel(backend: Backend, orders: Array) -> list[Array]:
+    return backend.scores_by_each_kernel(orders) if isinstance(backend, GpuBackend) else [backend.scores(orders, True)]
 
 
 def answers_agree(backend: Backend, judge: Backend, ask: Callable[[Backend], Sequence[Array]]) -> bool:
     return same(backend, ask(backend), ask(judge))
+
+
+def check_of(ask: Callable[[Backend, Array], Sequence[Array]]) -> Check:
+    """Of an operation on a sample order."""
+
+    def check(backend: Backend, judge: Backend) -> bool:
+        sample = sample_orders(1, judge.problem.n_jobs)[:, :CHECKED_JOBS]
+        return answers_agree(backend, judge, lambda each: ask(each, sample))
+
+    return check
+
+
+def check_of_moves(kind: int) -> Check:
+    return check_of(lambda backend, sample: backend.best_moves(kind, sample, 0, sample.shape[1]))
 
 
 def scores_are_true(judge: Backend, orders: Array, scores: Array) -> bool:
@@ -56,7 +80,7 @@ def beams_agree(backend: Backend, judge: Backend) -> bool:
     judge = judge.for_problem(few)
     scores = judge.host_scores(np.array(list(itertools.permutations(range(len(jobs)))), np.int32))[:, 0]
     weights, ranking = Weights(np.zeros(len(jobs)), np.ones(few.n_machines)), Ranking(bound_weight=1, front_weight=1)
-    beam = backend.for_problem(few).beam(BEAM_WIDTH, mirrored=False)
+    beam = constructions_of(backend.for_problem(few)).beam(BEAM_WIDTH, mirrored=False)
     found = beam.search(shop.horizon + 1, weights, lambda _: (ranking, BEAM_WIDTH))
     return found.order is not None and scores_are_true(judge, found.order[None], scores.min(keepdims=True))
 

@@ -11,7 +11,7 @@ from gpuflow.model.problem import Problem
 
 
 def goes_both_ways(problem: Problem) -> bool:
-    return problem.shop.kind == "permutation" and problem.is_only(MAKESPAN)
+    return problem.is_only(MAKESPAN) and not problem.shop.kind.blocking
 
 
 def proofs_hold(problem: Problem) -> bool:

@@ -1,12 +1,11 @@
-"""For backends that leave some operations to the CPU's kernels."""
+"""For backends that stand before the CPU's, and leave some operations to it."""
 
 import math
 
 from gpuflow.backends import registry
-from gpuflow.backends.base import Backend, Rule
-from gpuflow.backends.beam import Beam
+from gpuflow.backends.base import Backend
 from gpuflow.backends.chains import Chains, Greedy
-from gpuflow.backends.tree import Tree
+from gpuflow.backends.constructions import Constructions
 from gpuflow.model.arrays import Array
 from gpuflow.runtime.lazy import cached_property
 
@@ -28,14 +27,6 @@ class BorrowsCpu(Backend):
     def annealers(self, seed: int, population: int = 1) -> Chains:
         return self._cpu.annealers(seed, population)
 
-    def dispatch(self, order: Array, rule: Rule) -> Array:
-        return self._cpu.dispatch(order, rule)
-
-    def beam(self, width: int, mirrored: bool) -> Beam:
-        return self._cpu.beam(width, mirrored)
-
-    def widest_beam(self, memory: int) -> int:
-        return self._cpu.widest_beam(memory)
-
-    def tree(self) -> Tree:
-        return self._cpu.tree()
+    @property
+    def constructions(self) -> Constructions | None:
+        return self._cpu.constructions

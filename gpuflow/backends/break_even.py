@@ -20,7 +20,8 @@ DESCENT_ROUNDS = 4  # over the whole neighbourhood, in a typical descent
 
 def suits_gpu(problem: Problem) -> bool:
     """The CPU has shortcuts for no-wait shops and for setups that the GPU lacks."""
-    return problem.shop.kind != "no-wait" and problem.shop.setups is None
+    kind = problem.shop.kind
+    return kind.has_cuda_kernel and not kind.no_wait and problem.shop.setups is None
 
 
 @dataclass(frozen=True)

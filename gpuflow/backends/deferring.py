@@ -11,7 +11,6 @@ from gpuflow.backends import registry
 from gpuflow.backends.base import Backend
 from gpuflow.backends.borrowing import BorrowsCpu
 from gpuflow.model.arrays import Array
-from gpuflow.model.orders import INSERTION
 from gpuflow.model.problem import Problem
 from gpuflow.runtime.lazy import cached_property
 from gpuflow.simd.compilation import runs_without_compiling
@@ -51,12 +50,14 @@ class DeferringCpu(BorrowsCpu):
 
     def best_moves(self, kind: int, orders: Array, first: int, last: int) -> tuple[Array, Array]:
         seconds = numpy_seconds(self.problem, orders.size * (last - first), orders.shape[1])
-        return self._serve(kind, seconds, orders, lambda backend, rows: backend.best_moves(kind, rows, first, last))
+        return self._serve(
+            ("moves", kind), seconds, orders, lambda backend, rows: backend.best_moves(kind, rows, first, last)
+        )
 
     def insert_rest(self, orders: Array, placed: int) -> tuple[Array, Array]:
         length = orders.shape[1]
         seconds = (length - placed) * numpy_seconds(self.problem, orders.size, length)
-        return self._serve(INSERTION, seconds, orders, lambda backend, rows: backend.insert_rest(rows, placed))
+        return self._serve("insert", seconds, orders, lambda backend, rows: backend.insert_rest(rows, placed))
 
     def descend(self, kind: int, orders: Array) -> tuple[Array, Array, Array]:
         return self._cpu.descend(kind, orders)

@@ -8,10 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from gpuflow import backends
-from gpuflow.backends.base import NoDevice
 from gpuflow.backends.cuda.device import count_devices, describe, import_cupy, open_device
 from gpuflow.backends.device_arrays import as_cupy
-from gpuflow.model.errors import BackendError
+from gpuflow.model.errors import BackendError, NoDevice
 from gpuflow.model.instance import Instance
 from gpuflow.model.problem import Problem
 
@@ -73,7 +72,7 @@ def first_gpu_address() -> str | None:
 
 def start_backend(backend: str, device: int | None) -> None:
     """Raises a `BackendError` that says why this backend cannot be used. On a GPU it makes a context."""
-    backends.create(backend, Problem.of(Instance([[1]]), "makespan", "permutation"), device=device)
+    backends.with_spare_gpu(backend, Problem.of(Instance([[1]]), "makespan", "permutation"), 1, device)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpuflow import backends
 from gpuflow.backends import agreement
-from gpuflow.backends.agreement import answers_agree, sample_orders
+from gpuflow.backends.agreement import Check, answers_agree, sample_orders
 from gpuflow.backends.base import Backend
 from gpuflow.backends.chains import Chains, FreeChains, Greedy
 from gpuflow.model.instance import Instance
@@ -18,8 +18,6 @@ from gpuflow.model.problem import Problem
 BATCH = 135  # orders: past one block of 128 threads, with a ragged last warp
 SEARCHED_JOBS = 100  # beyond this, the reference takes too long over a whole neighbourhood
 ALL_TERMS = ["makespan", "weighted-flow-time", "earliness-tardiness", "max-tardiness", "tardy-jobs"]
-
-Check = Callable[[Backend, Backend], bool]  # of a backend, against the reference
 
 
 def checks(name: str, device: int | None = None) -> Iterator[tuple[str, Callable[[], bool]]]:
@@ -37,7 +35,7 @@ def checks(name: str, device: int | None = None) -> Iterator[tuple[str, Callable
 def _cases(name: str) -> Iterator[tuple[str, Problem, list[Check]]]:
     """On a GPU the sizes cross warps of jobs and of machines, tiles, and what registers and shared memory hold."""
     searches: list[Check] = [_batches, _moves, _descents, _insertions, _greedy]
-    beam: list[Check] = [_beam] if name != "numba-cuda" else []
+    beam: list[Check] = [_beam] if name in ("cpu", "cuda") else []
     yield "makespan", _problem(70, 7), searches + beam
     yield "blocking, tails past shared memory", _problem(90, 34, shop="blocking", longest=9000), searches + beam
     yield "scans that end early", _problem(135, 3), [_greedy]
@@ -70,11 +68,11 @@ def _problem(
 
 def _batches(backend: Backend, reference: Backend) -> bool:
     orders = sample_orders(BATCH, backend.problem.n_jobs)
-    if not answers_agree(backend, reference, lambda each: [each.starts(orders[:3])]):
+    if not answers_agree(backend, reference, lambda each: each.timetables(orders[:3])):
         return False
     orders[-2, 0] = orders[-2, -1]
     try:
-        backend.scores_by_each_kernel(orders)
+        agreement.scores_by_each_kernel(backend, orders)
     except InvalidRow as invalid:
         return invalid.row == BATCH - 2 and _refuses(backend) and agreement.batches_agree(backend, reference, BATCH)
     return False

@@ -54,13 +54,13 @@ def _objectives() -> Facts:
 
 _TOPICS: dict[str, Callable[[], Facts]] = {
     "instances": _instances,
-    "shops": lambda: list(SHOPS.items()),
+    "shops": lambda: [(name, kind.description) for name, kind in SHOPS.items()],
     "objectives": _objectives,
     "algorithms": _algorithms,
     "maps": lambda: [(ORDINARY, "the ordinary generator"), ("chaotic", ", ".join(MAPS))],
     "backends": lambda: [
         ("auto", "a GPU for large work, else cpu"),
-        *((name, entry[2]) for name, entry in BACKENDS.items()),
+        *((name, entry[1]) for name, entry in BACKENDS.items()),
     ],
     "formats": lambda: list(FORMATS.items()),
     "configs": _configs,

@@ -13,12 +13,11 @@ from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from gpuflow.backends import GPU_BACKENDS
-from gpuflow.backends.base import GpuWarning, NoDevice
 from gpuflow.backends.hardware import gpu_names, start_backend
 from gpuflow.experiments.config import Campaign
 from gpuflow.experiments.placement import Workers
 from gpuflow.experiments.tasks import Record, Task, perform
-from gpuflow.model.errors import BackendError
+from gpuflow.model.errors import BackendError, GpuWarning, NoDevice
 from gpuflow.runtime.threads import usable_cores
 
 NO_GPU = "-1"  # as CUDA_VISIBLE_DEVICES; on Windows an empty value hides nothing

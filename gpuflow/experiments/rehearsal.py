@@ -12,6 +12,7 @@ from typing import TypeAlias
 import numpy as np
 
 from gpuflow import backends
+from gpuflow.backends.registry import constructions_of
 from gpuflow.evaluator import Evaluator
 from gpuflow.formats.generator import generate
 from gpuflow.model.errors import InputError
@@ -87,7 +88,7 @@ def _run_papers() -> None:
 def _branch(instance: Instance, shop: str) -> None:
     """A brief run of `exact` does not get as far as its tree."""
     if exact.fits(problem := Problem.of(instance, "makespan", shop)):
-        backends.create("cpu", problem.rounded).tree().restart(0)
+        constructions_of(backends.create("cpu", problem.rounded)).tree().restart(0)
 
 
 def _scan(instance: Instance, shop: str) -> None:

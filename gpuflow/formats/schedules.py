@@ -12,6 +12,7 @@ from gpuflow.formats.workbooks import MOST_ROWS, workbook
 from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance, job_names, machine_names
 from gpuflow.model.schedule import Schedule
+from gpuflow.model.shops import SHOPS
 
 SUFFIXES = (".csv", ".json", ".xlsx")
 FORMAT, VERSION = "gpuflow-schedule", 1
@@ -83,7 +84,8 @@ def _workbook(plan: Schedule, clock: Clock | None, unit: str | None) -> bytes:
         jobs[f"Due date{of_moment}"] = map(shown, plan.instance.due_dates[order].tolist())
         jobs[f"Lateness{of_span}"] = lateness[order].tolist()
         jobs["Late"] = ["yes" if by > 0 else "no" for by in lateness[order]]
-    times = ("Start", "Finish", "Leaves") if plan.shop == "blocking" else ("Start", "Finish")
+    may_block = SHOPS[plan.shop].blocking or (plan.departure > plan.completion).any()
+    times = ("Start", "Finish", "Leaves") if may_block else ("Start", "Finish")
     operations = [
         [position, job, machine, *rest[: len(times)]]
         for position, _, job, _, machine, *rest in _operations(plan, shown)

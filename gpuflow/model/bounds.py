@@ -9,7 +9,7 @@ from gpuflow.model.shops import Shop
 
 def lower_bound(problem: Problem) -> float:
     """Each job ends no sooner than it would alone, and the last no sooner than `makespan_bound`."""
-    if problem.job_cost or problem.n_columns > 1:
+    if problem.job_cost or problem.n_columns > 1 or not problem.shop.kind.has_lower_bound:
         return -np.inf
     shop, rates, coefficients = problem.shop, problem.rates[0], problem.coefficients[0]
     alone = shop.times.sum(axis=1) + (0 if shop.release is None else shop.release)
@@ -23,7 +23,7 @@ def lower_bound(problem: Problem) -> float:
 
 
 def makespan_bound(shop: Shop) -> float:
-    """Taillard's (1993) bound, for any shop: the longest job, or a machine's work between the shortest head
+    """Taillard's (1993) bound: the longest job, or a machine's work between the shortest head
     and the shortest tail, which here must be of different jobs."""
     times = shop.times
     ends = times.cumsum(axis=1)

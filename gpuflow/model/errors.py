@@ -21,6 +21,23 @@ class BackendError(InputError, RuntimeError):
     """A backend that was asked for cannot run here, or its device ran out of memory."""
 
 
+class NoDevice(BackendError):
+    """There is no GPU, or no driver or package for it."""
+
+
+class DeviceError(BackendError):
+    """A GPU failed in its work: it ran out of memory, or was lost."""
+
+
+class WrongAnswers(BackendError):
+    def __init__(self) -> None:
+        super().__init__("its answers differ from the CPU's; please report `gpuflow doctor --self-test`")
+
+
+class GpuWarning(UserWarning):
+    """A GPU failed or cannot serve, and the work went on or ended without it."""
+
+
 def unknown(what: str, given: object, choices: Iterable[str]) -> InputError:
     """The error for a name outside `choices`, with the nearest valid one."""
     choices = list(choices)

@@ -70,12 +70,14 @@ def narrowed(orders: Any, xp: Any = np) -> Any:
     return xp.ascontiguousarray(xp.where(usable, jobs, np.int32(-1)))
 
 
-def check_rows(orders: Array, first_row: int = 0) -> None:
+def checked_rows(orders: Array) -> Array:
+    """As int32. The first row that is no permutation raises `InvalidRow`."""
     ranked = orders.copy()
     ranked.sort()
     wrong = ranked != np.arange(orders.shape[1], dtype=np.int32)
     if np.count_nonzero(wrong):  # for a few orders, several times as quick as `any`
-        raise InvalidRow(first_row + int(wrong.any(axis=1).argmax()))
+        raise InvalidRow(int(wrong.any(axis=1).argmax()))
+    return orders.astype(np.int32, order="C", copy=False)
 
 
 def fault_of(order: Array, first: int = 0) -> str | None:

@@ -89,7 +89,7 @@ class Problem:
     def has_tails(self) -> bool:
         """Whether Taillard's acceleration scores insertions exactly, from heads and tails."""
         shop = self.shop
-        plain = shop.kind != "no-wait" and shop.release is None
+        plain = shop.kind.has_tails and shop.release is None
         return plain and shop.exact and self.is_only(terms.MAKESPAN)
 
     @cached_property

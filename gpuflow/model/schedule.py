@@ -9,8 +9,10 @@ from gpuflow.model.arrays import LARGEST, MAX_DECIMALS, Array
 from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance
 from gpuflow.model.orders import one_order
-from gpuflow.model.recurrence import start_times
 from gpuflow.model.shops import Shop
+from gpuflow.model.timetables import timetables
+
+COMPILED_CELLS = 100_000  # from here on, NumPy would take longer than loading compiled code
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,4 +51,5 @@ def schedule(instance: Instance, order: ArrayLike, shop: str = "permutation") ->
     if ticks.exact and ticks.horizon >= LARGEST:
         raise InputError("the times are too large: the schedule could overflow 64 bits; use a coarser unit")
     jobs = one_order(order, instance.n_jobs)
-    return Schedule(instance, shop, jobs, *ticks.timetables(start_times(ticks, jobs[None])[0]))
+    (start,), (departure,) = timetables(ticks, jobs[None], compiled=ticks.times.size >= COMPILED_CELLS)
+    return Schedule(instance, shop, jobs, *ticks.in_own_unit(start, departure))

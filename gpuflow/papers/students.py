@@ -129,7 +129,7 @@ def pareto_spbo(run: RunState, params: Students) -> Search[None]:
     stream, parts = run.stream(), None
     if isinstance(run.objective, Mapping):  # dominance is then over the terms of the sum
         terms = [name for name, weight in run.objective.items() if weight]
-        parts = run.backend_for(Problem.of(run.problem.instance, terms, run.problem.shop.kind))
+        parts = run.backend_for(Problem.of(run.problem.instance, terms, run.problem.shop.kind.name))
 
     def assess(orders: Array) -> Search[Array]:
         scores = yield Evaluate(orders)

@@ -87,7 +87,9 @@ ALGORITHMS = {
         "solver.beam", "iterative_beam", "IterativeBeam", "iterative beam search", proves=True, gpu_joins=True
     ),
     "exact": BuiltIn("solver.exact", "exact", "Exact", "branch and bound, for proofs of a makespan", proves=True),
-    "neh": BuiltIn("solver.neh", "neh", "Parameters", "Nawaz, Enscore and Ham's construction", constructive=True),
+    "neh": BuiltIn(
+        "solver.starts", "neh_alone", "Parameters", "Nawaz, Enscore and Ham's construction", constructive=True
+    ),
     "cwa": BuiltIn(
         "papers.whales",
         "hunt",

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.backends.base import DeviceError, GpuWarning
 from gpuflow.model.arrays import Array
+from gpuflow.model.errors import DeviceError, GpuWarning
 from gpuflow.runs.requests import BatchRequest, Compute, Search
 from gpuflow.runs.state import RunState
 from gpuflow.runtime import interrupts

@@ -10,11 +10,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from gpuflow import backends
-from gpuflow.backends.base import DeviceError, GpuWarning
 from gpuflow.backends.deferring import numpy_seconds
 from gpuflow.model.arrays import Array
 from gpuflow.model.bounds import lower_bound
-from gpuflow.model.errors import InputError, real_number, whole_number
+from gpuflow.model.errors import DeviceError, GpuWarning, InputError, real_number, whole_number
 from gpuflow.model.instance import Instance
 from gpuflow.model.objectives import Objective
 from gpuflow.model.orders import one_order
@@ -109,16 +108,20 @@ class Plan:
 
     def _in_step(self, seeds: list[int], clock: Clock, failures: list[Exception]) -> list[Result]:
         seeds = [whole_number("the seed", seed, 0) for seed in seeds]
-        backend = backends.create(self.backend, self.problem, self.threads, self.device, may_defer=self._is_tiny())
-        bound = lower_bound(self.problem)
+        is_tiny, bound = self._is_tiny(), lower_bound(self.problem)
+        backend, gpu = backends.with_spare_gpu(self.backend, self.problem, self.threads, self.device, may_defer=is_tiny)
         runs = [
-            RunState(backend, self.objective, self.limits, clock, seed, self.initial, self.callback) for seed in seeds
+            RunState(backend, gpu, self.objective, self.limits, clock, seed, self.initial, self.callback)
+            for seed in seeds
         ]
         for run in runs:
-            run.bound = bound
+            run.bound, run.is_tiny = bound, is_tiny
         drive({run: self._search(run) for run in runs})
         if not all(run.history for run in runs):
             raise KeyboardInterrupt  # it came before there was any order to give
+        for run in runs:
+            if run.fallback is not None and run.stop_reason in ("time_limit", "interrupted"):
+                run.offer(run.fallback)
         failures += [run.error for run in runs if run.error is not None]
         seconds = clock.seconds() / max(1, len(runs))
         return [self._result(run, seconds, len(runs)) for run in runs]
@@ -126,7 +129,7 @@ class Plan:
     def _is_tiny(self) -> bool:
         """Whether NumPy could do the whole search, and well within its time limit."""
         jobs, limit = self.problem.n_jobs, self.limits.seconds
-        if not self.algorithm.enumerates or jobs > ENUMERATED_JOBS:
+        if self.backend != "auto" or self.problem.job_cost or not self.algorithm.enumerates or jobs > ENUMERATED_JOBS:
             return False
         return limit is None or numpy_seconds(self.problem, math.factorial(jobs), jobs) < limit / 4
 
@@ -158,7 +161,7 @@ class Plan:
             backend_seconds=run.backend_seconds,
             algorithm=self.name,
             params=dict(self.params),
-            backend=run.backend.name,
+            backend=f"{run.backend.name}+{run.gpu.name}" if run.gpu and run.gpu.backend else run.backend.name,
             seed=run.seed,
             error=None if run.error is None else "".join(traceback.format_exception(run.error)).rstrip(),
         )

@@ -39,7 +39,7 @@ class Run:
 
     @property
     def shop(self) -> str:
-        return self._state.problem.shop.kind
+        return self._state.problem.shop.kind.name
 
     @property
     def n_jobs(self) -> int:

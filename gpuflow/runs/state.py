@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpuflow.backends.base import Backend
+from gpuflow.backends.spare_gpu import SpareGpu
 from gpuflow.chaos.maps import ORDINARY
 from gpuflow.chaos.stream import RandomStream
 from gpuflow.decision.front import Front
@@ -48,6 +49,7 @@ class RunState:
     def __init__(
         self,
         backend: Backend,
+        gpu: SpareGpu | None,
         objective: Objective,
         limits: Limits,
         clock: Clock,
@@ -56,17 +58,20 @@ class RunState:
         callback: Callable[[Progress], object] | None,
     ) -> None:
         self.backend, self.problem, self.objective = backend, backend.problem, objective
+        self.gpu = gpu  # that may join the cores
         self.limits, self.clock, self.seed, self.initial = limits, clock, seed, initial
         self.n_jobs = self.problem.n_jobs
         self.iteration = self.evaluations = 0
         self.backend_seconds = 0.0
-        self.bound: float = -np.inf  # no order scores less
+        self.bound: float = -np.inf  # no schedule scores less
         self.proved = False
+        self.is_tiny = False  # if so, the work would not repay compiling
         self.stop_reason: str | None = None
         self.error: Exception | None = None  # with which a user's driver failed
         self.history: list[Improvement] = []
         # One tuple, so that another thread never sees an order with the score of another.
         self.best: tuple[Array, Any] = np.arange(self.n_jobs, dtype=np.int32), self.problem.worst
+        self.fallback: Array | None = None  # an order that counts only if the run is cut short
         self._seeds = np.random.default_rng(seed)
         self._callback, self._reported, self._reported_at = callback, 0, 0.0
         self._improving = threading.Lock()  # a GPU's finds come from another thread
@@ -137,7 +142,7 @@ class RunState:
         if self.backend.halt[0]:
             done = scores[:, 0] < self.problem.worst
             orders, scores = orders[done], scores[done]
-        before, self.archive = self.archive, self.archive.merged(orders, scores, in_numpy=self.backend.defers_compiling)
+        before, self.archive = self.archive, self.archive.merged(orders, scores, in_numpy=self.is_tiny)
         if self.archive is not before and ((ideal := self.archive.scores.min(axis=0)) < self.best[1]).any():
             self._improve(self.archive.orders[-1], ideal)
 
@@ -163,8 +168,8 @@ class RunState:
         return Front(orders[ranked], self.problem.values(scores[ranked]), names)
 
     def prove(self) -> None:
-        """Declare that nothing better than what has been recorded exists."""
-        self.proved = True
+        """Declare that no order is better than what has been recorded."""
+        self.proved = self.problem.shop.kind.orders_suffice
 
     @property
     def optimal(self) -> bool:

@@ -105,7 +105,7 @@ def _as_user_sees(answer: Any, is_one_order: bool, run: RunState) -> Any:
 def _note_place(error: Exception, name: str, seed: int) -> None:
     """Drop the frames that come before the driver's own, and say where it was."""
     frames = error.__traceback__
-    while frames and frames.tb_frame.f_globals is globals():
+    while frames and frames.tb_frame.f_globals.get("__name__") in (__name__, let_through.__module__):
         frames = frames.tb_next
     error.with_traceback(frames or error.__traceback__)
     place = "".join(f", at {frame.filename}, line {frame.lineno}" for frame in traceback.extract_tb(frames, 1))

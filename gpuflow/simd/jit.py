@@ -10,6 +10,7 @@ from gpuflow.runtime.stopwatch import stopwatch
 from gpuflow.simd.cache import MachineCode, writable_folder
 from gpuflow.simd.compilation import about_to_compile
 from gpuflow.simd.internals import IS_TESTED
+from gpuflow.simd.sources import digest_of
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -27,6 +28,16 @@ _INNER = {**_BARE, "no_cpython_wrapper": True}
 def compiled(function: Callable[..., Any]) -> Any:
     """An ordinary array function, callable from Python and from other compiled functions."""
     return _cached(function, _OPTIONS)
+
+
+def named_after(callee: Callable[..., Any]) -> Callable[[F], F]:
+    """For a closure around a compiled function. The cache and the linker tell compiled code apart by its name."""
+
+    def rename(function: F) -> F:
+        function.__name__ = function.__qualname__ = f"{function.__name__}_{callee.__name__}_{digest_of(callee)}"
+        return function
+
+    return rename
 
 
 @stopwatch.running()

@@ -18,7 +18,6 @@ from gpuflow.solver.chain_search import ChainSearch, Method
 from gpuflow.solver.dispatch import dispatched_orders
 from gpuflow.solver.gpu_search import GpuSearch
 
-TAUS = {"permutation": 0.9, "blocking": 1.4, "no-wait": 2.2, "setups": 1.5, "tardy jobs": 0.3}
 MOVES_PER_ITERATION = 2  # times jobs squared: about as many neighbours as an iteration of iterated greedy scores
 QUENCH = 0.03  # the last part of a search, in which the temperature falls to 0
 # Moves beyond what one chain needs go to more chains, since a single one settles in whatever valley it is in.
@@ -72,13 +71,21 @@ class Annealing(Method):
         return 3
 
 
+def _usual_tau(problem: Problem) -> float:
+    shop = problem.shop
+    if problem.is_only(TARDY):
+        return 0.3
+    if shop.setups is not None:
+        return 1.5
+    return 2.2 if shop.kind.no_wait else 1.4 if shop.kind.blocking else 0.9
+
+
 def _tuned_tau(problem: Problem) -> float:
     """A few long jobs raise the mean time more than they raise what a typical move changes, so tau is then less."""
     shop = problem.shop
-    kind = "tardy jobs" if problem.is_only(TARDY) else shop.kind if shop.setups is None else "setups"
     lengths = shop.times.sum(axis=1)
     typical_share = np.median(lengths[lengths > 0]) / lengths.mean() if lengths.any() else 1.0
-    return TAUS[kind] * math.sqrt(min(1.0, typical_share))
+    return _usual_tau(problem) * math.sqrt(min(1.0, typical_share))
 
 
 def anneal(run: RunState, params: Anneal) -> Search[None]:

@@ -5,16 +5,19 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from gpuflow.backends.base import Backend, WrongAnswers
 from gpuflow.backends.beam import Ranking
-from gpuflow.model.errors import InputError
+from gpuflow.backends.constructions import Constructions
+from gpuflow.backends.registry import constructions_of
+from gpuflow.model.errors import InputError, WrongAnswers
 from gpuflow.model.objectives import FLOW, MAKESPAN
 from gpuflow.model.orders import InvalidRow
 from gpuflow.model.problem import Problem
+from gpuflow.model.shops import shops_with
 from gpuflow.runs.parameters import Parameters, whole
 from gpuflow.runs.requests import Compute, Evaluate, Search
 from gpuflow.runs.state import RunState
 from gpuflow.solver import gpu_use, neh
+from gpuflow.solver.fallback import set_fallback_aside
 from gpuflow.solver.guides import Guide, guides_for
 
 MEMORY_MB = 512
@@ -28,41 +31,41 @@ class IterativeBeam(Parameters):
     def check_fit(self, problem: Problem) -> None:
         if not fits(problem):
             raise InputError(
-                "beam takes makespan, flow-time or weighted-flow-time, in the permutation or blocking shop, "
+                f"beam takes makespan, flow-time or weighted-flow-time, in {shops_with(lambda kind: kind.has_beam)}, "
                 "without release dates or setup times; use auto or ig"
             )
 
 
 def fits(problem: Problem) -> bool:
-    shop = problem.shop
-    plain = shop.kind != "no-wait" and shop.release is None and shop.setups is None
-    return plain and (problem.is_only(MAKESPAN) or problem.is_only(FLOW))
+    return problem.shop.kind.has_beam and problem.shop.is_plain and (problem.is_only(MAKESPAN) or problem.is_only(FLOW))
 
 
 def makes_good_starts(run: RunState) -> bool:
     """Whether a narrow pass beats NEH as a start."""
     problem = run.problem
-    forward = problem.shop.kind == "blocking" or problem.is_only(FLOW)
-    return fits(problem) and forward and run.backend.has_kernels
+    forward = problem.shop.kind.blocking or problem.is_only(FLOW)
+    return fits(problem) and forward and run.backend.constructions is not None
 
 
 def iterative_beam(run: RunState, params: IterativeBeam) -> Search[None]:
     """An iteration is a pass. It ends by itself once no guide can be widened within the memory."""
     yield Evaluate(neh.priority_order(run.problem)[None])
-    search = BeamSearch(run, params.memory, run.backend.gpu_for_beam() if gpu_use.is_wanted(run) else None)
+    yield from set_fallback_aside(run)
+    search = BeamSearch(run, params.memory, run.gpu.for_beam() if run.gpu and gpu_use.is_wanted(run) else None)
     for _ in run.iterations():
-        if not (yield from search.next_pass(0.97, math.inf)):
+        made_pass = yield from search.next_pass(0.97, math.inf)
+        if not made_pass:
             return
 
 
 class BeamSearch:
     """On the run's own backend, or on a `gpu` beside it for as long as that works."""
 
-    def __init__(self, run: RunState, memory: int = MEMORY_MB, gpu: Backend | None = None) -> None:
+    def __init__(self, run: RunState, memory: int = MEMORY_MB, gpu: Constructions | None = None) -> None:
         self._run, self._guides, self._memory = run, guides_for(run.problem), memory << 20
         self._unit = run.problem.coefficients[0, MAKESPAN].item() or 1
         self._widest: int | None = None
-        self.gpu, self.nodes = gpu, 0
+        self.gpu, self._cores, self.nodes = gpu, constructions_of(run.backend), 0
 
     @property
     def best(self) -> float:
@@ -76,8 +79,9 @@ class BeamSearch:
         """
         if not self._run.is_timed:
             widest = min(widest, max(1, until * self._run.iterations_left))
-        while (yield from self.next_pass(until, widest)):
-            pass
+        made_pass = True
+        while made_pass:
+            made_pass = yield from self.next_pass(until, widest)
 
     def next_pass(self, until: float, widest: float) -> Search[bool]:
         return (yield Compute(partial(self.make_pass, until, widest)))
@@ -89,14 +93,14 @@ class BeamSearch:
         """
         run = self._run
         try:
-            self._widest = self._widest or (self.gpu or run.backend).widest_beam(self._memory)
+            self._widest = self._widest or (self.gpu or self._cores).widest_beam(self._memory)
             planned = self._plan(until * run.seconds, min(widest, self._widest))
             if planned:
                 self._search(*planned, until * run.seconds, may_go_on)
         except Exception as error:  # whatever a GPU's driver throws, the cores go on
-            if self.gpu is None:
+            if self.gpu is None or run.gpu is None:
                 raise
-            run.backend.drop_gpu(WrongAnswers() if isinstance(error, InvalidRow) else error)
+            run.gpu.drop(WrongAnswers() if isinstance(error, InvalidRow) else error)
             self.gpu, self._widest, self._guides = None, None, guides_for(run.problem)
             return True
         return planned is not None
@@ -124,7 +128,7 @@ class BeamSearch:
             kept = width if run.clock.seconds() < late else min(width, HURRIED_WIDTH)
             return guide.ranking(level, upper), kept if may_go_on() else 0
 
-        beam = (self.gpu or run.backend).beam(width, guide.mirrored)
+        beam = (self.gpu or self._cores).beam(width, guide.mirrored)
         found = beam.search(upper, guide.weights, plan_level)
         self.nodes += found.nodes
         run.evaluations += found.nodes

@@ -7,7 +7,7 @@ The makespan's rate is shared among the jobs as if for flow time. Other costs of
 
 from functools import partial
 
-from gpuflow.backends.base import Rule
+from gpuflow.backends.constructions import Rule
 from gpuflow.model.objectives import FLOW, MAKESPAN
 from gpuflow.runs.requests import Compute, Evaluate, Search
 from gpuflow.runs.state import RunState
@@ -23,9 +23,9 @@ LONGEST_PASS = 1.0  # seconds, at that pace
 LEAST_BREADTH = 32
 
 
-def first_rule(run: RunState) -> Rule:
-    """With a likely K, and as broad as the time allows."""
-    seconds = min(SHARE * run.seconds / 2, LONGEST_PASS)
+def first_rule(run: RunState, seconds: float = LONGEST_PASS) -> Rule:
+    """With a likely K, and as broad as the run and these seconds allow."""
+    seconds = min(SHARE * run.seconds / 2, seconds, LONGEST_PASS)
     breadth = min(max(LEAST_BREADTH, int(seconds * CELLS_PER_SECOND / run.problem.shop.times.size)), run.n_jobs)
     return Rule(max(2.0, run.n_jobs / JOBS_PER_K), WORK_SHARE, breadth)
 
@@ -34,12 +34,13 @@ def dispatched_orders(run: RunState) -> Search[None]:
     """The jobs by priority, and then by the rule, with K rising, or else falling, for as long as that gains."""
     start, rule = neh.priority_order(run.problem), first_rule(run)
     yield Evaluate(start[None])
-    if not run.backend.has_kernels:
+    constructions = run.backend.constructions
+    if constructions is None:
         return
 
     def score_with(k: float) -> float:
         run.evaluations += run.n_jobs * rule.breadth // 2
-        return run.offer(run.backend.dispatch(start, rule._replace(k=k)))
+        return run.offer(constructions.dispatch(start, rule._replace(k=k)))
 
     best = yield Compute(partial(score_with, rule.k))
     if run.problem.used_terms <= {FLOW, MAKESPAN}:  # K plays no part

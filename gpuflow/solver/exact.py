@@ -9,14 +9,17 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
+from gpuflow.backends.registry import constructions_of
 from gpuflow.backends.tree import MOST_JOBS, Tree
 from gpuflow.model.bounds import makespan_bound
 from gpuflow.model.errors import InputError
 from gpuflow.model.objectives import MAKESPAN
 from gpuflow.model.problem import Problem
+from gpuflow.model.shops import shops_with
 from gpuflow.runs.requests import Compute, Evaluate, Search
 from gpuflow.runs.state import RunState
 from gpuflow.solver import beam, neh
+from gpuflow.solver.fallback import set_fallback_aside
 
 ROUND_CELLS = 3 * 10**7  # a thread's work between looks at the search: about 15 ms
 FIRST_STEPS = 16  # into which the first trial divides the gap
@@ -32,18 +35,20 @@ class Exact(beam.IterativeBeam):
     def check_fit(self, problem: Problem) -> None:
         if not fits(problem):
             raise InputError(
-                f"exact takes the makespan of up to {MOST_JOBS} jobs, in the permutation or blocking shop, "
+                f"exact takes the makespan of up to {MOST_JOBS} jobs, in {shops_with(lambda kind: kind.has_tree)}, "
                 "without release dates or setup times; use auto"
             )
 
 
 def fits(problem: Problem) -> bool:
-    return beam.fits(problem) and problem.is_only(MAKESPAN) and problem.n_jobs <= MOST_JOBS
+    has_tree = problem.shop.kind.has_tree and problem.shop.is_plain
+    return has_tree and problem.is_only(MAKESPAN) and problem.n_jobs <= MOST_JOBS
 
 
 def exact(run: RunState, params: Exact) -> Search[None]:
     """An iteration is a round of the tree, or a pass of the beam that looks for a better order to prove."""
     yield Evaluate(neh.priority_order(run.problem)[None])
+    yield from set_fallback_aside(run)
     beams, proof = beam.BeamSearch(run, params.memory), ProofSearch(run)
     for _ in run.iterations():
         if run.optimal or proof.is_over:
@@ -51,7 +56,10 @@ def exact(run: RunState, params: Exact) -> Search[None]:
         beam_nodes = START_WIDTH * run.n_jobs
         if proof.nodes_needed() > LAST_GROWTH * proof.nodes:
             beam_nodes += proof.nodes // TREE_NODES_PER_BEAM_NODE
-        if beams.nodes >= beam_nodes or not (yield from beams.next_pass(0.97, math.inf)):
+        made_pass = False
+        if beams.nodes < beam_nodes and beam.fits(run.problem):
+            made_pass = yield from beams.next_pass(0.97, math.inf)
+        if not made_pass:
             yield from proof.next_round()
 
 
@@ -88,7 +96,7 @@ class ProofSearch:
 
     def _explore(self, upper: int) -> None:
         run = self._run
-        tree = self._tree = self._tree or self._backend.tree()
+        tree = self._tree = self._tree or constructions_of(self._backend).tree()
         began, counted = run.clock.seconds(), 0 if self._value is None else tree.nodes
         if self._value is None:
             self._value = self._next_value(upper)

@@ -12,15 +12,15 @@ from gpuflow.runs.requests import Evaluate, Search
 from gpuflow.runs.state import RunState
 
 MOST = 11  # jobs
-ORDERS_PER_SECOND = 4e6  # a low guess, for about ten machines
-SLOW_BACKENDS = {"numpy": 1e5, "numba-cuda": 1e5}
+ORDERS_PER_SECOND, PLAIN_ORDERS_PER_SECOND = 4e6, 1e5  # low guesses, for about ten machines
 TAIL = 7  # the jobs that vary within one batch
 
 
 def is_affordable(run: RunState) -> bool:
     if not ENUMERATED_JOBS < run.n_jobs <= MOST:
         return run.n_jobs <= ENUMERATED_JOBS
-    speed = SLOW_BACKENDS.get(run.backend.name, ORDERS_PER_SECOND) * min(1, 12 / run.problem.n_machines)
+    has_kernel = run.backend.name in ("cpu", "cuda") and run.problem.shop.kind.has_vector_kernel
+    speed = (ORDERS_PER_SECOND if has_kernel else PLAIN_ORDERS_PER_SECOND) * min(1, 12 / run.problem.n_machines)
     return math.factorial(run.n_jobs) < speed * (run.seconds if run.is_timed else 1.0)
 
 

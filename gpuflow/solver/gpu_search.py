@@ -5,9 +5,9 @@ from collections.abc import Callable
 from functools import partial
 
 from gpuflow.backends import agreement
-from gpuflow.backends.base import WrongAnswers
 from gpuflow.backends.chains import FreeChains
 from gpuflow.model.arrays import Array
+from gpuflow.model.errors import WrongAnswers
 from gpuflow.runs.state import RunState
 from gpuflow.runtime.stopwatch import stopwatch
 from gpuflow.solver import gpu_use
@@ -28,20 +28,19 @@ class GpuSearch:
         self._thread: threading.Thread | None = None
         self._stopping = threading.Event()
         self.has_failed = False
-        if gpu_use.is_wanted(run):
+        if run.gpu and gpu_use.is_wanted(run):
             make = partial(method.chains, seed=run.new_seed(), seconds=run.seconds)
-            self._chains = run.backend.gpu_chains(method.problem, make)
+            self._chains = run.gpu.chains(method.problem, make)
         if self._chains:
             self._judge = run.backend_for(method.problem)
             self._score_of(run.best[0])  # its kernel is compiled now, and not beside a search
 
     def beam_search(self, memory: int) -> BeamSearch | None:
         """One on the GPU, to be given to `start`."""
-        if not self._chains:
-            return None
-        if gpu := self._run.backend.gpu_for_beam():
+        gpu = self._run.gpu.for_beam() if self._run.gpu and self._chains else None
+        if gpu:
             return BeamSearch(self._run, memory, gpu)
-        self._chains = None  # the GPU has been dropped
+        self._chains = None  # there is no GPU, or it has been dropped
         return None
 
     def __enter__(self) -> "GpuSearch":
@@ -63,16 +62,16 @@ class GpuSearch:
 
     def _work(self, chains: FreeChains, beams: BeamSearch | None, next_share: Callable[[], float]) -> None:
         try:
-            while (
-                beams and beams.gpu and self._may_go_on() and beams.make_pass(next_share(), may_go_on=self._may_go_on)
-            ):
-                pass
+            made_pass = True
+            while made_pass and beams and beams.gpu and self._may_go_on():
+                made_pass = beams.make_pass(next_share(), may_go_on=self._may_go_on)
             self.has_failed = beams is not None and beams.gpu is None
             if not self.has_failed and self._may_go_on():
                 self._search(chains)
         except Exception as error:  # whatever a driver throws, the cores go on
             self.has_failed = True
-            self._run.backend.drop_gpu(error)
+            assert self._run.gpu is not None
+            self._run.gpu.drop(error)
 
     def _may_go_on(self) -> bool:
         while stopwatch.is_running and not self._stopping.wait(0.01):

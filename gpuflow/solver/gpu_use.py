@@ -20,4 +20,4 @@ def can_join(problem: Problem) -> bool:
 
 def is_wanted(run: RunState) -> bool:
     long_and_large = run.seconds >= WORTH_STARTING_SECONDS and run.n_jobs >= WORTH_STARTING_JOBS
-    return run.is_timed and (long_and_large or run.backend.device is not None) and can_join(run.problem)
+    return run.gpu is not None and run.is_timed and (long_and_large or run.gpu.is_named) and can_join(run.problem)

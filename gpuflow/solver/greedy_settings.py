@@ -88,7 +88,7 @@ class GreedySettings(Method):
 def _kind_of(problem: Problem) -> str:
     if not problem.has_tails:
         return "without tails"
-    if problem.shop.kind == "blocking":
+    if problem.shop.kind.blocking:
         return "blocking makespan"
     return "makespan" if problem.shop.setups is None else "makespan with setups"
 

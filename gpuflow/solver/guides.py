@@ -111,6 +111,6 @@ class FlowEstimate(Guide):
 def guides_for(problem: Problem) -> list[Guide]:
     if problem.is_only(FLOW):
         return [FlowEstimate(problem, tilt, share) for tilt, share in ((1, 0.85), (0, 0.85), (1, 0.75))]
-    if problem.shop.kind == "blocking":
+    if problem.shop.kind.blocking:
         return [LeastWaste(problem)]
     return [BoundAndIdle(problem, 20, (4, 700), by_gap=True), BoundAndIdle(problem, 0.03, (0.002, 0.6), by_gap=False)]

@@ -5,11 +5,7 @@ import numpy as np
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import FLOW, MAKESPAN
 from gpuflow.model.problem import Problem
-from gpuflow.runs.parameters import Parameters
 from gpuflow.runs.requests import InsertRest, Search
-from gpuflow.runs.state import RunState
-
-__all__ = ["Parameters", "construct", "neh", "priority_order"]
 
 
 def priority_order(problem: Problem) -> Array:
@@ -28,7 +24,3 @@ def construct(problem: Problem) -> Search[Array]:
     """Insert the jobs in priority order, each at its best position so far."""
     orders, _ = yield InsertRest(priority_order(problem)[None], 1)
     return orders[0]
-
-
-def neh(run: RunState, params: Parameters) -> Search[None]:
-    yield from construct(run.problem)

@@ -47,8 +47,8 @@ def search_front(run: RunState, until: float) -> Search[None]:
 def _push(run: RunState, weights: Array, random: np.random.Generator) -> None:
     backend = run.backend_for(run.problem.blend(weights))
     anneals = run.n_jobs >= ANNEALING_JOBS
-    if anneals and run.iteration < run.problem.n_columns and backend.has_kernels:
-        run.offer(backend.dispatch(neh.priority_order(backend.problem), first_rule(run)))
+    if anneals and run.iteration < run.problem.n_columns and backend.constructions:
+        run.offer(backend.constructions.dispatch(neh.priority_order(backend.problem), first_rule(run)))
     start = run.archive.orders[(run.archive.scores @ weights).argmin()]
     chains = (_anneal if anneals else _iterate)(backend, start, backend.scores(start[None])[0, 0], random)
     run.evaluations += chains.evaluations

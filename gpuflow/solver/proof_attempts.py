@@ -8,7 +8,7 @@ TRIAL = 0.03  # of the run
 LATEST = 0.9  # the fraction of the run by which a proof must be expected
 HIGH_GUESS = 2.0  # the time that a proof is expected to need, over what it does need
 # A trial is made for so few jobs, or for a best makespan so close to the lower bound.
-FEW_JOBS, NEAR_BOUND = {"permutation": 30, "blocking": 20}, 1.04
+FEW_JOBS, FEW_JOBS_WITH_BLOCKING, NEAR_BOUND = 30, 20, 1.04
 
 
 class ProofAttempts:
@@ -16,17 +16,15 @@ class ProofAttempts:
 
     def __init__(self, run: RunState) -> None:
         self._run = run
-        self._is_possible = (
-            run.is_timed and run.backend.has_kernels and run.problem.shop.exact and exact.fits(run.problem)
-        )
+        has_tree = run.backend.constructions is not None and run.problem.shop.exact and exact.fits(run.problem)
+        self._is_possible = run.is_timed and has_tree
         self._search: exact.ProofSearch | None = None
 
     @property
     def is_worth_a_trial(self) -> bool:
         run = self._run
-        return self._is_possible and (
-            run.n_jobs <= FEW_JOBS[run.problem.shop.kind] or run.best[1] <= NEAR_BOUND * run.bound
-        )
+        few_jobs = FEW_JOBS_WITH_BLOCKING if run.problem.shop.kind.blocking else FEW_JOBS
+        return self._is_possible and (run.n_jobs <= few_jobs or run.best[1] <= NEAR_BOUND * run.bound)
 
     def go_on(self) -> Search[None]:
         run, trial_end = self._run, 0.0

@@ -1,17 +1,21 @@
 """The orders from which iterated greedy starts: the best kind that the time limit allows."""
 
-import numpy as np
-
-from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import MAKESPAN
 from gpuflow.model.problem import Problem
+from gpuflow.runs.parameters import Parameters
 from gpuflow.runs.requests import Compute, Evaluate, Search
 from gpuflow.runs.state import RunState
 from gpuflow.solver import beam, neh
 from gpuflow.solver.dispatch import dispatched_orders
+from gpuflow.solver.fallback import set_fallback_aside, slope_order, suits_slope_order
 
 START_SHARE = 0.15  # of a time limit, the most that constructing a start may take
 CELLS_PER_SECOND = 4e8
+
+
+def neh_alone(run: RunState, params: Parameters) -> Search[None]:
+    yield from set_fallback_aside(run)
+    yield from neh.construct(run.problem)
 
 
 def good_start(run: RunState) -> Search[None]:
@@ -34,20 +38,14 @@ def first_orders(run: RunState) -> Search[None]:
 
 
 def quick_orders(run: RunState) -> Search[None]:
-    """For makespan, if NEH would eat the limit. So short a run cannot make up for a bad start."""
+    """A fallback; or for makespan, if NEH would eat the limit, the start. So short a run cannot mend a bad one."""
     problem = run.problem
     if _has_time_for_neh(run) or not problem.is_only(MAKESPAN):
-        return
-    if problem.shop.kind == "permutation" and problem.shop.setups is None:
+        yield from set_fallback_aside(run)
+    elif suits_slope_order(problem):
         yield Evaluate(slope_order(problem)[None])
     else:
         yield from dispatched_orders(run)
-
-
-def slope_order(problem: Problem) -> Array:
-    """Jobs whose times rise most from machine to machine go first (Palmer 1965)."""
-    from_the_middle = np.arange(problem.n_machines) - (problem.n_machines - 1) / 2
-    return np.argsort(-(problem.shop.times @ from_the_middle), kind="stable").astype(np.int32)
 
 
 def has_time_for_beam(run: RunState) -> bool:

@@ -145,6 +145,7 @@ def test_batches_in_any_layout(backend):
         orders.tolist(),
         orders.astype("u1"),
         orders.astype(">i4"),
+        orders.astype(float),
     ):
         assert (evaluate(batch) == expected).all()
     assert (evaluate(orders[1]) == expected[1]).all()

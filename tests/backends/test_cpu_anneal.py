@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 
 from gpuflow import backends
 from gpuflow.backends import annealing
-from gpuflow.backends.base import Rule
+from gpuflow.backends.constructions import Rule
 from gpuflow.backends.cpu.anneal import ROUNDING, anneal, make_state
 from gpuflow.backends.cpu.by_position import LANES
-from gpuflow.backends.reference.anneal import exchanged, heat_of
+from gpuflow.backends.plain.anneal import exchanged, heat_of
 from gpuflow.model.problem import Problem
-from gpuflow.model.recurrence import timetable
+from gpuflow.model.timetables import by_position
 from tests.support import oracle, samples
 
 TERMS = ["makespan", "weighted-flow-time", "weighted-tardiness", "weighted-earliness", "max-tardiness", "tardy-jobs"]
@@ -102,7 +102,7 @@ def test_dispatching_follows_its_formula(shop):
     times, reference = instance.processing_times, Problem.of(instance, "makespan", shop).shop
 
     def front(order):
-        return [0 * times[0], *(left[:, 0] for _, left in timetable(reference, np.array([order], int)))][-1]
+        return [0 * times[0], *(left[:, 0] for _, left in by_position(reference, np.array([order], int)))][-1]
 
     def priority(placed, job):
         after = front([*placed, job])

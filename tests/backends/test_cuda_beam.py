@@ -27,7 +27,7 @@ def one_pass(beam, problem, widths, upper=None):
 
 
 def like(kind, instance):
-    return Problem.of(instance, "weighted-flow-time" if "flow" in kind else "makespan", PROBLEMS[kind].shop.kind)
+    return Problem.of(instance, "weighted-flow-time" if "flow" in kind else "makespan", PROBLEMS[kind].shop.kind.name)
 
 
 def scores(problem, orders):

@@ -37,7 +37,7 @@ for instance, objective, shop in [
     ptx, _ = cuda.compile_ptx(kernels.make_evaluate(problem), signature, cc={capability})
     print(".entry" in ptx, "sqrt" in ptx)
 for given in (numba.int32[:, ::1], numba.float32[:, :]):
-    signature = (given, numba.int64[:, ::1], numba.int64[::1])
+    signature = (given, numba.int64[:, ::1], numba.int32[:, ::1], numba.int64[::1])
     print("atom" in cuda.compile_ptx(kernels.check_orders, signature, cc={capability})[0])
 """)
     assert output.split() == ["True", "False", "True", "False", "True", "True", "True", "True"]

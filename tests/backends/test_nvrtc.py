@@ -42,7 +42,7 @@ def launches_of(problem, gpu, architecture, monkeypatch):
     )
     backend, orders = backends.create("cuda", problem), samples.orders(2, problem.n_jobs)
     backend.scores_by_each_kernel(orders.astype(np.int32 if problem.shop.exact else np.float64))
-    backend.starts(orders)
+    backend.timetables(orders)
     backend.scores(orders.astype(np.int64), check=True)
     if problem.n_columns == 1:
         backend.best_moves(0, orders, 0, 2)

@@ -20,7 +20,7 @@ from gpuflow.backends.cpu.chain import ThreadChains
 from gpuflow.backends.cuda import beam as cuda_beam
 from gpuflow.backends.cuda.chain import DeviceChains
 from gpuflow.model.problem import Problem
-from gpuflow.solver import auto, gpu_use
+from gpuflow.solver import auto, contest, gpu_use
 from tests.support import oracle, samples, stand_in_site
 from tests.support.cupy_stand_in import device_error
 
@@ -195,7 +195,7 @@ def test_the_chains_follow_a_beam_that_can_widen_no_more(emulate, passes, monkey
 @pytest.mark.parametrize(("algorithm", "fault"), [("auto", "lost"), ("beam", "lost"), ("auto", "wrong")])
 def test_the_cores_take_over_the_beam_when_the_gpu_fails(emulate, passes, monkeypatch, algorithm, fault):
     gpu = emulate()
-    monkeypatch.setattr(auto, "sweep_seconds", lambda _: np.inf)  # no trial of iterated greedy
+    monkeypatch.setattr(contest, "sweep_seconds", lambda _: np.inf)  # no trial of iterated greedy
 
     def fail(_):
         if passes:

@@ -12,7 +12,7 @@ import gpuflow as gf
 from bench.tardiness import apparent_tardiness_cost
 from gpuflow.model.objectives import OBJECTIVES
 from gpuflow.model.problem import Problem
-from gpuflow.solver import exhaustive, pareto, starts
+from gpuflow.solver import exhaustive, fallback, pareto, starts
 from gpuflow.solver.beam import BeamSearch
 from gpuflow.solver.chain_search import ChainSearch
 from tests.support import oracle, samples
@@ -105,7 +105,7 @@ def test_with_no_time_for_neh_the_start_is_still_good(monkeypatch, algorithm, sh
 def test_the_slope_order_solves_two_machines_whose_jobs_are_equally_long():
     first = np.random.default_rng(0).permutation(7) + 1
     instance = gf.Instance(np.transpose([first, 9 - first]))
-    order = starts.slope_order(Problem.of(instance, "makespan", "permutation"))
+    order = fallback.slope_order(Problem.of(instance, "makespan", "permutation"))
     assert oracle.value(instance, order, "makespan") == least(instance)
 
 

@@ -8,7 +8,7 @@ from gpuflow.model.objectives import FLOW
 class Shop:
     def __init__(self, problem, mirrored):
         times = problem.shop.times[:, ::-1] if mirrored else problem.shop.times
-        self.times, self.blocking, self.rates = (times, times[:, ::-1]), problem.shop.kind == "blocking", problem.rates
+        self.times, self.blocking, self.rates = (times, times[:, ::-1]), problem.shop.kind.blocking, problem.rates
 
     def run(self, side, jobs):
         """The front, the work done, and the weighted flow time."""

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from gpuflow import backends
-from gpuflow.backends.reference.anneal import exchanged, heat_of
+from gpuflow.backends.plain.anneal import exchanged, heat_of
 
 WORD = 2**32
 

@@ -58,7 +58,7 @@ def scores(case, count):
 
 
 def starts(case):
-    assert_same(case, lambda backend: [backend.starts(samples.orders(2, backend.problem.n_jobs))])
+    assert_same(case, lambda backend: backend.timetables(samples.orders(2, backend.problem.n_jobs)))
 
 
 def moves(case, kind=0):
@@ -150,7 +150,7 @@ def beams(case, width=9):
     upper = int(np.median(reference.scores(samples.orders(30, problem.n_jobs))))
     for guide in guides_for(problem)[:2]:
         guide.weights.prices[:] = np.random.default_rng(1).random(problem.n_jobs) * 900
-        mirrored = problem.shop.kind == "blocking"
+        mirrored = problem.shop.kind.blocking
         plans = [(guide.ranking(level, upper), width) for level in range(problem.n_jobs)]
         beam = device_beam(problem, width, mirrored)
         found = beam.search(upper, guide.weights, plans.__getitem__)

@@ -8,9 +8,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from gpuflow.backends.base import Backend, Rule
+from gpuflow.backends.base import Backend
 from gpuflow.backends.beam import Beam
 from gpuflow.backends.chains import Chains, Greedy
+from gpuflow.backends.constructions import Constructions, Rule
 from gpuflow.backends.cpu import (
     beam,
     by_position,
@@ -48,7 +49,7 @@ SCRATCH_BYTES = 1 << 27  # for all threads together
 _NATIVE = {np.dtype(np.int32), np.dtype(np.int64)}
 
 
-class CpuBackend(Backend):
+class CpuBackend(Backend, Constructions):
     name = "cpu"
     quick_cells = 4e6
 
@@ -149,6 +150,10 @@ class CpuBackend(Backend):
 
     def annealers(self, seed: int, population: int = 1) -> Chains:
         return ThreadAnnealers(self, self._job_tables, seed, population)
+
+    @property
+    def constructions(self) -> Constructions:
+        return self
 
     def dispatch(self, order: Array, rule: Rule) -> Array:
         state = by_position.ByPosition(**by_position.common_fields(self._job_tables))

@@ -50,7 +50,7 @@ class CpuBeam(Beam):
         self._state = BeamState(
             lanes=lanes,
             both_ways=goes_both_ways(problem),
-            blocking=problem.shop.kind == "blocking",
+            blocking=problem.shop.kind.blocking,
             jobs=jobs,
             machines=machines,
             words=words,

@@ -88,8 +88,8 @@ def make_tables(problem: Problem, halt: Array, job_cost_address: int) -> JobTabl
     if shop.setups is not None:
         setups = np.pad(shop.setups.transpose(1, 2, 0), ((0, 1), (0, 0), (0, 0))).copy()
     return JobTables(
-        blocking=shop.kind == "blocking",
-        no_wait=shop.kind == "no-wait",
+        blocking=shop.kind.blocking,
+        no_wait=shop.kind.no_wait,
         has_setups=shop.setups is not None,
         has_job_cost=problem.job_cost is not None,
         jobs=problem.n_jobs,

@@ -1,7 +1,7 @@
 """A descent to a local optimum."""
 
-from gpuflow.backends.base import DESCENT_BLOCK
 from gpuflow.backends.cpu.scan import ScanState, move
+from gpuflow.backends.plain.descend import DESCENT_BLOCK
 from gpuflow.simd.jit import routine
 from gpuflow.simd.vectors import minimum
 from gpuflow.simd.views import is_set

@@ -44,7 +44,7 @@ class TourState(Searcher):
 
 def fits(problem: Problem) -> bool:
     shop = problem.shop
-    plain = shop.kind == "no-wait" and shop.release is None and shop.exact
+    plain = shop.kind.no_wait and shop.release is None and shop.exact
     return plain and problem.is_only(MAKESPAN) and 8 <= problem.n_jobs <= MAX_JOBS
 
 

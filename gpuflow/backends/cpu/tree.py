@@ -82,7 +82,7 @@ def _make_tables(problem: Problem, halt: Array) -> TreeTables:
     times[:] = job_times.reshape(2, words, lanes, machines).transpose(0, 1, 3, 2)
     return TreeTables(
         lanes=lanes,
-        blocking=shop.kind == "blocking",
+        blocking=shop.kind.blocking,
         jobs=jobs,
         machines=machines,
         words=words,

@@ -44,7 +44,7 @@ def make_state(problem: Problem, halt: Array) -> TwoOptState:
     times, heads, tails = (aligned((machines + 1, (jobs // lanes + 2 | 1) * lanes), time) for _ in range(3))
     return TwoOptState(
         lanes=lanes,
-        blocking=shop.kind == "blocking",
+        blocking=shop.kind.blocking,
         machines=machines,
         front_size=machines + 1,
         job_times=np.array([shop.times, shop.times[:, ::-1]], time, order="C"),

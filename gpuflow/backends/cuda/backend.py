@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from gpuflow.backends.beam import Beam
-from gpuflow.backends.borrowing import BorrowsCpu
 from gpuflow.backends.chains import Chains, Greedy
+from gpuflow.backends.constructions import Constructions, Rule
 from gpuflow.backends.cuda import beam, descend, evaluate, insert
 from gpuflow.backends.cuda.anneal import DeviceAnnealers
 from gpuflow.backends.cuda.device import open_device
@@ -17,13 +17,16 @@ from gpuflow.backends.cuda.greedy import GreedyChains
 from gpuflow.backends.cuda.launcher import Launcher
 from gpuflow.backends.cuda.moves import MoveScans
 from gpuflow.backends.device_arrays import as_cupy, require_device
+from gpuflow.backends.gpu import GpuBackend
+from gpuflow.backends.registry import constructions_of
+from gpuflow.backends.tree import Tree
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
 from gpuflow.model.orders import InvalidRow, check_shape, counting_rows_from
 from gpuflow.model.problem import Problem
 
 
-class CudaBackend(BorrowsCpu):
+class CudaBackend(GpuBackend, Constructions):
     name = "cuda"
     quick_cells = 1e8
 
@@ -49,13 +52,13 @@ class CudaBackend(BorrowsCpu):
             rows = cupy.asarray(orders)
             return [evaluate.scores_of(self._launcher, rows, True, by_warps).get() for by_warps in (False, True)]
 
-    def starts(self, orders: Array) -> Array:
+    def timetables(self, orders: Array) -> tuple[Array, Array]:
         times = self.problem.shop.times
         starts = np.empty((len(orders), *times.shape), self.problem.dtype)
         with self.gpu.active():
             for part, rows in self._launcher.parts(orders, times.nbytes, times.size):
                 starts[part] = evaluate.start_times(self._launcher, rows).get()
-        return starts
+        return starts, self._departures(starts, times)
 
     def best_moves(self, kind: int, orders: Array, first: int, last: int) -> tuple[Array, Array]:
         targets = np.zeros((len(orders), last - first), np.int32)
@@ -83,10 +86,21 @@ class CudaBackend(BorrowsCpu):
     def annealers(self, seed: int, population: int = 1) -> Chains:
         return DeviceAnnealers(self._launcher, seed)
 
+    @property
+    def constructions(self) -> Constructions:
+        return self
+
+    def dispatch(self, order: Array, rule: Rule) -> Array:
+        return constructions_of(self._cpu).dispatch(order, rule)
+
+    def tree(self) -> Tree:
+        return constructions_of(self._cpu).tree()
+
     def beam(self, width: int, mirrored: bool) -> Beam:
+        on_cpu = constructions_of(self._cpu).beam
         if width < beam.NARROWEST:
-            return self._cpu.beam(width, mirrored)
-        return beam.DeviceBeam(self._launcher, width, mirrored, self._cpu.beam(1, mirrored).waste)
+            return on_cpu(width, mirrored)
+        return beam.DeviceBeam(self._launcher, width, mirrored, on_cpu(1, mirrored).waste)
 
     def widest_beam(self, memory: int) -> int:
         with self.gpu.active():
@@ -108,7 +122,8 @@ class CudaBackend(BorrowsCpu):
             starts = cupy.empty((len(batch), *shop.times.shape), self.problem.dtype)
             for part, rows in self._checked_parts(batch, shop.times.nbytes, shop.times.size):
                 starts[part] = evaluate.start_times(self._launcher, rows)
-            return shop.timetables(starts.reshape((*shape, self.problem.n_machines)), cupy.asarray(shop.times))
+            starts, times = starts.reshape((*shape, self.problem.n_machines)), cupy.asarray(shop.times)
+            return shop.in_own_unit(starts, self._departures(starts, times), times)
 
     def device_moves(self, kind: int, orders: Any) -> tuple[Any, Any]:
         jobs = self.problem.n_jobs
@@ -121,15 +136,21 @@ class CudaBackend(BorrowsCpu):
                     targets[part, columns], scores[part, columns] = their_targets, their_scores
             return targets.reshape(shape), self._values(scores).reshape(shape)
 
+    def _departures(self, starts: Any, times: Any) -> Any:
+        departures = starts + times
+        if self.problem.shop.kind.blocking:
+            departures[..., :-1] = starts[..., 1:]
+        return departures
+
     def _values(self, scores: Any) -> Any:
         return scores if self.problem.scores_are_values else scores / self._launcher.divisors
 
     def _adopt(self, orders: Any) -> tuple[Any, tuple[int, ...]]:
         """A CuPy view of a device array as a batch, and the shape that it came in."""
         if hasattr(orders, "__dlpack_device__"):  # before it is asked to wait for a stream of another GPU
-            require_device(orders.__dlpack_device__()[1], self.device)
+            require_device(orders.__dlpack_device__()[1], self._device)
         orders = as_cupy(self.gpu.cupy, orders)
-        require_device(orders.device.id, self.device)
+        require_device(orders.device.id, self._device)
         check_shape(orders, self.problem.n_jobs)
         return orders[None] if orders.ndim == 1 else orders, orders.shape
 

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.backends.base import DeviceError, NoDevice
 from gpuflow.backends.cuda.card import Card
 from gpuflow.backends.cuda.variants import OPTIONS, Variant, checker
-from gpuflow.model.errors import BackendError
+from gpuflow.model.errors import BackendError, DeviceError, NoDevice
 from gpuflow.runtime.stopwatch import stopwatch
 from gpuflow.runtime.threads import on_deep_stack
 

@@ -36,7 +36,7 @@ def scores_of(launcher: Launcher, rows: Any, check: bool = False, by_warps: bool
     problem, (count, length) = launcher.problem, rows.shape
     if by_warps is None:
         by_warps = count <= WARPS_PER_MULTIPROCESSOR * launcher.card.multiprocessors
-    by_warps = by_warps and problem.shop.kind != "no-wait"
+    by_warps = by_warps and not problem.shop.kind.no_wait
     if check and (by_warps or length > CHECKED_JOBS):
         rows, check = checked(launcher, rows), False
     scores = launcher.cupy.empty((count, problem.n_columns), problem.dtype)

@@ -76,8 +76,8 @@ class Layout:
             "MACHINES": problem.n_machines,
             "COLUMNS": problem.n_columns,
             "TERMS": sum(1 << term for term in problem.used_terms),
-            "BLOCKING": int(shop.kind == "blocking"),
-            "NO_WAIT": int(shop.kind == "no-wait"),
+            "BLOCKING": int(shop.kind.blocking),
+            "NO_WAIT": int(shop.kind.no_wait),
             "RELEASE": int(shop.release is not None),
             "SETUPS": int(shop.setups is not None),
         }

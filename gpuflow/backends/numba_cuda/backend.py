@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.backends.base import DeviceError, NoDevice
+from gpuflow.backends.base import Backend
 from gpuflow.backends.device_arrays import require_device
+from gpuflow.backends.gpu import GpuBackend
 from gpuflow.backends.job_cost import compiling_job_cost
-from gpuflow.backends.reference.backend import PlainBackend
 from gpuflow.model.arrays import Array
-from gpuflow.model.errors import InputError
+from gpuflow.model.errors import DeviceError, InputError, NoDevice
 from gpuflow.model.orders import InvalidRow, check_shape, narrowed
 from gpuflow.model.problem import Problem
+from gpuflow.runtime import interrupts
 from gpuflow.runtime.stopwatch import stopwatch
 
 BLOCK = 64
@@ -36,10 +37,11 @@ def import_cuda() -> Any:
     return cuda
 
 
-class NumbaCudaBackend(PlainBackend):
+class NumbaCudaBackend(GpuBackend):
     name = "numba-cuda"
     quick_cells = 1e7
-    chunk_entries = 1 << 22
+    _chunk_entries = 1 << 22
+    chains, annealers = Backend.chains, Backend.annealers  # the plain ones, whose batches go to the card
 
     def __init__(
         self, problem: Problem, threads: int = 1, halt: Array | None = None, device: int | None = None
@@ -62,6 +64,9 @@ class NumbaCudaBackend(PlainBackend):
             with compiling_job_cost(problem.job_cost) if problem.job_cost else nullcontext():
                 self.score_chunk(np.zeros((1, 1), np.int32), check=False)
 
+    def scores(self, orders: Array, check: bool = False) -> Array:
+        return self._in_chunks(self.score_chunk, orders, check)
+
     def score_chunk(self, orders: Array, check: bool) -> Array:
         with self._active():
             rows = self._cuda.to_device(narrowed(orders) if check else np.array(orders, np.int32, order="C"))
@@ -79,7 +84,7 @@ class NumbaCudaBackend(PlainBackend):
             if min(given.strides) < 0:
                 raise InputError("the numba-cuda backend cannot read a reversed view of orders; pass a copy of it")
             if given.size:
-                require_device(_device_of(given), self.device)
+                require_device(_device_of(given), self._device)
             count, divide = given.shape[0] if given.ndim == 2 else 1, not problem.scores_are_values
             shape = (count, problem.n_columns) if several and given.ndim == 2 else (count * problem.n_columns,)
             values = cuda.device_array(shape, np.float64 if divide else problem.dtype, stream=given.stream)
@@ -103,12 +108,15 @@ class NumbaCudaBackend(PlainBackend):
         view = interface | {"shape": (part.stop - part.start, width), "strides": strides, "data": (start, False)}
         return self._cuda.from_cuda_array_interface(view, owner=array, sync=False)
 
+    @interrupts.held()  # a launch may compile
     def _launch(self, rows: Any, results: Any, check: bool, *, divide: bool, stream: Any = 0) -> None:
         cuda, (count, jobs) = self._cuda, rows.shape
         grid = (-(-count // BLOCK), BLOCK, stream)
         if check:
             invalid = cuda.to_device(np.array([count], np.int64), stream=stream)
-            self._check[grid](rows, cuda.device_array((-(-jobs // 32), count), np.int64, stream=stream), invalid)
+            seen = cuda.device_array((-(-jobs // 32), count), np.int64, stream=stream)
+            given, rows = rows, cuda.device_array((count, jobs), np.int32, stream=stream)
+            self._check[grid](given, seen, rows, invalid)
             first = invalid.copy_to_host(stream=stream)
             if stream:
                 stream.synchronize()
@@ -119,13 +127,13 @@ class NumbaCudaBackend(PlainBackend):
     @contextmanager
     def _active(self) -> Iterator[None]:
         try:
-            with self._cuda.gpus[self.device]:
+            with self._cuda.gpus[self._device]:
                 yield
         except Exception as error:
             if "OUT_OF_MEMORY" in str(error):
-                raise DeviceError(f"GPU {self.device} is out of memory; free some, or use backend='cpu'") from None
+                raise DeviceError(f"GPU {self._device} is out of memory; free some, or use backend='cpu'") from None
             if any(kind.__name__ == "CudaDriverError" for kind in type(error).__mro__):
-                raise DeviceError(f"GPU {self.device} failed ({error}); run `gpuflow doctor --self-test`") from error
+                raise DeviceError(f"GPU {self._device} failed ({error}); run `gpuflow doctor --self-test`") from error
             raise
 
 

@@ -7,10 +7,14 @@ from numba import cuda, from_dtype
 
 from gpuflow.model.objectives import CUSTOM, EARLINESS, FLOW, MAKESPAN, MAX_TARDINESS, TARDINESS, TARDY
 from gpuflow.model.problem import Problem
+from gpuflow.model.recurrences import ShopTimes
 
 
-def check_orders(orders: Any, seen: Any, invalid: Any) -> None:
-    """Lower `invalid[0]` to the first row that is no permutation. `seen` is scratch: words x batch."""
+def check_orders(orders: Any, seen: Any, narrowed: Any, invalid: Any) -> None:
+    """Copy the orders into `narrowed`, and lower `invalid[0]` to the first row that is no permutation.
+
+    `seen` is scratch: words x batch.
+    """
     row, jobs = cuda.grid(1), orders.shape[1]
     if row >= orders.shape[0]:
         return
@@ -18,7 +22,7 @@ def check_orders(orders: Any, seen: Any, invalid: Any) -> None:
         seen[word, row] = 0
     for at in range(jobs):
         entry = orders[row, at]
-        job = int(entry) if 0 <= entry < jobs else 0
+        narrowed[row, at] = job = int(entry) if 0 <= entry < jobs else 0
         if job != entry or (seen[job // 32, row] >> (job % 32)) & 1:
             cuda.atomic.min(invalid, 0, row)
             return
@@ -32,11 +36,9 @@ def _no_cost(completion: float, due: float, weight: float) -> float:
 def make_evaluate(problem: Problem) -> Callable[..., None]:
     """The kernel for one problem. What it closes over is constant, so unused branches vanish."""
     shop, machines, columns = problem.shop, problem.n_machines, problem.n_columns
-    front_size, number, scale = machines + 1, from_dtype(problem.dtype), float(shop.scale)
-    blocking, no_wait = shop.kind == "blocking", shop.kind == "no-wait"
-    has_release, has_setups, has_job_cost = shop.release is not None, shop.setups is not None, bool(problem.job_cost)
+    number, scale, has_job_cost = from_dtype(problem.dtype), float(shop.scale), bool(problem.job_cost)
     has_costs = problem.used_terms != {MAKESPAN}
-    job_cost = cuda.jit(device=True)(problem.job_cost or _no_cost)
+    recurrence, job_cost = map(cuda.jit(device=True), (shop.kind.recurrence, problem.job_cost or _no_cost))
 
     def evaluate(
         times: Any, release: Any, setups: Any, due: Any, weights: Any, rates: Any, coefficients: Any,
@@ -45,26 +47,17 @@ def make_evaluate(problem: Problem) -> Callable[..., None]:
         row = cuda.grid(1)
         if row >= orders.shape[0]:
             return
-        front, totals = cuda.local.array(front_size, number), cuda.local.array(columns, number)
-        for k in range(front_size):
-            front[k] = 0
+        start, front = cuda.local.array(machines, number), cuda.local.array(machines, number)
+        totals = cuda.local.array(columns, number)
+        for k in range(machines):
+            start[k] = front[k] = 0
         for column in range(columns):
             totals[column] = 0
-        zero = max_tardiness = front[machines]
+        zero = makespan = max_tardiness = front[0]
         for at in range(orders.shape[1]):
-            job = int(orders[row, at])
-            ready = max(front[0], release[job]) if has_release else front[0]
-            for k in range(machines):
-                if blocking:
-                    ready = max(ready + times[job, k], front[k + 1])
-                elif has_setups and at > 0:
-                    ready = max(ready, front[k] + setups[k, int(orders[row, at - 1]), job]) + times[job, k]
-                else:
-                    ready = max(ready, front[k]) + times[job, k]
-                front[k] = ready
-            if no_wait:  # the job ends no later for doing all its waiting before the first machine
-                for k in range(machines - 1, 0, -1):
-                    front[k - 1] = front[k] - times[job, k]
+            recurrence(ShopTimes(times, release, setups), orders[row], at, start, front)
+            job, ready = orders[row, at], front[machines - 1]
+            makespan = max(makespan, ready)
             if not has_costs:
                 continue
             tardiness, earliness = max(ready - due[job], zero), max(due[job] - ready, zero)
@@ -80,7 +73,7 @@ def make_evaluate(problem: Problem) -> Callable[..., None]:
                         ready / scale, due[job] / scale, weights[job]
                     )
         for column in range(columns):
-            score = totals[column] + coefficients[column, MAKESPAN] * front[machines - 1]
+            score = totals[column] + coefficients[column, MAKESPAN] * makespan
             score += coefficients[column, MAX_TARDINESS] * max_tardiness
             if divide:
                 results[row, column] = score / divisors[column]
@@ -93,8 +86,6 @@ def make_evaluate(problem: Problem) -> Callable[..., None]:
 def shop_arrays(problem: Problem) -> list[Any]:
     """The kernel's first arguments, on the host."""
     shop = problem.shop
-    release = shop.due if shop.release is None else shop.release
-    setups = shop.times[:1, :1, None] if shop.setups is None else shop.setups
     weights = problem.instance.weights.astype(float)
-    arrays = (shop.times, release, setups, shop.due, weights, problem.rates, problem.coefficients, problem.divisors)
-    return [array.copy() for array in arrays]  # contiguous and writable, as a transfer needs
+    arrays = (*shop.for_recurrence, shop.due, weights, problem.rates, problem.coefficients, problem.divisors)
+    return [array.copy(order="K") for array in arrays]  # contiguous and writable, as a transfer needs

@@ -1,13 +1,18 @@
 """The best move from each source position: every neighbour is written out and scored."""
 
+from collections.abc import Callable
+from typing import TypeAlias
+
 import numpy as np
 
-from gpuflow.backends.base import Backend
+from gpuflow.backends.scoring import Scoring
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import INSERTION, moved
 
+BestMoves: TypeAlias = Callable[[int, Array, int, int], tuple[Array, Array]]
 
-def best_moves(backend: Backend, kind: int, orders: Array, first: int, last: int) -> tuple[Array, Array]:
+
+def best_moves(backend: Scoring, kind: int, orders: Array, first: int, last: int) -> tuple[Array, Array]:
     length = orders.shape[1]
     shape = (len(orders), last - first, length)
     targets = np.zeros(shape[:2], np.int32)

@@ -1,27 +1,33 @@
 """Scores of a batch: the formulas as written, vectorised over the orders."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from gpuflow.model import objectives as terms
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
-from gpuflow.model.recurrence import timetable
+from gpuflow.model.timetables import by_position
 
 
-def evaluate(problem: Problem, orders: Array, halt: Array) -> Array:
-    shop = problem.shop
+def evaluate(problem: Problem, orders: Array, halt: Array | None = None) -> Array:
+    completions = (front[-1] for _, front in by_position(problem.shop, orders))
+    return scores_from(problem, orders, completions, halt)
+
+
+def scores_from(problem: Problem, orders: Array, completions: Iterable[Array], halt: Array | None = None) -> Array:
+    """`completions` has, for each position, when its jobs end."""
     coefficient = problem.coefficients.T[:, :, None]  # terms x columns x 1
     total = np.zeros((problem.n_columns, len(orders)), problem.dtype)
-    max_tardiness = np.zeros(len(orders), problem.dtype)
-    for jobs, (_, departure) in zip(orders.T, timetable(shop, orders)):
-        if halt[0]:
+    makespan = max_tardiness = np.zeros(len(orders), problem.dtype)
+    for jobs, completion in zip(orders.T, completions):
+        if halt is not None and halt[0]:
             return np.full_like(total.T, problem.worst)
-        completion = departure[-1]
-        if problem.used_terms == {terms.MAKESPAN}:
-            continue
-        add_job_costs(total, problem, jobs, completion)
-        max_tardiness = np.maximum(max_tardiness, completion - shop.due[jobs])
-    total += coefficient[terms.MAKESPAN] * completion
+        makespan = np.maximum(makespan, completion)
+        if problem.used_terms != {terms.MAKESPAN}:
+            add_job_costs(total, problem, jobs, completion)
+            max_tardiness = np.maximum(max_tardiness, completion - problem.shop.due[jobs])
+    total += coefficient[terms.MAKESPAN] * makespan
     total += coefficient[terms.MAX_TARDINESS] * max_tardiness
     return total.T
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from gpuflow.backends.base import Backend
 from gpuflow.backends.chains import Chains
+from gpuflow.backends.scoring import Scoring
 from gpuflow.model.arrays import Array
 
 
@@ -14,7 +14,7 @@ class SingleChain(Chains):
 
     count = 1
 
-    def __init__(self, backend: Backend, seed: int) -> None:
+    def __init__(self, backend: Scoring, seed: int) -> None:
         self._backend, self._random = backend, np.random.default_rng(seed)
 
     def restart(self, order: Array, score: float) -> None:

@@ -3,14 +3,14 @@
 import numpy as np
 
 from gpuflow.backends import annealing
-from gpuflow.backends.base import Backend
 from gpuflow.backends.chains import allowances
-from gpuflow.backends.reference.chain import SingleChain
-from gpuflow.backends.reference.evaluate import add_job_costs
+from gpuflow.backends.plain.chain import SingleChain
+from gpuflow.backends.plain.evaluate import add_job_costs
+from gpuflow.backends.scoring import Scoring
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import MAKESPAN, MAX_TARDINESS
 from gpuflow.model.problem import Problem
-from gpuflow.model.recurrence import timetable
+from gpuflow.model.timetables import by_position
 
 AT_ONCE = 128  # trials from one order, of which the first that passes is taken
 
@@ -26,7 +26,7 @@ def exchanged(order: Array, firsts: Array, shapes: Array) -> Array:
 def heat_of(problem: Problem, order: Array) -> Array:
     """For each position, times the mean processing time."""
     mean_time = problem.shop.times.mean()
-    ends = np.array([departure[-1, 0] for _, departure in timetable(problem.shop, order[None])])
+    ends = np.array([departure[-1, 0] for _, departure in by_position(problem.shop, order[None])])
     span = annealing.slope_span(problem)
     earlier, later = np.maximum(ends - span, 0), ends + span
     costs = np.zeros((2, 1, len(order)))
@@ -40,7 +40,7 @@ def heat_of(problem: Problem, order: Array) -> Array:
 
 
 class PlainAnnealer(SingleChain):
-    def __init__(self, backend: Backend, seed: int) -> None:
+    def __init__(self, backend: Scoring, seed: int) -> None:
         super().__init__(backend, seed)
         self._shapes = annealing.draw_shapes(backend.problem.n_jobs, self._random)
 

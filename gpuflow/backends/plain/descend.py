@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from gpuflow.backends.base import DESCENT_BLOCK, Backend
+from gpuflow.backends.plain.moves import BestMoves
+from gpuflow.backends.scoring import Scoring
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import INSERTION, moved
 
+DESCENT_BLOCK = 32  # source positions that one step of a descent looks at
 
-def descend(backend: Backend, kind: int, orders: Array) -> tuple[Array, Array, Array]:
+
+def descend(backend: Scoring, best_moves: BestMoves, kind: int, orders: Array) -> tuple[Array, Array, Array]:
     orders, scores = orders.copy(), backend.scores(orders)[:, 0].copy()
     length = orders.shape[1]
     blocks = -(-length // DESCENT_BLOCK)
@@ -15,7 +18,7 @@ def descend(backend: Backend, kind: int, orders: Array) -> tuple[Array, Array, A
     first = 0
     while len(active := np.flatnonzero(failures < blocks)) and not backend.halt[0]:
         last = min(first + DESCENT_BLOCK, length)
-        targets, offers = backend.best_moves(kind, orders[active], first, last)
+        targets, offers = best_moves(kind, orders[active], first, last)
         rows, choice = np.arange(len(active)), offers.argmin(axis=1)
         better = offers[rows, choice] < scores[active]
         rows, choice, improved = rows[better], choice[better], active[better]

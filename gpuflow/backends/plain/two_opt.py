@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gpuflow.backends.base import Backend
+from gpuflow.backends.scoring import Scoring
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import EXCHANGE, moved
 
 
-def two_opt(backend: Backend, orders: Array) -> tuple[Array, Array, Array]:
+def two_opt(backend: Scoring, orders: Array) -> tuple[Array, Array, Array]:
     found, scores, length = orders.copy(), backend.scores(orders)[:, 0], orders.shape[1]
     sweeps = np.zeros(len(orders), np.int64)
     for row in range(len(orders)):
@@ -19,7 +19,7 @@ def two_opt(backend: Backend, orders: Array) -> tuple[Array, Array, Array]:
     return found, scores, sweeps * (length * (length - 1) // 2)
 
 
-def _sweep(backend: Backend, order: Array, score: int) -> tuple[Array, int]:
+def _sweep(backend: Scoring, order: Array, score: int) -> tuple[Array, int]:
     for source in range(len(order) - 1):
         targets = np.arange(source + 1, len(order))
         while len(targets):
