@@ -47,7 +47,8 @@ def test_nothing_outside_the_backends_imports_a_particular_one():
 
 
 def test_an_operation_has_the_same_name_everywhere():
+    files = {(module[1], module[-1]) for module in MODULES if module[0] == "backends"}
     for operation in ("evaluate", "moves", "descend", "insert", "greedy", "anneal"):
-        assert {("backends", backend, operation) for backend in ("plain", "cpu", "cuda")} <= MODULES.keys()
+        assert {(backend, operation) for backend in ("plain", "cpu", "cuda")} <= files
         assert (ROOT / "kernels" / f"{operation}.cu").is_file()
-    assert {("backends", "cpu", "beam"), ("backends", "cuda", "beam")} <= MODULES.keys()
+    assert {("cpu", "beam"), ("cuda", "beam")} <= files

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import signal
 import sys
 
 from gpuflow.cli.interrupts import INTERRUPTED, forget_handled_interrupt, quitting_on_interrupt
@@ -35,4 +36,6 @@ def main(arguments: list[str] | None = None) -> None:
             click.echo(printable(note), err=True)
         sys.exit(2)
     finally:
+        if arguments is None:  # the work is done, and Python's own winding up would print a traceback
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
         forget_handled_interrupt()

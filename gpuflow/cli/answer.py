@@ -56,7 +56,8 @@ class Answer:
         if self.output:
             schedules.check_room(self.reading.instance, self.output)
 
-    def present(self, order: Array, value: Any) -> None:
+    def show(self, order: Array, value: Any) -> Schedule | None:
+        """Gives the timetable, if anything needs it."""
         instance, clock = self.reading.instance, Clock.of(self.reading.start, self.reading.unit)
         needs_times = self.output or self.gantt or clock or instance.due_dates is not None
         plan = schedule(instance, order, self.shop) if needs_times else None
@@ -66,6 +67,9 @@ class Answer:
             click.echo(json.dumps(self._document(found) | self.fields))
         else:
             print_facts(self._summary(found, clock))
+        return plan
+
+    def save(self, plan: Schedule | None) -> None:
         calendar: dict[str, Any] = {"start": self.reading.start, "unit": self.reading.unit}
         if plan and self.output:
             schedules.save_schedule(plan, self.output, **calendar)

@@ -1,6 +1,7 @@
 """`gpuflow solve` and `gpuflow evaluate`."""
 
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,7 @@ from gpuflow.model.errors import InputError, one_of
 from gpuflow.model.objectives import describe, is_list
 from gpuflow.plots import canvas
 from gpuflow.plots.front import check_plottable, plot_front
+from gpuflow.runtime import interrupts
 
 if TYPE_CHECKING:
     from gpuflow.runs.result import Progress, Result
@@ -70,20 +72,24 @@ def solve(
     options.look_for_driver_here(settings["algorithm"])
     choice = _Choice(instance, objective, front, weights, maximise)
     start = None if initial is None else options.typed_order(initial, reading.instance.n_jobs, "--initial")
-    with announcing_compilation(), plain_warnings(), progress_bar(every=2) as show:
-        result = search(
-            reading.instance,
-            objective,
-            shop=shop,
-            initial=start,
-            params=options.typed_params(param),
-            callback=lambda now: show(now.fraction, _status(now)),
-            **settings,
-        )
-    if result.front is not None:
-        result = choice.apply(result, answer)
-    _describe_run(result, answer)
-    answer.present(result.order, result.value)
+    with interrupts.held():  # until the order is printed
+        with announcing_compilation(), plain_warnings(), progress_bar(every=2) as show:
+            result = search(
+                reading.instance,
+                objective,
+                shop=shop,
+                initial=start,
+                params=options.typed_params(param),
+                callback=lambda now: show(now.fraction, _status(now)),
+                **settings,
+            )
+        if result.front is not None:
+            result = choice.apply(result, answer)
+        _describe_run(result, answer)
+        plan = answer.show(result.order, result.value)
+        with suppress(KeyboardInterrupt):  # it was meant for the search
+            interrupts.deliver()
+    answer.save(plan)
     choice.save(result)
     if result.stop_reason == "device_error":
         sys.exit(1)
@@ -181,4 +187,4 @@ def evaluate(
         backend = "numpy"
     with announcing_compilation():
         value = Evaluator(reading.instance, objective, shop, backend, threads, device=device)(chosen)
-    answer.present(chosen, value)
+    answer.save(answer.show(chosen, value))

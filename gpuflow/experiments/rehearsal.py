@@ -13,12 +13,11 @@ import numpy as np
 
 from gpuflow import backends
 from gpuflow.backends.registry import constructions_of
-from gpuflow.evaluator import Evaluator
 from gpuflow.formats.generator import generate
 from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance
 from gpuflow.model.objectives import Objective
-from gpuflow.model.orders import NEIGHBOURHOODS
+from gpuflow.model.orders import INSERTION
 from gpuflow.model.problem import Problem
 from gpuflow.model.shops import SHOPS
 from gpuflow.runs.catalogue import ALGORITHMS
@@ -32,7 +31,7 @@ PAPERS = [name for name, algorithm in ALGORITHMS.items() if algorithm.works_in_b
 SOLVERS = [name for name in ALGORITHMS if name not in PAPERS]
 TAILLARD_MACHINES = (5, 10, 20)
 SECONDS = 1  # the most for a run, beside its compiling
-SCANNED_JOBS = 150  # whole neighbourhoods of more jobs take long, and need no other kernels
+SHARED_CELLS = 1 << 21  # a batch of so many is shared among threads
 
 
 def usual() -> list[Rehearsal]:
@@ -92,11 +91,15 @@ def _branch(instance: Instance, shop: str) -> None:
 
 
 def _scan(instance: Instance, shop: str) -> None:
-    if instance.n_jobs <= SCANNED_JOBS:
-        evaluate, order = Evaluator(instance, shop=shop, backend="cpu", threads=1), np.arange(instance.n_jobs)
-        evaluate.best_moves(np.tile(order, (32, 1)))
-        for neighbourhood in NEIGHBOURHOODS:
-            evaluate.best_moves(order, neighbourhood)
+    """What evaluators and users' drivers call. The large batch brings a second thread in."""
+    orders = np.tile(np.arange(instance.n_jobs, dtype=np.int32), (32, 1))
+    for objective in ("makespan", "flow-time"):
+        backend = backends.create("cpu", Problem.of(instance, objective, shop), threads=2)
+        backend.scores(np.resize(orders, (1 + SHARED_CELLS // instance.processing_times.size, instance.n_jobs)))
+        backend.halt[0] = 1  # the kernels are compiled, and return at once
+        for rows in (orders, orders[:1]):
+            backend.best_moves(INSERTION, rows, 0, 1)
+        backend.descend(INSERTION, orders[:1])
 
 
 def _try(instance: Instance, objective: Objective, algorithm: str, shop: str) -> None:

@@ -18,13 +18,13 @@ def digest_of(function: Callable[..., Any]) -> str:
 
 @cache
 def _digest(module: Path) -> str:
-    """Imports are followed within the module's own folder. From other folders, kernels take only constants."""
+    """Imports are followed through modules that hold compiled code. From the others, kernels take only constants."""
     found, waiting = set(_LANGUAGE.glob("*.py")), [module]
     while waiting:
         path = waiting.pop()
         if path not in found and path.is_file():
             found.add(path)
-            waiting += _imported_by(path) if path.parent == module.parent else []
+            waiting += _imported_by(path) if path == module or b"gpuflow.simd.jit" in _contents(path) else []
     return hashlib.sha256(b"".join(map(_contents, sorted(found)))).hexdigest()[:12]
 
 

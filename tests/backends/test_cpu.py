@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 
 import gpuflow as gf
 from gpuflow import backends
-from gpuflow.backends.cpu import greedy_no_wait, moves_by_order
-from gpuflow.backends.cpu.shop import lane_type
+from gpuflow.backends.cpu.chains import greedy_no_wait
+from gpuflow.backends.cpu.scan import moves_by_order
+from gpuflow.backends.cpu.tables import lane_type
 from gpuflow.model.objectives import OBJECTIVES
 from gpuflow.model.problem import Problem
 from tests.support import samples
@@ -189,7 +190,8 @@ def assembly_of_the_batch_kernel(cpu, features, triple, target_features):
 import gpuflow as gf
 from llvmlite import binding
 from gpuflow import backends
-from gpuflow.backends.cpu.evaluate import BatchScorer, evaluate
+from gpuflow.backends.cpu.batch.evaluate import BatchScorer
+from gpuflow.backends.cpu.batch.evaluate import evaluate
 from gpuflow.model.problem import Problem
 from gpuflow.simd import cache
 cache.MachineCode.load_overload = lambda *_: None  # what is loaded has no IR

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from gpuflow import backends
 from gpuflow.backends import annealing
 from gpuflow.backends.constructions import Rule
-from gpuflow.backends.cpu.anneal import ROUNDING, anneal, make_state
-from gpuflow.backends.cpu.by_position import LANES
+from gpuflow.backends.cpu.chains.anneal import ROUNDING, anneal, make_state
+from gpuflow.backends.cpu.chains.order_layout import LANES
 from gpuflow.backends.plain.anneal import exchanged, heat_of
 from gpuflow.model.problem import Problem
 from gpuflow.model.timetables import by_position

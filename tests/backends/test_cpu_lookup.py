@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from llvmlite import binding, ir
 
 import gpuflow as gf
-from gpuflow.backends.cpu import tile_by_lookup
+from gpuflow.backends.cpu.batch import tile_by_lookup
 from gpuflow.model.objectives import OBJECTIVES
 from gpuflow.simd import lookup
 from gpuflow.simd.vectors import VECTOR_BYTES

@@ -13,10 +13,10 @@ import pytest
 import gpuflow as gf
 from gpuflow.backends import break_even
 from gpuflow.backends.break_even import Work
-from gpuflow.backends.cpu.annealers import ThreadAnnealers
 from gpuflow.backends.cpu.backend import CpuBackend
-from gpuflow.backends.cpu.beam import CpuBeam
-from gpuflow.backends.cpu.chain import ThreadChains
+from gpuflow.backends.cpu.chains.annealers import ThreadAnnealers
+from gpuflow.backends.cpu.chains.chain import ThreadChains
+from gpuflow.backends.cpu.tree.beam import CpuBeam
 from gpuflow.backends.cuda import beam as cuda_beam
 from gpuflow.backends.cuda.chain import DeviceChains
 from gpuflow.model.problem import Problem

@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 
-from gpuflow.backends.cpu.shop import lane_type
+from gpuflow.backends.cpu.tables import lane_type
 from gpuflow.experiments import rehearsal
 from gpuflow.model.problem import Problem
 from gpuflow.simd import cache

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import gpuflow as gf
 from gpuflow import backends
-from gpuflow.backends.cpu import tree as cpu_tree
+from gpuflow.backends.cpu.tree import branch_and_bound as cpu_tree
 from gpuflow.model.problem import Problem
 from gpuflow.solver import exact
 from tests.support import oracle, samples
@@ -118,7 +118,7 @@ def test_the_bound_closes_in_front_of_the_user(cli):
 def test_auto_turns_to_a_proof_that_is_within_reach(monkeypatch):
     monkeypatch.setattr("gpuflow.solver.contest.CHAIN_TRIAL", 0.0005)
     monkeypatch.setattr("gpuflow.solver.contest.BEAM_TRIAL", 0.001)
-    monkeypatch.setattr("gpuflow.solver.auto._keeps_up", lambda *_: False)
+    monkeypatch.setattr("gpuflow.solver.contest._keeps_up", lambda *_: False)
     result = gf.solve(gf.load("ta020"), time_limit=200, seed=1)
     assert (result.value, result.stop_reason) == (1591, "optimal")
 

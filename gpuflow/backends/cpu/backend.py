@@ -12,26 +12,19 @@ from gpuflow.backends.base import Backend
 from gpuflow.backends.beam import Beam
 from gpuflow.backends.chains import Chains, Greedy
 from gpuflow.backends.constructions import Constructions, Rule
-from gpuflow.backends.cpu import (
-    beam,
-    by_position,
-    greedy_no_wait,
-    moves_by_order,
-    scan_in_full,
-    scan_with_tails,
-    shop,
-    two_opt,
-)
-from gpuflow.backends.cpu.annealers import ThreadAnnealers
-from gpuflow.backends.cpu.chain import ThreadChains
-from gpuflow.backends.cpu.dispatch import dispatch
-from gpuflow.backends.cpu.evaluate import BatchScorer
-from gpuflow.backends.cpu.greedy import iterate
-from gpuflow.backends.cpu.rows import DESCEND, INSERT, MOVES, work_on_rows
-from gpuflow.backends.cpu.scan import ScanState
-from gpuflow.backends.cpu.segment_chains import SegmentChains
-from gpuflow.backends.cpu.tile_by_records import WORDS
-from gpuflow.backends.cpu.tree import CpuTree
+from gpuflow.backends.cpu.batch.evaluate import BatchScorer
+from gpuflow.backends.cpu.batch.tile_by_records import WORDS
+from gpuflow.backends.cpu.chains import greedy_no_wait, order_layout
+from gpuflow.backends.cpu.chains.annealers import ThreadAnnealers
+from gpuflow.backends.cpu.chains.chain import ThreadChains
+from gpuflow.backends.cpu.chains.dispatch import dispatch
+from gpuflow.backends.cpu.chains.greedy import iterate
+from gpuflow.backends.cpu.chains.segment_chains import SegmentChains
+from gpuflow.backends.cpu.scan import descend, in_full, insert, moves, moves_by_order, two_opt, with_tails
+from gpuflow.backends.cpu.scan.state import ScanState
+from gpuflow.backends.cpu.tables import ShopTables, make_tables
+from gpuflow.backends.cpu.tree import beam
+from gpuflow.backends.cpu.tree.branch_and_bound import CpuTree
 from gpuflow.backends.job_cost import compiling_job_cost
 from gpuflow.backends.tree import Tree
 from gpuflow.model.arrays import Array
@@ -42,7 +35,7 @@ from gpuflow.runtime.lazy import cached_property
 from gpuflow.runtime.threads import together
 from gpuflow.simd.jit import c_function
 
-MakeScan: TypeAlias = Callable[[Problem, shop.ShopTables], ScanState]
+MakeScan: TypeAlias = Callable[[Problem, ShopTables], ScanState]
 
 CELLS_PER_THREAD = 1 << 19  # less work than this is done before a sleeping thread wakes
 SCRATCH_BYTES = 1 << 27  # for all threads together
@@ -62,7 +55,7 @@ class CpuBackend(Backend, Constructions):
             with compiling_job_cost(problem.job_cost):
                 self._job_cost = c_function(problem.job_cost, cache=False)
         self._job_cost_address = self._job_cost.address if self._job_cost else 0
-        self.tables = shop.make_tables(problem, self.halt, self._job_cost_address)
+        self.tables = make_tables(problem, self.halt, self._job_cost_address)
         self._batch_threads = min(threads, SCRATCH_BYTES // (32 * problem.n_jobs + 128 * problem.n_machines))
         self._suits_moves_by_order = moves_by_order.suits(problem, self.tables)
         # Scratch memory that no thread is using. Taking from a list and adding to it are atomic.
@@ -103,19 +96,20 @@ class CpuBackend(Backend, Constructions):
     def best_moves(self, kind: int, orders: Array, first: int, last: int) -> tuple[Array, Array]:
         targets = np.zeros((len(orders), last - first), np.int32)
         scores = np.full(targets.shape, self.problem.worst, self.problem.dtype)
-        lanes = self.tables.lanes
+        rows, lanes = _kernel_rows(orders), self.tables.lanes
         if kind == INSERTION and self._suits_moves_by_order and moves_by_order.fills_lanes(len(orders), lanes):
-            tiles, cells = -(-len(orders) // lanes), orders.size * self.problem.n_machines * (last - first)
-            arguments = first, _kernel_rows(orders), targets, scores, np.zeros(1, np.int64)
-            self._share(moves_by_order.best_moves, moves_by_order.make_scan, arguments, self._threads_for(tiles, cells))
+            threads = min(self._threads_for(orders, last - first), -(-len(orders) // lanes))
+            self._share(moves_by_order.best_moves, moves_by_order.make_scan, threads, first, rows, targets, scores)
         else:
-            self._work_on_rows(MOVES, kind, first, last, orders, targets, scores)
+            threads = self._threads_for(orders, last - first)
+            self._share(moves.best_moves, self._scan_maker(kind), threads, kind, first, rows, targets, scores)
         return targets, scores
 
     def descend(self, kind: int, orders: Array) -> tuple[Array, Array, Array]:
-        found, scores = np.array(orders, np.int32, order="C"), self.scores(orders)
-        looked = self._work_on_rows(DESCEND, kind, 0, orders.shape[1], orders, found, scores)
-        return found, scores[:, 0], looked
+        found, scores = np.array(orders, np.int32, order="C"), self.scores(orders)[:, 0].copy()
+        looked, threads = np.zeros(len(orders), np.int64), self._threads_for(orders, orders.shape[1])
+        self._share(descend.descend, self._scan_maker(kind), threads, kind, found, scores, looked)
+        return found, scores, looked
 
     def two_opt(self, orders: Array) -> tuple[Array, Array, Array]:
         found, (count, length) = np.array(orders, np.int32, order="C"), orders.shape
@@ -124,7 +118,7 @@ class CpuBackend(Backend, Constructions):
         def share() -> None:
             two_opt.two_opt(two_opt.make_state(self.problem, self.halt), found, makespans, sweeps, next_row)
 
-        together([share] * self._threads_for(count, orders.size * self.problem.n_machines * length))
+        together([share] * self._threads_for(orders, length))
         scores = np.where(makespans < 0, self.problem.worst, makespans * self.problem.coefficients[0, MAKESPAN])
         return found, scores, sweeps * (length * (length - 1) // 2)
 
@@ -132,9 +126,10 @@ class CpuBackend(Backend, Constructions):
         if placed >= orders.shape[1]:
             return orders.copy(), self.scores(orders)[:, 0]
         found = np.array(orders, np.int32, order="C")
-        scores = np.full((len(orders), 1), self.problem.worst, self.problem.dtype)
-        self._work_on_rows(INSERT, INSERTION, placed, orders.shape[1], orders, found, scores)
-        return found, scores[:, 0]
+        scores = np.full(len(orders), self.problem.worst, self.problem.dtype)
+        threads = self._threads_for(orders, orders.shape[1] - placed)
+        self._share(insert.insert_rest, self._scan_maker(INSERTION), threads, placed, found, scores)
+        return found, scores
 
     def chains(self, greedy: Greedy, seed: int, seconds: float = math.inf) -> Chains:
         if greedy_no_wait.fits(self.problem):
@@ -156,7 +151,7 @@ class CpuBackend(Backend, Constructions):
         return self
 
     def dispatch(self, order: Array, rule: Rule) -> Array:
-        state = by_position.ByPosition(**by_position.common_fields(self._job_tables))
+        state = order_layout.OrderLayout(**order_layout.common_fields(self._job_tables))
         state.order[: len(order)] = order
         dispatch(state, float(rule.k), float(rule.work_share), rule.breadth)
         return state.order[: len(order)]
@@ -171,38 +166,29 @@ class CpuBackend(Backend, Constructions):
         return CpuTree(self.problem, self.halt, self.threads)
 
     @cached_property
-    def _job_tables(self) -> by_position.JobTables:
-        return by_position.make_tables(self.problem, self.halt, self._job_cost_address)
+    def _job_tables(self) -> order_layout.JobTables:
+        return order_layout.make_tables(self.problem, self.halt, self._job_cost_address)
 
-    def _work_on_rows(
-        self, operation: int, kind: int, first: int, last: int, orders: Array, found: Array, scores: Array
-    ) -> Array:
-        """Fills `found` and `scores`, and gives the neighbours that each order looked at."""
-        looked, next_row = np.zeros(len(orders), np.int64), np.zeros(1, np.int64)
-        arguments = operation, kind, first, last, _kernel_rows(orders), found, scores, looked, next_row
-        threads = self._threads_for(len(orders), orders.size * self.problem.n_machines * (last - first))
-        self._share(work_on_rows, self._scan_maker(kind), arguments, threads)
-        return looked
-
-    def _share(self, kernel: Callable[..., None], make: MakeScan, arguments: tuple[Any, ...], threads: int) -> None:
-        """Call the kernel on each thread, with a scan of the thread's own before the arguments."""
-        idle = self._scans[make]
+    def _share(self, kernel: Callable[..., None], make: MakeScan, threads: int, *arguments: Any) -> None:
+        """Call the kernel on each thread: with a scan of its own, the arguments, and a shared counter of rows."""
+        idle, next_row = self._scans[make], np.zeros(1, np.int64)
 
         def share() -> None:
             try:
                 scan = idle.pop()
             except IndexError:
                 scan = make(self.problem, self.tables)
-            kernel(scan, *arguments)
+            kernel(scan, *arguments, next_row)
             idle.append(scan)
 
         together([share] * threads)
 
-    def _threads_for(self, rows: int, cells: int) -> int:
-        return max(1, min(self.threads, rows, cells // CELLS_PER_THREAD))
+    def _threads_for(self, orders: Array, sources: int) -> int:
+        cells = orders.size * self.problem.n_machines * sources
+        return max(1, min(self.threads, len(orders), cells // CELLS_PER_THREAD))
 
     def _scan_maker(self, kind: int) -> MakeScan:
-        return scan_with_tails.make_scan if kind == INSERTION and self.problem.has_tails else scan_in_full.make_scan
+        return with_tails.make_scan if kind == INSERTION and self.problem.has_tails else in_full.make_scan
 
 
 def _kernel_rows(orders: Array) -> Array:

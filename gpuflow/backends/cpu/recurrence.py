@@ -16,3 +16,10 @@ def depart(blocking: int, ready: Any, free: Any, time: Any) -> Any:
     if blocking:
         return later(ready + time, free)
     return later(ready, free) + time
+
+
+@inline
+def wait_before_starting(front: Any, times: Any, machines: int) -> None:
+    """For the no-wait shop, after a job has run as if it could queue. It ends no later for waiting only at first."""
+    for k in range(machines - 1, 0, -1):
+        front[k - 1] = front[k] - times[k]

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.backends.cpu.by_position import DUE, RELEASE, ByPosition, JobTables, by_position, common_fields
+from gpuflow.backends.cpu.chains.order_layout import DUE, RELEASE, JobTables, OrderLayout, by_position, common_fields
 from gpuflow.model.objectives import EARLINESS, FLOW, MAKESPAN, MAX_TARDINESS, TARDINESS, TARDY
 from gpuflow.simd.bundle import Floats, Ints
 from gpuflow.simd.jit import inline, routine
@@ -23,7 +23,7 @@ from gpuflow.simd.views import load
 NEVER_LATE = -(2**30)
 
 
-class Priced(ByPosition):
+class Priced(OrderLayout):
     """Each array tells of the jobs after the first `count`, and is valid from `priced` on."""
 
     priced: int

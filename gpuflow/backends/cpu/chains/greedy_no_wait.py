@@ -9,7 +9,8 @@ from itertools import takewhile
 
 import numpy as np
 
-from gpuflow.backends.cpu.chain import BEST, CURRENT, Chain, Searcher, copy_order, draw
+from gpuflow.backends.cpu.chains.chain import BEST, CURRENT, Chain
+from gpuflow.backends.cpu.searcher import Searcher, copy_order, draw
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import MAKESPAN
 from gpuflow.model.problem import Problem

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from gpuflow.backends.chains import Greedy
-from gpuflow.backends.cpu.chain import ThreadChains
-from gpuflow.backends.cpu.greedy import iterate
-from gpuflow.backends.cpu.scan_with_tails import ScanWithTails
-from gpuflow.backends.cpu.segments import anneal_segments, make_cuts
+from gpuflow.backends.cpu.chains.chain import ThreadChains
+from gpuflow.backends.cpu.chains.greedy import iterate
+from gpuflow.backends.cpu.chains.segments import anneal_segments, make_cuts
+from gpuflow.backends.cpu.scan.with_tails import ScanWithTails
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
 

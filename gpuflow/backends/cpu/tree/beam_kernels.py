@@ -1,7 +1,7 @@
 """The inner loops of beam search. Lanes are the children of one node: consecutive jobs, open or not.
 
 Lanes are floats, since guides divide. They are wide enough to hold every whole time exactly. Side 1 is the
-mirrored shop, as in `scan_with_tails`. A *word* is a bit for each job in one vector of lanes.
+mirrored shop, as in `scan/with_tails.py`. A *word* is a bit for each job in one vector of lanes.
 """
 
 from typing import Any

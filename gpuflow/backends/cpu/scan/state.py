@@ -1,6 +1,6 @@
 """A scan: one order that a thread changes move by move, with the means to score its neighbours.
 
-There are two kinds, with the same members. `scan_with_tails` serves makespan insertions, and `scan_in_full` the rest.
+There are two kinds, with the same members. `with_tails` serves makespan insertions, and `in_full` the rest.
 """
 
 from collections.abc import Callable
@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.backends.cpu.chain import Searcher, copy_order
-from gpuflow.backends.cpu.shop import ShopTables
+from gpuflow.backends.cpu.searcher import Searcher, copy_order
+from gpuflow.backends.cpu.tables import ShopTables
+from gpuflow.model.arrays import Array
 from gpuflow.model.orders import EXCHANGE, INSERTION
 from gpuflow.simd.bundle import Ints, Number, Numbers, aligned
 from gpuflow.simd.jit import inline, routine
 from gpuflow.simd.vectors import maximum, minimum
-from gpuflow.simd.views import skip
+from gpuflow.simd.views import claim, is_set, skip, view_of
 
 MARGIN = 32  # entries on both sides of `order` that a vector load may reach
 
@@ -67,6 +68,16 @@ def look_at(scan: ScanState, order: Any, length: int) -> None:
     scan.length = length
     changed(scan, first, last)
     copy_order(skip(order, first), skip(scan.order, first), last - first)
+
+
+@inline
+def look_at_next_row(scan: ScanState, orders: Array, next_row: Array) -> int:
+    """Take the first row of a batch that no thread has yet, and give its number; or -1 at the end, or after a halt."""
+    row = claim(view_of(next_row), 1)
+    if row >= len(orders) or is_set(scan.tables.halt):
+        return -1
+    look_at(scan, view_of(orders)[row], orders.shape[1])
+    return row
 
 
 @routine

@@ -6,7 +6,8 @@ There are two kinds, which differ in how a lane gets its job's times: `tile_by_r
 from collections.abc import Callable
 from typing import Any
 
-from gpuflow.backends.cpu.shop import LaneFronts, ShopTables
+from gpuflow.backends.cpu.fronts import LaneFronts
+from gpuflow.backends.cpu.tables import ShopTables
 from gpuflow.simd.bundle import Bundle, Ints
 from gpuflow.simd.jit import inline
 from gpuflow.simd.views import prefetch

@@ -8,9 +8,9 @@ import numpy as np
 from gpuflow.backends.annealing import MOVES_PER_TURN
 from gpuflow.backends.base import Backend
 from gpuflow.backends.chains import Chains
-from gpuflow.backends.cpu.anneal import AnnealState, anneal, make_state
-from gpuflow.backends.cpu.by_position import JobTables
-from gpuflow.backends.cpu.chain import cells_of
+from gpuflow.backends.cpu.chains.anneal import AnnealState, anneal, make_state
+from gpuflow.backends.cpu.chains.chain import cells_of
+from gpuflow.backends.cpu.chains.order_layout import JobTables
 from gpuflow.model.arrays import Array
 from gpuflow.runtime.threads import together
 

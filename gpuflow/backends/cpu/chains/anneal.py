@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from gpuflow.backends.annealing import SHAPES, SLOPE_DIVISOR, SLOPE_SPAN, WHOLE_ORDER_JOBS, draw_shapes
-from gpuflow.backends.cpu.by_position import (
+from gpuflow.backends.cpu.chains.delay_bound import Priced, least_change, price_down_to, priced_fields
+from gpuflow.backends.cpu.chains.order_layout import (
     DUE,
     LANES,
     JobTables,
@@ -23,8 +24,7 @@ from gpuflow.backends.cpu.by_position import (
     set_up_lane,
     whole_score,
 )
-from gpuflow.backends.cpu.chain import copy_order, draw
-from gpuflow.backends.cpu.prices import Priced, least_change, price_down_to, priced_fields
+from gpuflow.backends.cpu.searcher import copy_order, draw
 from gpuflow.model.objectives import MAKESPAN, MAX_TARDINESS
 from gpuflow.simd.bundle import Floats, Ints
 from gpuflow.simd.jit import inline, kernel, routine

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.backends.cpu.chain import Searcher
-from gpuflow.backends.cpu.recurrence import depart
+from gpuflow.backends.cpu.recurrence import depart, wait_before_starting
+from gpuflow.backends.cpu.searcher import Searcher
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import (
     CUSTOM,
@@ -56,7 +56,7 @@ class JobTables(Bundle):
     halt: Ints  # [1]
 
 
-class ByPosition(Searcher):
+class OrderLayout(Searcher):
     tables: JobTables
     order: Ints  # [position]
     times: Ints  # [machine][position]
@@ -67,6 +67,8 @@ class ByPosition(Searcher):
     costs: Floats  # [position]
     latest: Ints  # [count]: the greatest tardiness among so many jobs
     front: Lanes  # [machine]: of each lane's own order. One more entry stays zero.
+    one_front: Ints  # [machine]: scratch for the no-wait shop,
+    lane_times: Lanes  # [machine]: and so is this
     lane_links: Lanes  # [machine]: the setups before each lane's next job
     link_numbers: Ints  # the same memory, [machine][lane]
     reals: Lanes  # [1]: only its type is used, for costs in lanes
@@ -140,6 +142,8 @@ def common_fields(tables: JobTables) -> dict[str, Any]:
         "costs": by_position(tables, 1, np.float32)[0],
         "latest": by_position(tables, 1, np.int32)[0],
         "front": aligned((machines + 1, LANES), np.int32),
+        "one_front": aligned((machines,), np.int32),
+        "lane_times": aligned((machines, LANES), np.int32),
         "lane_links": lane_links,
         "link_numbers": lane_links,
         "reals": aligned((1, LANES), np.float32),
@@ -148,18 +152,18 @@ def common_fields(tables: JobTables) -> dict[str, Any]:
 
 
 @inline
-def job_before(state: ByPosition, position: int) -> int:
+def job_before(state: OrderLayout, position: int) -> int:
     return state.order[position - 1] if position else state.tables.jobs
 
 
 @inline
-def set_up_lane(state: ByPosition, lane: int, previous: int, job: int) -> None:
+def set_up_lane(state: OrderLayout, lane: int, previous: int, job: int) -> None:
     for k in range(state.tables.machines):
         state.link_numbers[k, lane] = state.tables.setups[previous, job, k]
 
 
 @routine
-def lay_out(state: ByPosition, first: int, last: int) -> None:
+def lay_out(state: OrderLayout, first: int, last: int) -> None:
     """Copy the numbers of the jobs now at positions [first, last)."""
     tables = state.tables
     for at in range(first, last):
@@ -177,7 +181,7 @@ def lay_out(state: ByPosition, first: int, last: int) -> None:
 
 
 @routine
-def run_order(state: ByPosition, first: int, changed: int, last: int) -> int:
+def run_order(state: OrderLayout, first: int, changed: int, last: int) -> int:
     """Bring the fronts and costs of positions [first, last) up to date.
 
     It ends early once it is past `changed` and a front is as it was. Gives the position that it reached.
@@ -192,9 +196,11 @@ def run_order(state: ByPosition, first: int, changed: int, last: int) -> int:
             if not tables.no_wait or k == machines - 1:
                 differs |= ready ^ fronts[k, at + 1]
                 fronts[k, at + 1] = ready
-        if tables.no_wait:  # the job ends no later for doing all its waiting before the first machine
-            for k in range(machines - 1, 0, -1):
-                fronts[k - 1, at + 1] = fronts[k, at + 1] - state.times[k, at]
+        if tables.no_wait:
+            state.one_front[machines - 1] = ready
+            wait_before_starting(state.one_front, tables.times[state.order[at]], machines)
+            for k in range(machines - 1):
+                fronts[k, at + 1] = state.one_front[k]
         at += 1
         if at > changed and not differs:
             break
@@ -210,7 +216,7 @@ def run_order(state: ByPosition, first: int, changed: int, last: int) -> int:
 
 
 @inline
-def advance(state: ByPosition, at: int) -> Any:
+def advance(state: OrderLayout, at: int) -> Any:
     """Lane i runs the job at position `at + i`. With setups, `lane_links` must be ready. Gives the completions."""
     tables, front, machines = state.tables, state.front, state.tables.machines
     ready = maximum(front[0], load(state.dates[RELEASE], at, front[0]))
@@ -219,14 +225,15 @@ def advance(state: ByPosition, at: int) -> Any:
         if tables.has_setups:
             free = free + state.lane_links[k]
         front[k] = ready = depart(tables.blocking, ready, free, load(state.times[k], at, ready))
+        if tables.no_wait:
+            state.lane_times[k] = load(state.times[k], at, ready)
     if tables.no_wait:
-        for k in range(machines - 1, 0, -1):
-            front[k - 1] = front[k] - load(state.times[k], at, ready)
+        wait_before_starting(front, state.lane_times, machines)
     return ready
 
 
 @inline
-def cost_of(state: ByPosition, at: int, completion: Any) -> Any:
+def cost_of(state: OrderLayout, at: int, completion: Any) -> Any:
     """What the jobs from position `at` on cost, one to a lane, if they end then."""
     coefficients, reals, due = state.tables.coefficients, state.reals[0], load(state.dates[DUE], at, completion)
     later = maximum(completion, due)
@@ -246,7 +253,7 @@ def cost_of(state: ByPosition, at: int, completion: Any) -> Any:
 
 
 @routine
-def whole_score(state: ByPosition) -> float:
+def whole_score(state: OrderLayout) -> float:
     tables, sums = state.tables, like(0, state.doubles[0])
     for begin in range(0, tables.jobs, LANES):
         sums += select(counting(sums) < tables.jobs - begin, like(load(state.costs, begin, sums), sums), 0)

@@ -1,7 +1,7 @@
 """The inner loop of branch and bound (Gmys et al. 2020). Lanes are the children of one node: consecutive jobs.
 
 A node has some jobs fixed at the start of the order, on side 0, and some at the end, on side 1: the mirrored shop, as
-in `scan_with_tails`. Its bound is the largest, over the machines, of its front + the work left + the opposite front.
+in `scan/with_tails.py`. Its bound is the largest, over the machines, of its front + the work left + the opposite front.
 A *word* is a bit for each job in one vector of lanes.
 """
 

@@ -1,7 +1,8 @@
 """Iterated greedy: the inner loop of one chain."""
 
-from gpuflow.backends.cpu.chain import BEST, CURRENT, Chain, copy_order, draw
-from gpuflow.backends.cpu.scan import ScanState, look_at, move, put_back, take_out
+from gpuflow.backends.cpu.chains.chain import BEST, CURRENT, Chain
+from gpuflow.backends.cpu.scan.state import ScanState, look_at, move, put_back, take_out
+from gpuflow.backends.cpu.searcher import copy_order, draw
 from gpuflow.model.arrays import Array
 from gpuflow.simd.jit import kernel, routine
 from gpuflow.simd.vectors import maximum, minimum

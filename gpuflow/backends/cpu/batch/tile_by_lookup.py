@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.backends.cpu import shop
+from gpuflow.backends.cpu.batch.tile import Tile, prefetch_next_tile
+from gpuflow.backends.cpu.fronts import charge, make_fronts
 from gpuflow.backends.cpu.recurrence import depart
-from gpuflow.backends.cpu.shop import COST_FIELDS, DUE, ShopTables
-from gpuflow.backends.cpu.tile import Tile, prefetch_next_tile
+from gpuflow.backends.cpu.tables import COST_FIELDS, DUE, ShopTables
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
 from gpuflow.simd.bundle import Ints, Lanes, aligned
@@ -39,7 +39,7 @@ class LookupTile(Tile):
 
 def suits(tables: ShopTables) -> bool:
     is_plain = not (tables.no_wait or tables.has_setups or tables.has_release)
-    has_byte_times = tables.times.dtype == np.uint16 and tables.packed == 2
+    has_byte_times = tables.times.dtype == np.uint16 and tables.times_per_word == 2
     return HAS_FAST_LOOKUP and is_plain and has_byte_times and tables.jobs <= PARTS * tables.lanes
 
 
@@ -57,7 +57,7 @@ def make_tile(problem: Problem, tables: ShopTables) -> LookupTile:
     return LookupTile(
         run=run,
         tables=tables,
-        fronts=shop.make_fronts(tables),
+        fronts=make_fronts(tables),
         starts=aligned((lanes,), np.uint32),
         pairs=len(times) // 2,
         times=columns(times[0::2] | times[1::2] << 8),
@@ -120,7 +120,7 @@ def _run_jobs(tile: LookupTile, rows: Any, length: int, wide: int, has_upper_hal
             for field in range(COST_FIELDS):
                 if field == DUE or tables.coefficients[column, field]:
                     costs[field] = _of_jobs(tile, tile.costs[column, field], jobs, has_upper_half)
-            shop.charge(tables, tile.fronts, column, costs, ready)
+            charge(tables, tile.fronts, column, costs, ready)
     front[tables.machines - 1] = front[2 * pairs - 1]  # where the score is read, past the padding
 
 

@@ -5,10 +5,10 @@ Lanes are the jobs that might go next. O(jobs x breadth x machines).
 
 from typing import Any
 
-from gpuflow.backends.cpu.by_position import (
+from gpuflow.backends.cpu.chains.order_layout import (
     DUE,
     LANES,
-    ByPosition,
+    OrderLayout,
     advance,
     job_before,
     lay_out,
@@ -24,7 +24,7 @@ SQUARINGS = 6  # exp(x) is taken as (1 + x / 64) ** 64
 
 
 @inline
-def _priority(state: ByPosition, placed: int, at: int, look_ahead: float, work_share: float) -> Any:
+def _priority(state: OrderLayout, placed: int, at: int, look_ahead: float, work_share: float) -> Any:
     """Of the jobs from position `at` on, each as the next after `placed` jobs."""
     tables, coefficients, reals = state.tables, state.tables.coefficients, state.reals[0]
     for k in range(tables.machines):
@@ -49,7 +49,7 @@ def _priority(state: ByPosition, placed: int, at: int, look_ahead: float, work_s
 
 
 @kernel
-def dispatch(state: ByPosition, k: float, work_share: float, breadth: int) -> None:
+def dispatch(state: OrderLayout, k: float, work_share: float, breadth: int) -> None:
     """Reorder `state.order`. Each step chooses among the first `breadth` jobs left. A halt leaves the rest as it is."""
     jobs, look_ahead = state.tables.jobs, k * maximum(state.tables.mean_time, 1.0)
     lay_out(state, 0, jobs)

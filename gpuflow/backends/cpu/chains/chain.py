@@ -8,21 +8,13 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from gpuflow.backends.chains import Chains, Greedy, allowances
+from gpuflow.backends.cpu.searcher import Searcher
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
 from gpuflow.runtime.threads import together
 from gpuflow.simd.bundle import Bundle, Ints, Numbers
-from gpuflow.simd.jit import inline, routine
 
 CURRENT, BEST = range(2)
-
-
-class Searcher(Bundle):
-    """What every means of changing an order keeps."""
-
-    random: int = 1  # the state of `draw`
-    evaluations: int = 0  # neighbours scored
-    steps: int = 0  # vector steps over all machines: the measure of work
 
 
 S = TypeVar("S", bound=Searcher)
@@ -39,19 +31,6 @@ class Chain(Bundle, Generic[S]):
 def cells_of(steps: int, machines: int) -> int:
     """A step is counted as 32 lanes, and its overhead as 8 machines."""
     return steps * (machines + 8) * 32
-
-
-@inline
-def draw(searcher: Searcher, count: int) -> int:
-    """A random number below `count`, from the top bits of Knuth's 64-bit congruential generator."""
-    searcher.random = searcher.random * 6364136223846793005 + 1442695040888963407
-    return (((searcher.random >> 33) & 0x7FFFFFFF) * count) >> 31
-
-
-@routine
-def copy_order(source: Any, target: Any, length: int) -> None:
-    for position in range(length):
-        target[position] = source[position]
 
 
 class ThreadChains(Chains):

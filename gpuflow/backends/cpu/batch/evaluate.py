@@ -1,15 +1,18 @@
 """Scores of a batch of orders, checked in the same pass. Threads take it tile by tile; see `tile.py`."""
 
 import os
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from gpuflow.backends.cpu import shop, tile_by_lookup, tile_by_records
-from gpuflow.backends.cpu.shop import ShopTables
-from gpuflow.backends.cpu.tile import Tile
+from gpuflow.backends.cpu.batch import tile_by_lookup, tile_by_records
+from gpuflow.backends.cpu.batch.tile import Tile
+from gpuflow.backends.cpu.fronts import lane_scores, reset_fronts
+from gpuflow.backends.cpu.tables import ShopTables
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
+from gpuflow.runtime.lazy import cached_property
 from gpuflow.runtime.threads import Task, in_background
 from gpuflow.simd.bundle import Bundle, Ints, Numbers, aligned
 from gpuflow.simd.jit import inline, kernel, routine, specialised
@@ -88,13 +91,13 @@ def _score_tiles(scratch: Scratch) -> None:
                     results[row, column] = tables.worst
             first += lanes
             continue
-        shop.reset(tables, tile.fronts)
+        reset_fronts(tables, tile.fronts)
         missing = tile.run(tile, skip(rows, first), used, words, length, wide) & ((1 << used) - 1)
         if check and missing:
             lower(batch.invalid, first + lowest_bit(missing))
             return
         for column in range(tables.columns):
-            store(scratch.scores, 0, shop.score(tables, tile.fronts, column))
+            store(scratch.scores, 0, lane_scores(tables, tile.fronts, column))
             for lane in range(used):
                 results[first + lane, column] = scratch.scores[lane]
         first += lanes
@@ -107,22 +110,25 @@ def evaluate(
     """Post a batch, and score it with whatever helpers are there. Gives the first invalid row, or the count.
 
     `orders` is read as int32 words, two to a job if `wide`. Its rows hold at least `tile_by_records.WORDS`.
-
-    A `length` of 0 makes this thread a helper. Waking a thread takes as long as scoring thousands of orders,
-    so a helper stays for the next batch, and the caller never waits for one that has not come.
     """
     batch = scratch.batch
-    if length:
-        batch.orders, batch.scores = address_of(view_of(orders)), address_of(view_of(scores))
-        batch.count, batch.words = orders.shape
-        batch.length, batch.wide, batch.check, batch.heeds_halt = length, wide, check, heeds_halt
-        batch.next_row[0], batch.invalid[0] = 0, len(orders)
-        claim(batch.posted, 1)
-        _score_tiles(scratch)
-        claim(batch.posted, -1)
-        while is_set(batch.working):
-            pass
-        return batch.invalid[0]
+    batch.orders, batch.scores = address_of(view_of(orders)), address_of(view_of(scores))
+    batch.count, batch.words = orders.shape
+    batch.length, batch.wide, batch.check, batch.heeds_halt = length, wide, check, heeds_halt
+    batch.next_row[0], batch.invalid[0] = 0, len(orders)
+    claim(batch.posted, 1)
+    _score_tiles(scratch)
+    claim(batch.posted, -1)
+    while is_set(batch.working):
+        pass
+    return batch.invalid[0]
+
+
+@kernel
+def help_out(scratch: Scratch) -> None:
+    """Waking a thread takes as long as scoring thousands of orders, so a helper stays for the next batch, and the
+    caller never waits for one that has not come."""
+    batch = scratch.batch
     looks = 0
     while looks < PATIENCE:
         looks += 1
@@ -132,7 +138,6 @@ def evaluate(
                 _score_tiles(scratch)
                 looks = 0
             claim(batch.working, -1)
-    return 0
 
 
 class BatchScorer:
@@ -143,9 +148,13 @@ class BatchScorer:
         self._own = self._make_scratch()
         self._batch = self._own.batch
         self._helpers: list[Scratch] = []
-        self._visits: dict[int, Task[int]] = {}
-        self._nothing = np.zeros((0, 0), np.int32), 0, False, False, True, np.zeros((0, 0), tables.coefficients.dtype)
-        self._kernel = specialised(evaluate, self._own, *self._nothing)
+        self._visits: dict[int, Task[None]] = {}
+        examples = np.zeros((0, 0), np.int32), 0, False, False, True, np.zeros((0, 0), tables.coefficients.dtype)
+        self._kernel = specialised(evaluate, self._own, *examples)
+
+    @cached_property
+    def _help_out(self) -> Callable[[Scratch], None]:
+        return specialised(help_out, self._own)
 
     def score(self, orders: Array, length: int, check: bool, heeds_halt: bool, scores: Array, threads: int) -> int:
         """`orders` is C-ordered int32 or int64. Gives the first invalid row, or the count of rows."""
@@ -155,7 +164,7 @@ class BatchScorer:
             if helper == len(self._helpers):
                 self._helpers.append(self._make_scratch())
             if helper not in self._visits or self._visits[helper].is_done:
-                self._visits[helper] = in_background(partial(self._kernel, self._helpers[helper], *self._nothing))
+                self._visits[helper] = in_background(partial(self._help_out, self._helpers[helper]))
         wide = orders.itemsize == 8
         words = orders.view(np.int32) if wide else orders
         return self._kernel(self._own, words, length, wide, check, heeds_halt, scores)

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from gpuflow.backends.beam import Beam, Pass, Ranking, Weights, goes_both_ways, proofs_hold
-from gpuflow.backends.cpu import beam_kernels as kernels
-from gpuflow.backends.cpu.beam_kernels import BeamState, Children
+from gpuflow.backends.cpu.tree import beam_kernels as kernels
+from gpuflow.backends.cpu.tree.beam_kernels import BeamState, Children
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import FLOW
 from gpuflow.model.problem import Problem

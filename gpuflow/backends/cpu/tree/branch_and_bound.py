@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from gpuflow.backends.cpu.tree_kernels import BOUND, DEPTH, N_FIELDS, Explorer, TreeTables, explore
+from gpuflow.backends.cpu.tree.branch_kernels import BOUND, DEPTH, N_FIELDS, Explorer, TreeTables, explore
 from gpuflow.backends.tree import Tree
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem

@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.backends.cpu.chain import draw
 from gpuflow.backends.cpu.recurrence import depart
-from gpuflow.backends.cpu.scan import MARGIN, ScanState, common_fields
-from gpuflow.backends.cpu.shop import ShopTables
+from gpuflow.backends.cpu.scan.state import MARGIN, ScanState, common_fields
+from gpuflow.backends.cpu.searcher import draw
+from gpuflow.backends.cpu.tables import ShopTables
 from gpuflow.model.objectives import MAKESPAN
 from gpuflow.model.problem import Problem
 from gpuflow.simd.bundle import Ints, Lanes, aligned
@@ -64,7 +64,7 @@ def make_scan(
         machines=machines,
         times=np.array([times, times[:, ::-1]], time),
         setups=setups,
-        links=aligned((3, 2, machines + tables.group, lanes), time),
+        links=aligned((3, 2, machines + tables.group_size, lanes), time),
         fronts=aligned((2, machines + 2, width), time),
         next_times=aligned((2, machines + 2, width), time),
         slots=aligned((lanes,), np.uint32),
@@ -98,10 +98,10 @@ def fetch(scan: ScanWithTails, table: Any, records: Any, rows: Any) -> None:
     """Each lane's record of `table`, as a vector for each machine: in `rows[0]`, and mirrored in `rows[1]`."""
     tables = scan.tables
     store(scan.slots, 0, records * RECORD_BYTES)
-    for group in range(-(-scan.machines // tables.group)):
-        fields = transposed(table[group], scan.slots, records, tables.packed, tables.group, 0, None)
-        for k in range(tables.group):
-            rows[0, group * tables.group + k] = fields[k]
+    for group in range(-(-scan.machines // tables.group_size)):
+        fields = transposed(table[group], scan.slots, records, tables.times_per_word, tables.group_size, 0, None)
+        for k in range(tables.group_size):
+            rows[0, group * tables.group_size + k] = fields[k]
     for k in range(scan.machines):
         rows[1, k] = rows[0, scan.machines - 1 - k]
 

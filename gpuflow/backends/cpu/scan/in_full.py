@@ -6,10 +6,10 @@ only once. A tile stops as soon as every lane has passed the score to beat.
 
 import numpy as np
 
-from gpuflow.backends.cpu import shop
-from gpuflow.backends.cpu.chain import draw
-from gpuflow.backends.cpu.scan import ScanState, common_fields
-from gpuflow.backends.cpu.shop import LaneFronts, ShopTables
+from gpuflow.backends.cpu.fronts import LaneFronts, advance, copy_fronts, lane_scores, make_fronts, reset_fronts
+from gpuflow.backends.cpu.scan.state import ScanState, common_fields
+from gpuflow.backends.cpu.searcher import draw
+from gpuflow.backends.cpu.tables import ShopTables
 from gpuflow.model.orders import EXCHANGE, INSERTION
 from gpuflow.model.problem import Problem
 from gpuflow.simd.bundle import Ints, Numbers, aligned
@@ -35,8 +35,8 @@ def make_scan(_: Problem, tables: ShopTables) -> ScanInFull:
         of_next_job=of_next_job,
         block=1,
         kinds=2,
-        prefix=shop.make_fronts(tables),
-        moved=shop.make_fronts(tables),
+        prefix=make_fronts(tables),
+        moved=make_fronts(tables),
         slots=aligned((tables.lanes,), np.uint32),
         scores=aligned((tables.lanes,), tables.coefficients.dtype),
     )
@@ -61,8 +61,8 @@ def _run(
             mirrored = load(order, maximum(source + target - at, -tables.lanes), targets)
             jobs = select(targets < at, order[at], mirrored)
         store(scan.slots, 0, jobs * RECORD_BYTES)
-        shop.advance(tables, fronts, scan.slots, None)
-        if at % CHECK_EVERY == 0 and bound < tables.worst and not bits(shop.score(tables, fronts, 0) <= bound):
+        advance(tables, fronts, scan.slots, None)
+        if at % CHECK_EVERY == 0 and bound < tables.worst and not bits(lane_scores(tables, fronts, 0) <= bound):
             scan.steps += at - first
             return False
     scan.steps += last - first
@@ -74,7 +74,7 @@ def _scan_source(scan: ScanInFull, kind: int, source: int, bound: float, slot: i
     tables, length = scan.tables, scan.length
     lowest = 0 if kind == INSERTION else source
     best, chosen, ties = tables.worst, source, 0
-    shop.reset(tables, scan.prefix)
+    reset_fronts(tables, scan.prefix)
     shared = 0
     for target in range(lowest, length, tables.lanes):
         if is_set(tables.halt):
@@ -85,10 +85,10 @@ def _scan_source(scan: ScanInFull, kind: int, source: int, bound: float, slot: i
         if not _run(scan, scan.prefix, INSERTION, source, length, shared, fork, tables.worst):
             break
         shared = fork
-        shop.copy(tables, scan.prefix, scan.moved)
+        copy_fronts(tables, scan.prefix, scan.moved)
         if not _run(scan, scan.moved, kind, source, target, fork, length, to_beat):
             continue
-        store(scan.scores, 0, shop.score(tables, scan.moved, 0))
+        store(scan.scores, 0, lane_scores(tables, scan.moved, 0))
         for lane in range(minimum(tables.lanes, length - target)):
             score = scan.scores[lane]
             if score > best or (scan.exploring and target + lane == source and slot >= 0):

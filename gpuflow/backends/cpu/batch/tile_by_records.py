@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.backends.cpu import shop
-from gpuflow.backends.cpu.shop import ShopTables
-from gpuflow.backends.cpu.tile import Tile, prefetch_next_tile
+from gpuflow.backends.cpu.batch.tile import Tile, prefetch_next_tile
+from gpuflow.backends.cpu.fronts import advance, make_fronts
+from gpuflow.backends.cpu.tables import ShopTables
 from gpuflow.simd.bundle import Ints, Lanes, aligned
 from gpuflow.simd.jit import inline, routine
 from gpuflow.simd.transpose import RECORD_BYTES, SQUARE_BYTES, transposed
@@ -30,7 +30,7 @@ def make_tile(tables: ShopTables) -> RecordTile:
     return RecordTile(
         run=run,
         tables=tables,
-        fronts=shop.make_fronts(tables),
+        fronts=make_fronts(tables),
         starts=aligned((tables.lanes,), np.uint32),
         slots=slots,
         slot_numbers=slots,
@@ -72,5 +72,5 @@ def run(tile: RecordTile, rows: Any, used: int, words: int, length: int, wide: i
         _read_orders(tile, rows, words, wide, first)
         for at in range(minimum(STRETCH, length - first)):
             prefetch_next_tile(tile, rows, wide, first + at)
-            shop.advance(tile.tables, tile.fronts, tile.slot_numbers[WORDS + at], tile.marks)
+            advance(tile.tables, tile.fronts, tile.slot_numbers[WORDS + at], tile.marks)
     return _lanes_missing_a_job(tile)

@@ -1,15 +1,15 @@
 """Whole insertion neighbourhoods of many short orders, for makespan with tails. Lanes are different orders.
 
 A scan of one short order leaves many lanes idle, and computes its fronts in scalars. This has neither loss. It uses the
-memory and the inner loop of `scan_with_tails`, with a vector of columns for each cut.
+memory and the inner loop of `scan/with_tails.py`, with a vector of columns for each cut.
 """
 
 from typing import Any
 
-from gpuflow.backends.cpu import scan_with_tails
 from gpuflow.backends.cpu.recurrence import depart
-from gpuflow.backends.cpu.scan_with_tails import ScanWithTails, fetch, pass_and_insert
-from gpuflow.backends.cpu.shop import ShopTables
+from gpuflow.backends.cpu.scan import with_tails
+from gpuflow.backends.cpu.scan.with_tails import ScanWithTails, fetch, pass_and_insert
+from gpuflow.backends.cpu.tables import ShopTables
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import MAKESPAN
 from gpuflow.model.problem import Problem
@@ -36,8 +36,8 @@ def fills_lanes(orders: int, lanes: int) -> bool:
 
 def make_scan(problem: Problem, tables: ShopTables) -> ScanWithTails:
     """Fewer machines are padded to FEW_MACHINES with the zeros that fill a record, which changes no makespan."""
-    least_machines = min(FEW_MACHINES, tables.group)
-    return scan_with_tails.make_scan(problem, tables, columns_for_a_cut=tables.lanes, least_machines=least_machines)
+    least_machines = min(FEW_MACHINES, tables.group_size)
+    return with_tails.make_scan(problem, tables, columns_for_a_cut=tables.lanes, least_machines=least_machines)
 
 
 @routine

@@ -14,10 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.backends.cpu.chain import BEST, CURRENT, Chain, copy_order, draw
+from gpuflow.backends.cpu.chains.chain import BEST, CURRENT, Chain
 from gpuflow.backends.cpu.recurrence import depart
-from gpuflow.backends.cpu.scan import changed, look_at
-from gpuflow.backends.cpu.scan_with_tails import ScanWithTails, column, refresh
+from gpuflow.backends.cpu.scan.state import changed, look_at
+from gpuflow.backends.cpu.scan.with_tails import ScanWithTails, column, refresh
+from gpuflow.backends.cpu.searcher import copy_order, draw
 from gpuflow.model.objectives import MAKESPAN
 from gpuflow.simd.bundle import Bundle, Floats, Ints, Lanes, aligned
 from gpuflow.simd.jit import inline, kernel, routine

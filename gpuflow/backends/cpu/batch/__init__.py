@@ -1,0 +1,1 @@
+"""Checking and scoring a batch of orders. A lane is an order."""
