@@ -1,13 +1,15 @@
-"""One suite for every backend, against the exact oracle."""
+"""One suite for every backend, against the exact oracle. `test_made_up_shop.py` shows how a new shop joins it."""
 
 import numpy as np
 import pytest
 
 import gpuflow as gf
 from gpuflow import backends
+from gpuflow.backends.base import Backend
 from gpuflow.backends.chains import Greedy
+from gpuflow.backends.plain.evaluate import evaluate
 from gpuflow.model.objectives import OBJECTIVES
-from gpuflow.model.orders import NEIGHBOURHOODS
+from gpuflow.model.orders import NEIGHBOURHOODS, checked_rows
 from gpuflow.model.problem import Problem
 from tests.support import oracle, samples
 
@@ -15,9 +17,19 @@ EVERY_OBJECTIVE = [*OBJECTIVES, {"makespan": 0.5, "weighted-tardiness": 0.25}]
 MIXED = {"makespan": 2, "weighted-tardiness": 1, "tardy-jobs": 40, "earliness": 1}
 
 
+class OnlyScores(Backend):
+    """All that a new backend has to write."""
+
+    name = "only-scores"
+
+    def scores(self, orders, check=False):
+        return evaluate(self.problem, checked_rows(orders) if check else orders)
+
+
 @pytest.fixture(
     params=[
         "numpy",
+        "only-scores",
         "cpu",
         "host-address",
         "host-thread",
@@ -25,12 +37,19 @@ MIXED = {"makespan": 2, "weighted-tardiness": 1, "tardy-jobs": 40, "earliness": 
         pytest.param("numba-cuda", marks=pytest.mark.gpu),
     ]
 )
-def backend(request):
+def backend(request, monkeypatch):
     """`host-...` is the `cuda` backend with its kernels on host threads, under that sanitizer."""
+    monkeypatch.setitem(backends.BACKENDS, OnlyScores.name, (f"{__name__}:OnlyScores", "made up"))
     if request.param.startswith("host-"):
         request.getfixturevalue("emulate")(request.param.removeprefix("host-"))
         return "cuda"
     return request.param
+
+
+@pytest.fixture
+def shop():
+    """For the tests that need only one."""
+    return "blocking"
 
 
 CASES = {
@@ -48,7 +67,14 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_values_and_times_match_the_oracle(backend, case):
     instance, shop = CASES[case]
-    evaluate, tolerance = gf.Evaluator(instance, EVERY_OBJECTIVE, shop, backend), 1e-9 if case == "thirds" else 0
+    plans = checked_plans(backend, instance, shop, tolerance=1e-9 if case == "thirds" else 0)
+    if case != "setups, 64 bits":
+        for plan in plans:
+            oracle.check_feasible(plan)
+
+
+def checked_plans(backend, instance, shop, tolerance=0):
+    evaluate = gf.Evaluator(instance, EVERY_OBJECTIVE, shop, backend)
     orders = samples.orders(3, instance.n_jobs)
     expected = np.array([oracle.values(instance, order, EVERY_OBJECTIVE, shop) for order in orders])
     for count in (3, 135):  # on a GPU: a warp for each order, then a thread for each and a ragged second block
@@ -60,10 +86,7 @@ def test_values_and_times_match_the_oracle(backend, case):
         np.testing.assert_allclose(
             times.start[row], np.array([starts[job] for job in sorted(starts)], float), tolerance, tolerance
         )
-        if case != "setups, 64 bits":
-            oracle.check_feasible(
-                gf.Schedule(instance, shop, order, times.start[row], times.completion[row], times.departure[row])
-            )
+    return [gf.Schedule(instance, shop, *row) for row in zip(orders, times.start, times.completion, times.departure)]
 
 
 @pytest.mark.parametrize(
@@ -90,34 +113,34 @@ def test_best_moves_match_trying_every_move(backend, instance, objective, shop, 
 
 
 @pytest.mark.parametrize("objective", ["makespan", MIXED], ids=["tails", "mixed"])
-def test_chains_improve_and_report_true_scores(backend, objective):
+def test_chains_improve_and_report_true_scores(backend, shop, objective):
     instance, start = samples.instance(7, 3, top=9, release=objective != "makespan"), samples.orders(1, 7, seed=3)[0]
-    chains = backends.create(backend, Problem.of(instance, objective, "blocking")).chains(Greedy(2, True), seed=1)
-    chains.restart(start, first := oracle.value(instance, start, objective, "blocking"))
+    chains = backends.create(backend, Problem.of(instance, objective, shop)).chains(Greedy(2, True), seed=1)
+    chains.restart(start, first := oracle.value(instance, start, objective, shop))
     chains.advance(3.0, 2, np.random.default_rng(1))
     for order, score in zip(*chains.best()):
         assert sorted(order) == list(range(7))
-        assert score == oracle.value(instance, order, objective, "blocking") < first
+        assert score == oracle.value(instance, order, objective, shop) < first
 
 
-def test_annealers_improve_and_report_true_scores(backend):
+def test_annealers_improve_and_report_true_scores(backend, shop):
     instance, start = samples.instance(7, 3, top=9, release=True), samples.orders(1, 7, seed=3)[0]
-    chains = backends.create(backend, Problem.of(instance, MIXED, "blocking")).annealers(seed=1)
-    chains.restart(start, first := oracle.value(instance, start, MIXED, "blocking"))
+    chains = backends.create(backend, Problem.of(instance, MIXED, shop)).annealers(seed=1)
+    chains.restart(start, first := oracle.value(instance, start, MIXED, shop))
     chains.advance(0.3, 1, np.random.default_rng(1))
     chains.regroup()
     (order,), (score,) = chains.best()
-    assert sorted(order) == list(range(7)) and score == oracle.value(instance, order, MIXED, "blocking") < first
+    assert sorted(order) == list(range(7)) and score == oracle.value(instance, order, MIXED, shop) < first
 
 
 @pytest.mark.parametrize("objective", ["makespan", MIXED], ids=["tails", "mixed"])
-def test_insertion_and_descent_match_trying_every_move(backend, objective):
+def test_insertion_and_descent_match_trying_every_move(backend, shop, objective):
     instance, orders = samples.instance(7, 3, top=9, release=objective != "makespan"), samples.orders(2, 7)
-    found = backends.create(backend, Problem.of(instance, objective, "blocking"))
+    found = backends.create(backend, Problem.of(instance, objective, shop))
 
     def best_of(order, sources):
         moves = [oracle.neighbour(order, "insertion", source, at) for source in sources for at in range(len(order))]
-        return min(moves, key=lambda moved: oracle.value(instance, moved, objective, "blocking"))
+        return min(moves, key=lambda moved: oracle.value(instance, moved, objective, shop))
 
     for given, built, descended in zip(orders, found.insert_rest(orders, 4)[0], found.descend(0, orders)[0]):
         expected = list(given[:4])
@@ -125,8 +148,8 @@ def test_insertion_and_descent_match_trying_every_move(backend, objective):
             expected = best_of([*expected, job], [len(expected)])
         assert list(built) == list(expected)
         expected = list(given)
-        while oracle.value(instance, better := best_of(expected, range(7)), objective, "blocking") < oracle.value(
-            instance, expected, objective, "blocking"
+        while oracle.value(instance, better := best_of(expected, range(7)), objective, shop) < oracle.value(
+            instance, expected, objective, shop
         ):
             expected = better
         assert list(descended) == list(expected)

@@ -18,7 +18,11 @@ from numba import cuda
 from gpuflow.backends.numba_cuda import evaluate as kernels
 from gpuflow.model.objectives import OBJECTIVES
 from gpuflow.model.problem import Problem
+from gpuflow.model.shops import SHOPS
+from tests.backends.test_made_up_shop import PILE
 from tests.support import samples
+
+SHOPS["pile"] = PILE
 
 # A device function asks the current device for its capability.
 cuda.dispatcher.get_current_device = lambda: types.SimpleNamespace(compute_capability={capability})
@@ -30,6 +34,7 @@ for instance, objective, shop in [
     (samples.instance(5, 3), "makespan", "blocking"),
     (samples.instance(5, 3, setups=True, release=True), list(OBJECTIVES), "permutation"),
     (samples.instance(5, 3), cost, "no-wait"),
+    (samples.instance(5, 3), "makespan", "pile"),
 ]:
     problem = Problem.of(instance, objective, shop)
     arrays = [numba.typeof(array) for array in kernels.shop_arrays(problem)]
@@ -40,11 +45,12 @@ for given in (numba.int32[:, ::1], numba.float32[:, :]):
     signature = (given, numba.int64[:, ::1], numba.int32[:, ::1], numba.int64[::1])
     print("atom" in cuda.compile_ptx(kernels.check_orders, signature, cc={capability})[0])
 """)
-    assert output.split() == ["True", "False", "True", "False", "True", "True", "True", "True"]
+    assert output.split() == ["True", "False", "True", "False", "True", "True", "True", "False", "True", "True"]
 
 
 def test_conformance_in_the_simulator():
-    arguments = ["tests/backends/test_conformance.py", "-q", "-k", "numba-cuda", "-p", "no:cacheprovider"]
+    arguments = ["-q", "-k", "numba-cuda", "-p", "no:cacheprovider"]
+    arguments += ["tests/backends/test_conformance.py", "tests/backends/test_made_up_shop.py"]
     output = samples.python(f"import pytest; raise SystemExit(pytest.main({arguments}))", env=SIMULATED)
     assert " passed" in output and "skipped" not in output
 

@@ -3,6 +3,7 @@ import json
 import signal
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -160,11 +161,14 @@ main(["solve", "li4x3"])
     assert (done.returncode, done.stdout, done.stderr.strip()) == (130, "", "")
 
 
-def test_ctrl_c_gives_the_best_order_so_far():
+@pytest.mark.parametrize("presses", [1, 200])
+def test_ctrl_c_gives_the_best_order_so_far(presses):
     command = [sys.executable, "-m", "gpuflow", "solve", "ta051", "--time-limit", "200", "--json"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
         assert any("best" in line for line in process.stderr)
-        process.send_signal(signal.SIGINT)
+        for _ in range(presses):
+            process.send_signal(signal.SIGINT)
+            time.sleep(0.001)
         output, error = process.communicate(timeout=100)
     answer = json.loads(output)
     assert process.returncode == 0 and answer["stop_reason"] == "interrupted" and "Traceback" not in error

@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -8,7 +9,8 @@ import gpuflow as gf
 from gpuflow.model.bounds import lower_bound
 from gpuflow.model.objectives import OBJECTIVES
 from gpuflow.model.problem import Problem
-from gpuflow.model.shops import SHOPS
+from gpuflow.model.shops import SHOPS, Shop
+from gpuflow.model.timetables import timetables
 from tests.support import oracle, samples
 
 
@@ -29,6 +31,12 @@ def test_schedules_are_feasible_and_as_early_as_can_be(case):
     oracle.check_feasible(plan)
     for job, starts in oracle.start_times(instance, order, shop).items():
         assert plan.start[job].tolist() == list(map(float, starts))
+
+
+@given(shops())
+def test_the_compiled_recurrence_agrees_with_numpys(case):
+    ticks, orders = Shop.of(*case), samples.orders(3, case[0].n_jobs)
+    assert np.array_equal(timetables(ticks, orders, compiled=True), timetables(ticks, orders))
 
 
 def test_the_checker_rejects_a_schedule_of_another_shop():

@@ -7,9 +7,10 @@ import numba
 import numpy as np
 import pytest
 
-from gpuflow.simd import cache
+from gpuflow.simd import cache, sources
 from gpuflow.simd.compilation import runs_without_compiling
 from gpuflow.simd.internals import IS_TESTED
+from tests.support import samples
 
 needs_templates = pytest.mark.skipif(not IS_TESTED, reason="templates serve one version of Numba")
 
@@ -101,3 +102,14 @@ def test_one_switch_cannot_have_two_settings(install):
 
     with pytest.raises(TypeError, match="doubles is set in two ways"):
         Both(inner=module.Inner(doubles=True), doubles=False)
+
+
+def test_an_edit_to_a_module_in_another_folder_compiles_a_kernel_again(monkeypatch):
+    def digest(edited):
+        def contents(path):
+            return path.read_bytes() + (b"# an edit" if path.as_posix().endswith(edited) else b"")
+
+        monkeypatch.setattr(sources, "_contents", contents)
+        return sources._digest.__wrapped__(samples.ROOT / "gpuflow/backends/cpu/batch/evaluate.py")
+
+    assert digest("cpu/recurrence.py") != digest("none") == digest("tree/beam_kernels.py")

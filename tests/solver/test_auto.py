@@ -1,6 +1,7 @@
 """The default solver and its parts: their proofs, against trying every order."""
 
 import itertools
+import time
 import tracemalloc
 
 import numpy as np
@@ -10,8 +11,10 @@ from hypothesis import strategies as st
 
 import gpuflow as gf
 from bench.tardiness import apparent_tardiness_cost
+from gpuflow.backends.cpu.backend import CpuBackend
 from gpuflow.model.objectives import OBJECTIVES
 from gpuflow.model.problem import Problem
+from gpuflow.runs.state import Clock
 from gpuflow.solver import exhaustive, fallback, pareto, starts
 from gpuflow.solver.beam import BeamSearch
 from gpuflow.solver.chain_search import ChainSearch
@@ -100,6 +103,28 @@ def test_with_no_time_for_neh_the_start_is_still_good(monkeypatch, algorithm, sh
     monkeypatch.setattr(ChainSearch, "improve", lambda *_, **__: iter(()))
     monkeypatch.setattr(BeamSearch, "widen", lambda *_, **__: pytest.fail("there is no time for a beam"))
     assert gf.solve(instance, algorithm=algorithm, shop=shop, time_limit=60).value < target
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "ig", "beam", "exact", "neh"])
+@pytest.mark.parametrize("shop", ["permutation", "blocking"])
+def test_a_run_whose_first_long_phase_is_cut_short_gives_a_constructed_order(monkeypatch, algorithm, shop):
+    """As on a machine too slow for NEH or one pass of the beam to end within the limit."""
+
+    def never_ending(backend):
+        monkeypatch.setattr(Clock, "seconds", lambda _: 1.0)
+        while not backend.halt[0]:
+            time.sleep(0.001)
+
+    def slowed(method):
+        return lambda backend, *arguments: never_ending(backend) or method(backend, *arguments)
+
+    monkeypatch.setattr(Clock, "seconds", lambda _: 0.0)
+    for name in ("insert_rest", "beam"):
+        monkeypatch.setattr(CpuBackend, name, slowed(getattr(CpuBackend, name)))
+    instance = gf.generate(1000, 20)
+    result = gf.solve(instance, algorithm=algorithm, shop=shop, time_limit=0.25, threads=1)
+    given = gf.Evaluator(instance, shop=shop)(np.arange(1000))
+    assert result.stop_reason == "time_limit" and result.value < (0.9 if shop == "blocking" else 0.98) * given
 
 
 def test_the_slope_order_solves_two_machines_whose_jobs_are_equally_long():
