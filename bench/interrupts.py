@@ -149,6 +149,7 @@ def in_child(work: Callable[[], str]) -> str:
         child = os.fork()
     if not child:
         try:
+            faulthandler.register(signal.SIGALRM, chain=True)  # it shows where the child hangs, and ends it
             signal.alarm(PATIENCE)
             os.write(writing, work().encode())
         finally:
@@ -161,7 +162,7 @@ def in_child(work: Callable[[], str]) -> str:
 
 def in_a_first_solve(draw: random.Random) -> str:
     """This process must not have solved yet, so that the child is importing and loading kernels."""
-    work, pressing = draw.choice(SOLVES), pressing_after(0.5 ** draw.uniform(1, 11))
+    work, pressing = draw.choice(SOLVES), pressing_after(0.5 ** draw.uniform(-1, 10))
     return in_child(lambda: trial(work, pressing))
 
 

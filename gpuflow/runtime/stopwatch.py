@@ -3,6 +3,7 @@
 No run's time limit counts it. Python's and Numba's locks are then taken, so Ctrl-C and forks wait for it to end.
 """
 
+import logging  # noqa: F401  (so that its fork hook, which takes a lock that imports need, runs after ours)
 import os
 import threading
 import time

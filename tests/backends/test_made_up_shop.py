@@ -10,6 +10,7 @@ from dataclasses import replace
 import pytest
 
 import gpuflow as gf
+from gpuflow.model.errors import GpuWarning
 from gpuflow.model.shops import SHOPS, ShopKind
 from gpuflow.runs.catalogue import ALGORITHMS
 from tests.backends import test_conformance as conformance
@@ -82,7 +83,7 @@ def test_best_moves_match_trying_every_move(backend, objective):
 
 
 def test_the_cuda_backend_says_that_the_cpu_serves_it():
-    with pytest.warns(gf.GpuWarning, match="the pile shop has no CUDA kernel"):
+    with pytest.warns(GpuWarning, match="the pile shop has no CUDA kernel"):
         conformance.checked_plans("cuda", samples.instance(5, 3), "pile")
 
 
