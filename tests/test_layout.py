@@ -10,7 +10,7 @@ LAYERS = [
     *("runtime", "simd", "model", "backends", "chaos", "decision", "formats", "evaluator"),
     *("runs", "solver", "papers", "plots", "experiments", "pymoo", "cli", "algorithms"),
 ]
-PARTICULAR_BACKENDS = {"cpu", "cuda", "numba_cuda", "reference", "routing"}
+PARTICULAR_BACKENDS = {"cpu", "cuda", "numba_cuda", "reference"}
 MODULES = {path.relative_to(PACKAGE).with_suffix("").parts: path for path in PACKAGE.rglob("*.py")}
 
 

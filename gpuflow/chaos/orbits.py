@@ -3,7 +3,6 @@
 from functools import cache
 from typing import Any
 
-import numba
 import numpy as np
 
 from gpuflow.chaos.maps import Map
@@ -37,7 +36,6 @@ class Orbits:
 def _step_of(chaotic: Map) -> Any:
     function = c_function(chaotic.step)
     function.ctypes.owner = function  # of the machine code
-    numba.typeof(function.ctypes)  # its first use imports a module
     return function.ctypes
 
 

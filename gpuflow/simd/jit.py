@@ -114,5 +114,6 @@ class _Announcer(event.Listener):
         pass
 
 
+numba.typeof(b"")  # which imports a module, as the first call of a kernel would outside the stopwatch
 event.register("numba:compiler_lock", _Timer())
 event.register("numba:compile", _Announcer())
