@@ -60,7 +60,8 @@ def numbers(given: Any, what: str, axes: tuple[str, ...], *, signed: bool = Fals
 def decimal_scale(*arrays: Array) -> int | None:
     """The least power of ten that makes every entry whole, or None for floats such as 1/3."""
     fractional = [array for array in arrays if array.dtype.kind == "f"]
-    for scale in (10**digits for digits in range(MAX_DECIMALS + 1)):
+    for digits in range(MAX_DECIMALS + 1):
+        scale = 10**digits
         if all((np.rint(array * scale) / scale == array).all() for array in fractional):
             exact = scale == 1 or all(float(np.abs(array).max()) * scale < 2**51 for array in arrays)
             return scale if exact else None
