@@ -23,6 +23,10 @@ def check_start(source: str, x0: float | None) -> None:
         real_number(f"x0 for the {source} map", x0, min(low, 0.0), max(high, 1.0))
 
 
+def normal(radii: Array, angles: Array) -> Array:
+    return np.sqrt(-2 * np.log1p(-radii)) * np.cos(2 * np.pi * angles)
+
+
 class RandomStream:
     """Numbers in [0, 1) from a chaotic map, or from NumPy's generator for the source `uniform`.
 
@@ -62,7 +66,7 @@ class RandomStream:
 
     def normal(self, shape: Shape) -> Array:
         """Box and Muller's transform: standard normal only if the source is uniform."""
-        return np.sqrt(-2 * np.log1p(-self.random(shape))) * np.cos(2 * np.pi * self.random(shape))
+        return normal(self.random(shape), self.random(shape))
 
     def permutations(self, count: int, length: int) -> Array:
         return np.argsort(self.random((count, length)), axis=1, kind="stable").astype(np.int32)

@@ -30,6 +30,11 @@ def compiled(function: Callable[..., Any]) -> Any:
     return _cached(function, _OPTIONS)
 
 
+def helper(function: Callable[..., Any]) -> Any:
+    """The same, if it allocates nothing. A row of an array then costs no reference count, and a step may call it."""
+    return _cached(function, {**_OPTIONS, "_nrt": False, "forceinline": True})
+
+
 def named_after(callee: Callable[..., Any]) -> Callable[[F], F]:
     """For a closure around a compiled function. The cache and the linker tell compiled code apart by its name."""
 
@@ -62,7 +67,9 @@ def kernel(function: F) -> F:
 def specialised(entry: F, *examples: Any) -> F:
     """A kernel for arguments of just these types. It skips Numba's dispatch, which takes some microseconds."""
     dispatcher: Any = entry
-    return dispatcher.compile(tuple(map(numba.typeof, examples)))
+    signature = tuple(map(numba.typeof, examples))
+    ready = dispatcher.overloads.get(signature)
+    return ready.entry_point if ready else dispatcher.compile(signature)
 
 
 def routine(function: F) -> F:

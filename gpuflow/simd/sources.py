@@ -24,7 +24,7 @@ def _digest(module: Path) -> str:
         path = waiting.pop()
         if path not in found and path.is_file():
             found.add(path)
-            waiting += _imported_by(path) if path == module or b"gpuflow.simd.jit" in _contents(path) else []
+            waiting += _imported_by(path) if path == module or b"from gpuflow.simd." in _contents(path) else []
     return hashlib.sha256(b"".join(map(_contents, sorted(found)))).hexdigest()[:12]
 
 

@@ -144,6 +144,7 @@ for _operation, _emit in {
     operator.rshift: _arithmetic("lshr"),
     operator.and_: _arithmetic("and_"),
     operator.or_: _arithmetic("or_"),
+    operator.xor: _arithmetic("xor"),
 }.items():
     _define(_operation, _emit)
 for _operation, _symbol in {operator.lt: "<", operator.le: "<=", operator.eq: "==", operator.gt: ">"}.items():
@@ -211,15 +212,25 @@ def lane(_: Any, vector: Any, index: Any) -> Any:
     return widest(vector.dtype)(vector, types.int64), emit
 
 
+def _folded(builder: Any, values: Any, combine: Callable[[Any, Any], Any]) -> Any:
+    """One value from all the lanes, by combining their halves again and again."""
+    half = values.type.count
+    while half := half // 2:
+        values = combine(*(shuffle(builder, values, values, list(range(at, at + half))) for at in (0, half)))
+    return builder.extract_element(values, I32(0))
+
+
 @intrinsic
 def least(_: Any, vector: Any) -> Any:
     """The smallest lane."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = "f" if isinstance(vector.dtype, types.Float) else "s" if vector.dtype.signed else "u"
-        llvm_type = arguments[0].type
-        name = f"vector.reduce.{kind}min.{suffix(llvm_type)}"
-        smallest = call_llvm(builder, name, llvm_type.element, list(arguments))
+        values = arguments[0]
+        if isinstance(vector.dtype, types.Float):  # LLVM's own would look out for NaN, one lane at a time
+            smallest = _folded(builder, values, lambda a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+        else:
+            name = f"vector.reduce.{'s' if vector.dtype.signed else 'u'}min.{suffix(values.type)}"
+            smallest = call_llvm(builder, name, values.type.element, [values])
         return context.cast(builder, smallest, vector.dtype, signature.return_type)
 
     return widest(vector.dtype)(vector), emit
@@ -228,15 +239,44 @@ def least(_: Any, vector: Any) -> Any:
 @intrinsic
 def total(_: Any, vector: Any) -> Any:
     """The sum of the lanes, added in halves."""
+    return vector.dtype(vector), lambda _, builder, __, arguments: _folded(builder, arguments[0], builder.fadd)
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        sums, half = arguments[0], vector.lanes
-        while half := half // 2:
-            low, high = (shuffle(builder, sums, sums, list(range(at, at + half))) for at in (0, half))
-            sums = builder.fadd(low, high)
-        return builder.extract_element(sums, I32(0))
 
-    return vector.dtype(vector), emit
+def _running(name: str, combine: Callable[[Any, Any, Any], Any]) -> Any:
+    def running(_: Any, vector: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            values, zeros, lanes = arguments[0], ir.Constant(arguments[0].type, None), vector.lanes
+            for distance in (1 << power for power in range(lanes.bit_length() - 1)):
+                earlier = shuffle(builder, zeros, values, list(range(lanes - distance, 2 * lanes - distance)))
+                values = combine(builder, values, earlier)
+            return values
+
+        return vector(vector), emit
+
+    running.__name__ = name
+    return intrinsic(running)
+
+
+# Of unsigned lanes: each gets the sum, or the maximum, of itself and those before it.
+running_sum = _running("running_sum", lambda builder, a, b: builder.add(a, b))
+running_maximum = _running(
+    "running_maximum", lambda builder, a, b: call_llvm(builder, f"umax.{suffix(a.type)}", a.type, [a, b])
+)
+
+
+@intrinsic
+def backwards(_: Any, vector: Any) -> Any:
+    return vector(vector), lambda _, builder, __, arguments: shuffle(
+        builder, arguments[0], arguments[0], list(reversed(range(vector.lanes)))
+    )
+
+
+@intrinsic
+def rotated_right(_: Any, vector: Any, counts: Any) -> Any:
+    """The bits of each lane."""
+    return vector(vector, vector), lambda _, builder, __, arguments: call_llvm(
+        builder, f"fshr.{suffix(arguments[0].type)}", arguments[0].type, [arguments[0], *arguments]
+    )
 
 
 @intrinsic
