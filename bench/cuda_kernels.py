@@ -12,10 +12,11 @@ import numpy as np
 import gpuflow as gf
 from bench.common import finish, table, verdict
 from bench.nvrtc import ARCHITECTURES, compile_variant, loops, resident_blocks
+from gpuflow.backends.cuda import populations, two_opt
 from gpuflow.backends.cuda.anneal import anneal_variant
 from gpuflow.backends.cuda.beam import LISTED, beam_variant, node_bytes
 from gpuflow.backends.cuda.card import Card
-from gpuflow.backends.cuda.evaluate import threads_variant
+from gpuflow.backends.cuda.evaluate import by_threads
 from gpuflow.backends.cuda.greedy import Spread
 from gpuflow.backends.cuda.scans import Scan
 from gpuflow.backends.cuda.variants import Layout, Variant
@@ -48,10 +49,14 @@ def launches_of(layout: Layout, architecture: int) -> dict[str, tuple[Variant, i
         "moves": plain.with_threads(jobs),
         "descend": plain.with_warps(2) if plain.tails else plain.with_threads(jobs),
         "insert": packed.with_threads(jobs),
+        "reinsert": packed.with_threads(jobs),
         "greedy": spread_of(layout, architecture).scan,
     }
     return {
-        "evaluate": threads_variant(layout, np.dtype(np.int32), check=True),
+        "evaluate": by_threads(layout, card, np.dtype(np.int32), check=True)[:2],
+        "decode": (populations.decode_variant(jobs), populations.KEY_BYTES * jobs),
+        "moved": (layout.variant("moved", 32), 0),
+        **({"two_opt": (two_opt.variant_of(layout), 0)} if layout.has_tails else {}),
         **{name: (layout.variant(name, 64), 0) for name in ("evaluate_warps", "start_times")},
         "anneal": (anneal_variant(layout), 0),
         **{name: (scan.variant(name), scan.shared_bytes) for name, scan in scans.items()},
@@ -109,13 +114,15 @@ def chains() -> None:
 
 
 def evaluation() -> None:
+    """The packed loop is a tile: 8 positions of two orders, a ninth for short tiles, and the next's loads."""
     rows = []
-    for shop in SHOPS:
-        for sm in (86, 90):
-            loop = inner_loop(launches_of(layout_of(100, 20, shop), sm)["evaluate"][0], sm, 19)
-            rows.append([shop, f"sm_{sm}", most_common(loop), verdict(len(loop) / 20, at_most=4)])
-    title = "SASS in the inner loop of evaluate, with its order check, at 20 machines"
-    table(title, ["shop", "", "most common", "per cell"], rows)
+    for jobs, maxima, cells in ((100, 8 * 19, 2 * 9 * 20), (500, 19, 20)):
+        for shop in SHOPS:
+            loop = inner_loop(launches_of(layout_of(jobs, 20, shop), 86)["evaluate"][0], 86, maxima)
+            spills = sum(opcode.startswith(("LDL", "STL")) for opcode in loop)
+            rows.append([f"{jobs}x20 {shop}", most_common(loop), verdict(len(loop) / cells, at_most=4), spills])
+    title = "SASS in the inner loop of evaluate, with its order check, on sm_86"
+    table(title, ["makespan", "most common", "per cell", "loads and stores of spills"], rows)
 
 
 def annealing() -> None:
@@ -180,7 +187,9 @@ def bank_conflicts() -> None:
             [np.bincount(np.unique(random.integers(jobs, size=32)) * words % 32).max() for _ in range(5000)]
         )
         rows.append([jobs, f"{passes:.2f}"])
-    title = "Expected shared-memory passes for a load of times in evaluate (1 means no conflict)"
+    title = (
+        "Expected shared-memory passes for a load of times in evaluate, unless from its copies (1 means no conflict)"
+    )
     table(title, ["jobs", "passes"], rows)
 
 

@@ -17,6 +17,7 @@ from gpuflow.experiments.config import campaign_of
 from gpuflow.experiments.runner import run_campaign
 from gpuflow.experiments.store import Store
 from gpuflow.experiments.tasks import Task, perform
+from gpuflow.runs.plan import Start
 
 
 def pace(folder: Path, config: dict, workers: int) -> float:
@@ -47,7 +48,7 @@ def fill(folder: Path, config: dict) -> None:
             number, name = ids[cell.instance.name, cell.label], cell.instance.name
             if name not in real:
                 options = {"objective": "makespan", "shop": "permutation", "algorithm": "mpso", "iterations": 20}
-                real[name] = perform(Task(0, cell.instance, options, [1, 2, 3]))
+                real[name] = perform(Task(cell.instance, options, [(0, Start(seed)) for seed in (1, 2, 3)]))
                 assert not any(record.get("error") for record in real[name]), real[name]
             store.add(
                 [real[name][(seed * number) // 7 % 3] | {"cell": number, "seed": seed} for seed in campaign.seeds]

@@ -5,23 +5,9 @@
 
 constexpr int SIDES_IN_WORD = 2;
 
-// The shop's time is in the low half. No time fills its half, so a plain sum carries nothing into the other.
-struct Word {
-    unsigned halves;
-};
+#include "packed.cuh"
 
-__device__ __forceinline__ Word operator+(Word a, Word b) { return {a.halves + b.halves}; }
-
-__device__ __forceinline__ Word larger(Word a, Word b) {
-#if __CUDA_ARCH__ >= 800 && __CUDA_ARCH__ < 900
-    // There is no such instruction for integers yet. As half floats, numbers below 0x7c00 keep their order.
-    Word result;
-    asm("max.f16x2 %0, %1, %2;" : "=r"(result.halves) : "r"(a.halves), "r"(b.halves));
-    return result;
-#else
-    return {__vmaxu2(a.halves, b.halves)};
-#endif
-}
+using Word = Packed;  // the shop's time is in the low half
 
 __device__ __forceinline__ Word of_lane_before(Word own) { return {of_lane_before(own.halves)}; }
 __device__ __forceinline__ Word of_lane_after(Word own) { return {of_lane_after(own.halves)}; }
@@ -29,7 +15,6 @@ __device__ __forceinline__ Word of_lane_after(Word own) { return {of_lane_after(
 __device__ __forceinline__ Word word_for(int, unsigned in_shop, unsigned in_mirror) {
     return {in_shop | in_mirror << 16};
 }
-__device__ __forceinline__ Time time_in(Word word, int half) { return half ? word.halves >> 16 : word.halves & 0xffff; }
 __device__ __forceinline__ Word sides_swapped(Word word) { return {word.halves >> 16 | word.halves << 16}; }
 
 // The least makespan met in each half, and the least rank that has it. Ranks have 16 bits.

@@ -53,6 +53,29 @@ def check_of_moves(kind: int) -> Check:
     return check_of(lambda backend, sample: backend.best_moves(kind, sample, 0, sample.shape[1]))
 
 
+def populations_agree(backend: Backend, judge: Backend) -> bool:
+    """Of the operations on arrays of the workspace. Half of the keys are tied, or differ in their last bits."""
+    jobs, random = judge.problem.n_jobs, np.random.default_rng(1)
+    close = random.choice([-1.0, -0.0, 0.0, 1.0, np.nextafter(1, 2)], (2, jobs))
+    keys, orders = np.concatenate([random.normal(size=(2, jobs)), close]), sample_orders(4, jobs)
+    sources, targets = random.integers(0, jobs, 4, np.int32), random.integers(1, max(2, jobs), 4, np.int32)
+    moves, turns = (sources, (sources + targets) % jobs), np.array([[0, jobs - 1], [-1, jobs // 2]], np.int32)
+
+    def ask(each: Backend) -> list[Array]:
+        def placed(*arrays: Array) -> list[Array]:
+            return [each.workspace.place(array.copy()) for array in arrays]
+
+        reinserted = placed(orders[:2], judge.host_scores(orders[:2])[:, 0])
+        passed, passed_scores = each.reinsert(reinserted[0], reinserted[1], turns)
+        by_job, marks = placed(keys.T[None], keys[None, :, 0])
+        answers = [each.decode(each.workspace.place(keys), falling) for falling in (False, True)]
+        answers += [*each.find_moves(by_job, jobs // 2, marks), each.moved_scores(*placed(orders, *moves))]
+        answers += [each.insertions(each.workspace.place(orders[:2]), min(2, jobs)), *reinserted, passed_scores]
+        return [*map(each.workspace.fetch, answers), each.workspace.fetch(passed)[turns >= 0]]
+
+    return answers_agree(backend, judge, ask)
+
+
 def scores_are_true(judge: Backend, orders: Array, scores: Array) -> bool:
     """Whether whole orders are permutations, and score as is claimed."""
     try:

@@ -8,15 +8,49 @@ import math
 
 from gpuflow.backends.chains import Chains, Greedy
 from gpuflow.backends.constructions import Constructions
-from gpuflow.backends.plain import anneal, descend, insert, moves, two_opt
+from gpuflow.backends.plain import anneal, decode, descend, insert, insertions, moved, moves, reinsert, two_opt
 from gpuflow.backends.plain.greedy import PlainChain
 from gpuflow.backends.scoring import Scoring
+from gpuflow.backends.workspace import Workspace
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
 
 
 class Backend(Scoring):
-    """The first four searches give the very same answers on every backend."""
+    """All but the chains give the very same answers on every backend."""
+
+    # `scores` and the next five operations also take arrays of the workspace, and then give such.
+    workspace = Workspace()
+
+    def decode(self, keys: Array, falling: bool = False) -> Array:
+        """The jobs of each row of float64 keys, by rising or falling key. Equal keys keep the jobs' own order."""
+        return decode.decode(keys, falling)
+
+    def insertions(self, orders: Array, size: int) -> Array:
+        """The scores with the last `size` jobs of each order, kept together, at every place: [row][place][column]."""
+        return insertions.insertions(self, orders, size)
+
+    def find_moves(self, keys: Array, job: int, marks: Array) -> tuple[Array, Array]:
+        """The position of one job by rising key, and its position if its key became the mark. Nothing is sorted.
+
+        The keys are [run][job][member]. The marks, and both results, are [run][member].
+        """
+        return moved.find_moves(keys, job, marks)
+
+    def moved_scores(self, orders: Array, sources: Array, targets: Array) -> Array:
+        """The scores with the job at each order's source position inserted at its target. Both are int32.
+
+        A move that changes nothing may be skipped, and then scores `problem.worst`.
+        """
+        return moved.moved_scores(self, orders, sources, targets)
+
+    def reinsert(self, orders: Array, scores: Array, jobs: Array) -> tuple[Array, Array]:
+        """Move the `jobs` of each order in turn, each to its best place. The orders and their scores change in place.
+
+        `jobs` is an int32 host array, [row][turn], with -1 for a turn that is left out. Gives the score after each
+        turn, and before that the order after each that is not left out.
+        """
+        return reinsert.reinsert(self.insert_rest, orders, scores, jobs)
 
     def best_moves(self, kind: int, orders: Array, first: int, last: int) -> tuple[Array, Array]:
         """For each order and each source position in [first, last): the best target and its score.

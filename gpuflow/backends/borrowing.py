@@ -18,6 +18,21 @@ class BorrowsCpu(Backend):
     def host_scores(self, orders: Array, check: bool = False) -> Array:
         return self._cpu.host_scores(orders, check)
 
+    def decode(self, keys: Array, falling: bool = False) -> Array:
+        return self._cpu.decode(keys, falling)
+
+    def insertions(self, orders: Array, size: int) -> Array:
+        return self._cpu.insertions(orders, size)
+
+    def find_moves(self, keys: Array, job: int, marks: Array) -> tuple[Array, Array]:
+        return self._cpu.find_moves(keys, job, marks)
+
+    def moved_scores(self, orders: Array, sources: Array, targets: Array) -> Array:
+        return self._cpu.moved_scores(orders, sources, targets)
+
+    def reinsert(self, orders: Array, scores: Array, jobs: Array) -> tuple[Array, Array]:
+        return self._cpu.reinsert(orders, scores, jobs)
+
     def two_opt(self, orders: Array) -> tuple[Array, Array, Array]:
         return self._cpu.two_opt(orders)
 

@@ -16,12 +16,33 @@ COPIED_ENTRIES = 2e9  # job numbers a second, from pageable memory
 CALL_SECONDS = 2e-4  # for the launches and waits of one call
 START_SECONDS = 2.0  # to import CuPy, make a context and load kernels
 DESCENT_ROUNDS = 4  # over the whole neighbourhood, in a typical descent
+CORE_KEY_SECONDS = 1e-9  # to update and decode a key
+POPULATION_JOBS = 4096  # the most whose keys a block's shared memory holds, to decode them
+# A thread of the beam has 20 bytes of stack for each machine, and a card sets that aside for all that it can hold.
+BEAM_MACHINES = 128
+# A scan is never cut into launches, and Windows resets a display's card after 2 seconds.
+LONGEST_SCAN_CELLS = 2 * 10**7  # of one thread
 
 
 def suits_gpu(problem: Problem) -> bool:
     """The CPU has shortcuts for no-wait shops and for setups that the GPU lacks."""
     kind = problem.shop.kind
     return kind.has_cuda_kernel and not kind.no_wait and problem.shop.setups is None
+
+
+def suits_beam(problem: Problem) -> bool:
+    return problem.n_machines <= BEAM_MACHINES
+
+
+def suits_populations(problem: Problem) -> bool:
+    return suits_gpu(problem) and problem.n_jobs <= POPULATION_JOBS
+
+
+def seconds_saved_on_population(problem: Problem, members: int) -> float:
+    """By a GPU that keeps it, against one core, for one batch. Negative if it is the slower."""
+    keys, cells = members * problem.n_jobs, members * problem.shop.times.size
+    on_gpu = CALL_SECONDS + cells / min(GPU_CELLS, GPU_THREAD_CELLS * members)
+    return keys * CORE_KEY_SECONDS + cells / CORE_CELLS - on_gpu
 
 
 @dataclass(frozen=True)
@@ -51,6 +72,12 @@ class Work:
         cells = orders * (length - placed) * _cells_per_source(problem, (length + placed) // 2, INSERTION)
         threads = min(problem.n_machines, 32) if problem.has_tails else min(length, 256)
         return cls(orders, 2 * orders * length, cells, orders * threads)
+
+    @classmethod
+    def of_two_opt(cls, problem: Problem, orders: int, length: int) -> "Work":
+        """An exchange is ruled out after some of the jobs between its two. A warp has about two threads' pace."""
+        cells = orders * DESCENT_ROUNDS * length**2 / 2 * min(length // 2, 16) * problem.n_machines
+        return cls(orders, 2 * orders * length, cells, orders * 2)
 
     def seconds_saved(self, threads: int) -> float:
         """By the GPU, against this many cores. Negative if it is the slower."""

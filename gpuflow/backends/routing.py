@@ -50,6 +50,11 @@ class RoutedBackend(BorrowsCpu):
         check = agreement.check_of(lambda backend, sample: backend.descend(kind, sample))
         return self._route(work, ("descend", kind), check, lambda backend: backend.descend(kind, orders))
 
+    def two_opt(self, orders: Array) -> tuple[Array, Array, Array]:
+        work = Work.of_two_opt(self.problem, len(orders), orders.shape[1])
+        check = agreement.check_of(lambda backend, sample: backend.two_opt(sample))
+        return self._route(work, "two_opt", check, lambda backend: backend.two_opt(orders))
+
     def insert_rest(self, orders: Array, placed: int) -> tuple[Array, Array]:
         work = Work.of_insertion(self.problem, len(orders), orders.shape[1], placed)
         check = agreement.check_of(lambda backend, sample: backend.insert_rest(sample, 1))

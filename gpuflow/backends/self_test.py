@@ -34,11 +34,12 @@ def checks(name: str, device: int | None = None) -> Iterator[tuple[str, Callable
 
 def _cases(name: str) -> Iterator[tuple[str, Problem, list[Check]]]:
     """On a GPU the sizes cross warps of jobs and of machines, tiles, and what registers and shared memory hold."""
-    searches: list[Check] = [_batches, _moves, _descents, _insertions, _greedy]
+    searches: list[Check] = [_batches, _moves, _descents, _insertions, _populations, _greedy]
     beam: list[Check] = [_beam] if name in ("cpu", "cuda") else []
     yield "makespan", _problem(70, 7), searches + beam
     yield "blocking, tails past shared memory", _problem(90, 34, shop="blocking", longest=9000), searches + beam
     yield "scans that end early", _problem(135, 3), [_greedy]
+    yield "two orders to a thread", _problem(35, 18, shop="blocking"), [_batches, _exchanges]
     yield "flow time", _problem(9, 7, "weighted-flow-time"), beam
     yield "tardiness", _problem(35, 5, "weighted-tardiness", "blocking"), [*searches, _annealing]
     yield "times past shared memory", _problem(1100, 20, longest=99_000), [_batches, _moves, _insertions]
@@ -107,6 +108,14 @@ def _insertions(backend: Backend, reference: Backend) -> bool:
     jobs = backend.problem.n_jobs
     placed = 1 if jobs <= SEARCHED_JOBS else jobs - 1
     return answers_agree(backend, reference, lambda each: each.insert_rest(sample_orders(2, jobs), placed))
+
+
+def _exchanges(backend: Backend, reference: Backend) -> bool:
+    return answers_agree(backend, reference, lambda each: each.two_opt(sample_orders(1, backend.problem.n_jobs)))
+
+
+def _populations(backend: Backend, reference: Backend) -> bool:
+    return agreement.populations_agree(backend, reference)
 
 
 def _beam(backend: Backend, reference: Backend) -> bool:

@@ -9,6 +9,7 @@ from importlib.util import find_spec
 
 from gpuflow.backends import agreement, registry
 from gpuflow.backends.base import Backend
+from gpuflow.backends.break_even import suits_beam
 from gpuflow.backends.chains import Chains, FreeChains
 from gpuflow.backends.constructions import Constructions
 from gpuflow.model.errors import GpuWarning, NoDevice, WrongAnswers
@@ -25,7 +26,7 @@ class SpareGpu:
         self.name, package = ("numba-cuda", "numba_cuda") if needs_numba else ("cuda", "cupy")
         self.backend: Backend | None = None  # once it is started, and until it is dropped
         self.served_latest = False  # whether it did the latest operation on a batch
-        self._may_start = self.is_named or package in sys.modules or _is_installed(package)
+        self._may_start = self.is_named or is_installed(package)
         self._checked: set[object] = set()
         self._starting = threading.Lock()
 
@@ -41,7 +42,7 @@ class SpareGpu:
         return chains
 
     def for_beam(self) -> Constructions | None:
-        gpu = self.trusted("beam", agreement.beams_agree)
+        gpu = self.trusted("beam", agreement.beams_agree) if suits_beam(self._cpu.problem) else None
         return gpu.constructions if gpu else None
 
     def trusted(self, operation: object, check: agreement.Check) -> Backend | None:
@@ -80,6 +81,10 @@ class SpareGpu:
         return self.backend
 
 
+def is_installed(package: str = "cupy") -> bool:
+    return package in sys.modules or _is_on_path(package)
+
+
 @cache
-def _is_installed(package: str) -> bool:
+def _is_on_path(package: str) -> bool:
     return find_spec(package) is not None

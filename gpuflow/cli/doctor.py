@@ -63,10 +63,11 @@ def _versions() -> str:
 def _test(name: str, device: int | None) -> bool:
     from gpuflow.backends import measuring
     from gpuflow.backends.self_test import checks
+    from gpuflow.runs.spare_card import driver_checks
 
     click.secho(f"\n{name}", underline=True)
     passed = True
-    for title, check in [] if name == "numpy" else checks(name, device):
+    for title, check in [] if name == "numpy" else [*checks(name, device), *driver_checks(name, device)]:
         try:
             verdict = "ok" if check() else "FAILED: differs from the reference"
         except Exception as error:

@@ -40,6 +40,7 @@ def dominates(one: Array, other: Array) -> Array:
     return np.asarray((one <= other).all(axis=-1) & (one < other).any(axis=-1))
 
 
+@compiled
 def undominated(scores: Array) -> Array:
     """The indices of the rows that no other row dominates, one for each point."""
     return _survivors(scores, 0)

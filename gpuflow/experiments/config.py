@@ -27,6 +27,7 @@ from gpuflow.solver.gpu_use import can_join
 
 VERSION = 1
 MAX_RUNS = 10_000_000
+MOST_DRIVERS = 32  # of one run each, that share batches
 _LIMITS = ("time_limit", "ms_per_operation", "iterations")
 _KEYS = (
     *("version", "name", "description", "instances", "algorithms", "seeds", "shop", "objective"),
@@ -47,7 +48,7 @@ class Cell:
     given: frozenset[str]  # the parameters that the config names
     driver: DriverCode | None  # if it is a user's
     factors: dict[str, Any]  # its place in a parameter grid
-    shares_batches: bool
+    most_in_step: tuple[int, int]  # runs in one task: on the CPU, and with a GPU
     gpu_can_join: bool  # under `auto`, in a search that has a time limit
     gpu_can_serve: bool  # under `auto`, its batches, with no effect on its result
 
@@ -188,6 +189,13 @@ def _variants(entry: Any, folder: Path) -> Iterator[dict[str, Any]]:
         }
 
 
+def _most_in_step(plan: Plan) -> tuple[int, int]:
+    if plan.algorithm.entries_in_lock_step(plan.params, plan.problem) is None:
+        return MOST_DRIVERS, MOST_DRIVERS
+    stays_on_card = plan.backend == "cuda" or plan.algorithm.requests_on_card(plan.problem)
+    return plan.most_in_step, replace(plan, backend="cuda" if stays_on_card else "cpu").most_in_step
+
+
 def _cell(
     problem: Problem, objective: Any, variant: dict[str, Any], config: dict[str, Any], common: dict[str, Any]
 ) -> Cell:
@@ -226,7 +234,9 @@ def _cell(
         given=frozenset(variant["params"]),
         driver=variant["driver"],
         factors=variant["factors"],
-        shares_batches=shares and true_or_false("batching", config.get("batching", True)),
+        most_in_step=_most_in_step(plan)
+        if shares and true_or_false("batching", config.get("batching", True))
+        else (1, 1),
         gpu_can_join=joins,
         gpu_can_serve=serves,
     )

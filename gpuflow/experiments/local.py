@@ -21,12 +21,13 @@ from gpuflow.model.errors import BackendError, GpuWarning, NoDevice
 from gpuflow.runtime.threads import usable_cores
 
 NO_GPU = "-1"  # as CUDA_VISIBLE_DEVICES; on Windows an empty value hides nothing
+WORKERS_TO_A_GPU = 3  # so that it has work while some of them draw numbers. More would wait for each other.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class LocalPool:
-    """As many workers as the cores can serve, of which the first have a GPU each. With a GPU backend by name, or
-    with `threads: all`, there is one worker to a GPU."""
+    """As many workers as the cores can serve, of which the first have a GPU. With a GPU backend by name, or with
+    `threads: all`, there is one worker to a GPU. Several share one where no result can depend on it."""
 
     def __init__(self, campaign: Campaign, count: int | None) -> None:
         self._campaign, self._count = campaign, count
@@ -35,7 +36,8 @@ class LocalPool:
     @cached_property
     def workers(self) -> Workers:
         count = self._count_with(len(self._gpus))
-        with_gpu = count if self._named_gpu else min(count, len(self._gpus))
+        sharing = 1 if self._campaign.gpu_can_join else WORKERS_TO_A_GPU
+        with_gpu = count if self._named_gpu else min(count, sharing * len(self._gpus))
         return Workers(count, with_gpu, self._campaign.threads or max(1, usable_cores() // count))
 
     @property

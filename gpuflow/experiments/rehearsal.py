@@ -7,7 +7,7 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from contextlib import suppress
 from functools import partial
 from itertools import product
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -29,6 +29,8 @@ Rehearsal: TypeAlias = tuple[str, Callable[[], None]]  # what it is for, and a c
 OBJECTIVES: tuple[Objective, ...] = ("makespan", "flow-time", "weighted-tardiness", ["makespan", "flow-time"])
 PAPERS = [name for name, algorithm in ALGORITHMS.items() if algorithm.works_in_batches]
 SOLVERS = [name for name in ALGORITHMS if name not in PAPERS]
+# Parameters with which one iteration takes every step.
+EVERY_STEP: dict[str, dict[str, Any]] = {"cwa": {"search_probability": 1}, "dabc": {"case": "II"}}
 TAILLARD_MACHINES = (5, 10, 20)
 SECONDS = 1  # the most for a run, beside its compiling
 SHARED_CELLS = 1 << 21  # a batch of so many is shared among threads
@@ -78,7 +80,9 @@ def _solve_each(instances: list[Instance]) -> None:
 
 def _run_papers() -> None:
     for objective, algorithm in product(OBJECTIVES, PAPERS):
-        _try(_sample(12, 5), objective, algorithm, "permutation")
+        _try(_sample(20, 5), objective, algorithm, "permutation")
+    for algorithm, least, shop in product(("cwa", "spbo"), (1, 10**4), SHOPS):
+        _try(_sample(20, 5, least), "makespan", algorithm, shop)
     # dsoma's local search is compiled for each count of machines, and for short and long schedules.
     for machines, least, shop in product(TAILLARD_MACHINES, (1, 10**4), ("permutation", "blocking")):
         _try(_sample(12, machines, least), "makespan", "dsoma", shop)
@@ -104,4 +108,5 @@ def _scan(instance: Instance, shop: str) -> None:
 
 def _try(instance: Instance, objective: Objective, algorithm: str, shop: str) -> None:
     with suppress(InputError):  # the algorithm does not take this problem, or the instance does not allow it
-        solve(instance, objective, algorithm, shop=shop, iterations=1, time_limit=SECONDS, backend="cpu", threads=1)
+        limits: dict[str, Any] = {"iterations": 1, "time_limit": SECONDS, "threads": 1}
+        solve(instance, objective, algorithm, shop=shop, backend="cpu", params=EVERY_STEP.get(algorithm), **limits)

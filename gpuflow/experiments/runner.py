@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 from gpuflow.experiments.cluster import ClusterPool
 from gpuflow.experiments.config import Campaign, Cell
 from gpuflow.experiments.local import LocalPool
+from gpuflow.experiments.pilots import Pilots
 from gpuflow.experiments.placement import Place, Workers, place_of
 from gpuflow.experiments.store import FILE_NAME, Store
 from gpuflow.experiments.tasks import Record, Task
-from gpuflow.runs.solve import solve
+from gpuflow.runs.plan import Start, in_equal_groups
 
-MOST_IN_STEP = 32  # replications that share batches
-PILOT_SECONDS = 0.3
+MAP_PARAMETERS = ("map", "x0")
 NO_GPU_NOW = "its stored runs had a GPU, and no worker has one now; run it where there is one, or give it a new label"
 
 
@@ -91,30 +91,12 @@ def forecast(campaign: Campaign, folder: Path | None, workers: Workers) -> Forec
         missing, tally = _missing(campaign, None)
     runs: Counter[Place] = Counter()
     seconds: dict[Place, float] = dict.fromkeys(Place, 0.0)
-    pilots: dict[object, float] = {}
-    for _, cell, seeds, had_gpu in missing:
-        place = place_of(cell, workers, had_gpu)
-        runs[place] += len(seeds)
-        seconds[place] += _run_seconds(campaign, cell, pilots) * len(seeds)
+    pilots = Pilots()
+    for place, task in _tasks(campaign, missing, workers):
+        runs[place] += len(task.runs)
+        seconds[place] += pilots.seconds_of(task)
     on_gpu_workers = seconds[Place.CORES_AND_GPU] / workers.with_gpu if workers.with_gpu else 0
     return Forecast(tally, runs, max(sum(seconds.values()) / workers.count, on_gpu_workers))
-
-
-def _run_seconds(campaign: Campaign, cell: Cell, pilots: dict[object, float]) -> float:
-    """A run without a time limit is scaled up from a short pilot, one for each algorithm, population and size."""
-    settings = cell.settings
-    if settings["time_limit"] is not None:
-        return settings["time_limit"]
-    variant = cell.label if cell.driver else (settings["algorithm"], settings["params"].get("population"))
-    kind = variant, cell.instance.processing_times.shape
-    if kind not in pilots:
-        options: dict[str, Any] = _options(campaign, cell, Place.CORES) | {
-            "time_limit": PILOT_SECONDS,
-            "backend": "cpu",
-        }
-        pilot = solve(cell.instance, seed=0, **options)
-        pilots[kind] = pilot.seconds / max(pilot.iterations, 1 if pilot.stop_reason != "time_limit" else 0.25)
-    return pilots[kind] * (settings["iterations"] or 1)
 
 
 def _missing(campaign: Campaign, store: Store | None) -> tuple[list[Missing], Tally]:
@@ -143,21 +125,40 @@ def _options(campaign: Campaign, cell: Cell, place: Place) -> dict[str, Any]:
     return options | {"backend": "cpu"} if place is Place.CORES and campaign.backend == "auto" else options
 
 
+def _tasks(campaign: Campaign, missing: list[Missing], workers: Workers) -> Iterator[tuple[Place, Task]]:
+    """A task is small enough that the workers end together."""
+    share = max(1, sum(len(each.seeds) for each in missing) // (4 * workers.count))
+    together: dict[object, list[Missing]] = {}
+    for each in missing:
+        together.setdefault(_without_map(each.cell), []).append(each)
+    for alike in together.values():
+        _, cell, _, had_gpu = alike[0]
+        place, runs = place_of(cell, workers, had_gpu), []
+        for number, other, seeds, _ in alike:
+            own = {name: value for name, value in other.settings["params"].items() if name in MAP_PARAMETERS}
+            runs += [(number, Start(seed, own)) for seed in seeds]
+        options, needs_gpu = _options(campaign, cell, place), place is Place.CORES_AND_GPU
+        for group in in_equal_groups(runs, min(share, cell.most_in_step[place is not Place.CORES])):
+            yield place, Task(cell.instance, options, group, needs_gpu, cell.driver)
+
+
+def _without_map(cell: Cell) -> object:
+    """It is the same for cells whose runs can advance together."""
+    if cell.driver or cell.most_in_step == (1, 1):
+        return cell.instance.name, cell.label
+    params = {name: value for name, value in cell.settings["params"].items() if name not in MAP_PARAMETERS}
+    return cell.instance.name, repr(cell.settings | {"params": params})
+
+
 def _results(
     campaign: Campaign, missing: list[Missing], pool: LocalPool | ClusterPool
 ) -> Generator[list[Record], None, None]:
     if not missing:
         return
     workers = pool.workers
-    in_step = max(1, min(MOST_IN_STEP, sum(len(each.seeds) for each in missing) // (4 * workers.count)))
 
     def tasks(needs_gpu: bool) -> Iterator[Task]:
-        for number, cell, seeds, had_gpu in missing:
-            place, size = place_of(cell, workers, had_gpu), in_step if cell.shares_batches else 1
-            if needs_gpu == (place is Place.CORES_AND_GPU):
-                options = _options(campaign, cell, place)
-                for first in range(0, len(seeds), size):
-                    yield Task(number, cell.instance, options, seeds[first : first + size], needs_gpu, cell.driver)
+        return (task for _, task in _tasks(campaign, missing, workers) if task.needs_gpu == needs_gpu)
 
     gpu_tasks = tasks(needs_gpu=True)
     if not workers.with_gpu:

@@ -13,8 +13,9 @@ from gpuflow.backends.hardware import gpu_names, processor_name, start_backend
 from gpuflow.experiments.drivers import DriverCode
 from gpuflow.model.instance import Instance
 from gpuflow.model.problem import Problem
-from gpuflow.runs.plan import Plan
+from gpuflow.runs.plan import Plan, Start
 from gpuflow.runs.result import Result
+from gpuflow.runs.spare_card import carry_out
 from gpuflow.runs.state import Clock
 from gpuflow.runs.user_algorithm import UserAlgorithm
 
@@ -23,15 +24,16 @@ Record = dict[str, Any]  # a row of the store's `runs` table
 
 @dataclass(frozen=True)
 class Task:
-    cell: int
+    """Runs whose cells differ at most in their maps."""
+
     instance: Instance
     options: dict[str, Any]
-    seeds: list[int]
+    runs: list[tuple[int, Start]]  # each with its cell
     needs_gpu: bool = False  # beside the cores, like the other runs of its cell
     driver: DriverCode | None = None  # if the algorithm is a user's
 
     def failed(self, cause: str) -> list[Record]:
-        return [{"cell": self.cell, "seed": seed, "error": cause} for seed in self.seeds]
+        return [{"cell": cell, "seed": start.seed, "error": cause} for cell, start in self.runs]
 
 
 def cause_of(error: str) -> str:
@@ -45,18 +47,17 @@ def perform(task: Task) -> list[Record]:
     try:
         if task.needs_gpu:
             start_backend("cuda", 0)  # fail now, and not after the whole time limit
-        plan = _plan_of(task)
-        results = plan.carry_out(task.seeds, Clock(), failures=[])
+        results = carry_out(plan_of(task), [start for _, start in task.runs], Clock(), failures=[])
     except Exception as error:  # recorded, so that the rest of the campaign goes on
         return task.failed(f"{type(error).__name__}: {error}")
     if any(result.stop_reason == "interrupted" for result in results):
         return task.failed("interrupted")
     if any(_lost_gpu(task, result) for result in results):
         return task.failed("the GPU failed during the run")
-    return [_record(task, result) for result in results]
+    return [_record(task, cell, result) for (cell, _), result in zip(task.runs, results)]
 
 
-def _plan_of(task: Task) -> Plan:
+def plan_of(task: Task) -> Plan:
     options = dict(task.options)
     if task.driver:
         options["algorithm"] = UserAlgorithm.of(task.driver.name, task.driver.load())
@@ -69,12 +70,12 @@ def _lost_gpu(task: Task, result: Result) -> bool:
     return searched_without or result.stop_reason == "device_error"
 
 
-def _record(task: Task, result: Result) -> Record:
+def _record(task: Task, cell: int, result: Result) -> Record:
     if result.error is not None:
-        return {"cell": task.cell, "seed": result.seed, "error": result.error}
+        return {"cell": cell, "seed": result.seed, "error": result.error}
     front = result.front
     return {
-        "cell": task.cell,
+        "cell": cell,
         "seed": result.seed,
         "job_order": result.order.astype("<i4").tobytes(),
         "value": json.dumps(np.asarray(result.value).tolist()),

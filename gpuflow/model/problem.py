@@ -69,7 +69,7 @@ class Problem:
         """The type of scores."""
         return self.coefficients.dtype
 
-    @property
+    @cached_property
     def worst(self) -> Any:
         """A score that no order has."""
         return LARGEST if self.shop.exact else math.inf

@@ -9,7 +9,7 @@ from gpuflow.model.arrays import Array
 from gpuflow.model.orders import INSERTION, NEIGHBOURHOODS, moved
 from gpuflow.model.problem import Problem
 from gpuflow.papers.dsoma_trials import EMPTY, repair, trials_toward
-from gpuflow.runs.operators import random_orders
+from gpuflow.runs.operators import warm_started
 from gpuflow.runs.parameters import StreamParameters, choice, flag, source, whole
 from gpuflow.runs.requests import Descend, Evaluate, InsertRest, Search, TwoOpt
 from gpuflow.runs.state import RunState
@@ -80,7 +80,7 @@ def refined(orders: Array, problem: Problem, params: Dsoma, stream: RandomStream
 
 def dsoma(run: RunState, params: Dsoma) -> Search[None]:
     stream = run.stream_of(params)
-    orders = random_orders(run, stream, params.population)
+    orders = warm_started(stream.permutations(params.population, run.n_jobs), run.initial)
     if params.neh_seed:
         orders[-1] = yield from neh.construct(run.problem)
     scores = yield Evaluate(orders)

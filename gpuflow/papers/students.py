@@ -9,16 +9,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuflow.decision.archive import dominates, undominated
+from gpuflow.backends.base import Backend
+from gpuflow.decision.archive import undominated
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
-from gpuflow.runs.keys import decode, random_keys
+from gpuflow.runs.cohort import Cohort
+from gpuflow.runs.cohort_requests import Moved
+from gpuflow.runs.keys import random_keys, within
+from gpuflow.runs.operators import any_best, choose, copy_row, dominates, insert_at
 from gpuflow.runs.parameters import StreamParameters, choice, numeral, source, whole
-from gpuflow.runs.requests import Evaluate, Search
-from gpuflow.runs.state import RunState
+from gpuflow.runs.requests import Search
 from gpuflow.simd.jit import compiled
+from gpuflow.simd.steps import each_member, each_run
 
 BEST, GOOD, AVERAGE, RANDOM = range(4)
+MEAN, LEADER, TOP, OTHER, STANDARDS = range(5)
+MOST_WORDS = 4  # of 64 positions each, at which a job is remembered to have been tried
 # The categories whose `rand` each strategy takes from the map.
 STRATEGIES = {"I": [BEST], "II": [GOOD], "III": [AVERAGE], "IV": [RANDOM], "V": [BEST, GOOD, AVERAGE, RANDOM]}
 
@@ -35,108 +41,132 @@ class ChaoticStudents(Students):
     chaos: str = choice("iteration", "how often a student's map advances", ("iteration", "subject"))
 
 
-@compiled
-def new_marks(marks: Array, best: int, dice: Array, chaos: Array, chaotic: Array) -> Array:
-    """Equations 18 to 21, for one subject. `dice` holds 4 ordinary numbers a student, and `chaos` 2."""
-    top, mean, tried = marks[best], marks.mean(), np.empty(len(marks))
+@dataclass
+class School:
+    keys: Array  # [run][job][student], so that a subject's marks lie together
+    orders: Array  # [run][student][position]
+    scores: Array  # [run][student][column]
+    tried: Array  # [run][job][word][student]: a bit for each position that the job has tried in the present order
+    marks: Array  # [run][student]: the new ones in a subject
+
+
+@each_run
+def survey(run: int, keys: Array, subject: int, standing: Array, dice: Array, standards: Array) -> None:
+    """What students look to: the mean mark, the leader by standing, its mark, and another's that it draws."""
+    marks, best, total = keys[run, subject], any_best(standing[run], 0.0), 0.0
     for student in range(len(marks)):
-        x, kind, coin = marks[student], dice[0, student], dice[1, student] < 0.5
-        category = BEST if student == best else GOOD if kind < 0.5 else AVERAGE if coin else RANDOM
-        r1 = chaos[0, student] if chaotic[category] else dice[2, student]
-        r2 = chaos[1, student] if chaotic[category] else dice[3, student]
-        if category == BEST:
-            other = (best + 1 + int(kind * (len(marks) - 1))) % len(marks)
-            x = top + (1 if coin else -1) * r1 * (top - marks[other])
-        elif category == GOOD:
-            x = top + r1 * (top - x) if coin else x + r1 * (top - x) + r2 * (x - mean)
-        elif category == AVERAGE:
-            x = x + r1 * (mean - x)
-        else:
-            x = r1
-        tried[student] = min(max(x, 0.0), 1.0)
-    return tried
+        total += marks[student]
+    other = (best + 1 + int(dice[run, subject, 0, best] * (len(marks) - 1))) % len(marks)
+    standards[run, MEAN], standards[run, LEADER] = total / len(marks), best
+    standards[run, TOP], standards[run, OTHER] = marks[best], marks[other]
 
 
-@compiled
-def _precedes(key: float, job: int, other_key: float, other_job: int) -> bool:
-    return key < other_key or (key == other_key and job < other_job)
+@each_member
+def new_mark(
+    run: int, student: int, marks: Array, keys: Array, subject: int, standards: Array,
+    all_dice: Array, all_chaos: Array, chaotic: int,
+) -> None:  # fmt: skip
+    """Equations 18 to 21. All of them are worked out, which spares the branches.
+
+    A student has 4 ordinary numbers in each subject, and 2 of its map, or else 1 for the whole iteration. `chaotic` has
+    a bit for each category that uses the map.
+    """
+    dice, chaos = all_dice[run, subject], all_chaos[run, min(subject, all_chaos.shape[1] - 1)]
+    x, mean, top, other = keys[run, subject, student], standards[run, MEAN], standards[run, TOP], standards[run, OTHER]
+    is_best, is_good, coin = student == int(standards[run, LEADER]), dice[0, student] < 0.5, dice[1, student] < 0.5
+    category = choose(is_best, BEST, choose(is_good, GOOD, choose(coin, AVERAGE, RANDOM)))
+    uses_map = chaotic >> category & 1 == 1
+    r1 = choose(uses_map, chaos[0, student], dice[2, student])
+    r2 = choose(uses_map, chaos[np.uint32(len(chaos) - 1), student], dice[3, student])
+    as_best = top + choose(coin, r1, -r1) * (top - other)
+    as_good = choose(coin, top + r1 * (top - x), x + r1 * (top - x) + r2 * (x - mean))
+    as_average_or_random = choose(coin, x + r1 * (mean - x), r1)
+    marks[run, student] = within(choose(is_best, as_best, choose(is_good, as_good, as_average_or_random)), 0.0, 1.0)
 
 
-@compiled
-def _keep(passed: Array, keys: Array, subject: int, marks: Array, orders: Array, trials: Array) -> None:
-    for student in range(len(passed)):
-        if passed[student]:
-            keys[student, subject] = marks[student]
-            for at in range(orders.shape[1]):
-                orders[student, at] = trials[student, at]
+@each_member
+def skip_if_tried(run: int, student: int, targets: Array, sources: Array, job: int, tried: Array) -> None:
+    """A move that has failed in this very order would fail again, so the job stays where it is."""
+    target = targets[run, student]
+    word, bit = np.uint32(target >> 6), target & 63
+    if word < tried.shape[2]:
+        known = tried[run, job, word, student]
+        tried[run, job, word, student] = known | 1 << bit
+        targets[run, student] = target + (sources[run, student] - target) * (known >> bit & 1)
 
 
-@compiled
-def reordered(orders: Array, keys: Array, job: int, marks: Array) -> Array:
-    """The decoded orders once `job` has these keys. Only that job moves, so nothing needs sorting."""
-    trials = orders.copy()
-    for student in range(len(orders)):
-        order, own, mark = trials[student], keys[student], marks[student]
-        at = 0
-        while order[at] != job:
-            at += 1
-        while at > 0 and _precedes(mark, job, own[order[at - 1]], order[at - 1]):
-            order[at] = order[at - 1]
-            at -= 1
-        while at + 1 < len(order) and _precedes(own[order[at + 1]], order[at + 1], mark, job):
-            order[at] = order[at + 1]
-            at += 1
-        order[at] = job
-    return trials
+@each_member
+def keep_passed(
+    run: int, student: int, found: Array, scores: Array, keys: Array, orders: Array, tried: Array,
+    subject: int, marks: Array, sources: Array, targets: Array,
+) -> None:  # fmt: skip
+    """A mark stays if its order dominates the student's own: with one objective, if it is better."""
+    if found[run, student, 0] <= scores[run, student, 0] and dominates(found[run, student], scores[run, student]):
+        copy_row(found[run, student], scores[run, student])
+        keys[run, subject, student] = marks[run, student]
+        insert_at(orders[run, student], sources[run, student], targets[run, student])
+        for job in range(tried.shape[1]):
+            for word in range(tried.shape[2]):
+                tried[run, job, word, student] = 0
 
 
 def _study(
-    run: RunState,
-    params: Students,
-    assess: Callable[[Array], Search[Array]],
-    better: Callable[[Array, Array], Array],
-    best: Callable[[Array], int],
+    runs: Cohort, params: Students, rank: Callable[[Array], Array] | None, terms: Backend | None
 ) -> Search[None]:
-    stream, chaos = run.stream(), run.stream_of(params, orbits=params.population)
-    chaotic = np.isin(range(4), STRATEGIES[getattr(params, "strategy", "V")])
-    keys = random_keys(run, stream, params.population)
-    orders = decode(keys)
-    scores = yield from assess(orders)
-    for _ in run.iterations():
-        dice = stream.random((run.n_jobs, 4, len(keys)))
-        if getattr(params, "chaos", "subject") == "iteration":  # chaos(t)
-            chaos_now = np.tile(chaos.random(len(keys)), (run.n_jobs, 2, 1))
-        else:
-            chaos_now = chaos.random((run.n_jobs, 2, len(keys)))
-        for subject in range(run.n_jobs):
-            marks = new_marks(keys[:, subject], best(scores), dice[subject], chaos_now[subject], chaotic)
-            trials = reordered(orders, keys, subject, marks)
-            trial_scores = yield from assess(trials)
-            passed = better(trial_scores, scores)
-            _keep(passed, keys, subject, marks, orders, trials)
-            np.copyto(scores.T, trial_scores.T, where=passed)
+    """Students are compared by their scores, or those of the backend for `terms`. Several columns need a `rank`."""
+    streams, chaos, size = runs.streams(), runs.map_streams(orbits=params.population), params.population
+    space, jobs, count = runs.workspace, runs.n_jobs, len(runs.runs)
+    chaotic = sum(1 << category for category in STRATEGIES[getattr(params, "strategy", "V")])
+    chaos_shape = (1, 1, size) if getattr(params, "chaos", "subject") == "iteration" else (jobs, 2, size)
+
+    keys = random_keys(runs, streams, size)
+    orders = runs.decode(space.place(keys))
+    scores = yield runs.evaluate(orders)
+    school = School(
+        keys=space.place(keys.transpose(0, 2, 1).copy()),
+        orders=orders,
+        scores=(terms.scores(orders.reshape((-1, jobs))) if terms else scores).reshape((count, size, -1)),
+        tried=space.place(np.zeros((count, jobs, min(MOST_WORDS, -(-jobs // 64)), size), np.int64)),
+        marks=space.empty((count, size), np.float64),
+    )
+
+    for _ in runs.iterations(school):
+        keys, orders, scores, tried, marks = vars(school).values()
+        standards, rows = space.empty((len(keys), STANDARDS), np.float64), orders.reshape((-1, jobs))
+        dice, r = space.place(streams.random(jobs, 4, size)), space.place(chaos.random(*chaos_shape))
+        by_student = scores.reshape((len(keys), -1))
+        for subject in range(jobs):
+            runs.apply(survey, keys, subject, rank(scores) if rank else by_student, dice, standards)
+            runs.apply(new_mark, marks, keys, subject, standards, dice, r, chaotic)
+            sources, targets = runs.backend.find_moves(keys, subject, marks)
+            runs.apply(skip_if_tried, targets, sources, subject, tried)
+            moves = sources.reshape(-1), targets.reshape(-1)
+            found = yield Moved(rows, runs.everyone, *moves)
+            found = (terms.moved_scores(rows, *moves) if terms else found).reshape(scores.shape)
+            runs.apply(keep_passed, found, scores, keys, orders, tried, subject, marks, sources, targets)
 
 
-def spbo(run: RunState, params: Students) -> Search[None]:
-    def assess(orders: Array) -> Search[Array]:
-        return (yield Evaluate(orders))
-
-    return _study(run, params, assess, np.less, lambda scores: int(scores.argmin()))
+def spbo(runs: Cohort, params: Students) -> Search[None]:
+    return _study(runs, params, None, None)
 
 
-def pareto_spbo(run: RunState, params: Students) -> Search[None]:
+@compiled
+def one_undominated_first(scores: Array, randoms: Array) -> Array:
+    ranks = np.ones(scores.shape[:2], np.int64)
+    for run in range(len(scores)):
+        leaders = undominated(scores[run])
+        ranks[run, leaders[int(randoms[run] * len(leaders))]] = 0
+    return ranks
+
+
+def pareto_spbo(runs: Cohort, params: Students) -> Search[None]:
     """A mark stays only if it dominates, and the best student is drawn from those whom nobody dominates."""
-    stream, parts = run.stream(), None
-    if isinstance(run.objective, Mapping):  # dominance is then over the terms of the sum
-        terms = [name for name, weight in run.objective.items() if weight]
-        parts = run.backend_for(Problem.of(run.problem.instance, terms, run.problem.shop.kind.name))
+    streams, problem, terms = runs.streams(), runs.problem, None
+    if isinstance(runs.objective, Mapping):  # dominance is then over the terms of the sum
+        names = [name for name, weight in runs.objective.items() if weight]
+        terms = runs.backend.for_problem(Problem.of(problem.instance, names, problem.shop.kind.name))
 
-    def assess(orders: Array) -> Search[Array]:
-        scores = yield Evaluate(orders)
-        return scores.reshape(len(orders), -1) if parts is None else parts.scores(orders)
+    def rank(scores: Array) -> Array:
+        return one_undominated_first(runs.workspace.fetch(scores), streams.random())
 
-    def best(scores: Array) -> int:
-        leaders = undominated(scores)
-        return int(leaders[stream.integers(len(leaders))])
-
-    return _study(run, params, assess, dominates, best)
+    return _study(runs, params, rank, terms)

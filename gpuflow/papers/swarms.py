@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuflow.model.arrays import Array
-from gpuflow.papers.transpositions import fly
-from gpuflow.runs.keys import decode, encode
-from gpuflow.runs.operators import random_orders
+from gpuflow.papers.transpositions import FIRSTS, ROOM_ROWS, SECONDS, move, subtract
+from gpuflow.runs.cohort import Cohort
+from gpuflow.runs.keys import encode, within
+from gpuflow.runs.operators import copy_row, keep_better, leaders_of, warm_started
 from gpuflow.runs.parameters import StreamParameters, choice, real, whole
-from gpuflow.runs.requests import Evaluate, Search
-from gpuflow.runs.state import RunState
+from gpuflow.runs.requests import Search
+from gpuflow.simd.steps import each_member
 
 FAR = 1e100  # equation 13 has no bounds; these only keep a swarm that diverges finite
 
@@ -33,40 +34,75 @@ class KeySwarm(Swarm):
     sort: str = choice("ascending", "whether jobs run by rising or falling key", ("ascending", "descending"))
 
 
-def sequences(positions: Array, sort: str) -> Array:
-    """Section 2.3.2: the jobs by their keys, once a copy of those is cut to [0, 1]."""
-    keys = positions.clip(0, 1)
-    return decode(keys if sort == "ascending" else -keys)
+@dataclass
+class Particles:
+    positions: Array  # [run][particle][job]
+    velocities: Array  # likewise. In HDPSO, the previous positions.
+    own_bests: Array  # likewise
+    best_scores: Array  # [run][particle]
+
+    @classmethod
+    def at(cls, runs: Cohort, positions: Array, velocities: Array, scores: Array) -> "Particles":
+        place = runs.workspace.place
+        return cls(place(positions), place(velocities), place(positions.copy()), scores)
 
 
-def hdpso(run: RunState, params: Swarm) -> Search[None]:
-    stream = run.stream_of(params)
-    previous = positions = random_orders(run, stream, params.population)
-    own_bests, best_scores = positions.copy(), (yield Evaluate(positions))
-    for fraction in run.iterations():
-        pulls = stream.random((len(positions), 2)) * (params.c1, params.c2)
-        coefficients = np.insert(pulls, 0, params.inertia(fraction), axis=1)
-        best = own_bests[best_scores.argmin()]
-        previous, positions = positions, fly(previous, positions, own_bests, best, coefficients)
-        scores = yield Evaluate(positions)
-        better = scores < best_scores
-        own_bests[better], best_scores[better] = positions[better], scores[better]
+@each_member
+def fly_on_orders(
+    run: int, at: int, positions: Array, previous: Array, own_bests: Array, leaders: Array,
+    inertia: float, c1: float, c2: float, r: Array, rooms: Array,
+) -> None:  # fmt: skip
+    """Equations 12 and 13. A velocity is kept as the step from the previous position, its shortest equivalent list."""
+    position, before, room = positions[run, at], previous[run, at], rooms[run, at]
+    count = subtract(position, before, room)
+    copy_row(position, before)
+    move(position, inertia, room[FIRSTS], room[SECONDS, :count])
+    count = subtract(own_bests[run, at], before, room)
+    move(position, r[run, at, 0] * c1, room[FIRSTS], room[SECONDS, :count])
+    count = subtract(own_bests[run, leaders[run]], before, room)
+    move(position, r[run, at, 1] * c2, room[FIRSTS], room[SECONDS, :count])
 
 
-def mpso(run: RunState, params: KeySwarm) -> Search[None]:
-    stream = run.stream_of(params)
-    positions = stream.random((params.population, run.n_jobs)).copy()
-    if run.initial is not None:
-        rising = encode(run.initial)
-        positions[0] = rising if params.sort == "ascending" else 1 - rising
-    velocities = np.zeros_like(positions)
-    own_bests, best_scores = positions.copy(), (yield Evaluate(sequences(positions, params.sort)))
-    for fraction in run.iterations():
-        r1, r2 = stream.random((2, *positions.shape))
-        velocities *= params.inertia(fraction)
-        velocities += params.c1 * r1 * (own_bests - positions)
-        velocities += params.c2 * r2 * (own_bests[best_scores.argmin()] - positions)
-        positions = (positions + velocities).clip(-FAR, FAR)
-        scores = yield Evaluate(sequences(positions, params.sort))
-        better = scores < best_scores
-        own_bests[better], best_scores[better] = positions[better], scores[better]
+def hdpso(runs: Cohort, params: Swarm) -> Search[None]:
+    streams, size = runs.map_streams(), params.population
+    orders = warm_started(streams.permutations(size, runs.n_jobs), runs.initial)
+    swarm = Particles.at(runs, orders, orders.copy(), (yield runs.evaluate(runs.workspace.place(orders))))
+    rooms = runs.workspace.empty((len(orders), size, ROOM_ROWS, runs.n_jobs), np.uint32)
+    for fraction in runs.iterations(swarm):
+        positions, previous, own_bests, best_scores = vars(swarm).values()
+        weights = params.inertia(fraction), params.c1, params.c2
+        leaders = leaders_of(runs.workspace, best_scores)
+        runs.apply(fly_on_orders, positions, previous, own_bests, leaders, *weights, streams.random(size, 2), rooms)
+        runs.apply(keep_better, own_bests, best_scores, positions, (yield runs.evaluate(positions)))
+
+
+@each_member
+def fly_on_keys(
+    run: int, at: int, positions: Array, velocities: Array, own_bests: Array, leaders: Array,
+    inertia: float, c1: float, c2: float, r: Array, keys: Array,
+) -> None:  # fmt: skip
+    """Equations 12 and 13. By section 2.3.2, what is decoded is a copy of the positions, cut to [0, 1]."""
+    best = own_bests[run, leaders[run]]
+    for job in range(len(best)):
+        x, v = positions[run, at, job], velocities[run, at, job] * inertia
+        v += c1 * r[run, 0, at, job] * (own_bests[run, at, job] - x)
+        v += c2 * r[run, 1, at, job] * (best[job] - x)
+        positions[run, at, job], velocities[run, at, job] = within(x + v, -FAR, FAR), v
+        keys[run, at, job] = within(x + v, 0.0, 1.0)
+
+
+def mpso(runs: Cohort, params: KeySwarm) -> Search[None]:
+    streams, size, falling = runs.map_streams(), params.population, params.sort == "descending"
+    keys = streams.random(size, runs.n_jobs)
+    if runs.initial is not None:
+        keys[:, 0] = 1 - encode(runs.initial) if falling else encode(runs.initial)
+    scores = yield runs.evaluate(runs.decode(runs.workspace.place(keys), falling))
+    swarm = Particles.at(runs, keys, np.zeros_like(keys), scores)
+    for fraction in runs.iterations(swarm):
+        positions, velocities, own_bests, best_scores = vars(swarm).values()
+        weights, keys = (params.inertia(fraction), params.c1, params.c2), runs.empty_like(positions)
+        leaders = leaders_of(runs.workspace, best_scores)
+        r = streams.random(2, size, runs.n_jobs)
+        runs.apply(fly_on_keys, positions, velocities, own_bests, leaders, *weights, r, keys)
+        scores = yield runs.evaluate(runs.decode(keys, falling))
+        runs.apply(keep_better, own_bests, best_scores, positions, scores)

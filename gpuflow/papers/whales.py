@@ -5,19 +5,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuflow.chaos.stream import RandomStream
+from gpuflow.chaos.streams import Streams
 from gpuflow.model.arrays import Array
-from gpuflow.model.orders import EXCHANGE
-from gpuflow.model.problem import Problem
-from gpuflow.runs.keys import decode, encode
-from gpuflow.runs.operators import any_best, check_insertions, insertions, perturb
+from gpuflow.runs.cohort import Cohort
+from gpuflow.runs.cohort_requests import Insertions, Reinsert
+from gpuflow.runs.keys import encode, within
+from gpuflow.runs.operators import any_best, copy_row, make_moves
 from gpuflow.runs.parameters import StreamParameters, choice, real, source, whole
-from gpuflow.runs.requests import Evaluate, InsertRest, Search
-from gpuflow.runs.state import RunState
-from gpuflow.simd.jit import compiled
+from gpuflow.runs.requests import Search
+from gpuflow.simd.jit import compiled, helper
+from gpuflow.simd.steps import each_member, each_run
 from gpuflow.solver import neh
 
 FAR = 1e6  # keys have no bounds in the paper; these only keep them finite
+FACTOR, SWAY, CENTRE = range(3)  # of an agent's course
+PREY = -1  # as a centre, where any other is an agent
 
 
 @dataclass(frozen=True)
@@ -28,10 +30,6 @@ class Whales(StreamParameters):
     reversals: int = whole(1, "reversal-insertions on the best agent in an iteration", 0, 1000)
     search_probability: float = real(0.01, "chance that a job of the best order is reinserted", 0, 1)
     spiral: float = real(1.0, "b, the shape of the spiral", 0, 2)
-
-    def check_fit(self, problem: Problem) -> None:
-        super().check_fit(problem)
-        check_insertions(problem, 1)
 
 
 @dataclass(frozen=True)
@@ -44,102 +42,172 @@ class ChaoticWhales(Whales):
     )
 
 
-def largest_rank_value(agents: Array) -> Array:
-    """The job with the largest key goes first."""
-    return decode(-agents)
+@dataclass
+class Pod:
+    agents: Array  # [run][agent][job]: keys. The job with the largest goes first.
+    swum: Array  # the same, after a swim
+    orders: Array  # [run][agent, and then its cross][position]
+    prey: Array  # [run][position]: the best order
+    prey_scores: Array  # [run]
+
+
+@helper
+def take_keys(order: Array, ranks: Array, keys: Array) -> None:
+    """`ranks` holds the key of each position."""
+    for at in range(len(order)):
+        keys[np.uint32(order[at])] = ranks[at]
+
+
+@each_run
+def key_prey(run: int, prey: Array, ranks: Array, prey_keys: Array) -> None:
+    take_keys(prey[run], ranks, prey_keys[run])
 
 
 @compiled
-def keys_for(order: Array) -> Array:
-    return 1 - encode(order)
+def courses_of(a: float, r: Array, spiral: float, randoms: Array) -> Array:
+    """Equations 5 to 13: encircle the prey, search around another agent, or spiral in. A run may have just one r."""
+    courses, size = np.empty_like(randoms), randoms.shape[1]
+    for run in range(len(randoms)):
+        for agent in range(size):
+            k, turn, stranger = randoms[run, agent, 0], randoms[run, agent, 1], int(randoms[run, agent, 2] * size)
+            own_r = r[run, min(agent, r.shape[1] - 1)]
+            if k < 0.5:
+                factor, sway = a - 2 * a * own_r, 2 * own_r  # -A and C
+            else:
+                factor, sway = math.exp(spiral * turn) * math.cos(2 * math.pi * turn), 1.0
+            courses[run, agent, FACTOR], courses[run, agent, SWAY] = factor, sway
+            courses[run, agent, CENTRE] = stranger if (k < 0.5) & (abs(factor) >= 1) else PREY
+    return courses
+
+
+@each_member
+def swim(run: int, agent: int, agents: Array, prey_keys: Array, courses: Array, swum: Array) -> None:
+    course, keys, moved = courses[run, agent], agents[run, agent], swum[run, agent]
+    factor, sway = course[FACTOR], course[SWAY]
+    centre = prey_keys[run] if course[CENTRE] == PREY else agents[run, int(course[CENTRE])]
+    for job in range(len(keys)):
+        moved[job] = within(centre[job] + factor * abs(sway * centre[job] - keys[job]), -FAR, FAR)
+
+
+@each_member
+def cross(run: int, agent: int, decoded: Array, randoms: Array, orders: Array) -> None:
+    """Section 5.2.1: beside its own order, an agent tries the same with a few jobs exchanged."""
+    order, own, crossed = decoded[run, agent], orders[run, agent], orders[run, decoded.shape[1] + agent]
+    for at in range(len(order)):
+        own[at], crossed[at] = order[at], order[at]
+    make_moves(crossed, False, randoms[run, agent])
+
+
+@each_member
+def keep_cross(run: int, agent: int, agents: Array, ranks: Array, orders: Array, scores: Array) -> None:
+    """An agent takes its cross unless that is worse."""
+    crossed = agents.shape[1] + agent
+    if scores[run, crossed] <= scores[run, agent]:
+        scores[run, agent] = scores[run, crossed]
+        copy_row(orders[run, crossed], orders[run, agent])
+        take_keys(orders[run, agent], ranks, agents[run, agent])
+
+
+@each_run
+def reverse_pair(run: int, orders: Array, scores: Array, size: int, randoms: Array, reversals: Array) -> None:
+    """Section 5.2.2: the leader, with two neighbouring jobs swapped and taken to its end."""
+    order, reversal = orders[run, any_best(scores[run, :size], randoms[run, 0])], reversals[run]
+    position = int(randoms[run, 1] * (len(order) - 1))
+    copy_row(order[:position], reversal)
+    copy_row(order[position + 2 :], reversal[position:])
+    reversal[len(order) - 2], reversal[len(order) - 1] = order[position + 1], order[position]
+
+
+@each_run
+def keep_reversal(
+    run: int, agents: Array, ranks: Array, orders: Array, scores: Array, randoms: Array, reversals: Array, offers: Array
+) -> None:
+    """The leader takes the pair at its best place, unless that is worse."""
+    size, jobs = agents.shape[1], agents.shape[2]
+    leader, place = any_best(scores[run, :size], randoms[run, 0]), any_best(offers[run], randoms[run, 2])
+    if offers[run, place] <= scores[run, leader]:
+        order, reversal, scores[run, leader] = orders[run, leader], reversals[run], offers[run, place]
+        copy_row(reversal[:place], order)
+        copy_row(reversal[jobs - 2 :], order[place:])
+        copy_row(reversal[place : jobs - 2], order[place + 2 :])
+        take_keys(order, ranks, agents[run, leader])
+
+
+@each_run
+def follow(run: int, prey: Array, prey_scores: Array, orders: Array, scores: Array, size: int, randoms: Array) -> None:
+    """One of the best agents becomes the prey, unless it is worse."""
+    leader = any_best(scores[run, :size], randoms[run])
+    if scores[run, leader] <= prey_scores[run]:
+        prey_scores[run] = scores[run, leader]
+        copy_row(orders[run, leader], prey[run])
+
+
+@each_run
+def follow_if_better(run: int, prey: Array, prey_scores: Array, orders: Array, scores: Array) -> None:
+    leader = any_best(scores[run], 0.0)
+    if scores[run, leader] < prey_scores[run]:
+        prey_scores[run] = scores[run, leader]
+        copy_row(orders[run, leader], prey[run])
 
 
 @compiled
-def swim(agents: Array, prey: Array, a: float, r: Array, spiral: float, randoms: Array) -> Array:
-    """Equations 5 to 13: encircle the prey, search around another agent, or spiral in."""
-    moved = np.empty_like(agents)
-    for agent in range(len(agents)):
-        k, turn, stranger = randoms[agent, 0], randoms[agent, 1], int(randoms[agent, 2] * len(agents))
-        if k < 0.5:
-            factor, sway = a - 2 * a * r[agent], 2 * r[agent]  # -A and C
-            centre = prey if abs(factor) < 1 else agents[stranger]
-        else:
-            factor, sway, centre = math.exp(spiral * turn) * math.cos(2 * math.pi * turn), 1.0, prey
-        for job in range(len(prey)):
-            key = centre[job] + factor * abs(sway * centre[job] - agents[agent, job])
-            moved[agent, job] = min(max(key, -FAR), FAR)
-    return moved
+def drawn_jobs(randoms: Array, probability: float) -> tuple[Array, Array]:
+    """Section 5.3: the jobs of each run's prey that move to their best positions, then -1; and how many they are."""
+    jobs, counts = np.full(randoms.shape, -1, np.int32), np.zeros(len(randoms), np.int64)
+    for run in range(len(randoms)):
+        for job in range(randoms.shape[1]):
+            if randoms[run, job] < probability:
+                jobs[run, counts[run]] = job
+                counts[run] += 1
+    return jobs[:, : counts.max()].copy(), counts
 
 
-@compiled
-def keep_unless_worse(agents: Array, orders: Array, scores: Array, agent: int, order: Array, score: float) -> None:
-    if score <= scores[agent]:
-        scores[agent], keys = score, keys_for(order)
-        for at in range(len(order)):
-            agents[agent, at], orders[agent, at] = keys[at], order[at]
-
-
-@compiled
-def keep_crosses(agents: Array, orders: Array, scores: Array, crossed: Array, crossed_scores: Array) -> None:
-    for agent in range(len(agents)):
-        keep_unless_worse(agents, orders, scores, agent, crossed[agent], crossed_scores[agent])
-
-
-def reversal_insertions(order: Array, position: int) -> Array:
-    """Section 5.2.2: the jobs at `position` and the next, swapped, at every place among the rest."""
-    rest = np.concatenate([order[:position], order[position + 2 :]])
-    return insertions(rest[None], order[None, position : position + 2][:, ::-1].copy())[0]
-
-
-def insertion_search(order: Array, score: float, probability: float, stream: RandomStream) -> Search[tuple]:
-    """Section 5.3: each job, with a small probability, moves to its best position."""
-    for job in (stream.random(len(order)) < probability).nonzero()[0]:
-        others = order != job
-        orders, scores = yield InsertRest(np.concatenate([order[others], order[~others]])[None], len(order) - 1)
-        order, score = orders[0], scores[0]
-    return order, score
-
-
-def chaotic_step(agents: Array, prey: Array, a: float, r: float, spiral: float, stream: RandomStream) -> Search[tuple]:
-    """Section 5.4: every agent swims once more, with the map's r. Gives the best order met, and its score."""
-    tried = swim(agents, keys_for(prey), a, np.full(len(agents), r), spiral, stream.random((len(agents), 3)))
-    orders = largest_rank_value(tried)
-    scores = yield Evaluate(orders)
-    return orders[scores.argmin()], scores.min()
-
-
-def hunt(run: RunState, params: Whales) -> Search[None]:
-    chaos, stream, size = run.stream_of(params), run.stream(), params.population
-    agents = stream.random((size, run.n_jobs))
+def first_pod(runs: Cohort, params: Whales, streams: Streams) -> Search[Pod]:
+    (count, size, jobs), space = (len(runs.runs), params.population, runs.n_jobs), runs.workspace
+    agents = streams.random(size, jobs)
     if seeded := round(params.neh_share * size):
-        agents[:seeded] = keys_for((yield from neh.construct(run.problem)))
-    if run.initial is not None:
-        agents[-1] = keys_for(run.initial)
-    orders = largest_rank_value(agents)
-    scores = yield Evaluate(orders)
-    prey, prey_score = orders[scores.argmin()], scores.min()
-    crosses = max(1, int(params.cross_share * run.n_jobs))
+        agents[:, :seeded] = 1 - encode((yield from neh.construct(runs.problem)))
+    if runs.initial is not None:
+        agents[:, -1] = 1 - encode(runs.initial)
+    agents = space.place(agents)
+    prey, prey_scores = space.empty((count, jobs), np.int32), space.place(np.full(count, runs.problem.worst))
+    orders = runs.decode(agents, falling=True)
+    runs.apply(follow_if_better, prey, prey_scores, orders, (yield runs.evaluate(orders)))
+    return Pod(agents, runs.empty_like(agents), space.empty((count, 2 * size, jobs), np.int32), prey, prey_scores)
+
+
+def hunt(runs: Cohort, params: Whales) -> Search[None]:
+    chaos, streams, size, jobs = runs.map_streams(), runs.streams(), params.population, runs.n_jobs
+    ranks, crosses = runs.workspace.place(1 - encode(np.arange(jobs))), max(1, int(params.cross_share * jobs))
     has_chaotic_step = getattr(params, "chaos", None) == "step"
+    pod = yield from first_pod(runs, params, streams)
 
-    for fraction in run.iterations():
-        a, r = 2 - 2 * fraction, (stream if has_chaotic_step else chaos).random(size)
-        agents = swim(agents, keys_for(prey), a, r, params.spiral, stream.random((size, 3)))
-        orders = largest_rank_value(agents)
-        crossed = perturb(orders, EXCHANGE, crosses, stream)
-        both = yield Evaluate(np.concatenate([orders, crossed]))
-        scores = both[:size]
-        keep_crosses(agents, orders, scores, crossed, both[size:])
+    def orders_after_swim(a: float, r: Array) -> Array:
+        prey_keys = runs.workspace.empty(pod.prey.shape, np.float64)
+        runs.apply(key_prey, pod.prey, ranks, prey_keys)
+        runs.apply(swim, pod.agents, prey_keys, courses_of(a, r, params.spiral, streams.random(size, 3)), pod.swum)
+        return runs.decode(pod.swum, falling=True)
 
-        for pick, place, tie in stream.random((params.reversals, 3)).tolist():
-            leader = any_best(scores, pick)
-            trials = reversal_insertions(orders[leader], int(place * (run.n_jobs - 1)))
-            trial_scores = yield Evaluate(trials)
-            best = any_best(trial_scores, tie)
-            keep_unless_worse(agents, orders, scores, leader, trials[best], trial_scores[best])
-        leader = any_best(scores, float(stream.random()))
-        if scores[leader] <= prey_score:
-            prey, prey_score = orders[leader], scores[leader]
-        if has_chaotic_step:
-            order, score = yield from chaotic_step(agents, prey, a, float(chaos.random()), params.spiral, stream)
-            prey, prey_score = (order, score) if score < prey_score else (prey, prey_score)
-        prey, prey_score = yield from insertion_search(prey, prey_score, params.search_probability, stream)
+    for fraction in runs.iterations(pod):
+        a = 2 - 2 * fraction
+        decoded = orders_after_swim(a, (streams if has_chaotic_step else chaos).random(size))
+        pod.agents, pod.swum = pod.swum, pod.agents
+
+        runs.apply(cross, decoded, streams.random(size, crosses, 2), pod.orders)
+        scores = yield runs.evaluate(pod.orders)
+        runs.apply(keep_cross, pod.agents, ranks, pod.orders, scores)
+
+        for _ in range(params.reversals):
+            randoms, reversals = runs.workspace.place(streams.random(3)), runs.empty_like(pod.prey)
+            runs.apply(reverse_pair, pod.orders, scores, size, randoms, reversals)
+            offers = yield Insertions(reversals, runs.everyone, 2)
+            runs.apply(keep_reversal, pod.agents, ranks, pod.orders, scores, randoms, reversals, offers)
+        runs.apply(follow, pod.prey, pod.prey_scores, pod.orders, scores, size, streams.random())
+
+        if has_chaotic_step:  # section 5.4: every agent swims once more, with the map's r
+            decoded = orders_after_swim(a, chaos.random(1))
+            runs.apply(follow_if_better, pod.prey, pod.prey_scores, decoded, (yield runs.evaluate(decoded)))
+
+        drawn, turns = drawn_jobs(streams.random(jobs), params.search_probability)
+        if drawn.size:
+            yield Reinsert(pod.prey, runs.everyone, pod.prey_scores, drawn, turns)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gpuflow.model.problem import Problem
+from gpuflow.runs.cohort import Cohort
 from gpuflow.runs.requests import Search
-from gpuflow.runs.state import RunState
 
 ENUMERATED_JOBS = 8  # 40,320 orders take milliseconds
 
@@ -45,5 +45,13 @@ class Algorithm(ABC):
     def checked_params(self, name: str, given: Mapping[str, Any], problem: Problem) -> dict[str, Any]:
         """The given parameters and the defaults. `name` is what errors call the algorithm."""
 
+    def entries_in_lock_step(self, params: Mapping[str, Any], problem: Problem) -> int | None:
+        """The `Parameters.entries` of each run if the driver takes a whole cohort, and None if it takes one run."""
+        return None
+
+    def requests_on_card(self, problem: Problem) -> int:
+        """Batches of a population's size in an iteration, if a card gains by keeping the population; else 0."""
+        return 0
+
     @abstractmethod
-    def search(self, run: RunState, params: Mapping[str, Any]) -> Search[None]: ...
+    def search(self, runs: Cohort, params: Mapping[str, Any]) -> Search[None]: ...

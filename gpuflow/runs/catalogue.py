@@ -3,14 +3,15 @@
 import importlib
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, fields
+from functools import partial
 from typing import Any
 
 from gpuflow.model.errors import InputError, one_of
 from gpuflow.model.problem import Problem
 from gpuflow.runs.algorithm import Algorithm
+from gpuflow.runs.cohort import Cohort
 from gpuflow.runs.parameters import Parameters
 from gpuflow.runs.requests import Search
-from gpuflow.runs.state import RunState
 from gpuflow.runs.user_algorithm import UserAlgorithm, name_of
 from gpuflow.runs.user_code import find_driver, names_user_code
 from gpuflow.runtime.interrupts import let_through
@@ -23,6 +24,9 @@ class BuiltIn(Algorithm):
     driver: str
     parameters: str  # the name of its dataclass
     summary: str
+    in_lock_step: bool = False  # its driver takes a `Cohort`, and not one run
+    # For a driver that draws few numbers for each member: its batches in an iteration, given the count of jobs.
+    batches: Callable[[int], int] = lambda jobs: 0
     # The versions in which a run with the same parameters came to go differently. Reports warn of cells that span one.
     changed_in: tuple[str, ...] = ()
 
@@ -56,10 +60,18 @@ class BuiltIn(Algorithm):
         checked.check_fit(problem)
         return asdict(checked)
 
-    def search(self, run: RunState, params: Mapping[str, Any]) -> Search[None]:
-        driver, parameters = self.load()
-        return driver(run, parameters(**params))
+    def entries_in_lock_step(self, params: Mapping[str, Any], problem: Problem) -> int | None:
+        return self.load()[1](**params).entries(problem) if self.in_lock_step else None
 
+    def requests_on_card(self, problem: Problem) -> int:
+        return self.batches(problem.n_jobs)
+
+    def search(self, runs: Cohort, params: Mapping[str, Any]) -> Search[None]:
+        driver, parameters = self.load()
+        return driver(runs if self.in_lock_step else runs.runs[0], parameters(**params))
+
+
+_in_lock_step = partial(BuiltIn, in_lock_step=True)
 
 ALGORITHMS = {
     "auto": BuiltIn(
@@ -90,15 +102,18 @@ ALGORITHMS = {
     "neh": BuiltIn(
         "solver.starts", "neh_alone", "Parameters", "Nawaz, Enscore and Ham's construction", constructive=True
     ),
-    "cwa": BuiltIn(
+    "cwa": _in_lock_step(
         "papers.whales",
         "hunt",
         "ChaoticWhales",
         "chaotic whales (Li et al.)",
         iterations=3000,
+        batches=lambda jobs: 3,
         former_defaults={"chaos": "agents"},
     ),
-    "woa": BuiltIn("papers.whales", "hunt", "Whales", "the same without chaos", iterations=3000),
+    "woa": _in_lock_step(
+        "papers.whales", "hunt", "Whales", "the same without chaos", iterations=3000, batches=lambda jobs: 2
+    ),
     "dsoma": BuiltIn(
         "papers.dsoma",
         "dsoma",
@@ -107,26 +122,36 @@ ALGORITHMS = {
         iterations=20,
         former_defaults={"local_search": "insertion", "overshoot": "drop", "step": "mode"},
     ),
-    "cspbo": BuiltIn(
+    "cspbo": _in_lock_step(
         "papers.students",
         "spbo",
         "ChaoticStudents",
         "chaotic students (Sasmito and Pratiwi)",
         iterations=500,
+        batches=lambda jobs: jobs,
         former_defaults={"chaos": "subject"},
     ),
-    "spbo": BuiltIn("papers.students", "spbo", "Students", "the same with an ordinary generator", iterations=500),
-    "pareto-spbo": BuiltIn(
+    "spbo": _in_lock_step(
+        "papers.students",
+        "spbo",
+        "Students",
+        "the same with an ordinary generator",
+        iterations=500,
+        batches=lambda jobs: jobs,
+    ),
+    "pareto-spbo": _in_lock_step(
         "papers.students", "pareto_spbo", "Students", "students ranked by dominance", iterations=500, fronts=True
     ),
-    "tlbo": BuiltIn("papers.rivals", "tlbo", "Learners", "teaching and learning", iterations=500),
-    "cuckoo": BuiltIn("papers.rivals", "cuckoo", "Cuckoos", "cuckoo search", iterations=500),
-    "squirrel": BuiltIn("papers.rivals", "squirrel", "Squirrels", "squirrel search", iterations=500),
-    "hdpso": BuiltIn("papers.swarms", "hdpso", "Swarm", "particle swarm on transpositions (Amallynda)", iterations=500),
-    "mpso": BuiltIn(
+    "tlbo": _in_lock_step("papers.rivals", "tlbo", "Learners", "teaching and learning", iterations=500),
+    "cuckoo": _in_lock_step("papers.rivals", "cuckoo", "Cuckoos", "cuckoo search", iterations=500),
+    "squirrel": _in_lock_step("papers.rivals", "squirrel", "Squirrels", "squirrel search", iterations=500),
+    "hdpso": _in_lock_step(
+        "papers.swarms", "hdpso", "Swarm", "particle swarm on transpositions (Amallynda)", iterations=500
+    ),
+    "mpso": _in_lock_step(
         "papers.swarms", "mpso", "KeySwarm", "particle swarm on keys (Amallynda)", iterations=500, changed_in=("0.3.0",)
     ),
-    "dabc": BuiltIn(
+    "dabc": _in_lock_step(
         "papers.bees",
         "dabc",
         "DiscreteColony",

@@ -1,7 +1,7 @@
 """The run loop: it answers the drivers' requests, and owns the clock and Ctrl-C.
 
-Several runs advance in step. Requests of one kind are merged into one batch, and since a backend scores each
-order by itself, every run gets exactly what it would get alone.
+Several drivers advance in step, each with a cohort of runs. Requests of one kind are merged into one batch, and since a
+backend scores each order by itself, every run gets exactly what it would get alone.
 
 Its caller holds Ctrl-C back, so a KeyboardInterrupt arises only at `interrupts.deliver`, or in a user's own code.
 """
@@ -15,44 +15,31 @@ import numpy as np
 
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import DeviceError, GpuWarning
-from gpuflow.runs.requests import BatchRequest, Compute, Search
+from gpuflow.runs.cohort import Cohort
+from gpuflow.runs.requests import BatchRequest, Compute, Outcome, Search
 from gpuflow.runs.state import RunState
 from gpuflow.runtime import interrupts
+from gpuflow.runtime.stopwatch import stopwatch
 from gpuflow.runtime.threads import in_background
 
 POLL_SECONDS = 0.025  # between looks at Ctrl-C during a long call
 
 
-def drive(searches: dict[RunState, Search[None]]) -> None:
-    """Advance the searches, which share a backend and a clock, until each ends or its run is stopped."""
-    waiting: dict[RunState, Any] = dict.fromkeys(searches)  # each run's answer to its latest request
+def drive(searches: dict[Cohort, Search[None]], ends_at_device_error: bool = True) -> None:
+    """Advance the searches, which share a backend and a clock, until each ends or its runs are stopped."""
+    runs = [run for cohort in searches for run in cohort.runs]
+    waiting: dict[Cohort, Any] = dict.fromkeys(searches)  # the answer to each one's latest request
     try:
-        while waiting:
-            interrupts.deliver()
-            groups: dict[object, dict[RunState, Any]] = {}
-            for run, answer in waiting.items():
-                try:
-                    request = searches[run].send(answer)
-                except StopIteration:
-                    run.stop("iterations" if run.iterations_left <= 0 else "finished")
-                else:
-                    groups.setdefault(request.merge_key() or run, {})[run] = request
-            waiting = {}
-            for group in groups.values():
-                for run, answer in zip(group, _serve(list(group), list(group.values()))):
-                    run.check()
-                    if run.stop_reason is None:
-                        waiting[run] = answer
-                    elif run.stop_reason == "interrupted":
-                        raise KeyboardInterrupt
-                    else:
-                        run.backend.halt[0] = 0  # other runs may go on
+        while len(waiting) > 1:
+            waiting = _advance_together(searches, waiting)
+        for cohort, answer in waiting.items():
+            _advance_alone(searches[cohort], cohort, answer)
     except KeyboardInterrupt:
-        _interrupt(list(searches))
+        _interrupt(runs)
     except DeviceError as error:
-        if not any(run.iteration or len(run.history) > 1 for run in searches):
+        if not (ends_at_device_error and any(run.iteration or len(run.history) > 1 for run in runs)):
             raise  # there is nothing to keep
-        for run in searches:
+        for run in runs:
             run.stop("device_error")
         warnings.warn(f"the run ended early with its best order so far: {error}", GpuWarning, stacklevel=2)
     finally:
@@ -60,36 +47,77 @@ def drive(searches: dict[RunState, Search[None]]) -> None:
             search.close()
 
 
-def _serve(runs: list[RunState], requests: list[Any]) -> list[Any]:
-    request, backend, clock = requests[0], runs[0].backend, runs[0].clock
+def _advance_together(searches: dict[Cohort, Search[None]], waiting: dict[Cohort, Any]) -> dict[Cohort, Any]:
+    """By one request each. Gives the answers for those that go on."""
+    interrupts.deliver()
+    groups: dict[object, dict[Cohort, Any]] = {}
+    for cohort, answer in waiting.items():
+        try:
+            request = searches[cohort].send(answer)
+        except StopIteration:
+            cohort.finish()
+        else:
+            groups.setdefault(request.merge_key() or cohort, {})[cohort] = request
+    answers = {}
+    for group in groups.values():
+        for cohort, answer in zip(group, _serve_together(list(group), list(group.values()))):
+            if _goes_on(cohort):
+                answers[cohort] = answer
+    return answers
+
+
+def _advance_alone(search: Search[None], cohort: Cohort, answer: Any) -> None:
+    """To its end. This is the usual case, in which microseconds count."""
+    cohorts = [cohort]
+    while True:
+        interrupts.deliver()
+        try:
+            request = search.send(answer)
+        except StopIteration:
+            return cohort.finish()
+        if isinstance(request, Compute):
+            answer = _supervised(request.call, cohorts)
+        else:
+            answer = cohort.take(request, *_perform(request, request.orders, cohorts))
+        if not _goes_on(cohort):
+            return None
+
+
+def _goes_on(cohort: Cohort) -> bool:
+    if cohort.check():
+        return True
+    if any(run.stop_reason == "interrupted" for run in cohort.runs):
+        raise KeyboardInterrupt
+    cohort.backend.halt[0] = 0  # other runs may go on
+    return False
+
+
+def _serve_together(cohorts: list[Cohort], requests: list[Any]) -> list[Any]:
+    request = requests[0]
     if type(request) is Compute:
-        return [_supervised(request.call, runs)]
-    batch = request.orders if len(runs) == 1 else np.concatenate([each.orders for each in requests])
-    if batch.size * backend.problem.n_machines * request.passes() > backend.quick_cells:
-        orders, scores, looked = _supervised(lambda: request.perform(backend, batch), runs)
-    else:
-        began = clock.seconds()
-        orders, scores, looked = request.perform(backend, batch)
-        _charge(runs, clock.seconds() - began)
-    if len(runs) == 1:
-        return [_deliver(runs[0], request, orders, scores, looked)]
+        return [_supervised(request.call, cohorts)]
+    orders, scores, looked = _perform(request, np.concatenate([each.orders for each in requests]), cohorts)
     ends = list(accumulate(len(each.orders) for each in requests))
-    parts = map(slice, [0, *ends], ends)
     return [
-        _deliver(run, request, orders[part], scores[part], None if looked is None else looked[part])
-        for run, part in zip(runs, parts)
+        cohort.take(request, orders[part], scores[part], None if looked is None else looked[part])
+        for cohort, part in zip(cohorts, map(slice, [0, *ends], ends))
     ]
 
 
-def _deliver(run: RunState, request: BatchRequest, orders: Array, scores: Array, looked: Array | None) -> Any:
-    run.evaluations += len(orders) if looked is None else int(looked.sum())
-    if orders.shape[1] == run.n_jobs:
-        run.record(orders, scores)
-    return request.answer(orders, scores)
+def _perform(request: BatchRequest, batch: Array, cohorts: list[Cohort]) -> Outcome:
+    backend = cohorts[0].backend
+    cells = batch.size * backend.problem.n_machines * request.passes_for(backend.problem)
+    if cells > backend.quick_cells and type(batch) is np.ndarray:  # work on a card's own arrays is only queued
+        return _supervised(lambda: request.perform(backend, batch), cohorts)
+    began = stopwatch.working_time()
+    outcome = request.perform(backend, batch)
+    _charge(cohorts, stopwatch.working_time() - began)
+    return outcome
 
 
-def _supervised(call: Callable[[], Any], runs: list[RunState]) -> Any:
+def _supervised(call: Callable[[], Any], cohorts: list[Cohort]) -> Any:
     """Make a long call on another thread, and halt it when the time is up, or on Ctrl-C."""
+    runs = [run for cohort in cohorts for run in cohort.under_way]
     first = runs[0]
     began, limit, halt = first.clock.seconds(), first.limits.seconds, first.backend.halt
     task = in_background(call)
@@ -107,7 +135,7 @@ def _supervised(call: Callable[[], Any], runs: list[RunState]) -> Any:
     finally:
         halt[0] |= not task.is_done
         task.wait()
-    _charge(runs, first.clock.seconds() - began)
+    _charge(cohorts, first.clock.seconds() - began)
     return task.result()
 
 
@@ -117,6 +145,6 @@ def _interrupt(runs: list[RunState]) -> None:
         run.stop_reason, run.backend.halt[0] = "interrupted", 1
 
 
-def _charge(runs: list[RunState], seconds: float) -> None:
-    for run in runs:
-        run.backend_seconds += seconds / len(runs)
+def _charge(cohorts: list[Cohort], seconds: float) -> None:
+    for cohort in cohorts:
+        cohort.backend_seconds += seconds / len(cohorts)

@@ -1,82 +1,110 @@
 """Random changes to a batch of orders, shared by the drivers."""
 
+from typing import Any
+
 import numpy as np
 
+from gpuflow.backends.workspace import Workspace
 from gpuflow.chaos.stream import RandomStream
 from gpuflow.model.arrays import Array
-from gpuflow.model.errors import InputError
 from gpuflow.model.orders import INSERTION
-from gpuflow.model.problem import Problem
-from gpuflow.runs.state import RunState
-from gpuflow.simd.jit import compiled
-
-MAX_TRIAL_ENTRIES = 3 * 10**8
+from gpuflow.simd.jit import compiled, helper
+from gpuflow.simd.steps import each_member, each_run
 
 
-def check_insertions(problem: Problem, rows: int) -> None:
-    """Refuse a size at which `insertions` of this many rows would not fit in memory."""
-    if rows * problem.n_jobs**2 > MAX_TRIAL_ENTRIES:
-        most = int((MAX_TRIAL_ENTRIES / rows) ** 0.5)
-        raise InputError(f"with these parameters the algorithm takes at most {most:,} jobs; use auto or ig")
-
-
-def random_orders(run: RunState, stream: RandomStream, count: int) -> Array:
-    """A first population. The first member is the warm start, if there is one."""
-    orders = stream.permutations(count, run.n_jobs)
-    if run.initial is not None:
-        orders[0] = run.initial
+def warm_started(orders: Array, initial: Array | None) -> Array:
+    """A first population, or one for each run. Its first member becomes the warm start, if there is one."""
+    if initial is not None:
+        orders[..., 0, :] = initial
     return orders
-
-
-def others(stream: RandomStream, taken: Array, count: int) -> Array:
-    """For each index in `taken`, a different index below `count`."""
-    return (taken + 1 + stream.integers(count - 1, taken.shape)) % count
 
 
 def perturb(orders: Array, kind: int, moves: int, stream: RandomStream) -> Array:
     """Each order after `moves` random insertions or exchanges, each between two different positions."""
-    return _perturbed(orders, kind == INSERTION, stream.random((len(orders), moves, 2)))
+    return perturbed(orders, kind == INSERTION, stream.random((len(orders), moves, 2)))
 
 
 @compiled
-def _perturbed(orders: Array, inserting: bool, randoms: Array) -> Array:
-    changed, jobs = orders.copy(), orders.shape[1]
+def perturbed(orders: Array, inserting: bool, randoms: Array) -> Array:
+    changed = orders.copy()
     for row in range(len(orders)):
-        order = changed[row]
-        for move in range(randoms.shape[1]):
-            source = int(randoms[row, move, 0] * jobs)
-            target = (source + 1 + int(randoms[row, move, 1] * (jobs - 1))) % jobs
-            step = (1 if source < target else -1) if inserting else target - source
-            for at in range(source, target, step):
-                order[at], order[at + step] = order[at + step], order[at]
+        make_moves(changed[row], inserting, randoms[row])
     return changed
 
 
-@compiled
-def insertions(partials: Array, blocks: Array) -> Array:
-    """For each row, the jobs of its block, kept together, at every position: rows x positions x jobs."""
-    (rows, length), size = partials.shape, blocks.shape[1]
-    trials = np.empty((rows, length + 1, length + size), np.int32)
-    for row in range(rows):
-        partial = partials[row]
-        for position in range(length + 1):
-            before, after, rest = trials[row, position], trials[row, position, position + size :], partial[position:]
-            for at in range(position):
-                before[at] = partial[at]
-            for at in range(size):
-                before[position + at] = blocks[row, at]
-            for at in range(len(rest)):
-                after[at] = rest[at]
-    return trials
+@helper
+def make_moves(order: Array, inserting: bool, randoms: Array) -> None:
+    """One move for each pair of random numbers."""
+    jobs = len(order)
+    for move in range(len(randoms)):
+        source = int(randoms[move, 0] * jobs)
+        target = source + 1 + int(randoms[move, 1] * (jobs - 1))
+        target -= jobs if target >= jobs else 0
+        if inserting:
+            insert_at(order, source, target)
+        else:
+            order[source], order[target] = order[target], order[source]
 
 
-@compiled
+@helper
+def insert_at(order: Array, source: int, target: int) -> None:
+    job, way = order[source], 1 if source < target else -1
+    while source != target:
+        order[source] = order[source + way]
+        source += way
+    order[target] = job
+
+
+@helper
+def choose(condition: bool, if_so: Any, if_not: Any) -> Any:
+    """A choice between two values that are both at hand, which needs no branch."""
+    return if_so if condition else if_not
+
+
+@helper
+def copy_row(source: Array, target: Array) -> None:
+    for at in range(len(source)):
+        target[at] = source[at]
+
+
+@helper
 def any_best(scores: Array, random: float) -> int:
     """The index of a least score, drawn among ties, so that a search drifts across plateaus."""
     least, ties = scores[0], 0
-    for score in scores:
-        least, ties = (score, 1) if score < least else (least, ties + (score == least))
+    for at in range(len(scores)):
+        least = min(least, scores[at])
+    for at in range(len(scores)):
+        ties += scores[at] == least
     skipped, index = int(random * ties), 0
     while scores[index] != least or skipped:
         skipped, index = skipped - (scores[index] == least), index + 1
     return index
+
+
+@helper
+def dominates(one: Array, other: Array) -> bool:
+    """Whether a row of scores is no worse in every objective, and better in one."""
+    is_better, is_worse = False, False
+    for column in range(len(one)):
+        is_better, is_worse = is_better | (one[column] < other[column]), is_worse | (one[column] > other[column])
+    return is_better and not is_worse
+
+
+def leaders_of(space: Workspace, scores: Array) -> Array:
+    """Each run's first member with the least score."""
+    leaders = space.empty((len(scores),), np.int64)
+    space.apply(find_leader, scores, leaders)
+    return leaders
+
+
+@each_run
+def find_leader(run: int, scores: Array, leaders: Array) -> None:
+    leaders[run] = any_best(scores[run], 0.0)
+
+
+@each_member
+def keep_better(run: int, member: int, members: Array, scores: Array, tried: Array, tried_scores: Array) -> None:
+    """A member takes the keys or the order that it has tried, if that scores better."""
+    if tried_scores[run, member] < scores[run, member]:
+        scores[run, member] = tried_scores[run, member]
+        copy_row(tried[run, member], members[run, member])

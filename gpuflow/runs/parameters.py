@@ -63,9 +63,13 @@ class Parameters:
                 values[name] = declared[name].metadata["check"](f"{algorithm} parameter {name}", value)
         return cls(**values)
 
+    def entries(self, problem: Problem) -> int:
+        """The keys or job numbers in the largest array that one run needs, within a small factor."""
+        return getattr(self, "population", 0) * problem.n_jobs
+
     def check_fit(self, problem: Problem) -> None:
         """Refuse a problem that the algorithm cannot take with these parameters."""
-        if (keys := getattr(self, "population", 0) * problem.n_jobs) > MAX_POPULATION_ENTRIES:
+        if (keys := Parameters.entries(self, problem)) > MAX_POPULATION_ENTRIES:
             raise InputError(f"population x jobs is {keys:,}, past the limit of {MAX_POPULATION_ENTRIES:,}")
 
 

@@ -1,16 +1,19 @@
 """A checked request to solve: it picks the backend, sets up the runs, and makes their results."""
 
 import math
+import sys
 import traceback
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuflow import backends
 from gpuflow.backends.deferring import numpy_seconds
+from gpuflow.chaos.maps import ORDINARY
 from gpuflow.model.arrays import Array
 from gpuflow.model.bounds import lower_bound
 from gpuflow.model.errors import DeviceError, GpuWarning, InputError, real_number, whole_number
@@ -20,11 +23,32 @@ from gpuflow.model.orders import one_order
 from gpuflow.model.problem import Problem
 from gpuflow.runs.algorithm import ENUMERATED_JOBS, Algorithm
 from gpuflow.runs.catalogue import ALGORITHMS, choose
+from gpuflow.runs.cohort import Cohort
 from gpuflow.runs.loop import drive
 from gpuflow.runs.requests import Evaluate, Search
 from gpuflow.runs.result import Progress, Result
 from gpuflow.runs.state import Clock, Limits, RunState
 from gpuflow.runtime import interrupts
+from gpuflow.runtime.lazy import cached_property
+
+T = TypeVar("T")
+
+# Keys in the populations of a cohort. On the CPU they should stay in its cache; a GPU wants all that it can get.
+COHORT_KEYS, GPU_COHORT_KEYS = 1 << 18, 1 << 21
+MOST_IN_STEP = 512  # runs
+
+
+class Start(NamedTuple):
+    """What tells one run of a plan from the others."""
+
+    seed: int
+    map: Mapping[str, Any] = {}  # in place of the plan's parameters `map` and `x0`
+
+
+def in_equal_groups(runs: list[T], most: int) -> list[list[T]]:
+    """As few as have at most so many each."""
+    size = math.ceil(len(runs) / math.ceil(len(runs) / most)) if runs else 1
+    return [runs[first : first + size] for first in range(0, len(runs), size)]
 
 
 def default_seconds(instance: Instance) -> float:
@@ -46,6 +70,7 @@ class Plan:
     threads: int
     device: int | None
     callback: Callable[[Progress], object] | None
+    ends_at_device_error: bool = True  # with what it has found; if not, the error is raised
 
     @classmethod
     def of(
@@ -87,12 +112,12 @@ class Plan:
         threads = backends.check_choice(backend, threads, device)
         return cls(problem, objective, name, chosen, checked, limits, start, backend, threads, device, callback)
 
-    def carry_out(self, seeds: list[int], clock: Clock, failures: list[Exception]) -> list[Result]:
-        """In step, or with a time limit one after another. The exceptions of a user's driver go to `failures`."""
+    def carry_out(self, starts: list[Start], clock: Clock, failures: list[Exception]) -> list[Result]:
+        """Group after group. The exceptions of a user's driver go to `failures`."""
         results: list[Result] = []
         try:
             with interrupts.held():
-                for group in [seeds] if self.limits.seconds is None else [[seed] for seed in seeds]:
+                for group in self.groups(starts):
                     results += self._in_step(group, Clock() if results else clock, failures)
                     if results and results[-1].stop_reason in ("interrupted", "device_error"):
                         break
@@ -101,30 +126,53 @@ class Plan:
                 raise
             results[-1] = replace(results[-1], stop_reason="interrupted")  # it came as this run ended
         except DeviceError as error:
-            if not results:
+            if not results or not self.ends_at_device_error:
                 raise
-            warnings.warn(f"the runs from seed {group[0]} on are left out: {error}", GpuWarning, stacklevel=3)
+            warnings.warn(f"the runs from seed {group[0].seed} on are left out: {error}", GpuWarning, stacklevel=3)
         return results
 
-    def _in_step(self, seeds: list[int], clock: Clock, failures: list[Exception]) -> list[Result]:
-        seeds = [whole_number("the seed", seed, 0) for seed in seeds]
+    @cached_property
+    def _entries(self) -> int | None:
+        return self.algorithm.entries_in_lock_step(self.params, self.problem)
+
+    @property
+    def most_in_step(self) -> int:
+        """Runs. One with a time limit has the machine to itself."""
+        if self.limits.seconds is not None:
+            return 1
+        if self._entries is None:
+            return sys.maxsize
+        most_keys = GPU_COHORT_KEYS if self.backend == "cuda" else COHORT_KEYS
+        return min(max(1, most_keys // self._entries), MOST_IN_STEP)
+
+    def groups(self, starts: list[Start]) -> list[list[Start]]:
+        """The runs that advance in step."""
+        starts = [start._replace(seed=whole_number("the seed", start.seed, 0)) for start in starts]
+        return in_equal_groups(starts, self.most_in_step)
+
+    def _in_step(self, starts: list[Start], clock: Clock, failures: list[Exception]) -> list[Result]:
         is_tiny, bound = self._is_tiny(), lower_bound(self.problem)
         backend, gpu = backends.with_spare_gpu(self.backend, self.problem, self.threads, self.device, may_defer=is_tiny)
         runs = [
-            RunState(backend, gpu, self.objective, self.limits, clock, seed, self.initial, self.callback)
-            for seed in seeds
+            RunState(backend, gpu, self.objective, self.limits, clock, start.seed, self.initial, self.callback)
+            for start in starts
         ]
+        params = {run: {**self.params, **start.map} for run, start in zip(runs, starts)}
         for run in runs:
             run.bound, run.is_tiny = bound, is_tiny
-        drive({run: self._search(run) for run in runs})
+        cohorts = [
+            Cohort(members, [(params[run].get("map", ORDINARY), params[run].get("x0")) for run in members])
+            for members in ([runs] if self._entries else [[run] for run in runs])
+        ]
+        drive({cohort: self._search(cohort, params[cohort.runs[0]]) for cohort in cohorts}, self.ends_at_device_error)
         if not all(run.history for run in runs):
             raise KeyboardInterrupt  # it came before there was any order to give
         for run in runs:
             if run.fallback is not None and run.stop_reason in ("time_limit", "interrupted"):
                 run.offer(run.fallback)
         failures += [run.error for run in runs if run.error is not None]
-        seconds = clock.seconds() / max(1, len(runs))
-        return [self._result(run, seconds, len(runs)) for run in runs]
+        seconds, backend_seconds = clock.seconds(), sum(cohort.backend_seconds for cohort in cohorts)
+        return [self._result(run, params[run], seconds, backend_seconds, len(runs)) for run in runs]
 
     def _is_tiny(self) -> bool:
         """Whether NumPy could do the whole search, and well within its time limit."""
@@ -133,17 +181,21 @@ class Plan:
             return False
         return limit is None or numpy_seconds(self.problem, math.factorial(jobs), jobs) < limit / 4
 
-    def _search(self, run: RunState) -> Search[None]:
-        yield Evaluate((run.best[0] if self.initial is None else self.initial)[None])
-        if run.n_jobs == 1:
-            run.prove()
-        else:
-            yield from self.algorithm.search(run, self.params)
-        run.check()  # a search that plans by the clock returns as the time runs out
-        if run.optimal and (self.algorithm.proves or run.n_jobs == 1):
-            run.stop("optimal")
+    def _search(self, runs: Cohort, params: dict[str, Any]) -> Search[None]:
+        yield Evaluate((np.arange(runs.n_jobs, dtype=np.int32) if self.initial is None else self.initial)[None])
+        if runs.n_jobs > 1:
+            yield from self.algorithm.search(runs, params)
+        for run in runs.under_way:
+            if run.n_jobs == 1:
+                run.prove()
+            run.check()  # a search that plans by the clock returns as the time runs out
+            if run.optimal and (self.algorithm.proves or run.n_jobs == 1):
+                run.stop("optimal")
 
-    def _result(self, run: RunState, seconds: float, sharing: int) -> Result:
+    def _result(
+        self, run: RunState, params: dict[str, Any], seconds: float, backend_seconds: float, sharing: int
+    ) -> Result:
+        """The run gets an equal share of the seconds."""
         problem, (order, score) = self.problem, run.best
         value, front = problem.values(score).tolist(), run.front()
         result = Result(
@@ -156,11 +208,11 @@ class Plan:
             history=tuple(step._replace(seconds=step.seconds / sharing) for step in run.history),
             iterations=run.iteration,
             evaluations=run.evaluations,
-            seconds=seconds,
+            seconds=seconds / sharing,
             compile_seconds=run.clock.compile_seconds(),
-            backend_seconds=run.backend_seconds,
+            backend_seconds=backend_seconds / sharing,
             algorithm=self.name,
-            params=dict(self.params),
+            params=params,
             backend=f"{run.backend.name}+{run.gpu.name}" if run.gpu and run.gpu.backend else run.backend.name,
             seed=run.seed,
             error=None if run.error is None else "".join(traceback.format_exception(run.error)).rstrip(),

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from gpuflow.backends import hardware
 from gpuflow.backends.device_arrays import is_on_device
+from gpuflow.backends.plain import decode as plain
 from gpuflow.evaluator import Evaluator
 from gpuflow.model.errors import InputError, whole_number
-from gpuflow.runs import keys as random_keys
 
 
 class RandomKeyObjective:
@@ -31,7 +31,8 @@ class RandomKeyObjective:
                 orders = (self._rows_of(table, cupy).astype(np.float64) + 0.0).argsort(axis=1).astype(np.int32)
                 return orders[0] if table.ndim == 1 else orders
         table = np.asarray(keys)
-        orders = random_keys.decode(self._rows_of(table, np))
+        decoder = self._evaluate._backend if isinstance(self._evaluate, Evaluator) else plain
+        orders = decoder.decode(self._rows_of(table, np).astype(np.float64, order="C"), False)
         return orders[0] if table.ndim == 1 else orders
 
     def _rows_of(self, table: Any, arrays: Any) -> Any:

@@ -14,8 +14,10 @@ import numpy as np
 from gpuflow.backends.base import Backend
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import NEIGHBOURHOODS
+from gpuflow.model.problem import Problem
 
 Outcome: TypeAlias = tuple[Array, Array, Array | None]  # orders, scores, neighbours looked at for each
+TAILS_PASSES = 8  # heads and tails take as long as so many passes of a batch
 
 
 @dataclass(slots=True)
@@ -24,12 +26,16 @@ class BatchRequest(ABC):
     partial: bool = field(default=False, kw_only=True)  # whether a user means to leave out jobs
 
     @abstractmethod
-    def merge_key(self) -> tuple[object, ...]:
+    def merge_key(self) -> tuple[object, ...] | None:
         """Requests with equal keys can be performed as one."""
 
     @abstractmethod
     def passes(self) -> int:
         """At most about how many times the work goes over each order."""
+
+    def passes_for(self, problem: Problem) -> int:
+        """The same, with the shortcuts that the problem allows."""
+        return self.passes()
 
     @abstractmethod
     def perform(self, backend: Backend, orders: Array) -> Outcome: ...
@@ -109,6 +115,9 @@ class InsertRest(BatchRequest):
 
     def passes(self) -> int:
         return sum(range(self.placed + 1, self.orders.shape[1] + 1))
+
+    def passes_for(self, problem: Problem) -> int:
+        return TAILS_PASSES * (self.orders.shape[1] - self.placed) if problem.has_tails else self.passes()
 
     def perform(self, backend: Backend, orders: Array) -> Outcome:
         placed = max(1, self.placed)  # the first job has only one place

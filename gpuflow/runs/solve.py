@@ -11,8 +11,9 @@ from gpuflow.model.errors import whole_number
 from gpuflow.model.instance import Instance
 from gpuflow.model.objectives import Objective
 from gpuflow.model.problem import Problem
-from gpuflow.runs.plan import Plan
+from gpuflow.runs.plan import Plan, Start
 from gpuflow.runs.result import Progress, Result
+from gpuflow.runs.spare_card import carry_out
 from gpuflow.runs.state import Clock
 
 Driver: TypeAlias = Callable[..., Generator[Any, Any, Any]]
@@ -56,7 +57,7 @@ def solve(
         backend=backend, threads=threads, device=device, callback=callback, params=params,
     )  # fmt: skip
     failures: list[Exception] = []
-    (result,) = plan.carry_out([secrets.randbits(31) if seed is None else seed], clock, failures)
+    (result,) = carry_out(plan, [Start(secrets.randbits(31) if seed is None else seed)], clock, failures)
     if failures:
         raise failures[0]
     return result
@@ -83,7 +84,7 @@ def replicate(
     seeds = list(seeds) if isinstance(seeds, Iterable) else list(range(1, whole_number("seeds", seeds, 1) + 1))
     plan = Plan.of(Problem.of(instance, objective, shop), objective, algorithm, **options)
     failures: list[Exception] = []
-    results = plan.carry_out(seeds, Clock(), failures)
+    results = carry_out(plan, [Start(seed) for seed in seeds], Clock(), failures)
     if failures and len(failures) == len(results):
         raise failures[0]
     for result in results:

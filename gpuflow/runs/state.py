@@ -62,7 +62,6 @@ class RunState:
         self.limits, self.clock, self.seed, self.initial = limits, clock, seed, initial
         self.n_jobs = self.problem.n_jobs
         self.iteration = self.evaluations = 0
-        self.backend_seconds = 0.0
         self.bound: float = -np.inf  # no schedule scores less
         self.proved = False
         self.is_tiny = False  # if so, the work would not repay compiling
@@ -81,6 +80,10 @@ class RunState:
                 from gpuflow.decision.archive import Archive
 
             self.archive = Archive.empty(self.n_jobs, self.problem.n_columns, self.problem.dtype)
+
+    @property
+    def has_callback(self) -> bool:
+        return self._callback is not None
 
     def new_seed(self) -> int:
         return int(self._seeds.integers(1 << 62))

@@ -9,8 +9,8 @@ from typing import Any
 from gpuflow.model.errors import InputError, real_number, true_or_false, unknown, whole_number
 from gpuflow.model.problem import Problem
 from gpuflow.runs.algorithm import Algorithm
+from gpuflow.runs.cohort import Cohort
 from gpuflow.runs.requests import Search
-from gpuflow.runs.state import RunState
 from gpuflow.runs.user_driver import run_driver
 from gpuflow.runtime.lazy import cached_property
 
@@ -66,8 +66,8 @@ class UserAlgorithm(Algorithm):
                 raise InputError(f"{name} parameter {key} has no default, so it must be given")
         return params
 
-    def search(self, run: RunState, params: Mapping[str, Any]) -> Search[None]:
-        return run_driver(self.name, partial(self.driver, **params), run)
+    def search(self, runs: Cohort, params: Mapping[str, Any]) -> Search[None]:
+        return run_driver(self.name, partial(self.driver, **params), *runs.runs)
 
     @cached_property
     def _signature(self) -> inspect.Signature:

@@ -40,7 +40,8 @@ class GpuSearch:
         gpu = self._run.gpu.for_beam() if self._run.gpu and self._chains else None
         if gpu:
             return BeamSearch(self._run, memory, gpu)
-        self._chains = None  # there is no GPU, or it has been dropped
+        if not (self._run.gpu and self._run.gpu.backend):
+            self._chains = None  # there is no GPU, or it has been dropped
         return None
 
     def __enter__(self) -> "GpuSearch":

@@ -155,6 +155,32 @@ def test_insertion_and_descent_match_trying_every_move(backend, shop, objective)
         assert list(descended) == list(expected)
 
 
+@pytest.mark.parametrize("objective", ["makespan", MIXED], ids=["tails", "mixed"])
+def test_the_operations_on_populations_match_writing_out_each_order(backend, shop, objective):
+    instance, orders = samples.instance(7, 3, top=9, release=objective != "makespan"), samples.orders(2, 7)
+    found = backends.create(backend, Problem.of(instance, objective, shop))
+    place, fetch = found.workspace.place, found.workspace.fetch
+
+    def values(rows):
+        return [oracle.value(instance, row, objective, shop) for row in rows]
+
+    def with_block(order, size):
+        return [[*order[:at], *order[-size:], *order[at:-size]] for at in range(8 - size)]
+
+    assert fetch(found.insertions(place(orders), 2))[..., 0].tolist() == [values(with_block(row, 2)) for row in orders]
+    sources, targets = np.array([[1, 6], [5, 0]], np.int32)
+    moved = [oracle.neighbour(row, "insertion", *move) for row, *move in zip(orders, sources, targets)]
+    assert fetch(found.moved_scores(*map(place, (orders, sources, targets))))[:, 0].tolist() == values(moved)
+
+    jobs, changed, scores = np.array([[3, 0], [5, -1]], np.int32), place(orders.copy()), place(np.array(values(orders)))
+    passed, passed_scores = map(fetch, found.reinsert(changed, scores, jobs))
+    for row, order in enumerate(orders.tolist()):
+        for turn, job in enumerate(jobs[row][jobs[row] >= 0]):
+            order = min(with_block([*(each for each in order if each != job), job], 1), key=lambda one: values([one]))
+            assert passed[row, turn].tolist() == order and [passed_scores[row, turn]] == values([order])
+        assert fetch(changed)[row].tolist() == order and [fetch(scores)[row]] == values([order])
+
+
 def test_batches_in_any_layout(backend):
     instance, orders = samples.instance(35, 5), samples.orders(4, 35)
     evaluate = gf.Evaluator(instance, EVERY_OBJECTIVE, backend=backend)

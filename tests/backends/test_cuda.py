@@ -212,7 +212,8 @@ def test_the_self_test_passes_covers_every_kernel_and_can_fail(emulate, cli, mon
     monkeypatch.setattr(measuring, "CHAIN_SECONDS", 0)
     code, output, _ = cli("doctor", "--self-test", "--backend", "cuda")
     assert code == 0 and "host threads" in output and "FAILED" not in output
-    assert {launch.name for launch in gpu.launches} == {path.stem for path in (samples.ROOT / "kernels").glob("*.cu")}
+    kernels = {path.stem for path in (samples.ROOT / "kernels").glob("*.cu")}
+    assert {launch.name for launch in gpu.launches} >= kernels | {"step_swim", "step_new_mark", "step_glide"}
     sources = "".join({launch.source for launch in gpu.launches})
     for switch in ("STAGED", "CHECKED", "TAILS", "PACKED", "SHARED"):
         assert f"GF_{switch} 0" in sources and f"GF_{switch} 1" in sources

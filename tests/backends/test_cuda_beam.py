@@ -122,3 +122,27 @@ def test_the_cuda_backend_runs_wide_passes_on_the_device(emulate):
     result = gf.solve(instance, "weighted-flow-time", "beam", backend="cuda", iterations=60)
     assert result.optimal and result.value == scores(PROBLEMS["beam, flow time"], EVERY_ORDER).min()
     assert {"beam", "beam_choose", "beam_trace"} <= {launch.name for launch in gpu.launches}
+
+
+def test_passes_share_a_stream_and_give_back_its_free_memory(emulate):
+    gpu, problem = emulate(), PROBLEMS["beam, flow time"]
+    for width in (30, 60):
+        one_pass(device_beam(problem, width), problem, width)
+    assert gpu.emptied == 2 * list({launch.stream for launch in gpu.launches if launch.name == "beam"})
+
+
+def test_a_failure_of_thrusts_sort_ends_a_run_with_its_best_order(emulate, monkeypatch):
+    def fail(_):
+        raise RuntimeError("radix_sort: failed on 2nd step: cudaErrorInvalidValue: invalid argument")
+
+    monkeypatch.setattr(emulate().module.ndarray, "sort", fail)
+    with pytest.warns(UserWarning, match="GPU 0 failed .radix_sort"):
+        result = gf.solve(samples.instance(6, 5), "weighted-flow-time", "beam", backend="cuda", iterations=60)
+    assert result.stop_reason == "device_error"
+
+
+def test_with_very_many_machines_the_beam_stays_on_the_cores(emulate):
+    gpu, problem = emulate(), Problem.of(samples.instance(6, 129), "makespan", "permutation")
+    cpu = backends.create("cpu", problem)
+    assert type(backends.create("cuda", problem).beam(720, False)) is type(cpu.beam(720, False))
+    assert backends.SpareGpu(cpu, 0).for_beam() is None and not gpu.launches

@@ -1,10 +1,13 @@
 """The CUDA kernels on host threads, against plain answers, at sizes that cross warps and kinds of memory."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 
 import gpuflow as gf
 from gpuflow import backends
+from gpuflow.backends import break_even
 from gpuflow.backends.chains import Greedy
 from gpuflow.backends.cuda import launcher
 from gpuflow.backends.cuda.card import Card
@@ -31,6 +34,41 @@ def test_neighbourhood_kernels_equal_the_reference(emulate, case, sanitizer):
     kernel_checks.descend(case)
     kernel_checks.insert(case)
     kernel_checks.chains(case, launches=2, steps=6)
+    kernel_checks.populations(case)
+
+
+@pytest.mark.parametrize(
+    ("case", "sanitizer"),
+    [
+        ("blocking", "thread"),
+        ("packed", "address"),
+        ("32 bits", "address"),
+        ("local memory", None),
+        ("one machine", None),
+    ],
+)
+def test_two_opt_makes_the_very_exchanges_of_the_cpu(emulate, case, sanitizer):
+    gpu = emulate(sanitizer)
+    kernel_checks.two_opt(case, count=1)
+    assert gpu.launches[-1].name == "two_opt"
+
+
+@pytest.mark.parametrize("sanitizer", ["address", "thread"])
+def test_two_orders_to_a_thread(emulate, sanitizer):
+    gpu = emulate(sanitizer)
+    kernel_checks.scores("two to a thread", 551)
+    assert "GF_PACKED 1" in gpu.launches[-1].source and gpu.launches[-1].grid == 2
+
+
+@pytest.mark.parametrize(("longest", "jobs", "packed"), [(127, 60, 1), (128, 60, 0), (127, 249, 1), (127, 250, 0)])
+def test_a_batch_is_packed_only_where_its_times_allow(emulate, longest, jobs, packed):
+    """249 jobs of 127 on one machine end just below the limit of a half float."""
+    gpu, times = emulate(), np.zeros((jobs, 2), int)
+    times[:, 0], times[0, 1] = longest, 120
+    evaluate = gf.Evaluator(gf.Instance(times), backend="cuda")
+    orders = samples.orders(70, jobs)
+    assert (evaluate(orders) == gf.Evaluator(gf.Instance(times), backend="numpy")(orders)).all()
+    assert f"GF_PACKED {packed}" in gpu.launches[-1].source
 
 
 @pytest.mark.parametrize("kind", [1, 2], ids=["exchange", "reversal"])
@@ -78,7 +116,25 @@ def test_the_answers_do_not_depend_on_how_launches_are_cut(emulate, monkeypatch)
         kernel_checks.moves(case)
         kernel_checks.descend(case)
         kernel_checks.insert(case)
-    assert all(sum(launch.name == name for launch in gpu.launches) > 4 for name in ("moves", "descend", "insert"))
+        kernel_checks.populations(case)
+    kernel_checks.two_opt("small")
+    launches = Counter(launch.name for launch in gpu.launches)
+    assert min(launches[name] for name in ("moves", "descend", "insert", "reinsert", "two_opt")) > 2
+
+
+def test_a_scan_that_would_hold_up_the_card_is_left_to_the_cpu(emulate, monkeypatch):
+    gpu = emulate()
+    monkeypatch.setattr(break_even, "LONGEST_SCAN_CELLS", 100)
+    kernel_checks.moves("blocking")
+    kernel_checks.descend("blocking")
+    kernel_checks.insert("blocking")
+    assert not gpu.launches
+    monkeypatch.undo()
+    emulate()
+    long_scans = backends.create(
+        "cuda", Problem.of(gf.Instance(np.ones((20_000, 50), int)), "flow-time", "permutation")
+    )
+    assert long_scans._scans_too_long(0, 20_000) and not long_scans._scans_too_long(0, 5_000)
 
 
 @pytest.mark.parametrize(("major", "limit"), [(8, 0x7C00), (9, 0x10000)])
@@ -103,7 +159,7 @@ def test_half_floats_order_packed_times_as_integers_do():
 
 def test_an_instance_too_large_for_shared_memory_and_a_grid_that_strides(emulate):
     gpu = emulate("address")
-    for instance, count in ((samples.instance(1030, 9, top=10**5), 33), (samples.instance(3, 5), 2100)):
+    for instance, count in ((samples.instance(1030, 9, top=10**5), 33), (samples.instance(3, 5, top=200), 2100)):
         orders = samples.orders(count, instance.n_jobs)
         assert (gf.Evaluator(instance, backend="cuda")(orders) == gf.Evaluator(instance, backend="numpy")(orders)).all()
     unstaged, strided = (launch for launch in gpu.launches if launch.name == "evaluate")

@@ -3,12 +3,14 @@
 import numpy as np
 import pytest
 
+import gpuflow as gf
 from bench.nvrtc import ARCHITECTURES, CUPY_OPTIONS, compile_variant, resident_blocks
 from gpuflow import backends
 from gpuflow.backends.beam import Ranking, Weights
 from gpuflow.backends.chains import Greedy
+from gpuflow.backends.cuda.card import Card
 from gpuflow.backends.cuda.device import Device
-from gpuflow.backends.cuda.evaluate import threads_variant
+from gpuflow.backends.cuda.evaluate import by_threads
 from gpuflow.backends.cuda.variants import Layout
 from gpuflow.model.objectives import OBJECTIVES
 from gpuflow.model.problem import Problem
@@ -30,8 +32,8 @@ FOR_EVERY_KERNEL = {True: (75, 86, 90), False: (80, 89, 120)}
 FOR_THE_BEAM = {302: 75, 2000: 90, 9: 120}  # by the problem's jobs
 
 
-def launches_of(problem, gpu, architecture, monkeypatch):
-    """What the product's own code launches for this problem on such a card. The kernels are not run."""
+def only_noting_launches(gpu, architecture, monkeypatch):
+    """On such a card. Gives the list to which their variants go."""
     variants, launch = [], Device.launch
     gpu.properties |= {"major": architecture // 10, "minor": architecture % 10}
     gpu.properties["sharedMemPerMultiprocessor"] = ARCHITECTURES[architecture].shared
@@ -40,6 +42,12 @@ def launches_of(problem, gpu, architecture, monkeypatch):
     monkeypatch.setattr(
         Device, "launch", lambda self, variant, *a, **k: (variants.append(variant), launch(self, variant, *a, **k))
     )
+    return variants
+
+
+def launches_of(problem, gpu, architecture, monkeypatch):
+    """What the product's own code launches for this problem. The kernels are not run."""
+    variants = only_noting_launches(gpu, architecture, monkeypatch)
     backend, orders = backends.create("cuda", problem), samples.orders(2, problem.n_jobs)
     backend.scores_by_each_kernel(orders.astype(np.int32 if problem.shop.exact else np.float64))
     backend.timetables(orders)
@@ -49,6 +57,12 @@ def launches_of(problem, gpu, architecture, monkeypatch):
         if architecture in FOR_EVERY_KERNEL[problem.has_tails]:
             backend.descend(0, orders)
             backend.insert_rest(orders, problem.n_jobs - 1)
+            placed = backend.workspace.place(orders)
+            backend.reinsert(placed, backend.scores(placed).reshape(-1), orders[:, :1].copy())
+            backend.insertions(placed, 2)
+            backend.decode(backend.workspace.place(orders.astype(float)))
+            if problem.has_tails:
+                backend.two_opt(orders)
         chains = backend.chains(Greedy(2, True), 1, seconds=1000)
         chains.restart(orders[0], 0)
         chains.run_for(0, 0)
@@ -69,6 +83,30 @@ def launches_of(problem, gpu, architecture, monkeypatch):
 def test_every_launch_matches_its_compiled_kernel(emulate, monkeypatch, name, architecture):
     launches = launches_of(PROBLEMS[name], emulate(), architecture, monkeypatch)
     assert len(launches) >= 3
+    check_launches(launches, architecture)
+
+
+@pytest.mark.parametrize("architecture", [75, 86, 90])
+def test_two_orders_to_a_thread_keep_their_fronts_in_registers(emulate, monkeypatch, architecture):
+    gpu = emulate()
+    variants = only_noting_launches(gpu, architecture, monkeypatch)
+    gf.Evaluator(gf.load("ta081"), backend="cuda")(samples.orders(99, 100))
+    check_launches({variants[-1]: gpu.launches[-1]}, architecture)
+    assert (("PACKED", 1) in variants[-1].defines) == (architecture >= 80)
+    assert compile_variant(variants[-1], architecture).spilled <= 16
+
+
+@pytest.mark.parametrize("algorithm", ["cwa", "cspbo", "tlbo", "cuckoo", "squirrel", "hdpso", "mpso"])
+def test_every_step_compiles_as_a_kernel(emulate, monkeypatch, algorithm):
+    gpu, variants, launch = emulate(), [], Device.launch
+    monkeypatch.setattr(Device, "launch", lambda self, one, *a, **k: (variants.append(one), launch(self, one, *a, **k)))
+    gf.solve(samples.instance(12, 3), algorithm=algorithm, backend="cuda", iterations=1, params={"population": 5})
+    steps = {variant: launch for variant, launch in zip(variants, gpu.launches) if variant.text}
+    assert len(steps) >= 3
+    check_launches(steps, 86)
+
+
+def check_launches(launches, architecture):
     for variant, launch in launches.items():
         compiled = compile_variant(variant, architecture)
         scalars = [argument if isinstance(argument, np.generic) else np.uint64(0) for argument in launch.arguments]
@@ -83,7 +121,7 @@ def test_every_launch_matches_its_compiled_kernel(emulate, monkeypatch, name, ar
 
 def test_64_machines_in_registers_compile_without_spills():
     layout = Layout(Problem.of(samples.instance(9, 64), "weighted-tardiness", "no-wait"))
-    compiled = compile_variant(threads_variant(layout, np.dtype(np.int32), check=True)[0], 80)
+    compiled = compile_variant(by_threads(layout, Card("", 80, 1, 0, 0), np.dtype(np.int32), check=True).variant, 80)
     assert compiled.spilled == compiled.local == 0
 
 

@@ -16,15 +16,26 @@ CHAINS = partial(check.chains, "small", launches=40, temperature=20.0)
 LONG_LAUNCHES = partial(check.chains, "small", launches=2, steps=40, temperature=200.0)
 WIDE_CHAINS = partial(check.chains, "packed", launches=2, steps=4, greedy=Greedy(2, True))
 EARLY_ENDS = partial(check.chains_that_end_scans_early, "blocking")
+PAIRS, TWO_OPT = partial(check.scores, "two to a thread", 135), partial(check.two_opt, "blocking")
+POPULATIONS = partial(check.populations, "blocking")
 ANNEAL = partial(check.annealers, "sums")
 BEAM, FORWARD_BEAM = partial(check.beams, "beam"), partial(check.beams, "beam, blocking")
 
 # kernel, its check, the text, and what takes its place
 LOGIC_FAULTS = [
     ("evaluate", THREADS, "begin + TILE < length", "begin + 2 * TILE < length"),
-    ("evaluate", THREADS, "word < jobs / 32; word++) all", "word < jobs / 64; word++) all"),
+    ("evaluate", THREADS, "job < jobs; job += 32) all", "job < 31; job += 32) all"),
     ("evaluate", THREADS, "== (1u << jobs % 32) - 1", ">= (1u << jobs % 32) - 1"),
     ("evaluate", THREADS, "1u << 8 * byte.index", "1u << 8 * (byte.index & 1)"),
+    ("evaluate", PAIRS, "time_in(at[M - 1], own)", "time_in(at[M - 1], 0)"),
+    ("evaluate", PAIRS, "[own * BLOCK];", "[0];"),
+    ("decode", POPULATIONS, "owner > other_owner", "owner < other_owner"),
+    ("decode", POPULATIONS, "SIGN - (key ^ SIGN)", "~key"),
+    ("moved", POPULATIONS, "among_others >= source", "among_others > source"),
+    ("reinsert", POPULATIONS, "make(INSERTION, position_of_job,", "make(EXCHANGE, position_of_job,"),
+    ("two_opt", TWO_OPT, "delay <= room", "delay < room"),
+    ("two_opt", TWO_OPT, "heads.known = source;", "heads.known = target;"),
+    ("two_opt", TWO_OPT, "span <= makespan", "span < makespan"),
     ("evaluate_warps", WARPS, "if (lane + 1 < LANES) front[SPAN] = next;", ""),
     ("evaluate_warps", WARPS, "larger(free, shop.release[jobs[position]])", "free"),
     ("check_orders", WARPS, "job == jobs || ", ""),
@@ -63,6 +74,12 @@ MEMORY_FAULTS = [
     (RACE, "evaluate", THREADS, "__syncthreads();", ""),
     (RACE, "evaluate", THREADS, "__syncwarp();\n            if (begin", "if (begin"),
     (RACE, "evaluate", THREADS, "__syncwarp();\n        }", "}"),
+    (RACE, "evaluate", PAIRS, "quads[at];\n    __syncthreads();", "quads[at];"),
+    (RACE, "decode", partial(check.populations, "packed"), "}\n            __syncthreads();", "}"),
+    (RACE, "reinsert", POPULATIONS, "= at;\n            __syncthreads();", "= at;"),
+    (RACE, "two_opt", TWO_OPT, "known = done;\n        __syncwarp();", "known = done;"),
+    (OVERFLOW, "decode", POPULATIONS, "if (high >= jobs) continue", "if (high > jobs) continue"),
+    (OVERFLOW, "moved", POPULATIONS, "if (row >= batch) return", "if (row > batch) return"),
     (RACE, "check_orders", WARPS, "seen[word] = 0;\n        __syncthreads();", "seen[word] = 0;"),
     (RACE, "moves", MOVES, "length);\n        }\n        __syncthreads();", "length);\n        }"),
     (RACE, "insert", INSERT, "target, at)];\n    __syncthreads();", "target, at)];"),
@@ -70,8 +87,8 @@ MEMORY_FAULTS = [
     (RACE, "beam_trace", FORWARD_BEAM, "__syncthreads();", ""),
     (OVERFLOW, "beam", BEAM, "if (own >= count) return", "if (own > count) return"),
     (RACE, "meet", WIDE_CHAINS, "__syncthreads();", ""),
-    (OVERFLOW, "evaluate", THREADS, "if (lane >= rows) continue", "if (lane > rows) continue"),
-    (OVERFLOW, "evaluate", THREADS, "at < quads", "at <= quads"),
+    (OVERFLOW, "evaluate", THREADS, "row >= batch) continue", "row > batch) continue"),
+    (OVERFLOW, "evaluate", THREADS, "at < quads ? at", "at <= quads ? at"),
     (OVERFLOW, "moves", MOVES, "own[has_targets ? source : 0]", "own[source + 2]"),
 ]
 
@@ -99,7 +116,7 @@ def test_a_logic_fault_gives_a_wrong_answer(emulate, fault):
     with pytest.raises((AssertionError, InvalidRow, pytest.fail.Exception)) as caught:
         catcher()
     assert not isinstance(caught.value, KernelFault)
-    assert gpu.launches[-1].name in (kernel, "meet", "evaluate_warps", "beam_choose", "beam_trace")
+    assert gpu.launches[-1].name in (kernel, "meet", "evaluate_warps", "beam_choose", "beam_trace", "moved")
 
 
 @pytest.mark.parametrize("fault", MEMORY_FAULTS, ids=name_of)

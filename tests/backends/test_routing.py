@@ -82,7 +82,7 @@ def test_no_wait_shops_setups_and_small_populations_stay_on_the_cores(emulate, s
 @pytest.mark.parametrize(
     ("kernel", "old", "new", "ask"),
     [
-        ("evaluate", "front.at[M - 1]", "front.at[M - 2]", lambda evaluate: evaluate(ORDERS)),
+        ("evaluate", "time_in(at[M - 1]", "time_in(at[M - 2]", lambda evaluate: evaluate(ORDERS)),
         ("moves", "side ? ~0u : 0", "0", lambda evaluate: evaluate.best_moves(ORDERS).targets),
     ],
     ids=["scores", "moves"],

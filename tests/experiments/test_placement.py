@@ -16,6 +16,7 @@ from gpuflow.experiments.placement import Place, Workers, place_of
 from tests.support import stand_in_site
 
 CONFIG = {"instances": ["ta021"], "algorithms": ["ig", {"name": "tlbo", "iterations": 2}], "time_limit": 1}
+WHALES = {"name": "cwa", "iterations": 2}
 
 
 @pytest.fixture
@@ -35,6 +36,7 @@ def workstation(monkeypatch):
         ({"threads": "all"}, None, (2, 2, 8), ["5", "3"], [Place.CORES_AND_GPU, Place.ANYWHERE]),
         ({"threads": 4}, None, (4, 2, 4), ["5", "3", "-1"], [Place.CORES, Place.ANYWHERE]),
         ({"threads": 8, "shop": "no-wait"}, None, (2, 0, 8), ["-1", "-1"], [Place.CORES, Place.CORES]),
+        ({"algorithms": [WHALES]}, None, (16, 6, 1), ["5", "3", "5"], [Place.ANYWHERE]),
         ({"backend": "cpu"}, None, (16, 0, 1), ["-1"] * 3, [Place.CORES, Place.CORES]),
         ({"backend": "cuda"}, None, (2, 2, 1), ["5", "3"], [Place.GPU, Place.GPU]),
         ({"backend": "cuda"}, 3, (3, 3, 1), ["5", "3", "5"], [Place.GPU, Place.GPU]),

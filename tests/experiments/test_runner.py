@@ -1,5 +1,6 @@
 """Campaigns survive being killed, and never mix or lose results."""
 
+import itertools
 import json
 import random
 import resource
@@ -9,11 +10,15 @@ import subprocess
 import sys
 import time
 from contextlib import closing
+from pathlib import Path
 
 import psutil
 import pytest
 
 import gpuflow as gf
+from gpuflow.experiments import pilots, runner
+from gpuflow.experiments.config import campaign_of
+from gpuflow.experiments.placement import Workers
 from gpuflow.experiments.store import Store
 
 # On the reference backend a worker starts quickly, since it has nothing to load.
@@ -180,3 +185,25 @@ def test_a_dask_worker_is_killed(campaign, tmp_path):
         output = process.communicate(timeout=200)[0]
     assert process.returncode == 0, output
     assert stored(tmp_path) == unbroken(40, {"ig": 1})
+
+
+def test_runs_under_several_maps_share_a_task_and_are_stored_in_their_own_cells(tmp_path):
+    grid = {"map": ["uniform", "tent", "sine"], "population": [4, 6]}
+    config = {"instances": ["ta001"], "algorithms": [{"name": "cwa", "grid": grid}], "seeds": 4, "iterations": 5}
+    campaign = campaign_of(config, Path("maps"))
+    tasks = [task for _, task in runner._tasks(campaign, runner._missing(campaign, None)[0], Workers(1, 0, 1))]
+    assert [len({start.map["map"] for _, start in task.runs}) for task in tasks] == [2] * 4
+    runner.run_campaign(campaign, tmp_path, workers=1)
+    with closing(sqlite3.connect(tmp_path / "results.sqlite")) as store:
+        query = "SELECT label, seed, job_order FROM runs JOIN cells ON cells.id = runs.cell"
+        stored = {(label, seed): order for label, seed, order in store.execute(query)}
+    for cell, seed in itertools.product(campaign.cells, campaign.seeds):
+        alone = gf.solve(cell.instance, seed=seed, **cell.settings)
+        assert stored[cell.label, seed] == alone.order.astype("<i4").tobytes()
+
+
+def test_a_forecast_follows_iterations_that_get_cheaper(monkeypatch):
+    """The pilots' times are made up: a set-up, and a power of the iterations."""
+    monkeypatch.setattr(pilots, "_pilot", lambda plan, starts, iterations: 0.01 + 1e-4 * iterations**0.8)
+    campaign = campaign_of({"instances": ["ta001", "ta002"], "algorithms": ["cwa"], "seeds": 20}, Path("x"))
+    assert runner.forecast(campaign, None, Workers(2, 0, 1)).seconds == pytest.approx(20 * (0.01 + 1e-4 * 3000**0.8))

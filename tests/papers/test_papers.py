@@ -1,11 +1,14 @@
 """The papers' operators on worked examples, and their printed results."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import gpuflow as gf
+from gpuflow.backends.plain.decode import decode
 from gpuflow.papers import bees, dsoma_trials, students, swarms, transpositions, whales
 from gpuflow.runs import keys, operators
 from gpuflow.runs.catalogue import ALGORITHMS
@@ -18,17 +21,9 @@ def from_one(numbers):
     return np.array(numbers, np.int32) - 1
 
 
-@given(
-    st.lists(
-        st.sampled_from([0.0, -0.0, 1.0, np.nextafter(1, 2), -1.0, np.nextafter(-1, 0), np.inf])
-        | st.floats(allow_nan=False),
-        min_size=1,
-    )
-)
-def test_keys_decode_as_a_stable_sort(row):
-    order = keys.decode([row])[0]
-    assert order.tolist() == sorted(range(len(row)), key=row.__getitem__)
-    assert (keys.decode([keys.encode(order)])[0] == order).all()
+def test_keys_encode_an_order():
+    order = samples.orders(1, 30)[0]
+    assert (keys.encode(order).argsort() == order).all()
 
 
 def test_a_perturbation_is_one_real_move():
@@ -39,17 +34,20 @@ def test_a_perturbation_is_one_real_move():
         assert set(map(tuple, found)) == {tuple(oracle.neighbour(range(6), name, *pair)) for pair in pairs}
 
 
-def test_whale_operators():
-    assert whales.largest_rank_value(np.array([[0.2, 0.9, -1, 0.5]])).tolist() == [[1, 3, 0, 2]]
-    assert (whales.reversal_insertions(from_one([1, 2, 3, 4]), 1) + 1).tolist() == [
-        [3, 2, 1, 4],
-        [1, 3, 2, 4],
-        [1, 4, 3, 2],
-    ]
-    agents, prey = np.array([[1.0], [3.0], [5.0]]), np.array([2.0])
-    randoms = np.array([[0.1, 0, 0], [0.1, 0, 0.9], [0.9, 0.5, 0]])  # encircle, search around the last agent, spiral
-    moved = whales.swim(agents, prey, 2.0, np.array([0.6, 0.9, 0.5]), 1.0, randoms)
-    assert moved[:, 0] == pytest.approx([2 - 0.4 * abs(1.2 * 2 - 1), 5 - 1.6 * abs(1.8 * 5 - 3), 2 - 3 * np.exp(0.5)])
+def test_a_whale_reverses_a_pair_and_takes_it_to_its_best_place():
+    orders, scores, reversals = from_one([[[1, 2, 3, 4]]]), np.array([[9]]), np.empty((1, 4), np.int32)
+    randoms, agents, ranks = np.array([[0.0, 0.5, 0.0]]), np.zeros((1, 1, 4)), np.array([4.0, 3, 2, 1])
+    whales.reverse_pair.on_cpu(orders, scores, 1, randoms, reversals)
+    assert (reversals + 1).tolist() == [[1, 4, 3, 2]]
+    whales.keep_reversal.on_cpu(agents, ranks, orders, scores, randoms, reversals, np.array([[9, 8, 9]]))
+    assert (orders + 1).tolist() == [[[1, 3, 2, 4]]] and agents.tolist() == [[[4, 2, 3, 1]]] and scores == 8
+
+
+def test_whales_swim_by_the_equations():
+    agents, prey, moved = np.array([[[1.0], [3.0], [5.0]]]), np.array([[2.0]]), np.empty((1, 3, 1))
+    randoms = np.array([[[0.1, 0, 0], [0.1, 0, 0.9], [0.9, 0.5, 0]]])  # encircle, search around the last agent, spiral
+    whales.swim.on_cpu(agents, prey, whales.courses_of(2.0, np.array([[0.6, 0.9, 0.5]]), 1.0, randoms), moved)
+    assert moved.ravel() == pytest.approx([2 - 0.4 * abs(1.2 * 2 - 1), 5 - 1.6 * abs(1.8 * 5 - 3), 2 - 3 * np.exp(0.5)])
 
 
 def test_dsoma_operators():
@@ -92,49 +90,43 @@ def test_dsoma_ends_in_a_local_optimum_of_its_search(search):
 
 
 def test_student_categories_and_strategies():
-    marks = np.array([0.5, 0.4, 0.3, 0.2, 0.6])  # the best is the first, and the mean is 0.4
-    dice = np.array([[0.0, 0.1, 0.1, 0.9, 0.9], [0.1, 0.1, 0.9, 0.1, 0.9], [0.5] * 5, [0.5] * 5])
-    chaos = np.full((2, 5), 0.25)
+    marks = np.array([[[0.5, 0.4, 0.3, 0.2, 0.6]]])  # the best is the first, and the mean is 0.4
+    dice = np.array([[[[0.0, 0.1, 0.1, 0.9, 0.9], [0.1, 0.1, 0.9, 0.1, 0.9], [0.5] * 5, [0.5] * 5]]])
+    chaos, standards, found = np.full((1, 1, 2, 5), 0.25), np.empty((1, students.STANDARDS)), np.empty((1, 5))
+    students.survey.on_cpu(marks, 0, np.array([[1, 2, 2, 2, 2]]), dice, standards)
     ordinary, chaotic = [0.55, 0.55, 0.35, 0.3, 0.5], [0.525, 0.525, 0.325, 0.25, 0.25]
     for strategy, users in {"I": [0], "II": [1, 2], "III": [3], "IV": [4], "V": range(5)}.items():
-        found = students.new_marks(marks, 0, dice, chaos, np.isin(range(4), students.STRATEGIES[strategy]))
-        assert found == pytest.approx([chaotic[at] if at in users else ordinary[at] for at in range(5)])
-
-
-@given(st.integers(0, 999))
-def test_moving_one_key_equals_sorting_again(seed):
-    random = np.random.default_rng(seed)
-    table, marks = random.integers(0, 4, (5, 9)) / 3, random.integers(0, 4, 5) / 3
-    found = students.reordered(keys.decode(table), table, seed % 9, marks)
-    table[:, seed % 9] = marks
-    assert (found == table.argsort(axis=1, kind="stable")).all()
+        bits = sum(1 << category for category in students.STRATEGIES[strategy])
+        students.new_mark.on_cpu(found, marks, 0, standards, dice, chaos, bits)
+        assert found[0] == pytest.approx([chaotic[at] if at in users else ordinary[at] for at in range(5)])
 
 
 def test_amallyndas_worked_examples():
     start, velocity, end = from_one([2, 5, 1, 3, 4]), from_one([[1, 3], [3, 2], [4, 5]]), from_one([1, 2, 5, 4, 3])
-    assert (transpositions.move(start, velocity) == end).all()
-    assert (transpositions.subtract(end, start) == np.sort(velocity)).all() and not len(
-        transpositions.subtract(end, end)
-    )
-    assert (transpositions.add(velocity, from_one([[3, 4], [4, 1]])) + 1).tolist() == [
-        [1, 3],
-        [3, 2],
-        [4, 5],
-        [3, 4],
-        [4, 1],
-    ]
-    for coefficient, rows in ((0.0, []), (0.1, [0]), (2.5, [0, 1, 2, 0, 1, 2, 0, 1]), (-0.1, [2]), (-1.0, [2, 1, 0])):
-        assert np.array_equal(transpositions.scale(coefficient, velocity), velocity[rows])
-    for keys_of_jobs, sort, positions in (
-        ([0.1067, 0.8687, 0.4314, 0.1361, 0.8530], "ascending", [1, 5, 3, 2, 4]),
-        ([0.7749, 1.2, 0.2638, 0.5499, -0.1], "descending", [2, 1, 4, 3, 5]),
-    ):
-        assert (swarms.sequences(np.array([keys_of_jobs]), sort).argsort() + 1).tolist() == [positions]
+    room = np.empty((transpositions.ROOM_ROWS, 5), np.uint32)
+    assert transpositions.subtract(end, end, room) == 0 and transpositions.subtract(end, start, room) == 3
+    assert (np.sort(velocity) == room[:2, :3].T).all()
+    for coefficient, rows in ((1, [0, 1, 2]), (0, []), (0.1, [0]), (2.5, [0, 1, 2] * 2 + [0, 1]), (-1, [2, 1, 0])):
+        found, expected = start.copy(), start.copy()
+        transpositions.move(found, float(coefficient), *velocity.T.copy())
+        for pair in velocity[rows]:
+            expected[pair] = expected[pair[::-1]]
+        assert (found == expected).all() and (coefficient != 1 or (found == end).all())
 
 
-def test_mpso_clips_only_the_copy_that_it_decodes():
-    positions = np.array([[3.0, 0.5, 2.0, -1.0]])
-    assert swarms.sequences(positions, "ascending").tolist() == [[3, 1, 0, 2]] and positions.max() == 3
+@pytest.mark.parametrize(
+    ("position", "falling", "places"),
+    [
+        ([0.1067, 0.8687, 0.4314, 0.1361, 0.8530], False, [1, 5, 3, 2, 4]),
+        ([0.7749, 1.2, 0.2638, 0.5499, -0.1], True, [2, 1, 4, 3, 5]),
+        ([3.0, 0.5, 2.0, -1.0], False, [3, 2, 4, 1]),
+    ],
+)
+def test_mpso_decodes_a_clipped_copy_as_in_the_papers_examples(position, falling, places):
+    positions = np.array([[position]])
+    still, clipped, r = np.zeros_like(positions), np.empty_like(positions), np.zeros((1, 2, *positions.shape[1:]))
+    swarms.fly_on_keys.on_cpu(positions, still, positions.copy(), np.array([0]), 0.9, 1.0, 1.0, r, clipped)
+    assert (decode(clipped[0], falling).argsort() + 1).tolist() == [places] and positions.tolist() == [[position]]
 
 
 @pytest.mark.parametrize("name", ["hdpso", "mpso"])
@@ -144,8 +136,8 @@ def test_both_swarms_reach_the_printed_optimum(name):
 
 def test_bee_selection_takes_leaders_from_each_objective():
     orders, scores = np.array([[0], [1], [2], [3], [0]]), np.array([[1, 9], [5, 5], [9, 1], [6, 6], [1, 9]])
-    assert sorted(bees.proportionate_best(bees.Sources(orders, scores), 3).orders[:, 0]) == [0, 1, 2]
-    drawn = bees.roulette(np.array([1.0, 0, 3]), 4000, gf.RandomStream(seed=1))
+    assert sorted(bees.proportionate_best(bees.Sources(orders[None], scores[None]), 3).orders[0, :, 0]) == [0, 1, 2]
+    drawn = bees.roulette(np.array([1.0, 0, 3]), gf.RandomStream(seed=1).random(4000))
     assert np.bincount(drawn) / 4000 == pytest.approx([0.25, 0, 0.75], abs=0.03)
 
 
@@ -195,11 +187,12 @@ def test_the_chaotic_step_scores_every_whale_once_more():
 
 
 def test_a_students_map_advances_once_an_iteration(monkeypatch):
-    drawn, new_marks = [], students.new_marks
-    monkeypatch.setattr(students, "new_marks", lambda *given: drawn.append(given[3].copy()) or new_marks(*given))
-    evaluations("cspbo", 2, population=5)
-    first, second = np.reshape(drawn, (2, 4, 2, 5))  # iteration, subject, use, student
-    assert (first == first[0, 0]).all() and second[0, 0] == pytest.approx(4 * first[0, 0] * (1 - first[0, 0]))
+    drawn, step = [], students.new_mark
+    spy = replace(step, on_cpu=lambda *given: drawn.append(given[5].copy()) or step.on_cpu(*given))
+    monkeypatch.setattr(students, "new_mark", spy)
+    gf.solve(gf.load("li4x3"), algorithm="cspbo", iterations=2, seed=1, params={"population": 5})
+    first, second = np.reshape(drawn, (2, 4, 5))  # iteration, subject, student
+    assert (first == first[0]).all() and second[0] == pytest.approx(4 * first[0] * (1 - first[0]))
 
 
 @pytest.mark.parametrize(("instance", "trials", "scouts"), [("panda4x3", 16, 2), ("panda10x9", 100, 4)])
@@ -209,6 +202,6 @@ def test_a_cycle_of_dabc_makes_the_papers_trials(instance, trials, scouts):
 
 
 def test_a_source_gives_way_only_to_one_that_dominates_it():
-    old = bees.Sources(np.zeros((3, 1), int), np.array([[5, 5]] * 3))
-    new = bees.Sources(np.ones((3, 1), int), np.array([[4, 5], [4, 6], [5, 5]]))
-    assert old.keep_better(new).orders[:, 0].tolist() == [1, 0, 0]
+    old = bees.Sources(np.zeros((1, 3, 1), np.int32), np.array([[[5, 5]] * 3]))
+    new = bees.Sources(np.ones((1, 3, 1), np.int32), np.array([[[4, 5], [4, 6], [5, 5]]]))
+    assert old.keep_better(new).orders.ravel().tolist() == [1, 0, 0]

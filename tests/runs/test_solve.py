@@ -65,7 +65,7 @@ def test_replications_share_their_batches(monkeypatch):
         lambda self, orders, check: (sizes.append(len(orders)), score(self, orders, check))[1],
     )
     gf.replicate(INSTANCE, "makespan", "mpso", seeds=7, iterations=3, backend="numpy")
-    assert sizes == [7] + [700] * 4
+    assert sizes == [1] + [700] * 4
 
 
 @pytest.mark.parametrize("name", ALGORITHMS)

@@ -51,6 +51,15 @@ template <auto kernel> int run() { return run_launch([] { call(kernel); }, dynam
 
 template <class T> T __shfl_up_sync(unsigned mask, T value, int by) { return host::shuffle(mask, value, -by); }
 template <class T> T __shfl_down_sync(unsigned mask, T value, int by) { return host::shuffle(mask, value, by); }
+template <class T> T __shfl_sync(unsigned mask, T value, int lane) {
+    return host::shuffle(mask, value, lane - int(threadIdx.x % 32));
+}
+
+inline unsigned __ballot_sync(unsigned mask, int condition) {
+    unsigned votes = unsigned(condition != 0) << threadIdx.x % 32;
+    for (int bit = 1; bit < 32; bit *= 2) votes |= __shfl_sync(mask, votes, threadIdx.x % 32 ^ bit);
+    return votes;
+}
 
 inline unsigned atomicOr(unsigned* word, unsigned bits) { return __atomic_fetch_or(word, bits, __ATOMIC_RELAXED); }
 
@@ -67,6 +76,10 @@ inline void atomicMin(int* word, int value) {
 inline unsigned __dp4a(unsigned a, unsigned b, unsigned sum) {
     for (int shift = 0; shift < 32; shift += 8) sum += (a >> shift & 255) * (b >> shift & 255);
     return sum;
+}
+
+inline unsigned __funnelshift_l(unsigned low, unsigned high, unsigned by) {
+    return (static_cast<unsigned long long>(high) << 32 | low) << by % 32 >> 32;
 }
 
 inline unsigned __byte_perm(unsigned low, unsigned high, unsigned choice) {

@@ -25,7 +25,7 @@ extern "C" {
 Dimension threadIdx, blockIdx, blockDim, gridDim;
 
 namespace host {
-Argument arguments[32];
+Argument arguments[64];
 Launch launch;
 
 void require(bool condition, const char* fault) {

@@ -10,7 +10,7 @@ void __syncwarp();
 namespace host {
 struct Argument { long long is_array, is_float, item_size, bytes; void* data; };
 struct Launch { long long grid, block, shared, count; };
-extern Argument arguments[32];
+extern Argument arguments[64];
 extern Launch launch;
 
 void require(bool condition, const char* fault);

@@ -44,6 +44,7 @@ class ndarray:
         self._gpu, self._data, self._memory = gpu, np.asarray(data), memory
         self.device = SimpleNamespace(id=memory.device)
         self.shape, self.ndim, self.dtype = self._data.shape, self._data.ndim, self._data.dtype
+        self.size = self._data.size
 
     def _view(self, data):
         return ndarray(self._gpu, data, self._memory)
@@ -148,6 +149,7 @@ class Gpu(Machine):
         self.before_launch = lambda launch: None  # may raise, as a lost card does
         self.too_old = False  # for the compiler
         self.launches, self.own_kernels = [], []
+        self.emptied = []  # the streams whose free blocks were given back
         self.properties = {
             "name": b"host threads",
             "major": 8,
@@ -159,7 +161,12 @@ class Gpu(Machine):
         self.module = self._module()
 
     def _module(self):
-        pool = SimpleNamespace(free_bytes=lambda: as_in_cupy("cuda.MemoryPool.free_bytes")(lambda _: 0)(self))
+        pool = SimpleNamespace(
+            free_bytes=lambda: as_in_cupy("cuda.MemoryPool.free_bytes")(lambda _: 0)(self),
+            free_all_blocks=lambda stream: as_in_cupy("cuda.MemoryPool.free_all_blocks")(
+                lambda _, stream: self.emptied.append(stream.stream)
+            )(self, stream),
+        )
         functions = {
             "asarray": self._asarray,
             "ascontiguousarray": self._contiguous,

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from gpuflow import backends
+from gpuflow.backends import agreement
 from gpuflow.backends.chains import Greedy
 from gpuflow.backends.cuda import scans
 from gpuflow.backends.cuda.beam import DeviceBeam
@@ -19,6 +20,7 @@ SUMS = {"makespan": 2, "flow-time": 1, "weighted-tardiness": 1, "weighted-earlin
 # Short times make many ties. 67 jobs are three warps of sources, and 34 machines two to a lane.
 PROBLEMS = {
     "packed": Problem.of(samples.instance(96, 3, top=9), "makespan", "permutation"),
+    "two to a thread": Problem.of(samples.instance(35, 18), "weighted-tardiness", "blocking"),
     "blocking": Problem.of(samples.instance(67, 5, top=9), "makespan", "blocking"),
     "32 bits": Problem.of(samples.instance(36, 34, top=999), "makespan", "blocking"),
     "64 bits, global memory": Problem.of(samples.instance(34, 45, top=10**10), "makespan", "permutation"),
@@ -77,6 +79,20 @@ def descend(case, kind=0):
 def insert(case):
     jobs = PROBLEMS[case].n_jobs
     assert_same(case, lambda backend: backend.insert_rest(samples.orders(2, jobs), max(1, jobs - 8)))
+
+
+def two_opt(case, count=2):
+    """From orders that NEH has built, which keeps the descent short. The CPU's is checked against the reference."""
+    cuda, cpu = pair(case)[0], backends.create("cpu", PROBLEMS[case])
+    orders = cpu.insert_rest(samples.orders(count, cpu.problem.n_jobs), 1)[0]
+    orders[:, [0, -1]] = orders[:, [-1, 0]]
+    for found, expected in zip(cuda.two_opt(orders), cpu.two_opt(orders), strict=True):
+        np.testing.assert_array_equal(found, expected)
+
+
+def populations(case):
+    """The operations on arrays that stay on the card."""
+    assert agreement.populations_agree(*pair(case))
 
 
 def chains(case, launches, steps=1, *, greedy=None, temperature=5.0, seconds=np.inf):

@@ -12,6 +12,7 @@ from gpuflow.backends.base import Backend
 from gpuflow.backends.beam import Beam
 from gpuflow.backends.chains import Chains, Greedy
 from gpuflow.backends.constructions import Constructions, Rule
+from gpuflow.backends.cpu.batch import decode, moved
 from gpuflow.backends.cpu.batch.evaluate import BatchScorer
 from gpuflow.backends.cpu.batch.tile_by_records import WORDS
 from gpuflow.backends.cpu.chains import greedy_no_wait, order_layout
@@ -20,7 +21,17 @@ from gpuflow.backends.cpu.chains.chain import ThreadChains
 from gpuflow.backends.cpu.chains.dispatch import dispatch
 from gpuflow.backends.cpu.chains.greedy import iterate
 from gpuflow.backends.cpu.chains.segment_chains import SegmentChains
-from gpuflow.backends.cpu.scan import descend, in_full, insert, moves, moves_by_order, two_opt, with_tails
+from gpuflow.backends.cpu.scan import (
+    descend,
+    in_full,
+    insert,
+    insertions,
+    moves,
+    moves_by_order,
+    reinsert,
+    two_opt,
+    with_tails,
+)
 from gpuflow.backends.cpu.scan.state import ScanState
 from gpuflow.backends.cpu.tables import ShopTables, make_tables
 from gpuflow.backends.cpu.tree import beam
@@ -60,6 +71,7 @@ class CpuBackend(Backend, Constructions):
         self._suits_moves_by_order = moves_by_order.suits(problem, self.tables)
         # Scratch memory that no thread is using. Taking from a list and adding to it are atomic.
         self._scorers: list[BatchScorer] = []
+        self._decoders: list[decode.Decoder] = []
         self._scans: defaultdict[MakeScan, list[ScanState]] = defaultdict(list)
 
     def scores(self, orders: Array, check: bool = False) -> Array:
@@ -92,6 +104,41 @@ class CpuBackend(Backend, Constructions):
         self._scorers.append(scorer)
         if invalid < len(orders):
             raise InvalidRow(first_row + invalid)
+
+    def decode(self, keys: Array, falling: bool = False) -> Array:
+        if self.problem.n_jobs > decode.MOST_JOBS:
+            return decode.decode_by_sorting(np.asarray(keys, np.float64), falling)
+        try:
+            decoder = self._decoders.pop()
+        except IndexError:
+            decoder = decode.Decoder(self.problem.n_jobs)
+        orders = decoder.decode(keys, falling)
+        self._decoders.append(decoder)
+        return orders
+
+    def insertions(self, orders: Array, size: int) -> Array:
+        if not self.problem.has_tails or self.problem.shop.setups is not None:
+            return super().insertions(orders, size)
+        scores = np.full((len(orders), orders.shape[1] - size + 1), self.problem.worst, self.problem.dtype)
+        threads = self._threads_for(orders, size)
+        self._share(insertions.insertions, with_tails.make_scan, threads, size, _kernel_rows(orders), scores)
+        return scores[:, :, None]
+
+    def find_moves(self, keys: Array, job: int, marks: Array) -> tuple[Array, Array]:
+        if marks.shape[1] < moved.LANES:
+            return super().find_moves(keys, job, marks)
+        return self._mover.find_moves(keys, job, marks)
+
+    def moved_scores(self, orders: Array, sources: Array, targets: Array) -> Array:
+        if orders.shape[1] <= moved.LANES or self.problem.job_cost:  # which an infinite score would be blamed on
+            return super().moved_scores(orders, sources, targets)
+        return self._mover.scores(self.scores, orders, sources, targets)
+
+    def reinsert(self, orders: Array, scores: Array, jobs: Array) -> tuple[Array, Array]:
+        passed = np.empty((*jobs.shape, orders.shape[1]), np.int32), np.full(jobs.shape, self.problem.worst)
+        threads = self._threads_for(orders, jobs.shape[1])
+        self._share(reinsert.reinsert, self._scan_maker(INSERTION), threads, orders, scores, jobs, *passed)
+        return passed
 
     def best_moves(self, kind: int, orders: Array, first: int, last: int) -> tuple[Array, Array]:
         targets = np.zeros((len(orders), last - first), np.int32)
@@ -164,6 +211,10 @@ class CpuBackend(Backend, Constructions):
 
     def tree(self) -> Tree:
         return CpuTree(self.problem, self.halt, self.threads)
+
+    @cached_property
+    def _mover(self) -> moved.Mover:
+        return moved.Mover(self.problem)
 
     @cached_property
     def _job_tables(self) -> order_layout.JobTables:

@@ -1,29 +1,35 @@
 """The `cuda` backend: takes host or device arrays in chunks, and hands each to an operation's kernels."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from gpuflow.backends import break_even
 from gpuflow.backends.beam import Beam
 from gpuflow.backends.chains import Chains, Greedy
 from gpuflow.backends.constructions import Constructions, Rule
-from gpuflow.backends.cuda import beam, descend, evaluate, insert
+from gpuflow.backends.cuda import beam, descend, evaluate, insert, populations, two_opt
 from gpuflow.backends.cuda.anneal import DeviceAnnealers
 from gpuflow.backends.cuda.device import open_device
 from gpuflow.backends.cuda.greedy import GreedyChains
 from gpuflow.backends.cuda.launcher import Launcher
 from gpuflow.backends.cuda.moves import MoveScans
+from gpuflow.backends.cuda.scans import Scan
+from gpuflow.backends.cuda.workspace import CardWorkspace
 from gpuflow.backends.device_arrays import as_cupy, require_device
 from gpuflow.backends.gpu import GpuBackend
 from gpuflow.backends.registry import constructions_of
 from gpuflow.backends.tree import Tree
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
-from gpuflow.model.orders import InvalidRow, check_shape, counting_rows_from
+from gpuflow.model.orders import INSERTION, InvalidRow, check_shape, counting_rows_from
 from gpuflow.model.problem import Problem
+from gpuflow.runtime.stopwatch import stopwatch
+
+T = TypeVar("T")
 
 
 class CudaBackend(GpuBackend, Constructions):
@@ -39,8 +45,12 @@ class CudaBackend(GpuBackend, Constructions):
         super().__init__(problem, threads, halt, self.gpu.index)
         with self.gpu.active():
             self._launcher = Launcher(self.gpu, problem, self.halt)
+        if problem.n_jobs <= break_even.POPULATION_JOBS:
+            self.workspace = CardWorkspace(self.gpu)
 
     def scores(self, orders: Array, check: bool = False) -> Array:
+        if not isinstance(orders, np.ndarray):
+            return self._on_card(evaluate.scores_of, orders)
         scores = np.full((len(orders), self.problem.n_columns), self.problem.worst, self.problem.dtype)
         with self.gpu.active():
             for part, found in self._scored_parts(orders, check):
@@ -60,7 +70,39 @@ class CudaBackend(GpuBackend, Constructions):
                 starts[part] = evaluate.start_times(self._launcher, rows).get()
         return starts, self._departures(starts, times)
 
+    def decode(self, keys: Array, falling: bool = False) -> Array:
+        if isinstance(keys, np.ndarray):
+            return super().decode(keys, falling)
+        return self._on_card(populations.decode, keys, falling)
+
+    def insertions(self, orders: Array, size: int) -> Array:
+        if isinstance(orders, np.ndarray):
+            return super().insertions(orders, size)
+        return self._on_card(populations.insertions, orders, size)
+
+    def find_moves(self, keys: Array, job: int, marks: Array) -> tuple[Array, Array]:
+        if isinstance(keys, np.ndarray):
+            return super().find_moves(keys, job, marks)
+        with stopwatch.running():
+            from gpuflow.backends.cuda.find_moves import find_move
+
+        sources, targets = (self.workspace.empty(marks.shape, np.int32) for _ in range(2))
+        self.workspace.apply(find_move, marks, keys, job, sources, targets)
+        return sources, targets
+
+    def moved_scores(self, orders: Array, sources: Array, targets: Array) -> Array:
+        if isinstance(orders, np.ndarray):
+            return super().moved_scores(orders, sources, targets)
+        return self._on_card(populations.moved_scores, orders, sources, targets)
+
+    def reinsert(self, orders: Array, scores: Array, jobs: Array) -> tuple[Array, Array]:
+        if isinstance(orders, np.ndarray):
+            return super().reinsert(orders, scores, jobs)
+        return self._on_card(populations.reinsert, orders, scores, jobs)
+
     def best_moves(self, kind: int, orders: Array, first: int, last: int) -> tuple[Array, Array]:
+        if self._scans_too_long(kind, orders.shape[1]):
+            return self._cpu.best_moves(kind, orders, first, last)
         targets = np.zeros((len(orders), last - first), np.int32)
         scores = np.full(targets.shape, self.problem.worst, self.problem.dtype)
         scans = MoveScans(self._launcher, kind, orders.shape[1], first, last)
@@ -71,16 +113,23 @@ class CudaBackend(GpuBackend, Constructions):
         return targets, scores
 
     def descend(self, kind: int, orders: Array) -> tuple[Array, Array, Array]:
-        with self.gpu.active():
-            return descend.descend(self._launcher, kind, orders)
+        if self._scans_too_long(kind, orders.shape[1]):
+            return self._cpu.descend(kind, orders)
+        return self._on_card(descend.descend, kind, orders)
+
+    def two_opt(self, orders: Array) -> tuple[Array, Array, Array]:
+        return self._on_card(two_opt.two_opt, orders) if orders.shape[1] > 1 else super().two_opt(orders)
 
     def insert_rest(self, orders: Array, placed: int) -> tuple[Array, Array]:
         if placed >= orders.shape[1]:
             return orders.copy(), self.scores(orders)[:, 0]
-        with self.gpu.active():
-            return insert.insert_rest(self._launcher, orders, placed)
+        if self._scans_too_long(INSERTION, orders.shape[1]):
+            return self._cpu.insert_rest(orders, placed)
+        return self._on_card(insert.insert_rest, orders, placed)
 
     def chains(self, greedy: Greedy, seed: int, seconds: float = math.inf) -> Chains:
+        if self._scans_too_long(INSERTION, self.problem.n_jobs):
+            return super().chains(greedy, seed, seconds)
         return GreedyChains(self._launcher, greedy, seed, seconds)
 
     def annealers(self, seed: int, population: int = 1) -> Chains:
@@ -98,13 +147,14 @@ class CudaBackend(GpuBackend, Constructions):
 
     def beam(self, width: int, mirrored: bool) -> Beam:
         on_cpu = constructions_of(self._cpu).beam
-        if width < beam.NARROWEST:
+        if width < beam.NARROWEST or not break_even.suits_beam(self.problem):
             return on_cpu(width, mirrored)
         return beam.DeviceBeam(self._launcher, width, mirrored, on_cpu(1, mirrored).waste)
 
     def widest_beam(self, memory: int) -> int:
-        with self.gpu.active():
-            return beam.max_width(self._launcher)
+        if not break_even.suits_beam(self.problem):
+            return constructions_of(self._cpu).widest_beam(memory)
+        return self._on_card(beam.max_width)
 
     def device_values(self, orders: Any, several: bool) -> Any:
         problem = self.problem
@@ -127,6 +177,10 @@ class CudaBackend(GpuBackend, Constructions):
 
     def device_moves(self, kind: int, orders: Any) -> tuple[Any, Any]:
         jobs = self.problem.n_jobs
+        if self._scans_too_long(kind, jobs):
+            raise InputError(
+                f"with {jobs:,} jobs, one scan would hold up the GPU for seconds; copy the orders to the host"
+            )
         scans = MoveScans(self._launcher, kind, jobs, 0, jobs)
         with self.gpu.active() as cupy:
             batch, shape = self._adopt(orders)
@@ -135,6 +189,14 @@ class CudaBackend(GpuBackend, Constructions):
                 for columns, their_targets, their_scores in scans.of(rows):
                     targets[part, columns], scores[part, columns] = their_targets, their_scores
             return targets.reshape(shape), self._values(scores).reshape(shape)
+
+    def _scans_too_long(self, kind: int, length: int) -> bool:
+        scan = Scan.of(self._launcher.layout, self.gpu.card, kind).with_threads(length)
+        return scan.thread_cells(length) > break_even.LONGEST_SCAN_CELLS
+
+    def _on_card(self, operation: Callable[..., T], *arguments: Any) -> T:
+        with self.gpu.active():
+            return operation(self._launcher, *arguments)
 
     def _departures(self, starts: Any, times: Any) -> Any:
         departures = starts + times

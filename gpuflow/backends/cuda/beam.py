@@ -48,14 +48,15 @@ class _Children(NamedTuple):
 
 
 class DeviceBeam(Beam):
-    """Where memory runs out, it narrows. It has a stream of its own, since it may be driven from any thread."""
+    """Where memory runs out, it narrows. Beams have a stream of their own, since they may be driven from any thread."""
 
     def __init__(self, launcher: Launcher, width: int, mirrored: bool, waste: Callable[[Array], Array]) -> None:
         self._launcher, self._mirrored, self._waste = launcher, mirrored, waste
         self._jobs, self._variant = launcher.problem.n_jobs, beam_variant(launcher.layout)
         self._trace = Variant("beam_trace", BLOCK, (("SCORE", C_TYPES[launcher.problem.dtype.name]),))
         with launcher.gpu.active() as cupy:
-            self._stream = cupy.cuda.Stream(non_blocking=True)
+            self._stream = launcher.gpu.stream_for("beam")
+            cupy.get_default_memory_pool().free_all_blocks(self._stream)  # those of narrower passes would not fit
             for variant in (self._variant, CHOOSE, self._trace):
                 launcher.gpu.compile(variant)
         with self._active():

@@ -39,7 +39,7 @@ class DeviceChains(FreeChains):
         self._leader = np.zeros(1, leader_type(problem.dtype, problem.n_jobs))  # as it last came from the device
         self._slice_steps = 1.0
         with launcher.gpu.active() as cupy:
-            self._stream = cupy.cuda.Stream(non_blocking=True)
+            self._stream = launcher.gpu.stream_for("chains")
             launcher.gpu.compile(variant)
             launcher.gpu.compile(self._meet)
         with self._active():

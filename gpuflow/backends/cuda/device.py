@@ -81,6 +81,7 @@ class Device:
     def __init__(self, cupy: Any, index: int) -> None:
         self.cupy, self.index, self.card = cupy, index, describe(index)
         self._kernels: dict[Variant, Any] = {}
+        self._streams: dict[str, Any] = {}
 
     @contextmanager
     def active(self) -> Iterator[Any]:
@@ -91,7 +92,11 @@ class Device:
                 yield self.cupy
         except cuda.compiler.CompileException as error:
             raise self._not_compiled("one of CuPy's own kernels", error) from error
-        except (cuda.memory.OutOfMemoryError, cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError) as error:
+        except (cuda.memory.OutOfMemoryError, RuntimeError) as error:
+            is_thrusts = type(error) is RuntimeError and "cudaError" in str(error)  # from a sort
+            of_cuda = MemoryError, cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError
+            if not (is_thrusts or isinstance(error, of_cuda)):
+                raise
             if isinstance(error, MemoryError) or "out of memory" in str(error):
                 raise DeviceError(
                     f"GPU {self.index} is out of memory ({error}); free some, or use backend='cpu'"
@@ -110,6 +115,12 @@ class Device:
         finally:
             if switches:
                 cuda.driver.ctxSetCurrent(context)
+
+    def stream_for(self, purpose: str) -> Any:
+        """The same one each time, since CuPy's pool keeps free memory apart for each stream. The device is active."""
+        if purpose not in self._streams:
+            self._streams[purpose] = self.cupy.cuda.Stream(non_blocking=True)
+        return self._streams[purpose]
 
     def free_bytes(self) -> int:
         return self.cupy.cuda.runtime.memGetInfo()[0] + self.cupy.get_default_memory_pool().free_bytes()

@@ -1,17 +1,20 @@
 """Checking and scoring orders that are on the device. See kernels/evaluate.cu and evaluate_warps.cu."""
 
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuflow.backends.cuda.card import SHARED_BYTES, WARP
+from gpuflow.backends.cuda.card import SHARED_BYTES, WARP, Card
 from gpuflow.backends.cuda.launcher import Launcher
 from gpuflow.backends.cuda.variants import C_TYPES, Layout, Variant, checker
+from gpuflow.model.objectives import MAKESPAN
 from gpuflow.model.orders import InvalidRow
 
 WARPS_PER_MULTIPROCESSOR = 32  # up to this many orders to each, a warp per order; beyond, a thread per order
-BLOCK = 128  # of `evaluate`
-TILE_BYTES = 4 * BLOCK * 9  # at most
+BLOCK, PACKED_BLOCK = 128, 256  # of `evaluate`. A larger block shares its copies of the times among more threads.
+PACKED_MACHINES = 32  # at most, since the code for a whole tile must stay in the instruction cache
+COPIES_BYTES = 128  # of 16 machines' times of one job
 CHECKED_JOBS = 1023  # up to this, `evaluate` checks the orders as it goes
 _READ_AS_THEY_ARE = (np.dtype(np.int32), np.dtype(np.int64), np.dtype(np.float64))
 
@@ -21,14 +24,33 @@ def type_to_check(orders: Any) -> np.dtype:
     return orders.dtype if orders.dtype in _READ_AS_THEY_ARE else np.dtype(np.float64)
 
 
-def threads_variant(layout: Layout, given: np.dtype, check: bool) -> tuple[Variant, int]:
-    """`evaluate`, and its dynamic shared memory."""
-    jobs = layout.problem.n_jobs
-    seen_bytes = 4 * BLOCK * (jobs // 32 + 1) if check else 0
-    staged = TILE_BYTES + layout.rows.nbytes + seen_bytes <= SHARED_BYTES
-    job = "unsigned short" if jobs < 2**16 else "int"
-    switches = {"STAGED": int(staged), "CHECKED": int(check), "GIVEN": C_TYPES[given.name], "JOB": job}
-    return layout.variant("evaluate", BLOCK, **switches), staged * layout.rows.nbytes + seen_bytes
+class ByThreads(NamedTuple):
+    """A launch of `evaluate`."""
+
+    variant: Variant
+    shared: int  # dynamic bytes
+    orders: int  # of a block
+
+
+@lru_cache(64)
+def by_threads(layout: Layout, card: Card, given: np.dtype, check: bool) -> ByThreads:
+    """With two orders to a thread if the times allow it, and all that it needs fits in shared memory."""
+    problem, shop = layout.problem, layout.problem.shop
+    job = np.min_scalar_type(problem.n_jobs) if problem.n_jobs < 2**16 else np.dtype(np.int32)
+    is_plain = layout.time == np.int32 and shop.release is None and shop.setups is None and not shop.kind.no_wait
+    is_small = shop.times.max() < 128 and shop.horizon < card.packed_limit and problem.n_machines <= PACKED_MACHINES
+    for packed in (is_plain and is_small, False):
+        block, orders = (PACKED_BLOCK, 2 * PACKED_BLOCK) if packed else (BLOCK, BLOCK)
+        tile_bytes, seen_bytes = orders * (8 * job.itemsize + 4), check * 4 * orders * (problem.n_jobs // 32 + 1)
+        row_bytes = layout.rows[0].nbytes + packed * COPIES_BYTES * ((problem.n_machines + 3) // 16)
+        times_bytes = (problem.n_jobs + 1) * row_bytes
+        if staged := tile_bytes + seen_bytes + times_bytes <= SHARED_BYTES:
+            break
+    is_light = packed and problem.n_machines <= 20 and problem.used_terms == {MAKESPAN} and given == np.int32
+    switches = {"STAGED": int(staged), "CHECKED": int(check), "PACKED": int(packed), "RESIDENT": 3 if is_light else 1}
+    types = {"GIVEN": C_TYPES[given.name], "JOB": C_TYPES[job.name]}
+    variant = layout.variant("evaluate", block, BLOCK=block, **switches, **types)
+    return ByThreads(variant, int(seen_bytes + staged * times_bytes), orders)
 
 
 def scores_of(launcher: Launcher, rows: Any, check: bool = False, by_warps: bool | None = None) -> Any:
@@ -44,8 +66,8 @@ def scores_of(launcher: Launcher, rows: Any, check: bool = False, by_warps: bool
         variant = launcher.layout.variant("evaluate_warps", 64)
         launcher.launch(variant, -(-count * WARP // variant.block), rows, length, count, scores)
         return scores
-    variant, shared = threads_variant(launcher.layout, rows.dtype, check)
-    blocks = min(-(-count // BLOCK), 16 * launcher.card.multiprocessors)
+    variant, shared, per_block = by_threads(launcher.layout, launcher.card, rows.dtype, check)
+    blocks = min(-(-count // per_block), 16 * launcher.card.multiprocessors)
     invalid = _none_invalid(launcher, count) if check else launcher.cupy.empty(1, np.int32)
     launcher.launch(variant, blocks, rows, length, count, scores, invalid, shared=shared)
     if check:

@@ -16,6 +16,11 @@ THREAD_CELLS = 2 * 10**6  # one thread's share of a launch: some tens of millise
 CHUNK_BYTES = 1 << 27
 
 
+def steps_per_launch(threads: int, thread_cells: int) -> int:
+    """Given the cells of one thread in one step."""
+    return max(1, min(THREAD_CELLS // thread_cells, LAUNCH_CELLS // (threads * thread_cells)))
+
+
 class Launcher:
     """Its methods need the device to be active."""
 
@@ -28,7 +33,7 @@ class Launcher:
 
     def launch(self, variant: Variant, blocks: int, *arguments: Any, shared: int = 0) -> None:
         """A kernel whose parameters begin with the shop's. Python's integers go as `int`."""
-        typed = (np.int32(each) if isinstance(each, int) else each for each in arguments)
+        typed = [np.int32(each) if isinstance(each, int) else each for each in arguments]
         self.gpu.launch(variant, blocks, *self._shop, *typed, shared=shared)
 
     def launch_scan(self, kernel: str, scan: Scan, blocks: int, *arguments: Any) -> None:
@@ -36,8 +41,7 @@ class Launcher:
         self.launch(scan.variant(kernel), blocks, scratch, *arguments, shared=scan.shared_bytes)
 
     def steps_per_launch(self, scan: Scan, blocks: int, length: int) -> int:
-        thread_cells = scan.thread_cells(length)
-        return max(1, min(THREAD_CELLS // thread_cells, LAUNCH_CELLS // (blocks * scan.block * thread_cells)))
+        return steps_per_launch(blocks * scan.block, scan.thread_cells(length))
 
     def parts(self, orders: Any, row_bytes: int, row_cells: int, dtype: Any = np.int32) -> Iterator[tuple[slice, Any]]:
         """Chunks of host or device orders, contiguous on the device. They end early on a halt.

@@ -18,8 +18,10 @@ LIGHT_FRONT_BYTES = 96  # up to this, a thread needs at most 128 registers; beyo
 IN_REGISTERS = 64  # machines
 
 C_TYPES = {
+    "bool": "bool",
     "uint8": "unsigned char",
     "uint16": "unsigned short",
+    "uint32": "unsigned",
     "int32": "int",
     "int64": "long long",
     "float64": "double",
@@ -31,17 +33,21 @@ class Variant:
     kernel: str
     block: int  # threads
     defines: tuple[tuple[str, object], ...]
+    text: str = ""  # in place of the kernel's file
 
     @property
     def source(self) -> str:
         """Self-contained, since CuPy's cache would not notice a change to an included file."""
-        return "".join(f"#define GF_{name} {value}\n" for name, value in self.defines) + _inlined(f"{self.kernel}.cu")
+        defines = "".join(f"#define GF_{name} {value}\n" for name, value in self.defines)
+        return defines + _inlined(self.text or f'#include "{self.kernel}.cu"')
 
 
 @cache
-def _inlined(name: str) -> str:
-    text = (shipped("kernels") / name).read_text(encoding="utf-8")
-    return re.sub(r'^#include "(.+)"$', lambda match: _inlined(match[1]), text, flags=re.M)
+def _inlined(text: str) -> str:
+    def contents(include: re.Match[str]) -> str:
+        return _inlined((shipped("kernels") / include[1]).read_text(encoding="utf-8"))
+
+    return re.sub(r'^#include "(.+)"$', contents, text, flags=re.M)
 
 
 def checker(given: np.dtype) -> Variant:

@@ -74,6 +74,9 @@ class NumbaCudaBackend(GpuBackend):
             self._launch(rows, scores, check, divide=False)
             return scores.copy_to_host()
 
+    # Their orders are made on the host and scored on the card, as a user's job cost may round differently there.
+    insertions, moved_scores, reinsert = Backend.insertions, Backend.moved_scores, Backend.reinsert
+
     def device_values(self, orders: Any, several: bool) -> Any:
         cuda, problem = self._cuda, self.problem
         if not hasattr(orders, "__cuda_array_interface__"):

@@ -22,11 +22,12 @@ from gpuflow.model.problem import Problem
 from gpuflow.simd.bundle import Ints, Lanes, aligned
 from gpuflow.simd.jit import inline, routine
 from gpuflow.simd.transpose import RECORD_BYTES, transposed
-from gpuflow.simd.vectors import counting, least, like, maximum, select
+from gpuflow.simd.vectors import backwards, counting, lane, least, like, maximum, running_maximum, running_sum, select
 from gpuflow.simd.views import is_set, load, skip, store
 
 PASSING, BEFORE, AFTER = range(3)  # the setups of the passing job, and those around the inserted one
 SPAN, RANK, TARGET = range(3)  # an insertion's makespan, its rank among ties, and its position
+VECTOR_JOBS = 6  # the fewest whose fronts are made sooner by a vector than one by one
 NONE = -1  # all bits set: as an unsigned lane, above every makespan
 
 
@@ -118,12 +119,43 @@ def _after_setup(scan: ScanWithTails, link: int, side: int, k: int, free: Any) -
     return free + scan.links[link, side, k] if scan.tables.has_setups else free
 
 
+@inline
+def _along(side: int, vector: Any) -> Any:
+    """Between lanes by position, and lanes in the sequence in which this side runs them."""
+    return backwards(vector) if side else vector
+
+
+@routine
+def _run_vector_of_jobs(scan: ScanWithTails, side: int, done: int) -> None:
+    """The fronts after each of a side's next jobs, with neither blocking nor setups.
+
+    On a machine, a job ends as late as any job up to it arrives, plus the work from that one to itself. So the
+    departures are a running maximum, once all are counted to the end of the machine's work on these jobs.
+    """
+    lanes, fronts, cut = scan.tables.lanes, scan.fronts[side], scan.length - done if side else done
+    at, behind = column(scan, side, cut), side * (lanes - 1)
+    fetch(scan, scan.tables.times, _along(side, _jobs_from(scan, cut - side * lanes)), scan.links[PASSING])
+    departures = like(0, scan.front[0])
+    for k in range(scan.machines):
+        times = scan.links[PASSING, side, k]
+        sums = running_sum(times)
+        work = like(lane(sums, lanes - 1), sums)
+        work_after = work - sums
+        departures = maximum(running_maximum(departures + (times + work_after)), work + fronts[k, at]) - work_after
+        store(fronts[k], at - behind + 1 - 2 * side, _along(side, departures))
+        store(scan.next_times[side, k], at - behind, _along(side, times))
+
+
 @routine
 def refresh(scan: ScanWithTails, side: int, count: int) -> None:
     """Make the fronts of one side valid up to `count` jobs."""
     fronts, next_times, blocking = scan.fronts[side], scan.next_times[side], scan.tables.blocking
     first, step, machines = scan.unchanged[side], 1 - 2 * side, scan.machines
-    for done in range(first, count):
+    by_vectors = first
+    while not (blocking or scan.tables.has_setups) and count - by_vectors >= VECTOR_JOBS:
+        _run_vector_of_jobs(scan, side, by_vectors)
+        by_vectors += scan.tables.lanes
+    for done in range(by_vectors, count):
         cut = scan.length - done if side else done
         job, at = scan.order[cut - side], column(scan, side, cut)
         times, setups = scan.times[side, job], scan.setups[side, _job_at(scan, cut - side - step), job]

@@ -1,0 +1,108 @@
+"""Orders in which one job moves: where its new key puts it, and a batch of those that change. See `Backend`."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gpuflow.model.arrays import Array
+from gpuflow.model.problem import Problem
+from gpuflow.simd.bundle import Bundle, Constant, Lanes
+from gpuflow.simd.jit import inline, kernel, specialised
+from gpuflow.simd.vectors import VECTOR_BYTES, counting, maximum, minimum, select
+from gpuflow.simd.views import load, skip, store, view_of
+
+LANES = VECTOR_BYTES // 4  # the fewest members, and one less than the fewest jobs, that these kernels take
+
+
+class Vectors(Bundle):
+    lanes: Constant
+    words: Lanes  # [1]: only its type is used
+
+
+@inline
+def _count_before(keys: Any, first: int, jobs: int, job: int, marks: Any, zeros: Any) -> tuple[Any, Any]:
+    own = load(keys[job], first, zeros)
+    sources = targets = zeros
+    for other in range(job):
+        key = load(keys[other], first, zeros)
+        sources, targets = select(key <= own, sources + 1, sources), select(key <= marks, targets + 1, targets)
+    for other in range(job + 1, jobs):
+        key = load(keys[other], first, zeros)
+        sources, targets = select(key < own, sources + 1, sources), select(key < marks, targets + 1, targets)
+    return sources, targets
+
+
+@kernel
+def _find_moves(vectors: Vectors, keys: Array, job: int, marks: Array, sources: Array, targets: Array) -> None:
+    """Lanes are members. The last vector of a run steps back, and so stays inside it."""
+    zeros, members = vectors.words[0], marks.shape[1]
+    for run in range(len(keys)):
+        for start in range(0, members, vectors.lanes):
+            first = minimum(start, members - vectors.lanes)
+            own_marks = load(view_of(marks)[run], first, zeros)
+            before, after = _count_before(view_of(keys)[run], first, keys.shape[1], job, own_marks, zeros)
+            store(view_of(sources)[run], first, before)
+            store(view_of(targets)[run], first, after)
+
+
+@inline
+def _write_moved(vectors: Vectors, order: Any, length: int, source: int, target: int, trial: Any) -> None:
+    """The same work for every move, so that no branch is mispredicted."""
+    pattern, low, high = vectors.words[0], minimum(source, target), maximum(source, target)
+    # The vectors cover all positions but one, so that their shifted loads stay inside the order.
+    is_later = source < target
+    own, shifted, written = skip(order, 1 - is_later), skip(order, 0 + is_later), skip(trial, 1 - is_later)
+    trial[0], trial[length - 1] = order[0], order[length - 1]
+    for start in range(0, length - 1, vectors.lanes):
+        first = minimum(start, length - 1 - vectors.lanes)
+        at = counting(pattern) + first
+        store(written, first, select((at > low - 1) & (at < high), load(shifted, first, at), load(own, first, at)))
+    trial[target] = order[source]
+
+
+@kernel
+def _write_changed(vectors: Vectors, orders: Array, starts: Array, ends: Array, trials: Array, found: Array) -> int:
+    """Gives how many orders the moves change. Those are written to the start of `trials`, and their rows to `found`."""
+    sources, targets, rows, count = view_of(starts), view_of(ends), view_of(found), 0
+    for row in range(len(orders)):
+        rows[count] = row
+        count += sources[row] != targets[row]
+    for index in range(count):
+        row = rows[index]
+        _write_moved(vectors, view_of(orders)[row], orders.shape[1], sources[row], targets[row], view_of(trials)[index])
+    return count
+
+
+@kernel
+def _spread(found: Array, rows: Array, worst: Any, scores: Array) -> None:
+    """Each row of `found` goes to its own row of `scores`, and the others are the worst."""
+    flat = view_of(scores)[0]
+    for at in range(scores.size):
+        flat[at] = worst
+    for column in range(scores.shape[1]):
+        for index in range(len(found)):
+            view_of(scores)[view_of(rows)[index], column] = view_of(found)[index, column]
+
+
+class Mover:
+    """The kernels, ready for one problem."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._vectors = problem, Vectors(lanes=LANES, words=np.zeros((1, LANES), np.int32))
+        table, line, scores = np.zeros((0, 0), np.int32), np.zeros(0, np.int32), np.zeros((0, 0), problem.dtype)
+        self._find = specialised(_find_moves, self._vectors, np.zeros((0, 0, 0)), 0, np.zeros((0, 0)), table, table)
+        self._write = specialised(_write_changed, self._vectors, table, line, line, table, line)
+        self._spread = specialised(_spread, scores, line, problem.worst, scores)
+
+    def find_moves(self, keys: Array, job: int, marks: Array) -> tuple[Array, Array]:
+        sources, targets = np.empty(marks.shape, np.int32), np.empty(marks.shape, np.int32)
+        self._find(self._vectors, keys, job, marks, sources, targets)
+        return sources, targets
+
+    def scores(self, score: Callable[[Array], Array], orders: Array, sources: Array, targets: Array) -> Array:
+        trials, rows = np.empty_like(orders), np.empty_like(sources)
+        found = score(trials[: self._write(self._vectors, orders, sources, targets, trials, rows)])
+        scores = np.empty((len(orders), found.shape[1]), found.dtype)
+        self._spread(found, rows, self._problem.worst, scores)
+        return scores

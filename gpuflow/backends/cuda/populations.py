@@ -1,0 +1,54 @@
+"""The operations on a population that stays on the card. See `Backend`, and the kernels of the same names."""
+
+from typing import Any
+
+import numpy as np
+
+from gpuflow.backends.cuda.card import WARP
+from gpuflow.backends.cuda.launcher import Launcher
+from gpuflow.backends.cuda.scans import Scan
+from gpuflow.backends.cuda.variants import Variant
+from gpuflow.model.arrays import Array
+from gpuflow.model.orders import INSERTION
+
+KEY_BYTES = 10  # of shared memory
+MOST_SORTING_THREADS = 128
+
+
+def decode_variant(jobs: int) -> Variant:
+    return Variant("decode", min(MOST_SORTING_THREADS, WARP * -(-jobs // (2 * WARP))), ())
+
+
+def decode(launcher: Launcher, keys: Any, falling: bool) -> Any:
+    (count, jobs), orders = keys.shape, launcher.cupy.empty(keys.shape, np.int32)
+    arguments = keys, np.int32(jobs), np.int32(falling), orders
+    launcher.gpu.launch(decode_variant(jobs), count, *arguments, shared=KEY_BYTES * jobs)
+    return orders
+
+
+def moved_scores(launcher: Launcher, orders: Any, sources: Any, targets: Any) -> Any:
+    return _moved(launcher, orders, 1, 1, sources, targets).reshape((len(orders), -1))
+
+
+def insertions(launcher: Launcher, orders: Any, size: int) -> Any:
+    """Every order is run in full. That takes a card no longer than heads and tails, which keep few threads busy."""
+    at_start = launcher.cupy.zeros(len(orders), np.int32) if size == orders.shape[1] else orders
+    return _moved(launcher, orders, size, orders.shape[1] - size + 1, at_start, at_start)
+
+
+def _moved(launcher: Launcher, orders: Any, size: int, places: int, sources: Any, targets: Any) -> Any:
+    problem, (count, length), variant = launcher.problem, orders.shape, launcher.layout.variant("moved", WARP)
+    scores = launcher.cupy.empty((count, places, problem.n_columns), problem.dtype)
+    launcher.launch(variant, -(-count * places // WARP), orders, length, count, size, places, sources, targets, scores)
+    return scores
+
+
+def reinsert(launcher: Launcher, orders: Any, scores: Any, jobs: Array) -> tuple[Any, Any]:
+    cupy, (count, length), turns = launcher.cupy, orders.shape, jobs.shape[1]
+    scan = Scan.of(launcher.layout, launcher.card, INSERTION, may_pack=True).with_threads(length)
+    passed = cupy.empty((count, turns, length), np.int32), cupy.empty(jobs.shape, scores.dtype)
+    arguments = orders, cupy.empty(orders.shape, np.int32), length, scores, cupy.asarray(jobs), turns
+    steps = launcher.steps_per_launch(scan, count, length)
+    for first in range(0, turns, steps):
+        launcher.launch_scan("reinsert", scan, count, *arguments, first, min(first + steps, turns), *passed)
+    return passed

@@ -1,0 +1,185 @@
+"""A step of `simd/steps.py`, and the helpers that it calls, as CUDA source. Nothing here needs CuPy or a GPU.
+
+The Python that is allowed: assignment, `if`, `while`, `for` over a `range` that rises by one, arithmetic without `//`
+and `**`, single comparisons, the functions in `FUNCTIONS`, helpers, and global numbers. An index is not negative, and
+only the last may be a slice. A variable keeps its type, and is first set in a block that holds all its uses.
+
+Types are left to C++. Whole numbers have 64 bits, as in Numba, and the compiler refuses a change of type.
+"""
+
+import ast
+import inspect
+import textwrap
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from gpuflow.backends.cuda.variants import C_TYPES, Variant
+
+if TYPE_CHECKING:
+    from gpuflow.simd.steps import Step
+
+Kind: TypeAlias = tuple[np.dtype, int]  # of an argument: its type, and its axes
+
+BLOCK = 32  # threads. A cohort has few lanes, and small blocks spread them over the multiprocessors.
+# As in kernels/step.cuh.
+FUNCTIONS = {
+    "len": "length",
+    "abs": "magnitude",
+    "min": "lesser",
+    "int": "Whole",
+    "np.uint32": "Whole",
+    "math.ceil": "ceiling",
+}
+_SYMBOLS: dict[type, str] = {
+    ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.LShift: "<<", ast.RShift: ">>",
+    ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!=",
+    ast.And: "&&", ast.Or: "||", ast.USub: "-", ast.Not: "!",
+}  # fmt: skip
+_NAMED_OPERATORS: dict[type, str] = {ast.Div: "quotient", ast.Mod: "modulo", ast.BitAnd: "both", ast.BitOr: "either"}
+
+
+@cache
+def variant_of(step: "Step", kinds: tuple[Kind, ...]) -> Variant:
+    """The kernel takes each array as its address and then its sizes."""
+    parameters, arguments = [], []
+    for index, (dtype, axes) in enumerate(kinds):
+        sizes = [f"size_{index}_{axis}" for axis in range(axes)]
+        parameters += [f"{C_TYPES[dtype.name]}{'*' * bool(axes)} given_{index}", *(f"int {size}" for size in sizes)]
+        arguments.append(f"view_of({', '.join([f'given_{index}', *sizes])})" if axes else f"given_{index}")
+    members, definitions = "size_0_1" if step.axes == 2 else "1", dict[str, str]()
+    indices = [f"lane / {members}", f"lane % {members}"][: step.axes]
+    call = f"{_define(step.function, definitions)}({', '.join(indices + arguments)})"
+    name = f"step_{step.function.__name__}"
+    kernel = [
+        f'extern "C" __global__ void {name}({", ".join(parameters)}) {{',
+        "    const Whole lane = Whole(blockIdx.x) * blockDim.x + threadIdx.x;",
+        f"    if (lane < Whole(size_0_0) * {members}) {call};",
+        "}",
+    ]
+    return Variant(name, BLOCK, (), text="\n".join(['#include "step.cuh"', *definitions.values(), *kernel, ""]))
+
+
+def _define(function: Callable[..., Any], definitions: dict[str, str]) -> str:
+    """Adds the function to the definitions, after those that it calls. Gives its name there."""
+    name = f"{function.__module__.rpartition('.')[2]}_{function.__name__.strip('_')}"
+    if name not in definitions:
+        definitions[name] = _Translator(function, definitions).definition(name)
+    return name
+
+
+class _Translator:
+    def __init__(self, function: Callable[..., Any], definitions: dict[str, str]) -> None:
+        self._function, self._definitions, self._temporaries = function, definitions, 0
+
+    def definition(self, name: str) -> str:
+        (tree,) = ast.parse(textwrap.dedent(inspect.getsource(self._function))).body
+        assert isinstance(tree, ast.FunctionDef)
+        names = [argument.arg for argument in tree.args.args]
+        types, parameters = ", ".join(f"class T_{each}" for each in names), [f"T_{each} {each}_" for each in names]
+        head = f"template <{types}> __device__ __forceinline__ auto {name}({', '.join(parameters)})"
+        return "\n".join(self._block(head, tree.body, set(names)))
+
+    def _block(self, head: str, body: list[ast.stmt], outer: set[str]) -> Iterator[str]:
+        declared = set(outer)
+        yield f"{head} {{"
+        yield from (f"    {line}" for statement in body for line in self._statement(statement, declared))
+        yield "}"
+
+    def _statement(self, node: ast.stmt, declared: set[str]) -> Iterator[str]:
+        match node:
+            case ast.Expr(ast.Constant()):
+                pass  # a docstring
+            case ast.Expr(call):
+                yield f"{self._value(call)};"
+            case ast.Assign([ast.Tuple(targets)], ast.Tuple(values)):
+                names = [self._temporary() for _ in values]
+                yield from (f"auto {name} = {self._value(value)};" for name, value in zip(names, values))
+                yield from (self._set(target, name, declared) for target, name in zip(targets, names, strict=True))
+            case ast.Assign([target], value):
+                yield self._set(target, self._value(value), declared)
+            case ast.AugAssign(target, operator, value):
+                yield self._set(target, self._value(ast.BinOp(target, operator, value)), declared)
+            case ast.If(test, body, otherwise):
+                yield from self._block(f"if ({self._value(test)})", body, declared)
+                yield from self._block("else", otherwise, declared) if otherwise else ()
+            case ast.While(test, body, []):
+                yield from self._block(f"while ({self._value(test)})", body, declared)
+            case ast.For(ast.Name(name), ast.Call(ast.Name("range"), [_] | [_, _] as ends), body, []):
+                first, last = ["0", *map(self._value, ends)][-2:]
+                at, end = f"{name}_".lstrip("_") or self._temporary(), self._temporary()
+                head = f"for (Whole {at} = {first}, {end} = {last}; {at} < {end}; {at}++)"
+                yield from self._block(head, body, declared | {name})
+            case ast.Return(value):
+                yield f"return {self._value(value) if value else ''};"
+            case _:
+                raise self._refusal(node)
+
+    def _set(self, target: ast.expr, value: str, declared: set[str]) -> str:
+        if isinstance(target, ast.Subscript):
+            return f"{self._place(target)} = {value};"
+        if not isinstance(target, ast.Name):
+            raise self._refusal(target)
+        is_new = target.id not in declared
+        declared.add(target.id)
+        return f"auto {target.id}_ = {value};" if is_new else f"assign({target.id}_, {value});"
+
+    def _value(self, node: ast.expr) -> str:
+        match node:
+            case ast.Constant(number):
+                return self._number(number, node)
+            case ast.Name(name) if name in self._function.__code__.co_varnames:
+                return f"{name}_"  # which is no word of C++
+            case ast.Name(name):
+                return self._number(self._function.__globals__.get(name), node)
+            case ast.Subscript(ast.Attribute(array, "shape"), ast.Constant(axis)):
+                return f"Whole({self._value(array)}.shape[{axis!r}])"
+            case ast.Subscript():
+                return f"wide({self._place(node)})"
+            case ast.BinOp(left, operator, right) if type(operator) in _NAMED_OPERATORS:
+                return f"{_NAMED_OPERATORS[type(operator)]}({self._value(left)}, {self._value(right)})"
+            case ast.BinOp(left, symbol, right) | ast.Compare(left, [symbol], [right]) if type(symbol) in _SYMBOLS:
+                return f"({self._value(left)} {_SYMBOLS[type(symbol)]} {self._value(right)})"
+            case ast.BoolOp(connective, values):
+                return f"({f' {_SYMBOLS[type(connective)]} '.join(map(self._value, values))})"
+            case ast.UnaryOp(sign, operand) if type(sign) in _SYMBOLS:
+                return f"({_SYMBOLS[type(sign)]}{self._value(operand)})"
+            case ast.IfExp(test, if_so, if_not):
+                return f"({self._value(test)} ? {self._value(if_so)} : {self._value(if_not)})"
+            case ast.Call(callee, arguments, []):
+                return f"{self._callee(callee)}({', '.join(map(self._value, arguments))})"
+        raise self._refusal(node)
+
+    def _place(self, node: ast.Subscript) -> str:
+        text = self._value(node.value)
+        for index in node.slice.elts if isinstance(node.slice, ast.Tuple) else [node.slice]:
+            if not isinstance(index, ast.Slice):
+                text += f"[{self._value(index)}]"
+                continue
+            if index.step:
+                raise self._refusal(node)
+            text += f".before({self._value(index.upper)})" if index.upper else ""
+            text += f".from({self._value(index.lower)})" if index.lower else ""
+        return text
+
+    def _callee(self, node: ast.expr) -> str:
+        name = ast.unparse(node)
+        if helper := getattr(self._function.__globals__.get(name), "py_func", None):
+            return _define(helper, self._definitions)
+        if name not in FUNCTIONS:
+            raise self._refusal(node)
+        return FUNCTIONS[name]
+
+    def _number(self, number: object, node: ast.expr) -> str:
+        if type(number) not in (bool, int, float):
+            raise self._refusal(node)
+        return f"Whole({number})" if type(number) is int else f"({number!r})".lower()
+
+    def _temporary(self) -> str:
+        self._temporaries += 1
+        return f"held{self._temporaries}"
+
+    def _refusal(self, node: ast.AST) -> NotImplementedError:
+        return NotImplementedError(f"{self._function.__name__}: a step cannot use `{ast.unparse(node)}`")

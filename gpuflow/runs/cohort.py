@@ -1,0 +1,167 @@
+"""Runs that advance in lock step under one driver, whose arrays are [run][member][job].
+
+Each run keeps its own streams, history, target and callback, and goes exactly as it would alone. A driver that is
+written for one run has a cohort of one.
+"""
+
+from collections.abc import Container, Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gpuflow.model.arrays import Array
+from gpuflow.runs.cohort_requests import Reinsert, Scores
+from gpuflow.runs.requests import BatchRequest
+from gpuflow.runs.state import RunState
+from gpuflow.runtime.lazy import cached_property
+from gpuflow.runtime.stopwatch import stopwatch
+
+if TYPE_CHECKING:
+    from gpuflow.chaos.streams import Streams
+    from gpuflow.runs.screen import Screen
+
+
+class Cohort:
+    """The runs share a backend, a clock, their limits and all parameters but the map.
+
+    A run that is stopped stays in `runs`, and in the driver's arrays, until the iteration ends. It takes no more note.
+    """
+
+    def __init__(self, runs: list[RunState], maps: list[tuple[str, float | None]]) -> None:
+        """`maps` has each run's source of random numbers, and that source's starting state."""
+        self.runs, self._maps, first = runs, maps, runs[0]
+        self.backend, self.problem, self.objective = first.backend, first.problem, first.objective
+        self.n_jobs, self.initial, self.clock, self.limits = first.n_jobs, first.initial, first.clock, first.limits
+        self.workspace = self.backend.workspace
+        self.apply = self.workspace.apply  # a step, to all the runs
+        self.under_way, self.everyone = list(runs), np.arange(len(runs))
+        self.backend_seconds = 0.0  # of all the runs together
+        self._is_watched = first.has_callback or self.limits.seconds is not None or self.limits.target is not None
+        self._streams: list[Streams] = []
+
+    def streams(self) -> "Streams":
+        """A new stream of the ordinary generator for each run."""
+        return self._joined([run.stream() for run in self.runs])
+
+    def map_streams(self, orbits: int = 1) -> "Streams":
+        """A new stream of its own map for each run. Ask for streams before the first iteration."""
+        return self._joined([run.stream(*source, orbits) for run, source in zip(self.runs, self._maps)])
+
+    def _joined(self, streams: list[Any]) -> "Streams":
+        with stopwatch.running():
+            from gpuflow.chaos.streams import Streams
+
+        self._streams.append(Streams(streams))
+        return self._streams[-1]
+
+    def iterations(self, population: object) -> Iterator[float]:
+        """The main loop, which gives how far the runs are as each iteration starts.
+
+        `population` holds all that the driver carries from one iteration to the next, as attributes that are arrays
+        by run. Runs that have stopped are taken out of them.
+        """
+        while self.under_way[0].iterations_left > 0:
+            if len(self.under_way) < len(self.runs):
+                self._take_out_stopped(population)
+            yield self.runs[0].fraction
+            for run in self.under_way:
+                run.iteration += 1
+
+    def _take_out_stopped(self, population: object) -> None:
+        kept = np.flatnonzero([run.stop_reason is None for run in self.runs])
+        for name, array in vars(population).items():
+            rows = self.workspace.fetch(array)[kept]
+            setattr(population, name, rows if type(array) is np.ndarray else self.workspace.place(rows))
+        for streams in self._streams:
+            streams.keep(kept)
+        self._screen.keep(kept)
+        self.runs, self.everyone = list(self.under_way), np.arange(len(kept))
+
+    def empty_like(self, array: Array) -> Array:
+        return self.workspace.empty(array.shape, array.dtype)
+
+    def decode(self, keys: Array, falling: bool = False) -> Array:
+        """The orders of the keys, [run][member][position]."""
+        began = stopwatch.working_time()
+        orders = self.backend.decode(keys.reshape((-1, self.n_jobs)), falling)
+        self.backend_seconds += stopwatch.working_time() - began
+        return orders.reshape(keys.shape)
+
+    def evaluate(self, orders: Array, owners: Array | None = None) -> Scores:
+        """The request for the scores of the orders, which are [run][member], or [owner][member]."""
+        return Scores(orders.reshape((-1, orders.shape[2])), self.everyone if owners is None else owners)
+
+    # The rest is for the loop.
+
+    def take(self, request: BatchRequest, orders: Array, scores: Array, looked: Array | None) -> Any:
+        """Take note of what a request has given, and make the driver's answer."""
+        if isinstance(request, Scores):
+            self._record_by_owner(request, orders, scores)
+        else:
+            for run in self.under_way:
+                run.evaluations += len(orders) if looked is None else int(looked.sum())
+                if orders.shape[1] == self.n_jobs:
+                    run.record(orders, scores)
+        return request.answer(orders, scores)
+
+    def _record_by_owner(self, request: Scores, orders: Array, scores: Array) -> None:
+        owners, part = request.owners, len(scores) // len(request.owners)
+        is_whole = orders.shape[1] == self.n_jobs
+        if is_whole and self.problem.job_cost and not self.backend.halt[0]:
+            self.problem.check_finite(self.workspace.fetch(scores))
+        news = self._screen.news(owners, scores) if is_whole else {}
+        if type(request) is Reinsert:
+            self._record_turns(request, news, orders, scores)
+            return
+        if owners is self.everyone:
+            for run in self.under_way:
+                run.evaluations += part
+        else:
+            for run, parts in zip(self.runs, np.bincount(owners).tolist()):
+                run.evaluations += 0 if run.stop_reason else parts * part
+        for index, rows in news.items():
+            if self.runs[index] in self.under_way:
+                self._record_rows(index, rows, request, orders, scores)
+
+    def _record_turns(self, request: Reinsert, with_news: Container[int], orders: Array, scores: Array) -> None:
+        """Each turn counts as a request of its own, which has looked at every place of a job."""
+        for index, (run, count) in enumerate(zip(self.runs, request.turns.tolist())):
+            if index not in with_news:
+                run.evaluations += 0 if run.stop_reason else count * self.n_jobs
+                continue
+            first = index * request.jobs.shape[1]
+            for row in range(first, first + count):
+                if not run.stop_reason:
+                    run.evaluations += self.n_jobs
+                    self._record_rows(index, [row], request, orders, scores)
+                    run.check()
+
+    def _record_rows(self, index: int, rows: list[int], request: Scores, orders: Array, scores: Array) -> None:
+        run, fetch = self.runs[index], self.workspace.fetch
+        found = np.array([request.order_at(orders, row, fetch) for row in rows], np.int32)
+        if run.archive is None:
+            run.record(found, fetch(scores[rows[0]]))
+            self._screen.learn_best(index, run.best[1])
+        else:
+            run.record(found, fetch(scores)[rows])
+            self._screen.learn_front(index, run.archive.scores)
+
+    @cached_property
+    def _screen(self) -> "Screen":
+        with stopwatch.running():
+            from gpuflow.runs.screen import Screen
+
+        return Screen(self.workspace, len(self.runs), self.problem.n_columns, self.problem.dtype)
+
+    def check(self) -> bool:
+        """Call back if it is time to, and stop the runs that have reached a limit. Tells whether any goes on."""
+        if self._is_watched:
+            for run in self.under_way:
+                run.check()
+        if self._is_watched or self.under_way[0].stop_reason:  # what else stops a run stops them all
+            self.under_way = [run for run in self.under_way if run.stop_reason is None]
+        return bool(self.under_way)
+
+    def finish(self) -> None:
+        for run in self.under_way:
+            run.stop("iterations" if run.iterations_left <= 0 else "finished")

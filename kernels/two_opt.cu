@@ -1,0 +1,150 @@
+// First-improvement exchanges for makespan, as in `Backend.two_opt`. One warp, which is a block, owns one order.
+//
+// For one source, a lane tries one of 32 consecutive targets. All lanes run the same jobs in between, so their times
+// are broadcast. Few need to be run: once a lane's front is at least d later than the order's own on every machine, it
+// stays so, and its makespan is at least d more than with only the target changed.
+//   orders      [batch][length]
+//   tables      [batch][2][M][length + 1]   heads and tails. Nothing in them outlives a launch.
+//   descents    [batch]   zeros at the start. A launch tries at most `steps` sources, and the next goes on from there.
+//   unfinished  [1]       set to 1 by a block that has more to do
+// Requires blockDim.x == WARP, a block for every order, at least two jobs, and no setups or release dates.
+#include "wavefront.cuh"
+
+constexpr int CHECK_EVERY = 4;  // positions between looks at the bound
+
+// Every lane keeps the same copy. As DESCENT in gpuflow/backends/cuda/two_opt.py.
+struct Descent {
+    long long makespan, before_sweep;
+    int source, sweeps, is_done, unused;
+};
+
+// The fronts of one side at each cut: heads, or the fronts of the mirrored shop. They are made only as they are needed.
+template <bool MIRRORED> struct Fronts {
+    const Shop& shop;
+    const int* order;
+    Time* table;  // [machine of this side][jobs that the side has run]
+    int length, known;  // the fronts are valid after up to `known` jobs
+
+    __device__ __forceinline__ Time& at(int k, int done) const { return table[k * (length + 1) + done]; }
+
+    __device__ __forceinline__ void start() {
+        for (int k = threadIdx.x; k < M; k += WARP) at(k, 0) = 0;
+        __syncwarp();
+    }
+
+    __device__ __forceinline__ void extend_to(int done) {
+        if (done <= known) return;
+        wavefront<Time>(*this, done - known);
+        known = done;
+        __syncwarp();
+    }
+
+    // For the wavefront, whose first position is the first job that is not yet known.
+    __device__ __forceinline__ Time time(int position, int k) const {
+        const int done = known + position;
+        return MIRRORED ? shop.times[order[length - 1 - done]][M - 1 - k] : shop.times[order[done]][k];
+    }
+    __device__ __forceinline__ Time released(int position, Time own) const { return position ? own : at(0, known); }
+    __device__ __forceinline__ Time set_up(int position, int k, Time own) const {
+        return position || k + BLOCKING == M ? own : at(k + BLOCKING, known);
+    }
+    __device__ __forceinline__ void departed(int position, int k, Time time) const {
+        at(k, known + position + 1) = time;
+    }
+};
+
+struct Exchanges {
+    const Shop& shop;
+    int* order;
+    int length;
+    Fronts<false> heads;
+    Fronts<true> tails;
+
+    __device__ __forceinline__ Front front_before(int position) const {
+        Front front;
+        EACH_MACHINE
+        for (int k = 0; k < M; k++) front.at[k] = heads.at(k, position);
+        return front;
+    }
+
+    // If `job` follows the front at this position, and then the order's own later jobs.
+    __device__ __forceinline__ Time makespan_with(Front front, int job, int position) const {
+        front.run(shop, job);
+        Time span = 0;
+        EACH_MACHINE
+        for (int k = 0; k < M; k++) span = larger(span, front.at[k] + tails.at(M - 1 - k, length - 1 - position));
+        return span;
+    }
+
+    // The makespan after exchanging the source with this lane's target, or one that is too long if that is worse.
+    __device__ __forceinline__ Time tried(int source, int first, Time makespan) const {
+        const int target = smaller(first + int(threadIdx.x), length - 1);
+        const Time room = makespan - makespan_with(front_before(target), order[source], target);
+        Front front = front_before(source);
+        front.run(shop, order[target]);
+        bool is_alive = true;
+#pragma unroll 1
+        for (int position = source + 1; __ballot_sync(WHOLE_WARP, is_alive && position < target);) {
+#pragma unroll 1
+            for (const int end = position + CHECK_EVERY; position < end; position++)
+                if (position < target) front.run(shop, order[position]);
+            if (position > target) continue;
+            Time delay = front.at[0] - heads.at(0, position);
+            EACH_MACHINE
+            for (int k = 1; k < M; k++) delay = smaller(delay, front.at[k] - heads.at(k, position));
+            is_alive &= delay <= room;
+        }
+        return is_alive ? makespan_with(front, order[source], target) : makespan + 1;
+    }
+
+    // Makes each exchange of the source that is no worse. Gives the makespan.
+    __device__ __forceinline__ Time of_source(int source, Time makespan) {
+        tails.extend_to(length - 2 - source);
+#pragma unroll 1
+        for (int first = source + 1; first < length;) {
+            heads.extend_to(smaller(first + WARP, length) - 1);
+            const Time span = tried(source, first, makespan);
+            const unsigned passed = __ballot_sync(WHOLE_WARP, span <= makespan);
+            if (!passed) {
+                first += WARP;
+                continue;
+            }
+            const int lane = __ffs(passed) - 1, target = first + lane;
+            makespan = __shfl_sync(WHOLE_WARP, span, lane);
+            __syncwarp();  // all have read the order
+            if (threadIdx.x == 0) {
+                const int job = order[source];
+                order[source] = order[target], order[target] = job;
+            }
+            __syncwarp();
+            heads.known = source;
+            tails.known = smaller(tails.known, length - 1 - target);  // enough for the targets that are left
+            first = target + 1;
+        }
+        return makespan;
+    }
+};
+
+KERNEL(WARP, GF_RESIDENT)
+two_opt(SHOP_PARAMETERS, int* orders, int length, int steps, Time* tables, Descent* descents, unsigned* unfinished) {
+    const Shop shop{SHOP_ARGUMENTS};
+    int* order = orders + Offset(blockIdx.x) * length;
+    Time *heads = tables + Offset(blockIdx.x) * 2 * M * (length + 1), *tails = heads + M * (length + 1);
+    Exchanges exchanges{shop, order, length, {shop, order, heads, length, 0}, {shop, order, tails, length, 0}};
+    Descent descent = descents[blockIdx.x];
+    exchanges.heads.start();
+    exchanges.tails.start();
+    if (descent.sweeps == 0 && descent.source == 0) {
+        exchanges.heads.extend_to(length);
+        descent.makespan = descent.before_sweep = exchanges.heads.at(M - 1, length);
+    }
+#pragma unroll 1
+    for (int step = 0; step < steps && !descent.is_done; step++) {
+        descent.makespan = exchanges.of_source(descent.source, descent.makespan);
+        if (++descent.source < length - 1) continue;
+        descent = {descent.makespan, descent.makespan, 0, descent.sweeps + 1, descent.makespan == descent.before_sweep};
+    }
+    if (threadIdx.x > 0) return;
+    descents[blockIdx.x] = descent;
+    if (!descent.is_done) atomicOr(unfinished, 1);
+}
