@@ -2,7 +2,7 @@
 
     python -m bench.papers [SUITE ...]
 
-Instances and seeds are sampled, as each table's title says; configs/ has the experiments in full.
+li, li-maps, sasmito and amallynda are run in full. For the others, each table's title gives the sample.
 """
 
 import argparse
@@ -27,10 +27,30 @@ def shipped(name: str) -> dict:
 
 
 def li(options: argparse.Namespace) -> None:
-    tables = run("li", {"instances": ["ta001-ta120"], "algorithms": ["cwa"]}, options)
-    rows = [[row["size"], f"{row['ARE']:.2f}"] for row in tables["by_size"]]
-    rows.append(["all", verdict(tables["summary"][0]["ARE"], at_most=1.69)])
-    table("cwa on all 120 instances, one run each", ["class", "% above best known"], rows)
+    tables = run("li", shipped("li"), options)
+    found, names = by(tables["by_size"], "size", "algorithm"), ["cwa", "woa", "neh"]
+    sizes = dict.fromkeys(size for size, _ in found)
+    table(
+        "Mean % above best known",
+        ["class", *names],
+        [[size, *(f"{found[size, name]['ARE']:.2f}" for name in names)] for size in sizes],
+    )
+    rows = [
+        [row["algorithm"], *(f"{row[key] or 0:.2f}" for key in ("best", "printed best", "mean", "printed mean"))]
+        for row in tables["li_errors"]
+    ]
+    table("Over all 120 instances", ["algorithm", "best run", "printed", "mean run", "printed"], rows)
+    print("\ncwa's mean run:", verdict(tables["li_errors"][0]["mean"], at_most=1.69))
+    _print_tests("Paired by instance", tables["paired_tests"])
+
+
+def li_maps(options: argparse.Namespace) -> None:
+    _print_tests("Each map against uniform", run("li-maps", shipped("li-maps"), options)["paired_tests"])
+
+
+def _print_tests(title: str, tests: list[dict]) -> None:
+    rows = [[test["algorithm"], test["against"], _interval(test), test["better"]] for test in tests]
+    table(title, ["algorithm", "against", "points worse (95 %)", "better, after Holm's correction"], rows)
 
 
 def davendra(options: argparse.Namespace) -> None:
@@ -48,13 +68,10 @@ def davendra(options: argparse.Namespace) -> None:
 
 
 def sasmito(options: argparse.Namespace) -> None:
-    files = [str(need_data() / f"sdst/due_dates/DD_Ta0{number}1.txt") for number in (1, 3, 7)]
-    names = ["cspbo", "spbo", "tlbo", "cuckoo", "squirrel", "pareto-spbo"]
-    tables = run("sasmito", {"instances": files, "objective": SUM, "algorithms": names, "seeds": 3}, options)
-    found = by(tables["by_instance"], "algorithm", "size")
-    sizes = ["20x10", "50x5", "100x10"]
-    rows = [[name, *(f"{found[name, size]['mean']:,.0f}" for size in sizes)] for name in names]
-    table("Mean value of three runs on the DD_Ta files", ["algorithm", *sizes], rows)
+    tables = run("sasmito", shipped("sasmito"), options)
+    columns = ["instance", "algorithm", "mean", "rank", "printed rank"]
+    table("The rivals", columns, [[row[key] for key in columns] for row in tables["sasmito_rivals"]])
+    _print_tests("Each map and strategy against spbo", tables["paired_tests"])
 
 
 def amallynda(options: argparse.Namespace) -> None:
@@ -120,7 +137,10 @@ def speed(options: argparse.Namespace) -> None:
     table("One run at the paper's settings", ["algorithm", "size", "seconds", "outside the backend"], rows)
 
 
-SUITES = {suite.__name__: suite for suite in (li, davendra, sasmito, amallynda, panda, chaos, speed)}
+SUITES = {
+    suite.__name__.replace("_", "-"): suite
+    for suite in (li, li_maps, davendra, sasmito, amallynda, panda, chaos, speed)
+}
 
 if __name__ == "__main__":
     options = arguments(__doc__, list(SUITES))

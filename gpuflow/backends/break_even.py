@@ -75,9 +75,10 @@ class Work:
 
     @classmethod
     def of_two_opt(cls, problem: Problem, orders: int, length: int) -> "Work":
-        """An exchange is ruled out after some of the jobs between its two. A warp has about two threads' pace."""
+        """An exchange is ruled out after some of the jobs between its two. In simulation, an order's warp has the pace
+        of two threads, and a card holds some 700 of them."""
         cells = orders * DESCENT_ROUNDS * length**2 / 2 * min(length // 2, 16) * problem.n_machines
-        return cls(orders, 2 * orders * length, cells, orders * 2)
+        return cls(orders, 2 * orders * length, cells, 2 * min(orders, 700))
 
     def seconds_saved(self, threads: int) -> float:
         """By the GPU, against this many cores. Negative if it is the slower."""

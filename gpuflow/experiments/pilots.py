@@ -1,54 +1,60 @@
-"""How long a task will take on one core. Runs without a time limit are scaled up from short pilots."""
+"""How long tasks will take on one core. Runs without a time limit are scaled up from short pilots."""
 
 import math
+from collections import Counter
 from dataclasses import replace
 
 from gpuflow.experiments.tasks import Task, plan_of
 from gpuflow.runs.plan import Plan, Start
 from gpuflow.runs.state import Clock, Limits
 
-PILOT_SECONDS, LONGEST_SECONDS = 0.15, 20.0  # the last pilot of a kind takes between these
+# Pilots grow until one takes this share of the time that it stands for, or within these seconds.
+SHARE, LEAST_SECONDS, ENOUGH_SECONDS = 0.005, 0.05, 2.0
+CUT_OFF_SECONDS = 20.0  # of a single run
 GROWTH = 4  # of the iterations, from one pilot to the next
 LEAST_POWER = 0.7
 
 
-class Pilots:
-    """There is one for each algorithm, size of instance, and those parameters that decide the work."""
-
-    def __init__(self) -> None:
-        self._seconds: dict[object, float] = {}  # of a run
-
-    def seconds_of(self, task: Task) -> float:
-        options = task.options
-        if options["time_limit"] is not None:
-            return options["time_limit"] * len(task.runs)
-        params = {name: value for name, value in options["params"].items() if name not in ("map", "x0", "strategy")}
-        kind = options["algorithm"], repr(params), options["iterations"], task.instance.processing_times.shape
-        if kind not in self._seconds:
-            self._seconds[kind] = _run_seconds(task)
-        return self._seconds[kind] * len(task.runs)
+def seconds_of(tasks: list[Task]) -> list[float]:
+    """There are pilots for each algorithm, size of instance, and setting that changes the work."""
+    runs: Counter[object] = Counter()
+    for task in tasks:
+        runs[_kind_of(task)] += len(task.runs)
+    of_a_run: dict[object, float] = {}
+    for task in tasks:
+        if (kind := _kind_of(task)) not in of_a_run:
+            limit = task.options["time_limit"]
+            of_a_run[kind] = _run_seconds(task, runs[kind]) if limit is None else limit
+    return [of_a_run[_kind_of(task)] * len(task.runs) for task in tasks]
 
 
-def _run_seconds(task: Task) -> float:
+def _kind_of(task: Task) -> object:
+    params = {name: value for name, value in task.options["params"].items() if name not in ("map", "x0", "strategy")}
+    return repr(task.options | {"params": params}), task.instance.processing_times.shape
+
+
+def _run_seconds(task: Task, runs: int) -> float:
     """Late iterations are often the cheaper, so the time is taken to grow as a power of their count."""
     plan = plan_of(replace(task, options=task.options | {"backend": "cpu", "device": None}))
     starts, wanted = [start for _, start in task.runs], plan.limits.iterations
-    first = _pilot(plan, starts[:1], min(1, wanted) if wanted is not None else None)
-    if wanted is None or wanted <= 1 or first > LONGEST_SECONDS / GROWTH:
+    first = _pilot(plan, starts[:1], wanted and 1)
+    if not wanted or wanted == 1 or first > CUT_OFF_SECONDS / GROWTH:
         return first * (wanted or 1)
-    starts = plan.groups(starts)[0] if first * len(starts) < PILOT_SECONDS else starts[:1]
+    starts = plan.groups(starts)[0] if first * len(starts) < ENOUGH_SECONDS / GROWTH else starts[:1]
     setting_up, count = _pilot(plan, starts, 0), 1
-    earlier = later = _pilot(plan, starts, count) - setting_up if len(starts) > 1 else first - setting_up
-    while count < wanted and (count == 1 or later * len(starts) < PILOT_SECONDS):
-        count = min(GROWTH * count, wanted)
-        earlier, later = later, _pilot(plan, starts, count) - setting_up
-    power = math.log(max(later, 1e-9) / max(earlier, 1e-9), GROWTH)
-    return setting_up + max(later, 0) * (wanted / count) ** min(max(power, LEAST_POWER), 1)
+    later = max((first if len(starts) == 1 else _pilot(plan, starts, count)) - setting_up, 1e-9)
+    while True:
+        before, count = count, min(GROWTH * count, wanted)
+        earlier, later = later, max(_pilot(plan, starts, count) - setting_up, 1e-9)
+        power = min(max(math.log(later / earlier, count / before), LEAST_POWER), 1)
+        estimate = setting_up + later * (wanted / count) ** power
+        if count == wanted or later * len(starts) > min(max(SHARE * estimate * runs, LEAST_SECONDS), ENOUGH_SECONDS):
+            return estimate
 
 
 def _pilot(plan: Plan, starts: list[Start], iterations: int | None) -> float:
     """The seconds of a run. A limit on time would part several runs, and they are known to be short."""
-    limits = Limits(LONGEST_SECONDS if len(starts) == 1 else None, iterations, None)
+    limits = Limits(CUT_OFF_SECONDS if len(starts) == 1 else None, iterations, None)
     failures: list[Exception] = []
     results = replace(plan, limits=limits).carry_out(starts, Clock(), failures)
     if failures:

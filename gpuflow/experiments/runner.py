@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from gpuflow.experiments.cluster import ClusterPool
 from gpuflow.experiments.config import Campaign, Cell
 from gpuflow.experiments.local import LocalPool
-from gpuflow.experiments.pilots import Pilots
+from gpuflow.experiments.pilots import seconds_of
 from gpuflow.experiments.placement import Place, Workers, place_of
 from gpuflow.experiments.store import FILE_NAME, Store
 from gpuflow.experiments.tasks import Record, Task
@@ -91,10 +91,10 @@ def forecast(campaign: Campaign, folder: Path | None, workers: Workers) -> Forec
         missing, tally = _missing(campaign, None)
     runs: Counter[Place] = Counter()
     seconds: dict[Place, float] = dict.fromkeys(Place, 0.0)
-    pilots = Pilots()
-    for place, task in _tasks(campaign, missing, workers):
+    placed = list(_tasks(campaign, missing, workers))
+    for (place, task), own_seconds in zip(placed, seconds_of([task for _, task in placed])):
         runs[place] += len(task.runs)
-        seconds[place] += pilots.seconds_of(task)
+        seconds[place] += own_seconds
     on_gpu_workers = seconds[Place.CORES_AND_GPU] / workers.with_gpu if workers.with_gpu else 0
     return Forecast(tally, runs, max(sum(seconds.values()) / workers.count, on_gpu_workers))
 

@@ -19,6 +19,7 @@ from gpuflow.solver import neh
 
 FAR = 1e6  # keys have no bounds in the paper; these only keep them finite
 FACTOR, SWAY, CENTRE = range(3)  # of an agent's course
+TURNS_AT_ONCE = 32  # of the insertion search, each of which leaves an order in memory
 PREY = -1  # as a centre, where any other is an agent
 
 
@@ -151,13 +152,13 @@ def follow_if_better(run: int, prey: Array, prey_scores: Array, orders: Array, s
 
 
 @compiled
-def drawn_jobs(randoms: Array, probability: float) -> tuple[Array, Array]:
-    """Section 5.3: the jobs of each run's prey that move to their best positions, then -1; and how many they are."""
-    jobs, counts = np.full(randoms.shape, -1, np.int32), np.zeros(len(randoms), np.int64)
+def next_drawn_jobs(randoms: Array, probability: float) -> tuple[Array, Array]:
+    """Section 5.3: jobs of each run's prey that move to their best positions, then -1; and how many they are."""
+    jobs, counts = np.full((len(randoms), TURNS_AT_ONCE), -1, np.int32), np.zeros(len(randoms), np.int64)
     for run in range(len(randoms)):
         for job in range(randoms.shape[1]):
-            if randoms[run, job] < probability:
-                jobs[run, counts[run]] = job
+            if randoms[run, job] < probability and counts[run] < TURNS_AT_ONCE:
+                jobs[run, counts[run]], randoms[run, job] = job, 1.0  # so that it is not drawn again
                 counts[run] += 1
     return jobs[:, : counts.max()].copy(), counts
 
@@ -208,6 +209,8 @@ def hunt(runs: Cohort, params: Whales) -> Search[None]:
             decoded = orders_after_swim(a, chaos.random(1))
             runs.apply(follow_if_better, pod.prey, pod.prey_scores, decoded, (yield runs.evaluate(decoded)))
 
-        drawn, turns = drawn_jobs(streams.random(jobs), params.search_probability)
-        if drawn.size:
-            yield Reinsert(pod.prey, runs.everyone, pod.prey_scores, drawn, turns)
+        randoms, width = streams.random(jobs), TURNS_AT_ONCE
+        while width == TURNS_AT_ONCE:
+            drawn, turns = next_drawn_jobs(randoms, params.search_probability)
+            if width := drawn.shape[1]:
+                yield Reinsert(pod.prey, runs.everyone, pod.prey_scores, drawn, turns)

@@ -74,8 +74,8 @@ def replicate(
 ) -> list[Result]:
     """One result per seed (a number n means 1 to n), each what `solve` gives with that seed and these options.
 
-    Without a time limit the runs advance in step and share their batches, which is how small populations
-    fill a GPU; each then reports an equal share of the time. After Ctrl-C, or the failure of a GPU backend that was
+    Without a time limit the runs advance in step, in groups that fit the cache, which is several times as quick;
+    each then reports an equal share of its group's time. After Ctrl-C, or the failure of a GPU backend that was
     named, runs not yet begun are left out.
 
     If your own driver raises an exception in some runs, the others go on. Each failed run gives a warning, and a

@@ -61,6 +61,16 @@ def test_the_reference_and_any_size_of_group_give_the_same_runs(name, monkeypatc
         assert list(map(course, found)) == list(map(course, expected))
 
 
+def test_a_whales_insertion_search_may_be_cut_into_several_requests():
+    instance = samples.instance(70, 3)
+    params = {"population": 2, "neh_share": 0, "reversals": 0}
+    runs = [
+        gf.solve(instance, algorithm="woa", iterations=1, seed=1, params=params | {"search_probability": p})
+        for p in (0, 1)
+    ]
+    assert runs[1].evaluations - runs[0].evaluations == 70 * 70 and runs[1].value < runs[0].value
+
+
 def test_a_callback_stops_only_its_own_run():
     options = options_for("cwa")
     together = gf.replicate(INSTANCE, seeds=8, **options)
