@@ -23,7 +23,8 @@ SUM = {"makespan": 0.5, "weighted-tardiness": 0.5}
 
 
 def shipped(name: str) -> dict:
-    return yaml.safe_load(shipped_configs()[name].read_text())
+    """With the backend of `gpuflow run`, so that its folders can be reused. No result depends on that."""
+    return {"backend": "auto"} | yaml.safe_load(shipped_configs()[name].read_text())
 
 
 def li(options: argparse.Namespace) -> None:
