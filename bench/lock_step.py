@@ -29,7 +29,7 @@ from gpuflow.experiments.config import shipped_configs
 RELEASE = "63f214f"
 ROOT = Path(__file__).parents[1]
 CLASSES = [f"ta{number:03}" for number in range(1, 121, 10)]
-SINGLE_ROUNDS = 5
+SHORT_ROUNDS = 7
 
 Config = dict[str, Any]
 
@@ -43,6 +43,10 @@ class Versions:
         (before, old_runs), (now, new_runs) = (self._run(tree, config) for tree in self._trees)
         assert old_runs == new_runs, f"the runs differ: {config}"
         return np.array([before, now])
+
+    def least_seconds(self, config: Config, rounds: int = SHORT_ROUNDS) -> np.ndarray:
+        """For campaigns so short that a busy moment of the host would decide their ratio."""
+        return np.min([self.seconds(config) for _ in range(rounds)], axis=0)
 
     def _run(self, tree: Path, config: Config) -> tuple[float, list[Any]]:
         with tempfile.TemporaryDirectory(dir=self._scratch) as folder:
@@ -89,14 +93,14 @@ def campaign(versions: Versions, name: str, variants: int) -> Iterator[list[str]
 
 def colonies_and_swarms(versions: Versions) -> Iterator[list[str]]:
     """The swarms' own config times each run by itself, so here they are let run together."""
-    for name, algorithm in (("panda", 1), ("amallynda", 0), ("amallynda", 1)):
+    for name, algorithm, rounds in (("panda", 1, 1), ("amallynda", 0, SHORT_ROUNDS), ("amallynda", 1, SHORT_ROUNDS)):
         config = shipped(name) | {"batching": True}
         entry = config["algorithms"][algorithm]
-        yield row(entry["name"], versions.seconds(config | {"algorithms": [entry]}), 3)
+        yield row(entry["name"], versions.least_seconds(config | {"algorithms": [entry]}, rounds), 3)
 
 
 def single_runs(versions: Versions) -> Iterator[list[str]]:
-    """On the smallest instance of each paper, where the driver counts most. Each time is the least of several."""
+    """On the smallest instance of each paper, where the driver counts most."""
     sasmito = ["spbo", "cspbo", "pareto-spbo", "tlbo", "cuckoo", "squirrel"]
     for name, algorithms in {
         "li": ["cwa", "woa"],
@@ -107,14 +111,13 @@ def single_runs(versions: Versions) -> Iterator[list[str]]:
         config = shipped(name) | {"seeds": 3, "batching": False}
         config["instances"] = CLASSES[:1] if name == "li" else config["instances"][:1]
         for algorithm in algorithms:
-            rounds = [versions.seconds(config | {"algorithms": [algorithm]}) for _ in range(SINGLE_ROUNDS)]
-            yield row(algorithm, np.min(rounds, axis=0), 1)
+            yield row(algorithm, versions.least_seconds(config | {"algorithms": [algorithm]}), 1)
 
 
 def davendra(versions: Versions) -> Iterator[list[str]]:
     config = shipped("davendra")
-    for instance in ("ta001", "ta051", "ta081"):
-        yield row(instance, np.min([versions.seconds(config | {"instances": [instance]}) for _ in range(2)], axis=0), 1)
+    for instance, rounds in (("ta001", SHORT_ROUNDS), ("ta051", 4), ("ta081", 2)):
+        yield row(instance, versions.least_seconds(config | {"instances": [instance]}, rounds), 1)
 
 
 def main() -> None:

@@ -37,7 +37,13 @@ def li(options: argparse.Namespace) -> None:
         [[size, *(f"{found[size, name]['ARE']:.2f}" for name in names)] for size in sizes],
     )
     rows = [
-        [row["algorithm"], *(f"{row[key] or 0:.2f}" for key in ("best", "printed best", "mean", "printed mean"))]
+        [
+            row["algorithm"],
+            *(
+                "" if row[key] is None else f"{row[key]:.2f}"
+                for key in ("best", "printed best", "mean", "printed mean")
+            ),
+        ]
         for row in tables["li_errors"]
     ]
     table("Over all 120 instances", ["algorithm", "best run", "printed", "mean run", "printed"], rows)
@@ -71,8 +77,12 @@ def davendra(options: argparse.Namespace) -> None:
 def sasmito(options: argparse.Namespace) -> None:
     tables = run("sasmito", shipped("sasmito"), options)
     columns = ["instance", "algorithm", "mean", "rank", "printed rank"]
-    table("The rivals", columns, [[row[key] for key in columns] for row in tables["sasmito_rivals"]])
+    table("The rivals", columns, [[_shown(row[key]) for key in columns] for row in tables["sasmito_rivals"]])
     _print_tests("Each map and strategy against spbo", tables["paired_tests"])
+
+
+def _shown(entry: object) -> object:
+    return f"{entry:,.0f}" if isinstance(entry, float) else entry
 
 
 def amallynda(options: argparse.Namespace) -> None:
