@@ -207,6 +207,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--trials", type=int, default=2000, help="of each kind; a tenth as many need a new process")
     trials, rows = parser.parse_args().trials, []
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it, and would pass that on
     in_child(fill_the_cache)
     for kind in (in_a_first_solve, forked_beside_a_solve, at_random_moments, at_random_steps, just_after_a_callback):
         found = outcomes(kind, trials // 10 if len(rows) < 2 else trials)
