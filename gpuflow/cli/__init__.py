@@ -24,7 +24,7 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a label must not crash a terminal that lacks its letters
     try:
-        sys.exit(commands.main(arguments, prog_name="gpuflow", standalone_mode=False) or 0)
+        sys.exit(commands.main(arguments, prog_name="gpuflow", standalone_mode=False, obj=arguments is None) or 0)
     except click.ClickException as error:
         error.show()
         sys.exit(error.exit_code)

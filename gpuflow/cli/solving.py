@@ -1,5 +1,6 @@
 """`gpuflow solve` and `gpuflow evaluate`."""
 
+import signal
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -83,6 +84,9 @@ def solve(
                 callback=lambda now: show(now.fraction, _status(now)),
                 **settings,
             )
+        owns_process = click.get_current_context().obj
+        if result.stop_reason == "interrupted" and owns_process:  # further presses must not cost the files
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
         if result.front is not None:
             result = choice.apply(result, answer)
         _describe_run(result, answer)

@@ -161,15 +161,18 @@ main(["solve", "li4x3"])
     assert (done.returncode, done.stdout, done.stderr.strip()) == (130, "", "")
 
 
-@pytest.mark.parametrize("presses", [1, 200])
-def test_ctrl_c_gives_the_best_order_so_far(presses):
-    command = [sys.executable, "-m", "gpuflow", "solve", "ta051", "--time-limit", "200", "--json"]
+@pytest.mark.parametrize("is_held_down", [False, True])
+def test_ctrl_c_gives_the_best_order_so_far(is_held_down, tmp_path):
+    options = ["--time-limit", "200", "--json", "--output", tmp_path / "plan.csv"]
+    command = [sys.executable, "-m", "gpuflow", "solve", "ta051", *options]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
         assert any("best" in line for line in process.stderr)
-        for _ in range(presses):
+        process.send_signal(signal.SIGINT)
+        while is_held_down and not (tmp_path / "plan.csv").exists() and process.poll() is None:
             process.send_signal(signal.SIGINT)
-            time.sleep(0.001)
+            time.sleep(0.0002)
         output, error = process.communicate(timeout=100)
     answer = json.loads(output)
     assert process.returncode == 0 and answer["stop_reason"] == "interrupted" and "Traceback" not in error
     assert answer["value"] == oracle.value(gf.load("ta051"), [job - 1 for job in answer["order"]])
+    assert (tmp_path / "plan.csv").exists()
