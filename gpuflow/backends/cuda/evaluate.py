@@ -32,7 +32,7 @@ class ByThreads(NamedTuple):
     orders: int  # of a block
 
 
-@lru_cache(64)
+@lru_cache(4)
 def by_threads(layout: Layout, card: Card, given: np.dtype, check: bool) -> ByThreads:
     """With two orders to a thread if the times allow it, and all that it needs fits in shared memory."""
     problem, shop = layout.problem, layout.problem.shop
