@@ -21,10 +21,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 
+from bench import papers
 from bench.common import finish, table, verdict
-from gpuflow.experiments.config import shipped_configs
 
 RELEASE = "63f214f"
 ROOT = Path(__file__).parents[1]
@@ -62,8 +61,7 @@ class Versions:
 
 
 def shipped(name: str) -> Config:
-    config = yaml.safe_load(shipped_configs()[name].read_text())
-    return {key: value for key, value in config.items() if key not in ("paper", "compare", "weights")}
+    return {key: value for key, value in papers.shipped(name).items() if key not in ("paper", "compare", "weights")}
 
 
 def thinned(entry: Any, variants: int) -> tuple[list[Any], float]:

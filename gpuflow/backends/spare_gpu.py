@@ -64,7 +64,7 @@ class SpareGpu:
 
     def drop(self, error: Exception) -> None:
         self.backend, self._may_start = None, False
-        warnings.warn(f"the {self.name} backend failed, so the CPU goes on alone: {error}", GpuWarning, 2)
+        warn_of_failure(self.name, error)
 
     def _started(self) -> Backend | None:
         if self.backend or not self._may_start:
@@ -79,6 +79,10 @@ class SpareGpu:
                 if self.is_named or not isinstance(error, NoDevice):
                     self.drop(error)
         return self.backend
+
+
+def warn_of_failure(backend: str, error: Exception) -> None:
+    warnings.warn(f"the {backend} backend failed, so the CPU goes on alone: {error}", GpuWarning, 3)
 
 
 def is_installed(package: str = "cupy") -> bool:

@@ -222,6 +222,7 @@ def _cell(
         **common,
     }
     shares = plan.limits.seconds is None and plan.algorithm.works_in_batches
+    is_batched = shares and true_or_false("batching", config.get("batching", True))
     routed = plan.backend == "auto"
     joins = routed and plan.algorithm.gpu_joins and plan.limits.iterations is None and can_join(problem)
     serves = routed and shares and suits_gpu(problem)
@@ -234,9 +235,7 @@ def _cell(
         given=frozenset(variant["params"]),
         driver=variant["driver"],
         factors=variant["factors"],
-        most_in_step=_most_in_step(plan)
-        if shares and true_or_false("batching", config.get("batching", True))
-        else (1, 1),
+        most_in_step=_most_in_step(plan) if is_batched else (1, 1),
         gpu_can_join=joins,
         gpu_can_serve=serves,
     )

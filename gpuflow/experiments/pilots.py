@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import replace
 
 from gpuflow.experiments.tasks import Task, plan_of
-from gpuflow.runs.plan import Plan, Start
+from gpuflow.runs.plan import MAP_PARAMETERS, Plan, Start
 from gpuflow.runs.state import Clock, Limits
 
 # Pilots grow until one takes this share of the time that it stands for, or within these seconds.
@@ -13,23 +13,24 @@ SHARE, LEAST_SECONDS, ENOUGH_SECONDS = 0.005, 0.05, 2.0
 CUT_OFF_SECONDS = 20.0  # of a single run
 GROWTH = 4  # of the iterations, from one pilot to the next
 LEAST_POWER = 0.7
+SAME_WORK = (*MAP_PARAMETERS, "strategy")  # parameters that leave it about the same
 
 
 def seconds_of(tasks: list[Task]) -> list[float]:
     """There are pilots for each algorithm, size of instance, and setting that changes the work."""
-    runs: Counter[object] = Counter()
-    for task in tasks:
-        runs[_kind_of(task)] += len(task.runs)
+    kinds, runs = list(map(_kind_of, tasks)), Counter[object]()
+    for kind, task in zip(kinds, tasks):
+        runs[kind] += len(task.runs)
     of_a_run: dict[object, float] = {}
-    for task in tasks:
-        if (kind := _kind_of(task)) not in of_a_run:
+    for kind, task in zip(kinds, tasks):
+        if kind not in of_a_run:
             limit = task.options["time_limit"]
             of_a_run[kind] = _run_seconds(task, runs[kind]) if limit is None else limit
-    return [of_a_run[_kind_of(task)] * len(task.runs) for task in tasks]
+    return [of_a_run[kind] * len(task.runs) for kind, task in zip(kinds, tasks)]
 
 
 def _kind_of(task: Task) -> object:
-    params = {name: value for name, value in task.options["params"].items() if name not in ("map", "x0", "strategy")}
+    params = {name: value for name, value in task.options["params"].items() if name not in SAME_WORK}
     return repr(task.options | {"params": params}), task.instance.processing_times.shape
 
 

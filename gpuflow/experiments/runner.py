@@ -14,9 +14,8 @@ from gpuflow.experiments.pilots import seconds_of
 from gpuflow.experiments.placement import Place, Workers, place_of
 from gpuflow.experiments.store import FILE_NAME, Store
 from gpuflow.experiments.tasks import Record, Task
-from gpuflow.runs.plan import Start, in_equal_groups
+from gpuflow.runs.plan import MAP_PARAMETERS, Start, in_equal_groups
 
-MAP_PARAMETERS = ("map", "x0")
 NO_GPU_NOW = "its stored runs had a GPU, and no worker has one now; run it where there is one, or give it a new label"
 
 

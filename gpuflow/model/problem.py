@@ -93,6 +93,11 @@ class Problem:
         return plain and shop.exact and self.is_only(terms.MAKESPAN)
 
     @cached_property
+    def has_plain_tails(self) -> bool:
+        """Tails with no setups, which is all that some of the kernels take."""
+        return self.has_tails and self.shop.is_plain
+
+    @cached_property
     def scores_are_values(self) -> bool:
         return bool((self.divisors == 1).all())
 

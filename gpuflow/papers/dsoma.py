@@ -75,7 +75,7 @@ def refined(orders: Array, problem: Problem, params: Dsoma, stream: RandomStream
         return (yield from iterated_insertion(orders, params.rounds, stream))
     if params.local_search != "2-opt":
         return (yield Descend(orders, params.local_search))
-    return (yield TwoOpt(orders) if problem.has_tails and problem.shop.setups is None else Descend(orders, "exchange"))
+    return (yield TwoOpt(orders) if problem.has_plain_tails else Descend(orders, "exchange"))
 
 
 def dsoma(run: RunState, params: Dsoma) -> Search[None]:

@@ -31,12 +31,12 @@ class Cohort:
         """`maps` has each run's source of random numbers, and that source's starting state."""
         self.runs, self._maps, first = runs, maps, runs[0]
         self.backend, self.problem, self.objective = first.backend, first.problem, first.objective
-        self.n_jobs, self.initial, self.clock, self.limits = first.n_jobs, first.initial, first.clock, first.limits
+        self.n_jobs, self.initial, limits = first.n_jobs, first.initial, first.limits
         self.workspace = self.backend.workspace
         self.apply = self.workspace.apply  # a step, to all the runs
         self.under_way, self.everyone = list(runs), np.arange(len(runs))
         self.backend_seconds = 0.0  # of all the runs together
-        self._is_watched = first.has_callback or self.limits.seconds is not None or self.limits.target is not None
+        self._is_watched = first.has_callback or limits.seconds is not None or limits.target is not None
         self._streams: list[Streams] = []
 
     def streams(self) -> "Streams":

@@ -29,9 +29,6 @@ class Scores(BatchRequest):
     def passes(self) -> int:
         return 1
 
-    def passes_for(self, problem: Problem) -> int:
-        return 1
-
     def perform(self, backend: Backend, orders: Array) -> Outcome:
         return orders, backend.scores(orders), None
 
@@ -54,7 +51,7 @@ class Insertions(Scores):
         return self.orders.shape[1] - self.size + 1
 
     def passes_for(self, problem: Problem) -> int:
-        return TAILS_PASSES if problem.has_tails and problem.shop.setups is None else self.passes()
+        return TAILS_PASSES if problem.has_plain_tails else self.passes()
 
     def perform(self, backend: Backend, orders: Array) -> Outcome:
         return orders, backend.insertions(orders, self.size).reshape((-1, backend.problem.n_columns)), None

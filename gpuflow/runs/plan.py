@@ -36,13 +36,14 @@ T = TypeVar("T")
 # Keys in the populations of a cohort. On the CPU they should stay in its cache; a GPU wants all that it can get.
 COHORT_KEYS, GPU_COHORT_KEYS = 1 << 18, 1 << 21
 MOST_IN_STEP = 512  # runs
+MAP_PARAMETERS = ("map", "x0")
 
 
 class Start(NamedTuple):
     """What tells one run of a plan from the others."""
 
     seed: int
-    map: Mapping[str, Any] = {}  # in place of the plan's parameters `map` and `x0`
+    map: Mapping[str, Any] = {}  # in place of the plan's MAP_PARAMETERS
 
 
 def in_equal_groups(runs: list[T], most: int) -> list[list[T]]:
@@ -119,7 +120,7 @@ class Plan:
             with interrupts.held():
                 for group in self.groups(starts):
                     results += self._in_step(group, Clock() if results else clock, failures)
-                    if results and results[-1].stop_reason in ("interrupted", "device_error"):
+                    if results[-1].stop_reason in ("interrupted", "device_error"):
                         break
         except KeyboardInterrupt:
             if not results:

@@ -3,7 +3,6 @@
 Results do not depend on where they are worked out, so the CPU does again whatever a failing card has not finished.
 """
 
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -11,8 +10,8 @@ from functools import partial
 import numpy as np
 
 from gpuflow.backends import break_even
-from gpuflow.backends.spare_gpu import is_installed
-from gpuflow.model.errors import GpuWarning, NoDevice, WrongAnswers
+from gpuflow.backends.spare_gpu import is_installed, warn_of_failure
+from gpuflow.model.errors import NoDevice, WrongAnswers
 from gpuflow.model.instance import Instance
 from gpuflow.model.problem import Problem
 from gpuflow.runs.plan import Plan, Start
@@ -37,7 +36,7 @@ def carry_out(plan: Plan, starts: list[Start], clock: Clock, failures: list[Exce
             results[-1] = replace(results[-1], stop_reason="interrupted")
         except Exception as error:  # whatever a driver or compiler throws, the CPU can still do the work
             if plan.device is not None or not isinstance(error, NoDevice):
-                warnings.warn(f"the cuda backend failed, so the CPU goes on alone: {error}", GpuWarning, stacklevel=3)
+                warn_of_failure("cuda", error)
         plan, clock = replace(plan, backend="cpu", device=None), Clock()
     if results and results[-1].stop_reason == "interrupted":
         return results

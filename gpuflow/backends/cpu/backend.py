@@ -117,7 +117,7 @@ class CpuBackend(Backend, Constructions):
         return orders
 
     def insertions(self, orders: Array, size: int) -> Array:
-        if not self.problem.has_tails or self.problem.shop.setups is not None:
+        if not self.problem.has_plain_tails:
             return super().insertions(orders, size)
         scores = np.full((len(orders), orders.shape[1] - size + 1), self.problem.worst, self.problem.dtype)
         threads = self._threads_for(orders, size)

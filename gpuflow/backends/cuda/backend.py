@@ -27,6 +27,7 @@ from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
 from gpuflow.model.orders import INSERTION, InvalidRow, check_shape, counting_rows_from
 from gpuflow.model.problem import Problem
+from gpuflow.runtime.lazy import cached_property
 from gpuflow.runtime.stopwatch import stopwatch
 
 T = TypeVar("T")
@@ -83,11 +84,8 @@ class CudaBackend(GpuBackend, Constructions):
     def find_moves(self, keys: Array, job: int, marks: Array) -> tuple[Array, Array]:
         if isinstance(keys, np.ndarray):
             return super().find_moves(keys, job, marks)
-        with stopwatch.running():
-            from gpuflow.backends.cuda.find_moves import find_move
-
         sources, targets = (self.workspace.empty(marks.shape, np.int32) for _ in range(2))
-        self.workspace.apply(find_move, marks, keys, job, sources, targets)
+        self.workspace.apply(self._find_move, marks, keys, job, sources, targets)
         return sources, targets
 
     def moved_scores(self, orders: Array, sources: Array, targets: Array) -> Array:
@@ -189,6 +187,14 @@ class CudaBackend(GpuBackend, Constructions):
                 for columns, their_targets, their_scores in scans.of(rows):
                     targets[part, columns], scores[part, columns] = their_targets, their_scores
             return targets.reshape(shape), self._values(scores).reshape(shape)
+
+    @cached_property
+    def _find_move(self) -> Any:
+        """Importing a step brings in Numba."""
+        with stopwatch.running():
+            from gpuflow.backends.cuda.find_moves import find_move
+
+        return find_move
 
     def _scans_too_long(self, kind: int, length: int) -> bool:
         scan = Scan.of(self._launcher.layout, self.gpu.card, kind).with_threads(length)

@@ -74,7 +74,7 @@ class Layout:
             problem.rates,
             problem.coefficients,
         ]
-        self.has_tails = problem.has_tails and shop.setups is None  # the kernels do not accelerate setups
+        self.has_tails = problem.has_plain_tails  # the kernels do not accelerate setups
         self._defines = {
             "TIME": C_TYPES[self.time.name],
             "SCORE": C_TYPES[problem.dtype.name],
