@@ -1,7 +1,10 @@
 """What the benchmarks share: timing, tables, and keeping count of missed targets."""
 
+import ctypes
 import math
+import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -16,6 +19,14 @@ def need_data() -> Path:
     if not DATA.is_dir():
         sys.exit("this benchmark needs the public instance files at ../shared/data")
     return DATA
+
+
+def built(source: str, processor: str = "native") -> ctypes.CDLL:
+    """One of the C files here."""
+    with tempfile.TemporaryDirectory() as folder:
+        flags = ["-O3", f"-march={processor}", "-shared", "-fPIC"]
+        subprocess.run(["cc", *flags, Path(__file__).with_name(source), "-o", f"{folder}/built.so"], check=True)
+        return ctypes.CDLL(f"{folder}/built.so")
 
 
 def seconds(call: Callable[[], object]) -> float:

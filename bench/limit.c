@@ -25,3 +25,23 @@ void make_steps(int rounds) {
             __asm__ volatile("" : "+v"(ready[chain]));
         }
 }
+
+#ifdef __AVX512BW__
+typedef __m512 Floats;
+#define FLOAT_STEP(ready, free, time) _mm512_add_ps(_mm512_max_ps(ready, free), time)
+#else
+typedef __m256 Floats;
+#define FLOAT_STEP(ready, free, time) _mm256_add_ps(_mm256_max_ps(ready, free), time)
+#endif
+
+// The same in float32 lanes.
+void make_float_steps(int rounds) {
+    Floats ready[12] = {0}, free = {0}, time = {0};
+    __asm__ volatile("" : "+v"(free), "+v"(time));
+    while (rounds--)
+#pragma GCC unroll 12
+        for (int chain = 0; chain < 12; chain++) {
+            ready[chain] = FLOAT_STEP(ready[chain], free, time);
+            __asm__ volatile("" : "+v"(ready[chain]));
+        }
+}

@@ -9,17 +9,14 @@ Each figure is the median of the ratios within pairs of calls that follow one an
 import ctypes
 import os
 import platform
-import subprocess
 import sys
-import tempfile
 import tracemalloc
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 import gpuflow as gf
-from bench.common import finish, race, ratio, seconds, table, verdict
+from bench.common import built, finish, race, ratio, seconds, table, verdict
 from gpuflow.runtime.threads import together
 
 AVX2 = "--avx2" in sys.argv
@@ -34,11 +31,7 @@ PROBLEMS = (  # the baseline's name, the objective and shop, and the targets wit
 )
 
 
-def build(source: str) -> ctypes.CDLL:
-    with tempfile.TemporaryDirectory() as folder:
-        flags = ["-O3", "-march=haswell" if AVX2 else "-march=native", "-shared", "-fPIC"]
-        subprocess.run(["cc", *flags, Path(__file__).with_name(source), "-o", f"{folder}/built.so"], check=True)
-        return ctypes.CDLL(f"{folder}/built.so")
+build = partial(built, processor="haswell" if AVX2 else "native")
 
 
 def in_c(function, instance: gf.Instance, orders: np.ndarray, out: np.ndarray):

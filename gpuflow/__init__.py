@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from gpuflow.decision.front import hypervolume as hypervolume
     from gpuflow.decision.topsis import chaotic_weights as chaotic_weights
     from gpuflow.decision.topsis import topsis as topsis
+    from gpuflow.evaluation.neh import neh as neh
+    from gpuflow.evaluation.stacked import PartialOrders as PartialOrders
     from gpuflow.evaluator import Evaluator as Evaluator
     from gpuflow.evaluator import Moves as Moves
     from gpuflow.evaluator import Timetables as Timetables
@@ -30,6 +32,8 @@ if TYPE_CHECKING:
     from gpuflow.model.errors import InputError as InputError
     from gpuflow.model.errors import InputWarning as InputWarning
     from gpuflow.model.instance import Instance as Instance
+    from gpuflow.model.instances import Instances as Instances
+    from gpuflow.model.instances import Scenarios as Scenarios
     from gpuflow.model.schedule import Schedule as Schedule
     from gpuflow.model.schedule import schedule as schedule
     from gpuflow.plots.front import plot_front as plot_front
@@ -55,6 +59,8 @@ _EXPORTS = {
     "chaos.stream": ["RandomStream"],
     "decision.front": ["Front", "hypervolume"],
     "decision.topsis": ["chaotic_weights", "topsis"],
+    "evaluation.neh": ["neh"],
+    "evaluation.stacked": ["PartialOrders"],
     "evaluator": ["Evaluator", "Moves", "Timetables"],
     "formats.builtin": ["best_known"],
     "formats.generator": ["generate"],
@@ -64,6 +70,7 @@ _EXPORTS = {
     "formats.source": ["Reading"],
     "model.errors": ["BackendError", "InputError", "InputWarning"],
     "model.instance": ["Instance"],
+    "model.instances": ["Instances", "Scenarios"],
     "model.schedule": ["Schedule", "schedule"],
     "plots.front": ["plot_front"],
     "plots.gantt": ["plot_gantt"],

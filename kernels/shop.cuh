@@ -1,7 +1,7 @@
 // The flow shop recurrence and the objective, for one thread. Every kernel goes through them.
 //
 // The host compiles one variant for each problem, by defining:
-//   GF_TIME, GF_SCORE   the types of times and scores: int, long long or double
+//   GF_TIME, GF_SCORE   the types of times and scores: int, long long, float or double
 //   GF_STORED           the narrowest type that holds a processing time
 //   GF_MACHINES, GF_COLUMNS, GF_TERMS (a bit for each term in use)
 //   GF_BLOCKING, GF_NO_WAIT, GF_RELEASE, GF_SETUPS
@@ -113,7 +113,11 @@ struct Front {
 
     // Runs one more job, and gives its completion time. Calls started(k, time) for each machine.
     template <class Started> __device__ __forceinline__ Time run(const Shop& shop, int job, Started started) {
-        const Row& row = shop.times[job];
+        return run(shop, shop.times[job], job, started);
+    }
+
+    template <class Started>
+    __device__ __forceinline__ Time run(const Shop& shop, const Row& row, int job, Started started) {
         Time ready = GF_RELEASE ? larger(at[0], shop.release[job]) : at[0];
         Time ahead = 0;  // of the job's own work, in the no-wait shop
         Quad quad;

@@ -7,7 +7,7 @@ from tests.support.samples import ROOT
 
 PACKAGE = ROOT / "gpuflow"
 LAYERS = [
-    *("runtime", "simd", "model", "backends", "chaos", "decision", "formats", "evaluator"),
+    *("runtime", "simd", "model", "backends", "chaos", "decision", "formats", "evaluation", "evaluator"),
     *("runs", "solver", "papers", "plots", "experiments", "pymoo", "cli", "algorithms"),
 ]
 PARTICULAR_BACKENDS = {"cpu", "cuda", "numba_cuda", "reference"}

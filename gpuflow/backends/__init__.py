@@ -11,11 +11,12 @@ from gpuflow.model.problem import Problem
 from gpuflow.runtime.threads import MAX_THREADS, usable_cores
 
 GPU_BACKENDS = ("cuda", "numba-cuda")
+_CHOICES = ("auto", *BACKENDS)
 
 
 def check_choice(backend: str, threads: int | None, device: int | None) -> int:
     """Check the three options that pick a backend, and give the number of threads."""
-    one_of("backend", backend, ("auto", *BACKENDS))
+    one_of("backend", backend, _CHOICES)
     if device is not None:
         whole_number("device", device, 0)
         if backend not in ("auto", *GPU_BACKENDS):
@@ -31,7 +32,7 @@ def with_spare_gpu(
     With `may_defer`, `auto` compiles no kernel for work that NumPy does sooner. That does not hold for a user's job
     cost: Python and Numba differ in what they refuse of it.
     """
-    if name != "auto":
+    if name != "auto" or problem.function:
         return create(name, problem, threads, device), None
     cpu = DeferringCpu(problem, threads) if may_defer and not problem.job_cost else create("cpu", problem, threads)
     gpu = SpareGpu(cpu, device)

@@ -18,6 +18,9 @@ class BorrowsCpu(Backend):
     def host_scores(self, orders: Array, check: bool = False) -> Array:
         return self._cpu.host_scores(orders, check)
 
+    def timetables(self, orders: Array) -> tuple[Array, Array]:
+        return self._cpu.timetables(orders)
+
     def decode(self, keys: Array, falling: bool = False) -> Array:
         return self._cpu.decode(keys, falling)
 

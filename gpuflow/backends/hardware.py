@@ -9,7 +9,7 @@ from typing import Any
 
 from gpuflow import backends
 from gpuflow.backends.cuda.device import count_devices, describe, import_cupy, open_device
-from gpuflow.backends.device_arrays import as_cupy
+from gpuflow.model.device_arrays import as_cupy, device_of
 from gpuflow.model.errors import BackendError, NoDevice
 from gpuflow.model.instance import Instance
 from gpuflow.model.problem import Problem
@@ -78,7 +78,5 @@ def start_backend(backend: str, device: int | None) -> None:
 @contextmanager
 def working_on(array: Any) -> Iterator[tuple[Any, Any]]:
     """Makes a device array's GPU the current one. Gives the `cupy` module, and its view of the array."""
-    has_dlpack = hasattr(array, "__dlpack_device__")
-    index = array.__dlpack_device__()[1] if has_dlpack else as_cupy(import_cupy(), array).device.id
-    with open_device(index).active() as cupy:
+    with open_device(device_of(array)).active() as cupy:
         yield cupy, as_cupy(cupy, array)

@@ -2,9 +2,18 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from gpuflow.model.errors import InputError
 from gpuflow.model.objectives import JobCost, describe
+
+
+def compile_job_cost(cost: JobCost) -> Any:
+    """For the CPU's kernels, which call it by its `address` for as long as it lives."""
+    from gpuflow.simd.jit import c_function
+
+    with compiling_job_cost(cost):
+        return c_function(cost, cache=False)
 
 
 @contextmanager

@@ -2,12 +2,15 @@
 
 import pkgutil
 import warnings
+from typing import Any
 
 from gpuflow.backends.base import Backend
 from gpuflow.backends.constructions import Constructions
+from gpuflow.backends.stacks import StackBackend
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import GpuWarning
 from gpuflow.model.problem import Problem
+from gpuflow.model.stack import Stack
 from gpuflow.runtime.stopwatch import stopwatch
 
 # name: (its class, its description)
@@ -21,19 +24,43 @@ BACKENDS = {
     "numpy": ("gpuflow.backends.reference:NumpyBackend", "the plain reference"),
 }
 SCALAR_CPU = "gpuflow.backends.reference:ScalarBackend"
+WITH_FUNCTION = "gpuflow.backends.whole_orders:FunctionBackend"
+FOR_STACKS = {
+    "cuda": "gpuflow.backends.cuda.stack:CudaStack",
+    "cpu": "gpuflow.backends.cpu.stack.backend:CpuStack",
+    "numpy": "gpuflow.backends.plain.stack:PlainStack",
+}
+_loaded: dict[str, Any] = {}
 
 
 def create(
     name: str, problem: Problem, threads: int = 1, device: int | None = None, halt: Array | None = None
 ) -> Backend:
+    if problem.function:
+        return _load(WITH_FUNCTION)(problem, threads, halt)
     kind = problem.shop.kind
     if name == "cuda" and not kind.has_cuda_kernel:
         advice = "backend='numba-cuda' can score it on a GPU"
         warnings.warn(f"the {kind.name} shop has no CUDA kernel, so the CPU serves it; {advice}", GpuWarning, 2)
         name = "cpu"
-    with stopwatch.running():
-        loaded = pkgutil.resolve_name(SCALAR_CPU if name == "cpu" and not kind.has_vector_kernel else BACKENDS[name][0])
-    return loaded(problem, threads, halt, device)
+    path = SCALAR_CPU if name == "cpu" and not kind.has_vector_kernel else BACKENDS[name][0]
+    return _load(path)(problem, threads, halt, device)
+
+
+def create_for_stack(name: str, stack: Stack, threads: int = 1, device: int | None = None) -> StackBackend:
+    """The CPU serves where a GPU backend has no kernel, and the reference for a shop that has none at all."""
+    if name not in FOR_STACKS or (name == "cuda" and not stack.kind.has_cuda_kernel):
+        warnings.warn(f"the {name} backend has no kernel for this, so the CPU serves it", GpuWarning, 2)
+        name = "cpu"
+    name = "numpy" if name == "cpu" and not stack.kind.has_vector_kernel else name
+    return _load(FOR_STACKS[name])(stack, threads, device)
+
+
+def _load(path: str) -> Any:
+    if path not in _loaded:
+        with stopwatch.running():
+            _loaded[path] = pkgutil.resolve_name(path)
+    return _loaded[path]
 
 
 def constructions_of(backend: Backend) -> Constructions:

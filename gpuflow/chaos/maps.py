@@ -1,4 +1,7 @@
-"""The chaotic maps. Each step takes the state, the state before it and the step's number."""
+"""The chaotic maps. Each step takes the state, the state before it and the step's number.
+
+Whole powers are written as products. Python's `**` may round them otherwise than Numba's, and so give another orbit.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,7 +22,7 @@ def gauss(x: float, previous: float, k: float) -> float:
 
 def intermittency(x: float, previous: float, k: float) -> float:
     p, epsilon = 0.7, 0.001
-    return epsilon + x + (1 - epsilon - p) / p**2 * x**2 if x <= p else (x - p) / (1 - p)
+    return epsilon + x + (1 - epsilon - p) / (p * p) * (x * x) if x <= p else (x - p) / (1 - p)
 
 
 def iterative(x: float, previous: float, k: float) -> float:
@@ -45,11 +48,12 @@ def sine(x: float, previous: float, k: float) -> float:
 
 
 def singer(x: float, previous: float, k: float) -> float:
-    return 1.07 * (7.86 * x - 23.31 * x**2 + 28.75 * x**3 - 13.302875 * x**4)
+    square = x * x
+    return 1.07 * (7.86 * x - 23.31 * square + 28.75 * (square * x) - 13.302875 * (square * square))
 
 
 def sinusoidal(x: float, previous: float, k: float) -> float:
-    return 2.3 * x**2 * sin(pi * x)
+    return 2.3 * (x * x) * sin(pi * x)
 
 
 def tent(x: float, previous: float, k: float) -> float:
@@ -61,7 +65,7 @@ def lozi(x: float, previous: float, k: float) -> float:
 
 
 def henon(x: float, previous: float, k: float) -> float:
-    return 1 - 1.4 * x**2 + 0.3 * previous
+    return 1 - 1.4 * (x * x) + 0.3 * previous
 
 
 def sinus(x: float, previous: float, k: float) -> float:

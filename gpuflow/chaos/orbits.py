@@ -8,6 +8,7 @@ import numpy as np
 from gpuflow.chaos.maps import Map
 from gpuflow.model.arrays import Array
 from gpuflow.runtime.stopwatch import stopwatch
+from gpuflow.simd.compilation import is_interpreting
 from gpuflow.simd.jit import c_function, compiled
 
 X, PREVIOUS, STEPS, MARK, MARK_PREVIOUS, RESTART, N_FIELDS = range(7)
@@ -27,7 +28,8 @@ class Orbits:
     def draw(self, steps: int) -> Array:
         """Steps x orbits, scaled to [0, 1)."""
         numbers, chaotic = np.empty((steps, len(self._states))), self._map
-        _iterate(_step_of(chaotic), self._states, *chaotic.span, *chaotic.basin, chaotic.previous, numbers)
+        iterate, step = (_iterate.py_func, chaotic.step) if is_interpreting() else (_iterate, _step_of(chaotic))
+        iterate(step, self._states, *chaotic.span, *chaotic.basin, chaotic.previous, numbers)
         return numbers
 
 

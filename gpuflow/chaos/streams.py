@@ -28,20 +28,12 @@ class Streams:
 
     def __init__(self, streams: list[RandomStream]) -> None:
         """The streams are not to be used again by themselves."""
-        self._streams, states = streams, [stream._generator.bit_generator.state["state"] for stream in streams]
-        self._increments = [each["inc"] for each in states]
-        self._states = pcg.halves([each["state"] for each in states])
-        self._ready, self._used = np.empty((len(streams), 0)), np.zeros(len(streams), np.int64)
-        self.keep(np.arange(len(streams)))
-        self._take = specialised(take, self._sources, self._everyone, np.empty(0))
+        self._streams = streams
 
     def random(self, *shape: int, owners: Array | None = None) -> Array:
         """Numbers of this shape for each run, or else for each of the `owners`, in which a run's turns are adjacent."""
-        owners = self._everyone if owners is None else owners
-        numbers = np.empty((len(owners), *shape))
-        while needed := self._take(self._sources, owners, numbers.ravel()):
-            self._draw_ahead(needed)
-        return numbers
+        streams = self._streams if owners is None else [self._streams[run] for run in owners]
+        return np.array([stream.random(shape) for stream in streams]).reshape(len(streams), *shape)
 
     def integers(self, high: int, *shape: int) -> Array:
         """Whole numbers in [0, high)."""
@@ -52,7 +44,31 @@ class Streams:
 
     def keep(self, kept: Array) -> None:
         """Go on with only the runs at these indices."""
-        self._streams, self._increments = ([each[run] for run in kept] for each in (self._streams, self._increments))
+        self._streams = [self._streams[run] for run in kept]
+
+
+class VectorStreams(Streams):
+    """The same numbers, from one call of a kernel."""
+
+    def __init__(self, streams: list[RandomStream]) -> None:
+        super().__init__(streams)
+        states = [stream._generator.bit_generator.state["state"] for stream in streams]
+        self._increments = [each["inc"] for each in states]
+        self._states = pcg.halves([each["state"] for each in states])
+        self._ready, self._used = np.empty((len(streams), 0)), np.zeros(len(streams), np.int64)
+        self.keep(np.arange(len(streams)))
+        self._take = specialised(take, self._sources, self._everyone, np.empty(0))
+
+    def random(self, *shape: int, owners: Array | None = None) -> Array:
+        owners = self._everyone if owners is None else owners
+        numbers = np.empty((len(owners), *shape))
+        while needed := self._take(self._sources, owners, numbers.ravel()):
+            self._draw_ahead(needed)
+        return numbers
+
+    def keep(self, kept: Array) -> None:
+        super().keep(kept)
+        self._increments = [self._increments[run] for run in kept]
         self._states, self._ready, self._used = self._states[kept], self._ready[kept], self._used[kept]
         self._everyone, self._ordinary = np.arange(len(kept)), pcg.generators_at(self._states, self._increments)
         self._is_chaotic = np.array([stream._orbits is not None for stream in self._streams], np.uint8)

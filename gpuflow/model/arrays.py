@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from gpuflow.model.device_arrays import downloaded, is_on_device, without_gradient
 from gpuflow.model.errors import USE_ZERO, InputError
 
 Array: TypeAlias = NDArray[Any]
@@ -29,30 +30,41 @@ def counting_from_one() -> Iterator[None]:
         _first.reset(token)
 
 
+def as_host(given: Any) -> Any:
+    """Another library's tensor as a NumPy array, with no copy unless it is on a GPU. Anything else stays as it is."""
+    if isinstance(given, np.ndarray | list):
+        return given
+    if is_on_device(given):
+        return downloaded(given)
+    if not hasattr(given, "__dlpack__"):
+        return given
+    try:
+        return np.asarray(without_gradient(given)) if hasattr(given, "__array__") else np.from_dlpack(given)
+    except (TypeError, RuntimeError, BufferError) as error:
+        raise InputError(
+            f"NumPy cannot read this {type(given).__name__} ({error}); pass float32 or whole numbers"
+        ) from None
+
+
 def numbers(given: Any, what: str, axes: tuple[str, ...], *, signed: bool = False) -> Array:
     """A read-only copy of `given`: int64 if every entry is whole, else float64."""
     if np.ma.is_masked(given):
         raise InputError(f"{what}: {_place(np.ma.getmaskarray(given), axes)} is missing")
     try:
-        array = np.array(given, order="C")
+        array = np.asarray(as_host(given), order="C")
     except ValueError:
-        raise InputError(f"{what} are ragged: {_first_uneven_row(given)}") from None
+        raise InputError(f"{what} are ragged: {first_uneven_row(given, axes)}") from None
     if array.ndim != len(axes):
         layout = " x ".join(f"{axis}s" for axis in axes)
         raise InputError(f"{what} must have the shape ({layout}), not {array.shape}")
     if array.dtype.kind not in "iuf":
         array = _from_objects(np.array(given, dtype=object), array.dtype, what, axes)
     if array.dtype.kind == "f":
-        array = array.astype(np.float64)
-    for wrong, fault in (
-        (np.isnan(array), "is missing"),
-        ((array >= LARGEST) | (array <= -LARGEST), "is infinite or too large (the limit is 2**62)"),
-        ((array < 0) & (not signed), "is negative"),
-    ):
-        if wrong.any():
-            raise InputError(f"{what}: {_place(wrong, axes)} {fault}: {array[wrong][0]}")
+        array = array.astype(np.float64, copy=False)
+    if array.size and not (1 - LARGEST if signed else 0) <= array.min().item() <= array.max().item() < LARGEST:
+        raise _first_fault(array, what, axes, signed)
     if array.dtype.kind != "f" or (array == np.floor(array)).all():
-        array = array.astype(np.int64)
+        array = array.astype(np.int64, copy=False)
     # Backed by bytes, so that the flag cannot be turned back to writable.
     return np.frombuffer(array.tobytes(), array.dtype).reshape(array.shape)
 
@@ -60,9 +72,12 @@ def numbers(given: Any, what: str, axes: tuple[str, ...], *, signed: bool = Fals
 def decimal_scale(*arrays: Array) -> int | None:
     """The least power of ten that makes every entry whole, or None for floats such as 1/3."""
     fractional = [array for array in arrays if array.dtype.kind == "f"]
+    if not fractional:
+        return 1
+    few = np.concatenate([array.flat[:16] for array in fractional])  # which spare most of the passes over the rest
     for digits in range(MAX_DECIMALS + 1):
         scale = 10**digits
-        if all((np.rint(array * scale) / scale == array).all() for array in fractional):
+        if all((np.rint(array * scale) / scale == array).all() for array in (few, *fractional)):
             exact = scale == 1 or all(float(np.abs(array).max()) * scale < 2**51 for array in arrays)
             return scale if exact else None
     return None
@@ -71,6 +86,16 @@ def decimal_scale(*arrays: Array) -> int | None:
 def scaled(array: Array, scale: int) -> Array:
     """`array` times a scale from `decimal_scale`, as int64."""
     return np.rint(array * scale).astype(np.int64) if array.dtype.kind == "f" else array * scale
+
+
+def _first_fault(array: Array, what: str, axes: tuple[str, ...], signed: bool) -> InputError:
+    faults = {
+        "is missing": np.isnan(array),
+        "is infinite or too large (the limit is 2**62)": (array >= LARGEST) | (array <= -LARGEST),
+        "is negative": (array < 0) & (not signed),
+    }
+    fault, wrong = next((fault, wrong) for fault, wrong in faults.items() if wrong.any())
+    return InputError(f"{what}: {_place(wrong, axes)} {fault}: {array[wrong][0]}")
 
 
 def _from_objects(cells: Array, dtype: np.dtype, what: str, axes: tuple[str, ...]) -> Array:
@@ -91,9 +116,12 @@ def _place(wrong: Array, axes: tuple[str, ...]) -> str:
     return ", ".join(f"{axis} {index + _first.get()}" for axis, index in zip(axes, np.argwhere(wrong)[0]))
 
 
-def _first_uneven_row(rows: Any) -> str:
-    lengths = [len(row) if hasattr(row, "__len__") else 1 for row in rows]
+def first_uneven_row(rows: Any, axes: tuple[str, ...]) -> str:
+    lengths, noun = [len(row) if hasattr(row, "__len__") else 1 for row in rows], axes[0] if len(axes) > 2 else "row"
     for index, length in enumerate(lengths):
         if length != lengths[0]:
-            return f"row {index + _first.get()} has {length} entries, and row {_first.get()} has {lengths[0]}"
+            return f"{noun} {index + _first.get()} has {length} entries, and {noun} {_first.get()} has {lengths[0]}"
+    for index, table in enumerate(rows if len(axes) > 2 else ()):
+        if np.array(table, object).shape != np.array(rows[0], object).shape or np.array(table, object).ndim == 1:
+            return f"in {noun} {index + _first.get()}, {first_uneven_row(table, axes[1:])}"
     return "the rows differ in shape"

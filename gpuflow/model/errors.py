@@ -53,9 +53,11 @@ def one_of(what: str, given: object, choices: Iterable[str]) -> str:
 
 
 def whole_number(what: str, given: object, least: float = -math.inf, most: float = math.inf) -> int:
-    if isinstance(given, bool) or not isinstance(given, Integral) or not least <= int(given) <= most:
+    is_whole = type(given) is int or (isinstance(given, Integral) and not isinstance(given, bool))
+    number: Any = given
+    if not is_whole or not least <= int(number) <= most:
         raise InputError(f"{what} must be a whole number {_span(least, most)}".rstrip() + f", not {given!r}")
-    return int(given)
+    return int(number)
 
 
 def real_number(what: str, given: object, least: float = -math.inf, most: float = math.inf) -> float:

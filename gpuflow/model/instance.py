@@ -77,7 +77,7 @@ class Instance:
         times = numbers(processing_times, "processing times", ("job", "machine"))
         jobs, machines = times.shape
         check_size(jobs, machines, setups=setup_times is not None)
-        weights = _per_job(np.ones(jobs) if weights is None else weights, "weights", jobs)
+        weights = _per_job(np.ones(jobs, np.int64) if weights is None else weights, "weights", jobs)
         if earliness_weights is not None:
             earliness_weights = _per_job(earliness_weights, "earliness weights", jobs)
         vars(self).update(
@@ -135,6 +135,13 @@ class Instance:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Instance.__init__(self, **state)
+
+
+def not_an_instance(given: object) -> InputError:
+    if hasattr(given, "n_machines") and hasattr(given, "__getitem__"):
+        return InputError(f"expected one Instance, not {type(given).__name__}; index them to get one")
+    advice = "make one with gpuflow.load(name) or gpuflow.Instance(times)"
+    return InputError(f"expected an Instance, not {type(given).__name__}; {advice}")
 
 
 def keywords_of(instance: Instance) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The objectives. Each is a combination of a few terms, and the backends know only the terms."""
 
 import dis
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -8,7 +9,7 @@ from typing import Any, TypeAlias
 from gpuflow.model.errors import InputError, one_of, real_number
 
 JobCost: TypeAlias = Callable[[float, float, float], float]
-Single: TypeAlias = str | JobCost | Mapping[Any, float]
+Single: TypeAlias = str | JobCost | Callable[[Any], Any] | Mapping[Any, float]
 Objective: TypeAlias = Single | Sequence[Single]
 Sum: TypeAlias = dict[str | JobCost, float]
 
@@ -47,7 +48,7 @@ OBJECTIVES = {
 
 
 def is_list(objective: object) -> bool:
-    return isinstance(objective, list | tuple)
+    return isinstance(objective, (list, tuple))
 
 
 def as_sums(objective: Any) -> list[Sum]:
@@ -71,27 +72,67 @@ def describe(objective: Any) -> str:
         return ",".join(describe(column) for column in objective)
     if isinstance(objective, Mapping):
         return "+".join(f"{describe(name)}={weight:.15g}" for name, weight in objective.items())
-    return objective if isinstance(objective, str) else getattr(objective, "__name__", "job cost")
+    return objective if isinstance(objective, str) else getattr(objective, "__name__", type(objective).__name__)
 
 
-def reads_due_date(cost: JobCost) -> bool:
+def takes_orders(term: object) -> bool:
+    """Whether it is a user's function of a batch of orders. That has one argument, and a job cost has three."""
+    if not callable(term):
+        return False
+    try:
+        signature = inspect.signature(term)
+        signature.bind(None)
+    except (TypeError, ValueError):
+        return False
+    return len(signature.parameters) != 3 or not inspect.isfunction(getattr(term, "py_func", term))
+
+
+def job_cost_of(sums: list[Sum]) -> JobCost | None:
+    functions = {name for column in sums for name in column if callable(name)}
+    for function in functions:
+        if getattr(getattr(function, "__code__", None), "co_argcount", 0) != 3:
+            raise InputError(
+                "a job cost must be a plain function of three numbers: completion, due date, weight. "
+                "A function of a batch of orders takes one, and is for solve and RandomKeyObjective"
+            )
+    if len(functions) > 1:
+        raise InputError("an objective can hold only one job cost function")
+    return functions.pop() if functions else None
+
+
+def needs_due_dates(sums: list[Sum], are_given: bool) -> bool:
+    for column in sums:
+        for name in column:
+            if _reads_due_date(name) if callable(name) else OBJECTIVES[name].needs_due_dates:
+                if not are_given:
+                    raise InputError(f"the objective {describe(name)} needs due dates, and this instance has none")
+                return True
+    return False
+
+
+def _reads_due_date(cost: JobCost) -> bool:
     """Whether a user's cost function ever loads its second argument."""
-    code = getattr(cost, "__code__", None)
-    if code is None or code.co_argcount != 3:
-        raise InputError("a job cost must be a plain function of three numbers: completion, due date, weight")
+    code = cost.__code__
     loaded = (step.argval for step in dis.get_instructions(code) if "LOAD" in step.opname)
     return any(code.co_varnames[1] in (names if isinstance(names, tuple) else [names]) for names in loaded)
 
 
 def _as_sum(column: Any) -> Sum:
+    if type(column) is str and column in OBJECTIVES:  # the usual case, in which microseconds count
+        return {column: 1.0}
     terms: Sum = {}
     for name, given in column.items() if isinstance(column, Mapping) else [(column, 1)]:
-        term: Any = getattr(name, "py_func", name) if callable(name) else one_of("objective", name, OBJECTIVES)
+        term: Any = _as_term(name) if callable(name) else one_of("objective", name, OBJECTIVES)
         if weight := real_number(f"the weight of {describe(term)}", given, 0):
             terms[term] = weight
     if not terms:
         raise InputError("a weighted sum needs at least one objective with a weight above 0")
     return terms
+
+
+def _as_term(function: Any) -> Any:
+    """A job cost is compiled from its source, even if the user has compiled it already."""
+    return function if takes_orders(function) else getattr(function, "py_func", function)
 
 
 def _parse_sum(text: str) -> Single:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.model.arrays import Array
+from gpuflow.model.arrays import Array, as_host
 from gpuflow.model.errors import InputError
 
 NEIGHBOURHOODS = ("insertion", "exchange", "reversal")
@@ -39,8 +39,9 @@ def as_array(orders: Any, jobs: int) -> Array:
     if np.ma.is_masked(orders):
         row = np.argwhere(np.atleast_2d(orders.mask))[0, 0]
         raise InputError(f"orders, row {row}: an entry is missing")
+    host = as_host(orders)
     try:
-        array = np.asarray(orders)
+        array = np.asarray(host)
     except ValueError:
         uneven = (row for row, order in enumerate(orders) if np.shape(np.array(order, object)) != (jobs,))
         raise InputError(f"orders, row {next(uneven, 0)}: its length must be {jobs}, one per job") from None
@@ -61,43 +62,53 @@ def check_shape(orders: Any, jobs: int) -> None:
         raise InputError(f"orders must hold job numbers from 0 to {jobs - 1}, not values of type {orders.dtype}")
 
 
-def narrowed(orders: Any, xp: Any = np) -> Any:
-    """A contiguous int32 copy, with -1 for whatever is not a job number, so that nothing wraps into range."""
-    usable = (orders >= 0) & (orders < orders.shape[-1])
+def narrowed(orders: Array, jobs: int | None = None) -> Array:
+    """A contiguous int32 copy, with -1 for whatever is not a job number, so that nothing wraps into range.
+
+    `jobs` is needed for partial orders, here and below.
+    """
+    usable = (orders >= 0) & (orders < (jobs or orders.shape[-1]))
     if orders.dtype.kind == "f":
-        usable = usable & (orders == xp.floor(orders))
-    jobs = xp.where(usable, orders, 0).astype(np.int32)
-    return xp.ascontiguousarray(xp.where(usable, jobs, np.int32(-1)))
+        usable = usable & (orders == np.floor(orders))
+    return np.ascontiguousarray(np.where(usable, np.where(usable, orders, 0).astype(np.int32), np.int32(-1)))
 
 
-def checked_rows(orders: Array) -> Array:
-    """As int32. The first row that is no permutation raises `InvalidRow`."""
-    ranked = orders.copy()
-    ranked.sort()
-    wrong = ranked != np.arange(orders.shape[1], dtype=np.int32)
+def checked_rows(orders: Array, jobs: int | None = None) -> Array:
+    """As int32. The first row that is no permutation, or no part of one, raises `InvalidRow`."""
+    length = orders.shape[1]
+    if jobs in (None, length):
+        ranked = orders.copy()
+        ranked.sort()
+        wrong = ranked != np.arange(length, dtype=np.int32)
+    else:
+        ranked = narrowed(orders, jobs)
+        ranked.sort()
+        wrong = ranked < 0
+        wrong[:, 1:] |= ranked[:, 1:] == ranked[:, :-1]
     if np.count_nonzero(wrong):  # for a few orders, several times as quick as `any`
         raise InvalidRow(int(wrong.any(axis=1).argmax()))
     return orders.astype(np.int32, order="C", copy=False)
 
 
-def fault_of(order: Array, first: int = 0) -> str | None:
-    """Why `order` is not a permutation of jobs counted from `first`, or None if it is one."""
-    jobs = np.arange(first, first + len(order))
-    ranked = np.sort(order)
-    if (ranked == jobs).all():
-        return None
+def fault_of(order: Array, first: int = 0, count: int | None = None) -> str | None:
+    """Why `order` is not a permutation of jobs counted from `first`, or a part of one of `count`; None if it is."""
+    jobs, ranked = np.arange(first, first + (count or len(order))), np.sort(order)
+    is_whole = len(order) == len(jobs)
     if (fractional := order != np.floor(order)).any():
         return f"{order[fractional][0]} is not a whole job number"
-    if (ranked == jobs + 1 - 2 * first).all():
+    if is_whole and (ranked == jobs + 1 - 2 * first).all():
         return f"it counts jobs from {1 - first}, but here they count from {first}"
     if (outside := (order < first) | (order > jobs[-1])).any():
         return f"job {order[outside][0]} is out of range; jobs count from {first} to {jobs[-1]}"
-    repeated = ranked[1:][ranked[1:] == ranked[:-1]][0]
-    return f"job {int(repeated)} is repeated, and job {np.setdiff1d(jobs, order)[0]} is missing"
+    if not len(repeated := ranked[1:][ranked[1:] == ranked[:-1]]):
+        return None
+    missing = f", and job {np.setdiff1d(jobs, order)[0]} is missing" if is_whole else ""
+    return f"job {int(repeated[0])} is repeated{missing}"
 
 
 def one_order(order: Any, jobs: int, what: str = "order", first: int = 0) -> Array:
     """A checked int32 copy of one order, counted from 0."""
+    order = as_host(order)
     try:
         array = np.asarray(order)
     except ValueError:
@@ -111,20 +122,28 @@ def one_order(order: Any, jobs: int, what: str = "order", first: int = 0) -> Arr
     return array.astype(np.int32) - first
 
 
+def starting_orders(given: Any, jobs: int) -> Array:
+    """One order or several, as a checked batch."""
+    given = as_host(given)
+    is_listed = isinstance(given, list | tuple) or getattr(given, "ndim", 0) == 2
+    if is_listed and len(given) and np.iterable(given[0]) and not isinstance(given[0], str):
+        return np.array([one_order(order, jobs, f"initial order {row}") for row, order in enumerate(given)])
+    return one_order(given, jobs, "the initial order")[None]
+
+
 def checked_batch(orders: Any, jobs: int, *, partial: bool = False) -> Array:
     """An int32 copy of one order or a batch, as a batch. With `partial`, rows may leave out jobs, all as many."""
     length = _row_length(orders, jobs) if partial else jobs
     given = np.atleast_2d(as_array(orders, length))
-    ranked = np.sort(given, axis=1)  # NaN comes last, and fails every comparison
-    sound = (ranked[:, 0] >= 0) & (ranked[:, -1] < jobs) & (ranked[:, 1:] > ranked[:, :-1]).all(axis=1)
-    if given.dtype.kind == "f":
-        sound &= (given == np.floor(given)).all(axis=1)
-    if not sound.all():
-        row = int(sound.argmin())
+    try:
+        return checked_rows(given, jobs).copy()
+    except InvalidRow as invalid:
+        row = invalid.row
         if length == jobs:
-            raise InvalidRow(row).explained(given[row])
-        raise InputError(f"orders, row {row} must hold {length} different jobs from 0 to {jobs - 1}: {given[row]}")
-    return given.astype(np.int32, order="C")
+            raise invalid.explained(given[row]) from None
+        raise InputError(
+            f"orders, row {row} must hold {length} different jobs from 0 to {jobs - 1}: {given[row]}"
+        ) from None
 
 
 def _row_length(orders: Any, jobs: int) -> int:

@@ -10,19 +10,19 @@ is an integer, so scores are exact and the same on every backend.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from gpuflow.model import objectives as terms
-from gpuflow.model.arrays import LARGEST, Array, decimal_scale, scaled
+from gpuflow.model.arrays import LARGEST, Array
 from gpuflow.model.errors import InputError
-from gpuflow.model.instance import Instance
-from gpuflow.model.objectives import N_RATED, N_TERMS, OBJECTIVES, JobCost, Objective, Sum
+from gpuflow.model.instance import Instance, not_an_instance
+from gpuflow.model.objectives import JobCost, Objective
+from gpuflow.model.rates import Weights, rates_of
 from gpuflow.model.shops import Shop
+from gpuflow.model.whole_orders import OrderFunction
 from gpuflow.runtime.lazy import cached_property
 
 
@@ -33,24 +33,34 @@ class Problem:
     rates: Array  # columns x N_RATED x jobs
     coefficients: Array  # columns x N_TERMS; a rated term has its largest rate here
     divisors: Array  # columns
+    weights: Array  # jobs; for the job cost
     job_cost: JobCost | None = None
+    function: OrderFunction | None = None  # if there is one, the scores are its values,
+    mixture: Array | None = None  # or this weighted sum of them
 
     @classmethod
     def of(cls, instance: Instance, objective: Objective, shop: str) -> "Problem":
-        sums = terms.as_sums(objective)
-        names = [name for column in sums for name in column]
-        functions = {name for name in names if callable(name)}
-        if len(functions) > 1:
-            raise InputError("an objective can hold only one job cost function")
-        dated = [name for name in names if _needs_due_dates(name)]
-        ticks = Shop.of(instance, shop, due=bool(dated))
-        if dated and instance.due_dates is None:
-            raise InputError(f"the objective {terms.describe(dated[0])} needs due dates, and this instance has none")
-        if ticks.exact and not functions and (exact := _exact(instance, ticks, sums)):
-            return exact
-        columns = np.array([_float_column(instance, ticks.scale, column) for column in sums])
-        job_cost = functions.pop() if functions else None
-        return _assemble(instance, ticks.in_floats(), columns, [1] * len(sums), job_cost)
+        if not isinstance(instance, Instance):
+            raise not_an_instance(instance)
+        sums, jobs = terms.as_sums(objective), instance.n_jobs
+        job_cost = terms.job_cost_of(sums)
+        ticks = Shop.of(instance, shop, due=terms.needs_due_dates(sums, instance.due_dates is not None))
+        weights = Weights(instance.weights[None], instance.earliness_weights[None])
+        rates = rates_of(sums, weights, jobs, ticks.scale, int(_reach(ticks)) if ticks.exact else None)
+        ticks = ticks if rates.coefficients.dtype.kind == "i" else ticks.in_floats()
+        by_job = rates.for_each_job(jobs)[0]
+        return cls(instance, ticks, by_job, rates.coefficients.copy(), rates.divisors[0], instance.weights, job_cost)
+
+    def scored_by(self, function: OrderFunction) -> "Problem":
+        """The problem of the function, which this one's times and rates guide."""
+        shop = replace(self.shop.in_floats(), kind=self.shop.kind.without_shortcuts())
+        rates, coefficients = self.rates / self.divisors[:, None, None], self.coefficients / self.divisors[:, None]
+        return Problem(self.instance, shop, rates, coefficients, np.ones(self.n_columns), self.weights, None, function)
+
+    def with_objective(self, objective: Objective) -> "Problem":
+        if self.function:
+            return self.function.problem_for(objective)
+        return Problem.of(self.instance, objective, self.shop.kind.name)
 
     @cached_property
     def n_jobs(self) -> int:
@@ -76,7 +86,10 @@ class Problem:
 
     @cached_property
     def score_bound(self) -> float:
-        return _score_bound(self.shop, self.rates.astype(np.float64), self.coefficients.astype(np.float64))
+        coefficients = self.coefficients.astype(np.float64)
+        slopes = self.rates.sum(axis=(1, 2), dtype=np.float64)
+        slopes += coefficients[:, terms.MAKESPAN] + coefficients[:, terms.MAX_TARDINESS]
+        return (slopes * _reach(self.shop) + coefficients[:, terms.TARDY] * self.n_jobs).max()
 
     @cached_property
     def used_terms(self) -> frozenset[int]:
@@ -125,7 +138,8 @@ class Problem:
                 weights = whole.astype(np.int64) // math.gcd(*whole.astype(np.int64))
         shop = self.shop if weights.dtype.kind == "i" else self.shop.in_floats()
         rates = np.tensordot(weights, self.rates, 1)[None]
-        return Problem(self.instance, shop, rates, weights[None] @ self.coefficients, np.ones(1), self.job_cost)
+        coefficients, mixture = weights[None] @ self.coefficients, weights if self.function else None
+        return replace(self, shop=shop, rates=rates, coefficients=coefficients, divisors=np.ones(1), mixture=mixture)
 
     @property
     def rounding_tick(self) -> float:
@@ -135,96 +149,13 @@ class Problem:
     @cached_property
     def rounded(self) -> "Problem":
         """For a makespan in floats, the nearest problem in 30-bit ticks. It guides a search, no more."""
-        if self.shop.exact or not self.is_only(terms.MAKESPAN):
+        if self.shop.exact or self.function or not self.is_only(terms.MAKESPAN):
             return self
         shop = self.shop.converted(lambda array: np.rint(array / self.rounding_tick).astype(np.int64), 1)
         coefficients = (self.coefficients > 0).astype(np.int64)
         return replace(self, shop=shop, rates=self.rates.astype(np.int64), coefficients=coefficients)
 
 
-def _needs_due_dates(name: str | JobCost) -> bool:
-    return terms.reads_due_date(name) if callable(name) else OBJECTIVES[name].needs_due_dates
-
-
-def _exact(instance: Instance, shop: Shop, sums: list[Sum]) -> Problem | None:
-    """The problem in integers. None if a weight is no decimal, or decimals leave no room in 64 bits."""
-    columns, divisors = [], []
-    for column in sums:
-        if (found := _whole_column(instance, shop.scale, column)) is None:
-            return None
-        columns.append(found[0])
-        divisors.append(found[1])
-    whole = np.array(columns)
-    totals = whole[:, :N_RATED].sum(axis=2, keepdims=True).astype(object)  # Python's integers cannot overflow
-    if _score_bound(shop, totals, whole.max(axis=2).astype(object)) < LARGEST and max(divisors) < 2**53:
-        return _assemble(instance, shop, whole.astype(np.int64), divisors)
-    if max(divisors) == 1:
-        raise InputError("the times are too large: this objective could overflow 64 bits; use a coarser unit")
-    return None
-
-
-def _score_bound(shop: Shop, rates: Array, coefficients: Array) -> float:
-    reach = max(1, shop.horizon + np.abs(shop.due).max().item())
-    rated = rates.sum(axis=(1, 2)) + coefficients[:, terms.MAKESPAN] + coefficients[:, terms.MAX_TARDINESS]
-    return (rated * reach + coefficients[:, terms.TARDY] * len(shop.due)).max()
-
-
-class _Part(NamedTuple):
-    """What one named objective adds to one term: weight x shares, over the sum of the shares if it is a mean."""
-
-    term: int
-    weight: float
-    shares: Array  # for each job, or one for all
-    is_mean: bool
-
-
-def _parts(instance: Instance, column: Sum) -> Iterator[_Part]:
-    for name, weight in column.items():
-        if callable(name):
-            yield _Part(terms.CUSTOM, weight, np.ones(1, np.int64), False)
-            continue
-        definition = OBJECTIVES[name]
-        for term in definition.terms:
-            shares = instance.earliness_weights if term == terms.EARLINESS else instance.weights
-            if definition.mean and not shares.any():
-                raise InputError(f"{name} divides by the sum of the weights, and they are all 0")
-            yield _Part(term, weight, shares if definition.weighted else np.ones(1, np.int64), definition.mean)
-
-
-def _ticks_in_unit(term: int, scale: int) -> int:
-    return 1 if term in (terms.TARDY, terms.CUSTOM) else scale
-
-
-def _float_column(instance: Instance, scale: int, column: Sum) -> Array:
-    """The value of one unit of each term for each job: terms x jobs."""
-    rates = np.zeros((N_TERMS, instance.n_jobs))
-    for term, weight, shares, is_mean in _parts(instance, column):
-        rates[term] += shares * (weight / (shares.sum() if is_mean else 1) / _ticks_in_unit(term, scale))
-    return rates
-
-
-def _whole_column(instance: Instance, scale: int, column: Sum) -> tuple[Array, int] | None:
-    """The same as whole numbers over their least common divisor. None if a weight is no decimal."""
-    parts = []
-    for term, weight, shares, is_mean in _parts(instance, column):
-        digits = decimal_scale(shares)
-        if digits is None or decimal_scale(np.array([weight])) is None:
-            return None
-        shares = scaled(shares, digits)
-        unit = (sum(shares.tolist()) if is_mean else digits) * _ticks_in_unit(term, scale)
-        parts.append((term, shares, Fraction(str(weight)) / unit))
-    divisor = math.lcm(*(factor.denominator for *_, factor in parts))
-    largest = sum((int(shares.max()) + 1) * factor * divisor for _, shares, factor in parts)
-    dtype = np.dtype(np.int64 if max(largest * instance.n_jobs, divisor) < LARGEST else object)
-    rates = np.zeros((N_TERMS, instance.n_jobs), dtype)
-    for term, shares, factor in parts:
-        rates[term] += shares.astype(dtype) * int(factor * divisor)
-    common = math.gcd(divisor, int(np.gcd.reduce(rates, axis=None)))
-    return rates // common, divisor // common
-
-
-def _assemble(
-    instance: Instance, shop: Shop, columns: Array, divisors: list[int], job_cost: JobCost | None = None
-) -> Problem:
-    rates = np.ascontiguousarray(columns[:, :N_RATED])
-    return Problem(instance, shop, rates, columns.max(axis=2), np.array(divisors, np.float64), job_cost)
+def _reach(shop: Shop) -> float:
+    """No job ends further than this from 0, or from its due date."""
+    return max(1, shop.horizon + np.abs(shop.due).max().item())

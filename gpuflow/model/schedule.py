@@ -9,7 +9,7 @@ from gpuflow.model.arrays import LARGEST, MAX_DECIMALS, Array
 from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance
 from gpuflow.model.orders import one_order
-from gpuflow.model.shops import Shop
+from gpuflow.model.shops import Shop, in_own_unit
 from gpuflow.model.timetables import timetables
 
 COMPILED_CELLS = 100_000  # from here on, NumPy would take longer than loading compiled code
@@ -52,4 +52,4 @@ def schedule(instance: Instance, order: ArrayLike, shop: str = "permutation") ->
         raise InputError("the times are too large: the schedule could overflow 64 bits; use a coarser unit")
     jobs = one_order(order, instance.n_jobs)
     (start,), (departure,) = timetables(ticks, jobs[None], compiled=ticks.times.size >= COMPILED_CELLS)
-    return Schedule(instance, shop, jobs, *ticks.in_own_unit(start, departure))
+    return Schedule(instance, shop, jobs, *in_own_unit(ticks.kind, ticks.scale, ticks.times, start, departure))

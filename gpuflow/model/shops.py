@@ -1,7 +1,7 @@
 """The shops, and an instance's times in whole ticks."""
 
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from gpuflow.model import recurrences
 from gpuflow.model.arrays import Array, decimal_scale, scaled
 from gpuflow.model.errors import InputError, one_of
-from gpuflow.model.instance import Instance
+from gpuflow.model.instance import Instance, not_an_instance
 from gpuflow.runtime.lazy import cached_property
 
 
@@ -35,6 +35,11 @@ class ShopKind:
     blocking: bool = False
     no_wait: bool = False
 
+    def without_shortcuts(self) -> "ShopKind":
+        """For an objective that is not a function of one schedule, of which no bound, tails or kernel knows."""
+        names = "has_lower_bound", "has_tails", "has_beam", "has_tree", "has_vector_kernel", "has_cuda_kernel"
+        return replace(self, **dict.fromkeys(names, False))  # type: ignore[arg-type]
+
 
 _PERMUTATION = ShopKind(
     "permutation", "jobs queue between machines", recurrences.permutation,
@@ -59,6 +64,19 @@ def shops_with(opts_in: Callable[[ShopKind], bool]) -> str:
     return f"the {' or '.join(name for name, kind in SHOPS.items() if opts_in(kind))} shop"
 
 
+def kind_for(name: str, release: Array | None, setups: Array | None) -> tuple[ShopKind, Array | None, Array | None]:
+    """The shop of this name, if it takes these release dates and setups; and those, unless they are all 0."""
+    kind = SHOPS[one_of("shop", name, SHOPS)]
+    release = release if release is not None and release.any() else None
+    setups = setups if setups is not None and setups.any() else None
+    if setups is not None and not kind.takes_setups:
+        able = shops_with(lambda other: other.takes_setups)
+        raise InputError(f"setup times are not supported in the {name} shop, only in {able}")
+    if release is not None and not kind.takes_release_dates:
+        raise InputError(f"release dates are not supported in the {name} shop")
+    return kind, release, setups
+
+
 @dataclass(frozen=True, eq=False)
 class Shop:
     """Times in ticks of 1 / `scale`: int64 for whole and decimal input, else float64."""
@@ -73,20 +91,8 @@ class Shop:
     @classmethod
     def of(cls, instance: Instance, name: str, *, due: bool = False) -> "Shop":
         if not isinstance(instance, Instance):
-            raise InputError(
-                f"expected an Instance, not {type(instance).__name__}; "
-                "make one with gpuflow.load(name) or gpuflow.Instance(times)"
-            )
-        kind = SHOPS[one_of("shop", name, SHOPS)]
-        release, setups = (
-            array if array is not None and array.any() else None
-            for array in (instance.release_dates, instance.setup_times)
-        )
-        if setups is not None and not kind.takes_setups:
-            able = shops_with(lambda other: other.takes_setups)
-            raise InputError(f"setup times are not supported in the {name} shop, only in {able}")
-        if release is not None and not kind.takes_release_dates:
-            raise InputError(f"release dates are not supported in the {name} shop")
+            raise not_an_instance(instance)
+        kind, release, setups = kind_for(name, instance.release_dates, instance.setup_times)
         dates = instance.due_dates if due and instance.due_dates is not None else np.zeros(instance.n_jobs, int)
         shop = cls(kind, instance.processing_times, dates, release, setups)
         scale = decimal_scale(*(a for a in (shop.times, dates, release, setups) if a is not None))
@@ -106,18 +112,6 @@ class Shop:
         setups = np.zeros((0, 0, 0), self.times.dtype) if self.setups is None else self.setups
         return recurrences.ShopTimes(self.times.copy().T, release.copy(), setups.copy())
 
-    def in_own_unit(self, start: Any, departure: Any, times: Any = None) -> tuple[Any, Any, Any]:
-        """Start, completion and departure times in the instance's own unit, from those in ticks.
-
-        For times on a device, `times` is the device's copy of the processing times.
-        """
-        completion = start + (self.times if times is None else times)
-        if self.kind.no_wait:  # only rounding could tell the two apart
-            departure = completion.copy()
-        if self.scale == 1:
-            return start, completion, departure
-        return start / self.scale, completion / self.scale, departure / self.scale
-
     @property
     def is_plain(self) -> bool:
         return self.release is None and self.setups is None
@@ -126,7 +120,7 @@ class Shop:
     def exact(self) -> bool:
         return self.times.dtype.kind == "i"
 
-    @property
+    @cached_property
     def horizon(self) -> float:
         """A proven bound on every time in every schedule.
 
@@ -141,3 +135,13 @@ class Shop:
         if self.setups is not None:
             bound += jobs * self.setups.max().item()
         return bound + (0 if self.release is None else self.release.max().item())
+
+
+def in_own_unit(kind: ShopKind, scale: int, times: Any, start: Any, departure: Any) -> tuple[Any, Any, Any]:
+    """Start, completion and departure times in the instance's own unit, from those in ticks. They may be on a device."""
+    completion = start + times
+    if kind.no_wait:  # only rounding could tell the two apart
+        departure = completion.copy()
+    if scale == 1:
+        return start, completion, departure
+    return start / scale, completion / scale, departure / scale

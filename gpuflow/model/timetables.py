@@ -22,15 +22,19 @@ def by_position(shop: Shop, orders: Array) -> Iterator[tuple[Array, Array]]:
         yield start, front
 
 
-def timetables(shop: Shop, orders: Array, *, compiled: bool = False) -> tuple[Array, Array]:
-    """Starts and departures, each batch x jobs x machines and indexed by job."""
-    starts, departures = np.empty((2, len(orders), *shop.times.shape), shop.times.dtype)
+def timetables(shop: Shop, orders: Array, jobs: int | None = None, *, compiled: bool = False) -> tuple[Array, Array]:
+    """Starts and departures, each batch x jobs x machines and indexed by job.
+
+    For instances that stand side by side in the shop, `jobs` is how many each has.
+    """
+    jobs = jobs or len(shop.times)
+    starts, departures = np.empty((2, len(orders), jobs, shop.times.shape[1]), shop.times.dtype)
     if compiled:
         _compiled(shop.kind.recurrence)(shop.for_recurrence, np.array(orders, np.int32, order="C"), starts, departures)
         return starts, departures
     rows = np.arange(len(orders))
-    for jobs, (start, front) in zip(orders.T, by_position(shop, orders)):
-        starts[rows, jobs], departures[rows, jobs] = start.T, front.T
+    for own, (start, front) in zip(orders.T % jobs, by_position(shop, orders)):
+        starts[rows, own], departures[rows, own] = start.T, front.T
     return starts, departures
 
 
@@ -48,7 +52,8 @@ def _compiled(recurrence: Recurrence) -> Callable[[ShopTimes, Array, Array, Arra
             start, front = np.zeros(len(shop.times), starts.dtype), np.zeros(len(shop.times), starts.dtype)
             for position, job in enumerate(order):
                 step(shop, order, position, start, front)
+                own = job % starts.shape[1]
                 for k in range(len(front)):
-                    starts[row, job, k], departures[row, job, k] = start[k], front[k]
+                    starts[row, own, k], departures[row, own, k] = start[k], front[k]
 
     return fill

@@ -12,7 +12,6 @@ import numpy as np
 from gpuflow.backends.base import Backend
 from gpuflow.decision.archive import undominated
 from gpuflow.model.arrays import Array
-from gpuflow.model.problem import Problem
 from gpuflow.runs.cohort import Cohort
 from gpuflow.runs.cohort_requests import Moved
 from gpuflow.runs.keys import random_keys, within
@@ -164,7 +163,7 @@ def pareto_spbo(runs: Cohort, params: Students) -> Search[None]:
     streams, problem, terms = runs.streams(), runs.problem, None
     if isinstance(runs.objective, Mapping):  # dominance is then over the terms of the sum
         names = [name for name, weight in runs.objective.items() if weight]
-        terms = runs.backend.for_problem(Problem.of(problem.instance, names, problem.shop.kind.name))
+        terms = runs.backend.for_problem(problem.with_objective(names))
 
     def rank(scores: Array) -> Array:
         return one_undominated_first(runs.workspace.fetch(scores), streams.random())

@@ -95,7 +95,7 @@ def mpso(runs: Cohort, params: KeySwarm) -> Search[None]:
     streams, size, falling = runs.map_streams(), params.population, params.sort == "descending"
     keys = streams.random(size, runs.n_jobs)
     if runs.initial is not None:
-        keys[:, 0] = 1 - encode(runs.initial) if falling else encode(runs.initial)
+        warm_started(keys, 1 - encode(runs.initial) if falling else encode(runs.initial))
     scores = yield runs.evaluate(runs.decode(runs.workspace.place(keys), falling))
     swarm = Particles.at(runs, keys, np.zeros_like(keys), scores)
     for fraction in runs.iterations(swarm):

@@ -10,7 +10,7 @@ from gpuflow.model.arrays import Array
 from gpuflow.runs.cohort import Cohort
 from gpuflow.runs.cohort_requests import Insertions, Reinsert
 from gpuflow.runs.keys import encode, within
-from gpuflow.runs.operators import any_best, copy_row, make_moves
+from gpuflow.runs.operators import any_best, copy_row, make_moves, warm_started
 from gpuflow.runs.parameters import StreamParameters, choice, real, source, whole
 from gpuflow.runs.requests import Search
 from gpuflow.simd.jit import compiled, helper
@@ -169,7 +169,7 @@ def first_pod(runs: Cohort, params: Whales, streams: Streams) -> Search[Pod]:
     if seeded := round(params.neh_share * size):
         agents[:, :seeded] = 1 - encode((yield from neh.construct(runs.problem)))
     if runs.initial is not None:
-        agents[:, -1] = 1 - encode(runs.initial)
+        warm_started(agents[:, ::-1], 1 - encode(runs.initial))  # from the last, since NEH has the first
     agents = space.place(agents)
     prey, prey_scores = space.empty((count, jobs), np.int32), space.place(np.full(count, runs.problem.worst))
     orders = runs.decode(agents, falling=True)

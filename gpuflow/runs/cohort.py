@@ -15,6 +15,7 @@ from gpuflow.runs.requests import BatchRequest
 from gpuflow.runs.state import RunState
 from gpuflow.runtime.lazy import cached_property
 from gpuflow.runtime.stopwatch import stopwatch
+from gpuflow.simd.compilation import is_interpreting
 
 if TYPE_CHECKING:
     from gpuflow.chaos.streams import Streams
@@ -31,7 +32,8 @@ class Cohort:
         """`maps` has each run's source of random numbers, and that source's starting state."""
         self.runs, self._maps, first = runs, maps, runs[0]
         self.backend, self.problem, self.objective = first.backend, first.problem, first.objective
-        self.n_jobs, self.initial, limits = first.n_jobs, first.initial, first.limits
+        self.n_jobs, limits = first.n_jobs, first.limits
+        self.initial: Array | None = None  # as each run has them
         self.workspace = self.backend.workspace
         self.apply = self.workspace.apply  # a step, to all the runs
         self.under_way, self.everyone = list(runs), np.arange(len(runs))
@@ -49,9 +51,9 @@ class Cohort:
 
     def _joined(self, streams: list[Any]) -> "Streams":
         with stopwatch.running():
-            from gpuflow.chaos.streams import Streams
+            from gpuflow.chaos.streams import Streams, VectorStreams
 
-        self._streams.append(Streams(streams))
+        self._streams.append(Streams(streams) if is_interpreting() else VectorStreams(streams))
         return self._streams[-1]
 
     def iterations(self, population: object) -> Iterator[float]:
@@ -92,6 +94,10 @@ class Cohort:
         return Scores(orders.reshape((-1, orders.shape[2])), self.everyone if owners is None else owners)
 
     # The rest is for the loop.
+
+    def start_from(self, initial: Array) -> None:
+        for each in (self, *self.runs):
+            each.initial = initial
 
     def take(self, request: BatchRequest, orders: Array, scores: Array, looked: Array | None) -> Any:
         """Take note of what a request has given, and make the driver's answer."""

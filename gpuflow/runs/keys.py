@@ -5,22 +5,18 @@ import numpy as np
 from gpuflow.chaos.streams import Streams
 from gpuflow.model.arrays import Array
 from gpuflow.runs.cohort import Cohort
+from gpuflow.runs.operators import warm_started
 from gpuflow.simd.jit import helper
 
 
-def encode(order: Array) -> Array:
-    """Evenly spaced keys in (0, 1) that decode to this order."""
-    keys = np.empty(len(order))
-    keys[order] = (np.arange(len(order)) + 0.5) / len(order)
-    return keys
+def encode(orders: Array) -> Array:
+    """Evenly spaced keys in (0, 1) that decode to this order, or to each of these."""
+    return (np.argsort(orders) + 0.5) / orders.shape[-1]
 
 
 def random_keys(runs: Cohort, streams: Streams, size: int) -> Array:
-    """First populations. The first member of each is the warm start, if there is one."""
-    keys = streams.random(size, runs.n_jobs)
-    if runs.initial is not None:
-        keys[:, 0] = encode(runs.initial)
-    return keys
+    """First populations, with the warm starts if there are any."""
+    return warm_started(streams.random(size, runs.n_jobs), None if runs.initial is None else encode(runs.initial))
 
 
 @helper

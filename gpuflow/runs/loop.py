@@ -15,6 +15,7 @@ import numpy as np
 
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import DeviceError, GpuWarning
+from gpuflow.model.whole_orders import OrderFunction
 from gpuflow.runs.cohort import Cohort
 from gpuflow.runs.requests import BatchRequest, Compute, Outcome, Search
 from gpuflow.runs.state import RunState
@@ -119,6 +120,8 @@ def _supervised(call: Callable[[], Any], cohorts: list[Cohort]) -> Any:
     """Make a long call on another thread, and halt it when the time is up, or on Ctrl-C."""
     runs = [run for cohort in cohorts for run in cohort.under_way]
     first = runs[0]
+    if first.problem.function and first.problem.function.calls_user:
+        return _watched(call, first.problem.function, cohorts[0])
     began, limit, halt = first.clock.seconds(), first.limits.seconds, first.backend.halt
     task = in_background(call)
     try:
@@ -137,6 +140,23 @@ def _supervised(call: Callable[[], Any], cohorts: list[Cohort]) -> Any:
         task.wait()
     _charge(cohorts, first.clock.seconds() - began)
     return task.result()
+
+
+def _watched(call: Callable[[], Any], function: OrderFunction, cohort: Cohort) -> Any:
+    """A user's function may need the user's own thread. So the call stays here, and its backend looks at the limits."""
+    (run,), began = cohort.runs, cohort.runs[0].clock.seconds()
+
+    def watch() -> None:
+        interrupts.deliver()
+        run.check()
+        run.backend.halt[0] |= bool(run.history and run.stop_reason)
+
+    function.watch = watch
+    try:
+        return call()
+    finally:
+        function.watch = None
+        _charge([cohort], run.clock.seconds() - began)
 
 
 def _interrupt(runs: list[RunState]) -> None:

@@ -12,11 +12,11 @@ from gpuflow.simd.jit import compiled, helper
 from gpuflow.simd.steps import each_member, each_run
 
 
-def warm_started(orders: Array, initial: Array | None) -> Array:
-    """A first population, or one for each run. Its first member becomes the warm start, if there is one."""
+def warm_started(members: Array, initial: Array | None) -> Array:
+    """A first population, or one for each run. Its first members become the warm starts, if there are any."""
     if initial is not None:
-        orders[..., 0, :] = initial
-    return orders
+        members[..., : len(initial), :] = initial[: members.shape[-2]]
+    return members
 
 
 def perturb(orders: Array, kind: int, moves: int, stream: RandomStream) -> Array:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuflow import backends
+from gpuflow.backends import deferring
 from gpuflow.backends.deferring import numpy_seconds
 from gpuflow.chaos.maps import ORDINARY
 from gpuflow.model.arrays import Array
@@ -19,7 +20,7 @@ from gpuflow.model.bounds import lower_bound
 from gpuflow.model.errors import DeviceError, GpuWarning, InputError, real_number, whole_number
 from gpuflow.model.instance import Instance
 from gpuflow.model.objectives import Objective
-from gpuflow.model.orders import one_order
+from gpuflow.model.orders import starting_orders
 from gpuflow.model.problem import Problem
 from gpuflow.runs.algorithm import ENUMERATED_JOBS, Algorithm
 from gpuflow.runs.catalogue import ALGORITHMS, choose
@@ -30,6 +31,7 @@ from gpuflow.runs.result import Progress, Result
 from gpuflow.runs.state import Clock, Limits, RunState
 from gpuflow.runtime import interrupts
 from gpuflow.runtime.lazy import cached_property
+from gpuflow.simd.compilation import interpreting
 
 T = TypeVar("T")
 
@@ -66,7 +68,7 @@ class Plan:
     algorithm: Algorithm
     params: dict[str, Any]
     limits: Limits
-    initial: Array | None
+    initial: Array | None  # [order][position]
     backend: str
     threads: int
     device: int | None
@@ -109,7 +111,7 @@ class Plan:
         if params is not None and not isinstance(params, Mapping):
             raise InputError(f"params must be a dict of names and values, not {params!r}")
         checked = chosen.checked_params(name, params or {}, problem)
-        start = None if initial is None else one_order(initial, problem.n_jobs, "the initial order")
+        start = None if initial is None else starting_orders(initial, problem.n_jobs)
         threads = backends.check_choice(backend, threads, device)
         return cls(problem, objective, name, chosen, checked, limits, start, backend, threads, device, callback)
 
@@ -117,7 +119,7 @@ class Plan:
         """Group after group. The exceptions of a user's driver go to `failures`."""
         results: list[Result] = []
         try:
-            with interrupts.held():
+            with interrupts.held(), interpreting(self.backend == "numpy"):
                 for group in self.groups(starts):
                     results += self._in_step(group, Clock() if results else clock, failures)
                     if results[-1].stop_reason in ("interrupted", "device_error"):
@@ -138,8 +140,8 @@ class Plan:
 
     @property
     def most_in_step(self) -> int:
-        """Runs. One with a time limit has the machine to itself."""
-        if self.limits.seconds is not None:
+        """Runs. One with a time limit has the machine to itself, and a function fills its lanes with one."""
+        if self.limits.seconds is not None or self.problem.function:
             return 1
         if self._entries is None:
             return sys.maxsize
@@ -155,8 +157,7 @@ class Plan:
         is_tiny, bound = self._is_tiny(), lower_bound(self.problem)
         backend, gpu = backends.with_spare_gpu(self.backend, self.problem, self.threads, self.device, may_defer=is_tiny)
         runs = [
-            RunState(backend, gpu, self.objective, self.limits, clock, start.seed, self.initial, self.callback)
-            for start in starts
+            RunState(backend, gpu, self.objective, self.limits, clock, start.seed, self.callback) for start in starts
         ]
         params = {run: {**self.params, **start.map} for run, start in zip(runs, starts)}
         for run in runs:
@@ -178,12 +179,21 @@ class Plan:
     def _is_tiny(self) -> bool:
         """Whether NumPy could do the whole search, and well within its time limit."""
         jobs, limit = self.problem.n_jobs, self.limits.seconds
-        if self.backend != "auto" or self.problem.job_cost or not self.algorithm.enumerates or jobs > ENUMERATED_JOBS:
+        if self.backend != "auto" or self.problem.job_cost or self.problem.function:
+            return False
+        if self.algorithm.constructive:
+            seconds = jobs * numpy_seconds(self.problem, jobs, jobs)
+            return seconds < (deferring.ALLOWED_SECONDS if limit is None else min(deferring.ALLOWED_SECONDS, limit / 4))
+        if not self.algorithm.enumerates or jobs > ENUMERATED_JOBS:
             return False
         return limit is None or numpy_seconds(self.problem, math.factorial(jobs), jobs) < limit / 4
 
     def _search(self, runs: Cohort, params: dict[str, Any]) -> Search[None]:
-        yield Evaluate((np.arange(runs.n_jobs, dtype=np.int32) if self.initial is None else self.initial)[None])
+        if self.initial is None:
+            yield Evaluate(np.arange(runs.n_jobs, dtype=np.int32)[None])
+        else:
+            scores = yield Evaluate(self.initial)
+            runs.start_from(self.initial[np.argsort(scores.reshape(len(scores), -1)[:, 0], kind="stable")])
         if runs.n_jobs > 1:
             yield from self.algorithm.search(runs, params)
         for run in runs.under_way:

@@ -55,7 +55,13 @@ class Run:
 
     @property
     def initial(self) -> Array | None:
-        """The order that the caller gave to start from, if any. The run has already scored it."""
+        """The order that the caller gave to start from, or the best of several, if any. The run has already scored it."""
+        initial = self._state.initial
+        return None if initial is None else initial[0].copy()
+
+    @property
+    def initial_orders(self) -> Array | None:
+        """All of those as a batch, the best first."""
         initial = self._state.initial
         return None if initial is None else initial.copy()
 

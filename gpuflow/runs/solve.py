@@ -7,10 +7,11 @@ from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
+from gpuflow.evaluation.problems import problem_of
 from gpuflow.model.errors import whole_number
 from gpuflow.model.instance import Instance
+from gpuflow.model.instances import Scenarios
 from gpuflow.model.objectives import Objective
-from gpuflow.model.problem import Problem
 from gpuflow.runs.plan import Plan, Start
 from gpuflow.runs.result import Progress, Result
 from gpuflow.runs.spare_card import carry_out
@@ -20,7 +21,7 @@ Driver: TypeAlias = Callable[..., Generator[Any, Any, Any]]
 
 
 def solve(
-    instance: Instance,
+    instance: Instance | Scenarios,
     objective: Objective = "makespan",
     algorithm: str | Driver = "auto",
     *,
@@ -38,13 +39,27 @@ def solve(
 ) -> Result:
     """Search for the order with the least objective value, or for the Pareto front of a list of objectives.
 
-    The run ends at the first of `time_limit` (seconds), `iterations` and `target`, or on Ctrl-C. With neither
-    of the first two, a paper's algorithm runs the paper's iterations, and the others 2.5 x jobs x machines
-    milliseconds, kept between 1 and 30 seconds. The result is never worse than `initial`. `callback` gets a
-    `Progress` after each improvement and about ten times a second, and ends the run by returning True.
-    The same seed, iteration limit and thread count give the same result.
+    The run ends at the first of `time_limit`, `iterations` and `target`, or on Ctrl-C. With neither of the first two,
+    a paper's algorithm runs the paper's iterations, and the others 2.5 x jobs x machines milliseconds, kept between 1
+    and 30 seconds. The same seed, iteration limit and thread count give the same result.
 
-    `algorithm` is a built-in name, or your own driver (see `Run`), as a function or as `"module:function"`.
+    Args:
+        instance: An `Instance`, or `Scenarios`, whose risk is then minimised.
+        objective: As for `Evaluator`. It, or any term of it, may also be your own function of a batch of orders. That
+            gets an int64 array [batch][position] of whole orders, on your own thread, and gives a finite number each.
+        algorithm: A built-in name, or your own driver (see `Run`), as a function or as `"module:function"`.
+        shop: `"permutation"`, `"blocking"` or `"no-wait"`.
+        time_limit: In seconds. Compiling does not count.
+        iterations: Of the algorithm's main loop.
+        target: Stop at this value or a better one.
+        seed: By default a random one, which the result reports.
+        initial: An order to start from, or several; the result is never worse. A population takes as many as it has
+            room for, the best first, and other searches start from the best.
+        backend: As for `Evaluator`.
+        threads: For the CPU; by default all cores.
+        device: Which GPU. Naming one makes it join a search of any length.
+        callback: Gets a `Progress` after each improvement and about ten times a second. Returning True ends the run.
+        params: The algorithm's parameters by name; `gpuflow list NAME` shows them.
 
     >>> result = solve(Instance([[5, 6, 11], [8, 4, 7], [11, 9, 3], [14, 15, 20]]))
     >>> result.value, result.optimal
@@ -52,7 +67,7 @@ def solve(
     """
     clock = Clock()
     plan = Plan.of(
-        Problem.of(instance, objective, shop), objective, algorithm,
+        problem_of(instance, objective, shop, backend, threads, device), objective, algorithm,
         time_limit=time_limit, iterations=iterations, target=target, initial=initial,
         backend=backend, threads=threads, device=device, callback=callback, params=params,
     )  # fmt: skip
@@ -64,7 +79,7 @@ def solve(
 
 
 def replicate(
-    instance: Instance,
+    instance: Instance | Scenarios,
     objective: Objective = "makespan",
     algorithm: str | Driver = "auto",
     *,
@@ -72,7 +87,7 @@ def replicate(
     shop: str = "permutation",
     **options: Any,
 ) -> list[Result]:
-    """One result per seed (a number n means 1 to n), each what `solve` gives with that seed and these options.
+    """One result per seed, each what `solve` gives with that seed and these options.
 
     Without a time limit the runs advance in step, in groups that fit the cache, which is several times as quick;
     each then reports an equal share of its group's time. After Ctrl-C, or the failure of a GPU backend that was
@@ -80,9 +95,18 @@ def replicate(
 
     If your own driver raises an exception in some runs, the others go on. Each failed run gives a warning, and a
     result with the `stop_reason` `failed` and its traceback in `error`. If all fail, the first exception is raised.
+
+    Args:
+        instance: As for `solve`.
+        objective: As for `solve`.
+        algorithm: As for `solve`.
+        seeds: A list of them, or a number n for 1 to n.
+        shop: As for `solve`.
+        options: The other keywords of `solve`, but for `seed`.
     """
     seeds = list(seeds) if isinstance(seeds, Iterable) else list(range(1, whole_number("seeds", seeds, 1) + 1))
-    plan = Plan.of(Problem.of(instance, objective, shop), objective, algorithm, **options)
+    hardware = {key: options[key] for key in ("backend", "threads", "device") if key in options}
+    plan = Plan.of(problem_of(instance, objective, shop, **hardware), objective, algorithm, **options)
     failures: list[Exception] = []
     results = carry_out(plan, [Start(seed) for seed in seeds], Clock(), failures)
     if failures and len(failures) == len(results):

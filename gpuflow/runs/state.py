@@ -54,12 +54,12 @@ class RunState:
         limits: Limits,
         clock: Clock,
         seed: int,
-        initial: Array | None,
         callback: Callable[[Progress], object] | None,
     ) -> None:
         self.backend, self.problem, self.objective = backend, backend.problem, objective
         self.gpu = gpu  # that may join the cores
-        self.limits, self.clock, self.seed, self.initial = limits, clock, seed, initial
+        self.limits, self.clock, self.seed = limits, clock, seed
+        self.initial: Array | None = None  # the caller's orders to start from, the best first
         self.n_jobs = self.problem.n_jobs
         self.iteration = self.evaluations = 0
         self.bound: float = -np.inf  # no schedule scores less

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.backends.device_arrays import is_on_device
 from gpuflow.decision.front import Front
+from gpuflow.model.device_arrays import is_on_device
 from gpuflow.model.errors import InputError, one_of, whole_number
 from gpuflow.model.objectives import is_list
 from gpuflow.model.orders import NEIGHBOURHOODS, checked_batch

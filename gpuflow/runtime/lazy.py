@@ -10,7 +10,7 @@ class cached_property(Generic[T]):
     """If two threads compute it at once, both get the value that was stored first."""
 
     def __init__(self, compute: Callable[[Any], T]) -> None:
-        self._compute = compute
+        self._compute, self.__doc__ = compute, compute.__doc__
 
     def __get__(self, instance: Any, _: type | None = None) -> T:
         own: Any = self

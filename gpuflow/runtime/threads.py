@@ -3,7 +3,8 @@
 import os
 import threading
 from collections.abc import Callable, Sequence
-from functools import cache
+from contextvars import copy_context
+from functools import cache, partial
 from queue import SimpleQueue
 from typing import Any, Generic, TypeVar
 
@@ -54,8 +55,8 @@ class Task(Generic[T]):
 
 
 def in_background(call: Callable[[], T]) -> Task[T]:
-    """The pool's threads start on demand, and never keep the process alive."""
-    task, idle = Task(call), _idle_inboxes(os.getpid())
+    """With the caller's context variables. The pool's threads start on demand, and never keep the process alive."""
+    task, idle = Task(partial(copy_context().run, call)), _idle_inboxes(os.getpid())
     try:
         inbox = idle.pop()
     except IndexError:

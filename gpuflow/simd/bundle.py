@@ -9,7 +9,8 @@ Declare a bundle as a class with annotated fields, and build it by keywords. A f
     Constant                   a whole number that is fixed at compile time, and that types may depend on
     Switch                     a flag, likewise fixed; its settings share most of the compiling (see `templates.py`)
     Ints, Floats, Numbers      a C-ordered array; a kernel sees a view, with no shape and no bounds checks
-    Lanes                      an array whose last axis runs over the lanes; a kernel sees a view of vectors
+    Lanes                      an array whose last axis runs over the lanes; a kernel sees a view of vectors, or
+                               of scalars if there is one lane
     another bundle
     a Callable                 a routine, also fixed at compile time
 """
@@ -166,7 +167,7 @@ _literal = cache(types.IntegerLiteral)
 
 @cache
 def _view(dtype: np.dtype, lanes: int, axes: int) -> View:
-    return View(Vector(from_dtype(dtype), lanes) if lanes else from_dtype(dtype), axes)
+    return View(Vector(from_dtype(dtype), lanes) if lanes > 1 else from_dtype(dtype), axes)
 
 
 @cache

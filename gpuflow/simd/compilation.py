@@ -1,11 +1,13 @@
-"""Telling the user that kernels are being compiled, and asking whether a call would compile any."""
+"""Telling the user that kernels are being compiled, asking whether a call would compile any, and doing without."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 
 log = logging.getLogger("gpuflow.compile")
 _may_compile = ContextVar("may_compile", default=True)
+_interprets = ContextVar("interprets", default=False)
 
 
 class _NotCompiled(Exception):
@@ -33,3 +35,17 @@ def runs_without_compiling(call: Callable[[], object]) -> bool:
     except _NotCompiled:
         return False
     return True
+
+
+@contextmanager
+def interpreting(wanted: bool = True) -> Iterator[None]:
+    """Within this, Python runs the `compiled` functions and helpers that are not loaded yet. Kernels cannot be run so."""
+    token = _interprets.set(wanted)
+    try:
+        yield
+    finally:
+        _interprets.reset(token)
+
+
+def is_interpreting() -> bool:
+    return _interprets.get()

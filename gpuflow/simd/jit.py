@@ -4,11 +4,12 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.core import event
 
 from gpuflow.runtime.stopwatch import stopwatch
 from gpuflow.simd.cache import MachineCode, writable_folder
-from gpuflow.simd.compilation import about_to_compile
+from gpuflow.simd.compilation import about_to_compile, is_interpreting
 from gpuflow.simd.internals import IS_TESTED
 from gpuflow.simd.sources import digest_of
 
@@ -27,12 +28,12 @@ _INNER = {**_BARE, "no_cpython_wrapper": True}
 
 def compiled(function: Callable[..., Any]) -> Any:
     """An ordinary array function, callable from Python and from other compiled functions."""
-    return _cached(function, _OPTIONS)
+    return _interpretable(_cached(function, _OPTIONS))
 
 
 def helper(function: Callable[..., Any]) -> Any:
     """The same, if it allocates nothing. A row of an array then costs no reference count, and a step may call it."""
-    return _cached(function, {**_OPTIONS, "_nrt": False, "forceinline": True})
+    return _interpretable(_cached(function, {**_OPTIONS, "_nrt": False, "forceinline": True}))
 
 
 def named_after(callee: Callable[..., Any]) -> Callable[[F], F]:
@@ -72,6 +73,13 @@ def specialised(entry: F, *examples: Any) -> F:
     return ready.entry_point if ready else dispatcher.compile(signature)
 
 
+def native_address(entry: Any, *examples: Any) -> int:
+    """Of a kernel for arguments of these types, for other compiled code to call by Numba's own convention."""
+    specialised(entry, *examples)
+    result = entry.overloads[tuple(map(numba.typeof, examples))]
+    return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+
+
 def routine(function: F) -> F:
     """A function that only kernels call."""
     return _once_for_all_constants(numba.njit(**_INNER)(function))
@@ -98,6 +106,14 @@ def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     dispatcher = numba.njit(**options)(function)
     dispatcher._cache = MachineCode(function)
     dispatcher.compile = stopwatch.running()(dispatcher.compile)
+    return dispatcher
+
+
+def _interpretable(dispatcher: Any) -> Any:
+    """A dispatcher that has no code for its arguments asks this method what to call."""
+    if compile_for := getattr(dispatcher, "_compile_for_args", None):
+        in_python = np.errstate(all="ignore")(dispatcher.py_func)  # as silent as compiled code
+        dispatcher._compile_for_args = lambda *given: in_python if is_interpreting() else compile_for(*given)
     return dispatcher
 
 

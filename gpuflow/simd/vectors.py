@@ -1,7 +1,7 @@
 """A vector type for Numba, with the usual operators. LLVM lowers it to AVX-512, AVX2 or NEON.
 
 A scalar beside a vector is cast to the lane type and broadcast. A comparison gives a vector of booleans.
-`maximum`, `minimum` and `select` also take two scalars, so that one recurrence serves vectors and scalars.
+`maximum`, `minimum`, `select`, `like` and `call_per_lane` also take scalars, so that one routine serves both.
 """
 
 import operator
@@ -296,9 +296,13 @@ def mask_of(_: Any, number: Any, pattern: Any) -> Any:
     )
 
 
-@intrinsic
-def lowest_bit(_: Any, number: Any) -> Any:
-    return types.int64(types.int64), lambda _, builder, __, arguments: builder.cttz(arguments[0], cgutils.true_bit)
+def lowest_bit(number: int) -> int:
+    """Python can call this one too."""
+    return int(number & -number).bit_length() - 1
+
+
+type_callable(lowest_bit)(lambda _: lambda number: types.int64(types.int64))
+lower_builtin(lowest_bit, types.int64)(lambda _, builder, __, arguments: builder.cttz(arguments[0], cgutils.true_bit))
 
 
 @intrinsic
@@ -309,12 +313,14 @@ def count_bits(_: Any, number: Any) -> Any:
 @intrinsic
 def call_per_lane(_: Any, address: Any, first: Any, second: Any, third: Any) -> Any:
     """Apply the C function `double f(double, double, double)` at `address` to each lane."""
-    doubles = Vector(types.float64, first.lanes)
+    doubles = Vector(types.float64, first.lanes) if isinstance(first, Vector) else types.float64
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         double = ir.DoubleType()
         function = builder.inttoptr(arguments[0], ir.FunctionType(double, [double] * 3).as_pointer())
         vectors = [coerce(context, builder, *pair, doubles) for pair in zip(arguments[1:], signature.args[1:])]
+        if not isinstance(doubles, Vector):
+            return builder.call(function, vectors)
         result = vectors[0]
         for index in map(I32, range(doubles.lanes)):
             value = builder.call(function, [builder.extract_element(vector, index) for vector in vectors])

@@ -121,6 +121,19 @@ def local(_: Any, count: Any, pattern: Any) -> Any:
 
 
 @intrinsic
+def zeros_on_stack(_: Any, count: Any, pattern: Any) -> Any:
+    """A view of so many scalars like the elements of the view `pattern`, until the caller returns. Not for a loop."""
+    view = View(pattern.dtype, 1)
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        block = builder.alloca(context.get_value_type(view.dtype), arguments[0])
+        cgutils.memset(builder, block, builder.mul(arguments[0], I64(view.dtype.bitwidth // 8)), 0)
+        return make_view(builder, block, [])
+
+    return view(types.int64, pattern), emit
+
+
+@intrinsic
 def skip(_: Any, view: Any, count: Any) -> Any:
     """The view that starts `count` entries into `view`."""
     return view(view, count), lambda context, builder, signature, arguments: builder.insert_value(

@@ -43,18 +43,21 @@ class Annealing(Method):
     meetings: ClassVar[int] = 20
 
     @classmethod
-    def of(cls, run: RunState, params: Anneal) -> "Annealing":
-        """The parameters, with tuned values for those left open."""
-        if run.is_timed:
-            moves = run.seconds * MOVE_CELLS_PER_SECOND / (run.problem.n_machines + 8)
+    def of(cls, run: RunState, params: Anneal, problem: Problem | None = None) -> "Annealing":
+        """The parameters, with tuned values for those left open. By default for the run's own problem."""
+        problem = problem or run.problem
+        if run.is_timed and problem.function:
+            moves = run.seconds / problem.function.seconds / 2
+        elif run.is_timed:
+            moves = run.seconds * MOVE_CELLS_PER_SECOND / (problem.n_machines + 8)
         else:
             moves = run.iterations_left * MOVES_PER_ITERATION * run.n_jobs**2
         moves /= run.n_jobs**2
         affordable = moves * run.backend.threads / MOVES_PER_CHAIN
         tau = params.temperature
         if tau is None:
-            tau = _tuned_tau(run.problem) * min(1.0, moves / MOVES_TO_COOL)
-        return cls(run.problem, tau, params.cooling, params.chains or round(min(max(affordable, 1), MOST_CHAINS)))
+            tau = _tuned_tau(problem) * min(1.0, moves / MOVES_TO_COOL)
+        return cls(problem, tau, params.cooling, params.chains or round(min(max(affordable, 1), MOST_CHAINS)))
 
     @property
     def turns_per_iteration(self) -> int:

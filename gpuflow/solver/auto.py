@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from gpuflow.model.objectives import MAKESPAN
 from gpuflow.model.problem import Problem
+from gpuflow.model.whole_orders import OrderFunction
 from gpuflow.runs.algorithm import ENUMERATED_JOBS
 from gpuflow.runs.parameters import whole
 from gpuflow.runs.requests import Search
@@ -24,11 +25,13 @@ from gpuflow.solver.starts import first_orders, good_start, has_time_for_beam, q
 
 POLISH_FROM = 0.9  # iterated greedy takes over from annealing here,
 SWEEPS_TO_POLISH = 10  # if the rest of the run has time for so many sweeps; under an iteration limit, a second
+GUIDE_SHARE = 0.05  # of a run over scenarios, for their mean times
 BEAM_START_JOBS = 1000  # beyond this, even a narrow beam may not end in time, and a dispatching rule goes first
 # With blocking, the beam gives only a start for up to so many jobs, or so many for each machine;
 CHAINS_ALONE_JOBS, CHAINS_ALONE_JOBS_A_MACHINE = 60, 5
 FAVOURED_CHAINS_JOBS = 150  # or so many where the chains exchange segments, or the jobs' lengths are uneven:
 UNEVEN = 0.35  # their standard deviation, over their mean
+ENUMERATED_WITH_FUNCTION = 6  # jobs whose orders are tried at once, even where each may be dear
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,8 @@ def auto(run: RunState, params: Auto) -> Search[None]:
     greedy = GreedySettings.of(run.problem.rounded, params)
     if exhaustive.is_affordable(run):
         return _every_order(run, greedy)
+    if run.problem.function:
+        return _guide_and_search(run, run.problem.function, params, greedy)
     if _suits_annealing(run.problem):
         return _anneal_and_polish(run, params.memory, greedy)
     return _greedy_and_beam(run, params.memory, greedy.with_segments(params))
@@ -87,6 +92,19 @@ def _anneal_and_polish(run: RunState, memory: int, greedy: GreedySettings) -> Se
         yield from ChainSearch(run, greedy).improve(until=1.0)
 
 
+def _guide_and_search(run: RunState, function: OrderFunction, params: Auto, greedy: GreedySettings) -> Search[None]:
+    """An order costs far more in many scenarios than with their mean times, so the search begins with those."""
+    yield from first_orders(run)
+    annealing, guide = Annealing.of(run, Anneal()), function.guide
+    if not function.calls_user:
+        anneals = _suits_annealing(guide)
+        method = Annealing.of(run, Anneal(), guide) if anneals else GreedySettings.of(guide.rounded, params)
+        yield from ChainSearch(run, method).improve(until=GUIDE_SHARE)
+    if not function.has_tails:
+        yield from ChainSearch(run, annealing).improve(until=POLISH_FROM if _has_time_to_polish(run) else 1.0)
+    yield from ChainSearch(run, greedy).improve(until=1.0)
+
+
 def _start_for_annealing(run: RunState) -> Search[None]:
     return dispatched_orders(run) if run.backend.constructions else first_orders(run)
 
@@ -115,6 +133,6 @@ def _has_time_to_polish(run: RunState) -> bool:
 
 def _share_before_enumerating(run: RunState) -> float:
     """Trying every order may not finish on a busy machine, so a short search goes first."""
-    if run.n_jobs <= ENUMERATED_JOBS:
+    if run.n_jobs <= (ENUMERATED_WITH_FUNCTION if run.problem.function else ENUMERATED_JOBS):
         return 0.0
     return CHAIN_TRIAL / max(1.0, run.seconds) if run.is_timed else CHAIN_TRIAL

@@ -11,12 +11,13 @@ from gpuflow.backends.registry import constructions_of
 from gpuflow.model.errors import InputError, WrongAnswers
 from gpuflow.model.objectives import FLOW, MAKESPAN
 from gpuflow.model.orders import InvalidRow
+from gpuflow.model.priority import priority_order
 from gpuflow.model.problem import Problem
 from gpuflow.model.shops import shops_with
 from gpuflow.runs.parameters import Parameters, whole
 from gpuflow.runs.requests import Compute, Evaluate, Search
 from gpuflow.runs.state import RunState
-from gpuflow.solver import gpu_use, neh
+from gpuflow.solver import gpu_use
 from gpuflow.solver.fallback import set_fallback_aside
 from gpuflow.solver.guides import Guide, guides_for
 
@@ -49,7 +50,7 @@ def makes_good_starts(run: RunState) -> bool:
 
 def iterative_beam(run: RunState, params: IterativeBeam) -> Search[None]:
     """An iteration is a pass. It ends by itself once no guide can be widened within the memory."""
-    yield Evaluate(neh.priority_order(run.problem)[None])
+    yield Evaluate(priority_order(run.problem)[None])
     yield from set_fallback_aside(run)
     search = BeamSearch(run, params.memory, run.gpu.for_beam() if run.gpu and gpu_use.is_wanted(run) else None)
     for _ in run.iterations():

@@ -9,9 +9,9 @@ from functools import partial
 
 from gpuflow.backends.constructions import Rule
 from gpuflow.model.objectives import FLOW, MAKESPAN
+from gpuflow.model.priority import priority_order
 from gpuflow.runs.requests import Compute, Evaluate, Search
 from gpuflow.runs.state import RunState
-from gpuflow.solver import neh
 
 WORK_SHARE = 0.4
 JOBS_PER_K = 25  # the first K that is tried is the count of jobs over this, and at least 2
@@ -32,7 +32,7 @@ def first_rule(run: RunState, seconds: float = LONGEST_PASS) -> Rule:
 
 def dispatched_orders(run: RunState) -> Search[None]:
     """The jobs by priority, and then by the rule, with K rising, or else falling, for as long as that gains."""
-    start, rule = neh.priority_order(run.problem), first_rule(run)
+    start, rule = priority_order(run.problem), first_rule(run)
     yield Evaluate(start[None])
     constructions = run.backend.constructions
     if constructions is None:

@@ -14,11 +14,12 @@ from gpuflow.backends.tree import MOST_JOBS, Tree
 from gpuflow.model.bounds import makespan_bound
 from gpuflow.model.errors import InputError
 from gpuflow.model.objectives import MAKESPAN
+from gpuflow.model.priority import priority_order
 from gpuflow.model.problem import Problem
 from gpuflow.model.shops import shops_with
 from gpuflow.runs.requests import Compute, Evaluate, Search
 from gpuflow.runs.state import RunState
-from gpuflow.solver import beam, neh
+from gpuflow.solver import beam
 from gpuflow.solver.fallback import set_fallback_aside
 
 ROUND_CELLS = 3 * 10**7  # a thread's work between looks at the search: about 15 ms
@@ -47,7 +48,7 @@ def fits(problem: Problem) -> bool:
 
 def exact(run: RunState, params: Exact) -> Search[None]:
     """An iteration is a round of the tree, or a pass of the beam that looks for a better order to prove."""
-    yield Evaluate(neh.priority_order(run.problem)[None])
+    yield Evaluate(priority_order(run.problem)[None])
     yield from set_fallback_aside(run)
     beams, proof = beam.BeamSearch(run, params.memory), ProofSearch(run)
     for _ in run.iterations():

@@ -21,6 +21,8 @@ def is_affordable(run: RunState) -> bool:
         return run.n_jobs <= ENUMERATED_JOBS
     has_kernel = run.backend.name in ("cpu", "cuda") and run.problem.shop.kind.has_vector_kernel
     speed = (ORDERS_PER_SECOND if has_kernel else PLAIN_ORDERS_PER_SECOND) * min(1, 12 / run.problem.n_machines)
+    if run.problem.function:
+        speed = min(speed, 1 / run.problem.function.seconds)
     return math.factorial(run.n_jobs) < speed * (run.seconds if run.is_timed else 1.0)
 
 

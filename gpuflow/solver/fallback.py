@@ -4,10 +4,10 @@ import numpy as np
 
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import MAKESPAN
+from gpuflow.model.priority import priority_order
 from gpuflow.model.problem import Problem
 from gpuflow.runs.requests import Compute, Search
 from gpuflow.runs.state import RunState
-from gpuflow.solver import neh
 from gpuflow.solver.dispatch import first_rule
 
 RULE_SHARE = 0.02  # of the time limit
@@ -21,13 +21,13 @@ def set_fallback_aside(run: RunState) -> Search[None]:
     problem, limit, constructions = run.problem, run.limits.seconds, run.backend.constructions
     if limit is None:
         return
-    run.fallback = slope_order(problem) if problem.is_only(MAKESPAN) else neh.priority_order(problem)
+    run.fallback = slope_order(problem) if problem.is_only(MAKESPAN) else priority_order(problem)
     is_safe = problem.n_jobs * problem.shop.times.size < SAFE_CELLS_PER_SECOND * limit
     if constructions is None or is_safe or suits_slope_order(problem):
         return
 
     def dispatch() -> None:
-        run.fallback = constructions.dispatch(neh.priority_order(problem), first_rule(run, RULE_SHARE * limit))
+        run.fallback = constructions.dispatch(priority_order(problem), first_rule(run, RULE_SHARE * limit))
 
     yield Compute(dispatch)
 

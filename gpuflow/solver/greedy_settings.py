@@ -100,6 +100,7 @@ def temperature_unit(problem: Problem, score: float) -> float:
     slope = coefficients[MAKESPAN] + coefficients[MAX_TARDINESS]
     slope += (rates[FLOW].sum() + rates[TARDINESS].sum() + rates[EARLINESS].sum()) / 4
     slope += coefficients[TARDY] * problem.n_jobs / length * 4
-    if problem.job_cost:
+    if problem.job_cost or (problem.function and problem.function.calls_user):
+        slope *= not problem.function  # whose built-in terms may only stand in
         slope += abs(score) / length / 2
     return float(slope * shop.times.mean() / 10)

@@ -13,10 +13,10 @@ from gpuflow.backends.chains import Chains, Greedy
 from gpuflow.chaos.stream import RandomStream
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import EXCHANGE, INSERTION, moved
+from gpuflow.model.priority import priority_order
 from gpuflow.runs.operators import perturb
 from gpuflow.runs.requests import Compute, Evaluate, Search
 from gpuflow.runs.state import RunState
-from gpuflow.solver import neh
 from gpuflow.solver.dispatch import first_rule
 from gpuflow.solver.greedy_settings import temperature_unit
 
@@ -31,7 +31,7 @@ FULLY_HOT_JOBS = 200  # a push is too short to cool a longer order, so that is h
 def search_front(run: RunState, until: float) -> Search[None]:
     random, columns = np.random.default_rng(run.new_seed()), run.problem.n_columns
     stream, corners = run.stream(), np.eye(columns)
-    yield Evaluate(np.array([neh.priority_order(run.problem.blend(corner)) for corner in corners]))
+    yield Evaluate(np.array([priority_order(run.problem.blend(corner)) for corner in corners]))
     for fraction in run.iterations():
         if fraction >= until:
             return
@@ -48,7 +48,7 @@ def _push(run: RunState, weights: Array, random: np.random.Generator) -> None:
     backend = run.backend_for(run.problem.blend(weights))
     anneals = run.n_jobs >= ANNEALING_JOBS
     if anneals and run.iteration < run.problem.n_columns and backend.constructions:
-        run.offer(backend.constructions.dispatch(neh.priority_order(backend.problem), first_rule(run)))
+        run.offer(backend.constructions.dispatch(priority_order(backend.problem), first_rule(run)))
     start = run.archive.orders[(run.archive.scores @ weights).argmin()]
     chains = (_anneal if anneals else _iterate)(backend, start, backend.scores(start[None])[0, 0], random)
     run.evaluations += chains.evaluations

@@ -1,6 +1,7 @@
 """The orders from which iterated greedy starts: the best kind that the time limit allows."""
 
 from gpuflow.model.objectives import MAKESPAN
+from gpuflow.model.priority import priority_order
 from gpuflow.model.problem import Problem
 from gpuflow.runs.parameters import Parameters
 from gpuflow.runs.requests import Compute, Evaluate, Search
@@ -29,12 +30,12 @@ def good_start(run: RunState) -> Search[None]:
 def first_orders(run: RunState) -> Search[None]:
     """The jobs by priority, and then NEH unless the time limit is too short for it."""
     problem = run.problem
-    yield Evaluate(neh.priority_order(problem)[None])
+    yield Evaluate(priority_order(problem)[None])
     yield from quick_orders(run)
     if _has_time_for_neh(run):
         guide = run.backend_for(problem.rounded)
         run.evaluations += sum(range(problem.n_jobs + 1))
-        yield Compute(lambda: run.offer(guide.insert_rest(neh.priority_order(problem)[None], 1)[0][0]))
+        yield Compute(lambda: run.offer(guide.insert_rest(priority_order(problem)[None], 1)[0][0]))
 
 
 def quick_orders(run: RunState) -> Search[None]:
@@ -62,5 +63,7 @@ def _has_time_for_neh(run: RunState) -> bool:
 
 def sweep_seconds(problem: Problem) -> float:
     """A high guess at the time to insert every job once. It only tells whether a step would eat the limit."""
+    if problem.function:
+        return problem.function.seconds * problem.n_jobs * (3 if problem.function.has_tails else problem.n_jobs)
     cells = problem.n_jobs**2 * problem.n_machines
     return cells * (1 if problem.rounded.has_tails else problem.n_jobs / 12) / CELLS_PER_SECOND

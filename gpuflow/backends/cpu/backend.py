@@ -36,15 +36,15 @@ from gpuflow.backends.cpu.scan.state import ScanState
 from gpuflow.backends.cpu.tables import ShopTables, make_tables
 from gpuflow.backends.cpu.tree import beam
 from gpuflow.backends.cpu.tree.branch_and_bound import CpuTree
-from gpuflow.backends.job_cost import compiling_job_cost
+from gpuflow.backends.job_cost import compile_job_cost
 from gpuflow.backends.tree import Tree
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import MAKESPAN
 from gpuflow.model.orders import INSERTION, InvalidRow, narrowed
 from gpuflow.model.problem import Problem
+from gpuflow.model.timetables import timetables
 from gpuflow.runtime.lazy import cached_property
 from gpuflow.runtime.threads import together
-from gpuflow.simd.jit import c_function
 
 MakeScan: TypeAlias = Callable[[Problem, ShopTables], ScanState]
 
@@ -61,14 +61,9 @@ class CpuBackend(Backend, Constructions):
         self, problem: Problem, threads: int = 1, halt: Array | None = None, device: int | None = None
     ) -> None:
         super().__init__(problem, threads, halt)
-        self._job_cost: Any = None
-        if problem.job_cost:
-            with compiling_job_cost(problem.job_cost):
-                self._job_cost = c_function(problem.job_cost, cache=False)
+        self._job_cost = compile_job_cost(problem.job_cost) if problem.job_cost else None
         self._job_cost_address = self._job_cost.address if self._job_cost else 0
-        self.tables = make_tables(problem, self.halt, self._job_cost_address)
         self._batch_threads = min(threads, SCRATCH_BYTES // (32 * problem.n_jobs + 128 * problem.n_machines))
-        self._suits_moves_by_order = moves_by_order.suits(problem, self.tables)
         # Scratch memory that no thread is using. Taking from a list and adding to it are atomic.
         self._scorers: list[BatchScorer] = []
         self._decoders: list[decode.Decoder] = []
@@ -104,6 +99,9 @@ class CpuBackend(Backend, Constructions):
         self._scorers.append(scorer)
         if invalid < len(orders):
             raise InvalidRow(first_row + invalid)
+
+    def timetables(self, orders: Array) -> tuple[Array, Array]:
+        return timetables(self.problem.shop, orders, compiled=True)
 
     def decode(self, keys: Array, falling: bool = False) -> Array:
         if self.problem.n_jobs > decode.MOST_JOBS:
@@ -211,6 +209,14 @@ class CpuBackend(Backend, Constructions):
 
     def tree(self) -> Tree:
         return CpuTree(self.problem, self.halt, self.threads)
+
+    @cached_property
+    def tables(self) -> ShopTables:
+        return make_tables(self.problem, self.halt, self._job_cost_address)
+
+    @cached_property
+    def _suits_moves_by_order(self) -> bool:
+        return moves_by_order.suits(self.problem, self.tables)
 
     @cached_property
     def _mover(self) -> moved.Mover:

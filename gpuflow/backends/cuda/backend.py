@@ -19,14 +19,15 @@ from gpuflow.backends.cuda.launcher import Launcher
 from gpuflow.backends.cuda.moves import MoveScans
 from gpuflow.backends.cuda.scans import Scan
 from gpuflow.backends.cuda.workspace import CardWorkspace
-from gpuflow.backends.device_arrays import as_cupy, require_device
 from gpuflow.backends.gpu import GpuBackend
 from gpuflow.backends.registry import constructions_of
 from gpuflow.backends.tree import Tree
 from gpuflow.model.arrays import Array
+from gpuflow.model.device_arrays import on_own_device
 from gpuflow.model.errors import InputError
 from gpuflow.model.orders import INSERTION, InvalidRow, check_shape, counting_rows_from
 from gpuflow.model.problem import Problem
+from gpuflow.model.shops import in_own_unit
 from gpuflow.runtime.lazy import cached_property
 from gpuflow.runtime.stopwatch import stopwatch
 
@@ -171,7 +172,7 @@ class CudaBackend(GpuBackend, Constructions):
             for part, rows in self._checked_parts(batch, shop.times.nbytes, shop.times.size):
                 starts[part] = evaluate.start_times(self._launcher, rows)
             starts, times = starts.reshape((*shape, self.problem.n_machines)), cupy.asarray(shop.times)
-            return shop.in_own_unit(starts, self._departures(starts, times), times)
+            return in_own_unit(shop.kind, shop.scale, times, starts, self._departures(starts, times))
 
     def device_moves(self, kind: int, orders: Any) -> tuple[Any, Any]:
         jobs = self.problem.n_jobs
@@ -215,10 +216,7 @@ class CudaBackend(GpuBackend, Constructions):
 
     def _adopt(self, orders: Any) -> tuple[Any, tuple[int, ...]]:
         """A CuPy view of a device array as a batch, and the shape that it came in."""
-        if hasattr(orders, "__dlpack_device__"):  # before it is asked to wait for a stream of another GPU
-            require_device(orders.__dlpack_device__()[1], self._device)
-        orders = as_cupy(self.gpu.cupy, orders)
-        require_device(orders.device.id, self._device)
+        orders = on_own_device(self.gpu.cupy, orders, self._device)
         check_shape(orders, self.problem.n_jobs)
         return orders[None] if orders.ndim == 1 else orders, orders.shape
 
@@ -232,7 +230,7 @@ class CudaBackend(GpuBackend, Constructions):
     def _checked_parts(self, orders: Any, row_bytes: int, row_cells: int) -> Iterator[tuple[slice, Any]]:
         for part, given in self._launcher.parts(orders, row_bytes, row_cells, evaluate.type_to_check(orders)):
             with _counting_rows_from(part.start, orders):
-                rows = evaluate.checked(self._launcher, given)
+                rows = evaluate.checked(self.gpu, given, self.problem.n_jobs)
             yield part, rows
 
 

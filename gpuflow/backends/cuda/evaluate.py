@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpuflow.backends.cuda.card import SHARED_BYTES, WARP, Card
+from gpuflow.backends.cuda.device import Device
 from gpuflow.backends.cuda.launcher import Launcher
 from gpuflow.backends.cuda.variants import C_TYPES, Layout, Variant, checker
 from gpuflow.model.objectives import MAKESPAN
@@ -60,7 +61,7 @@ def scores_of(launcher: Launcher, rows: Any, check: bool = False, by_warps: bool
         by_warps = count <= WARPS_PER_MULTIPROCESSOR * launcher.card.multiprocessors
     by_warps = by_warps and not problem.shop.kind.no_wait
     if check and (by_warps or length > CHECKED_JOBS):
-        rows, check = checked(launcher, rows), False
+        rows, check = checked(launcher.gpu, rows, length), False
     scores = launcher.cupy.empty((count, problem.n_columns), problem.dtype)
     if by_warps:
         variant = launcher.layout.variant("evaluate_warps", 64)
@@ -68,21 +69,22 @@ def scores_of(launcher: Launcher, rows: Any, check: bool = False, by_warps: bool
         return scores
     variant, shared, per_block = by_threads(launcher.layout, launcher.card, rows.dtype, check)
     blocks = min(-(-count // per_block), 16 * launcher.card.multiprocessors)
-    invalid = _none_invalid(launcher, count) if check else launcher.cupy.empty(1, np.int32)
+    invalid = _none_invalid(launcher.gpu, count) if check else launcher.cupy.empty(1, np.int32)
     launcher.launch(variant, blocks, rows, length, count, scores, invalid, shared=shared)
     if check:
         _raise_if_lowered(invalid, count)
     return scores
 
 
-def checked(launcher: Launcher, given: Any) -> Any:
-    """The rows as int32. The first that is no permutation raises `InvalidRow`."""
-    count, jobs = given.shape
-    rows = given if given.dtype == np.int32 else launcher.cupy.empty(given.shape, np.int32)
-    invalid, blocks = _none_invalid(launcher, count), min(count, 32 * launcher.card.multiprocessors)
-    sizes = np.int32(jobs), np.int32(count)
-    launcher.gpu.launch(checker(given.dtype), blocks, given, *sizes, rows, invalid, shared=4 * -(-jobs // 32))
-    _raise_if_lowered(invalid, count)
+def checked(gpu: Device, given: Any, jobs: int) -> Any:
+    """The rows as int32. The first that has a job twice, or anything that is no job, raises `InvalidRow`."""
+    count, length = given.shape
+    rows = given if given.dtype == np.int32 else gpu.cupy.empty(given.shape, np.int32)
+    if count:
+        invalid, blocks = _none_invalid(gpu, count), min(count, 32 * gpu.card.multiprocessors)
+        sizes = np.int32(jobs), np.int32(length), np.int32(count)
+        gpu.launch(checker(given.dtype), blocks, given, *sizes, rows, invalid, shared=4 * -(-jobs // 32))
+        _raise_if_lowered(invalid, count)
     return rows
 
 
@@ -94,8 +96,8 @@ def start_times(launcher: Launcher, rows: Any) -> Any:
     return starts
 
 
-def _none_invalid(launcher: Launcher, count: int) -> Any:
-    return launcher.cupy.asarray(np.array([count], np.int32))
+def _none_invalid(gpu: Device, count: int) -> Any:
+    return gpu.cupy.asarray(np.array([count], np.int32))
 
 
 def _raise_if_lowered(invalid: Any, count: int) -> None:

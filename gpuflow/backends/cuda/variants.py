@@ -10,6 +10,8 @@ from gpuflow._shipped import shipped
 from gpuflow.backends.annealing import slope_span
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
+from gpuflow.model.shops import ShopKind
+from gpuflow.model.stack import Stack
 
 # No fused multiply-add: floats then round as they do in the other backends.
 OPTIONS = ("--std=c++17", "--fmad=false")
@@ -24,6 +26,7 @@ C_TYPES = {
     "uint32": "unsigned",
     "int32": "int",
     "int64": "long long",
+    "float32": "float",
     "float64": "double",
 }
 
@@ -54,6 +57,34 @@ def checker(given: np.dtype) -> Variant:
     return Variant("check_orders", 64, (("GIVEN", C_TYPES[given.name]),))
 
 
+def rows_of_times(times: Array, time: np.dtype) -> Array:
+    """Each job's times as a `Row` of shop.cuh, in the narrowest type that holds them."""
+    longest, machines = times.max(), times.shape[-1]
+    stored = np.min_scalar_type(longest) if time.kind == "i" and longest < 2**16 else time
+    rows = np.zeros((*times.shape[:-1], 4 * ((machines + 3) // 4 | 1)), stored)
+    rows[..., :machines] = times
+    return rows
+
+
+def shop_defines(
+    problem: Problem | Stack, terms: frozenset[int], time: np.dtype, stored: np.dtype, kind: ShopKind,
+    release: Array | None, setups: Array | None,
+) -> dict[str, object]:  # fmt: skip
+    """Those that shop.cuh lists."""
+    return {
+        "TIME": C_TYPES[time.name],
+        "SCORE": C_TYPES[problem.dtype.name],
+        "STORED": C_TYPES[stored.name],
+        "MACHINES": problem.n_machines,
+        "COLUMNS": problem.n_columns,
+        "TERMS": sum(1 << term for term in terms),
+        "BLOCKING": int(kind.blocking),
+        "NO_WAIT": int(kind.no_wait),
+        "RELEASE": int(release is not None),
+        "SETUPS": int(setups is not None),
+    }
+
+
 class Layout:
     """A problem's arrays as the kernels read them."""
 
@@ -63,9 +94,7 @@ class Layout:
         # Annealing looks at what a job would cost a little past the horizon.
         narrow = shop.exact and shop.horizon + np.abs(shop.due).max().item() + slope_span(problem) < 2**31
         self.time = np.dtype(np.int32) if narrow else shop.times.dtype
-        stored = np.min_scalar_type(shop.times.max()) if shop.exact and shop.times.max() < 2**16 else self.time
-        self.rows = np.zeros((problem.n_jobs, 4 * ((problem.n_machines + 3) // 4 | 1)), stored)
-        self.rows[:, : problem.n_machines] = shop.times
+        self.rows = rows_of_times(shop.times, self.time)
         release = np.zeros(1) if shop.release is None else shop.release
         setups = np.zeros(1) if shop.setups is None else shop.setups.transpose(1, 2, 0)
         self.arrays: list[Array] = [
@@ -75,18 +104,8 @@ class Layout:
             problem.coefficients,
         ]
         self.has_tails = problem.has_plain_tails  # the kernels do not accelerate setups
-        self._defines = {
-            "TIME": C_TYPES[self.time.name],
-            "SCORE": C_TYPES[problem.dtype.name],
-            "STORED": C_TYPES[stored.name],
-            "MACHINES": problem.n_machines,
-            "COLUMNS": problem.n_columns,
-            "TERMS": sum(1 << term for term in problem.used_terms),
-            "BLOCKING": int(shop.kind.blocking),
-            "NO_WAIT": int(shop.kind.no_wait),
-            "RELEASE": int(shop.release is not None),
-            "SETUPS": int(shop.setups is not None),
-        }
+        types = self.time, self.rows.dtype
+        self._defines = shop_defines(problem, problem.used_terms, *types, shop.kind, shop.release, shop.setups)
 
     @property
     def most_warps(self) -> int:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from gpuflow.backends.base import Backend
-from gpuflow.backends.device_arrays import require_device
 from gpuflow.backends.gpu import GpuBackend
 from gpuflow.backends.job_cost import compiling_job_cost
 from gpuflow.model.arrays import Array
+from gpuflow.model.device_arrays import require_device
 from gpuflow.model.errors import DeviceError, InputError, NoDevice
 from gpuflow.model.orders import InvalidRow, check_shape, narrowed
 from gpuflow.model.problem import Problem

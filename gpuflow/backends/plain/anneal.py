@@ -1,5 +1,7 @@
 """Simulated annealing, as `backends/annealing.py` describes it. Every trial is scored in full."""
 
+from typing import Any
+
 import numpy as np
 
 from gpuflow.backends import annealing
@@ -42,23 +44,34 @@ def heat_of(problem: Problem, order: Array) -> Array:
 class PlainAnnealer(SingleChain):
     def __init__(self, backend: Scoring, seed: int) -> None:
         super().__init__(backend, seed)
-        self._shapes = annealing.draw_shapes(backend.problem.n_jobs, self._random)
+        self._shapes, self._count = annealing.draw_shapes(backend.problem.n_jobs, self._random), AT_ONCE
 
     def advance(self, temperature: float, iterations: int, random: np.random.Generator) -> None:
-        backend, problem = self._backend, self._backend.problem
-        heat = heat_of(problem, self._current[0])
-        for _ in range(iterations * annealing.MOVES_PER_TURN // AT_ONCE):
-            order, score = self._current
-            shapes = self._random.choice(self._shapes, AT_ONCE)
-            firsts = self._random.integers(problem.n_jobs + 1 - shapes.sum(axis=1))
-            trials = exchanged(order, firsts, shapes)
+        backend, heat, moves = self._backend, self._heat(), iterations * annealing.MOVES_PER_TURN
+        while moves > 0:
+            count, score = self._count, self._current[1]
+            trials, firsts = self._trials(count)
             scores = backend.scores(trials)[:, 0]
             if backend.halt[0]:
                 return
-            passes = scores - score <= heat[firsts] * allowances(temperature, random, (AT_ONCE,))
+            passes = scores - score <= heat[firsts] * allowances(temperature, random, (count,))
             if passes.any():
                 self._current = trials[passes.argmax()], scores[passes.argmax()]
             if scores.min() < self._best[1]:
                 self._best = trials[scores.argmin()], scores.min()
-            self.evaluations += AT_ONCE
-            self.cells += AT_ONCE * problem.shop.times.size * 32
+            self.evaluations += count
+            self.cells += count * backend.problem.shop.times.size * 32
+            self._count, moves = self._next_count(count, np.count_nonzero(passes)), moves - count
+
+    def _trials(self, count: int) -> tuple[Array, Array]:
+        """Of the current order, and the first position that each changes."""
+        shapes = self._random.choice(self._shapes, count)
+        firsts = self._random.integers(self._backend.problem.n_jobs + 1 - shapes.sum(axis=1))
+        return exchanged(self._current[0], firsts, shapes), firsts
+
+    def _heat(self) -> Array:
+        return heat_of(self._backend.problem, self._current[0])
+
+    def _next_count(self, count: int, passed: Any) -> int:
+        """Of trials, after a batch in which so many passed."""
+        return count

@@ -10,14 +10,16 @@ from gpuflow.model.orders import INSERTION, moved
 DESCENT_BLOCK = 32  # source positions that one step of a descent looks at
 
 
-def descend(backend: Scoring, best_moves: BestMoves, kind: int, orders: Array) -> tuple[Array, Array, Array]:
+def descend(
+    backend: Scoring, best_moves: BestMoves, kind: int, orders: Array, block: int = DESCENT_BLOCK
+) -> tuple[Array, Array, Array]:
     orders, scores = orders.copy(), backend.scores(orders)[:, 0].copy()
     length = orders.shape[1]
-    blocks = -(-length // DESCENT_BLOCK)
+    blocks = -(-length // block)
     failures, looked = np.zeros(len(orders), int), np.zeros(len(orders), np.int64)
     first = 0
     while len(active := np.flatnonzero(failures < blocks)) and not backend.halt[0]:
-        last = min(first + DESCENT_BLOCK, length)
+        last = min(first + block, length)
         targets, offers = best_moves(kind, orders[active], first, last)
         rows, choice = np.arange(len(active)), offers.argmin(axis=1)
         better = offers[rows, choice] < scores[active]

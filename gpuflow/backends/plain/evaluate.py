@@ -43,5 +43,5 @@ def add_job_costs(total: Array, problem: Problem, jobs: Array, completion: Array
     total += coefficient[terms.TARDY] * (tardiness > 0)
     if problem.job_cost:
         cost = np.vectorize(problem.job_cost, [np.float64])
-        weights = problem.instance.weights[jobs].astype(np.float64)
+        weights = problem.weights[jobs].astype(np.float64)
         total += coefficient[terms.CUSTOM] * cost(completion / shop.scale, shop.due[jobs] / shop.scale, weights)

@@ -1,0 +1,223 @@
+"""A tile: a vector of lanes, which a thread fills with jobs and then works on.
+
+In a stack a lane is a row, and its slots are that row's positions. In scenarios a lane is a scenario, its slots are all
+the jobs, and the tile serves many rows while it is in the cache.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gpuflow.backends.cpu.stack.running import NO_SLOT, Slots, cost_fields
+from gpuflow.model.arrays import Array
+from gpuflow.simd.bundle import Constant, Ints, Lanes, Numbers, aligned
+from gpuflow.simd.jit import inline, kernel, routine
+from gpuflow.simd.transpose import SQUARE_BYTES, transposed
+from gpuflow.simd.vectors import VECTOR_BYTES, minimum
+from gpuflow.simd.views import address_of, claim, load, rows_at, skip, store, view_of
+
+ROWS_IN_SHARE = 256  # of scenarios' rows, that a thread takes at a time with one tile
+TOGETHER = 8 if VECTOR_BYTES == 64 else 6
+
+
+class Tile(Slots):
+    # (tile, order, length, given, found, first lane, lanes in use): an operation of `work.py`
+    work: Callable[[Any, Any, int, Any, Any, int, int], None]
+    lanes: Constant
+    group: Constant  # machines that one load brings
+    needs_last_slot_only: int
+    time_bytes: int
+    time_numbers: Numbers  # [slot][machine][lane]: the same memory as `times`
+    cost_numbers: Numbers  # likewise, as `costs`
+    names: Lanes  # [slot][1]: the job that each lane has there
+    name_numbers: Ints  # [slot][lane]: the same memory
+    instances: Ints  # [lane]. Spare lanes repeat the last one in use.
+    starts: Lanes  # [1]: where each lane's jobs begin, counted from the first lane's
+    start_numbers: Ints  # [lane]: the same memory
+    offsets: Ints  # [lane]: scratch for `transposed`
+    setups: int = 0  # the address of those of the first lane's instance: [previous job][job][machine]
+    setups_apart: int = 0  # from one instance's to the next, in pairs of jobs
+    fetched_setups: Lanes  # [machine]
+    positions: Ints  # 0, 1, 2, ...
+    seen: Ints  # [job]: the stamp of the last row that had it
+    stamp: int = 0
+    longs: Ints  # only its type is used, to read rows of int64
+    fronts: Lanes  # scratch for `offer_places`, whose first front and totals also serve a single order
+    totals: Lanes
+    offers: Lanes  # [place x column]
+    spare: Numbers  # [lane]: scores on their way to or from a tile that is not full
+
+
+def make_tile(work: Any, time: np.dtype, coefficients: Array, fields: dict[str, Any]) -> Tile:
+    jobs, machines, columns, score = fields["jobs"], fields["machines"], fields["columns"], coefficients.dtype
+    lanes, group = VECTOR_BYTES // time.itemsize, SQUARE_BYTES // time.itemsize
+    times = aligned((jobs, (machines + group) | 1, lanes), time)  # an odd count of vectors suits the cache
+    costs = aligned((jobs, cost_fields(columns) if fields["has_costs"] else 1, lanes), score)
+    names, starts = aligned((jobs, 1, lanes), np.int32), aligned((1, lanes), np.int32)
+    return Tile(
+        **fields,
+        work=work,
+        setups_between=setups_between,
+        together=TOGETHER,
+        lanes=lanes,
+        group=group,
+        time_bytes=time.itemsize,
+        coefficients=coefficients,
+        times=times,
+        time_numbers=times,
+        costs=costs,
+        cost_numbers=costs,
+        names=names,
+        name_numbers=names[:, 0],
+        instances=np.zeros(lanes, np.int64),
+        starts=starts,
+        start_numbers=starts[0],
+        offsets=aligned((lanes,), np.uint32),
+        fetched_setups=aligned((machines + group, lanes), time),
+        positions=np.arange(jobs, dtype=np.int32),
+        seen=np.zeros(jobs, np.int64),
+        longs=np.zeros(1, np.int64),
+        fronts=aligned(((jobs + 2 if fields["has_tails"] else 2) * (machines + 1), lanes), time),
+        totals=aligned((2 * (columns + 1), lanes), score),
+        offers=aligned((jobs * columns, lanes), score),
+        spare=aligned((lanes,), score),
+    )
+
+
+@inline
+def _fetch(tile: Tile, table: Any, rows: Any, found: Any) -> None:
+    """Each lane's row of a table that has a column for each machine. A load may run past the row's end."""
+    machines = tile.machines
+    store(tile.offsets, 0, rows * (machines * tile.time_bytes))
+    for first in range(0, machines, tile.group):
+        fields = transposed(skip(table, first), tile.offsets, rows, 1, tile.group, 0, None)
+        for k in range(tile.group):
+            found[first + k] = fields[k]
+
+
+@routine
+def setups_between(tile: Tile, previous: int, slot: int) -> Any:
+    if previous == NO_SLOT:
+        for k in range(tile.machines):
+            tile.fetched_setups[k] = 0
+    else:
+        pairs = tile.starts[0] * tile.setups_apart + tile.names[previous, 0] * tile.jobs + tile.names[slot, 0]
+        _fetch(tile, rows_at(tile.setups, 0, tile.time_numbers)[0], pairs, tile.fetched_setups)
+    return tile.fetched_setups
+
+
+@inline
+def _read_rows(tile: Tile, rows: Any, used: int, length: int) -> int:
+    """Into the slots' names. Gives the first lane whose row is invalid, or -1."""
+    jobs, seen, names, stamp = tile.jobs, tile.seen, tile.name_numbers[0], tile.stamp
+    tile.stamp += tile.lanes
+    for lane in range(tile.lanes):
+        row, stamp = rows[minimum(lane, used - 1)], stamp + 1
+        for at in range(length):
+            job = row[at]
+            if np.uint64(job) >= np.uint64(jobs) or seen[job] == stamp:
+                return lane
+            seen[job], names[at * tile.lanes + lane] = stamp, job
+    return -1
+
+
+@inline
+def _fill(tile: Tile, times: Array, release: Array, costs: Array, setups: Array, first: int, last: int) -> None:
+    """The slots from `first` to before `last`, with the jobs that they name in each lane's instance."""
+    base = tile.instances[0]
+    for lane in range(tile.lanes):
+        tile.start_numbers[lane] = tile.instances[lane] - base
+    table, starts = view_of(times)[base, 0], tile.starts[0] * tile.jobs
+    if tile.has_setups:
+        tile.setups = address_of(view_of(setups)[minimum(base, len(setups) - 1)])
+        tile.setups_apart = tile.jobs * tile.jobs if len(setups) > 1 else 0
+    for slot in range(first, last):
+        _fetch(tile, table, starts + tile.names[slot, 0], tile.times[slot])
+        for lane in range(tile.lanes if tile.has_release or tile.has_costs else 0):
+            instance, job = tile.instances[lane], tile.name_numbers[slot, lane]
+            if tile.has_release:
+                tile.time_numbers[slot, tile.machines, lane] = view_of(release)[
+                    minimum(instance, len(release) - 1), job
+                ]
+            own = view_of(costs)[minimum(instance, len(costs) - 1), job]
+            for field in range(costs.shape[2] if tile.has_costs else 0):
+                tile.cost_numbers[slot, field, lane] = own[field]
+
+
+@kernel
+def run_own_rows(
+    tile: Tile, times: Array, release: Array, costs: Array, setups: Array, words: Array, wide: bool,
+    given: Array, found: Array, next_tile: Array,
+) -> int:  # fmt: skip
+    """Take tiles of a stack's rows until none is left. Gives the first invalid row that it met, or the count of rows.
+
+    The rows are read as int32 words, two to a job if `wide`.
+    """
+    count, length, rows = len(words), words.shape[1] >> wide, view_of(words)
+    rows_for_each = count // len(times)
+    while True:
+        first = claim(view_of(next_tile), tile.lanes)
+        if first >= count:
+            return count
+        used = minimum(tile.lanes, count - first)
+        if wide:
+            invalid = _read_rows(tile, rows_at(address_of(rows[first]), length, tile.longs), used, length)
+        else:
+            invalid = _read_rows(tile, skip(rows, first), used, length)
+        if invalid >= 0:
+            return first + invalid
+        instance, among_own = first // rows_for_each, first % rows_for_each
+        for lane in range(tile.lanes):
+            tile.instances[lane], among_own = instance, among_own + (lane + 1 < used)
+            if among_own == rows_for_each:
+                instance, among_own = instance + 1, 0
+        _fill(tile, times, release, costs, setups, length - 1 if tile.needs_last_slot_only else 0, length)
+        tile.work(tile, tile.positions, length, view_of(given), view_of(found), first, used)
+
+
+@kernel
+def run_shared_rows(
+    tile: Tile, times: Array, release: Array, costs: Array, setups: Array, rows: Array, _: bool,
+    given: Array, found: Array, next_share: Array,
+) -> int:  # fmt: skip
+    """The same for scenarios, whose rows are int32 and are checked already."""
+    count, scenarios, filled = len(rows), len(times), -1
+    shares = (count + ROWS_IN_SHARE - 1) // ROWS_IN_SHARE  # for each tile
+    for job in range(tile.jobs):
+        tile.names[job, 0] = job
+    while True:
+        share = claim(view_of(next_share), 1)
+        first, first_row = share // shares * tile.lanes, share % shares * ROWS_IN_SHARE
+        if first >= scenarios:
+            return count
+        used = minimum(tile.lanes, scenarios - first)
+        if filled != first:
+            for lane in range(tile.lanes):
+                tile.instances[lane] = first + minimum(lane, used - 1)
+            _fill(tile, times, release, costs, setups, 0, tile.jobs)
+            filled = first
+        for row in range(first_row, minimum(first_row + ROWS_IN_SHARE, count)):
+            lane = row * scenarios + first
+            tile.work(tile, view_of(rows)[row], rows.shape[1], view_of(given), view_of(found), lane, used)
+
+
+@inline
+def put(tile: Tile, found: Any, first: int, used: int, vector: Any) -> None:
+    """The lanes that are in use, from `found[first]` on."""
+    if used == tile.lanes:
+        store(found, first, vector)
+    else:
+        store(tile.spare, 0, vector)
+        for lane in range(used):
+            found[first + lane] = tile.spare[lane]
+
+
+@inline
+def take(tile: Tile, given: Any, first: int, used: int) -> Any:
+    """The inverse of `put`."""
+    if used == tile.lanes:
+        return load(given, first, tile.totals[0])
+    for lane in range(tile.lanes):
+        tile.spare[lane] = given[first + minimum(lane, used - 1)]
+    return load(tile.spare, 0, tile.totals[0])

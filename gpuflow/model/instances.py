@@ -1,0 +1,247 @@
+"""Many instances of one size: a stack of different shops, or scenarios of one."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpuflow.model.arrays import LARGEST, Array, as_host, numbers
+from gpuflow.model.device_arrays import device_of, is_on_device
+from gpuflow.model.errors import InputError, real_number, whole_number
+from gpuflow.model.instance import Instance, check_size
+from gpuflow.model.risk import Risk
+from gpuflow.runtime.lazy import cached_property
+
+MAX_OPERATIONS = 1_000_000_000  # of all instances together
+SPARE_BYTES = 64  # after the times, so that a vector load may begin at any of them
+EXTRAS = ("due_dates", "weights", "earliness_weights", "release_dates", "setup_times")
+# For each type that is checked in one pass: the unsigned type of its bits. Read so, whatever is negative or NaN is large.
+_BITS = {np.dtype(f"{kind}{size}"): np.dtype(f"u{size}") for kind, size in ("i4", "i8", "f4", "f8")}
+_LIMITS = {
+    dtype: np.array(2**31 - 1 if dtype == np.int32 else LARGEST, dtype).view(bits) for dtype, bits in _BITS.items()
+}
+
+
+class SameSize:
+    """What `Instances` and `Scenarios` share. The package reads the private fields too."""
+
+    _noun: ClassVar[str]
+    _times: Array  # [instance][job][machine], in the narrowest of uint16, int64, float32 and float64 that serves
+    _longest: float
+    _extras: dict[str, Array]  # those that were given. Their first axis has length 1 if all instances share them.
+    _device: int | None  # where the times were given
+
+    def _take(self, processing_times: ArrayLike, *extras: ArrayLike | None) -> None:
+        device = device_of(processing_times) if is_on_device(processing_times) else None
+        times, longest = _checked_times(as_host(processing_times), self._noun)
+        checked = {
+            name: self._checked(name, given, times.shape) for name, given in zip(EXTRAS, extras) if given is not None
+        }
+        vars(self).update(_times=times, _longest=longest, _extras=checked, _device=device)
+
+    def _checked(self, name: str, given: Any, size: tuple[int, ...]) -> Array:
+        count, jobs, machines = size
+        what, given = name.replace("_", " "), as_host(given)
+        axes, shape = ("job",), (jobs,)
+        if name == "setup_times":
+            check_size(jobs, machines, setups=True)
+            axes, shape = ("machine", "previous job", "next job"), (machines, jobs, jobs)  # type: ignore[assignment]
+        is_shared = _depth(given) <= len(axes)
+        array = numbers(given, what, axes if is_shared else (self._noun, *axes), signed=name == "due_dates")
+        if array.shape not in (shape, (count, *shape)):
+            raise InputError(f"{what} must have the shape {(count, *shape)}, or {shape} if shared, not {array.shape}")
+        return array[None] if is_shared else array
+
+    @cached_property
+    def processing_times(self) -> Array:
+        """Read-only, and int64 unless they were given as floats."""
+        times = self._times.astype(np.int64 if self._times.dtype == np.uint16 else self._times.dtype)
+        times.flags.writeable = False
+        return times
+
+    @property
+    def n_jobs(self) -> int:
+        return self._times.shape[1]
+
+    @property
+    def n_machines(self) -> int:
+        return self._times.shape[2]
+
+    def __len__(self) -> int:
+        return len(self._times)
+
+    def __getitem__(self, index: int) -> Instance:
+        if not -len(self) <= whole_number("the index", index) < len(self):
+            raise IndexError(f"there is no {self._noun} {index} among {len(self)}")
+        own: dict[str, Any] = {name: array[index % len(array)] for name, array in self._extras.items()}
+        return Instance(self._times[index], **own)
+
+    def __iter__(self) -> Iterator[Instance]:
+        return map(self.__getitem__, range(len(self)))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({len(self)} of {self.n_jobs} jobs x {self.n_machines} machines)"
+
+    def __setattr__(self, name: str, value: object = None) -> NoReturn:
+        raise AttributeError(f"{type(self).__name__} are immutable")
+
+    __delattr__ = __setattr__
+
+    def __getstate__(self) -> dict[str, Any]:
+        extras = {name: array[0] if len(array) == 1 else array for name, array in self._extras.items()}
+        return {"processing_times": self._times, **extras}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        type(self).__init__(self, **state)
+
+
+class Instances(SameSize):
+    """A stack of instances of one size, each of which gets orders of its own. Immutable and picklable.
+
+    `len(stack)` counts them, and `stack[i]` is an `Instance`. Arrays may be NumPy's, PyTorch's, JAX's or CuPy's, and
+    are copied. float32 times stay float32.
+
+    Args:
+        processing_times: [instance][job][machine].
+        due_dates: [instance][job]. This and the rest may leave out the first axis, if all instances share them.
+        weights: [instance][job]; by default 1.
+        earliness_weights: [instance][job]; by default `weights`.
+        release_dates: [instance][job].
+        setup_times: [instance][machine][previous job][next job].
+
+    >>> from gpuflow import Evaluator
+    >>> stack = Instances([[[1, 5], [2, 1]], [[4, 1], [1, 3]]])
+    >>> Evaluator(stack)([[0, 1], [1, 0]]).tolist()
+    [7, 6]
+    """
+
+    _noun = "instance"
+
+    def __init__(
+        self,
+        processing_times: ArrayLike,
+        due_dates: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        *,
+        earliness_weights: ArrayLike | None = None,
+        release_dates: ArrayLike | None = None,
+        setup_times: ArrayLike | None = None,
+    ) -> None:
+        self._take(processing_times, due_dates, weights, earliness_weights, release_dates, setup_times)
+
+
+class Scenarios(SameSize):
+    """Samples of one shop's uncertain times. An order is run in all of them, and its value is their `risk`.
+
+    `len(scenarios)` counts them, and `scenarios[s]` is an `Instance`. Arrays are taken as by `Instances`.
+
+    Args:
+        processing_times: [scenario][job][machine].
+        risk: `"mean"`; `"worst"`; `"quantile=0.95"`, as `numpy.quantile` gives it; `"cvar=0.95"`, the mean of the worst
+            5 %; or None for the value in each scenario. It is taken of each objective in a list, and of a sum as a whole.
+        due_dates: [job]. This and the rest may have a first axis for the scenario, if they are uncertain too.
+        weights: [job]; by default 1.
+        earliness_weights: [job]; by default `weights`.
+        release_dates: [job].
+        setup_times: [machine][previous job][next job].
+
+    >>> from gpuflow import Evaluator
+    >>> times = [[[1, 5], [2, 1]], [[4, 1], [1, 3]]]
+    >>> [Evaluator(Scenarios(times, risk))([0, 1]).tolist() for risk in (None, "mean", "worst")]
+    [[7, 8], 7.5, 8]
+    """
+
+    _noun = "scenario"
+    risk: str | None
+    _risk: Risk | None
+
+    def __init__(
+        self,
+        processing_times: ArrayLike,
+        risk: str | None = "mean",
+        *,
+        due_dates: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        earliness_weights: ArrayLike | None = None,
+        release_dates: ArrayLike | None = None,
+        setup_times: ArrayLike | None = None,
+    ) -> None:
+        vars(self).update(risk=risk, _risk=None if risk is None else Risk.of(risk))
+        self._take(processing_times, due_dates, weights, earliness_weights, release_dates, setup_times)
+
+    @classmethod
+    def sample(
+        cls, instance: Instance, spread: float, count: int = 1000, *, seed: int | None = None, risk: str | None = "mean"
+    ) -> "Scenarios":
+        """Draw each processing time by itself, in float32, from a log-normal distribution whose mean is that time.
+
+        Args:
+            instance: It gives the mean times, and all that stays fixed.
+            spread: The standard deviation of a time as a share of it, such as 0.2.
+            count: How many scenarios.
+            seed: The same one gives the same scenarios.
+            risk: As for `Scenarios`.
+        """
+        if not isinstance(instance, Instance):
+            raise InputError(f"scenarios are sampled from an Instance, not from {type(instance).__name__}")
+        shape = whole_number("the count of scenarios", count, 1), *instance.processing_times.shape
+        _check_size(shape, cls._noun)
+        variance = float(np.log1p(real_number("the spread", spread, 0, 10) ** 2))  # of the logarithm
+        random = np.random.default_rng(None if seed is None else whole_number("the seed", seed, 0))
+        times = random.standard_normal(shape, np.float32)
+        times *= variance**0.5
+        times -= variance / 2
+        np.exp(times, out=times)
+        times *= instance.processing_times.astype(np.float32)
+        return cls(times, risk, **{name: getattr(instance, name) for name in EXTRAS})
+
+    @cached_property
+    def mean(self) -> Instance:
+        """The instance that has the mean of each number."""
+        means: dict[str, Any] = {name: array.mean(axis=0) for name, array in self._extras.items()}
+        return Instance(self._times.mean(axis=0, dtype=np.float64), **means)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"risk": self.risk}
+
+
+def padded(times: Array, dtype: Any) -> Array:
+    """A copy that has SPARE_BYTES after it."""
+    copy = np.empty(times.size + SPARE_BYTES, dtype)[: times.size].reshape(times.shape)
+    copy[...] = times
+    return copy
+
+
+def _checked_times(given: Any, noun: str) -> tuple[Array, float]:
+    """A copy and its longest time. The usual arrays take two passes, since a stack may serve for only one order each."""
+    times, most = given, None
+    if type(given) is np.ndarray and given.ndim == 3:
+        _check_size(given.shape, noun)
+        if given.dtype in _BITS and (bits := given.view(_BITS[given.dtype]).max()) < _LIMITS[given.dtype]:
+            most = bits.view(given.dtype) if given.dtype.kind == "f" else bits
+    if most is None:
+        times = numbers(given, "processing times", (noun, "job", "machine"))
+        _check_size(times.shape, noun)
+        times = times.astype(np.float32) if getattr(given, "dtype", None) == np.float32 else times
+        most = times.max()
+    longest = most.item()
+    return padded(
+        times, times.dtype if times.dtype.kind == "f" else np.uint16 if longest < 2**16 else np.int64
+    ), longest
+
+
+def _check_size(shape: tuple[int, ...], noun: str) -> None:
+    count, jobs, machines = shape
+    check_size(jobs, machines)
+    if count < 1:
+        raise InputError(f"there must be at least one {noun}")
+    if count * jobs * machines > MAX_OPERATIONS:
+        raise InputError(f"{count:,} {noun}s of {jobs} x {machines} are past the limit of {MAX_OPERATIONS:,} times")
+
+
+def _depth(given: Any) -> int:
+    """The count of axes, even of ragged lists."""
+    if isinstance(given, list | tuple):
+        return 1 + (_depth(given[0]) if given else 0)
+    return np.ndim(given)
