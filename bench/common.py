@@ -11,6 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
+from bench import AVX2
+
 DATA = Path(__file__).parents[2] / "shared" / "data"
 _missed: list[float] = []
 
@@ -21,10 +23,10 @@ def need_data() -> Path:
     return DATA
 
 
-def built(source: str, processor: str = "native") -> ctypes.CDLL:
+def built(source: str) -> ctypes.CDLL:
     """One of the C files here."""
     with tempfile.TemporaryDirectory() as folder:
-        flags = ["-O3", f"-march={processor}", "-shared", "-fPIC"]
+        flags = ["-O3", "-march=haswell" if AVX2 else "-march=native", "-shared", "-fPIC"]
         subprocess.run(["cc", *flags, Path(__file__).with_name(source), "-o", f"{folder}/built.so"], check=True)
         return ctypes.CDLL(f"{folder}/built.so")
 

@@ -1,6 +1,7 @@
 """gpuflow as a backend for other tools, beside the Numba loops of `loops.py`. All on one thread, with its checks.
 
     python -m bench.embedding [stacks] [scenarios] [single] [making]
+    python -m bench.embedding --avx2   # both sides held to AVX2
 
 Each loop runs on int32 and on int64 times, and the quicker counts.
 """
@@ -11,12 +12,11 @@ import sys
 from functools import partial
 
 import numpy as np
-from numba import njit
 
 import gpuflow as gf
 from bench import loops
 from bench.common import built, finish, race, ratio, table, verdict
-from gpuflow.simd.vectors import VECTOR_BYTES
+from gpuflow.backends.hardware import vector_bits
 
 RANDOM = np.random.default_rng(1)
 INSTANCES, SIZES = 512, ((20, 5), (50, 10), (100, 20))
@@ -66,7 +66,7 @@ def scenarios():
         row.append(verdict(ratio(vector, ours), at_least=1.5))
         if limit:
             bare, ours = race(partial(limit.make_float_steps, steps), partial(evaluate, orders), rounds=101)
-            share = len(orders) * times.size / (12 * steps * VECTOR_BYTES // 4) * ratio(bare, ours)
+            share = len(orders) * times.size / (12 * steps * vector_bits() // 32) * ratio(bare, ours)
             row.append(verdict(share, at_least=0.5) if risk == "mean" else f"{share:.2f}")
         rows.append(row)
     columns = ["risk", "ms", "times the scalar loop", "times the float32 loop", "share of the processor's limit"]
@@ -75,26 +75,24 @@ def scenarios():
     print(f"\nFrom the array to the first value: {np.median(setting_up) * 1e3:.2f} ms")
 
 
-@njit
-def many_by_gpuflow(score, orders):
-    total = 0
-    for order in orders:
-        total += score(order)
-    return total
-
-
 def single():
     instance = gf.load("ta051")
     times, evaluate = instance.processing_times, gf.Evaluator(instance, threads=1)
     batch = RANDOM.random((CALLS, 50)).argsort()
     orders, partials = list(batch), [(order[:-1].copy(), int(order[-1])) for order in batch]
+    repeated, same_batch = [orders[0]] * CALLS, np.tile(orders[0], (CALLS, 1))
     assert [evaluate(order) for order in orders] == [loops.makespan(times, order) for order in orders]
     assert (evaluate.insertions(*partials[0]) == loops.insertions(times, *partials[0])).all()
-    assert many_by_gpuflow(evaluate.compiled, batch) == loops.many_makespans(times, batch)
+    assert loops.many_scores(evaluate.compiled, batch) == loops.many_makespans(times, batch)
     cases = {
         "one order, from Python": (
             lambda given: [loops.makespan(given, order) for order in orders],
             lambda: [evaluate(order) for order in orders],
+            2.5,
+        ),
+        "the same order each time, whose branches the processor learns": (
+            lambda given: [loops.makespan(given, order) for order in repeated],
+            lambda: [evaluate(order) for order in repeated],
             2.5,
         ),
         "one job's insertions, from Python": (
@@ -102,9 +100,19 @@ def single():
             lambda: [evaluate.insertions(order, job) for order, job in partials],
             2.5,
         ),
+        "the same insertions each time": (
+            lambda given: [loops.insertions(given, order, job) for order, job in partials[:1] * CALLS],
+            lambda: [evaluate.insertions(order, job) for order, job in partials[:1] * CALLS],
+            2.5,
+        ),
+        "`compiled`, on the same order each time": (
+            lambda given: loops.many_makespans(given, same_batch),
+            partial(loops.many_scores, evaluate.compiled, same_batch),
+            1,
+        ),
         "`compiled`": (
             lambda given: loops.many_makespans(given, batch),
-            partial(many_by_gpuflow, evaluate.compiled, batch),
+            partial(loops.many_scores, evaluate.compiled, batch),
             1,
         ),
     }
@@ -113,7 +121,7 @@ def single():
         seconds, gain = against(loop, times, own, rounds=31)
         microseconds = seconds / CALLS * 1e6
         rows.append([title, f"{microseconds:.2f}", f"{microseconds / gain:.2f}", verdict(1 / gain, at_most=target)])
-    table("ta051, a different order in each call", ["", "the loop's microseconds", "gpuflow's", "times as long"], rows)
+    table("ta051", ["", "the loop's microseconds", "gpuflow's", "times as long"], rows)
 
 
 def making():
@@ -136,6 +144,6 @@ def making():
 
 if __name__ == "__main__":
     for part in (stacks, scenarios, single, making):
-        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+        if part.__name__ in sys.argv or set(sys.argv[1:]) <= {"--avx2"}:
             part()
     finish()

@@ -30,6 +30,15 @@ def many_makespans(times, orders):
 
 
 @njit
+def many_scores(score, orders):
+    """The same with `Evaluator.compiled`."""
+    total = 0
+    for order in orders:
+        total += score(order)
+    return total
+
+
+@njit
 def stack_makespans(times, orders):
     values, front = np.empty(orders.shape[:2], times.dtype), np.empty(times.shape[2], times.dtype)
     for instance in range(len(times)):

@@ -27,6 +27,12 @@ SMALL = {
     "a front for eight jobs": "-m gpuflow solve eight.csv --objective makespan,tardiness --shop blocking",
     "two orders of 50x20, in Python": f'-c "{FEW_ORDERS}"',
 }
+UNCOMPILED = [
+    "solve ta001 --algorithm neh",
+    "solve ta001 --algorithm neh --backend numpy",
+    "solve ta001 --iterations 5 --backend numpy",
+    "solve ta001 --algorithm cwa --iterations 5 --backend numpy",
+]
 COMMANDS = [
     "solve three.csv",
     "evaluate ta001",
@@ -67,6 +73,7 @@ class Newcomer:
 
 def small_work(checkout: Path) -> None:
     rows = [[title, verdict(Newcomer(checkout).run(arguments)[0], at_most=2)] for title, arguments in SMALL.items()]
+    rows += [[each, verdict(Newcomer(checkout).run(f"-m gpuflow {each}")[0], at_most=1.5)] for each in UNCOMPILED]
     table("From launch to exit, each with an empty cache", ["", "seconds"], rows)
 
 

@@ -7,21 +7,17 @@ Each figure is the median of the ratios within pairs of calls that follow one an
 """
 
 import ctypes
-import os
 import platform
-import sys
 import tracemalloc
 from functools import partial
 
 import numpy as np
 
 import gpuflow as gf
+from bench import AVX2
 from bench.common import built, finish, race, ratio, seconds, table, verdict
 from gpuflow.runtime.threads import together
 
-AVX2 = "--avx2" in sys.argv
-if AVX2:  # before Numba is imported
-    os.environ.update(NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="+avx,+avx2,+bmi,+bmi2,+fma,+popcnt")
 BATCH = 8192
 JOBS = (50, 100, 200, 500)
 PROBLEMS = (  # the baseline's name, the objective and shop, and the targets with AVX-512: up to 128 jobs, and beyond
@@ -29,9 +25,6 @@ PROBLEMS = (  # the baseline's name, the objective and shop, and the targets wit
     ("blocking", "makespan", "blocking", (12, 7)),
     ("weighted_tardiness", "weighted-tardiness", "permutation", (9, 7)),
 )
-
-
-build = partial(built, processor="haswell" if AVX2 else "native")
 
 
 def in_c(function, instance: gf.Instance, orders: np.ndarray, out: np.ndarray):
@@ -207,13 +200,13 @@ if __name__ == "__main__":
     from gpuflow.simd.vectors import VECTOR_BYTES
 
     print(f"{processor_name()}, {8 * VECTOR_BYTES}-bit vectors")
-    baseline = build("baseline.c")
+    baseline = built("baseline.c")
     batches(baseline, wide=VECTOR_BYTES == 64)
     few_machines(baseline)
     two_threads(baseline)
     neighbourhoods(baseline, wide=VECTOR_BYTES == 64)
     if platform.machine() == "x86_64":
-        against_the_limit(build("limit.c"), lanes=VECTOR_BYTES // 2)
+        against_the_limit(built("limit.c"), lanes=VECTOR_BYTES // 2)
     if not AVX2:
         sizes()
         gpus()

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from gpuflow.decision.front import hypervolume as hypervolume
     from gpuflow.decision.topsis import chaotic_weights as chaotic_weights
     from gpuflow.decision.topsis import topsis as topsis
+    from gpuflow.evaluation.building import PartialOrders as PartialOrders
     from gpuflow.evaluation.neh import neh as neh
-    from gpuflow.evaluation.stacked import PartialOrders as PartialOrders
     from gpuflow.evaluator import Evaluator as Evaluator
     from gpuflow.evaluator import Moves as Moves
     from gpuflow.evaluator import Timetables as Timetables
@@ -60,7 +60,7 @@ _EXPORTS = {
     "decision.front": ["Front", "hypervolume"],
     "decision.topsis": ["chaotic_weights", "topsis"],
     "evaluation.neh": ["neh"],
-    "evaluation.stacked": ["PartialOrders"],
+    "evaluation.building": ["PartialOrders"],
     "evaluator": ["Evaluator", "Moves", "Timetables"],
     "formats.builtin": ["best_known"],
     "formats.generator": ["generate"],

@@ -1,5 +1,6 @@
 """Evaluating batches of orders: checks the input, picks a backend, and turns its scores into values."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,9 @@ from gpuflow.backends import agreement, registry
 from gpuflow.backends.base import Backend
 from gpuflow.backends.gpu import GpuBackend, no_device_arrays
 from gpuflow.backends.stacks import OneOrder
-from gpuflow.evaluation.stacked import PartialOrders, StackEvaluation
+from gpuflow.evaluation import building
+from gpuflow.evaluation.building import PartialOrders
+from gpuflow.evaluation.stacked import StackEvaluation
 from gpuflow.model import orders as job_orders
 from gpuflow.model.arrays import Array
 from gpuflow.model.device_arrays import is_on_device
@@ -26,7 +29,11 @@ from gpuflow.model.shops import in_own_unit
 from gpuflow.model.stack import Stack
 from gpuflow.runtime.lazy import cached_property
 
-SINGLE_CALLS = 8  # on one order each, after which an evaluator takes them for a loop
+# The batch kernel is the quickest for many orders, but packing an instance for it takes as long as SMALL_CELLS. So a
+# program that has made MANY evaluators gets the stack's kernel for each one's FIRST_CALLS, if they are small. After
+# those calls, single orders get a kernel of their own. Less use would not repay compiling either.
+FIRST_CALLS, MANY, SMALL_CELLS = 8, 16, 1 << 20
+_made = itertools.count()
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,11 +98,13 @@ class Evaluator:
         self._instance, self._several, self._is_one = instance, is_list(objective), not isinstance(instance, SameSize)
         self._hardware = backend, backends.check_choice(backend, threads, device), device
         self._one_order: OneOrder | None = None  # once it is worth compiling
-        self._single_calls = 0
+        self._calls = 0
         if isinstance(instance, SameSize):
             self._stacked = StackEvaluation(Stack.of(instance, objective, shop), self._several, *self._hardware)
         else:
             self._problem = Problem.of(instance, objective, shop)
+            has_choice = backend == "auto" and device is None and not self._problem.job_cost
+            self._is_one_of_many = has_choice and self._problem.shop.kind.has_vector_kernel and next(_made) >= MANY
             self._backend, self._gpu = backends.with_spare_gpu(
                 backend, self._problem, *self._hardware[1:], may_defer=True
             )
@@ -125,16 +134,22 @@ class Evaluator:
             value = self._one_order.value(orders, partial)
             if value is not None:
                 return value
-        if partial or not self._is_one:
-            self._count_single_call(orders)
+        if not self._is_one:
             return self._stacked.values(orders, partial)
+        self._calls += 1
+        if self._calls > FIRST_CALLS and getattr(orders, "ndim", 0) == 1:
+            self._quick_way()
+        if partial:
+            return self._stacked.values(orders, True)
         if is_on_device(orders):
             return self._on_device().device_values(orders, self._several)
         array = job_orders.as_array(orders, self._problem.n_jobs)
-        if array.ndim == 1 and (quick := self._count_single_call(array)):
-            value = quick.value(array, False)
+        if self._calls > FIRST_CALLS:
+            value = quick.value(array, False) if array.ndim == 1 and (quick := self._quick_way()) else None
             if value is not None:
                 return value
+        elif self._is_one_of_many and array.size * self._problem.n_machines < SMALL_CELLS:
+            return self._stacked.values(array, False)
         batch = array if array.ndim == 2 else array[None]
         try:
             scores = self._backend.scores(batch, True)
@@ -172,7 +187,7 @@ class Evaluator:
         Args:
             k: How many; for a stack, how many for each instance. Without it there is one, and no axis for it.
         """
-        return self._stacked.start(k)
+        return building.start(self._stacked, k)
 
     def advance(self, state: PartialOrders, jobs: ArrayLike) -> PartialOrders:
         """The orders with one more job each. Only that job is run; `state` stays as it is.
@@ -186,7 +201,7 @@ class Evaluator:
         >>> state.fronts.tolist(), evaluate.advance(state, [1, 0]).values.tolist()
         ([[1, 6], [2, 3]], [7, 8])
         """
-        return self._stacked.advance(state, jobs)
+        return building.advance(self._stacked, state, jobs)
 
     @cached_property
     def compiled(self) -> Any:
@@ -244,16 +259,8 @@ class Evaluator:
         """For one instance, whose partial orders it serves."""
         return StackEvaluation(Stack.of_one(self._problem), self._several, *self._hardware)
 
-    def _count_single_call(self, order: Any) -> OneOrder | None:
-        """A loop over single orders gets a kernel of its own. A few such calls would not repay compiling it."""
-        if self._is_one and not self._one_order and getattr(order, "ndim", 0) == 1:
-            self._single_calls += 1
-            if self._single_calls >= SINGLE_CALLS:
-                return self._quick_way()
-        return self._one_order
-
     def _quick_way(self) -> OneOrder | None:
-        if self._hardware[0] in ("auto", "cpu"):
+        if not self._one_order and self._hardware[0] in ("auto", "cpu"):
             self._one_order = self._stacked.host.backend.one_order(self._several)
         return self._one_order
 

@@ -5,6 +5,7 @@ from typing import Any
 from gpuflow.evaluator import Evaluator
 from gpuflow.model.arrays import Array
 from gpuflow.model.instance import Instance
+from gpuflow.model.instances import Scenarios
 from gpuflow.model.objectives import Objective, as_sums
 
 try:
@@ -16,13 +17,21 @@ __all__ = ["FlowShopProblem"]
 
 
 class FlowShopProblem(Problem):
-    """Evaluates the whole population in one call. Use it with pymoo's permutation operators.
+    """A pymoo problem that evaluates the whole population in one call. Use it with pymoo's permutation operators.
 
-    The arguments are those of `Evaluator`; a list of objectives makes the problem multi-objective.
+    Args:
+        instance: An `Instance` or `Scenarios`.
+        objective: As for `Evaluator`. A list makes the problem multi-objective.
+        shop: As for `Evaluator`.
+        options: The other keywords of `Evaluator`.
     """
 
     def __init__(
-        self, instance: Instance, objective: Objective = "makespan", shop: str = "permutation", **options: Any
+        self,
+        instance: Instance | Scenarios,
+        objective: Objective = "makespan",
+        shop: str = "permutation",
+        **options: Any,
     ):
         self.evaluator = Evaluator(instance, objective, shop, **options)
         jobs = instance.n_jobs

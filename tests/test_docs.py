@@ -2,12 +2,15 @@
 
 import doctest
 import importlib
+import inspect
 import re
 import shlex
 import sys
 
 import pytest
 
+import gpuflow as gf
+from docs import make_reference
 from gpuflow.experiments.config import campaign_of
 from gpuflow.formats.safe_data import parse_yaml
 from tests.support.samples import ROOT
@@ -46,3 +49,17 @@ def test_docstring_examples():
     ]
     results = [doctest.testmod(importlib.import_module(name)) for name in modules]
     assert len(results) > 5 and not any(result.failed for result in results)
+
+
+def test_the_reference_is_up_to_date_and_has_every_public_name():
+    assert make_reference.PAGE.read_text(encoding="utf-8") == make_reference.page(), "python -m docs.make_reference"
+    assert {name for _, name, _ in make_reference.entries()} >= set(gf.__all__) - {"__version__"}
+
+
+def test_each_docstring_gives_every_argument_and_field():
+    for _, name, thing in make_reference.entries():
+        (prose, lists, _), parameters = make_reference.split(thing), make_reference.parameters_of(name, thing)
+        assert prose, name
+        assert set(lists.get("Args", ())) == {each.name for each in parameters or ()}, name
+        if parameters is None and inspect.isclass(thing):
+            assert set(lists.get("Attributes", ())) == set(inspect.get_annotations(thing)), name

@@ -11,12 +11,11 @@ from gpuflow.model.problem import Problem
 from gpuflow.runtime.threads import MAX_THREADS, usable_cores
 
 GPU_BACKENDS = ("cuda", "numba-cuda")
-_CHOICES = ("auto", *BACKENDS)
 
 
 def check_choice(backend: str, threads: int | None, device: int | None) -> int:
     """Check the three options that pick a backend, and give the number of threads."""
-    one_of("backend", backend, _CHOICES)
+    one_of("backend", backend, ("auto", *BACKENDS))
     if device is not None:
         whole_number("device", device, 0)
         if backend not in ("auto", *GPU_BACKENDS):

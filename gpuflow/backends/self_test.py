@@ -10,10 +10,15 @@ from gpuflow.backends import agreement
 from gpuflow.backends.agreement import Check, answers_agree, sample_orders
 from gpuflow.backends.base import Backend
 from gpuflow.backends.chains import Chains, FreeChains, Greedy
+from gpuflow.backends.registry import create_for_stack
+from gpuflow.backends.stacks import ProgressLayout, StackBackend
+from gpuflow.model.arrays import Array
 from gpuflow.model.instance import Instance
+from gpuflow.model.instances import Instances, Scenarios
 from gpuflow.model.objectives import Objective
 from gpuflow.model.orders import INSERTION, NEIGHBOURHOODS, InvalidRow
 from gpuflow.model.problem import Problem
+from gpuflow.model.stack import Stack
 
 BATCH = 135  # orders: past one block of 128 threads, with a ragged last warp
 SEARCHED_JOBS = 100  # beyond this, the reference takes too long over a whole neighbourhood
@@ -30,6 +35,30 @@ def checks(name: str, device: int | None = None) -> Iterator[tuple[str, Callable
         for check in its_checks:
             size = f"{problem.n_jobs}x{problem.n_machines}"
             yield f"{size}, {title}: {check.__name__.lstrip('_')}", partial(run, check, problem)
+    for kind in (Instances, Scenarios) if name in ("cpu", "cuda") else ():
+        yield f"37 {kind.__name__.lower()} of 11x7: every operation", partial(_stack_agrees, name, device, kind)
+
+
+def _stack_agrees(name: str, device: int | None, kind: type[Instances] | type[Scenarios]) -> bool:
+    random = np.random.default_rng(0)
+    times, dates = random.integers(0, 99, (37, 11, 7)), random.integers(0, 999, (37, 11))
+    source = kind(times.astype(np.float32) if kind is Scenarios else times, due_dates=dates, release_dates=dates // 3)
+    stack, rows = Stack.of(source, dict.fromkeys(ALL_TERMS, 1), "blocking"), sample_orders(37, 11)
+    layout = ProgressLayout.of(stack)
+
+    def answers(backend: StackBackend) -> list[Array]:
+        progress = np.zeros((layout.size, stack.lanes_of(len(rows))), stack.dtype)
+        progress = backend.advance(rows[:, :2], backend.advance(rows[:, :1], progress))
+        found = [
+            backend.scores(rows),
+            backend.insertions(rows[:, :5]),
+            *backend.timetables(rows),
+            progress[layout.scores],
+        ]
+        return found if stack.shares_rows else [*found, backend.construct(rows)]
+
+    pair = create_for_stack(name, stack, 1, device), create_for_stack("numpy", stack)
+    return all(map(np.array_equal, *map(answers, pair)))
 
 
 def _cases(name: str) -> Iterator[tuple[str, Problem, list[Check]]]:

@@ -40,7 +40,7 @@ class OneOrder(ABC):
         """A number, or one for each column."""
 
     @abstractmethod
-    def insertions(self, order: Array, job: int) -> Array | None:
+    def insertions(self, order: Array, job: Any) -> Array | None:
         """The values by place, and then by column."""
 
     @abstractmethod
@@ -77,7 +77,7 @@ class StackBackend(ABC):
         """NEH, for one row of each instance. Its jobs go in turn to their best places, the earliest among ties."""
 
     def one_order(self, as_list: bool) -> OneOrder | None:
-        """For a stack of one instance, if this backend has a quick way. `as_list` gives values an axis for the columns."""
+        """For a stack of one instance, if there is a quick way. `as_list` gives values an axis for the columns."""
         return None
 
 
@@ -92,4 +92,4 @@ class DeviceStackBackend(StackBackend):
 
     @abstractmethod
     def adopt(self, array: Any) -> Any:
-        """A host array, or any library's array on its GPU, as CuPy's. The GPU is active."""
+        """A host array, or any library's array on its GPU, as a C-ordered one of CuPy's. The GPU is active."""

@@ -22,7 +22,7 @@ CALL_SECONDS = 0.02  # that one batch should take at most, since a limit is only
 FEWEST_IN_CALL = 32  # orders
 SOURCES_AT_ONCE = 4  # of a chain's descent. More would waste scores, and fewer would be mostly Python.
 FEWEST_TRIALS = 8  # of annealing, in one batch
-HEAT_QUANTILE, HEAT_FACTOR = 0.25, 0.5  # a function of unknown scale is heated by how much its moves change it
+HEAT_QUANTILE, HEAT_FACTOR = 0.25, 0.3  # a function of unknown scale is heated by how much its moves change it
 
 
 class FunctionBackend(Backend):

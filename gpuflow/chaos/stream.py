@@ -28,11 +28,16 @@ def normal(radii: Array, angles: Array) -> Array:
 
 
 class RandomStream:
-    """Numbers in [0, 1) from a chaotic map, or from NumPy's generator for the source `uniform`.
+    """Numbers in [0, 1) from a chaotic map, or from NumPy's generator.
 
-    The seed picks the starting state inside the map's basin, unless `x0` gives it. With several `orbits`,
-    consecutive numbers come from each in turn, so a last axis of that length gives each column its own.
     An orbit that escapes, collapses or cycles is restarted. How the draws are split does not change them.
+
+    Args:
+        source: `"uniform"`, or the name of a chaotic map; `gpuflow list maps` has them.
+        seed: It picks the starting state, inside the map's basin.
+        x0: A map's starting state, in place of the seed's.
+        orbits: With several, consecutive numbers come from each in turn, so that a last axis of this length gives each
+            column its own.
 
     >>> RandomStream("logistic", x0=0.3).random(2).round(4).tolist()
     [0.84, 0.5376]
@@ -51,6 +56,11 @@ class RandomStream:
             self._orbits = Orbits(MAPS[source], orbits, self._generator, x0)
 
     def random(self, shape: Shape = ()) -> Array:
+        """The next numbers in [0, 1).
+
+        Args:
+            shape: Of the array; by default one number.
+        """
         if self._orbits is None:
             return self._generator.random(shape)
         count = math.prod(shape) if isinstance(shape, tuple) else shape
@@ -61,12 +71,27 @@ class RandomStream:
         return drawn.reshape(shape)
 
     def integers(self, high: int | Array, shape: Shape = ()) -> Array:
-        """Whole numbers in [0, high)."""
+        """Whole numbers in [0, high).
+
+        Args:
+            high: A number, or an array of them.
+            shape: Of the array; by default one number.
+        """
         return (self.random(shape) * high).astype(np.int64)
 
     def normal(self, shape: Shape) -> Array:
-        """Box and Muller's transform: standard normal only if the source is uniform."""
+        """Box and Muller's transform: standard normal only if the source is uniform.
+
+        Args:
+            shape: Of the array.
+        """
         return normal(self.random(shape), self.random(shape))
 
     def permutations(self, count: int, length: int) -> Array:
+        """Random orders, one to a row.
+
+        Args:
+            count: How many.
+            length: The count of jobs.
+        """
         return np.argsort(self.random((count, length)), axis=1, kind="stable").astype(np.int32)

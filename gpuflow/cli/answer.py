@@ -78,10 +78,14 @@ class Answer:
             plot_gantt(plan, self.gantt, objective=self.objective, **calendar)
             notice(f"Wrote {self.gantt}")
 
-    def _in_file_order(self, order: Array, value: Any) -> Any:
-        instance, in_file = self.reading.instance, np.arange(len(order))
+    def value_of(self, order: Array) -> Any:
+        instance = self.reading.instance
         backend = "numpy" if instance.processing_times.size <= REFERENCE_CELLS else "cpu"
-        return value if (order == in_file).all() else Evaluator(instance, self.objective, self.shop, backend)(in_file)
+        return Evaluator(instance, self.objective, self.shop, backend)(order)
+
+    def _in_file_order(self, order: Array, value: Any) -> Any:
+        in_file = np.arange(len(order))
+        return value if (order == in_file).all() else self.value_of(in_file)
 
     def _document(self, found: "_Found") -> dict[str, Any]:
         instance, reading = self.reading.instance, self.reading
@@ -114,12 +118,12 @@ class Answer:
         facts = [("instance", f"{instance.name}: {self.reading}"), ("shop", self.shop)]
         for objective, number in zip(self.objective, value) if is_list(self.objective) else [(self.objective, value)]:
             if isinstance(objective, str):
-                facts.append((objective, shown(number) if objective == "tardy-jobs" else self._with_unit(number)))
+                facts.append((objective, self.with_unit(number, objective)))
             else:
                 facts.append(("value", f"{shown(number)}  ({describe(objective)})"))
         if found.known is not None:
             facts.append(("best known", f"{found.known}  (gap {found.gap:.2f} %)"))
-        if self.facts or (found.order != np.arange(instance.n_jobs)).any():
+        if "algorithm" in self.fields or (found.order != np.arange(instance.n_jobs)).any():
             facts.append(("file's order", f"{shown(found.in_file_order)}  ({', '.join(map(_gain_text, found.gains))})"))
         if clock and found.plan:
             facts.append(("runs", f"from {clock.text(found.plan.start.min())} to {clock.text(found.plan.makespan)}"))
@@ -131,15 +135,16 @@ class Answer:
             facts.append(("jobs", " > ".join(labels)))
         return facts
 
-    def _with_unit(self, time: float) -> str:
-        unit = self.reading.unit or ""
+    def with_unit(self, time: float, objective: Any = "makespan") -> str:
+        """A count of jobs has none, and nor has a sum."""
+        unit = self.reading.unit or "" if isinstance(objective, str) and objective != "tardy-jobs" else ""
         return f"{shown(time)} {unit.removesuffix('s') if time == 1 else unit}".strip()
 
     def _late_text(self, late: dict[int, float]) -> str:
         names = job_names(self.reading.instance)
         if not late:
             return f"none of {len(names)}"
-        listed = [f"{names[job]} by {self._with_unit(by)}" for job, by in list(late.items())[:MOST_LATE_JOBS]]
+        listed = [f"{names[job]} by {self.with_unit(by)}" for job, by in list(late.items())[:MOST_LATE_JOBS]]
         return f"{len(late)} of {len(names)}: {', '.join(listed)}" + (", ..." if len(late) > MOST_LATE_JOBS else "")
 
 

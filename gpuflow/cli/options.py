@@ -56,6 +56,13 @@ problem = _together(
     ),
     click.option("--shop", default="permutation", metavar="S", help=f"{', '.join(SHOPS)}.  [default: permutation]"),
 )
+uncertainty = _together(
+    click.option(
+        "--spread", type=float, metavar="SHARE", help="Times are uncertain, with this deviation: 0.2 for 20 %."
+    ),
+    click.option("--scenarios", type=int, metavar="N", help="How many to sample with --spread.  [default: 1000]"),
+    click.option("--risk", metavar="R", help="mean, worst, quantile=0.95 or cvar=0.95.  [default: mean]"),
+)
 hardware = _together(
     click.option("--backend", default="auto", metavar="B", help="auto, cuda, numba-cuda, cpu or numpy."),
     click.option("--threads", type=int, metavar="N", help="CPU threads.  [default: all cores]"),

@@ -14,6 +14,7 @@ from gpuflow.cli import options
 from gpuflow.cli.answer import REFERENCE_CELLS, Answer, check_output
 from gpuflow.cli.display import announcing_compilation, duration, notice, plain_warnings, progress_bar, shown
 from gpuflow.cli.interrupts import quitting_on_interrupt
+from gpuflow.cli.uncertainty import Uncertainty
 from gpuflow.decision.topsis import chaotic_weights, check_weights
 from gpuflow.evaluator import Evaluator
 from gpuflow.formats.output import csv_text, write_file
@@ -48,6 +49,7 @@ _STOPS = {
 @click.option("--target", type=float, metavar="VALUE", help="Stop at this value or better.")
 @click.option("--seed", type=int, metavar="N", help="[default: a random one, which is reported]")
 @click.option("--initial", metavar="3,1,2", help="An order to start from.")
+@options.uncertainty
 @options.hardware
 @options.outputs
 @click.option("--front", type=options.FILE, multiple=True, metavar="FILE", help="Save the front as .csv, .png or .svg.")
@@ -68,6 +70,8 @@ def solve(
 
     keys = ("algorithm", "time_limit", "iterations", "target", "seed", "backend", "threads", "device")
     settings = {key: rest.pop(key) for key in keys}
+    uncertainty = Uncertainty.of(rest.pop("spread"), rest.pop("scenarios"), rest.pop("risk"), settings["seed"])
+    settings["seed"] = uncertainty.seed if uncertainty else settings["seed"]
     reading = options.read_instance(instance, **rest)
     answer = Answer(instance, reading, objective, shop, output, gantt, as_json)
     options.look_for_driver_here(settings["algorithm"])
@@ -76,7 +80,7 @@ def solve(
     with interrupts.held():  # until the order is printed
         with announcing_compilation(), plain_warnings(), progress_bar(every=2) as show:
             result = search(
-                reading.instance,
+                uncertainty.scenarios(reading.instance) if uncertainty else reading.instance,
                 objective,
                 shop=shop,
                 initial=start,
@@ -89,8 +93,11 @@ def solve(
             signal.signal(signal.SIGINT, signal.SIG_IGN)
         if result.front is not None:
             result = choice.apply(result, answer)
-        _describe_run(result, answer)
-        plan = answer.show(result.order, result.value)
+        if uncertainty:
+            with announcing_compilation():
+                uncertainty.report(answer, result.order, settings["backend"], searched=result.value)
+        _describe_run(result, answer, are_sampled=uncertainty is not None)
+        plan = answer.show(result.order, answer.value_of(result.order) if uncertainty else result.value)
         with suppress(KeyboardInterrupt):  # it was meant for the search
             interrupts.deliver()
     answer.save(plan)
@@ -108,9 +115,10 @@ def _bound_and_gap(bound: float, value: float) -> str:
     return f"{shown(bound)} ({1 - bound / value:.1%} below)"
 
 
-def _describe_run(result: "Result", answer: Answer) -> None:
+def _describe_run(result: "Result", answer: Answer, are_sampled: bool) -> None:
     if result.optimal:
-        answer.facts.append(("proof", "optimal" if result.front is None else "the front is complete"))
+        proof = "optimal" if result.front is None else "the front is complete"
+        answer.facts.append(("proof", proof + " for the scenarios searched" * are_sampled))
     elif result.lower_bound:
         answer.facts.append(("lower bound", _bound_and_gap(result.lower_bound, result.value)))
     stop = _STOPS.get(result.stop_reason, result.stop_reason)
@@ -176,14 +184,18 @@ class _Choice:
 @click.argument("instance")
 @click.option("--order", metavar="3,1,2", help="Job numbers from 1.  [default: the file's order]")
 @options.problem
+@options.uncertainty
+@click.option("--seed", type=int, metavar="N", help="Of the scenarios.  [default: a random one, which is reported]")
 @options.hardware
 @options.outputs
 @options.reading
 def evaluate(
     instance: str, order: str | None, objective: Any, shop: str, backend: str, threads: int | None,
-    device: int | None, output: Path | None, gantt: Path | None, as_json: bool, **reading_options: Any,
+    device: int | None, output: Path | None, gantt: Path | None, as_json: bool, spread: float | None,
+    scenarios: int | None, risk: str | None, seed: int | None, **reading_options: Any,
 ) -> None:  # fmt: skip
     """Give the objective value of one job order for INSTANCE."""
+    uncertainty = Uncertainty.of(spread, scenarios, risk, seed)
     reading = options.read_instance(instance, **reading_options)
     answer, jobs = Answer(instance, reading, objective, shop, output, gantt, as_json), reading.instance.n_jobs
     chosen = np.arange(jobs) if order is None else options.typed_order(order, jobs, "--order")
@@ -191,4 +203,6 @@ def evaluate(
         backend = "numpy"
     with announcing_compilation():
         value = Evaluator(reading.instance, objective, shop, backend, threads, device=device)(chosen)
+        if uncertainty:
+            uncertainty.report(answer, chosen, backend)
     answer.save(answer.show(chosen, value))

@@ -11,17 +11,28 @@ from gpuflow.model.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Front:
-    """Orders of which none is beaten in every objective, one for each point, sorted by their values."""
+    """Orders of which none is beaten in every objective, one for each point, sorted by their values.
 
-    orders: Array  # points x jobs
-    values: Array  # points x objectives
+    Attributes:
+        orders: [point][position].
+        values: [point][objective].
+        objectives: Their names.
+    """
+
+    orders: Array
+    values: Array
     objectives: tuple[str, ...]
 
     def __len__(self) -> int:
         return len(self.orders)
 
     def hypervolume(self, reference: ArrayLike | None = None) -> float:
-        """Fronts compare only under one `reference`. The default is `reference_point` of this one."""
+        """The volume that the front dominates.
+
+        Args:
+            reference: By default a tenth of each range beyond this front's worst values. Fronts compare only under one
+                reference.
+        """
         return hypervolume(self.values, reference_point(self.values) if reference is None else reference)
 
 
@@ -33,6 +44,10 @@ def reference_point(values: Array) -> Array:
 
 def hypervolume(values: ArrayLike, reference: ArrayLike) -> float:
     """The volume that the points dominate below `reference`, all objectives minimised. Computed by moocore.
+
+    Args:
+        values: [point][objective].
+        reference: A value for each objective.
 
     >>> hypervolume([[1, 3], [2, 1]], [4, 4])
     7.0

@@ -13,9 +13,13 @@ from gpuflow.model.errors import InputError, whole_number
 def topsis(values: ArrayLike, weights: ArrayLike | None = None, maximise: bool | Sequence[bool] = False) -> Array:
     """The closeness of each alternative (row) to the ideal, from 0 to 1. The highest is the best compromise.
 
-    Columns are scaled to unit length and weighted, equally by default. Closeness is d- / (d+ + d-), with d+
-    and d- the distances to the best and the worst value of every column. A criterion is minimised unless
-    `maximise` says otherwise. O(rows x columns).
+    Columns are scaled to unit length and weighted. Closeness is d- / (d+ + d-), with d+ and d- the distances to the
+    best and the worst value of every column. O(rows x columns).
+
+    Args:
+        values: [alternative][criterion].
+        weights: One for each criterion; by default equal.
+        maximise: For all criteria or for each, whether more is better.
 
     >>> topsis([[1, 9], [2, 2], [9, 1]]).round(3).tolist()
     [0.5, 0.875, 0.5]
@@ -41,6 +45,12 @@ def check_weights(weights: ArrayLike | None, count: int) -> Array:
 
 
 def chaotic_weights(count: int, source: str = "sine", seed: int | None = None) -> Array:
-    """Weights from a chaotic map that sum to 1, the largest first: list the criteria by priority."""
+    """Weights from a chaotic map that sum to 1, the largest first: list the criteria by priority.
+
+    Args:
+        count: Of the criteria.
+        source: As for `RandomStream`.
+        seed: As for `RandomStream`.
+    """
     drawn = RandomStream(source, seed).random(whole_number("count", count, 1))
     return np.sort(drawn / drawn.sum())[::-1]

@@ -37,7 +37,7 @@ def neh(
         device: As for `Evaluator`.
 
     >>> neh(Instance([[5, 6, 11], [8, 4, 7], [11, 9, 3], [14, 15, 20]])).tolist()
-    [0, 3, 2, 1]
+    [0, 3, 1, 2]
     """
     if is_list(objective):
         raise InputError("NEH needs one objective or a weighted sum, not a list")

@@ -16,19 +16,22 @@ from gpuflow.model.stack import Stack
 _trusted: set[object] = set()  # the kernels that have given the CPU's answers in this process
 
 
-class Host:
+class Place:
+    """This one is the host. It is its own context, which does nothing."""
+
     arrays: Any = np
 
     def __init__(self, backend: StackBackend) -> None:
         self.backend = backend
 
-    def __enter__(self) -> "Host":
+    def __enter__(self) -> "Place":
         return self
 
     def __exit__(self, *_: object) -> None:
         pass
 
     def adopt(self, array: Any) -> Any:
+        """An array from anywhere, as one of `arrays`."""
         return as_host(array)
 
     def perform(self, operation: str, *arguments: Any) -> Any:
@@ -36,7 +39,7 @@ class Host:
         return getattr(self.backend, operation)(*arguments)
 
 
-class Card(Host):
+class Card(Place):
     """Under `auto`, the CPU also does the first call of each kernel, and must give the same."""
 
     backend: DeviceStackBackend
@@ -61,7 +64,7 @@ class Card(Host):
         extras = stack.release is None, stack.setups is None, stack.shares_rows, stack.n_columns, stack.rates.used_terms
         kernel = self.backend.device, operation, stack.kind.name, stack.dtype, stack.n_machines, *extras
         if self._is_checked and kernel not in _trusted and len(arguments[0]):
-            expected = Host(registry.create_for_stack("cpu", stack)).perform(operation, *map(as_host, arguments))
+            expected = Place(registry.create_for_stack("cpu", stack)).perform(operation, *map(as_host, arguments))
             pairs = zip(found, expected) if operation == "timetables" else [(found, expected)]
             if not all(_agree(stack, operation, as_host(own), other) for own, other in pairs):
                 raise WrongAnswers

@@ -1,4 +1,4 @@
-"""The `Problem` that a search solves: of an instance, or through an `OrderFunction` of scenarios or a user's function."""
+"""The `Problem` that a search solves. For scenarios or a user's function, it has an `OrderFunction`."""
 
 from collections.abc import Callable
 from typing import Any
@@ -63,7 +63,9 @@ class _Values(OrderFunction):
 
     def __init__(self, subject: Instance | Scenarios, sums: list[Sum], shop: str, hardware: tuple[Any, ...]) -> None:
         self._request, self._jobs = (subject, shop, hardware), getattr(subject, "n_jobs", 0)
-        self._functions = list(dict.fromkeys(term for column in sums for term in column if terms.takes_orders(term)))
+        self._functions: list[Any] = list(
+            dict.fromkeys(term for column in sums for term in column if terms.takes_orders(term))
+        )
         self._weights = np.array([[column.get(function, 0.0) for column in sums] for function in self._functions])
         built_in = [{term: weight for term, weight in column.items() if term not in self._functions} for column in sums]
         self._has_built_in = np.array([bool(column) for column in built_in])

@@ -13,9 +13,12 @@ import numpy as np
 
 from gpuflow import backends
 from gpuflow.backends.registry import constructions_of
+from gpuflow.evaluation.neh import neh
+from gpuflow.evaluator import FIRST_CALLS, Evaluator
 from gpuflow.formats.generator import generate
 from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance
+from gpuflow.model.instances import Instances, Scenarios
 from gpuflow.model.objectives import Objective
 from gpuflow.model.orders import INSERTION
 from gpuflow.model.problem import Problem
@@ -41,6 +44,7 @@ def usual() -> list[Rehearsal]:
     return [
         ("times up to 255", partial(_solve_each, [_sample(40, 5), _sample(130, 10)])),
         ("the papers' algorithms", _run_papers),
+        ("stacks, scenarios and partial orders", _embed),
         ("times up to 255, in long schedules", partial(_solve_each, [_sample(260, 10, least=150)])),
         ("larger times", partial(_solve_each, [_sample(40, 10, least=300)])),
         ("larger times, in long schedules", partial(_solve_each, [_sample(40, 10, least=10**6)])),
@@ -86,6 +90,21 @@ def _run_papers() -> None:
     # dsoma's local search is compiled for each count of machines, and for short and long schedules.
     for machines, least, shop in product(TAILLARD_MACHINES, (1, 10**4), ("permutation", "blocking")):
         _try(_sample(12, machines, least), "makespan", "dsoma", shop)
+
+
+def _embed() -> None:
+    """In the permutation shop. Each other shop takes a second or two when it is first met."""
+    instance = _sample(12, 5)
+    order, times, due = np.arange(12), instance.processing_times[None], instance.due_dates
+    stacks = Instances(times, due), Instances(times.astype(np.float32), due)
+    for objective in ("makespan", "weighted-tardiness"):
+        for subject in (instance, Scenarios.sample(instance, 0.1, 2), *stacks):
+            evaluate = Evaluator(subject, objective, backend="cpu")
+            for given in (order, order.astype(np.int32)) * (1 + FIRST_CALLS) if subject is instance else (order[None],):
+                evaluate(given, partial=True), evaluate.insertions(given[..., 1:], 0), evaluate.timetables(given)
+            evaluate(order[None], partial=True), evaluate.insertions(order[None, 1:], 0)
+            evaluate.advance(evaluate.start(1), 0)
+            neh(subject, objective, backend="cpu")
 
 
 def _branch(instance: Instance, shop: str) -> None:

@@ -119,6 +119,12 @@ def published(instance: Instance, column: str) -> int | None:
 
 
 def best_known(instance: Instance, objective: object = "makespan", shop: str = "permutation") -> int | None:
-    """The best published value for a Taillard or OR-Library instance, or None. For reports: no solver reads it."""
+    """The best published value for a Taillard or OR-Library instance, or None. For reports: no solver reads it.
+
+    Args:
+        instance: It is known by its times, whatever its name.
+        objective: Values are built in for makespan and flow time.
+        shop: As for `Evaluator`.
+    """
     column = _BEST_KNOWN.get((objective, shop)) if isinstance(objective, str) else None
     return published(instance, column) if column else None

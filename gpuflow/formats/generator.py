@@ -30,8 +30,16 @@ def generate(
 ) -> Instance:
     """An instance with times from 1 to 99, drawn as Taillard drew his.
 
-    With a tardiness factor T and a range R, due dates are uniform between P (1 - T - R/2) and P (1 - T + R/2),
-    and not below 0, where P is the lower bound on the makespan. Weights are uniform from 1 to `max_weight`.
+    Due dates are uniform between P (1 - T - R/2) and P (1 - T + R/2), and not below 0, where P is the lower bound on
+    the makespan.
+
+    Args:
+        jobs: How many.
+        machines: How many.
+        seed: Of Taillard's generator, from 1 on.
+        tardiness_factor: T; without it there are no due dates.
+        due_date_range: R.
+        max_weight: Weights are uniform from 1 to this.
 
     >>> generate(20, 5, seed=873654221).processing_times[0].tolist()
     [54, 79, 16, 66, 58]

@@ -25,8 +25,11 @@ _SUFFIXES = {".json": "json", ".yaml": "yaml", ".yml": "yaml", ".xlsx": "xlsx", 
 def load(source: Any, select: int | str | None = None, **options: Any) -> Instance:
     """The instance with this built-in name, in this file, or in this pandas frame.
 
-    `select` picks one of several in a file, by name or by number from 1. The options of `read` settle a file
-    that can be read two ways; without them such a file is refused, or read with an `InputWarning`.
+    Args:
+        source: A built-in name, a path or a pandas frame.
+        select: One of several instances in a file, by name or by number from 1.
+        options: Those of `read`. They settle a file that can be read two ways; without them it is refused, or read with
+            an `InputWarning`.
 
     >>> load("ta051")
     Instance('ta051', 50 jobs x 20 machines)
@@ -35,7 +38,12 @@ def load(source: Any, select: int | str | None = None, **options: Any) -> Instan
 
 
 def load_all(source: Any, **options: Any) -> list[Instance]:
-    """Every instance in a file."""
+    """Every instance in a file.
+
+    Args:
+        source: A built-in name, a path or a pandas frame.
+        options: Those of `read`.
+    """
     readings = [_checked(entry, source) for entry in _entries(source, **options)]
     return [reading.instance for reading in _with_warnings(readings, source)]
 
@@ -58,11 +66,21 @@ def read(
 ) -> Reading:
     """Like `load`, but also says what was read: print the result, and take its `instance`.
 
-    `orientation` is `jobs-in-rows` or `machines-in-rows`. `id_column` is a heading, a column number from 1,
-    or False for none. `decimal` is "." or ",". `ignore` names columns to leave out. `roles` gives headings or column
-    numbers the roles job, machine, due, release, weight, earliness-weight, quantity, time, step or ignore. `route`
-    lists the machines in sequence. `unit` is that of the result, and of numbers that state none. `start` is the moment
-    of time 0, for calendar dates, and `dates` is `day-first` or `month-first`.
+    Args:
+        source: A built-in name, a path or a pandas frame.
+        select: One of several instances in a file, by name or by number from 1.
+        format: The layout; `gpuflow list formats` has the names.
+        orientation: `"jobs-in-rows"` or `"machines-in-rows"`.
+        id_column: A heading, a column number from 1, or False for none.
+        decimal: The decimal mark, `"."` or `","`.
+        encoding: Of a text file, such as `"cp1250"`.
+        ignore: Columns to leave out.
+        roles: For headings or column numbers: job, machine, due, release, weight, earliness-weight, quantity, time,
+            step or ignore.
+        route: The machines in sequence.
+        unit: That of the result, and of numbers that state none.
+        start: The moment of time 0, for calendar dates.
+        dates: `"day-first"` or `"month-first"`.
     """
     of_file = {"format": format, "orientation": orientation, "decimal": decimal, "encoding": encoding}
     of_columns = {"id_column": id_column, "ignore": ignore, "roles": roles, "route": route}

@@ -28,6 +28,10 @@ def save(instance: Instance, path: str | os.PathLike[str]) -> None:
 
     JSON and YAML hold everything. Tables hold no setup times and .txt no labels, and both are named after the
     file. What a format cannot give back is refused, never dropped.
+
+    Args:
+        instance: What to write.
+        path: Its suffix picks the format.
     """
     target = Path(path)
     suffix = check_destination(target, list(_WRITERS))

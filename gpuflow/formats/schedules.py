@@ -25,7 +25,11 @@ def save_schedule(
 ) -> None:
     """Write one row for each operation, in running order, as .csv or .json; or as .xlsx, with a sheet of jobs too.
 
-    Given `start`, the moment of time 0, and the `unit` of the times, it gives calendar times.
+    Args:
+        plan: From `schedule`.
+        path: Its suffix picks the format.
+        start: The moment of time 0, for calendar times.
+        unit: That of the times, such as `"min"`. `start` needs it.
     """
     target = Path(path)
     suffix, clock, unit = check_destination(target, SUFFIXES), Clock.of(start, unit), checked_unit(unit)

@@ -29,8 +29,13 @@ _MARKS = (
 class Reading:
     """An instance, and in plain words how it was read.
 
-    `warnings` are the guesses in it, each with the option that settles it. `unit` is that of all its times, and
-    `start` the moment of time 0, where those are known.
+    Attributes:
+        instance: What was read.
+        layout: The kind of file.
+        notes: Such as which column had which role.
+        warnings: The guesses in it, each with the option that settles it.
+        unit: That of all its times, if known.
+        start: The moment of time 0, if known.
     """
 
     instance: Instance

@@ -39,7 +39,7 @@ def as_host(given: Any) -> Any:
     if not hasattr(given, "__dlpack__"):
         return given
     try:
-        return np.asarray(without_gradient(given)) if hasattr(given, "__array__") else np.from_dlpack(given)
+        return (np.asarray if hasattr(given, "__array__") else np.from_dlpack)(without_gradient(given))
     except (TypeError, RuntimeError, BufferError) as error:
         raise InputError(
             f"NumPy cannot read this {type(given).__name__} ({error}); pass float32 or whole numbers"

@@ -37,9 +37,18 @@ def check_size(jobs: int, machines: int, *, setups: bool = False) -> None:
 class Instance:
     """Jobs that all visit the same machines in the same sequence. Immutable and picklable.
 
-    `processing_times` is jobs x machines; a pandas frame also gives the labels. `due_dates`, `weights`
-    (default 1), `earliness_weights` (default `weights`) and `release_dates` have one entry per job.
-    `setup_times` is indexed [machine][previous job][next job]. Only due dates may be negative.
+    Each argument is also an attribute, and the arrays are read-only copies.
+
+    Args:
+        processing_times: [job][machine]. A pandas frame also gives the labels.
+        due_dates: One for each job. Only these may be negative.
+        weights: One for each job; by default 1.
+        earliness_weights: One for each job; by default `weights`.
+        release_dates: When each job can start at the earliest.
+        setup_times: [machine][previous job][next job].
+        name: For summaries and charts.
+        job_labels: A different one for each job.
+        machine_labels: A different one for each machine.
 
     >>> Instance([[5, 6, 11], [8, 4, 7]], name="two jobs")
     Instance('two jobs', 2 jobs x 3 machines)
@@ -94,14 +103,20 @@ class Instance:
 
     @property
     def n_jobs(self) -> int:
+        """The count of jobs."""
         return self.processing_times.shape[0]
 
     @property
     def n_machines(self) -> int:
+        """The count of machines."""
         return self.processing_times.shape[1]
 
     def replace(self, **changes: Any) -> "Instance":
-        """A copy with some keywords changed, such as `instance.replace(due_dates=d)`."""
+        """A copy with some keywords changed, such as `instance.replace(due_dates=d)`.
+
+        Args:
+            changes: Keywords of `Instance`.
+        """
         return Instance(**{**keywords_of(self), **changes})
 
     def fingerprint(self) -> str:

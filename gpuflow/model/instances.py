@@ -16,7 +16,7 @@ from gpuflow.runtime.lazy import cached_property
 MAX_OPERATIONS = 1_000_000_000  # of all instances together
 SPARE_BYTES = 64  # after the times, so that a vector load may begin at any of them
 EXTRAS = ("due_dates", "weights", "earliness_weights", "release_dates", "setup_times")
-# For each type that is checked in one pass: the unsigned type of its bits. Read so, whatever is negative or NaN is large.
+# For each type that is checked in one pass: the unsigned type of its bits, in which a negative number or NaN is large.
 _BITS = {np.dtype(f"{kind}{size}"): np.dtype(f"u{size}") for kind, size in ("i4", "i8", "f4", "f8")}
 _LIMITS = {
     dtype: np.array(2**31 - 1 if dtype == np.int32 else LARGEST, dtype).view(bits) for dtype, bits in _BITS.items()
@@ -33,11 +33,13 @@ class SameSize:
     _device: int | None  # where the times were given
 
     def _take(self, processing_times: ArrayLike, *extras: ArrayLike | None) -> None:
+        given = {name: array for name, array in zip(EXTRAS, extras) if array is not None}
+        if isinstance(processing_times, list | tuple) and any(isinstance(each, Instance) for each in processing_times):
+            given = _fields_of(processing_times) | given
+            processing_times = given.pop("processing_times")
         device = device_of(processing_times) if is_on_device(processing_times) else None
         times, longest = _checked_times(as_host(processing_times), self._noun)
-        checked = {
-            name: self._checked(name, given, times.shape) for name, given in zip(EXTRAS, extras) if given is not None
-        }
+        checked = {name: self._checked(name, array, times.shape) for name, array in given.items()}
         vars(self).update(_times=times, _longest=longest, _extras=checked, _device=device)
 
     def _checked(self, name: str, given: Any, size: tuple[int, ...]) -> Array:
@@ -62,20 +64,35 @@ class SameSize:
 
     @property
     def n_jobs(self) -> int:
+        """The count of jobs."""
         return self._times.shape[1]
 
     @property
     def n_machines(self) -> int:
+        """The count of machines."""
         return self._times.shape[2]
 
     def __len__(self) -> int:
         return len(self._times)
 
-    def __getitem__(self, index: int) -> Instance:
-        if not -len(self) <= whole_number("the index", index) < len(self):
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice) or np.ndim(index := as_host(index)) == 1:
+            state = self.__getstate__()
+            own = {name: array[index] for name, array in self._extras.items() if len(array) > 1}
+            return type(self)(**state | own | {"processing_times": self._times[index]})
+        if not -len(self) <= whole_number("the index", np.asarray(index)[()]) < len(self):
             raise IndexError(f"there is no {self._noun} {index} among {len(self)}")
-        own: dict[str, Any] = {name: array[index % len(array)] for name, array in self._extras.items()}
+        own = {name: array[index % len(array)] for name, array in self._extras.items()}
         return Instance(self._times[index], **own)
+
+    def __getattr__(self, name: str) -> Array | None:
+        """The other arguments, each with a first axis for the instance."""
+        if name not in EXTRAS:
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        array = self._extras.get(name)
+        if array is None and name.endswith("weights"):
+            array = self._extras.get("weights", np.ones((1, self.n_jobs), np.int64))
+        return None if array is None else np.broadcast_to(array, (len(self), *array.shape[1:]))
 
     def __iter__(self) -> Iterator[Instance]:
         return map(self.__getitem__, range(len(self)))
@@ -99,11 +116,11 @@ class SameSize:
 class Instances(SameSize):
     """A stack of instances of one size, each of which gets orders of its own. Immutable and picklable.
 
-    `len(stack)` counts them, and `stack[i]` is an `Instance`. Arrays may be NumPy's, PyTorch's, JAX's or CuPy's, and
-    are copied. float32 times stay float32.
+    `stack[i]` is an `Instance`, and a slice or a list of indices gives a smaller stack. Arrays may be NumPy's,
+    PyTorch's, JAX's or CuPy's. They are copied, and each is a read-only attribute. float32 times stay float32.
 
     Args:
-        processing_times: [instance][job][machine].
+        processing_times: [instance][job][machine], or a list of `Instance`s, which give the other arguments too.
         due_dates: [instance][job]. This and the rest may leave out the first axis, if all instances share them.
         weights: [instance][job]; by default 1.
         earliness_weights: [instance][job]; by default `weights`.
@@ -134,12 +151,13 @@ class Instances(SameSize):
 class Scenarios(SameSize):
     """Samples of one shop's uncertain times. An order is run in all of them, and its value is their `risk`.
 
-    `len(scenarios)` counts them, and `scenarios[s]` is an `Instance`. Arrays are taken as by `Instances`.
+    They are indexed as `Instances` are, and take the same kinds of arrays.
 
     Args:
         processing_times: [scenario][job][machine].
         risk: `"mean"`; `"worst"`; `"quantile=0.95"`, as `numpy.quantile` gives it; `"cvar=0.95"`, the mean of the worst
-            5 %; or None for the value in each scenario. It is taken of each objective in a list, and of a sum as a whole.
+            5 %; or None for the value in each scenario. It is taken of each objective in a list, and of a
+            sum as a whole.
         due_dates: [job]. This and the rest may have a first axis for the scenario, if they are uncertain too.
         weights: [job]; by default 1.
         earliness_weights: [job]; by default `weights`.
@@ -213,8 +231,24 @@ def padded(times: Array, dtype: Any) -> Array:
     return copy
 
 
+def _fields_of(instances: Any) -> dict[str, Any]:
+    fields = {}
+    for index, each in enumerate(instances):
+        if not isinstance(each, Instance):
+            raise InputError(f"entry {index} is a {type(each).__name__}, among entries that are each an Instance")
+    for name in ("processing_times", *EXTRAS):
+        arrays = [getattr(each, name) for each in instances]
+        for index, array in enumerate(arrays):
+            if np.shape(array) != np.shape(arrays[0]):
+                own, first = ("none" if each is None else each.shape for each in (array, arrays[0]))
+                raise InputError(f"the {name.replace('_', ' ')} of entry {index} are {own}, and of entry 0 {first}")
+        if arrays[0] is not None:
+            fields[name] = np.array(arrays)
+    return fields
+
+
 def _checked_times(given: Any, noun: str) -> tuple[Array, float]:
-    """A copy and its longest time. The usual arrays take two passes, since a stack may serve for only one order each."""
+    """A copy and its longest time. The usual arrays take two passes, as a stack may get only one order each."""
     times, most = given, None
     if type(given) is np.ndarray and given.ndim == 3:
         _check_size(given.shape, noun)

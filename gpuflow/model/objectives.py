@@ -2,8 +2,9 @@
 
 import dis
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeAlias
 
 from gpuflow.model.errors import InputError, one_of, real_number
@@ -132,7 +133,13 @@ def _as_sum(column: Any) -> Sum:
 
 def _as_term(function: Any) -> Any:
     """A job cost is compiled from its source, even if the user has compiled it already."""
-    return function if takes_orders(function) else getattr(function, "py_func", function)
+    if not takes_orders(function):
+        return getattr(function, "py_func", function)
+    if isinstance(function, Hashable):
+        return function
+    hashable: Any = partial(function)  # such as a dataclass that can be called
+    hashable.__name__ = describe(function)
+    return hashable
 
 
 def _parse_sum(text: str) -> Single:

@@ -40,6 +40,15 @@ class Rates:
         by_instance = np.array(np.broadcast_arrays(*map(np.atleast_1d, divisors)), np.float64).T
         return cls(by_job, table.max(axis=(2, 3)), np.ascontiguousarray(by_instance))
 
+    @classmethod
+    def of_makespan(cls) -> "Rates":
+        return rates_of([{"makespan": 1.0}], Weights(_ONE, _ONE), jobs=1, scale=1, reach=1)
+
+    @cached_property
+    def coefficient_rows(self) -> tuple[tuple[float, ...], ...]:
+        """The coefficients in a form that can be a key."""
+        return tuple(map(tuple, self.coefficients.tolist()))
+
     @cached_property
     def used_terms(self) -> frozenset[int]:
         return frozenset(np.flatnonzero(self.coefficients.any(axis=0)).tolist())

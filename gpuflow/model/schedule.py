@@ -19,8 +19,13 @@ COMPILED_CELLS = 100_000  # from here on, NumPy would take longer than loading c
 class Schedule:
     """When each operation starts, completes and leaves its machine.
 
-    The arrays are jobs x machines, indexed by job and not by position. A job departs later than it
-    completes only when it is blocked.
+    Attributes:
+        instance: Whose jobs they are.
+        shop: Its name.
+        order: The jobs in running order.
+        start: [job][machine], by job and not by position.
+        completion: Likewise.
+        departure: Likewise. A job departs later than it completes only when it is blocked.
     """
 
     instance: Instance
@@ -32,6 +37,7 @@ class Schedule:
 
     @property
     def makespan(self) -> float:
+        """When the last job is done."""
         return self.completion.max().item()
 
     @property
@@ -43,6 +49,11 @@ class Schedule:
 
 def schedule(instance: Instance, order: ArrayLike, shop: str = "permutation") -> Schedule:
     """The schedule in which the jobs run in `order`, each as early as it can. O(jobs x machines).
+
+    Args:
+        instance: One `Instance`.
+        order: All its jobs, counted from 0.
+        shop: As for `Evaluator`.
 
     >>> schedule(Instance([[1, 5], [2, 1]]), [0, 1], shop="blocking").departure.tolist()
     [[1, 6], [6, 7]]

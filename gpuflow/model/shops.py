@@ -138,7 +138,7 @@ class Shop:
 
 
 def in_own_unit(kind: ShopKind, scale: int, times: Any, start: Any, departure: Any) -> tuple[Any, Any, Any]:
-    """Start, completion and departure times in the instance's own unit, from those in ticks. They may be on a device."""
+    """Start, completion and departure times in the instance's own unit, from those in ticks, on any device."""
     completion = start + times
     if kind.no_wait:  # only rounding could tell the two apart
         departure = completion.copy()

@@ -6,7 +6,6 @@ A batch for a stack is rows of jobs. A *lane* is one row in one instance. In sce
 instance, and lanes go [row][instance]. Otherwise each instance has as many rows of its own, and each row is a lane.
 """
 
-import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -23,7 +22,6 @@ from gpuflow.model.shops import Shop, ShopKind, kind_for
 from gpuflow.runtime.lazy import cached_property
 
 ROUNDED_BITS = 29
-_MAKESPAN = [{"makespan": 1.0}]
 
 
 @dataclass(eq=False)
@@ -43,24 +41,22 @@ class Stack:
 
     @classmethod
     def of(cls, source: SameSize, objective: Objective, shop: str) -> "Stack":
-        sums, extras, times = terms.as_sums(objective), source._extras, source._times
+        sums, extras, times, longest = terms.as_sums(objective), source._extras, source._times, source._longest
         job_cost, is_dated = terms.job_cost_of(sums), terms.needs_due_dates(sums, "due_dates" in extras)
         kind, release, setups = kind_for(shop, extras.get("release_dates"), extras.get("setup_times"))
         due, (_, jobs, machines) = extras["due_dates"] if is_dated else None, times.shape
+
         given = [array for array in (times, due, release, setups) if array is not None]
         scale = None if times.dtype == np.float32 else decimal_scale(*given)
-        longest, reach = source._longest, None
-        if scale is not None and (scale > 1 or times.dtype.kind == "f"):
-            longest, whole = round(longest * scale), times if times.dtype.kind == "f" else times.astype(np.int64)
-            times = padded(scaled(whole, scale), np.int64)
-            due, release, setups = (None if a is None else scaled(a, scale) for a in (due, release, setups))
-        horizon = (jobs + machines - 1 if kind.has_tails else jobs * machines) * longest
-        horizon += 0 if setups is None else jobs * setups.max().item()
-        horizon += 0 if release is None else release.max().item()
-        if scale is not None:
-            reach = max(1, int(horizon) + (0 if due is None else int(np.abs(due).max())))
-        usual = extras.get("weights")
-        usual = np.ones((1, jobs), np.int64) if usual is None else usual
+        if scale is not None and (scale > 1 or times.dtype.kind == "f"):  # they are decimals, or whole floats
+            in_ticks = scaled(times if times.dtype.kind == "f" else times.astype(np.int64), scale)
+            times, longest = padded(in_ticks, np.int64), in_ticks.max().item()
+            due, release, setups = (None if each is None else scaled(each, scale) for each in (due, release, setups))
+
+        horizon = (jobs + machines - 1 if kind.has_tails else jobs * machines) * longest  # as `Shop.horizon` explains
+        horizon += jobs * _largest(setups) + _largest(release)
+        reach = None if scale is None else max(1, int(horizon + _largest(due)))
+        usual = extras["weights"] if "weights" in extras else np.ones((1, jobs), np.int64)
         rates = rates_of(sums, Weights(usual, extras.get("earliness_weights", usual)), jobs, scale or 1, reach)
         dtype = times.dtype if times.dtype == np.float32 and not job_cost else rates.coefficients.dtype
         weights = usual if job_cost else None
@@ -82,11 +78,15 @@ class Stack:
         self.shares_rows = isinstance(self.source, Scenarios)
         self.has_costs = self.rates.used_terms != {terms.MAKESPAN}
         is_makespan = self.n_columns == 1 and not self.has_costs
-        # With floats, heads and tails round otherwise than a schedule does.
+        # Unlike a `Problem`, it takes tails in floats too, though they round otherwise than a schedule does.
         self.has_tails = is_makespan and self.kind.has_tails and self.release is None and self.setups is None
 
     def lanes_of(self, rows: int) -> int:
         return rows * self.count if self.shares_rows else rows
+
+    def axes_of(self, lanes: int) -> tuple[int, int]:
+        """So many lanes as [instance][row], or in scenarios as [row][instance]."""
+        return (lanes // self.count, self.count) if self.shares_rows else (self.count, lanes // self.count)
 
     def locate(self, lanes: Array, rows: int) -> tuple[Array, Array]:
         """The row and the instance of these lanes, in a batch of so many rows."""
@@ -122,9 +122,13 @@ class Stack:
         bounds = self.times.max(axis=(1, 2)).astype(np.float64) * (self.n_jobs + self.n_machines)
         ticks = np.ldexp(1.0, np.frexp(bounds)[1] - ROUNDED_BITS)
         times = padded(np.rint(self.times / ticks[:, None, None]), np.int32)
-        rates = rates_of(_MAKESPAN, Weights(times, times), self.n_jobs, 1, 1)  # type: ignore[arg-type]
-        horizon = math.ldexp(1, ROUNDED_BITS + 1)
+        rates, horizon = Rates.of_makespan(), 2 ** (ROUNDED_BITS + 1)
         return replace(self, times=times, due=None, rates=rates, scale=1, horizon=horizon, dtype=np.dtype(np.int64))
+
+
+def _largest(array: Array | None) -> float:
+    """In size."""
+    return 0 if array is None else np.abs(array).max().item()
 
 
 class _SetupsSideBySide:

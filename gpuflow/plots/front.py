@@ -16,7 +16,13 @@ from gpuflow.plots.canvas import label, save_chart
 
 
 def plot_front(front: Front, path: str | os.PathLike[str], chosen: ArrayLike | None = None) -> None:
-    """Save a .png or .svg of the front, with a star on the `chosen` values. Three objectives give three views."""
+    """Save a .png or .svg of the front. Three objectives give three views.
+
+    Args:
+        front: From a `Result`.
+        path: Its suffix picks the format.
+        chosen: The values of a point to mark with a star.
+    """
     check_plottable(len(front.objectives))
     title = f"Pareto front, {len(front)} points"
     save_chart(partial(draw_fronts, {"front": front.values}, front.objectives, title, chosen), path)

@@ -31,8 +31,14 @@ def plot_gantt(
 ) -> None:
     """Save a .png or .svg with a row for each machine. Blocked time is hatched, and setups are dark.
 
-    With due dates, a row for each job shows those and its lateness. The title gives the value of `objective`. Given
-    `start`, the moment of time 0, and the `unit` of the times, the axis shows calendar times.
+    With due dates, a row for each job shows those and its lateness.
+
+    Args:
+        plan: From `schedule`.
+        path: Its suffix picks the format.
+        objective: The title gives its value.
+        start: The moment of time 0, for calendar times.
+        unit: That of the times, such as `"min"`. `start` needs it.
     """
     save_chart(partial(draw_gantt, plan, objective, Clock.of(start, unit), checked_unit(unit)), path)
 

@@ -96,8 +96,9 @@ class Cohort:
     # The rest is for the loop.
 
     def start_from(self, initial: Array) -> None:
-        for each in (self, *self.runs):
-            each.initial = initial
+        self.initial = initial
+        for run in self.runs:
+            run.initial = initial
 
     def take(self, request: BatchRequest, orders: Array, scores: Array, looked: Array | None) -> Any:
         """Take note of what a request has given, and make the driver's answer."""

@@ -48,8 +48,9 @@ class BatchRequest(ABC):
 class Evaluate(BatchRequest):
     """`values = yield Evaluate(orders)`: a value for each order, or a row each for a list of objectives.
 
-    One order, in place of a batch, gives one answer. With `partial=True` the rows may leave out jobs, and are scored
-    as if those did not exist. Both hold for `Descend` and `InsertRest` too.
+    Args:
+        orders: A batch, or one order, on the host. One order gives one answer.
+        partial: Whether the orders may leave out jobs. They are scored as if those did not exist.
     """
 
     def merge_key(self) -> tuple[object, ...]:
@@ -70,8 +71,13 @@ class Evaluate(BatchRequest):
 class Descend(BatchRequest):
     """`orders, values = yield Descend(orders)`: the local optimum that each order leads to.
 
-    `neighbourhood` is `insertion`, `exchange` or `reversal`. Blocks of 32 positions take turns, and each makes its
-    best move if that gains. The answer is the same on every backend.
+    Blocks of 32 positions take turns, and each makes its best move if that gains. The answer is the same on every
+    backend.
+
+    Args:
+        orders: A batch, or one order, on the host.
+        neighbourhood: `"insertion"`, `"exchange"` or `"reversal"`.
+        partial: As for `Evaluate`.
     """
 
     neighbourhood: str = "insertion"
@@ -104,8 +110,13 @@ class TwoOpt(BatchRequest):
 class InsertRest(BatchRequest):
     """`orders, values = yield InsertRest(orders, placed)`: the step of NEH and of iterated greedy.
 
-    The first `placed` jobs of each order keep their sequence. The others are taken in turn, and each goes to its best
-    position among those placed so far; the earliest wins a tie.
+    The other jobs are taken in turn, and each goes to its best position among those placed so far; the earliest wins a
+    tie.
+
+    Args:
+        orders: A batch, or one order, on the host.
+        placed: So many jobs at the start of each order keep their sequence.
+        partial: As for `Evaluate`.
     """
 
     placed: int

@@ -13,7 +13,14 @@ from gpuflow.model.errors import InputError
 
 
 class Improvement(NamedTuple):
-    """A new best value. For a list of objectives: the best value of each."""
+    """A new best value.
+
+    Attributes:
+        seconds: Into the run.
+        iterations: How many iterations are complete.
+        evaluations: How many orders and neighbours have been scored.
+        value: For a list of objectives, the best value of each.
+    """
 
     seconds: float
     iterations: int
@@ -23,7 +30,17 @@ class Improvement(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Progress:
-    """What a callback receives. `fraction` is how much of the run's limit is used."""
+    """What a callback receives.
+
+    Attributes:
+        order: The best so far.
+        value: The best so far; for a list of objectives, that of each.
+        iterations: How many iterations are complete.
+        evaluations: How many orders and neighbours have been scored.
+        seconds: Into the run.
+        fraction: How much of the run's limit is used.
+        lower_bound: As in `Result`.
+    """
 
     order: Array
     value: Any
@@ -31,38 +48,60 @@ class Progress:
     evaluations: int
     seconds: float
     fraction: float
-    lower_bound: float | None = None  # as in `Result`
+    lower_bound: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
     """The best order of a run.
 
-    `stop_reason` is `time_limit`, `iterations`, `target`, `optimal`, `finished`, `callback`, `interrupted`,
-    `device_error` or, from `replicate`, `failed`. For a list of objectives, `order` is the TOPSIS choice from
-    `front`, and `value` has an entry for each.
+    Attributes:
+        order: For a list of objectives, the TOPSIS choice from `front`.
+        value: The order's; for a list of objectives, one for each.
+        lower_bound: No order has a lower value. None for a list, your own function or scenarios, unless the order is
+            optimal.
+        optimal: Whether that is proved; for a list of objectives, that the front is complete.
+        stop_reason: `time_limit`, `iterations`, `target`, `optimal`, `finished`, `callback`, `interrupted`,
+            `device_error` or, from `replicate`, `failed`.
+        front: For a list of objectives, the `Front`.
+        history: Each `Improvement`.
+        iterations: How many iterations are complete.
+        evaluations: How many orders and neighbours have been scored.
+        seconds: That the search took.
+        compile_seconds: For compiling or loading kernels; not part of `seconds`.
+        backend_seconds: The part of `seconds` spent in the backend.
+        algorithm: Its name.
+        params: All its parameters, with the defaults.
+        backend: That served, such as `cpu` or `cpu+cuda`.
+        seed: With which the run repeats.
+        error: The traceback of a driver that failed.
     """
 
     order: Array
     value: Any
-    lower_bound: float | None  # None for a list of objectives, or a job cost function
-    optimal: bool  # proved; for a list of objectives, that the front is complete
+    lower_bound: float | None
+    optimal: bool
     stop_reason: str
     front: Front | None = field(repr=False)
     history: tuple[Improvement, ...] = field(repr=False)
     iterations: int
     evaluations: int
     seconds: float
-    compile_seconds: float = field(repr=False)  # compiling or loading kernels; not part of `seconds`
-    backend_seconds: float = field(repr=False)  # the part of `seconds` spent in the backend
+    compile_seconds: float = field(repr=False)
+    backend_seconds: float = field(repr=False)
     algorithm: str
     params: Mapping[str, Any] = field(repr=False)
     backend: str
     seed: int
-    error: str | None = field(default=None, repr=False)  # the traceback of a driver that failed
+    error: str | None = field(default=None, repr=False)
 
     def choose(self, weights: ArrayLike | None = None, maximise: bool | Sequence[bool] = False) -> "Result":
-        """This result with the compromise that TOPSIS picks from the front under these weights."""
+        """This result with the compromise that TOPSIS picks from the front under these weights.
+
+        Args:
+            weights: As for `topsis`.
+            maximise: As for `topsis`.
+        """
         if self.front is None:
             raise InputError("only a run with a list of objectives has a front to choose from")
         chosen = topsis(self.front.values, weights, maximise).argmax()

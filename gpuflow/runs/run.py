@@ -31,37 +31,43 @@ class Run:
 
     @property
     def instance(self) -> Instance:
+        """The `Instance`; with scenarios, that of their mean times."""
         return self._state.problem.instance
 
     @property
     def objective(self) -> Objective:
+        """As the caller gave it."""
         return self._state.objective
 
     @property
     def shop(self) -> str:
+        """The shop's name."""
         return self._state.problem.shop.kind.name
 
     @property
     def n_jobs(self) -> int:
+        """The count of jobs."""
         return self._state.n_jobs
 
     @property
     def n_machines(self) -> int:
+        """The count of machines."""
         return self._state.problem.n_machines
 
     @property
     def seed(self) -> int:
+        """The run's seed, from which its streams come."""
         return self._state.seed
 
     @property
     def initial(self) -> Array | None:
-        """The order that the caller gave to start from, or the best of several, if any. The run has already scored it."""
+        """The order that the caller gave to start from, or the best of several. The run has scored it already."""
         initial = self._state.initial
         return None if initial is None else initial[0].copy()
 
     @property
     def initial_orders(self) -> Array | None:
-        """All of those as a batch, the best first."""
+        """All the orders that the caller gave, the best first. Both are None if there were none."""
         initial = self._state.initial
         return None if initial is None else initial.copy()
 
@@ -96,7 +102,13 @@ class Run:
         return self._state.front()
 
     def stream(self, source: str = ORDINARY, *, x0: float | None = None, orbits: int = 1) -> RandomStream:
-        """A new `RandomStream`, of a chaotic map or the ordinary generator. The run's seed decides its numbers."""
+        """A new `RandomStream`, of a chaotic map or the ordinary generator. The run's seed decides its numbers.
+
+        Args:
+            source: As for `RandomStream`.
+            x0: As for `RandomStream`.
+            orbits: As for `RandomStream`.
+        """
         return self._state.stream(source, x0, orbits)
 
     def iterations(self) -> Iterator[float]:

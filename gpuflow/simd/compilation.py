@@ -39,7 +39,7 @@ def runs_without_compiling(call: Callable[[], object]) -> bool:
 
 @contextmanager
 def interpreting(wanted: bool = True) -> Iterator[None]:
-    """Within this, Python runs the `compiled` functions and helpers that are not loaded yet. Kernels cannot be run so."""
+    """Within this, Python runs the `compiled` functions and helpers that are not loaded yet. It cannot run kernels."""
     token = _interprets.set(wanted)
     try:
         yield

@@ -6,11 +6,12 @@ Each kind of problem has a list of phases. A phase starts from the best order so
 from dataclasses import dataclass
 
 from gpuflow.model.objectives import MAKESPAN
+from gpuflow.model.priority import priority_order
 from gpuflow.model.problem import Problem
 from gpuflow.model.whole_orders import OrderFunction
 from gpuflow.runs.algorithm import ENUMERATED_JOBS
 from gpuflow.runs.parameters import whole
-from gpuflow.runs.requests import Search
+from gpuflow.runs.requests import Evaluate, Search
 from gpuflow.runs.state import RunState
 from gpuflow.solver import beam, exhaustive
 from gpuflow.solver.anneal import Anneal, Annealing
@@ -26,6 +27,7 @@ from gpuflow.solver.starts import first_orders, good_start, has_time_for_beam, q
 POLISH_FROM = 0.9  # iterated greedy takes over from annealing here,
 SWEEPS_TO_POLISH = 10  # if the rest of the run has time for so many sweeps; under an iteration limit, a second
 GUIDE_SHARE = 0.05  # of a run over scenarios, for their mean times
+SWEEPS_FOR_GREEDY = 50  # with time for so many over scenarios, iterated greedy beats annealing even without tails
 BEAM_START_JOBS = 1000  # beyond this, even a narrow beam may not end in time, and a dispatching rule goes first
 # With blocking, the beam gives only a start for up to so many jobs, or so many for each machine;
 CHAINS_ALONE_JOBS, CHAINS_ALONE_JOBS_A_MACHINE = 60, 5
@@ -94,13 +96,19 @@ def _anneal_and_polish(run: RunState, memory: int, greedy: GreedySettings) -> Se
 
 def _guide_and_search(run: RunState, function: OrderFunction, params: Auto, greedy: GreedySettings) -> Search[None]:
     """An order costs far more in many scenarios than with their mean times, so the search begins with those."""
-    yield from first_orders(run)
     annealing, guide = Annealing.of(run, Anneal()), function.guide
-    if not function.calls_user:
-        anneals = _suits_annealing(guide)
-        method = Annealing.of(run, Anneal(), guide) if anneals else GreedySettings.of(guide.rounded, params)
-        yield from ChainSearch(run, method).improve(until=GUIDE_SHARE)
-    if not function.has_tails:
+    if function.calls_user:
+        yield from first_orders(run)
+    elif _suits_annealing(guide):
+        yield Evaluate(priority_order(guide)[None])
+        yield from ChainSearch(run, Annealing.of(run, Anneal(chains=1), guide)).improve(until=GUIDE_SHARE)
+    else:
+        yield from first_orders(run)
+        yield from ChainSearch(run, GreedySettings.of(guide.rounded, params)).improve(
+            until=min(run.fraction + GUIDE_SHARE, 1.0)
+        )
+    sweeps = (run.seconds if run.is_timed else 1.0) / sweep_seconds(run.problem)
+    if function.calls_user or not (function.has_tails or sweeps > SWEEPS_FOR_GREEDY):
         yield from ChainSearch(run, annealing).improve(until=POLISH_FROM if _has_time_to_polish(run) else 1.0)
     yield from ChainSearch(run, greedy).improve(until=1.0)
 

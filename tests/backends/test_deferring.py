@@ -80,7 +80,8 @@ def test_a_kernel_that_is_compiled_is_used_at_once(kernel_calls, monkeypatch):
 def test_numpy_does_not_eat_a_time_limit(kernel_calls):
     gf.solve(samples.instance(8, 4), "flow-time", time_limit=600)
     assert not kernel_calls
-    for jobs, options in ((8, {"time_limit": 0.01}), (9, {"iterations": 1}), (8, {"algorithm": "neh"})):
+    short_neh = {"algorithm": "neh", "time_limit": 0.001}
+    for jobs, options in ((8, {"time_limit": 0.01}), (9, {"iterations": 1}), (8, short_neh)):
         kernel_calls.clear()
         gf.solve(samples.instance(jobs, 4), "flow-time", **options)
         assert kernel_calls
@@ -102,3 +103,35 @@ def test_an_archive_keeps_the_same_members_in_numpy(columns):
             archive = archive.merged(rows[:, None], scores[rows], in_numpy=in_numpy)
         members.append(sorted(archive.orders[:, 0]))
     assert members[0] == members[1]
+
+
+EVERY_ALGORITHM = """
+import gpuflow as gf
+from gpuflow.runs.catalogue import ALGORITHMS
+answers = []
+for name, algorithm in ALGORITHMS.items():
+    if algorithm.works_in_batches or name == "neh":
+        objective = ["makespan", "flow-time"] if algorithm.fronts else "makespan"
+        params = {"map": "singer"} if "map" in algorithm.defaults() else {}
+        options = {"iterations": 2, "seeds": 2, "backend": backend, "params": params}
+        for result in gf.replicate(gf.generate(7, 3), objective, name, **options):
+            answers.append([name, result.order.tolist(), result.evaluations, [step[1:] for step in result.history]])
+"""
+
+
+def test_the_reference_compiles_nothing_and_gives_the_same_runs(tmp_path):
+    code = f"""
+backend = "numpy"
+{EVERY_ALGORITHM}
+for objective in ("makespan", "flow-time", ["makespan", "flow-time"]):
+    gf.solve(gf.generate(12, 3), objective, iterations=1, backend=backend)
+gf.solve(gf.Scenarios.sample(gf.generate(12, 3), 0.1, 3), iterations=1, backend=backend)
+gf.solve(gf.load("ta001"), algorithm="neh"), gf.neh(gf.load("ta001"))  # by default too
+import json; print(json.dumps(answers))
+"""
+    code = "from gpuflow.backends import deferring; deferring.ALLOWED_SECONDS *= 100" + code  # the machine may be busy
+    caches = {"NUMBA_CACHE_DIR": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path)}
+    answers = json.loads(samples.python(code, env=os.environ | caches))
+    assert not [path for path in tmp_path.rglob("*") if path.is_file()]
+    exec(EVERY_ALGORITHM, by_kernels := {"backend": "cpu"})
+    assert answers == json.loads(json.dumps(by_kernels["answers"]))

@@ -20,7 +20,7 @@ from tests.backends.test_conformance import (  # noqa: F401  (they run here too,
     test_chains_improve_and_report_true_scores,
     test_insertion_and_descent_match_trying_every_move,
 )
-from tests.support import oracle, samples
+from tests.support import oracle, samples, stacks
 
 
 def pile(shop, order, position, start, front):
@@ -127,3 +127,10 @@ def test_the_command_solves_and_draws_it(cli, tmp_path):
     code, output, _ = cli("solve", "li4x3", "--shop", "pile", "--json", "--gantt", chart)
     assert code == 0 and json.loads(output)["value"] == oracle.optimum(instance, "makespan", "pile")
     assert "<svg" in chart.read_text()
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_stacks_scenarios_and_partial_orders_need_only_the_recurrence(shared):
+    stacks.check_every_call(
+        stacks.instances(2, 5, 3, release=True), "weighted-tardiness", "pile", "auto", shared=shared
+    )

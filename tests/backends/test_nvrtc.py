@@ -15,7 +15,7 @@ from gpuflow.backends.cuda.variants import Layout
 from gpuflow.model.objectives import OBJECTIVES
 from gpuflow.model.problem import Problem
 from gpuflow.solver import beam
-from tests.support import cuda_on_host, samples
+from tests.support import cuda_on_host, samples, stacks
 
 MIXED = dict.fromkeys(list(OBJECTIVES)[:9], 1)
 # Between them these set every switch and type both ways.
@@ -104,6 +104,22 @@ def test_every_step_compiles_as_a_kernel(emulate, monkeypatch, algorithm):
     steps = {variant: launch for variant, launch in zip(variants, gpu.launches) if variant.text}
     assert len(steps) >= 3
     check_launches(steps, 86)
+
+
+@pytest.mark.parametrize("architecture", ARCHITECTURES)
+def test_a_stacks_launches_match_their_compiled_kernels(emulate, monkeypatch, architecture):
+    gpu, orders = emulate(), stacks.orders(2, 1, 9)
+    variants = only_noting_launches(gpu, architecture, monkeypatch)
+    each = stacks.keywords(stacks.instances(2, 9, 20, release=True, setups=True))
+    if architecture % 2:
+        evaluate, orders = gf.Evaluator(gf.Scenarios.sample(gf.generate(9, 20), 0.1, 2), backend="cuda"), orders[0]
+    else:
+        evaluate = gf.Evaluator(gf.Instances(**each), MIXED, backend="cuda")
+    evaluate(orders), evaluate.timetables(orders), evaluate.advance(evaluate.start(1), 0)
+    gf.neh(gf.Instances(each["processing_times"]), backend="cuda")
+    check_launches(dict(zip(variants, gpu.launches)), architecture)
+    assert {variant.kernel for variant in variants} == {"check_orders", "stack", "stack_place"}
+    assert not any(compile_variant(variant, architecture).spilled for variant in variants)
 
 
 def check_launches(launches, architecture):

@@ -75,6 +75,24 @@ class ndarray:
     def __add__(self, other):
         return self._gpu.compute("add", operator.add, self, other)
 
+    def __sub__(self, other):
+        return self._gpu.compute("subtract", operator.sub, self, other)
+
+    def __mul__(self, other):
+        return self._gpu.compute("multiply", operator.mul, self, other)
+
+    @as_in_cupy("ndarray.transpose")
+    def transpose(self, axes):
+        return self._view(self._data.transpose(axes))
+
+    @as_in_cupy("ndarray.mean")
+    def mean(self, axis):
+        return self._gpu.compute("mean", lambda data: data.mean(axis), self)
+
+    @as_in_cupy("ndarray.max")
+    def max(self, axis):
+        return self._gpu.compute("max", lambda data: data.max(axis), self)
+
     def __truediv__(self, other):
         return self._gpu.compute("divide", operator.truediv, self, other)
 
@@ -98,10 +116,12 @@ class ndarray:
 
     @as_in_cupy("ndarray.copy")
     def copy(self):
-        return self._gpu.compute("copy", np.copy, self)
+        return self._gpu.compute("copy", lambda data: data.copy("C"), self)
 
     @as_in_cupy("ndarray.astype")
-    def astype(self, dtype):
+    def astype(self, dtype, copy=True):
+        if not copy and dtype == self.dtype:
+            return self
         return self._gpu.compute("copy", lambda data: data.astype(dtype), self)
 
     @as_in_cupy("ndarray.reshape")
@@ -172,6 +192,8 @@ class Gpu(Machine):
             "ascontiguousarray": self._contiguous,
             "empty": lambda shape, dtype: self.new(np.full(shape, 77, dtype), written=False),
             "zeros": lambda shape, dtype: self.new(np.zeros(shape, dtype)),
+            "sort": lambda array, axis: self.compute("sort", lambda data: np.sort(data, axis), array),
+            "concatenate": lambda arrays: self.compute("concatenate", lambda *all: np.concatenate(all), *arrays),
             "from_dlpack": lambda array: array.__dlpack__(stream=self.stream),
             "RawKernel": lambda *args, **kwargs: RawKernel(self, *args, **kwargs),
             "get_default_memory_pool": lambda: pool,

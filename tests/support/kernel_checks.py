@@ -5,6 +5,7 @@ from unittest import mock
 import numpy as np
 import pytest
 
+import gpuflow as gf
 from gpuflow import backends
 from gpuflow.backends import agreement
 from gpuflow.backends.chains import Greedy
@@ -14,7 +15,7 @@ from gpuflow.backends.cuda.chain import FOREVER
 from gpuflow.model.orders import InvalidRow
 from gpuflow.model.problem import Problem
 from gpuflow.solver.guides import guides_for
-from tests.support import beam_model, chain_model, samples
+from tests.support import beam_model, chain_model, samples, stacks
 
 SUMS = {"makespan": 2, "flow-time": 1, "weighted-tardiness": 1, "weighted-earliness": 3, "tardy-jobs": 9}
 # Short times make many ties. 67 jobs are three warps of sources, and 34 machines two to a lane.
@@ -93,6 +94,20 @@ def two_opt(case, count=2):
 def populations(case):
     """The operations on arrays that stay on the card."""
     assert agreement.populations_agree(*pair(case))
+
+
+def stack(shared=False):
+    each = stacks.instances(3, 5, 3, release=True, setups=True)
+    stacks.check_every_call(each, SUMS | {"max-tardiness": 2}, "permutation", "cuda", shared=shared, k=2)
+
+
+def stack_of_scenarios():
+    stack(shared=True)
+
+
+def stack_neh():
+    given = gf.Instances(**stacks.keywords(stacks.instances(9, 6, 3, top=3)))
+    np.testing.assert_array_equal(gf.neh(given, backend="cuda"), gf.neh(given, backend="numpy"))
 
 
 def chains(case, launches, steps=1, *, greedy=None, temperature=5.0, seconds=np.inf):

@@ -61,7 +61,8 @@ class CudaStack(DeviceStackBackend):
 
     def adopt(self, array: Any) -> Any:
         if is_on_device(array):
-            return on_own_device(self._gpu.cupy, array, self.device)
+            view = on_own_device(self._gpu.cupy, array, self.device)
+            return self._gpu.cupy.ascontiguousarray(view, dtype=view.dtype).reshape(view.shape)
         return self._gpu.cupy.asarray(np.asarray(array, order="C"))
 
     def scores(self, rows: Any) -> Any:
@@ -73,8 +74,8 @@ class CudaStack(DeviceStackBackend):
             return _like(rows, self._offers(self._checked(rows), rows.shape[1]))
 
     def advance(self, rows: Any, progress: Any) -> Any:
-        with self.active() as cupy:
-            given = cupy.ascontiguousarray(self.adopt(progress), dtype=self.stack.dtype)
+        with self.active():
+            given = self.adopt(progress)
             return _like(rows, self._launch(ADVANCE, self._checked(rows), (len(progress),), given=given))
 
     def timetables(self, rows: Any) -> tuple[Any, Any]:
@@ -108,7 +109,7 @@ class CudaStack(DeviceStackBackend):
         places: int = 0,
         given: Any = None,
     ) -> Any:
-        """Gives an array with these axes `before` and `after` that of the lanes. `places` also cuts the rows so short."""
+        """Gives an array with these axes around that of the lanes. `places` also cuts the rows so short."""
         stack, lanes, length = self.stack, self.stack.lanes_of(len(rows)), places or rows.shape[1]
         found = self._gpu.cupy.empty((*before, lanes, *after), stack.dtype)
         batch = (

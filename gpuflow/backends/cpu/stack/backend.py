@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from gpuflow.runtime.threads import together
 from gpuflow.simd.jit import specialised
 
 CELLS_PER_THREAD = 1 << 21  # less work than this is done before a sleeping thread has paid for waking
-KEPT_CELLS = 1 << 17  # tiles for larger instances are not kept for later stacks
+KEPT_CELLS = 1 << 15  # tiles for larger instances are not kept for later stacks
 _UINT16, _INT32, _INT64 = map(np.dtype, (np.uint16, np.int32, np.int64))
 
 
@@ -33,38 +33,46 @@ def lane_type(stack: Stack) -> np.dtype:
     return _UINT16 if stack.horizon < 2**16 else _INT32 if stack.horizon < 2**31 else _INT64
 
 
-class _Workshop:
-    """A kernel for one operation on stacks of one form, with its idle tiles. It holds none of their times."""
+class _Form(NamedTuple):
+    """All that a tile depends on. The times are not among it."""
 
-    def __init__(
-        self, operation: Any, shares_rows: bool, time: np.dtype, score: np.dtype, coefficients: Array, *fields: Any
-    ):
-        self._make = lambda: make_tile(operation, time, coefficients.astype(score), dict(fields))
-        self._idle: list[Tile] = [self._make()]  # taking from a list and adding to it are atomic
-        arrays = ((3, time), (2, time), (3, score), (4, time), (2, np.int32), (2, score), (2, score), (1, np.int64))
-        times, release, costs, setups, rows, *rest = (np.zeros((0,) * axes, dtype) for axes, dtype in arrays)
-        self.absent = release, costs, setups
-        entry = run_shared_rows if shares_rows else run_own_rows
-        self._kernel: Callable[..., int] = specialised(entry, self._idle[0], times, *self.absent, rows, False, *rest)
+    operation: Any
+    shares_rows: bool
+    time: np.dtype
+    score: np.dtype
+    coefficients: tuple[tuple[float, ...], ...]
+    fields: tuple[tuple[str, Any], ...]
+
+    def make_tile(self) -> Tile:
+        fields = dict(self.fields, needs_last_slot_only=self.operation is work.advance)
+        return make_tile(self.operation, self.time, np.array(self.coefficients, self.score), fields)
+
+
+class _TilePool:
+    """A form's kernel, and its tiles that no thread is using. Taking from a list and adding to it are atomic."""
+
+    def __init__(self, form: _Form) -> None:
+        def empty(axes: int, dtype: Any) -> Array:
+            return np.zeros((0,) * axes, dtype)
+
+        self._form, self._idle = form, [form.make_tile()]
+        self.absent = empty(2, form.time), empty(3, form.score), empty(4, form.time)  # release dates, costs and setups
+        batch = empty(2, np.int32), False, empty(2, form.score), empty(2, form.score), empty(1, np.int64)
+        entry = run_shared_rows if form.shares_rows else run_own_rows
+        self._kernel: Callable[..., int] = specialised(entry, self._idle[0], empty(3, form.time), *self.absent, *batch)
 
     def run(self, *arguments: Any) -> int:
         try:
             tile = self._idle.pop()
         except IndexError:
-            tile = self._make()
+            tile = self._form.make_tile()
         invalid = self._kernel(tile, *arguments)
         self._idle.append(tile)
         return invalid
 
 
-@lru_cache(16)
-def _kept_workshop(
-    operation: Any, shares_rows: bool, time: np.dtype, score: np.dtype, rates: Any, *fields: Any
-) -> _Workshop:
-    """Making tiles takes longer than scoring a small stack, and programs make one new stack after another."""
-    dtype, coefficients = rates
-    table = np.frombuffer(coefficients, dtype).reshape(dict(fields)["columns"], -1)
-    return _Workshop(operation, shares_rows, time, score, table, *fields)
+# Making a tile takes longer than scoring a small stack, and programs make one new stack after another.
+_kept_pool = lru_cache(16)(_TilePool)
 
 
 class CpuStack(StackBackend):
@@ -75,7 +83,7 @@ class CpuStack(StackBackend):
         self._job_cost = compile_job_cost(stack.job_cost) if stack.job_cost else None
         self._fields = common_fields(stack, self._job_cost.address if self._job_cost else 0)
         self._time = lane_type(stack)
-        self._workshops: dict[Any, tuple[_Workshop, tuple[Array, ...]]] = {}  # by operation, with the stack's arrays
+        self._pools: dict[Any, tuple[_TilePool, tuple[Array, ...]]] = {}  # by operation, with the stack's arrays
 
     def scores(self, rows: Array) -> Array:
         return self._run(work.scores, rows, self.stack.n_columns, passes=1)
@@ -112,28 +120,22 @@ class CpuStack(StackBackend):
             rows = checked_rows(rows, stack.n_jobs)
         elif not (rows.dtype in (_INT64, _INT32) and rows.flags.c_contiguous):
             rows = narrowed(rows, stack.n_jobs)
-        workshop, arrays = self._workshops.get(operation) or self._workshop_for(operation)
+        pool, arrays = self._pools.get(operation) or self._pool_for(operation)
         given = found if given is None else given
         arguments = *arrays, rows.view(_INT32), rows.itemsize == 8, given, found, np.zeros(1, np.int64)
         threads = min(self.threads, found.shape[1] * rows.shape[1] * stack.n_machines * passes // CELLS_PER_THREAD)
-        invalid = (
-            min(together([lambda: workshop.run(*arguments)] * threads)) if threads > 1 else workshop.run(*arguments)
-        )
+        invalid = min(together([lambda: pool.run(*arguments)] * threads)) if threads > 1 else pool.run(*arguments)
         if invalid < len(rows):
             raise InvalidRow(invalid)
         return found
 
-    def _workshop_for(self, operation: Any) -> tuple[_Workshop, tuple[Array, ...]]:
-        stack, coefficients = self.stack, self.stack.rates.coefficients
-        form = operation, stack.shares_rows, self._time, stack.dtype
-        fields = *self._fields.items(), ("needs_last_slot_only", operation is work.advance)
-        if stack.n_jobs * stack.n_machines <= KEPT_CELLS:
-            workshop = _kept_workshop(*form, (coefficients.dtype, coefficients.tobytes()), *fields)
-        else:
-            workshop = _Workshop(*form, coefficients, *fields)
+    def _pool_for(self, operation: Any) -> tuple[_TilePool, tuple[Array, ...]]:
+        stack, fields = self.stack, tuple(self._fields.items())
+        form = _Form(operation, stack.shares_rows, self._time, stack.dtype, stack.rates.coefficient_rows, fields)
+        pool = _kept_pool(form) if stack.n_jobs * stack.n_machines <= KEPT_CELLS else _TilePool(form)
         times, *extras = self._arrays
-        arrays = times, *(absent if array is None else array for array, absent in zip(extras, workshop.absent))
-        return self._workshops.setdefault(operation, (workshop, arrays))
+        arrays = times, *(absent if array is None else array for array, absent in zip(extras, pool.absent))
+        return self._pools.setdefault(operation, (pool, arrays))
 
     @cached_property
     def _arrays(self) -> tuple[Any, ...]:

@@ -22,7 +22,10 @@ from gpuflow.simd.bundle import Bundle
 from gpuflow.simd.views import I64
 
 SHOP, FOR_INT32, FOR_INT64, DIVISORS = range(4)  # its words; the divisors are floats
-BAD_ORDER = "the order must hold each job once, counted from 0, or with partial=True at most once; and a job cost must be finite"
+BAD_ORDER = (
+    "the order must hold each job once, counted from 0, or with partial=True at most once; "
+    "and a job cost must be finite"
+)
 _frozen: list["CompiledScore"] = []  # that are part of a user's machine code, and so must never be freed
 
 
@@ -111,7 +114,7 @@ def _call(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
 
 @cache
 def _body(kind: ScoreType, is_native: bool) -> Callable[..., Any]:
-    dtype, columns = np.dtype(kind.score.name), kind.columns
+    dtype, columns = np.dtype(kind.score.name), kind.columns or 1
     worst = LARGEST if dtype.kind == "i" else np.inf
     readable = njit(lambda order: order) if is_native else njit(lambda order: np.asarray(order).astype(np.int64))
     divided = njit(lambda value, by: value / by) if kind.divides else njit(lambda value, by: value)
@@ -131,7 +134,7 @@ def _body(kind: ScoreType, is_native: bool) -> Callable[..., Any]:
             divisors[column] = _divisor(score, column)
         return divided(values, divisors)
 
-    return one if columns is None else several
+    return one if kind.columns is None else several
 
 
 def _word(builder: Any, score: Any, index: Any) -> Any:

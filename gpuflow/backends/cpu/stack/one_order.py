@@ -11,10 +11,12 @@ from gpuflow.model.arrays import LARGEST, Array
 from gpuflow.model.stack import Stack
 from gpuflow.runtime.stopwatch import stopwatch
 from gpuflow.simd.bundle import Ints, Number, Numbers
-from gpuflow.simd.jit import inline, kernel, native_address, routine, specialised
-from gpuflow.simd.views import rows_at, view_of, zeros_on_stack
+from gpuflow.simd.jit import kernel, native_address, routine, specialised
+from gpuflow.simd.vectors import count_bits
+from gpuflow.simd.views import rows_at, skip, view_of, zeros_on_stack
 
-TOGETHER = 4  # more would not fit in the registers
+TOGETHER = 5  # more would not fit in the registers
+WORD_BITS = 64
 MOST_TAILS = 1 << 14  # times that an insertion may keep on the stack
 ORDER_TYPES = (np.dtype(np.int32), np.dtype(np.int64))
 
@@ -32,10 +34,19 @@ def setups_between(shop: OneInstance, previous: int, job: int) -> Any:
     return shop.setups[1 + previous, job]
 
 
-@inline
-def _are_new_jobs(shop: OneInstance, order: Array, seen: Any) -> bool:
-    """And marks them as seen."""
+@routine
+def _are_different_jobs(shop: OneInstance, order: Array, other: int) -> bool:
+    """And none of them is the `other` job, which may be the count of jobs for none."""
     jobs = np.uint64(shop.jobs)
+    if jobs < WORD_BITS:  # which needs no memory
+        met = 1 << other
+        for job in order:
+            if np.uint64(job) >= jobs:
+                return False
+            met |= 1 << job
+        return count_bits(met) == len(order) + 1
+    seen = zeros_on_stack(shop.jobs + 1, shop.marks)
+    seen[other] = 1
     for job in order:
         if np.uint64(job) >= jobs or seen[job]:
             return False
@@ -46,8 +57,9 @@ def _are_new_jobs(shop: OneInstance, order: Array, seen: Any) -> bool:
 @kernel
 def score_order(shop: OneInstance, order: Array, partial: bool, scores_address: int) -> Any:
     """The first column's score, or `worst` for a bad order. If there is an address, all columns' go there."""
-    front, totals = zeros_on_stack(shop.machines + 1, shop.times), zeros_on_stack(shop.columns + 1, shop.times)
-    if not ((partial or len(order) == shop.jobs) and _are_new_jobs(shop, order, zeros_on_stack(shop.jobs, shop.marks))):
+    front = zeros_on_stack(shop.machines + shop.columns + 2, shop.times)
+    totals = skip(front, shop.machines + 1)
+    if not ((partial or len(order) == shop.jobs) and _are_different_jobs(shop, order, shop.jobs)):
         return shop.worst
     run_jobs(shop, front, totals, NO_SLOT, order, 0, len(order))
     for column in range(shop.columns if scores_address else 0):
@@ -58,8 +70,7 @@ def score_order(shop: OneInstance, order: Array, partial: bool, scores_address: 
 @kernel
 def score_places(shop: OneInstance, order: Array, job: int, offers: Array) -> bool:
     """Tells whether the order and the job are sound."""
-    seen = zeros_on_stack(shop.jobs, shop.marks)
-    if not (0 <= job < shop.jobs and _are_new_jobs(shop, order, seen)) or seen[job]:
+    if not (0 <= job < shop.jobs and _are_different_jobs(shop, order, job)):
         return False
     fronts = zeros_on_stack((len(order) + 2 if shop.has_tails else 2) * (shop.machines + 1), shop.times)
     totals = zeros_on_stack(2 * (shop.columns + 1), shop.times)
@@ -76,7 +87,7 @@ class CpuOneOrder(OneOrder):
     def __init__(self, stack: Stack, fields: dict[str, Any], as_list: bool, keeping: Any) -> None:
         """`keeping` owns the machine code of the job cost."""
         self._kept, self._dtype, self._columns, self._jobs = keeping, stack.dtype, stack.n_columns, stack.n_jobs
-        self._as_list = as_list
+        self._as_list, self._number = as_list, stack.dtype.type
         self._worst = LARGEST if stack.dtype.kind == "i" else math.inf
         self._divisors = None if stack.rates.scores_are_values else stack.rates.divisors[0]
         self._takes_places = not stack.job_cost and stack.times.size <= MOST_TAILS
@@ -113,7 +124,7 @@ class CpuOneOrder(OneOrder):
         score = entry(self._shop, order, partial, 0)
         if not abs(score) < self._worst:
             return None
-        return self._dtype.type(score) if self._divisors is None else score / self._divisors[0]
+        return self._number(score) if self._divisors is None else score / self._divisors[0]
 
     def insertions(self, order: Array, job: int) -> Array | None:
         entry = self._score_places.get(order.dtype)

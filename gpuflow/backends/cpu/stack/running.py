@@ -47,7 +47,7 @@ class Slots(Bundle):
 
 
 def common_fields(stack: Stack, job_cost_address: int) -> dict[str, Any]:
-    """All that does not depend on the lanes. It has numbers alone, but for the coefficients."""
+    """The numbers that do not depend on the lanes."""
     return {
         "blocking": stack.kind.blocking,
         "no_wait": stack.kind.no_wait,
@@ -70,10 +70,8 @@ def cost_fields(columns: int) -> int:
 
 def costs_of(stack: Stack) -> Array:
     """[instance][job][field], for one instance if they all have the same."""
-    rates = stack.rates.by_job
-    fields = {DUE: stack.due, WEIGHT: stack.weights} | dict(
-        enumerate(rates.transpose(1, 2, 0, 3).reshape(-1, *rates.shape[::3]), RATES)
-    )
+    rates = [stack.rates.by_job[:, column, term] for column in range(stack.n_columns) for term in range(N_RATED)]
+    fields = {DUE: stack.due, WEIGHT: stack.weights, **dict(enumerate(rates, RATES))}
     given = {field: values for field, values in fields.items() if values is not None}
     costs = np.zeros((max(map(len, given.values())), stack.n_jobs, len(fields)), stack.dtype)
     for field, values in given.items():
@@ -143,7 +141,7 @@ def _run_together(slots: Slots, front: Any, totals: Any, order: Any, first: int)
         local(slots.together, front[0]),
     )
     for at in range(slots.together):
-        chosen[at] = order[first + at]
+        chosen[at] = order[np.uint64(first + at)]  # an array is then spared its test for a negative index
         ready[at] = times[chosen[at], machines] if slots.has_release else like(0, front[0])
     for k in range(machines):
         free = front[k]

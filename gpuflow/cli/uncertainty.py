@@ -1,0 +1,112 @@
+"""Uncertain times on the command line: scenarios to search with, and fresh ones to judge the plan by."""
+
+import secrets
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpuflow.cli.answer import MOST_LATE_JOBS, Answer
+from gpuflow.cli.display import shown
+from gpuflow.evaluator import Evaluator
+from gpuflow.model.arrays import Array
+from gpuflow.model.errors import InputError, whole_number
+from gpuflow.model.instance import Instance, job_names
+from gpuflow.model.instances import Scenarios
+from gpuflow.model.objectives import describe, is_list
+from gpuflow.model.risk import WITH_LEVEL, Risk
+
+USUAL_COUNT, USUAL_LEVEL = 1000, 0.95
+FRESH_COUNT = 10_000  # at least, unless they would take more than so many times:
+FRESH_TIMES = 2 * 10**7
+CHUNK_TIMES = 1 << 21  # sampled at once for the report
+LATE_MARGIN = 1e-6  # of a due date, which a job must pass to count as late; float32 times round
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    spread: float
+    count: int
+    risk: str
+    seed: int
+
+    @classmethod
+    def of(cls, spread: float | None, count: int | None, risk: str | None, seed: int | None) -> "Uncertainty | None":
+        if spread is None:
+            if count is not None or risk is not None:
+                raise InputError(
+                    "--scenarios and --risk need --spread, such as --spread 0.2 for times that vary by 20 %"
+                )
+            return None
+        seed = secrets.randbits(31) if seed is None else whole_number("the seed", seed, 0)
+        count = USUAL_COUNT if count is None else whole_number("--scenarios", count, 1)
+        return cls(spread, count, "mean" if risk is None else risk, seed)
+
+    def scenarios(self, instance: Instance) -> Scenarios:
+        return Scenarios.sample(instance, self.spread, self.count, seed=self.seed, risk=self.risk)
+
+    def report(self, answer: Answer, order: Array, backend: str, searched: Any = None) -> None:
+        """`searched` is the order's risk on the scenarios of a search, which flatter it."""
+        instance, risk = answer.reading.instance, Risk.of(self.risk)
+        level = risk.level if risk.name in WITH_LEVEL else USUAL_LEVEL
+        values, chances = self._fresh(answer, order, "numpy" if backend == "numpy" else "cpu")
+        mean, quantile, fresh_risk = (each(values.T) for each in (Risk("mean"), Risk("quantile", level), risk))
+        varying = f"times vary by {100 * self.spread:g} %; judged on {len(values):,} fresh scenarios, seed {self.seed}"
+        answer.facts.append(("uncertainty", f"the figures above are for the given times. Below, {varying}"))
+        names = answer.objective if is_list(answer.objective) else [answer.objective]
+        for name, *figures in zip(names, *map(np.atleast_1d, (mean, quantile, fresh_risk))):
+            own_mean, own_quantile, own_risk = (answer.with_unit(_rounded(figure), name) for figure in figures)
+            text = f"mean {own_mean}; {100 * level:g} % quantile {own_quantile}"
+            answer.facts.append(
+                (f"  {describe(name)}", text + f"; {self.risk} {own_risk}" * (risk.name in ("worst", "cvar")))
+            )
+        if chances is not None:
+            answer.facts.append(("  chance of being late", _chances_text(chances, job_names(instance))))
+        if searched is not None:
+            found = ", ".join(shown(_rounded(each)) for each in np.atleast_1d(searched))
+            answer.facts.append(("minimised", f"{self.risk} over {self.count:,} other scenarios, where it is {found}"))
+        by_job = None if chances is None else enumerate(zip(job_names(instance), chances.tolist()))
+        answer.fields["uncertainty"] = {
+            "spread": self.spread,
+            "seed": self.seed,
+            "risk": self.risk,
+            "searched_scenarios": None if searched is None else self.count,
+            "searched_risk": np.asarray(searched).tolist(),
+            "fresh_scenarios": len(values),
+            "fresh_risk": fresh_risk.tolist(),
+            "mean": mean.tolist(),
+            "level": level,
+            "quantile": quantile.tolist(),
+            "late_chances": by_job
+            and [{"job": job + 1, "label": label, "chance": chance} for job, (label, chance) in by_job],
+        }
+
+    def _fresh(self, answer: Answer, order: Array, backend: str) -> tuple[Array, Array | None]:
+        """The order's value in each fresh scenario, and if there are due dates each job's chance of being late."""
+        instance, due = answer.reading.instance, answer.reading.instance.due_dates
+        size = instance.processing_times.size
+        count, step = max(self.count, min(FRESH_COUNT, FRESH_TIMES // size)), max(1, CHUNK_TIMES // size)
+        seeds, values, late = np.random.default_rng([self.seed, 1]), [], np.zeros(instance.n_jobs)
+        for first in range(0, count, step):
+            seed = int(seeds.integers(2**62))
+            fresh = Scenarios.sample(instance, self.spread, min(step, count - first), seed=seed, risk=None)
+            evaluate = Evaluator(fresh, answer.objective, answer.shop, backend)
+            values.append(evaluate(order).astype(np.float64))
+            if due is not None:
+                late += (evaluate.timetables(order).completion[..., -1] > due + LATE_MARGIN * abs(due)).sum(axis=0)
+        return np.concatenate(values), None if due is None else late / count
+
+
+def _rounded(figure: float) -> float:
+    """Samples do not tell more digits."""
+    return float(f"{figure:.5g}")
+
+
+def _chances_text(chances: Array, names: tuple[str, ...]) -> str:
+    at_risk = [job for job in np.argsort(-chances, kind="stable") if chances[job] >= 0.005]
+    if not at_risk:
+        return "under 0.5 % for every job"
+    listed = ", ".join(f"{names[job]} {100 * chances[job]:.0f} %" for job in at_risk[:MOST_LATE_JOBS])
+    if len(at_risk) > MOST_LATE_JOBS:
+        return f"{listed}, ...; --json has every job's"
+    return listed + "; under 0.5 % for the others" * (len(at_risk) < len(names))

@@ -1,0 +1,55 @@
+"""--spread: a plan is searched on some scenarios, and judged on others."""
+
+import json
+
+import numpy as np
+import pytest
+from scipy import stats
+
+
+@pytest.fixture
+def table(tmp_path):
+    (tmp_path / "plan.csv").write_text("Job,Saw,Due\nDoor,100,120\nShelf,0,1000\n")
+    return tmp_path / "plan.csv"
+
+
+def test_the_report_matches_the_distribution(cli, table):
+    code, said, _ = cli("evaluate", table, "--spread", 0.2, "--seed", 1, "--json")
+    report, sigma = json.loads(said)["uncertainty"], np.log1p(0.2**2) ** 0.5
+    saw = stats.lognorm(sigma, scale=100 * np.exp(-(sigma**2) / 2))
+    assert code == 0 and json.loads(said)["value"] == 100
+    assert [report["mean"], report["quantile"]] == pytest.approx([100, saw.ppf(0.95)], rel=0.01)
+    assert [job["chance"] for job in report["late_chances"]] == pytest.approx([saw.sf(120), 0], abs=0.01)
+    assert "Door 1" in cli("evaluate", table, "--spread", 0.2, "--seed", 1)[1]
+
+
+def test_a_search_is_judged_on_fresh_scenarios_and_repeats_with_its_seed(cli):
+    command = "solve", "li4x3", "--spread", 0.3, "--scenarios", 5, "--risk", "quantile=0.5", "--json"
+    first = json.loads(cli(*command)[1])
+    report = first["uncertainty"]
+    assert report == json.loads(cli(*command, "--seed", first["seed"])[1])["uncertainty"]
+    assert report["searched_risk"] != report["fresh_risk"] == report["quantile"] and report["fresh_scenarios"] == 10_000
+    order = ",".join(map(str, first["order"]))
+    assert first["value"] == json.loads(cli("evaluate", "li4x3", "--order", order, "--json")[1])["value"]
+
+
+def test_with_no_spread_a_job_that_is_just_on_time_is_never_late(cli, tmp_path):
+    (tmp_path / "plan.csv").write_text("Job,Saw,Sand,Due\nDoor,0.1,0.2,0.3\n")
+    report = json.loads(cli("evaluate", tmp_path / "plan.csv", "--spread", 0, "--json")[1])["uncertainty"]
+    assert report["late_chances"][0]["chance"] == 0
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (("--risk", "worst"), "need --spread"),
+        (("--spread", -0.1), "the spread must be"),
+        (("--spread", 20), "the spread must be"),
+        (("--spread", 0.1, "--scenarios", 0), "--scenarios must be"),
+        (("--spread", 0.1, "--risk", "var"), "unknown risk"),
+    ],
+)
+@pytest.mark.parametrize("command", ["solve", "evaluate"])
+def test_bad_options_are_refused(cli, command, options, cause):
+    code, _, error = cli(command, "li4x3", *options)
+    assert code == 2 and cause in error
