@@ -13,9 +13,8 @@ from gpuflow.runtime.stopwatch import stopwatch
 from gpuflow.simd.bundle import Ints, Number, Numbers
 from gpuflow.simd.jit import kernel, native_address, routine, specialised
 from gpuflow.simd.vectors import count_bits
-from gpuflow.simd.views import rows_at, skip, view_of, zeros_on_stack
+from gpuflow.simd.views import rows_at, view_of, zeros_on_stack
 
-TOGETHER = 5  # more would not fit in the registers
 WORD_BITS = 64
 MOST_TAILS = 1 << 14  # times that an insertion may keep on the stack
 ORDER_TYPES = (np.dtype(np.int32), np.dtype(np.int64))
@@ -57,8 +56,7 @@ def _are_different_jobs(shop: OneInstance, order: Array, other: int) -> bool:
 @kernel
 def score_order(shop: OneInstance, order: Array, partial: bool, scores_address: int) -> Any:
     """The first column's score, or `worst` for a bad order. If there is an address, all columns' go there."""
-    front = zeros_on_stack(shop.machines + shop.columns + 2, shop.times)
-    totals = skip(front, shop.machines + 1)
+    front, totals = zeros_on_stack(shop.machines + 1, shop.times), zeros_on_stack(shop.columns + 1, shop.costs)
     if not ((partial or len(order) == shop.jobs) and _are_different_jobs(shop, order, shop.jobs)):
         return shop.worst
     run_jobs(shop, front, totals, NO_SLOT, order, 0, len(order))
@@ -73,7 +71,7 @@ def score_places(shop: OneInstance, order: Array, job: int, offers: Array) -> bo
     if not (0 <= job < shop.jobs and _are_different_jobs(shop, order, job)):
         return False
     fronts = zeros_on_stack((len(order) + 2 if shop.has_tails else 2) * (shop.machines + 1), shop.times)
-    totals = zeros_on_stack(2 * (shop.columns + 1), shop.times)
+    totals = zeros_on_stack(2 * (shop.columns + 1), shop.costs)
     offer_places(shop, fronts, totals, order, len(order), job, view_of(offers))
     return True
 
@@ -91,18 +89,19 @@ class CpuOneOrder(OneOrder):
         self._worst = LARGEST if stack.dtype.kind == "i" else math.inf
         self._divisors = None if stack.rates.scores_are_values else stack.rates.divisors[0]
         self._takes_places = not stack.job_cost and stack.times.size <= MOST_TAILS
-        times = np.zeros((stack.n_jobs, stack.n_machines + 1, 1), stack.dtype)
+        # Floats hold whole times exactly, and have a maximum in one instruction.
+        time = np.float64 if stack.horizon < 2**53 else stack.dtype
+        times = np.zeros((stack.n_jobs, stack.n_machines + 1, 1), time)
         times[:, :-1, 0], times[:, -1, 0] = stack.times[0], 0 if stack.release is None else stack.release[0]
-        setups = np.zeros((0, 0, 0), stack.dtype) if stack.setups is None else stack.setups[0].transpose(1, 2, 0)
+        setups = np.zeros((0, 0, 0)) if stack.setups is None else stack.setups[0].transpose(1, 2, 0)
         self._shop = OneInstance(
             **fields,
             setups_between=setups_between,
-            together=TOGETHER,
             worst=self._worst,
             coefficients=np.ascontiguousarray(stack.rates.coefficients),
             times=times,
             costs=costs_of(stack)[0, :, :, None].copy(),
-            setups=np.concatenate([np.zeros_like(setups[:1]), setups]).copy(),
+            setups=np.concatenate([np.zeros_like(setups[:1]), setups]).astype(time, order="C"),
             marks=np.zeros(1, np.uint8),
         )
         self._score_order: dict[np.dtype, Any] = {}  # by the type of the order

@@ -16,19 +16,19 @@ from gpuflow.backends.cpu.recurrence import depart, wait_before_starting
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import CUSTOM, EARLINESS, FLOW, MAKESPAN, MAX_TARDINESS, N_RATED, TARDINESS, TARDY
 from gpuflow.model.stack import Stack
-from gpuflow.simd.bundle import Bundle, Constant, Lanes, Numbers, Switch
+from gpuflow.simd.bundle import Bundle, Lanes, Numbers, Switch
 from gpuflow.simd.jit import inline, routine
 from gpuflow.simd.vectors import call_per_lane, later, like, maximum, select
 from gpuflow.simd.views import local, skip
 
 DUE, WEIGHT, RATES = range(3)  # the fields of a job's costs. The rates go [column][rated term].
 NO_SLOT = -1
+TOGETHER = 8  # jobs that pass through the machines in one sweep, where the shop allows it
 
 
 class Slots(Bundle):
     # (slots, previous slot, slot): a view of the setups between the two by machine, or of zeros after NO_SLOT
     setups_between: Callable[[Any, int, int], Any]
-    together: Constant  # jobs that pass through the machines in one sweep, where the shop allows it
     blocking: Switch
     no_wait: Switch
     has_setups: Switch
@@ -137,28 +137,28 @@ def _run_together(slots: Slots, front: Any, totals: Any, order: Any, first: int)
     machines, times, chosen, ready = (
         slots.machines,
         slots.times,
-        local(slots.together, 0),
-        local(slots.together, front[0]),
+        local(TOGETHER, 0),
+        local(TOGETHER, front[0]),
     )
-    for at in range(slots.together):
+    for at in range(TOGETHER):
         chosen[at] = order[np.uint64(first + at)]  # an array is then spared its test for a negative index
         ready[at] = times[chosen[at], machines] if slots.has_release else like(0, front[0])
     for k in range(machines):
         free = front[k]
-        for at in range(slots.together):
+        for at in range(TOGETHER):
             ready[at] = free = depart(0, ready[at], free, times[chosen[at], k])
         front[k] = free
     if slots.has_costs:
-        for at in range(slots.together):
+        for at in range(TOGETHER):
             _charge(slots, totals, chosen[at], ready[at])
 
 
 @routine
 def run_jobs(slots: Slots, front: Any, totals: Any, previous: int, order: Any, first: int, last: int) -> None:
     """The order's positions from `first` to before `last`."""
-    while not (slots.blocking or slots.no_wait or slots.has_setups) and last - first >= slots.together:
+    while not (slots.blocking or slots.no_wait or slots.has_setups) and last - first >= TOGETHER:
         _run_together(slots, front, totals, order, first)
-        first += slots.together
+        first += TOGETHER
     for at in range(first, last):
         run_job(slots, front, totals, previous, order[at])
         previous = order[at]

@@ -18,7 +18,6 @@ from gpuflow.simd.vectors import VECTOR_BYTES, minimum
 from gpuflow.simd.views import address_of, claim, load, rows_at, skip, store, view_of
 
 ROWS_IN_SHARE = 256  # of scenarios' rows, that a thread takes at a time with one tile
-TOGETHER = 8 if VECTOR_BYTES == 64 else 6
 
 
 class Tile(Slots):
@@ -59,7 +58,6 @@ def make_tile(work: Any, time: np.dtype, coefficients: Array, fields: dict[str, 
         **fields,
         work=work,
         setups_between=setups_between,
-        together=TOGETHER,
         lanes=lanes,
         group=group,
         time_bytes=time.itemsize,
