@@ -74,7 +74,8 @@ class Evaluator:
         instance: An `Instance`; `Instances`, each with orders of its own; or `Scenarios`, which all run each order.
         objective: A name; a dict {name: weight} for a weighted sum; a function of a job's completion time, due date and
             weight, to be summed over the jobs; or a list of these, which adds a last axis to all values.
-        shop: `"permutation"`, `"blocking"` or `"no-wait"`.
+        shop: `"permutation"`, `"blocking"`, `"no-wait"` or `"no-idle"`. The instance may make the first a
+            plant, such as one with parallel machines.
         backend: `"auto"`, `"cpu"`, `"cuda"`, `"numba-cuda"`, or `"numpy"`, the reference, which compiles nothing.
         threads: For the CPU; by default all cores.
         device: Which GPU; by default the one that a stack's times were on, or else the current one.

@@ -62,4 +62,6 @@ def test_each_docstring_gives_every_argument_and_field():
         assert prose, name
         assert set(lists.get("Args", ())) == {each.name for each in parameters or ()}, name
         if parameters is None and inspect.isclass(thing):
-            assert set(lists.get("Attributes", ())) == set(inspect.get_annotations(thing)), name
+            assert set(lists.get("Attributes", ())) == {
+                key for key in inspect.get_annotations(thing) if key[0] != "_"
+            }, name

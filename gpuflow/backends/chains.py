@@ -45,6 +45,10 @@ class Chains(ABC):
     def best(self) -> tuple[Array, Array]:
         """The best orders of one or more chains, the best of all among them, and their scores."""
 
+    def choices(self) -> Array | None:
+        """Those of `plant_recurrences.py` for the best of all, if its order alone does not give its score."""
+        return None
+
 
 class FreeChains(Chains):
     """Chains that can pause in mid-iteration, so that none need wait for the slowest."""

@@ -24,6 +24,8 @@ STEP_SECONDS, CELL_SECONDS, POSITION_MACHINES = 3e-6, 4e-9, 8
 
 def numpy_seconds(problem: Problem, orders: int, length: int) -> float:
     steps = length * (problem.n_machines + POSITION_MACHINES * problem.n_columns)
+    if not problem.shop.kind.is_branch_free:  # so it runs order by order
+        return steps * STEP_SECONDS * orders
     return steps * (STEP_SECONDS + orders * CELL_SECONDS)
 
 

@@ -27,6 +27,5 @@ class GpuBackend(BorrowsCpu):
 
 
 def no_device_arrays(name: str) -> InputError:
-    return InputError(
-        f"the {name} backend cannot do this for device arrays; use backend='cuda', or copy them to the host"
-    )
+    advice = "in this shop; copy" if name == "cuda" else "here; use backend='cuda' where the shop allows it, or copy"
+    return InputError(f"the {name} backend cannot do this for device arrays {advice} them to the host")

@@ -8,7 +8,7 @@ from gpuflow.backends.base import Backend
 from gpuflow.backends.constructions import Constructions
 from gpuflow.backends.stacks import StackBackend
 from gpuflow.model.arrays import Array
-from gpuflow.model.errors import GpuWarning
+from gpuflow.model.errors import GpuWarning, InputError
 from gpuflow.model.problem import Problem
 from gpuflow.model.stack import Stack
 from gpuflow.runtime.stopwatch import stopwatch
@@ -24,6 +24,8 @@ BACKENDS = {
     "numpy": ("gpuflow.backends.reference:NumpyBackend", "the plain reference"),
 }
 SCALAR_CPU = "gpuflow.backends.reference:ScalarBackend"
+SCALAR_STACK = "gpuflow.backends.plain.stack:ScalarStack"
+FOR_PLANTS = {"cuda": "gpuflow.backends.cuda.plant:CudaPlant", "cpu": "gpuflow.backends.cpu.plants.backend:backend_for"}
 WITH_FUNCTION = "gpuflow.backends.whole_orders:FunctionBackend"
 FOR_STACKS = {
     "cuda": "gpuflow.backends.cuda.stack:CudaStack",
@@ -39,6 +41,10 @@ def create(
     if problem.function:
         return _load(WITH_FUNCTION)(problem, threads, halt)
     kind = problem.shop.kind
+    if kind.plant and name == "numba-cuda":
+        raise InputError(f"the numba-cuda backend has no kernel for the {kind.name} shop; use backend='cuda' or 'cpu'")
+    if kind.plant and name in FOR_PLANTS:
+        return _load(FOR_PLANTS[name])(problem, threads, halt, device)
     if name == "cuda" and not kind.has_cuda_kernel:
         advice = "backend='numba-cuda' can score it on a GPU"
         warnings.warn(f"the {kind.name} shop has no CUDA kernel, so the CPU serves it; {advice}", GpuWarning, 2)
@@ -48,12 +54,12 @@ def create(
 
 
 def create_for_stack(name: str, stack: Stack, threads: int = 1, device: int | None = None) -> StackBackend:
-    """The CPU serves where a GPU backend has no kernel, and the reference for a shop that has none at all."""
+    """The CPU serves where a GPU backend has no kernel."""
     if name not in FOR_STACKS or (name == "cuda" and not stack.kind.has_cuda_kernel):
         warnings.warn(f"the {name} backend has no kernel for this, so the CPU serves it", GpuWarning, 2)
         name = "cpu"
-    name = "numpy" if name == "cpu" and not stack.kind.has_vector_kernel else name
-    return _load(FOR_STACKS[name])(stack, threads, device)
+    in_scalars = name == "cpu" and not stack.kind.has_vector_kernel
+    return _load(SCALAR_STACK if in_scalars else FOR_STACKS[name])(stack, threads, device)
 
 
 def _load(path: str) -> Any:

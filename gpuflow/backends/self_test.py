@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,13 @@ from gpuflow.model.stack import Stack
 BATCH = 135  # orders: past one block of 128 threads, with a ragged last warp
 SEARCHED_JOBS = 100  # beyond this, the reference takes too long over a whole neighbourhood
 ALL_TERMS = ["makespan", "weighted-flow-time", "earliness-tardiness", "max-tardiness", "tardy-jobs"]
+PLANTS: dict[str, dict[str, Any]] = {
+    "parallel machines": {"parallel_machines": [2, 1, 3, 2]},
+    "factories": {"factories": 3},
+    "buffers": {"buffers": [1, 0, 2]},
+    "lags": {"lags": [9, 0, 50]},
+    "no-idle": {},
+}
 
 
 def checks(name: str, device: int | None = None) -> Iterator[tuple[str, Callable[[], bool]]]:
@@ -76,6 +84,9 @@ def _cases(name: str) -> Iterator[tuple[str, Problem, list[Check]]]:
     yield "no-wait, release dates", _problem(11, 7, ALL_TERMS, "no-wait", release=True), [_batches]
     yield "setups, 64 bits", _problem(11, 7, ALL_TERMS, longest=10**11, setups=True), [_batches]
     yield "floats", _problem(11, 7, ALL_TERMS, "blocking", unit=3), [_batches]
+    for title, plant in PLANTS.items() if name in ("cpu", "cuda") else ():
+        instance = _problem(11, 4, release=True).instance.replace(**plant)
+        yield title, Problem.of(instance, ALL_TERMS, "permutation" if plant else "no-idle"), [_batches]
     if name != "cuda":
         yield "job cost", _problem(11, 7, [lambda c, d, w: w * max(c - d, 0.0) ** 2, "makespan"]), [_batches]
 

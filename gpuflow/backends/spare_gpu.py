@@ -22,7 +22,8 @@ class SpareGpu:
 
     def __init__(self, cpu: Backend, device: int | None) -> None:
         self._cpu, self._device, self.is_named = cpu, device, device is not None
-        needs_numba = cpu.problem.job_cost or not cpu.problem.shop.kind.has_cuda_kernel
+        kind = cpu.problem.shop.kind
+        needs_numba = not kind.plant and (cpu.problem.job_cost or not kind.has_cuda_kernel)
         self.name, package = ("numba-cuda", "numba_cuda") if needs_numba else ("cuda", "cupy")
         self.backend: Backend | None = None  # once it is started, and until it is dropped
         self.served_latest = False  # whether it did the latest operation on a batch

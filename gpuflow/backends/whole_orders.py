@@ -61,7 +61,7 @@ class FunctionBackend(Backend):
 
     @cached_property
     def _ordinary(self) -> Backend:
-        return self.for_problem(Problem.of(self.problem.instance, "makespan", self.problem.shop.kind.name))
+        return self.for_problem(Problem.of(self.problem.instance, "makespan", self.problem.shop_name))
 
     def _mixed(self, values: Array) -> Array:
         return values if self.problem.mixture is None else (values @ self.problem.mixture)[..., None]

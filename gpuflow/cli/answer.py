@@ -18,9 +18,11 @@ from gpuflow.formats.output import check_destination
 from gpuflow.formats.source import Reading
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
-from gpuflow.model.instance import job_names
+from gpuflow.model.instance import job_names, plant_features
 from gpuflow.model.objectives import describe, is_list
+from gpuflow.model.plant_recurrences import SKIPPED
 from gpuflow.model.schedule import Schedule, schedule
+from gpuflow.model.shops import kind_of
 from gpuflow.plots import canvas
 from gpuflow.plots.gantt import plot_gantt
 
@@ -56,11 +58,11 @@ class Answer:
         if self.output:
             schedules.check_room(self.reading.instance, self.output)
 
-    def show(self, order: Array, value: Any) -> Schedule | None:
-        """Gives the timetable, if anything needs it."""
+    def show(self, order: Array, value: Any, chosen: Schedule | None = None) -> Schedule | None:
+        """Gives the timetable, if anything needs it. `chosen` is a solver's own, where the order does not settle it."""
         instance, clock = self.reading.instance, Clock.of(self.reading.start, self.reading.unit)
-        needs_times = self.output or self.gantt or clock or instance.due_dates is not None
-        plan = schedule(instance, order, self.shop) if needs_times else None
+        needs_times = self.output or self.gantt or clock or instance.due_dates is not None or self.has_choices
+        plan = chosen or (schedule(instance, order, self.shop) if needs_times else None)
         known = best_known(instance, self.objective, self.shop)
         found = _Found(order, value, plan, known, self._in_file_order(order, value))
         if self.as_json:
@@ -68,6 +70,10 @@ class Answer:
         else:
             print_facts(self._summary(found, clock))
         return plan
+
+    @property
+    def has_choices(self) -> bool:
+        return not {"parallel_machines", "factories"}.isdisjoint(plant_features(self.reading.instance))
 
     def save(self, plan: Schedule | None) -> None:
         calendar: dict[str, Any] = {"start": self.reading.start, "unit": self.reading.unit}
@@ -85,7 +91,7 @@ class Answer:
 
     def _in_file_order(self, order: Array, value: Any) -> Any:
         in_file = np.arange(len(order))
-        return value if (order == in_file).all() else self.value_of(in_file)
+        return value if (order == in_file).all() and not self.has_choices else self.value_of(in_file)
 
     def _document(self, found: "_Found") -> dict[str, Any]:
         instance, reading = self.reading.instance, self.reading
@@ -111,11 +117,12 @@ class Answer:
             else [{"job": job + 1, "label": names[job], "lateness": by} for job, by in late.items()],
             "order": (found.order + 1).tolist(),
             "order_labels": [names[job] for job in found.order],
+            "schedule": _tables_of(found.plan) if self.has_choices and found.plan else None,
         }
 
     def _summary(self, found: "_Found", clock: Clock | None) -> list[tuple[str, str]]:
         instance, value = self.reading.instance, found.value
-        facts = [("instance", f"{instance.name}: {self.reading}"), ("shop", self.shop)]
+        facts = [("instance", f"{instance.name}: {self.reading}"), ("shop", kind_of(instance, self.shop).name)]
         for objective, number in zip(self.objective, value) if is_list(self.objective) else [(self.objective, value)]:
             if isinstance(objective, str):
                 facts.append((objective, self.with_unit(number, objective)))
@@ -133,6 +140,13 @@ class Answer:
         names = job_names(instance)
         if (labels := [names[job] for job in found.order]) != [str(job + 1) for job in found.order]:
             facts.append(("jobs", " > ".join(labels)))
+        if instance.factories > 1 and found.plan:
+            for factory in np.unique(found.plan.factory):
+                own = found.order[found.plan.factory[found.order] == factory]
+                between = " > " if instance.job_labels else " "
+                facts.append((f"factory {factory + 1}", between.join(names[job] for job in own)))
+        elif self.has_choices and not (self.output or self.gantt):
+            facts.append(("machines", "--output, --gantt or --json tell which machine has each job, and when"))
         return facts
 
     def with_unit(self, time: float, objective: Any = "makespan") -> str:
@@ -174,6 +188,12 @@ class _Found:
         if self.plan is None or (lateness := self.plan.lateness) is None:
             return None
         return {job: lateness[job].item() for job in np.argsort(-lateness, kind="stable").tolist() if lateness[job] > 0}
+
+
+def _tables_of(plan: Schedule) -> dict[str, Any]:
+    machines = [[machine + 1 if machine != SKIPPED else None for machine in row] for row in plan.machine.tolist()]
+    times = {name: getattr(plan, name).tolist() for name in ("start", "completion", "departure")}
+    return times | {"machine": machines, "factory": (plan.factory + 1).tolist()}
 
 
 def _gain_text(gain: float | None) -> str:

@@ -52,9 +52,15 @@ def _objectives() -> Facts:
     return [*((name, definition.formula) for name, definition in OBJECTIVES.items()), ("", key)]
 
 
+_PLANTS = [
+    ("--parallel-machines", "equal machines at each stage; with --skip-zeros, a job may skip a stage"),
+    ("--factories", "several equal lines of machines"),
+    ("--buffers", "limited room between the machines"),
+    ("--role COLUMN=lag", "a least time between two machines, for transport or drying"),
+]
 _TOPICS: dict[str, Callable[[], Facts]] = {
     "instances": _instances,
-    "shops": lambda: [(name, kind.description) for name, kind in SHOPS.items()],
+    "shops": lambda: [(name, kind.description) for name, kind in SHOPS.items()] + _PLANTS,
     "objectives": _objectives,
     "algorithms": _algorithms,
     "maps": lambda: [(ORDINARY, "the ordinary generator"), ("chaotic", ", ".join(MAPS))],

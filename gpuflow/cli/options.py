@@ -44,6 +44,10 @@ reading = _together(
     click.option("--unit", metavar="U", help="Of times that state none, and of the results: min, hours, days, ..."),
     click.option("--start", metavar="WHEN", help='The moment of time 0, such as "2027-03-01 08:00".'),
     click.option("--dates", metavar="D", help=f"{' or '.join(DATE_ORDERS)}."),
+    click.option("--parallel-machines", metavar="3,3,2", help="Equal machines at each stage, or one count for all."),
+    click.option("--skip-zeros", is_flag=True, help="A job with a time of 0, or a dash, skips that stage."),
+    click.option("--factories", type=int, metavar="N", help="Equal lines of machines; each job goes through one."),
+    click.option("--buffers", metavar="1,0", help="Jobs that can wait between the machines, or one size for all."),
 )
 problem = _together(
     click.option(
@@ -79,6 +83,11 @@ def read_instance(
     source: str, select: str | None, id_column: str | None, role: tuple[str, ...], route: str | None, **options: Any
 ) -> Reading:
     machines = None if route is None else [name.strip() for name in route.split(",")]
+    options["skip_zeros"] = options.get("skip_zeros") or None  # without the flag, the file decides
+    for name in ("parallel_machines", "buffers"):
+        if options.get(name) is not None:
+            counts = number_list(options[name], f"--{name.replace('_', '-')}")
+            options[name] = counts[0] if len(counts) == 1 else counts
     with plain_warnings():
         return read(
             source, select, id_column=_typed_id_column(id_column), roles=_typed_roles(role), route=machines, **options

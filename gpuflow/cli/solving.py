@@ -97,7 +97,8 @@ def solve(
             with announcing_compilation():
                 uncertainty.report(answer, result.order, settings["backend"], searched=result.value)
         _describe_run(result, answer, are_sampled=uncertainty is not None)
-        plan = answer.show(result.order, answer.value_of(result.order) if uncertainty else result.value)
+        value = answer.value_of(result.order) if uncertainty else result.value
+        plan = answer.show(result.order, value, result.schedule if answer.has_choices else None)
         with suppress(KeyboardInterrupt):  # it was meant for the search
             interrupts.deliver()
     answer.save(plan)

@@ -45,9 +45,10 @@ class Card(Place):
     backend: DeviceStackBackend
 
     def __init__(self, stack: Stack, name: str, device: int | None) -> None:
-        backend = registry.create_for_stack("cuda" if name == "auto" else name, stack, 1, device)
-        if not isinstance(backend, DeviceStackBackend):
-            raise no_device_arrays(backend.name if name == "auto" else name)
+        wanted = "cuda" if name == "auto" else name
+        if wanted != "cuda" or not stack.kind.has_cuda_kernel:
+            raise no_device_arrays(wanted)
+        backend = registry.create_for_stack(wanted, stack, 1, device)
         super().__init__(backend)
         self._is_checked = name == "auto"
 

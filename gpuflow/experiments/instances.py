@@ -19,6 +19,7 @@ from gpuflow.model.instance import Instance
 
 _READ_KEYS = ("path", "select", "format", *(option.name for option in fields(Options)))
 _GENERATE_KEYS = ("jobs", "machines", "seed", "tardiness_factor", "due_date_range", "max_weight")
+_PLANT_KEYS = ("parallel_machines", "skip_zeros", "factories", "buffers")
 
 
 def check_keys(mapping: Any, what: str, allowed: tuple[str, ...], required: tuple[str, ...] = ()) -> None:
@@ -38,10 +39,12 @@ def expand(entry: Any, folder: Path) -> Iterator[Instance]:
         yield from _by_name(entry, folder, {})
         return
     generated = isinstance(entry, dict) and "path" not in entry and any(key in entry for key in _GENERATE_KEYS)
-    keys, required = (_GENERATE_KEYS, ("jobs", "machines")) if generated else (_READ_KEYS, ("path",))
+    keys, required = (_GENERATE_KEYS + _PLANT_KEYS, ("jobs", "machines")) if generated else (_READ_KEYS, ("path",))
     check_keys(entry, "instance", ("name", *keys), required)
     options = {key: value for key, value in entry.items() if key not in ("name", "path")}
-    for instance in [generate(**options)] if generated else _by_name(str(entry["path"]), folder, options):
+    plant = {key: options.pop(key) for key in _PLANT_KEYS if generated and key in options}
+    instances = [generate(**options).replace(**plant)] if generated else _by_name(str(entry["path"]), folder, options)
+    for instance in instances:
         yield instance.replace(name=entry["name"]) if "name" in entry else instance
 
 
@@ -50,10 +53,11 @@ def _by_name(text: str, folder: Path, options: dict[str, Any]) -> Iterator[Insta
         first, last = builtin.canonical(span[1]), builtin.canonical(f"ta{span[2]}")
         if not first or not last or first > last:
             raise InputError(f"{text!r} is not a rising range within ta001-ta120")
-        yield from map(load, [name for name in builtin.taillard_table() if first <= name <= last][:: int(span[3] or 1)])
+        names = [name for name in builtin.taillard_table() if first <= name <= last][:: int(span[3] or 1)]
+        yield from (load(name, **options) for name in names)
         return
     if builtin.canonical(text):
-        yield load(text)
+        yield load(text, **options)
         return
     path = folder / Path(text).expanduser()
     paths = [path]

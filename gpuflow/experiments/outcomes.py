@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpuflow.decision.front import hypervolume, reference_point
+from gpuflow.evaluation.plans import scores_with
 from gpuflow.evaluator import Evaluator
 from gpuflow.experiments.store import Store
 from gpuflow.formats.builtin import identify, published
@@ -15,6 +16,7 @@ from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance
 from gpuflow.model.objectives import is_list
+from gpuflow.model.problem import Problem
 
 FRACTIONS = np.geomspace(0.001, 1, 61)  # of a run's time or iterations, at which convergence is sampled
 MOST_FRONT_PLOTS = 6
@@ -175,6 +177,15 @@ def _add_fronts(outcomes: Outcomes, found: InstanceOutcomes, fronts: list[tuple[
     found.front = JointFront(points[kept], orders[firsts[kept]], finds[kept])
 
 
+def _value_with_choices(problem: Problem, order: Array, stored: bytes) -> Any:
+    """Whatever they are, the reference makes a feasible schedule of them."""
+    choices, factories = np.frombuffer(stored, "<i4"), problem.instance.factories
+    choices = choices.reshape(1 if factories > 1 else problem.n_machines, problem.n_jobs)
+    if factories > 1 and not 0 <= choices.min() <= choices.max() < min(factories, problem.n_jobs):
+        raise ValueError("a job is in no factory")
+    return problem.values(scores_with(problem, order, choices))[0]
+
+
 def _verify(instance: Instance, objective: Any, shop: str, rows: list[Any]) -> None:
     """Score the stored orders again, with the reference and not with the kernels that found them."""
     if not rows:
@@ -188,6 +199,9 @@ def _verify(instance: Instance, objective: Any, shop: str, rows: list[Any]) -> N
     try:
         orders = np.frombuffer(b"".join(blobs), "<i4").reshape(len(claims), instance.n_jobs)
         values = Evaluator(instance, objective, shop, backend="numpy")(orders)
+        for at, row in enumerate(owners):
+            if dict(row).get("choices"):
+                values[at] = _value_with_choices(Problem.of(instance, objective, shop), orders[at], row["choices"])
     except ValueError as error:
         raise InputError(f"the store is damaged: the orders of {instance.name} cannot be evaluated ({error})") from None
     tolerance = 1e-9 * np.abs(values) if values.dtype.kind == "f" else 0

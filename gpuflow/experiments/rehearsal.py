@@ -34,6 +34,7 @@ PAPERS = [name for name, algorithm in ALGORITHMS.items() if algorithm.works_in_b
 SOLVERS = [name for name in ALGORITHMS if name not in PAPERS]
 # Parameters with which one iteration takes every step.
 EVERY_STEP: dict[str, dict[str, Any]] = {"cwa": {"search_probability": 1}, "dabc": {"case": "II"}}
+USUAL_SHOPS = ("permutation", "blocking", "no-wait")
 TAILLARD_MACHINES = (5, 10, 20)
 SECONDS = 1  # the most for a run, beside its compiling
 SHARED_CELLS = 1 << 21  # a batch of so many is shared among threads
@@ -52,7 +53,7 @@ def usual() -> list[Rehearsal]:
 
 
 def of_instance(instance: Instance) -> Rehearsal:
-    return instance.name, partial(_solve_each, [instance])
+    return instance.name, partial(_solve_each, [instance], list(SHOPS))
 
 
 def perform(rehearsals: Sequence[Rehearsal], workers: int) -> Iterator[str]:
@@ -73,8 +74,8 @@ def _sample(jobs: int, machines: int, least: int = 1) -> Instance:
     return drawn.replace(processing_times=drawn.processing_times + (least - 1))
 
 
-def _solve_each(instances: list[Instance]) -> None:
-    for instance, shop in product(instances, SHOPS):
+def _solve_each(instances: list[Instance], shops: Sequence[str] = USUAL_SHOPS) -> None:
+    for instance, shop in product(instances, shops):
         for objective, algorithm in product(OBJECTIVES, SOLVERS):
             _try(instance, objective, algorithm, shop)
         with suppress(InputError):  # the instance does not allow this shop
@@ -85,7 +86,7 @@ def _solve_each(instances: list[Instance]) -> None:
 def _run_papers() -> None:
     for objective, algorithm in product(OBJECTIVES, PAPERS):
         _try(_sample(20, 5), objective, algorithm, "permutation")
-    for algorithm, least, shop in product(("cwa", "spbo"), (1, 10**4), SHOPS):
+    for algorithm, least, shop in product(("cwa", "spbo"), (1, 10**4), USUAL_SHOPS):
         _try(_sample(20, 5, least), "makespan", algorithm, shop)
     # dsoma's local search is compiled for each count of machines, and for short and long schedules.
     for machines, least, shop in product(TAILLARD_MACHINES, (1, 10**4), ("permutation", "blocking")):

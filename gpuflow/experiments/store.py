@@ -19,7 +19,8 @@ from gpuflow.model.instance import Instance
 
 FILE_NAME = "results.sqlite"
 APPLICATION_ID = int.from_bytes(b"gflw")
-VERSION = 1
+VERSION = 2
+_MIGRATIONS = {1: "ALTER TABLE runs ADD COLUMN choices BLOB"}  # from each version to the next
 
 _SCHEMA = f"""
 BEGIN;
@@ -32,7 +33,8 @@ CREATE TABLE runs (
     cell INTEGER NOT NULL REFERENCES cells, seed INTEGER NOT NULL, error TEXT,
     lower_bound REAL, optimal INTEGER, stop_reason TEXT, iterations INTEGER, evaluations INTEGER,
     seconds REAL, backend_seconds REAL, backend TEXT, hardware TEXT, version TEXT,
-    value TEXT, job_order BLOB, front_values TEXT, front_orders BLOB, history TEXT, PRIMARY KEY (cell, seed));
+    value TEXT, job_order BLOB, front_values TEXT, front_orders BLOB, history TEXT, choices BLOB,
+    PRIMARY KEY (cell, seed));
 CREATE INDEX finished ON runs (cell, seed, error) WHERE error IS NULL;
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {VERSION};
@@ -88,6 +90,8 @@ class Store:
             self._db.execute("PRAGMA synchronous = FULL")
             if empty:
                 self._db.executescript(_SCHEMA)
+            for old in range(VERSION if empty else version, VERSION):
+                self._db.executescript(f"BEGIN; {_MIGRATIONS[old]}; PRAGMA user_version = {old + 1}; COMMIT;")
         else:
             self._db.execute("BEGIN")  # one snapshot for all that is read
 
@@ -212,6 +216,7 @@ class Store:
         return {(row["instance"], row["label"]): json.loads(row["settings"]) for row in rows}
 
     def runs(self, instance: str) -> sqlite3.Cursor:
+        """A store that is only read is not migrated, so its rows may lack `choices`."""
         query = "SELECT * FROM cells JOIN runs ON cell = id WHERE instance = ? ORDER BY id, seed"
         return self._db.execute(query, (instance,))
 

@@ -73,11 +73,12 @@ def _lost_gpu(task: Task, result: Result) -> bool:
 def _record(task: Task, cell: int, result: Result) -> Record:
     if result.error is not None:
         return {"cell": cell, "seed": result.seed, "error": result.error}
-    front = result.front
+    front, choices = result.front, result._source.choices if result._source else None
     return {
         "cell": cell,
         "seed": result.seed,
         "job_order": result.order.astype("<i4").tobytes(),
+        "choices": None if choices is None else choices.astype("<i4").tobytes(),
         "value": json.dumps(np.asarray(result.value).tolist()),
         "front_orders": None if front is None else front.orders.astype("<i4").tobytes(),
         "front_values": None if front is None else json.dumps(front.values.tolist()),

@@ -14,7 +14,7 @@ import numpy as np
 
 from gpuflow.formats.generator import generate
 from gpuflow.model.arrays import Array
-from gpuflow.model.instance import Instance
+from gpuflow.model.instance import Instance, plant_features
 
 # fmt: off
 PRINTED: dict[str, dict[str, Any]] = {
@@ -107,7 +107,8 @@ def name_of_times(times: Array) -> str | None:
 
 def identify(instance: Instance) -> str | None:
     """The published instance that this is, whatever it is called."""
-    if any(extra is not None and extra.any() for extra in (instance.release_dates, instance.setup_times)):
+    extras = instance.release_dates, instance.setup_times
+    if plant_features(instance) or any(extra is not None and extra.any() for extra in extras):
         return None
     return name_of_times(instance.processing_times)
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from gpuflow.formats import builtin
+from gpuflow.formats import builtin, plants
 from gpuflow.formats.clock import Clock, Moment
 from gpuflow.formats.layouts import LAYOUTS
 from gpuflow.formats.layouts.sheets import read_frame, read_workbook
@@ -63,6 +63,10 @@ def read(
     unit: str | None = None,
     start: Moment | None = None,
     dates: str | None = None,
+    parallel_machines: int | Sequence[int] | None = None,
+    skip_zeros: bool | None = None,
+    factories: int | None = None,
+    buffers: int | Sequence[int] | None = None,
 ) -> Reading:
     """Like `load`, but also says what was read: print the result, and take its `instance`.
 
@@ -75,16 +79,26 @@ def read(
         decimal: The decimal mark, `"."` or `","`.
         encoding: Of a text file, such as `"cp1250"`.
         ignore: Columns to leave out.
-        roles: For headings or column numbers: job, machine, due, release, weight, earliness-weight, quantity, time,
-            step or ignore.
+        roles: For headings or column numbers: job, machine, due, release, weight, earliness-weight, quantity, lag,
+            time, step or ignore.
         route: The machines in sequence.
         unit: That of the result, and of numbers that state none.
         start: The moment of time 0, for calendar dates.
         dates: `"day-first"` or `"month-first"`.
+        parallel_machines: As for `Instance`. This and the next three take the place of what the file says.
+        skip_zeros: Likewise. With it or with parallel machines, a dash in a table skips the stage.
+        factories: Likewise.
+        buffers: Likewise.
     """
     of_file = {"format": format, "orientation": orientation, "decimal": decimal, "encoding": encoding}
     of_columns = {"id_column": id_column, "ignore": ignore, "roles": roles, "route": route}
-    reading = read_quietly(source, select, **of_file, **of_columns, unit=unit, start=start, dates=dates)
+    of_plant = {
+        "parallel_machines": parallel_machines,
+        "skip_zeros": skip_zeros,
+        "factories": factories,
+        "buffers": buffers,
+    }
+    reading = read_quietly(source, select, **of_file, **of_columns, **of_plant, unit=unit, start=start, dates=dates)
     return _with_warnings([reading], source)[0]
 
 
@@ -127,12 +141,15 @@ def _entries(source: Any, format: str | None = None, **given: Any) -> Sequence[R
     if format is not None:
         one_of("format", format, FORMATS)
     entries = _read_source(source, format, options)
-    return [entry if isinstance(entry, Misread) else _with_clock(entry, options) for entry in entries]
+    return [entry if isinstance(entry, Misread) else _completed(entry, options) for entry in entries]
 
 
-def _with_clock(reading: Reading, options: Options) -> Reading:
+def _completed(reading: Reading, options: Options) -> Reading:
+    """With what the options say of the clock and the plant."""
+    with counting_from_one():
+        reading = plants.with_plant(reading, plants.of_options(options))
     Clock.of(options.start, unit := reading.unit or options.unit)  # refuses a start without a unit
-    return replace(reading, unit=unit, start=options.start)
+    return replace(reading, unit=unit, start=options.start, notes=reading.notes + plants.notes_on(reading.instance))
 
 
 def _read_source(source: Any, format: str | None, options: Options) -> Sequence[Reading | Misread]:

@@ -15,7 +15,7 @@ JOBS_IN_ROWS, MACHINES_IN_ROWS = ORIENTATIONS
 DATE_ORDERS = ("day-first", "month-first")
 # As users name them, and as the readers do.
 ROLES = {
-    **{role: role for role in ("job", "machine", "quantity", "step", "time", "ignore")},
+    **{role: role for role in ("job", "machine", "quantity", "lag", "step", "time", "ignore")},
     **{"due": "due_dates", "release": "release_dates", "weight": "weights", "earliness-weight": "earliness_weights"},
 }
 
@@ -34,6 +34,11 @@ class Options:
     unit: str | None = None
     start: datetime.datetime | None = None
     dates: str | None = None
+    # These describe the plant, in place of what the file says. `Instance` checks them.
+    parallel_machines: Any = None
+    skip_zeros: bool | None = None
+    factories: int | None = None
+    buffers: Any = None
 
     @classmethod
     def of(cls, **given: Any) -> "Options":

@@ -14,6 +14,7 @@ from gpuflow.formats.output import check_destination, csv_text, write_file
 from gpuflow.formats.workbooks import workbook
 from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance, job_names, keywords_of, machine_names
+from gpuflow.model.plant import DEFAULTS
 
 _HEADINGS = {
     "due_dates": "due date",
@@ -26,8 +27,8 @@ _HEADINGS = {
 def save(instance: Instance, path: str | os.PathLike[str]) -> None:
     """Write an instance as .json, .yaml, .csv, .xlsx, or .txt in the VRF layout.
 
-    JSON and YAML hold everything. Tables hold no setup times and .txt no labels, and both are named after the
-    file. What a format cannot give back is refused, never dropped.
+    JSON and YAML hold everything. Tables hold no setup times or factories, and .txt no labels, lags or skips;
+    both are named after the file. What a format cannot give back is refused, never dropped.
 
     Args:
         instance: What to write.
@@ -55,13 +56,26 @@ def _check_round_trip(instance: Instance, content: str | bytes, target: Path) ->
     ):
         return
     what = "setup times" if instance.setup_times is not None and target.suffix != ".txt" else "labels or numbers"
+    lost = (key for key in DEFAULTS if back and not np.array_equal(getattr(back, key), getattr(instance, key)))
+    what = next(lost, what).replace("_", " ")
     raise InputError(f"{target}: this format cannot hold the instance's {what} as they are; save it as .json or .yaml")
 
 
 def _rows(instance: Instance) -> list[list[Any]]:
-    extras = {_HEADINGS[key]: value.tolist() for key, value in keywords_of(instance).items() if key in _HEADINGS}
-    columns = [job_names(instance), *instance.processing_times.T.tolist(), *extras.values()]
-    return [["job", *machine_names(instance), *extras], *map(list, zip(*columns))]
+    names, stage_at = machine_names(instance), {}
+    columns: list[list[Any]] = [["job", *job_names(instance)]]
+    for stage, (name, times) in enumerate(zip(names, instance.processing_times.T.tolist())):
+        stage_at[len(columns)] = stage
+        columns.append([name, *("-" if instance.skip_zeros and not time else time for time in times)])
+        if instance.lags is not None and stage + 1 < len(names):
+            columns.append([f"lag after {stage + 1}", *instance.lags[:, stage].tolist()])
+    columns += [[_HEADINGS[key], *value.tolist()] for key, value in keywords_of(instance).items() if key in _HEADINGS]
+    rows: list[list[Any]] = [*map(list, zip(*columns))]
+    for label, given in (("parallel machines", instance.parallel_machines), ("buffers", instance.buffers)):
+        if given is not None:
+            by_column = {at: given[stage].item() for at, stage in stage_at.items() if stage < len(given)}
+            rows.append([label, *(by_column.get(at, "") for at in range(1, len(columns)))])
+    return rows
 
 
 def _json(instance: Instance) -> str:
@@ -92,6 +106,7 @@ def _pairs(instance: Instance) -> str:
     times, given = instance.processing_times.tolist(), keywords_of(instance)
     text = [
         f"{instance.n_jobs} {instance.n_machines}",
+        *lines(np.ravel(given[key]).tolist() for key in ("factories", "parallel_machines", "buffers") if key in given),
         *lines([x for pair in enumerate(row) for x in pair] for row in times),
     ]
     if instance.setup_times is not None:

@@ -6,11 +6,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gpuflow.formats.clock import Clock, Moment, checked_unit
 from gpuflow.formats.output import check_destination, csv_text, write_file
 from gpuflow.formats.workbooks import MOST_ROWS, workbook
+from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
-from gpuflow.model.instance import Instance, job_names, machine_names
+from gpuflow.model.instance import Instance, job_names, machine_names, plant_features
+from gpuflow.model.plant_recurrences import SKIPPED
 from gpuflow.model.schedule import Schedule
 from gpuflow.model.shops import SHOPS
 
@@ -18,6 +22,7 @@ SUFFIXES = (".csv", ".json", ".xlsx")
 FORMAT, VERSION = "gpuflow-schedule", 1
 _TIMES = ("start", "completion", "departure")
 _COLUMNS = ("position", "job", "job_label", "machine", "machine_label", *_TIMES)
+_FIRST_TIME = len(_COLUMNS) - len(_TIMES)
 
 
 def save_schedule(
@@ -37,10 +42,10 @@ def save_schedule(
     if suffix == ".xlsx":
         write_file(target, _workbook(plan, clock, unit))
         return
-    columns, rows = list(_COLUMNS), _operations(plan, lambda time: time)
+    columns, rows = [*_COLUMNS, *_chosen(plan)], _operations(plan, lambda time: time)
     if clock:
         columns += [f"{name}_at" for name in _TIMES]
-        rows = [[*row, *map(clock.text, row[-len(_TIMES) :])] for row in rows]
+        rows = [[*row, *map(clock.text, row[_FIRST_TIME : len(_COLUMNS)])] for row in rows]
     if suffix == ".csv":
         write_file(target, csv_text([columns, *rows]))
         return
@@ -62,13 +67,27 @@ def check_room(instance: Instance, path: Path) -> None:
         raise InputError(f"{path}: a sheet cannot hold {count:,} operations; save them as .csv")
 
 
+def _chosen(plan: Schedule) -> dict[str, Array]:
+    """The further columns for parallel machines or factories, each [job][stage] and counted from 1."""
+    features = plant_features(plan.instance)
+    tables = {"parallel_machine": plan.machine} if "parallel_machines" in features else {}
+    if "factories" in features:
+        tables["factory"] = np.broadcast_to(plan.factory[:, None], plan.machine.shape)
+    return {name: table + 1 for name, table in tables.items()}
+
+
 def _operations(plan: Schedule, shown: Callable[[float], Any]) -> list[list[Any]]:
+    """A stage that a job skips has no row."""
     jobs, machines = job_names(plan.instance), machine_names(plan.instance)
     times = [table.tolist() for table in (plan.start, plan.completion, plan.departure)]
+    chosen, comes = [table.tolist() for table in _chosen(plan).values()], (plan.machine != SKIPPED).tolist()
     return [
-        [position, job + 1, jobs[job], machine + 1, name, *(shown(table[job][machine]) for table in times)]
+        [position, job + 1, jobs[job], machine + 1, name]
+        + [shown(table[job][machine]) for table in times]
+        + [table[job][machine] for table in chosen]
         for position, job in enumerate(plan.order.tolist(), 1)
         for machine, name in enumerate(machines)
+        if comes[job][machine]
     ]
 
 
@@ -81,9 +100,11 @@ def _workbook(plan: Schedule, clock: Clock | None, unit: str | None) -> bytes:
     jobs: dict[str, Any] = {
         "Position": range(1, len(order) + 1),
         "Job": [names[job] for job in order],
-        f"Start{of_moment}": map(shown, plan.start[order, 0].tolist()),
+        f"Start{of_moment}": map(shown, plan.first_start[order].tolist()),
         f"Finish{of_moment}": map(shown, plan.completion[order, -1].tolist()),
     }
+    if plan.instance.factories > 1:
+        jobs["Factory"] = (plan.factory[order] + 1).tolist()
     if plan.instance.due_dates is not None and (lateness := plan.lateness) is not None:
         jobs[f"Due date{of_moment}"] = map(shown, plan.instance.due_dates[order].tolist())
         jobs[f"Lateness{of_span}"] = lateness[order].tolist()
@@ -91,11 +112,12 @@ def _workbook(plan: Schedule, clock: Clock | None, unit: str | None) -> bytes:
     may_block = SHOPS[plan.shop].blocking or (plan.departure > plan.completion).any()
     times = ("Start", "Finish", "Leaves") if may_block else ("Start", "Finish")
     operations = [
-        [position, job, machine, *rest[: len(times)]]
+        [position, job, machine, *rest[: len(times)], *rest[len(_TIMES) :]]
         for position, _, job, _, machine, *rest in _operations(plan, shown)
     ]
+    chosen = [name.replace("_", " ").capitalize() for name in _chosen(plan)]
     sheets: dict[str, Any] = {
         "Jobs": [list(jobs), *zip(*jobs.values())],
-        "Operations": [["Position", "Job", "Machine", *(f"{name}{of_moment}" for name in times)], *operations],
+        "Operations": [["Position", "Job", "Machine", *(f"{name}{of_moment}" for name in times), *chosen], *operations],
     }
     return workbook(sheets, {"format": FORMAT, "version": str(VERSION), "shop": plan.shop})

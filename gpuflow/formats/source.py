@@ -46,7 +46,8 @@ class Reading:
     start: datetime.datetime | None = None
 
     def __str__(self) -> str:
-        size = f"{self.instance.n_jobs} jobs x {self.instance.n_machines} machines"
+        noun = "machines" if self.instance.parallel_machines is None else "stages"
+        size = f"{self.instance.n_jobs} jobs x {self.instance.n_machines} {noun}"
         return "; ".join([f"{size}, {self.layout}", *self.notes])
 
 

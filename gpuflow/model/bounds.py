@@ -13,6 +13,7 @@ def lower_bound(problem: Problem) -> float:
         return -np.inf
     shop, rates, coefficients = problem.shop, problem.rates[0], problem.coefficients[0]
     alone = shop.times.sum(axis=1) + (0 if shop.release is None else shop.release)
+    alone = alone if shop.lags is None else alone + shop.lags.sum(axis=1)
     late = np.maximum(alone - shop.due, 0)
     bound = rates[FLOW] @ alone + rates[TARDINESS] @ late + coefficients[MAX_TARDINESS] * late.max()
     if coefficients[MAKESPAN]:
@@ -24,7 +25,9 @@ def lower_bound(problem: Problem) -> float:
 
 def makespan_bound(shop: Shop) -> float:
     """Taillard's (1993) bound: the longest job, or a machine's work between the shortest head
-    and the shortest tail, which here must be of different jobs."""
+    and the shortest tail, which here must be of different jobs. A plant's shop has its own."""
+    if shop.kind.plant:
+        return shop.kind.plant.least(shop.for_plant)
     times = shop.times
     ends = times.cumsum(axis=1)
     tails = ends[:, -1:] - ends

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
 
-USE_ZERO = "use 0 if the job has no work there, but it then still queues at that machine"
+USE_ZERO = "use 0 if the job has no work there, but it then still queues at that machine, unless you use --skip-zeros"
 
 
 class InputError(ValueError):

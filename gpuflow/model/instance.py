@@ -11,14 +11,16 @@ from numpy.typing import ArrayLike
 from gpuflow.model.arrays import Array, numbers
 from gpuflow.model.errors import InputError
 from gpuflow.model.headings import role_of
+from gpuflow.model.plant import checked_plant
 
 MAX_JOBS = 100_000
 MAX_MACHINES = 10_000
 MAX_OPERATIONS = 10_000_000
 MAX_SETUP_TIMES = 20_000_000
 
-NUMBER_FIELDS = ("processing_times", "due_dates", "weights", "earliness_weights", "release_dates", "setup_times")
-FIELDS = ("name", "job_labels", "machine_labels", *NUMBER_FIELDS)
+_OF_JOBS = ("processing_times", "due_dates", "weights", "earliness_weights", "release_dates", "setup_times")
+NUMBER_FIELDS = (*_OF_JOBS, "parallel_machines", "buffers", "lags")
+FIELDS = ("name", "job_labels", "machine_labels", *NUMBER_FIELDS, "factories", "skip_zeros")
 
 
 def check_size(jobs: int, machines: int, *, setups: bool = False) -> None:
@@ -46,6 +48,13 @@ class Instance:
         earliness_weights: One for each job; by default `weights`.
         release_dates: When each job can start at the earliest.
         setup_times: [machine][previous job][next job].
+        parallel_machines: The count of equal machines at each stage, or one count for all. A column of times is then a
+            stage.
+        skip_zeros: Whether a job with a time of 0 skips that stage, and so does not queue for it. Jobs may then
+            overtake each other, as they do with parallel machines.
+        factories: The count of equal lines of machines. Each job goes through one of them.
+        buffers: How many jobs can wait between each machine and the next, or one size for all.
+        lags: [job][machine - 1], or one for each gap: the least time from leaving a machine to starting on the next.
         name: For summaries and charts.
         job_labels: A different one for each job.
         machine_labels: A different one for each machine.
@@ -60,6 +69,11 @@ class Instance:
     earliness_weights: Array
     release_dates: Array | None
     setup_times: Array | None
+    parallel_machines: Array | None
+    skip_zeros: bool
+    factories: int
+    buffers: Array | None
+    lags: Array | None
     name: str
     job_labels: tuple[str, ...] | None
     machine_labels: tuple[str, ...] | None
@@ -73,6 +87,11 @@ class Instance:
         earliness_weights: ArrayLike | None = None,
         release_dates: ArrayLike | None = None,
         setup_times: ArrayLike | None = None,
+        parallel_machines: ArrayLike | None = None,
+        skip_zeros: bool = False,
+        factories: int = 1,
+        buffers: ArrayLike | None = None,
+        lags: ArrayLike | None = None,
         name: str = "",
         job_labels: Iterable[object] | None = None,
         machine_labels: Iterable[object] | None = None,
@@ -89,7 +108,9 @@ class Instance:
         weights = _per_job(np.ones(jobs, np.int64) if weights is None else weights, "weights", jobs)
         if earliness_weights is not None:
             earliness_weights = _per_job(earliness_weights, "earliness weights", jobs)
+        plant = {"parallel_machines": parallel_machines, "factories": factories, "buffers": buffers, "lags": lags}
         vars(self).update(
+            checked_plant((jobs, machines), skip_zeros=skip_zeros, **plant),
             processing_times=times,
             due_dates=None if due_dates is None else _per_job(due_dates, "due dates", jobs, signed=True),
             weights=weights,
@@ -108,7 +129,7 @@ class Instance:
 
     @property
     def n_machines(self) -> int:
-        """The count of machines."""
+        """The count of machines or, with parallel ones, of stages."""
         return self.processing_times.shape[1]
 
     def replace(self, **changes: Any) -> "Instance":
@@ -126,6 +147,8 @@ class Instance:
             if (array := getattr(self, field)) is not None:
                 digest.update(f"{field}{array.shape}{array.dtype.kind}".encode())
                 digest.update((array + 0).astype(array.dtype.newbyteorder("<")).tobytes())  # -0.0 + 0 is 0.0
+        if self.factories > 1 or self.skip_zeros:
+            digest.update(f"factories{self.factories}skip_zeros{self.skip_zeros}".encode())
         return digest.hexdigest()
 
     def __eq__(self, other: object) -> bool:
@@ -166,7 +189,21 @@ def keywords_of(instance: Instance) -> dict[str, Any]:
         del given["earliness_weights"]
     if (instance.weights == 1).all():
         del given["weights"]
-    return {field: value for field, value in given.items() if value is not None}
+    if instance.factories == 1:
+        del given["factories"]
+    return {field: value for field, value in given.items() if value is not None and value is not False}
+
+
+def plant_features(instance: Instance) -> list[str]:
+    """Its keywords that make it more than one line of machines. Such as one machine at each stage do not."""
+    is_parallel = instance.parallel_machines is not None and instance.parallel_machines.max() > 1
+    has = {
+        "parallel_machines": is_parallel or (instance.skip_zeros and not instance.processing_times.all()),
+        "factories": instance.factories > 1,
+        "buffers": instance.buffers is not None and instance.n_machines > 1,
+        "lags": instance.lags is not None and instance.lags.any(),
+    }
+    return [keyword for keyword, is_there in has.items() if is_there]
 
 
 def job_names(instance: Instance) -> tuple[str, ...]:

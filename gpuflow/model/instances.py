@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from gpuflow.model.arrays import LARGEST, Array, as_host, numbers
 from gpuflow.model.device_arrays import device_of, is_on_device
 from gpuflow.model.errors import InputError, real_number, whole_number
-from gpuflow.model.instance import Instance, check_size
+from gpuflow.model.instance import Instance, check_size, plant_features
 from gpuflow.model.risk import Risk
 from gpuflow.runtime.lazy import cached_property
 
@@ -203,6 +203,7 @@ class Scenarios(SameSize):
         """
         if not isinstance(instance, Instance):
             raise InputError(f"scenarios are sampled from an Instance, not from {type(instance).__name__}")
+        _refuse_plant(instance)
         shape = whole_number("the count of scenarios", count, 1), *instance.processing_times.shape
         _check_size(shape, cls._noun)
         variance = float(np.log1p(real_number("the spread", spread, 0, 10) ** 2))  # of the logarithm
@@ -231,11 +232,17 @@ def padded(times: Array, dtype: Any) -> Array:
     return copy
 
 
+def _refuse_plant(instance: Instance) -> None:
+    if features := plant_features(instance):
+        raise InputError(f"stacks and scenarios take one line of machines, and no {features[0].replace('_', ' ')}")
+
+
 def _fields_of(instances: Any) -> dict[str, Any]:
     fields = {}
     for index, each in enumerate(instances):
         if not isinstance(each, Instance):
             raise InputError(f"entry {index} is a {type(each).__name__}, among entries that are each an Instance")
+        _refuse_plant(each)
     for name in ("processing_times", *EXTRAS):
         arrays = [getattr(each, name) for each in instances]
         for index, array in enumerate(arrays):

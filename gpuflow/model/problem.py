@@ -18,12 +18,14 @@ import numpy as np
 from gpuflow.model import objectives as terms
 from gpuflow.model.arrays import LARGEST, Array
 from gpuflow.model.errors import InputError
-from gpuflow.model.instance import Instance, not_an_instance
+from gpuflow.model.instance import MAX_OPERATIONS, Instance, not_an_instance
 from gpuflow.model.objectives import JobCost, Objective
 from gpuflow.model.rates import Weights, rates_of
-from gpuflow.model.shops import Shop
+from gpuflow.model.shops import PLANTS, SHOPS, Shop
 from gpuflow.model.whole_orders import OrderFunction
 from gpuflow.runtime.lazy import cached_property
+
+MOST_PLACES = 6  # for each machine, with itself, up to which buffers are searched as a blocking shop
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,7 @@ class Problem:
     job_cost: JobCost | None = None
     function: OrderFunction | None = None  # if there is one, the scores are its values,
     mixture: Array | None = None  # or this weighted sum of them
+    shop_name: str = ""  # as the caller gave it
 
     @classmethod
     def of(cls, instance: Instance, objective: Objective, shop: str) -> "Problem":
@@ -49,18 +52,47 @@ class Problem:
         rates = rates_of(sums, weights, jobs, ticks.scale, int(_reach(ticks)) if ticks.exact else None)
         ticks = ticks if rates.coefficients.dtype.kind == "i" else ticks.in_floats()
         by_job = rates.for_each_job(jobs)[0]
-        return cls(instance, ticks, by_job, rates.coefficients.copy(), rates.divisors[0], instance.weights, job_cost)
+        numbers = by_job, rates.coefficients.copy(), rates.divisors[0], instance.weights
+        return cls(instance, ticks, *numbers, job_cost, shop_name=shop)
 
     def scored_by(self, function: OrderFunction) -> "Problem":
         """The problem of the function, which this one's times and rates guide."""
         shop = replace(self.shop.in_floats(), kind=self.shop.kind.without_shortcuts())
         rates, coefficients = self.rates / self.divisors[:, None, None], self.coefficients / self.divisors[:, None]
-        return Problem(self.instance, shop, rates, coefficients, np.ones(self.n_columns), self.weights, None, function)
+        numbers = rates, coefficients, np.ones(self.n_columns), self.weights
+        return Problem(self.instance, shop, *numbers, None, function, shop_name=self.shop_name)
 
     def with_objective(self, objective: Objective) -> "Problem":
         if self.function:
             return self.function.problem_for(objective)
-        return Problem.of(self.instance, objective, self.shop.kind.name)
+        return Problem.of(self.instance, objective, self.shop_name).for_search()
+
+    def for_search(self) -> "Problem":
+        """One with the same scores that has more shortcuts, if there is one.
+
+        A place in a buffer acts as a blocking machine with no work. Many places would cost more than they gain.
+        """
+        shop = self.shop
+        if shop.kind is not PLANTS["buffers"] or shop.counts is None or self.function:
+            return self
+        columns = np.cumsum([0, *(shop.counts + 1)])
+        if columns[-1] >= MOST_PLACES * self.n_machines or columns[-1] * self.n_jobs > MAX_OPERATIONS:
+            return self
+        times = np.zeros((self.n_jobs, columns[-1] + 1), shop.times.dtype)
+        times[:, columns] = shop.times
+        blocking = replace(shop, kind=SHOPS["blocking"], times=times, counts=None)
+        return self if self.score_bound * MOST_PLACES >= LARGEST else replace(self, shop=blocking)
+
+    @cached_property
+    def guide(self) -> "Problem | None":
+        """For a plant's shop, a plain line that is like it and far cheaper to search: its stages have the same pace."""
+        if not self.shop.kind.plant or self.job_cost:
+            return None
+        shop = self.shop.in_floats()
+        at_once = shop.counts if self.shop.kind.plant.has_choices else 1
+        line = Shop(SHOPS["permutation"], shop.times / at_once, shop.due, shop.release, None, shop.scale)
+        rates, coefficients = self.rates.astype(np.float64), self.coefficients.astype(np.float64)
+        return replace(self, shop=line, rates=rates, coefficients=coefficients)
 
     @cached_property
     def n_jobs(self) -> int:

@@ -1,6 +1,7 @@
 """The timetable of one order."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,8 +10,9 @@ from gpuflow.model.arrays import LARGEST, MAX_DECIMALS, Array
 from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance
 from gpuflow.model.orders import one_order
-from gpuflow.model.shops import Shop, in_own_unit
-from gpuflow.model.timetables import timetables
+from gpuflow.model.plant_recurrences import SKIPPED
+from gpuflow.model.shops import PLANTS, Shop, in_own_unit
+from gpuflow.model.timetables import by_job, in_running_order
 
 COMPILED_CELLS = 100_000  # from here on, NumPy would take longer than loading compiled code
 
@@ -26,6 +28,9 @@ class Schedule:
         start: [job][machine], by job and not by position.
         completion: Likewise.
         departure: Likewise. A job departs later than it completes only when it is blocked.
+        machine: [job][stage]: which of the stage's parallel machines, from 0, or -1 if the job skips it. Its times
+            there are then all the moment at which it passes by.
+        factory: [job], from 0.
     """
 
     instance: Instance
@@ -34,11 +39,27 @@ class Schedule:
     start: Array
     completion: Array
     departure: Array
+    machine: Array = None  # type: ignore[assignment]
+    factory: Array = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        for name, shape in (("machine", np.shape(self.start)), ("factory", np.shape(self.order))):
+            if getattr(self, name) is None:
+                vars(self)[name] = np.zeros(shape, np.int32)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()  # for those pickled before there were machines to choose
 
     @property
     def makespan(self) -> float:
         """When the last job is done."""
         return self.completion.max().item()
+
+    @property
+    def first_start(self) -> Array:
+        """When each job starts on the first stage that it does not skip."""
+        return self.start[np.arange(len(self.start)), (self.machine != SKIPPED).argmax(axis=1)]
 
     @property
     def lateness(self) -> Array | None:
@@ -50,6 +71,8 @@ class Schedule:
 def schedule(instance: Instance, order: ArrayLike, shop: str = "permutation") -> Schedule:
     """The schedule in which the jobs run in `order`, each as early as it can. O(jobs x machines).
 
+    With parallel machines or factories, the shop's rule picks those. A solver may do better: see `Result.schedule`.
+
     Args:
         instance: One `Instance`.
         order: All its jobs, counted from 0.
@@ -58,9 +81,18 @@ def schedule(instance: Instance, order: ArrayLike, shop: str = "permutation") ->
     >>> schedule(Instance([[1, 5], [2, 1]]), [0, 1], shop="blocking").departure.tolist()
     [[1, 6], [6, 7]]
     """
+    return schedule_with(instance, order, shop, None)
+
+
+def schedule_with(instance: Instance, order: ArrayLike, shop: str, choices: Array | None) -> Schedule:
+    """`choices` are as `plant_recurrences.py` has them."""
     ticks = Shop.of(instance, shop)
     if ticks.exact and ticks.horizon >= LARGEST:
         raise InputError("the times are too large: the schedule could overflow 64 bits; use a coarser unit")
-    jobs = one_order(order, instance.n_jobs)
-    (start,), (departure,) = timetables(ticks, jobs[None], compiled=ticks.times.size >= COMPILED_CELLS)
-    return Schedule(instance, shop, jobs, *in_own_unit(ticks.kind, ticks.scale, ticks.times, start, departure))
+    jobs, is_large = one_order(order, instance.n_jobs), ticks.times.size >= COMPILED_CELLS
+    tables = in_running_order(ticks, jobs[None], choices, compiled=is_large)
+    start, departure, machine = (by_job(table, jobs[None])[0] for table in tables)
+    times = in_own_unit(ticks.kind, ticks.scale, ticks.times, start, departure)
+    if ticks.kind is PLANTS["factories"]:
+        return Schedule(instance, shop, jobs, *times, factory=machine[:, 0])
+    return Schedule(instance, shop, jobs, *times, machine=machine)

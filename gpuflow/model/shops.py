@@ -2,15 +2,27 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuflow.model import recurrences
+from gpuflow.model import plant_limits as limits
+from gpuflow.model import plant_recurrences, recurrences
 from gpuflow.model.arrays import Array, decimal_scale, scaled
 from gpuflow.model.errors import InputError, one_of
-from gpuflow.model.instance import Instance, not_an_instance
+from gpuflow.model.instance import Instance, not_an_instance, plant_features
+from gpuflow.model.plant_recurrences import PlantRecurrence, PlantTimes
 from gpuflow.runtime.lazy import cached_property
+
+
+class Plant(NamedTuple):
+    """What a shop has whose recurrence is of `plant_recurrences.py`."""
+
+    kernel: str  # its routine in `cpu/plants`, and its switch in kernels/plant.cu
+    least: Callable[[PlantTimes], float]  # makespan
+    most: Callable[[PlantTimes], float]  # time in any schedule, but for release dates
+    has_choices: bool = False  # of machines or factories, which a schedule tells
 
 
 @dataclass(frozen=True)
@@ -19,8 +31,9 @@ class ShopKind:
 
     name: str
     description: str
-    recurrence: recurrences.Recurrence
+    recurrence: recurrences.Recurrence | PlantRecurrence
     _: KW_ONLY
+    plant: Plant | None = None
     takes_release_dates: bool = False
     takes_setups: bool = False
     is_branch_free: bool = False  # no step of the recurrence depends on a time, so NumPy runs it on a whole batch
@@ -56,7 +69,32 @@ _NO_WAIT = ShopKind(
     takes_release_dates=True, is_branch_free=True, has_lower_bound=True, orders_suffice=True,
     has_vector_kernel=True, has_cuda_kernel=True, no_wait=True,
 )  # fmt: skip
-SHOPS = {kind.name: kind for kind in (_PERMUTATION, _BLOCKING, _NO_WAIT)}
+_in_plant = partial(ShopKind, takes_release_dates=True, has_lower_bound=True)
+_NO_IDLE = _in_plant(
+    "no-idle", "no machine pauses between its first job and its last", plant_recurrences.no_idle, orders_suffice=True,
+    plant=Plant("no_idle", limits.least_without_idling, limits.most_without_idling),
+)  # fmt: skip
+SHOPS = {kind.name: kind for kind in (_PERMUTATION, _BLOCKING, _NO_WAIT, _NO_IDLE)}
+
+# The shops that an instance's own keyword selects, in place of the permutation shop.
+PLANTS = {
+    "parallel_machines": _in_plant(
+        "parallel-machine", "parallel machines", plant_recurrences.parallel,
+        plant=Plant("parallel", limits.least_in_parallel, limits.most_in_parallel, has_choices=True),
+    ),
+    "factories": _in_plant(
+        "multi-factory", "several factories", plant_recurrences.factories,
+        plant=Plant("factories", limits.least_in_factories, limits.most_in_line, has_choices=True),
+    ),
+    "buffers": _in_plant(
+        "limited-buffer", "limited buffers", plant_recurrences.buffers, orders_suffice=True,
+        plant=Plant("buffers", limits.least_in_line, limits.most_in_line),
+    ),
+    "lags": _in_plant(
+        "time-lag", "lags", plant_recurrences.lags, orders_suffice=True,
+        plant=Plant("lags", limits.least_in_line, limits.most_in_line),
+    ),
+}  # fmt: skip
 
 
 def shops_with(opts_in: Callable[[ShopKind], bool]) -> str:
@@ -64,9 +102,22 @@ def shops_with(opts_in: Callable[[ShopKind], bool]) -> str:
     return f"the {' or '.join(name for name, kind in SHOPS.items() if opts_in(kind))} shop"
 
 
-def kind_for(name: str, release: Array | None, setups: Array | None) -> tuple[ShopKind, Array | None, Array | None]:
-    """The shop of this name, if it takes these release dates and setups; and those, unless they are all 0."""
-    kind = SHOPS[one_of("shop", name, SHOPS)]
+def kind_of(instance: Instance, name: str) -> ShopKind:
+    """The shop of this name, or the one that the instance's plant makes of the permutation shop."""
+    kind, features = SHOPS[one_of("shop", name, SHOPS)], plant_features(instance)
+    if not features:
+        return kind
+    has = " and ".join(PLANTS[each].description for each in features)
+    if len(features) > 1:
+        raise InputError(f"this instance has {has}, and no shop combines those; keep one of them")
+    if kind is not _PERMUTATION:
+        raise InputError(f"this instance has {has}, which the {name} shop cannot be combined with; leave out the shop")
+    return PLANTS[features[0]]
+
+
+def taken_by(kind: ShopKind, release: Array | None, setups: Array | None) -> tuple[Array | None, Array | None]:
+    """These release dates and setups, unless they are all 0. The shop must take them."""
+    name = kind.name
     release = release if release is not None and release.any() else None
     setups = setups if setups is not None and setups.any() else None
     if setups is not None and not kind.takes_setups:
@@ -74,7 +125,7 @@ def kind_for(name: str, release: Array | None, setups: Array | None) -> tuple[Sh
         raise InputError(f"setup times are not supported in the {name} shop, only in {able}")
     if release is not None and not kind.takes_release_dates:
         raise InputError(f"release dates are not supported in the {name} shop")
-    return kind, release, setups
+    return release, setups
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,20 +138,26 @@ class Shop:
     release: Array | None  # jobs
     setups: Array | None  # machines x jobs x jobs
     scale: int = 1
+    lags: Array | None = None  # jobs x gaps
+    counts: Array | None = None  # as in `PlantTimes`
+    skips: bool = False
 
     @classmethod
     def of(cls, instance: Instance, name: str, *, due: bool = False) -> "Shop":
         if not isinstance(instance, Instance):
             raise not_an_instance(instance)
-        kind, release, setups = kind_for(name, instance.release_dates, instance.setup_times)
+        kind = kind_of(instance, name)
+        release, setups = taken_by(kind, instance.release_dates, instance.setup_times)
+        lags = instance.lags if kind is PLANTS["lags"] else None
         dates = instance.due_dates if due and instance.due_dates is not None else np.zeros(instance.n_jobs, int)
-        shop = cls(kind, instance.processing_times, dates, release, setups)
-        scale = decimal_scale(*(a for a in (shop.times, dates, release, setups) if a is not None))
+        shop = cls(kind, instance.processing_times, dates, release, setups, 1, lags, *_counts_and_skips(instance, kind))
+        scale = decimal_scale(*(a for a in (shop.times, dates, release, setups, lags) if a is not None))
         return shop.in_floats() if scale is None else shop.converted(lambda a: scaled(a, scale), scale)
 
     def converted(self, convert: Callable[[Array], Array], scale: int) -> "Shop":
-        release, setups = (None if a is None else convert(a) for a in (self.release, self.setups))
-        return Shop(self.kind, convert(self.times), convert(self.due), release, setups, scale)
+        given = {name: getattr(self, name) for name in ("times", "due", "release", "setups", "lags")}
+        arrays: dict[str, Any] = {name: convert(array) for name, array in given.items() if array is not None}
+        return replace(self, scale=scale, **arrays)
 
     def in_floats(self) -> "Shop":
         return self.converted(lambda array: array.astype(np.float64), self.scale)
@@ -111,6 +168,15 @@ class Shop:
         release = np.zeros(len(self.times), self.times.dtype) if self.release is None else self.release
         setups = np.zeros((0, 0, 0), self.times.dtype) if self.setups is None else self.setups
         return recurrences.ShopTimes(self.times.copy().T, release.copy(), setups.copy())
+
+    @cached_property
+    def for_plant(self) -> PlantTimes:
+        """Likewise."""
+        lags = np.zeros((0, 0), self.times.dtype) if self.lags is None else self.lags
+        counts = np.zeros(0) if self.counts is None else self.counts
+        return PlantTimes(
+            self.times.copy(), self.for_recurrence.release, lags.copy(), counts.astype(np.int64), self.skips
+        )
 
     @property
     def is_plain(self) -> bool:
@@ -130,6 +196,8 @@ class Shop:
         jobs, machines = self.times.shape
         longest = self.times.max().item()
         bound = self.times.sum().item() if longest * self.times.size < 2**63 else longest * self.times.size
+        if self.kind.plant:
+            bound = self.kind.plant.most(self.for_plant)
         if self.kind.has_tails:
             bound = min(bound, (jobs + machines - 1) * longest)
         if self.setups is not None:
@@ -137,10 +205,21 @@ class Shop:
         return bound + (0 if self.release is None else self.release.max().item())
 
 
+def _counts_and_skips(instance: Instance, kind: ShopKind) -> tuple[Array | None, bool]:
+    """More machines, factories or places than there are jobs would change nothing."""
+    machines = (
+        np.ones(instance.n_machines, np.int64) if instance.parallel_machines is None else instance.parallel_machines
+    )
+    by_keyword = {"parallel_machines": machines, "factories": [instance.factories], "buffers": instance.buffers}
+    counts = next((given for keyword, given in by_keyword.items() if kind is PLANTS[keyword]), None)
+    skips = instance.skip_zeros and kind is PLANTS["parallel_machines"]
+    return None if counts is None else np.minimum(counts, instance.n_jobs), skips
+
+
 def in_own_unit(kind: ShopKind, scale: int, times: Any, start: Any, departure: Any) -> tuple[Any, Any, Any]:
     """Start, completion and departure times in the instance's own unit, from those in ticks, on any device."""
     completion = start + times
-    if kind.no_wait:  # only rounding could tell the two apart
+    if kind.no_wait or kind is _NO_IDLE:  # only rounding could tell the two apart
         departure = completion.copy()
     if scale == 1:
         return start, completion, departure

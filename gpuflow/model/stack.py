@@ -13,12 +13,13 @@ import numpy as np
 
 from gpuflow.model import objectives as terms
 from gpuflow.model.arrays import Array, decimal_scale, scaled
+from gpuflow.model.errors import one_of
 from gpuflow.model.instance import Instance
 from gpuflow.model.instances import SameSize, Scenarios, padded
 from gpuflow.model.objectives import JobCost, Objective
 from gpuflow.model.problem import Problem
 from gpuflow.model.rates import Rates, Weights, rates_of
-from gpuflow.model.shops import Shop, ShopKind, kind_for
+from gpuflow.model.shops import SHOPS, Shop, ShopKind, taken_by
 from gpuflow.runtime.lazy import cached_property
 
 ROUNDED_BITS = 29
@@ -38,12 +39,14 @@ class Stack:
     horizon: float  # no time in any schedule is later
     dtype: np.dtype  # of scores: int64, float32 or float64
     job_cost: JobCost | None = None
+    problem: Problem | None = None  # if it is made from one
 
     @classmethod
     def of(cls, source: SameSize, objective: Objective, shop: str) -> "Stack":
         sums, extras, times, longest = terms.as_sums(objective), source._extras, source._times, source._longest
         job_cost, is_dated = terms.job_cost_of(sums), terms.needs_due_dates(sums, "due_dates" in extras)
-        kind, release, setups = kind_for(shop, extras.get("release_dates"), extras.get("setup_times"))
+        kind = SHOPS[one_of("shop", shop, SHOPS)]
+        release, setups = taken_by(kind, extras.get("release_dates"), extras.get("setup_times"))
         due, (_, jobs, machines) = extras["due_dates"] if is_dated else None, times.shape
 
         given = [array for array in (times, due, release, setups) if array is not None]
@@ -69,7 +72,7 @@ class Stack:
         return cls(
             problem.instance, shop.kind, padded(shop.times[None], problem.dtype), shop.due[None], release, setups,
             problem.weights[None], Rates(problem.rates[None], problem.coefficients, problem.divisors[None]),
-            shop.scale, shop.horizon, problem.dtype, problem.job_cost,
+            shop.scale, shop.horizon, problem.dtype, problem.job_cost, problem,
         )  # fmt: skip
 
     def __post_init__(self) -> None:
@@ -98,6 +101,8 @@ class Stack:
     @cached_property
     def side_by_side(self) -> Problem:
         """For the reference: one problem with the jobs of all instances. Job j of instance i is i x jobs + j there."""
+        if self.problem:
+            return self.problem
 
         def joined(array: Array) -> Array:
             return self.by_instance(array).reshape(self.count * self.n_jobs, *array.shape[2:]).astype(self.dtype)
@@ -107,7 +112,7 @@ class Stack:
         setups: Any = None if self.setups is None else _SetupsSideBySide(self.setups.astype(self.dtype))
         shop = Shop(self.kind, joined(self.times), due, release, setups, self.scale)
         rates = np.moveaxis(joined(np.moveaxis(self.rates.for_each_job(self.n_jobs), 3, 1)), 0, 2)
-        first = self.source if isinstance(self.source, Instance) else self.source[0]
+        first = self.source[0]  # type: ignore[index]
         weights = due if self.weights is None else joined(self.weights)
         coefficients = self.rates.coefficients.astype(self.dtype)
         return Problem(first, shop, rates, coefficients, self.rates.divisors[0], weights, self.job_cost)

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.evaluator import Evaluator
+from gpuflow.evaluation.plans import value_of
 from gpuflow.formats.clock import Clock, Moment, checked_unit
 from gpuflow.model.arrays import Array
 from gpuflow.model.instance import job_names, machine_names
 from gpuflow.model.objectives import Objective, describe, is_list
 from gpuflow.model.schedule import Schedule
+from gpuflow.model.shops import kind_of
 from gpuflow.plots.canvas import label, save_chart
 
 WIDTH = 13.0  # inches
@@ -48,17 +49,20 @@ def draw_gantt(plan: Schedule, objective: Objective, clock: Clock | None, unit: 
     from matplotlib.patches import Patch
 
     instance, lateness = plan.instance, plan.lateness
-    jobs, machines = instance.processing_times.shape
+    jobs, (rows, machines) = instance.n_jobs, _rows_of(plan)
     names = [label(name, 24) for name in job_names(instance)]
     palette = 0.3 + 0.7 * colormaps["tab20"](np.r_[0:14:2, 16, 18, 1:14:2, 17, 19])  # without its greys
     colours = palette[np.argsort(plan.order) % len(palette)]
     legend_rows = -(-jobs // 6) if instance.job_labels and jobs <= MOST_NAMED and lateness is None else 0
-    heights = [min(0.6 + 0.38 * machines, 12.9)] + ([] if lateness is None else [0.3 + 0.19 * min(jobs, MOST_NAMED)])
+    heights = [min(0.6 + 0.38 * len(machines), 12.9)] + (
+        [] if lateness is None else [0.3 + 0.19 * min(jobs, MOST_NAMED)]
+    )
     figure.set_size_inches(WIDTH, 1.1 + sum(heights) + 0.22 * legend_rows)
     panels = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
 
     end = _last_shown(plan)
-    keys = _draw_machines(panels[0], plan, names, colours, end)
+    keys = _draw_machines(panels[0], plan, names, colours, end, rows)
+    _name_rows(panels[0], machines)
     if lateness is not None:
         keys += _draw_due_dates(panels[1], plan, lateness, names, colours, end)
     if legend_rows:
@@ -81,13 +85,15 @@ def _last_shown(plan: Schedule) -> float:
 
 def _title(plan: Schedule, objective: Any) -> str:
     columns = objective if is_list(objective) else [objective]
-    values = Evaluator(plan.instance, columns, plan.shop, "numpy")(plan.order).tolist()
+    values = value_of(plan, columns).tolist()
     solved = ", ".join(
         f"{describe(column)}{' ' if isinstance(column, str) else ': '}{value:.10g}"
         for column, value in zip(columns, values)
     )
     late = "" if plan.lateness is None else f"; {(plan.lateness > 0).sum()} of {len(plan.order)} jobs late"
-    return f"{label(plan.instance.name or 'Schedule', 70)}: {plan.shop} shop, {solved}{late}"
+    return (
+        f"{label(plan.instance.name or 'Schedule', 70)}: {kind_of(plan.instance, plan.shop).name} shop, {solved}{late}"
+    )
 
 
 def _add_bars(axes: Any, begin: Array, end: Array, rows: Array, height: float, colours: Any, **style: Any) -> bool:
@@ -102,13 +108,12 @@ def _add_bars(axes: Any, begin: Array, end: Array, rows: Array, height: float, c
     return bool(len(xs))
 
 
-def _draw_machines(axes: Any, plan: Schedule, names: list[str], colours: Array, end: float) -> list[Any]:
+def _draw_machines(axes: Any, plan: Schedule, names: list[str], colours: Array, end: float, rows: Array) -> list[Any]:
     """Gives its keys for the legend."""
     from matplotlib.patches import Patch
 
     instance, order, keys = plan.instance, plan.order, []
-    jobs, machines = instance.processing_times.shape
-    rows = np.arange(machines)
+    jobs = instance.n_jobs
     _add_bars(axes, plan.start, plan.completion, rows, 0.8, colours, edgecolor="white", linewidth=0.5 * (jobs <= 100))
     hatching: dict[str, Any] = {"edgecolor": RED, "hatch": "//////", "linewidth": 0}
     if _add_bars(axes, plan.completion, plan.departure, rows, 0.8, "#f4f4f4", **hatching):
@@ -121,13 +126,38 @@ def _draw_machines(axes: Any, plan: Schedule, names: list[str], colours: Array, 
 
     room = (plan.completion - plan.start) / end * (WIDTH - 1.2) / CHARACTER
     fitting = room >= np.array([len(name) for name in names])[:, None] + 0.3
-    for job, machine in np.argwhere(fitting if machines <= MOST_NAMED else []):
+    for job, machine in np.argwhere(fitting if rows.max() < MOST_NAMED else []):
         middle = (plan.start[job, machine] + plan.completion[job, machine]) / 2
-        axes.text(middle, machine, names[job], ha="center", va="center_baseline", fontsize=7.5, in_layout=False)
-    ticks = range(0, machines, -(-machines // MOST_NAMED))
-    axes.set_yticks(ticks, [label(name, 24) for name in machine_names(instance)[:: ticks.step]])
-    axes.set_ylim(machines - 0.45, -0.55)
+        axes.text(
+            middle, rows[job, machine], names[job], ha="center", va="center_baseline", fontsize=7.5, in_layout=False
+        )
     return keys
+
+
+def _rows_of(plan: Schedule) -> tuple[Array, list[tuple[str, int]]]:
+    """The row of each operation; and for each row its name, and the stage or factory that it belongs with."""
+    instance, names = plan.instance, [label(name, 24) for name in machine_names(plan.instance)]
+    if instance.factories > 1:
+        factories = range(min(instance.factories, instance.n_jobs))
+        named = [(f"Factory {factory + 1}: {name}", factory) for factory in factories for name in names]
+        return plan.factory[:, None] * len(names) + np.arange(len(names)), named
+    counts = np.minimum(1 if instance.parallel_machines is None else instance.parallel_machines, instance.n_jobs)
+    counts = np.broadcast_to(counts, len(names))
+    named = [
+        (f"{name} #{machine + 1}" if count > 1 else name, stage if counts.max() > 1 else 0)
+        for stage, (name, count) in enumerate(zip(names, counts))
+        for machine in range(count)
+    ]
+    return counts.cumsum() - counts + plan.machine.clip(0), named
+
+
+def _name_rows(axes: Any, rows: list[tuple[str, int]]) -> None:
+    names, groups = zip(*rows)
+    ticks = range(0, len(rows), -(-len(rows) // MOST_NAMED))
+    axes.set_yticks(ticks, names[:: ticks.step])
+    axes.set_ylim(len(rows) - 0.45, -0.55)
+    for row in np.flatnonzero(np.diff(groups)):
+        axes.axhline(row + 0.5, color=DARK, linewidth=0.5)
 
 
 def _draw_due_dates(
@@ -138,7 +168,7 @@ def _draw_due_dates(
 
     jobs, rows, finish = len(names), np.argsort(plan.order), plan.completion[:, -1]
     due, size, keys = finish - lateness, 6 if jobs <= MOST_NAMED else 3, []
-    _add_bars(axes, plan.start[:, 0], finish, rows, 0.75, colours, linewidth=0)
+    _add_bars(axes, plan.first_start, finish, rows, 0.75, colours, linewidth=0)
     if _add_bars(axes, np.where(lateness > 0, due, finish), finish, rows, 0.3 if jobs <= 100 else 1, RED, linewidth=0):
         keys.append(Patch(label="late", facecolor=RED))
     for marker, name, shown in (("D", "due date", due <= end), (">", "due later", due > end)):

@@ -27,7 +27,7 @@ from gpuflow.runs.catalogue import ALGORITHMS, choose
 from gpuflow.runs.cohort import Cohort
 from gpuflow.runs.loop import drive
 from gpuflow.runs.requests import Evaluate, Search
-from gpuflow.runs.result import Progress, Result
+from gpuflow.runs.result import Progress, Result, Source
 from gpuflow.runs.state import Clock, Limits, RunState
 from gpuflow.runtime import interrupts
 from gpuflow.runtime.lazy import cached_property
@@ -92,7 +92,7 @@ class Plan:
         callback: Callable[[Progress], object] | None = None,
         params: Mapping[str, Any] | None = None,
     ) -> "Plan":
-        name, chosen = choose(algorithm)
+        problem, (name, chosen) = problem.for_search(), choose(algorithm)
         if problem.n_columns > 1 and not chosen.fronts:
             able = ", ".join(key for key, other in ALGORITHMS.items() if other.fronts)
             raise InputError(f"{name} takes one objective or a weighted sum; for a list, use one of: {able}")
@@ -226,6 +226,7 @@ class Plan:
             params=params,
             backend=f"{run.backend.name}+{run.gpu.name}" if run.gpu and run.gpu.backend else run.backend.name,
             seed=run.seed,
+            _source=Source(problem.instance, problem.shop_name, run.choices),
             error=None if run.error is None else "".join(traceback.format_exception(run.error)).rstrip(),
         )
         return result if front is None else result.choose()

@@ -10,6 +10,9 @@ from gpuflow.decision.front import Front
 from gpuflow.decision.topsis import topsis
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
+from gpuflow.model.instance import Instance
+from gpuflow.model.schedule import Schedule, schedule_with
+from gpuflow.runtime.lazy import cached_property
 
 
 class Improvement(NamedTuple):
@@ -26,6 +29,14 @@ class Improvement(NamedTuple):
     iterations: int
     evaluations: int
     value: Any
+
+
+class Source(NamedTuple):
+    """What makes a result's schedule of its order."""
+
+    instance: Instance
+    shop: str
+    choices: Array | None  # as `plant_recurrences.py` has them
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +105,17 @@ class Result:
     backend: str
     seed: int
     error: str | None = field(default=None, repr=False)
+    _source: "Source | None" = field(default=None, repr=False)
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        """The plan that has this value. With parallel machines or factories, the order alone may give a worse one.
+
+        For scenarios, it has their mean times.
+        """
+        if self._source is None:
+            raise InputError("this result does not know its instance; use gpuflow.schedule(instance, result.order)")
+        return schedule_with(self._source.instance, self.order, self._source.shop, self._source.choices)
 
     def choose(self, weights: ArrayLike | None = None, maximise: bool | Sequence[bool] = False) -> "Result":
         """This result with the compromise that TOPSIS picks from the front under these weights.

@@ -42,7 +42,7 @@ class Run:
     @property
     def shop(self) -> str:
         """The shop's name."""
-        return self._state.problem.shop.kind.name
+        return self._state.problem.shop_name
 
     @property
     def n_jobs(self) -> int:
@@ -52,7 +52,7 @@ class Run:
     @property
     def n_machines(self) -> int:
         """The count of machines."""
-        return self._state.problem.n_machines
+        return self.instance.n_machines
 
     @property
     def seed(self) -> int:

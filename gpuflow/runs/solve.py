@@ -48,7 +48,8 @@ def solve(
         objective: As for `Evaluator`. It, or any term of it, may also be your own function of a batch of orders. That
             gets an int64 array [batch][position] of whole orders, on your own thread, and gives a finite number each.
         algorithm: A built-in name, or your own driver (see `Run`), as a function or as `"module:function"`.
-        shop: `"permutation"`, `"blocking"` or `"no-wait"`.
+        shop: `"permutation"`, `"blocking"`, `"no-wait"` or `"no-idle"`. The instance may make the first a
+            plant, such as one with parallel machines.
         time_limit: In seconds. Compiling does not count.
         iterations: Of the algorithm's main loop.
         target: Stop at this value or a better one.

@@ -13,6 +13,7 @@ from gpuflow.backends.spare_gpu import SpareGpu
 from gpuflow.chaos.maps import ORDINARY
 from gpuflow.chaos.stream import RandomStream
 from gpuflow.decision.front import Front
+from gpuflow.evaluation.plans import scores_with
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import Objective, describe, is_list
 from gpuflow.model.problem import Problem
@@ -70,6 +71,7 @@ class RunState:
         self.history: list[Improvement] = []
         # One tuple, so that another thread never sees an order with the score of another.
         self.best: tuple[Array, Any] = np.arange(self.n_jobs, dtype=np.int32), self.problem.worst
+        self.choices: Array | None = None  # of machines or factories, if the best order alone does not give its score
         self.fallback: Array | None = None  # an order that counts only if the run is cut short
         self._seeds = np.random.default_rng(seed)
         self._callback, self._reported, self._reported_at = callback, 0, 0.0
@@ -149,14 +151,23 @@ class RunState:
         if self.archive is not before and ((ideal := self.archive.scores.min(axis=0)) < self.best[1]).any():
             self._improve(self.archive.orders[-1], ideal)
 
-    def offer(self, order: Array) -> Any:
-        """Score and record one order from inside a `Compute` call. This works after a halt too."""
+    def offer(self, order: Array, choices: Array | None = None) -> Any:
+        """Score and record one order from inside a `Compute` call, perhaps with a search's own choices of machines or
+        factories. This works after a halt too."""
         scores = self.backend.host_scores(order[None])
+        if (
+            choices is not None
+            and (score := scores_with(self.problem, order, choices, compiled=True)[0]) < scores[0, 0]
+        ):
+            with self._improving:
+                if score < self.best[1]:
+                    self._improve(order, score, choices)
+            return score.item()
         self.record(order[None], scores[:, 0] if self.archive is None else scores)
         return scores[0, 0].item()
 
-    def _improve(self, order: Array, score: Any) -> None:
-        self.best = order.astype(np.int32), score.copy()
+    def _improve(self, order: Array, score: Any, choices: Array | None = None) -> None:
+        self.best, self.choices = (order.astype(np.int32), score.copy()), choices
         value = self.problem.values(score).tolist()
         self.history.append(Improvement(self.clock.seconds(), self.iteration, self.evaluations, value))
 

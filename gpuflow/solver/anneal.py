@@ -9,7 +9,7 @@ import numpy as np
 from gpuflow.backends.annealing import MOVES_PER_TURN
 from gpuflow.backends.base import Backend
 from gpuflow.backends.chains import Chains
-from gpuflow.model.objectives import TARDY
+from gpuflow.model.objectives import MAKESPAN, TARDY
 from gpuflow.model.problem import Problem
 from gpuflow.runs.parameters import Parameters, real, whole
 from gpuflow.runs.requests import Search
@@ -25,6 +25,8 @@ MOVES_PER_CHAIN = 150  # times jobs squared
 MOST_CHAINS = 16
 MOVES_TO_COOL = 30  # times jobs squared. A search with fewer could not undo a full heat, and starts cooler.
 MOVE_CELLS_PER_SECOND = 7e7  # of a thread: moves a second, times (machines + 8)
+PLANT_CELLS_PER_SECOND = 2e9  # in a plant's shop, where a move is run in full, but for the makespan of these:
+WITH_TAILS = ("factories", "lags", "no_idle")
 
 
 @dataclass(frozen=True)
@@ -45,14 +47,8 @@ class Annealing(Method):
     @classmethod
     def of(cls, run: RunState, params: Anneal, problem: Problem | None = None) -> "Annealing":
         """The parameters, with tuned values for those left open. By default for the run's own problem."""
-        problem = problem or run.problem
-        if run.is_timed and problem.function:
-            moves = run.seconds / problem.function.seconds / 2
-        elif run.is_timed:
-            moves = run.seconds * MOVE_CELLS_PER_SECOND / (problem.n_machines + 8)
-        else:
-            moves = run.iterations_left * MOVES_PER_ITERATION * run.n_jobs**2
-        moves /= run.n_jobs**2
+        problem = problem or (run.problem.rounded if run.problem.shop.kind.plant else run.problem)
+        moves = moves_in(run, problem)
         affordable = moves * run.backend.threads / MOVES_PER_CHAIN
         tau = params.temperature
         if tau is None:
@@ -72,6 +68,19 @@ class Annealing(Method):
     @property
     def steps_to_check(self) -> int:
         return 3
+
+
+def moves_in(run: RunState, problem: Problem) -> float:
+    """A guess at how many one thread makes in the rest of the run, over the count of jobs squared."""
+    if not run.is_timed:
+        return run.iterations_left * MOVES_PER_ITERATION
+    per_second = MOVE_CELLS_PER_SECOND / (problem.n_machines + 8)
+    if problem.function:
+        per_second = 0.5 / problem.function.seconds
+    elif plant := problem.shop.kind.plant:
+        has_tails = problem.is_only(MAKESPAN) and plant.kernel in WITH_TAILS
+        per_second = PLANT_CELLS_PER_SECOND / (problem.n_machines if has_tails else problem.shop.times.size)
+    return run.seconds * per_second / run.n_jobs**2
 
 
 def _usual_tau(problem: Problem) -> float:

@@ -21,6 +21,7 @@ from gpuflow.solver.dispatch import dispatched_orders
 from gpuflow.solver.gpu_search import GpuSearch
 from gpuflow.solver.greedy_settings import GreedySettings, IteratedGreedy
 from gpuflow.solver.pareto import search_front
+from gpuflow.solver.plants import search_plant
 from gpuflow.solver.proof_attempts import ProofAttempts
 from gpuflow.solver.starts import first_orders, good_start, has_time_for_beam, quick_orders, sweep_seconds
 
@@ -44,6 +45,8 @@ class Auto(IteratedGreedy):
 def auto(run: RunState, params: Auto) -> Search[None]:
     if run.problem.n_columns > 1:
         return _front(run)
+    if run.problem.shop.kind.plant and not run.problem.function:
+        return search_plant(run)
     greedy = GreedySettings.of(run.problem.rounded, params)
     if exhaustive.is_affordable(run):
         return _every_order(run, greedy)

@@ -103,7 +103,7 @@ class ChainSearch:
             orders, scores = chains.best()
             if scores.min() < self._score:
                 self._score = scores.min()
-                run.offer(orders[scores.argmin()])
+                run.offer(orders[scores.argmin()], chains.choices())
 
     def _make_round(self, chains: Chains, temperature: float) -> None:
         """Rounds are sized by counted work and not by the clock, so that a seed repeats."""

@@ -19,7 +19,8 @@ TAIL = 7  # the jobs that vary within one batch
 def is_affordable(run: RunState) -> bool:
     if not ENUMERATED_JOBS < run.n_jobs <= MOST:
         return run.n_jobs <= ENUMERATED_JOBS
-    has_kernel = run.backend.name in ("cpu", "cuda") and run.problem.shop.kind.has_vector_kernel
+    kind = run.problem.shop.kind
+    has_kernel = run.backend.name in ("cpu", "cuda") and (kind.has_vector_kernel or kind.plant)
     speed = (ORDERS_PER_SECOND if has_kernel else PLAIN_ORDERS_PER_SECOND) * min(1, 12 / run.problem.n_machines)
     if run.problem.function:
         speed = min(speed, 1 / run.problem.function.seconds)

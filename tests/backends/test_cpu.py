@@ -196,7 +196,7 @@ from gpuflow.model.problem import Problem
 from gpuflow.simd import cache
 cache.MachineCode.load_overload = lambda *_: None  # what is loaded has no IR
 problem = Problem.of(gf.generate(100, 20), "makespan", "permutation")
-BatchScorer(problem, backends.create("cpu", problem).tables)
+BatchScorer(backends.create("cpu", problem).make_tile)
 binding.initialize_all_targets()
 binding.initialize_all_asmprinters()
 module = binding.parse_assembly(evaluate.inspect_llvm(evaluate.signatures[0]))

@@ -15,7 +15,7 @@ from gpuflow.backends.cuda.variants import Layout
 from gpuflow.model.objectives import OBJECTIVES
 from gpuflow.model.problem import Problem
 from gpuflow.solver import beam
-from tests.support import cuda_on_host, samples, stacks
+from tests.support import cuda_on_host, plants, samples, stacks
 
 MIXED = dict.fromkeys(list(OBJECTIVES)[:9], 1)
 # Between them these set every switch and type both ways.
@@ -120,6 +120,15 @@ def test_a_stacks_launches_match_their_compiled_kernels(emulate, monkeypatch, ar
     check_launches(dict(zip(variants, gpu.launches)), architecture)
     assert {variant.kernel for variant in variants} == {"check_orders", "stack", "stack_place"}
     assert not any(compile_variant(variant, architecture).spilled for variant in variants)
+
+
+@pytest.mark.parametrize(("name", "architecture"), list(zip(plants.NAMES, ARCHITECTURES, strict=True)))
+def test_a_plants_launches_match_their_compiled_kernels(emulate, monkeypatch, name, architecture):
+    gpu, (instance, shop) = emulate(), plants.sample(name, 9, 20, release=True, unit=1 + 2 * (architecture % 2))
+    variants = only_noting_launches(gpu, architecture, monkeypatch)
+    gf.Evaluator(instance, MIXED, shop, "cuda")(samples.orders(2, 9))
+    check_launches(dict(zip(variants, gpu.launches)), architecture)
+    assert variants[-1].kernel == "plant" and not compile_variant(variants[-1], architecture).spilled
 
 
 def check_launches(launches, architecture):

@@ -150,11 +150,9 @@ def test_a_row_of_machine_counts_is_no_job(read, clear):
         return text(["Job", "Saw", "Sand", "Paint", "Due"], [label, *counts], *zip(JOBS, *MACHINES, DUE))
 
     for label in ("Número de máquinas", "# machines"):
-        with pytest.raises(gf.InputError, match="row 2.*parallel machines"):
-            read(with_row(label, [2, 1, 3]))
+        assert clear(with_row(label, [2, 1, 3])).parallel_machines.tolist() == [2, 1, 3]
     assert "machines at each stage" in read("Machine,Count,J1,J2\nSaw,2,4,3\nSand,1,2,2\n").warnings[0]
-    with pytest.raises(gf.InputError, match="buffers"):
-        read(with_row("Buffer size", [2, 0]))
+    assert clear(with_row("Buffer size", [2, 0])).buffers.tolist() == [2, 0]
     assert clear(with_row("Machines", [1, 1, 1])).job_labels == tuple(JOBS)
     unknown = with_row("Koneita", [2, 1, 3, 0])
     assert "machines at each stage" in read(unknown).warnings[0] and clear(unknown, ignore="Koneita").n_jobs == 5

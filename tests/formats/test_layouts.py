@@ -67,16 +67,9 @@ def test_titles_over_a_table_are_no_keys(clear):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (f"3 2\n4\n{PAIRS}", "row 2: the file has 4 factories"),
-        (f"3\n2\n2 3\n{LINES}", "row 3.*parallel machines"),
-        ("4 3\n2 1\n1 2 3\n4 5 6\n7 8 9\n1 5 9\n", "line 2 may give buffer sizes"),
-        (f"jobs = 3\nfactories = 2\np =\n{LINES}", "2 factories"),
-        (f"n = 3\nmachines = 2 3\np =\n{LINES}", "parallel machines"),
-        ("nbStages = 2; nbMach = [0, 3, 3]; p = [[1, 2, 3, 4, 5, 6]];", "nbMach is 0, 3, 3: parallel machines"),
+        ("nbStages = 2; nbMach = [0, 3, 3]; p = [[1, 2, 3, 4, 5, 6]];", "1 jobs x 6 machines, and any x 2 is stated"),
         ("stages = 1; machines = 2; p = [[1, 2]];", "parallel machines"),
         ("[JOBS=1][PT=4;7][RT=1,0]", "route"),
-        (json.dumps({"times": TIMES, "machines": [2, 2]}), "parallel machines"),
-        (json.dumps({"times": TIMES, "bufferSizes": [0]}), "buffers"),
         ("Job,Factory,Saw\nA,North,1\nB,South,2\n", "2 factories.*--ignore Factory"),
         (f"n = 4\nm = 2\np =\n{LINES}", "row 3: the times are for 3 jobs x 2 machines, and 4 x 2 is stated"),
         ("n = 2; p = [[1, 2], [3]];", "row 2 of p has 1 numbers"),
@@ -89,6 +82,27 @@ def test_titles_over_a_table_are_no_keys(clear):
 def test_other_shops_and_faults_are_named(read, content, cause):
     with pytest.raises(gf.InputError, match=cause):
         read(content, ".dat")
+
+
+@pytest.mark.parametrize(
+    ("content", "keyword", "value"),
+    [
+        (f"3 2\n4\n{PAIRS}", "factories", 4),
+        (f"3\n2\n2 3\n{LINES}", "parallel_machines", [2, 3]),
+        (f"jobs = 3\nfactories = 2\np =\n{LINES}", "factories", 2),
+        (f"n = 3\nmachines = 2 3\np =\n{LINES}", "parallel_machines", [2, 3]),
+        (json.dumps({"times": TIMES, "machines": [2, 2]}), "parallel_machines", [2, 2]),
+        (json.dumps({"times": TIMES, "bufferSizes": [0]}), "buffers", [0]),
+    ],
+)
+def test_a_plant_is_read(read, content, keyword, value):
+    reading = read(content, ".dat")
+    assert reading.instance.hash == gf.Instance(TIMES, **{keyword: value}).hash and not reading.warnings
+
+
+def test_a_line_of_buffers_is_read_with_a_warning(read):
+    reading = read("4 3\n2 1\n1 2 3\n4 5 6\n7 8 9\n1 5 9\n", ".dat")
+    assert reading.instance.buffers.tolist() == [2, 1] and "line 2" in reading.warnings[0]
 
 
 def test_arrays_in_python_still_count_from_0():

@@ -83,6 +83,11 @@ def test_planners_files_are_read_in_silence_or_have_their_cause_named(row, cli):
         assert not size or (answer["jobs"], answer["machines"]) == tuple(map(int, size.groups()))
         assert "due dates" not in outcome or answer["late_jobs"] is not None
         return
+    if "not supported" in outcome:  # the list is older than these shops
+        plant = next(words for words in ("buffer", "2 factories", "parallel machines") if words in outcome)
+        if code == 0 and plant in json.loads(output)["read"]:
+            assert bool(said) == (plant == "buffer")
+            return
     causes = {
         "--orientation": "--orientation",
         **{cause: cause for cause in ("buffer sizes", "2 factories", "parallel machines", "machines per stage")},

@@ -16,7 +16,7 @@ from tests.support import oracle, samples
 
 @st.composite
 def shops(draw, most_jobs=6):
-    shop = draw(st.sampled_from(list(SHOPS)))
+    shop = draw(st.sampled_from([name for name, kind in SHOPS.items() if not kind.plant]))
     size = draw(st.integers(1, most_jobs)), draw(st.integers(1, 4)), draw(st.integers(0, 99))
     extras = {"release": draw(st.booleans()), "setups": shop == "permutation" and draw(st.booleans())}
     return samples.instance(

@@ -15,7 +15,7 @@ from gpuflow.backends.cuda.chain import FOREVER
 from gpuflow.model.orders import InvalidRow
 from gpuflow.model.problem import Problem
 from gpuflow.solver.guides import guides_for
-from tests.support import beam_model, chain_model, samples, stacks
+from tests.support import beam_model, chain_model, plants, samples, stacks
 
 SUMS = {"makespan": 2, "flow-time": 1, "weighted-tardiness": 1, "weighted-earliness": 3, "tardy-jobs": 9}
 # Short times make many ties. 67 jobs are three warps of sources, and 34 machines two to a lane.
@@ -94,6 +94,12 @@ def two_opt(case, count=2):
 def populations(case):
     """The operations on arrays that stay on the card."""
     assert agreement.populations_agree(*pair(case))
+
+
+def plant(name):
+    instance, shop = plants.sample(name, 9, 3, top=6, release=True)
+    orders, evaluate = samples.orders(20, 9), gf.Evaluator(instance, SUMS, shop, "cuda")
+    assert evaluate(orders).tolist() == [plants.value(instance, order, SUMS, shop) for order in orders]
 
 
 def stack(shared=False):

@@ -1,20 +1,18 @@
 """The `cpu` backend: hands the protocol's operations to the kernels, and shares them among threads."""
 
 import math
-import os
 from collections import defaultdict
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from gpuflow.backends.base import Backend
 from gpuflow.backends.beam import Beam
 from gpuflow.backends.chains import Chains, Greedy
 from gpuflow.backends.constructions import Constructions, Rule
-from gpuflow.backends.cpu.batch import decode, moved
-from gpuflow.backends.cpu.batch.evaluate import BatchScorer
-from gpuflow.backends.cpu.batch.tile_by_records import WORDS
+from gpuflow.backends.cpu.batch import tile_by_lookup, tile_by_records
+from gpuflow.backends.cpu.batch.tile import Tile
+from gpuflow.backends.cpu.batches import CELLS_PER_THREAD, CpuBatches
 from gpuflow.backends.cpu.chains import greedy_no_wait, order_layout
 from gpuflow.backends.cpu.chains.annealers import ThreadAnnealers
 from gpuflow.backends.cpu.chains.chain import ThreadChains
@@ -33,86 +31,32 @@ from gpuflow.backends.cpu.scan import (
     with_tails,
 )
 from gpuflow.backends.cpu.scan.state import ScanState
-from gpuflow.backends.cpu.tables import ShopTables, make_tables
+from gpuflow.backends.cpu.tables import ShopTables
 from gpuflow.backends.cpu.tree import beam
 from gpuflow.backends.cpu.tree.branch_and_bound import CpuTree
-from gpuflow.backends.job_cost import compile_job_cost
 from gpuflow.backends.tree import Tree
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import MAKESPAN
-from gpuflow.model.orders import INSERTION, InvalidRow, narrowed
+from gpuflow.model.orders import INSERTION
 from gpuflow.model.problem import Problem
-from gpuflow.model.timetables import timetables
 from gpuflow.runtime.lazy import cached_property
 from gpuflow.runtime.threads import together
 
 MakeScan: TypeAlias = Callable[[Problem, ShopTables], ScanState]
 
-CELLS_PER_THREAD = 1 << 19  # less work than this is done before a sleeping thread wakes
-SCRATCH_BYTES = 1 << 27  # for all threads together
-_NATIVE = {np.dtype(np.int32), np.dtype(np.int64)}
 
-
-class CpuBackend(Backend, Constructions):
-    name = "cpu"
-    quick_cells = 4e6
-
+class CpuBackend(CpuBatches, Constructions):
     def __init__(
         self, problem: Problem, threads: int = 1, halt: Array | None = None, device: int | None = None
     ) -> None:
         super().__init__(problem, threads, halt)
-        self._job_cost = compile_job_cost(problem.job_cost) if problem.job_cost else None
-        self._job_cost_address = self._job_cost.address if self._job_cost else 0
-        self._batch_threads = min(threads, SCRATCH_BYTES // (32 * problem.n_jobs + 128 * problem.n_machines))
-        # Scratch memory that no thread is using. Taking from a list and adding to it are atomic.
-        self._scorers: list[BatchScorer] = []
-        self._decoders: list[decode.Decoder] = []
+        # Scratch memory that no thread is using, as for batches.
         self._scans: defaultdict[MakeScan, list[ScanState]] = defaultdict(list)
 
-    def scores(self, orders: Array, check: bool = False) -> Array:
-        count, length = orders.shape
-        scores = np.empty((count, self.problem.n_columns), self.problem.dtype)
-        if orders.dtype in _NATIVE and orders.flags.c_contiguous and length >= WORDS:
-            self._score(orders, length, check, scores, 0)
-            return scores
-        scores.fill(self.problem.worst)
-        for part in self.chunks(count, length):
-            self._score(_readable(orders[part], check), length, check, scores[part], part.start)
-        return scores
-
-    def host_scores(self, orders: Array, check: bool = False) -> Array:
-        scores = np.empty((len(orders), self.problem.n_columns), self.problem.dtype)
-        self._score(_readable(orders, check), orders.shape[1], check, scores, 0, heeds_halt=False)
-        return scores
-
-    def _score(
-        self, orders: Array, length: int, check: bool, scores: Array, first_row: int, heeds_halt: bool = True
-    ) -> None:
-        try:
-            scorer = self._scorers.pop()
-        except IndexError:
-            scorer = BatchScorer(self.problem, self.tables)
-        threads = orders.size * self.problem.n_machines // CELLS_PER_THREAD
-        if scorer.process != os.getpid():  # a forked child has none of its parent's helpers
-            scorer = BatchScorer(self.problem, self.tables)
-        invalid = scorer.score(orders, length, check, heeds_halt, scores, threads and min(threads, self._batch_threads))
-        self._scorers.append(scorer)
-        if invalid < len(orders):
-            raise InvalidRow(first_row + invalid)
-
-    def timetables(self, orders: Array) -> tuple[Array, Array]:
-        return timetables(self.problem.shop, orders, compiled=True)
-
-    def decode(self, keys: Array, falling: bool = False) -> Array:
-        if self.problem.n_jobs > decode.MOST_JOBS:
-            return decode.decode_by_sorting(np.asarray(keys, np.float64), falling)
-        try:
-            decoder = self._decoders.pop()
-        except IndexError:
-            decoder = decode.Decoder(self.problem.n_jobs)
-        orders = decoder.decode(keys, falling)
-        self._decoders.append(decoder)
-        return orders
+    def make_tile(self) -> Tile:
+        if tile_by_lookup.suits(self.tables):
+            return tile_by_lookup.make_tile(self.problem, self.tables)
+        return tile_by_records.make_tile(self.tables)
 
     def insertions(self, orders: Array, size: int) -> Array:
         if not self.problem.has_plain_tails:
@@ -121,16 +65,6 @@ class CpuBackend(Backend, Constructions):
         threads = self._threads_for(orders, size)
         self._share(insertions.insertions, with_tails.make_scan, threads, size, _kernel_rows(orders), scores)
         return scores[:, :, None]
-
-    def find_moves(self, keys: Array, job: int, marks: Array) -> tuple[Array, Array]:
-        if marks.shape[1] < moved.LANES:
-            return super().find_moves(keys, job, marks)
-        return self._mover.find_moves(keys, job, marks)
-
-    def moved_scores(self, orders: Array, sources: Array, targets: Array) -> Array:
-        if orders.shape[1] <= moved.LANES or self.problem.job_cost:  # which an infinite score would be blamed on
-            return super().moved_scores(orders, sources, targets)
-        return self._mover.scores(self.scores, orders, sources, targets)
 
     def reinsert(self, orders: Array, scores: Array, jobs: Array) -> tuple[Array, Array]:
         passed = np.empty((*jobs.shape, orders.shape[1]), np.int32), np.full(jobs.shape, self.problem.worst)
@@ -211,16 +145,8 @@ class CpuBackend(Backend, Constructions):
         return CpuTree(self.problem, self.halt, self.threads)
 
     @cached_property
-    def tables(self) -> ShopTables:
-        return make_tables(self.problem, self.halt, self._job_cost_address)
-
-    @cached_property
     def _suits_moves_by_order(self) -> bool:
         return moves_by_order.suits(self.problem, self.tables)
-
-    @cached_property
-    def _mover(self) -> moved.Mover:
-        return moved.Mover(self.problem)
 
     @cached_property
     def _job_tables(self) -> order_layout.JobTables:
@@ -251,10 +177,3 @@ class CpuBackend(Backend, Constructions):
 def _kernel_rows(orders: Array) -> Array:
     """Any other kind of array would be compiled for anew."""
     return orders if orders.dtype == np.int32 and orders.flags.carray else np.array(orders, np.int32, order="C")
-
-
-def _readable(orders: Array, check: bool) -> Array:
-    """A copy in int32, with rows long enough for the kernel's loads."""
-    rows = np.zeros((len(orders), max(orders.shape[1], WORDS)), np.int32)
-    rows[:, : orders.shape[1]] = narrowed(orders) if check else orders
-    return rows

@@ -30,7 +30,7 @@ class LaneFronts(Bundle):
     max_tardiness: Lanes  # [1]
     previous: Lanes  # [1]: the slots last run
     pairs: Ints  # [lane]: scratch for the slots of setups
-    times: Lanes  # [machine]: scratch for the no-wait shop
+    times: Lanes  # [machine]: scratch for a job's times
 
 
 def make_fronts(tables: ShopTables) -> LaneFronts:
@@ -111,7 +111,7 @@ def advance(tables: ShopTables, fronts: LaneFronts, slots: Any, seen: Any) -> No
             costs[field] = due if field == DUE else rate
         charge(tables, fronts, 0, costs, ready)
     elif tables.has_costs:
-        _charge_records(tables, fronts, slots, ready)
+        charge_records(tables, fronts, slots, ready)
 
 
 @inline
@@ -133,7 +133,7 @@ def charge(tables: ShopTables, fronts: LaneFronts, column: int, costs: Any, comp
 
 
 @inline
-def _charge_records(tables: ShopTables, fronts: LaneFronts, slots: Any, completion: Any) -> None:
+def charge_records(tables: ShopTables, fronts: LaneFronts, slots: Any, completion: Any) -> None:
     for column in range(tables.columns):
         coefficients, total = tables.coefficients[column], fronts.totals[column]
         if not tables.reads_costs:

@@ -48,6 +48,7 @@ class ShopTables(Bundle):
     has_spare_costs: int  # whether the spare words hold all that differs: a job's one rate, and its due date
     times: Numbers  # [group][job][record]
     setups: Numbers  # [group][previous job][job][record]
+    lags: Numbers  # as the times: the lag before each machine
     release: Numbers  # [job][record]
     costs: Numbers  # [column][job][record]: the rates, then the due date
     weights: Numbers  # [job][record], for a user's job cost
@@ -86,7 +87,7 @@ class _Packing:
     @classmethod
     def of(cls, problem: Problem) -> "_Packing":
         shop, word = problem.shop, lane_type(problem)
-        longest = max(shop.times.max(), 0 if shop.setups is None else shop.setups.max())
+        longest = max(table.max() for table in (shop.times, shop.setups, shop.lags) if table is not None)
         in_bytes = longest < 256 and word.itemsize <= 4
         return cls(word, np.dtype(np.uint8) if in_bytes else word, problem.n_machines)
 
@@ -156,6 +157,7 @@ def make_tables(problem: Problem, halt: Array, job_cost_address: int = 0) -> Sho
         has_spare_costs=rate is not None,
         times=times,
         setups=packing.of_times(shop.times.T[:, :0] if shop.setups is None else shop.setups),
+        lags=times if shop.lags is None else packing.of_times(np.pad(shop.lags.T, ((1, 0), (0, 0)))),
         release=packing.of_fields(shop.due if shop.release is None else shop.release),
         costs=np.array([packing.of_fields(*rates, shop.due) for rates in problem.rates]),
         weights=packing.of_fields(problem.instance.weights if problem.job_cost else shop.due),

@@ -1,8 +1,7 @@
 """The `cuda` backend: takes host or device arrays in chunks, and hands each to an operation's kernels."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,19 +12,16 @@ from gpuflow.backends.chains import Chains, Greedy
 from gpuflow.backends.constructions import Constructions, Rule
 from gpuflow.backends.cuda import beam, descend, evaluate, insert, populations, two_opt
 from gpuflow.backends.cuda.anneal import DeviceAnnealers
-from gpuflow.backends.cuda.device import open_device
+from gpuflow.backends.cuda.batches import CudaBatches
 from gpuflow.backends.cuda.greedy import GreedyChains
-from gpuflow.backends.cuda.launcher import Launcher
 from gpuflow.backends.cuda.moves import MoveScans
 from gpuflow.backends.cuda.scans import Scan
 from gpuflow.backends.cuda.workspace import CardWorkspace
-from gpuflow.backends.gpu import GpuBackend
 from gpuflow.backends.registry import constructions_of
 from gpuflow.backends.tree import Tree
 from gpuflow.model.arrays import Array
-from gpuflow.model.device_arrays import on_own_device
 from gpuflow.model.errors import InputError
-from gpuflow.model.orders import INSERTION, InvalidRow, check_shape, counting_rows_from
+from gpuflow.model.orders import INSERTION
 from gpuflow.model.problem import Problem
 from gpuflow.model.shops import in_own_unit
 from gpuflow.runtime.lazy import cached_property
@@ -34,30 +30,18 @@ from gpuflow.runtime.stopwatch import stopwatch
 T = TypeVar("T")
 
 
-class CudaBackend(GpuBackend, Constructions):
-    name = "cuda"
-    quick_cells = 1e8
-
+class CudaBackend(CudaBatches, Constructions):
     def __init__(
         self, problem: Problem, threads: int = 1, halt: Array | None = None, device: int | None = None
     ) -> None:
-        if problem.job_cost:
-            raise InputError("the cuda backend cannot run a Python job cost; use backend='numba-cuda' or 'cpu'")
-        self.gpu = open_device(device)
-        super().__init__(problem, threads, halt, self.gpu.index)
-        with self.gpu.active():
-            self._launcher = Launcher(self.gpu, problem, self.halt)
+        super().__init__(problem, threads, halt, device)
         if problem.n_jobs <= break_even.POPULATION_JOBS:
             self.workspace = CardWorkspace(self.gpu)
 
     def scores(self, orders: Array, check: bool = False) -> Array:
         if not isinstance(orders, np.ndarray):
             return self._on_card(evaluate.scores_of, orders)
-        scores = np.full((len(orders), self.problem.n_columns), self.problem.worst, self.problem.dtype)
-        with self.gpu.active():
-            for part, found in self._scored_parts(orders, check):
-                scores[part] = found.get()
-        return scores
+        return super().scores(orders, check)
 
     def scores_by_each_kernel(self, orders: Array) -> list[Array]:
         with self.gpu.active() as cupy:
@@ -155,15 +139,6 @@ class CudaBackend(GpuBackend, Constructions):
             return constructions_of(self._cpu).widest_beam(memory)
         return self._on_card(beam.max_width)
 
-    def device_values(self, orders: Any, several: bool) -> Any:
-        problem = self.problem
-        with self.gpu.active() as cupy:
-            batch, shape = self._adopt(orders)
-            scores = cupy.empty((len(batch), problem.n_columns), problem.dtype)
-            for part, found in self._scored_parts(batch, check=True):
-                scores[part] = found
-            return self._values(scores).reshape(shape[:-1] + ((problem.n_columns,) if several else ()))
-
     def device_timetables(self, orders: Any) -> tuple[Any, Any, Any]:
         shop = self.problem.shop
         with self.gpu.active() as cupy:
@@ -211,34 +186,5 @@ class CudaBackend(GpuBackend, Constructions):
             departures[..., :-1] = starts[..., 1:]
         return departures
 
-    def _values(self, scores: Any) -> Any:
-        return scores if self.problem.scores_are_values else scores / self._launcher.divisors
-
-    def _adopt(self, orders: Any) -> tuple[Any, tuple[int, ...]]:
-        """A CuPy view of a device array as a batch, and the shape that it came in."""
-        orders = on_own_device(self.gpu.cupy, orders, self._device)
-        check_shape(orders, self.problem.n_jobs)
-        return orders[None] if orders.ndim == 1 else orders, orders.shape
-
-    def _scored_parts(self, orders: Any, check: bool) -> Iterator[tuple[slice, Any]]:
-        row_cells, dtype = orders.shape[1] * self.problem.n_machines, evaluate.type_to_check(orders)
-        for part, rows in self._launcher.parts(orders, 8 * self.problem.n_columns, row_cells, dtype if check else "i4"):
-            with _counting_rows_from(part.start, orders):
-                scores = evaluate.scores_of(self._launcher, rows, check)
-            yield part, scores
-
-    def _checked_parts(self, orders: Any, row_bytes: int, row_cells: int) -> Iterator[tuple[slice, Any]]:
-        for part, given in self._launcher.parts(orders, row_bytes, row_cells, evaluate.type_to_check(orders)):
-            with _counting_rows_from(part.start, orders):
-                rows = evaluate.checked(self.gpu, given, self.problem.n_jobs)
-            yield part, rows
-
-
-@contextmanager
-def _counting_rows_from(first: int, orders: Any) -> Iterator[None]:
-    """Numbers a chunk's bad row as in the whole batch. For a device array it also words the cause."""
-    try:
-        with counting_rows_from(first):
-            yield
-    except InvalidRow as invalid:
-        raise invalid if isinstance(orders, np.ndarray) else invalid.explained(orders[invalid.row].get()) from None
+    def _score_rows(self, rows: Any, check: bool) -> Any:
+        return evaluate.scores_of(self._launcher, rows, check)

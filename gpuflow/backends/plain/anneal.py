@@ -25,10 +25,10 @@ def exchanged(order: Array, firsts: Array, shapes: Array) -> Array:
     return order[np.arange(len(order)) + np.select(regions, [0, left + middle, left - right, -middle - right], 0)]
 
 
-def heat_of(problem: Problem, order: Array) -> Array:
+def heat_of(problem: Problem, order: Array, compiled: bool = False) -> Array:
     """For each position, times the mean processing time."""
     mean_time = problem.shop.times.mean()
-    ends = np.array([departure[-1, 0] for _, departure in by_position(problem.shop, order[None])])
+    ends = np.array([departure[-1, 0] for _, departure in by_position(problem.shop, order[None], compiled=compiled)])
     span = annealing.slope_span(problem)
     earlier, later = np.maximum(ends - span, 0), ends + span
     costs = np.zeros((2, 1, len(order)))

@@ -10,8 +10,8 @@ from gpuflow.model.problem import Problem
 from gpuflow.model.timetables import by_position
 
 
-def evaluate(problem: Problem, orders: Array, halt: Array | None = None) -> Array:
-    completions = (front[-1] for _, front in by_position(problem.shop, orders))
+def evaluate(problem: Problem, orders: Array, halt: Array | None = None, *, compiled: bool = False) -> Array:
+    completions = (front[-1] for _, front in by_position(problem.shop, orders, compiled=compiled))
     return scores_from(problem, orders, completions, halt)
 
 

@@ -5,6 +5,8 @@ OR-Library    `instance NAME`, a description, `jobs machines`, one line a job of
 VRF           the same without a name; `SSD` may add setup matrices, `Reldue` dates and weights, `Duedate` dates
 matrix        the size on one or two lines, then one line a job or a machine; a line of due dates may
               come first, and a setup matrix per machine after
+
+A line after the size may count the factories, each stage's machines, or the buffers' places.
 """
 
 import re
@@ -85,18 +87,20 @@ def _read(lines: list[Line], options: Options, name: str, *, captioned: bool) ->
     mark = cells.decimal_mark(every, options.decimal, ".")
 
     keywords: dict[str, Any] = {}
+    plant, stages = dict[str, Any](), None
     if len(size) == 2 and _is_dated(body, jobs, machines):
         keywords["due_dates"], body = _first_line_of_due_dates(body[0], machines, mark, remarks), body[1:]
     elif len(size) == 2 and len(body) > jobs + 1 and len(body[jobs].words) == jobs:
         body, sections["ssd"] = body[:jobs], body[jobs:]
     elif len(body) > 1:
-        body = other_shops.without_extra_line(body, jobs, machines, remarks)
+        body, plant, stages = other_shops.split_extra_line(body, jobs, machines, remarks)
     may_be_pairs = len(body[0].words) == 2 * machines and not captioned and not keywords
     if may_be_pairs and (len(body) >= jobs or len(body[0].words) != jobs):
         layout, times = "machine and time pairs", _pairs(body, jobs, machines, mark)
     else:
         has_jobs_in_rows = len(size) == 2 and (keywords or "ssd" in sections)
         given = options.orientation or (MACHINES_IN_ROWS if captioned else JOBS_IN_ROWS if has_jobs_in_rows else None)
+        given = given or _by_stages(body, stages, len(size), remarks)
         times = _matrix(body, (jobs, machines), given, mark, size[0].number, remarks)
         layout = "Taillard layout" if captioned else "size and matrix"
     jobs, machines = times.shape
@@ -110,7 +114,7 @@ def _read(lines: list[Line], options: Options, name: str, *, captioned: bool) ->
         remarks.note("due dates")
     if "reldue" in sections:
         keywords |= _reldue(sections["reldue"], jobs, mark, remarks)
-    return remarks.reading(Instance(times, name=name, **keywords), layout)
+    return remarks.reading(Instance(times, name=name, **keywords, **plant), layout)
 
 
 def _sections(lines: list[Line]) -> dict[str, list[Line]]:
@@ -136,7 +140,8 @@ def _stated_size(size: list[Line], row: int, remarks: Remarks) -> tuple[int, int
     except InputError as error:
         raise Misread(str(error), row) from None
     if len(stated) == 3 and cells.as_number(stated[2], ".") in range(2, other_shops.MOST_LIKELY + 1):
-        remarks.warn(f"the {stated[2]} after the size was left out; if it counts factories, those are not supported")
+        as_factories = option("factories", int(float(stated[2])))
+        remarks.warn(f"the {stated[2]} after the size was left out; if it counts factories, use {as_factories}")
     return jobs, machines
 
 
@@ -144,14 +149,23 @@ def _first_line_of_due_dates(line: Line, machines: int, mark: str, remarks: Rema
     remarks.note("due dates: the first line")
     if len(line.words) == machines and other_shops.may_count_machines(line):
         remarks.warn(
-            f"line {line.number} was read as due dates, but may give the machines per stage; parallel machines are "
-            "not supported"
+            f"line {line.number} was read as due dates, but may give the machines per stage; if so, use "
+            f"{option('parallel_machines', ','.join(line.words))}"
         )
     return line.values(len(line.words), "due date", mark, signed=True)
 
 
 def _is_dated(body: list[Line], jobs: int, machines: int) -> bool:
     return len(body) == jobs + 1 and len(body[0].words) == jobs and len(body[1].words) == machines
+
+
+def _by_stages(body: list[Line], stages: int | None, size_lines: int, remarks: Remarks) -> str | None:
+    """The public sets with parallel machines have a line a job under two lines of size, and else a line a stage."""
+    if stages is None:
+        return None
+    if len(body) == len(body[0].words) > 1:
+        return orientation.guessed(JOBS_IN_ROWS if size_lines == 2 else MACHINES_IN_ROWS, (stages, stages), remarks)
+    return JOBS_IN_ROWS if len(body[0].words) == stages else MACHINES_IN_ROWS
 
 
 def _pairs(body: list[Line], jobs: int, machines: int, mark: str) -> Array:

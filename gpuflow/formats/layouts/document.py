@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.formats import orientation, unsupported
+from gpuflow.formats import orientation, plants
 from gpuflow.formats.layouts.records import are_records, read_records
 from gpuflow.formats.options import JOBS_IN_ROWS, MACHINES_IN_ROWS, Options, option
 from gpuflow.formats.safe_data import parse_json, parse_yaml
@@ -15,8 +15,11 @@ from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError, unknown
 from gpuflow.model.headings import means, role_of
 from gpuflow.model.instance import FIELDS, NUMBER_FIELDS, Instance, keywords_of
+from gpuflow.model.plant import DEFAULTS
 
-FORMAT, VERSION = "gpuflow-instance", 1
+FORMAT = "gpuflow-instance"
+# Version 2 adds the plant's keys. It is written only with those, so that a release which lacks them refuses the file.
+VERSIONS = (1, 2)
 
 _SYNONYMS = {"times": "processing_times", "instance": "processing_times", "setups": "setup_times"}
 _SIZES = {"jobs": 0, "n_jobs": 0, "machines": 1, "n_machines": 1}
@@ -26,7 +29,7 @@ WIDE = 10  # machines; from here on, more of them than jobs raises a doubt even 
 def to_document(instance: Instance) -> dict[str, Any]:
     fields = keywords_of(instance).items()
     plain = {key: value.tolist() if isinstance(value, np.ndarray) else value for key, value in fields}
-    return {"format": FORMAT, "version": VERSION} | {
+    return {"format": FORMAT, "version": 2 if plain.keys() & DEFAULTS else 1} | {
         k: list(v) if isinstance(v, tuple) else v for k, v in plain.items()
     }
 
@@ -67,16 +70,24 @@ def _read(document: Any, options: Options, layout: str, is_bare: bool = False) -
         raise Misread("expected a mapping with the key processing_times, or a list of such mappings or of jobs")
     if document.get("format", FORMAT) != FORMAT:
         raise Misread(f"its format is {document['format']!r}, not {FORMAT!r}")
-    if str(document.get("version", VERSION)) != str(VERSION):
-        raise Misread(f"it has format version {document['version']!r}, and this gpuflow reads {VERSION}; upgrade")
-    _refuse_other_shops(document, options)
+    if str(document.get("version", 1)) not in map(str, VERSIONS):
+        raise Misread(
+            f"it has format version {document['version']!r}, and this gpuflow reads up to {VERSIONS[-1]}; upgrade"
+        )
+    plant = _plant_of(document, options)
+    rest = {key: value for key, value in document.items() if key not in plant}
+    keywords = {name: value for each in plant.values() for name, value in each.items()}
+    return plants.with_plant(_read_line(rest, options, layout, is_bare, has_plant=bool(plant)), keywords)
+
+
+def _read_line(document: dict[Any, Any], options: Options, layout: str, is_bare: bool, has_plant: bool) -> Reading:
     listed = next((key for key, value in document.items() if _lists_jobs(key) and are_records(value)), None)
     if listed and not any(_field_of(key) == "processing_times" and key != listed for key in document):
         return _read_listed(document, listed, options, layout)
     options.refuse_those_for_tables()
     keywords, stated, ignored = _keywords(document, options)
     remarks, times = Remarks(), Instance(keywords["processing_times"]).processing_times
-    is_clear = "format" in document or stated or keywords.keys() - {"processing_times", "name"}
+    is_clear = "format" in document or has_plant or stated or keywords.keys() - {"processing_times", "name"}
     way = options.orientation or (JOBS_IN_ROWS if is_clear else _way(times, is_bare, remarks))
     others = {key: value for key, value in keywords.items() if key != "processing_times"}
     instance = Instance(times.T if way == MACHINES_IN_ROWS else times, **others)
@@ -110,13 +121,17 @@ def _lists_jobs(key: Any) -> bool:
     return _field_of(key) == "job" or means(key, "machine", "time") or _name_of(key) in ("data", "records", "rows")
 
 
-def _refuse_other_shops(document: dict[Any, Any], options: Options) -> None:
+def _plant_of(document: dict[Any, Any], options: Options) -> dict[Any, dict[str, Any]]:
+    """The keywords of `Instance` that describe it, by the key that gives each."""
+    found = {}
     for key, value in document.items():
-        is_size_or_labels = _name_of(key) in _SIZES and (
-            not isinstance(value, list) or len(set(map(str, value))) == len(value)
-        )
-        if str(key) not in options.ignore and not is_size_or_labels:
-            unsupported.check_key(str(key), value)
+        is_listed = isinstance(value, list)
+        is_size = _name_of(key) in _SIZES and (not is_listed or len(set(map(str, value))) == len(value))
+        if str(key) not in options.ignore and not is_size and value is not None:
+            if _name_of(key) in DEFAULTS.keys() & NUMBER_FIELDS and re.search("True|False", str(value)):
+                raise Misread(f"{key}: true or false is not a number")
+            found[key] = plants.keyword_of(_name_of(key) if _name_of(key) in DEFAULTS else str(key), value)
+    return {key: keywords for key, keywords in found.items() if keywords}
 
 
 def _keywords(document: dict[Any, Any], options: Options) -> tuple[dict[str, Any], dict[int, Any], list[str]]:
@@ -134,6 +149,8 @@ def _keywords(document: dict[Any, Any], options: Options) -> tuple[dict[str, Any
             stated[_SIZES[name]] = value
         elif field in keywords:
             raise Misread(f"{field} is given twice")
+        elif field in DEFAULTS:  # the user has left it out
+            ignored.append(str(key))
         elif field in FIELDS:
             keywords[str(field)] = value
         elif means(key, "machine_count"):

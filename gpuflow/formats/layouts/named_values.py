@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuflow.formats import cells, orientation, unsupported
+from gpuflow.formats import cells, orientation, plants
 from gpuflow.formats.options import JOBS_IN_ROWS, MACHINES_IN_ROWS, Options, option
 from gpuflow.formats.source import Misread, Reading, Remarks
 from gpuflow.model.arrays import Array
@@ -46,23 +46,27 @@ def meaning_of(name: str) -> str | None:
 def read_entries(entries: list[Entry], options: Options, layout: str, usual_way: str | None = None) -> Reading:
     """`usual_way` is the orientation that the layout prescribes, if it does."""
     options.refuse_those_for_tables()
-    remarks, known = Remarks(), dict[str, Entry]()
+    remarks, known, plant = Remarks(), dict[str, Entry](), dict[str, Any]()
     for entry in entries:
         meaning = None if entry.name in options.ignore else meaning_of(entry.name)
-        if meaning == "machines" and meaning in known:  # stages and machines
+        if meaning == "machines" and (counts := _machines_by_stage(entry)):
+            plant["parallel_machines"] = counts
+        elif meaning == "machines" and meaning in known:  # stages and machines
             _check_same_count(known[meaning], entry)
         elif meaning in known:
             raise Misread(f"{entry.name} repeats {known[str(meaning)].name}", entry.line)
         elif meaning:
             known[meaning] = entry
         else:
-            _pass_over(entry, options, remarks)
+            plant |= _pass_over(entry, options, remarks)
     if "times" not in known:
         raise Misread("the processing times are missing; expected a name such as processing_times, p or PT")
     size = [_size(known.get(meaning), meaning) for meaning in ("jobs", "machines")]
     per_job: dict[str, Any] = {
         key: _numbers(known[key], key[:-1].replace("_", " ")).ravel() for key in _PER_JOB if key in known
     }
+    if isinstance(plant.get("parallel_machines"), list):
+        size[1] = size[1] or len(plant["parallel_machines"])
     size[0] = size[0] or next(map(len, per_job.values()), None)
     table = _table(known["times"], size)
     way = options.orientation or _way(table, size, usual_way, len(known["times"].rows) == 1, remarks)
@@ -80,24 +84,35 @@ def read_entries(entries: list[Entry], options: Options, layout: str, usual_way:
     if "due_dates" in per_job and (per_job["due_dates"] == -1).any():
         remarks.warn("a due date of -1 was read as just that; if it means none, write a date after the makespan")
     jobs, machines = (None if cells.counts_up(each) else each for each in (known["times"].labels or ([], []))[::step])
-    return remarks.reading(Instance(times, job_labels=jobs, machine_labels=machines, **per_job), layout)
+    return remarks.reading(Instance(times, job_labels=jobs, machine_labels=machines, **per_job, **plant), layout)
 
 
-def _pass_over(entry: Entry, options: Options, remarks: Remarks) -> None:
+def _pass_over(entry: Entry, options: Options, remarks: Remarks) -> dict[str, Any]:
+    """Gives the keyword for the plant, if it is one."""
     numbers = [cells.as_number(word, ".") for word in entry.words]
     if entry.name not in options.ignore:
-        unsupported.check_key(entry.name, numbers if len(numbers) != 1 else numbers[0], entry.line)
+        value = _numbers(entry, "time") if entry.name == "lags" else numbers if len(numbers) != 1 else numbers[0]
+        if None not in numbers and (keyword := plants.keyword_of(entry.name, value, entry.line)):
+            return keyword
         if len(numbers) > 1 and None not in numbers:
             remarks.warn(
                 f"{entry.name} has no meaning here, and was left out; to agree, use {option('ignore', entry.name)}"
             )
     remarks.note(f"ignored: {entry.name}")
+    return {}
+
+
+def _machines_by_stage(entry: Entry) -> list[Any] | None:
+    """If a name for the machines has their counts, and not their number or their labels."""
+    numbers = [cells.as_number(word, ".") for word in entry.words]
+    is_list = len(numbers) > 1 and not cells.counts_up(entry.words) and set(numbers) != {1}
+    return numbers if is_list and plants.are_counts(numbers, 0) else None
 
 
 def _check_same_count(one: Entry, other: Entry) -> None:
     counts = [_size(entry, "machines") for entry in (one, other)]
     if counts[0] != counts[1]:
-        raise unsupported.parallel_machines(f"{one.name} is {counts[0]}, and {other.name} {counts[1]}", other.line)
+        raise plants.machines_by_job(f"{one.name} is {counts[0]}, and {other.name} {counts[1]}", other.line)
 
 
 def _size(entry: Entry | None, what: str) -> int | None:
@@ -108,9 +123,6 @@ def _size(entry: Entry | None, what: str) -> int | None:
         return int(words[0])
     if len(words) == 1 and (span := re.fullmatch(r"([01])\.\.([0-9]{1,12})", words[0])):
         return int(span[2]) - int(span[1]) + 1
-    numbers = [cells.as_number(word, ".") for word in words]
-    if what == "machines" and unsupported.are_counts(numbers, 0) and not cells.counts_up(words) and set(numbers) != {1}:
-        raise unsupported.parallel_machines(f"{entry.name} is {', '.join(words)}", entry.line)
     if len(words) < 2:
         raise Misread(f"{entry.name} must be the number of {what}", entry.line)
     return len(words)

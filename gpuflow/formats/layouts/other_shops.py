@@ -1,6 +1,8 @@
 """The extra line by which a benchmark file describes factories, parallel machines or buffers."""
 
-from gpuflow.formats import cells, unsupported
+from typing import Any, NamedTuple
+
+from gpuflow.formats import cells, plants
 from gpuflow.formats.layouts.lines import Line
 from gpuflow.formats.source import Remarks
 
@@ -8,39 +10,46 @@ MOST_LIKELY = 10  # machines of a stage, or factories
 MOST_BOUNDS = 3  # a seed, an upper and a lower bound
 
 
-def without_extra_line(body: list[Line], first: int, second: int, remarks: Remarks) -> list[Line]:
-    """Refuse such a shop. A line that gives one factory, one machine a stage, or bounds is dropped.
+class Body(NamedTuple):
+    lines: list[Line]  # of times
+    plant: dict[str, Any]  # keywords of `Instance`
+    stages: int | None = None  # if the extra line tells
 
-    `first` and `second` are the stated size, either way round.
-    """
+
+def split_extra_line(body: list[Line], first: int, second: int, remarks: Remarks) -> Body:
+    """`first` and `second` are the stated size, either way round. A line that says nothing new is dropped."""
     for extra, rest in ((body[0], body[1:]), (body[-1], body[:-1])):
         widths = {len(line.words) for line in rest}
         for rows, columns in ((first, second), (second, first)):
             is_whole = len(rest) == rows and widths <= {columns, 2 * columns}
             stages = {columns} if len(extra.words) == columns else {columns, rows}
-            if is_whole and _says_nothing(extra, extra is body[0], widths, stages, remarks):
-                return rest
-    return body
+            if is_whole and (found := _meaning(extra, extra is body[0], widths, stages, remarks)):
+                return Body(rest, *found)
+    return Body(body, {})
 
 
-def _says_nothing(extra: Line, is_first: bool, widths: set[int], stages: set[int], remarks: Remarks) -> bool:
-    numbers = [cells.as_number(word, ".") for word in extra.words]
+def _meaning(
+    extra: Line, is_first: bool, widths: set[int], stages: set[int], remarks: Remarks
+) -> tuple[dict[str, Any], int | None] | None:
+    numbers: list[Any] = [cells.as_number(word, ".") for word in extra.words]
     is_odd = len(numbers) not in widths  # else it may be one job too many
-    if len(numbers) == 1 and is_odd and unsupported.are_counts(numbers):
+    if len(numbers) == 1 and is_odd and plants.are_counts(numbers):
         if numbers != [1]:
-            raise unsupported.factories(numbers[0], extra.number)
+            return {"factories": int(numbers[0])}, None
     elif len(numbers) in stages and may_count_machines(extra) and (is_first or is_odd):
         if set(numbers) != {1}:
-            evidence = f"this seems to give the machines at each stage, {' '.join(extra.words)}"
-            raise unsupported.parallel_machines(evidence, extra.number)
-    elif len(numbers) + 1 in stages and is_odd and unsupported.are_counts(numbers, least=0):
-        raise unsupported.buffers(f"line {extra.number} may give buffer sizes", extra.number)
+            return {"parallel_machines": numbers}, len(numbers)
+    elif len(numbers) + 1 in stages and is_odd and plants.are_counts(numbers, least=0):
+        remarks.warn(
+            f"line {extra.number} was taken for the sizes of the buffers between the machines; delete it if it is not"
+        )
+        return {"buffers": numbers}, len(numbers) + 1
     elif len(numbers) <= MOST_BOUNDS and len(numbers) not in stages and is_odd:
         remarks.warn(f"line {extra.number} was taken for a seed or bounds, and left out; delete it if it is")
     else:
-        return False
+        return None
     remarks.note(f"skipped: line {extra.number}")
-    return True
+    return {}, None
 
 
 def may_count_machines(line: Line) -> bool:

@@ -8,7 +8,7 @@ from gpuflow.formats import cells
 from gpuflow.formats.cells import Row
 from gpuflow.formats.options import Options
 from gpuflow.formats.source import Misread, Reading, Remarks
-from gpuflow.formats.tables import doubts, long_form, wide_form
+from gpuflow.formats.tables import doubts, long_form, plant_rows, wide_form
 from gpuflow.formats.tables.columns import Column, columns_down, job_labels
 from gpuflow.formats.tables.grid import find_grid
 from gpuflow.formats.tables.roles import Roles, assign_roles
@@ -30,6 +30,10 @@ def read_table(
         roles = assign_roles(wide_form.columns_of(grid, down, options, remarks), options, remarks)
     roles.machines = _along_route(roles.machines, options.route)
     check_size(len(roles.machines[0].cells), len(roles.machines))
+    plant = plant_rows.keywords(roles.stage_rows, roles.machines, remarks)
+    may_skip = options.skip_zeros or options.parallel_machines is not None or "parallel_machines" in roles.stage_rows
+    if may_skip and (with_zeros := plant_rows.with_skips(roles.machines, remarks)):
+        roles.machines, plant["skip_zeros"] = with_zeros, True
     mark = _decimal_mark(roles, options.decimal, likely_mark)
     if mark == ",":
         remarks.note("decimal comma")
@@ -41,13 +45,14 @@ def read_table(
         job_labels=job_labels(roles.ids) if roles.ids else None,
         machine_labels=names,
         **numbers.per_job,
+        **plant,
     )
     doubts.warn_of_strangers(instance, roles, remarks)
     return remarks.reading(instance, layout)
 
 
 def _decimal_mark(roles: Roles, given: str | None, likely: str | None) -> str:
-    columns = *roles.machines, *roles.per_job.values()
+    columns = *roles.machines, *roles.per_job.values(), *(lag for lag, _ in roles.lags)
     every = ((cell, *place) for column in columns for cell, place in zip(column.cells, column.places))
     return cells.decimal_mark(every, given, likely)
 

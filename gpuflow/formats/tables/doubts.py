@@ -97,7 +97,7 @@ def _rows_apart(instance: Instance, roles: Roles) -> list[tuple[str, str]]:
         sounds_so = "parallel" in plain(label) or not words_for("machine_count", "quantity").isdisjoint(words_in(label))
         is_small = is_large_enough and 2 * own.sum() < others.sum(axis=1).min()
         if may_be_counts and (sounds_so or is_small):
-            found.append((label, "it may give the machines at each stage, and parallel machines are not supported"))
+            found.append((label, 'it may give the machines at each stage; for those, call it "Machines"'))
         elif is_large_enough and own.any() and np.allclose(own, others.sum(axis=0)):
             found.append((label, "it holds the sums of the other rows"))
     return found

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
-from gpuflow.formats import cells, unsupported
+from gpuflow.formats import cells, plants
 from gpuflow.formats.options import Options
 from gpuflow.formats.source import Misread, Remarks
 from gpuflow.formats.tables import heading_units
@@ -180,7 +180,7 @@ def _operations(parts: Parts) -> Operations:
                 f"the {'machine' if job else 'job'} is missing", *(parts.machine if job else parts.job).places[row]
             )
         if machine in operations.setdefault(job, {}):
-            raise unsupported.job_shop(f'the job "{job}" is on the machine "{machine}" twice', parts.job.places[row][0])
+            raise plants.job_shop(f'the job "{job}" is on the machine "{machine}" twice', parts.job.places[row][0])
         operations[job][machine] = row
     return operations
 

@@ -3,9 +3,10 @@
 import re
 from dataclasses import dataclass, field
 
-from gpuflow.formats import cells, unsupported
+from gpuflow.formats import cells, plants
 from gpuflow.formats.options import Options
 from gpuflow.formats.source import Misread, Remarks
+from gpuflow.formats.tables import plant_rows
 from gpuflow.formats.tables.columns import Column, give_roles, no_such_column
 from gpuflow.formats.tables.job_ids import id_column
 from gpuflow.model.headings import is_machine, means, plain, role_of
@@ -22,6 +23,7 @@ _NEARLY_A_ROLE = re.compile(
     r"(due|deadline|release|weight|priority)(date|time|in|by|at|day|hour|level|factor|class)\w*"
     r"|\w+(duedate|deadline|releasedate|priority)|customer\w+"
 )
+_LAG = re.compile(r"(time )?lag\b", re.I)  # "Drying" or "Transport" may as well be a machine
 
 
 @dataclass
@@ -29,17 +31,20 @@ class Roles:
     ids: Column | None
     machines: list[Column] = field(default_factory=list)
     per_job: dict[str, Column] = field(default_factory=dict)  # by the keys of MEANINGS
+    lags: list[tuple[Column, Column | None]] = field(default_factory=list)  # each with the machine before it
+    stage_rows: plant_rows.StageRows = field(default_factory=dict)
     sure_jobs: set[str] = field(default_factory=set)  # labels that the user has called jobs
 
 
 def assign_roles(columns: list[Column], options: Options, remarks: Remarks) -> Roles:
     of_rows = give_roles(columns, options)
     ids = id_column(columns, options)
-    rows = _job_rows(ids, of_rows, columns, remarks)
+    stage_rows: plant_rows.StageRows = {}
+    rows = _job_rows(ids, of_rows, columns, stage_rows, remarks)
     if len(rows) < len(columns[0].cells):
         columns = [column.only(rows) for column in columns]
         ids = next(column for column in columns if ids and column.number == ids.number)
-    roles = Roles(ids, sure_jobs={plain(name) for name, _ in of_rows})
+    roles = Roles(ids, stage_rows=stage_rows, sure_jobs={plain(name) for name, _ in of_rows})
     is_headed = any(column.heading for column in columns if column is not ids)
     for column in columns:
         role = "ids" if column is ids else column.role or _role_by_heading(column, bool(ids), is_headed, remarks)
@@ -47,6 +52,9 @@ def assign_roles(columns: list[Column], options: Options, remarks: Remarks) -> R
             remarks.note(f"job ids: {'the header' if column.kind == 'header' else column.shown}")
         elif role in ("machine", "time"):
             roles.machines.append(column)
+        elif role == "lag":
+            roles.lags.append((column, roles.machines[-1] if roles.machines else None))
+            remarks.note(f"lags: {column.shown}")
         elif role not in MEANINGS:
             remarks.note(f"ignored: {column.shown}")
         elif role in roles.per_job:
@@ -63,9 +71,13 @@ def assign_roles(columns: list[Column], options: Options, remarks: Remarks) -> R
 
 
 def _job_rows(
-    ids: Column | None, given: list[tuple[str | int, str]], columns: list[Column], remarks: Remarks
+    ids: Column | None,
+    given: list[tuple[str | int, str]],
+    columns: list[Column],
+    stage_rows: plant_rows.StageRows,
+    remarks: Remarks,
 ) -> list[int]:
-    """Those that the user has not left out, and that do not describe the machines."""
+    """Those that the user has not left out, and that do not describe the stages. Those go to `stage_rows`."""
     labels = [plain(label) for label in ids.labels] if ids else []
     for name, role in given:
         if role not in ("job", "ignore") or plain(name) not in labels:
@@ -74,27 +86,15 @@ def _job_rows(
         return list(range(len(columns[0].cells)))
     role_by_label, rows = {plain(name): role for name, role in given}, []
     for row, label in enumerate(labels):
-        if role_by_label.get(label) == "ignore" or (
-            label not in role_by_label and _describes_machines(row, ids, columns)
-        ):
+        if role_by_label.get(label) == "ignore":
             remarks.note(f'ignored: "{ids.cells[row]}"')
+        elif label not in role_by_label and (keyword := plant_rows.keyword_of_row(row, ids, columns)):
+            if keyword in stage_rows:
+                raise Misread(f"this is the second row of {keyword.replace('_', ' ')}", ids.places[row][0])
+            stage_rows[keyword] = {column.number: column.cells[row] for column in columns}
         else:
             rows.append(row)
     return rows
-
-
-def _describes_machines(row: int, ids: Column, columns: list[Column]) -> bool:
-    """A row of one machine at each stage says nothing new. Other counts, and buffers, are refused."""
-    label, number = ids.cells[row], ids.places[row][0]
-    if not means(label, "machine_count", "buffers"):
-        return False
-    filled = [column.cells[row] for column in columns if column is not ids and not cells.is_missing(column.cells[row])]
-    counts = [cells.as_number(cell, ".") for cell in filled]
-    if means(label, "buffers") and unsupported.are_counts(counts, least=0):
-        raise unsupported.buffers(f'"{label}" gives the room between machines', number)
-    if unsupported.are_counts(counts) and set(counts) != {1}:
-        raise unsupported.parallel_machines(f'"{label}" gives {", ".join(map(cells.label_of, filled))}', number)
-    return set(counts) == {1}
 
 
 def _role_by_heading(column: Column, has_ids: bool, is_headed: bool, remarks: Remarks) -> str:
@@ -106,8 +106,10 @@ def _role_by_heading(column: Column, has_ids: bool, is_headed: bool, remarks: Re
             return str(role)
         remarks.warn(f"{column.shown} holds words, and was not read as {MEANINGS[role]}s; to agree, {leave_out}")
         return "ignore"
+    if _LAG.match(heading):
+        return "lag"
     if means(heading, "factories") and (count := len(set(column.cells))) > 1:
-        raise Misread(f"{unsupported.factories(count)}. To plan all of them on one, {leave_out}")
+        raise Misread(f"{plants.factories_by_job(f'the jobs are in {count} factories')}, and {leave_out}")
     if means(heading, "total", "factories") or (is_headed and _is_remarks(column)):
         return "ignore"
     if role == "job" and has_ids and cells.counts_up(column.cells) and len(column.cells) > 1:

@@ -2,7 +2,7 @@
 
 import re
 
-from gpuflow.formats import cells, unsupported
+from gpuflow.formats import cells, plants
 from gpuflow.formats.options import route_option
 from gpuflow.formats.source import Misread, Remarks
 from gpuflow.formats.tables.columns import Column
@@ -66,10 +66,10 @@ def _by_steps(operations: Operations, steps: Column) -> list[str]:
     for job, own in routes.items():
         row = steps.places[min(operations[job].values())][0]
         if len({numbers[at] for at in operations[job].values()}) < len(own):
-            raise unsupported.parallel_machines(f'the job "{job}" has several machines for one step', row)
+            raise plants.machines_by_job(f'the job "{job}" has several machines for one step', row)
         both = f'the job "{job}" goes by {", ".join(own)}, and "{first}" by {", ".join(route)}'
         if len(own) == len(route) and set(own) != set(route):
-            raise unsupported.parallel_machines(both, row)
+            raise plants.machines_by_job(both, row)
         if not _common_route([route, own]):
-            raise unsupported.job_shop(both, row)
+            raise plants.job_shop(both, row)
     return list(dict.fromkeys(machine for each in (route, *routes.values()) for machine in each))

@@ -9,7 +9,7 @@ from gpuflow.formats.dates import is_date
 from gpuflow.formats.durations import as_duration
 from gpuflow.formats.options import Options, option
 from gpuflow.formats.source import Misread, Place, Remarks
-from gpuflow.formats.tables import calendar_columns, heading_units
+from gpuflow.formats.tables import calendar_columns, heading_units, plant_rows
 from gpuflow.formats.tables.columns import Column
 from gpuflow.formats.tables.roles import MEANINGS, Roles
 from gpuflow.model.headings import UNITS
@@ -54,9 +54,10 @@ def in_one_unit(roles: Roles, mark: str, options: Options, remarks: Remarks) -> 
         for role, column in dated.items()
         if role not in in_calendar
     }
-    units = _units_of([*times, *dates.values()])
+    lags = [_read(column, "lag", heading_units.of_dates(column.heading), mark, remarks) for column, _ in roles.lags]
+    units = _units_of([*times, *lags, *dates.values()])
     remarks.unit = unit = options.unit or min(units, key=UNITS.__getitem__, default=None)
-    bare = options.unit or _bare_unit(times, list(dates.values()), remarks)
+    bare = options.unit or _bare_unit(times, [*lags, *dates.values()], remarks)
     is_converted = bool(units - {unit}) or any(each.has_clocks for each in times)
     if is_converted:
         remarks.note(f"times in {unit}" + (", with 24 hours a day" if units & {"days", "weeks"} else ""))
@@ -66,6 +67,9 @@ def in_one_unit(roles: Roles, mark: str, options: Options, remarks: Remarks) -> 
     per_job |= {
         role: _plain(column, role, mark, remarks) for role, column in roles.per_job.items() if role not in DATES
     }
+    if lags:
+        in_unit = [each.in_unit(unit, bare) for each in lags]
+        per_job["lags"] = plant_rows.lags_by_gap(roles.lags, in_unit, roles.machines)
     by_machine = [each.in_unit(unit, bare) for each in times]
     if quantities := per_job.pop("quantity", None):
         by_machine = [[_product(*pair) for pair in zip(column, quantities)] for column in by_machine]

@@ -6,12 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from gpuflow.backends.cpu.batch import tile_by_lookup, tile_by_records
 from gpuflow.backends.cpu.batch.tile import Tile
 from gpuflow.backends.cpu.fronts import lane_scores, reset_fronts
-from gpuflow.backends.cpu.tables import ShopTables
 from gpuflow.model.arrays import Array
-from gpuflow.model.problem import Problem
 from gpuflow.runtime.lazy import cached_property
 from gpuflow.runtime.threads import Task, in_background
 from gpuflow.simd.bundle import Bundle, Ints, Numbers, aligned
@@ -55,10 +52,9 @@ def make_shared_batch() -> SharedBatch:
     return SharedBatch(next_row=next_row, invalid=invalid, posted=posted, working=working)
 
 
-def make_scratch(problem: Problem, tables: ShopTables, batch: SharedBatch) -> Scratch:
-    by_lookup = tile_by_lookup.suits(tables)
-    tile = tile_by_lookup.make_tile(problem, tables) if by_lookup else tile_by_records.make_tile(tables)
-    return Scratch(tile=tile, batch=batch, scores=aligned((tables.lanes,), tables.coefficients.dtype))
+def make_scratch(make_tile: Callable[[], Tile], batch: SharedBatch) -> Scratch:
+    tile = make_tile()
+    return Scratch(tile=tile, batch=batch, scores=aligned((tile.tables.lanes,), tile.tables.coefficients.dtype))
 
 
 @inline
@@ -143,13 +139,13 @@ def help_out(scratch: Scratch) -> None:
 class BatchScorer:
     """Scores batches for one caller at a time, with helper threads of its own."""
 
-    def __init__(self, problem: Problem, tables: ShopTables) -> None:
-        self._make_scratch, self.process = partial(make_scratch, problem, tables, make_shared_batch()), os.getpid()
+    def __init__(self, make_tile: Callable[[], Tile]) -> None:
+        self._make_scratch, self.process = partial(make_scratch, make_tile, make_shared_batch()), os.getpid()
         self._own = self._make_scratch()
         self._batch = self._own.batch
         self._helpers: list[Scratch] = []
         self._visits: dict[int, Task[None]] = {}
-        examples = np.zeros((0, 0), np.int32), 0, False, False, True, np.zeros((0, 0), tables.coefficients.dtype)
+        examples = np.zeros((0, 0), np.int32), 0, False, False, True, np.zeros((0, 0), self._own.scores.dtype)
         self._kernel = specialised(evaluate, self._own, *examples)
 
     @cached_property

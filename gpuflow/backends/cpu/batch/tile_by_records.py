@@ -25,22 +25,25 @@ class RecordTile(Tile):
 
 
 def make_tile(tables: ShopTables) -> RecordTile:
+    return RecordTile(run=run, **fields_for(tables))
+
+
+def fields_for(tables: ShopTables) -> dict[str, Any]:
     slots = aligned((WORDS + STRETCH, tables.lanes), np.uint32)
     seen = aligned((tables.jobs + 1, RECORD_BYTES), np.uint8)
-    return RecordTile(
-        run=run,
-        tables=tables,
-        fronts=make_fronts(tables),
-        starts=aligned((tables.lanes,), np.uint32),
-        slots=slots,
-        slot_numbers=slots,
-        seen=seen,
-        marks=seen.reshape(-1),
-    )
+    return {
+        "tables": tables,
+        "fronts": make_fronts(tables),
+        "starts": aligned((tables.lanes,), np.uint32),
+        "slots": slots,
+        "slot_numbers": slots,
+        "seen": seen,
+        "marks": seen.reshape(-1),
+    }
 
 
 @inline
-def _read_orders(tile: RecordTile, rows: Any, words: int, wide: int, first: int) -> None:
+def read_orders(tile: RecordTile, rows: Any, words: int, wide: int, first: int) -> None:
     """Transpose the rows into slots, a stretch from position `first` on. A bad entry becomes the blank job."""
     pattern, blank = load(tile.starts, 0, tile.slots[0]), tile.tables.jobs
     for chunk in range(first << wide, minimum(words, (first + STRETCH) << wide), WORDS):
@@ -56,7 +59,7 @@ def _read_orders(tile: RecordTile, rows: Any, words: int, wide: int, first: int)
 
 
 @inline
-def _lanes_missing_a_job(tile: RecordTile) -> int:
+def lanes_missing_a_job(tile: RecordTile) -> int:
     """Clears the marks for the next tile."""
     met = like(1, tile.seen[0])
     for job in range(tile.tables.jobs):
@@ -69,8 +72,8 @@ def _lanes_missing_a_job(tile: RecordTile) -> int:
 def run(tile: RecordTile, rows: Any, used: int, words: int, length: int, wide: int) -> int:
     store(tile.starts, 0, minimum(counting(tile.slots[0]), used - 1) * (4 * words))
     for first in range(0, length, STRETCH):
-        _read_orders(tile, rows, words, wide, first)
+        read_orders(tile, rows, words, wide, first)
         for at in range(minimum(STRETCH, length - first)):
             prefetch_next_tile(tile, rows, wide, first + at)
             advance(tile.tables, tile.fronts, tile.slot_numbers[WORDS + at], tile.marks)
-    return _lanes_missing_a_job(tile)
+    return lanes_missing_a_job(tile)

@@ -11,7 +11,7 @@ from gpuflow.backends.cpu.stack.one_order import CpuOneOrder
 from gpuflow.backends.cpu.stack.running import common_fields, costs_of
 from gpuflow.backends.cpu.stack.tile import Tile, make_tile, run_own_rows, run_shared_rows
 from gpuflow.backends.job_cost import compile_job_cost
-from gpuflow.backends.plain.stack import PlainStack
+from gpuflow.backends.plain.stack import ScalarStack
 from gpuflow.backends.stacks import OneOrder, StackBackend
 from gpuflow.model.arrays import Array
 from gpuflow.model.instances import padded
@@ -97,7 +97,7 @@ class CpuStack(StackBackend):
         return self._run(work.advance, rows, len(progress), 0, np.ascontiguousarray(progress, self.stack.dtype))
 
     def timetables(self, rows: Array) -> tuple[Array, Array]:
-        return PlainStack(self.stack).timetables(rows, compiled=self.stack.setups is None)
+        return ScalarStack(self.stack).timetables(rows)
 
     def construct(self, rows: Array) -> Array:
         length = rows.shape[1]

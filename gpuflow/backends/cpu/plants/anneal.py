@@ -1,0 +1,120 @@
+"""Annealing of the order, for any plant and objective. Each lane runs a neighbour of the current order in full."""
+
+from typing import Any
+
+import numpy as np
+
+from gpuflow.backends.cpu.fronts import lane_scores, reset_fronts
+from gpuflow.backends.cpu.plants.search import BEST, CURRENT, ORDER, PlanSearch, allowance, common_fields
+from gpuflow.backends.cpu.plants.tile import PlantTile
+from gpuflow.backends.cpu.searcher import copy_order, draw
+from gpuflow.model.arrays import Array
+from gpuflow.model.problem import Problem
+from gpuflow.simd.bundle import Floats, Ints, Lanes, aligned
+from gpuflow.simd.jit import inline, kernel, routine
+from gpuflow.simd.transpose import RECORD_BYTES
+from gpuflow.simd.vectors import like, maximum, minimum, select
+from gpuflow.simd.views import is_set, store
+
+SOURCE, TARGET, MOVED, IS_EXCHANGE, DISPLACED = range(5)  # of a lane's move; the two jobs are slots
+DISTANCES = 1024
+FLAT_DISTANCE = 3  # distances below this are about equally likely; above, they are even on a log scale
+
+
+class OrderAnnealer(PlanSearch):
+    tile: PlantTile
+    score: float = 0.0
+    distances: Ints  # [DISTANCES]
+    moves: Lanes  # [field]
+    move_numbers: Ints  # [field][lane]: the same memory
+    scores: Floats  # [lane]
+
+
+def make_search(problem: Problem, tile: PlantTile, halt: Array) -> OrderAnnealer:
+    moves, lanes = aligned((5, tile.tables.lanes), np.int32), tile.tables.lanes
+    spread = np.geomspace(1 + FLAT_DISTANCE, problem.n_jobs + FLAT_DISTANCE, DISTANCES, endpoint=False) - FLAT_DISTANCE
+    return OrderAnnealer(
+        **common_fields(problem, halt),
+        tile=tile,
+        distances=spread.astype(np.int32).clip(1, max(1, problem.n_jobs - 1)),
+        moves=moves,
+        move_numbers=moves,
+        scores=aligned((lanes,), np.float64),
+    )
+
+
+@inline
+def _draw_moves(search: OrderAnnealer, order: Any, jobs: int) -> None:
+    moves = search.move_numbers
+    for lane in range(search.tile.tables.lanes):
+        distance, kind = search.distances[draw(search, DISTANCES)], draw(search, 4)
+        first, goes_back, is_exchange = draw(search, jobs - distance), kind & 1, kind >> 1
+        source, target = first + distance * goes_back, first + distance * (1 - goes_back)
+        moves[SOURCE, lane], moves[TARGET, lane], moves[IS_EXCHANGE, lane] = source, target, is_exchange
+        moves[MOVED, lane], moves[DISPLACED, lane] = order[source] * RECORD_BYTES, order[target] * RECORD_BYTES
+
+
+@inline
+def _write_out(search: OrderAnnealer, order: Any, jobs: int) -> None:
+    """Each lane's order after its move."""
+    source, target, moved = search.moves[SOURCE], search.moves[TARGET], search.moves[MOVED]
+    inserts, exchanges = search.moves[IS_EXCHANGE] == 0, search.moves[IS_EXCHANGE] == 1
+    for at in range(jobs):
+        slots = like(order[at] * RECORD_BYTES, source)
+        slots = select(inserts & (source <= at) & (target > at), order[minimum(at + 1, jobs - 1)] * RECORD_BYTES, slots)
+        slots = select(inserts & (target < at) & (at <= source), order[maximum(at - 1, 0)] * RECORD_BYTES, slots)
+        slots = select(exchanges & (source == at), search.moves[DISPLACED], slots)
+        search.tile.orders[at] = select(target == at, moved, slots)
+
+
+@routine
+def _score_lanes(search: OrderAnnealer, jobs: int) -> None:
+    tile = search.tile
+    reset_fronts(tile.tables, tile.fronts)
+    tile.run_orders(tile, jobs)
+    store(search.scores, 0, lane_scores(tile.tables, tile.fronts, 0))
+    search.evaluations += tile.tables.lanes
+    search.steps += 32 * jobs * tile.stages
+
+
+@inline
+def _make_move(search: OrderAnnealer, order: Any, lane: int) -> None:
+    source, target = search.move_numbers[SOURCE, lane], search.move_numbers[TARGET, lane]
+    job, step = order[source], 1 if source < target else -1
+    if search.move_numbers[IS_EXCHANGE, lane]:
+        order[source] = order[target]
+    else:
+        for at in range(source, target, step):
+            order[at] = order[at + step]
+    order[target] = job
+
+
+@kernel
+def anneal(search: OrderAnnealer, temperature: float, iterations: int) -> None:
+    """An iteration tries a move in each lane. It takes the best if that gains, and else the first that passes."""
+    order, jobs, lanes = search.plans[CURRENT, ORDER], search.tile.tables.jobs, search.tile.tables.lanes
+    if not search.is_laid_out:
+        for at in range(jobs):
+            search.tile.orders[at] = order[at] * RECORD_BYTES
+        _score_lanes(search, jobs)
+        search.score, search.is_laid_out = search.scores[0], 1
+    for iteration in range(iterations + 1):
+        if search.score < search.best_score:
+            search.best_score = search.score
+            copy_order(order, search.plans[BEST, ORDER], jobs)
+        if iteration == iterations or is_set(search.halt):
+            return
+        _draw_moves(search, order, jobs)
+        _write_out(search, order, jobs)
+        _score_lanes(search, jobs)
+        chosen, least = -1, search.score
+        for lane in range(lanes):
+            if search.scores[lane] < least:
+                chosen, least = lane, search.scores[lane]
+        for lane in range(lanes if chosen < 0 else 0):
+            if search.scores[lane] <= search.score + allowance(search, temperature):
+                chosen = lane
+                break
+        if chosen >= 0:
+            _make_move(search, order, chosen)
+            search.score = search.scores[chosen]

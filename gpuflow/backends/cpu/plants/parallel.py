@@ -1,0 +1,177 @@
+"""Batches with parallel machines, a stage at a time. Whole times only.
+
+A *key* packs a time, a position and a job, from the highest bits down. So keys sort as jobs arrive, ties by the order.
+The machines of a stage are the keys of their latest jobs, kept sorted by minima and maxima.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from gpuflow.backends.cpu.plants.tile import PlantTile, charge_at, common_fields, release_at, set_makespan
+from gpuflow.backends.cpu.tables import ShopTables
+from gpuflow.model.problem import Problem
+from gpuflow.simd.bundle import Ints, Lanes, Switch, aligned
+from gpuflow.simd.jit import inline, routine
+from gpuflow.simd.lookup import HAS_FAST_LOOKUP, looked_up
+from gpuflow.simd.transpose import RECORD_BYTES
+from gpuflow.simd.vectors import bits, like, maximum, minimum, select
+from gpuflow.simd.views import local
+
+IN_REGISTERS = 6  # machines of a stage, at most
+MOST_PARTS = 8  # vectors of a stage's times, in which lanes look theirs up
+SLOT_BITS = RECORD_BYTES.bit_length() - 1
+
+
+class ParallelTile(PlantTile):
+    looks_up: Switch
+    skips: int
+    mirrored: int = 0  # whether the stages are run from the last to the first
+    job_bits: int
+    parts: int  # pairs of vectors in a stage's times
+    has_zeros: Ints  # [stage]
+    time_numbers: Ints  # [stage][job]
+    time_parts: Lanes  # [stage][part]: the same memory
+    keys: Lanes  # [position]: the jobs in the sequence of their turns
+    key_numbers: Ints  # [position][lane]: the same memory
+    durations: Lanes  # [position]: their times at the stage, as keys
+    duration_numbers: Ints  # likewise
+    free: Lanes  # [machine]: for a stage with many
+
+
+def key_type(problem: Problem) -> np.dtype | None:
+    """None if keys cannot hold its times."""
+    needed = int(problem.shop.horizon).bit_length() + 2 * problem.n_jobs.bit_length()
+    return None if not problem.shop.exact or needed > 64 else np.dtype(np.uint32 if needed <= 32 else np.uint64)
+
+
+def make_tile(problem: Problem, tables: ShopTables, is_checked: bool) -> ParallelTile:
+    shop, jobs, lanes = problem.shop.for_plant, problem.n_jobs, tables.lanes
+    parts = -(-(jobs + 1) // (2 * lanes))
+    times = aligned((problem.n_machines, 2 * parts * lanes), tables.times.dtype)
+    times[:, :jobs] = shop.times.T
+    keys, durations = aligned((2, jobs, lanes), key_type(problem))
+    return ParallelTile(
+        **common_fields(problem, tables),
+        run_orders=mark_and_run if is_checked else through_stages,
+        looks_up=HAS_FAST_LOOKUP and times.dtype == np.uint16 and 2 * parts <= MOST_PARTS,
+        skips=shop.skips,
+        job_bits=jobs.bit_length(),
+        parts=parts,
+        has_zeros=(shop.times == 0).any(axis=0).astype(np.uint8),
+        time_numbers=times,
+        time_parts=times.reshape(len(times), -1, lanes),
+        keys=keys,
+        key_numbers=keys,
+        durations=durations,
+        duration_numbers=durations,
+        free=aligned((shop.counts.max(), lanes), keys.dtype),
+    )
+
+
+@inline
+def _find_durations(tile: ParallelTile, stage: int, length: int) -> None:
+    lanes, shift, job_mask, parts = tile.tables.lanes, 2 * tile.job_bits, (1 << tile.job_bits) - 1, tile.parts
+    if tile.looks_up:
+        table = tile.time_parts[stage]
+        for at in range(length):
+            jobs = like(tile.keys[at] & job_mask, table[0])
+            times = looked_up(table[0], table[1], jobs)
+            for part in range(1, parts):
+                times = select(jobs < 2 * part * lanes, times, looked_up(table[2 * part], table[2 * part + 1], jobs))
+            tile.durations[at] = like(times, tile.keys[0]) << shift
+    else:
+        own, keys, durations = tile.time_numbers[stage], tile.key_numbers[0], tile.duration_numbers[0]
+        for at in range(length * lanes):
+            durations[at] = own[keys[at] & job_mask] << shift
+
+
+@inline
+def _completion(key: Any, free: Any, duration: Any, low: Any) -> Any:
+    """Of the job with this key, on a machine whose latest job has the key `free`. `low` masks all but the time."""
+    return maximum(key, free ^ ((free ^ key) & low)) + duration
+
+
+@inline
+def _replace_first(free: Any, count: int, key: Any) -> None:
+    """Keeps them sorted."""
+    for machine in range(1, count):
+        free[machine - 1], key = minimum(free[machine], key), maximum(free[machine], key)
+    free[count - 1] = key
+
+
+@inline
+def _run_in_registers(tile: ParallelTile, count: int, length: int, low: Any) -> None:
+    """With no zero times, the job that a machine gives up is the next to reach the next stage: nothing is sorted."""
+    keys, durations, free = tile.keys, tile.durations, local(IN_REGISTERS, low)
+    for machine in range(count):
+        free[machine] = 0
+    for at in range(count):
+        _replace_first(free, count, keys[at] + durations[at])
+    for at in range(count, length):
+        keys[at - count] = free[0]
+        _replace_first(free, count, _completion(keys[at], free[0], durations[at], low))
+    for machine in range(count):
+        keys[length - count + machine] = free[machine]
+
+
+@routine
+def _run_and_sort(tile: ParallelTile, count: int, length: int, low: Any) -> None:
+    keys, free = tile.keys, tile.free
+    for machine in range(count):
+        free[machine] = 0
+    for at in range(length):
+        key, duration = keys[at], tile.durations[at]
+        done = taken = _completion(key, free[0], duration, low)
+        if tile.skips:
+            done, taken = select(duration == 0, key, done), select(duration == 0, free[0], done)
+        _replace_first(free, count, taken)
+        place = at
+        while place and bits(keys[place - 1] > done):
+            keys[place], done = maximum(keys[place - 1], done), minimum(keys[place - 1], done)
+            place -= 1
+        keys[place] = done
+
+
+@routine
+def _run_stage(tile: ParallelTile, stage: int, length: int) -> None:
+    _find_durations(tile, stage, length)
+    count, low = minimum(tile.counts[stage], length), like((1 << 2 * tile.job_bits) - 1, tile.keys[0])
+    if tile.has_zeros[stage] or count > IN_REGISTERS:
+        _run_and_sort(tile, count, length, low)
+    elif count == 1:  # each count has code of its own, in which the loops over the machines unroll
+        _run_in_registers(tile, 1, length, low)
+    elif count == 2:
+        _run_in_registers(tile, 2, length, low)
+    elif count == 3:
+        _run_in_registers(tile, 3, length, low)
+    elif count == 4:
+        _run_in_registers(tile, 4, length, low)
+    elif count == 5:
+        _run_in_registers(tile, 5, length, low)
+    else:
+        _run_in_registers(tile, IN_REGISTERS, length, low)
+
+
+@routine
+def through_stages(tile: ParallelTile, length: int) -> None:
+    keys, job_bits, time = tile.keys, tile.job_bits, tile.fronts.front[0]
+    for at in range(length):
+        jobs, release = like(tile.orders[at] >> SLOT_BITS, keys[0]), like(release_at(tile, at), keys[0])
+        keys[at] = (release << 2 * job_bits) | (at << job_bits) | jobs
+    for step in range(tile.stages):
+        _run_stage(tile, tile.stages - 1 - step if tile.mirrored else step, length)
+    set_makespan(tile, like(keys[length - 1] >> 2 * job_bits, time))
+    for at in range(length if tile.tables.has_costs else 0):
+        tile.orders[at] = like(keys[at] & (1 << job_bits) - 1, tile.orders[0]) << SLOT_BITS
+        charge_at(tile, at, like(keys[at] >> 2 * job_bits, time))
+
+
+@routine
+def mark_and_run(tile: ParallelTile, length: int) -> None:
+    """For a batch, whose orders are checked by those marks."""
+    slots, marks = tile.order_numbers, tile.marks
+    for at in range(length):
+        for lane in range(tile.tables.lanes):
+            marks[slots[at, lane] + lane] = 1
+    through_stages(tile, length)

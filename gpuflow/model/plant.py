@@ -1,0 +1,54 @@
+"""What an instance may say of its plant beyond one line of machines, and the checks of it."""
+
+from typing import Any
+
+import numpy as np
+
+from gpuflow.model.arrays import Array, as_host, numbers
+from gpuflow.model.errors import InputError, true_or_false, whole_number
+
+DEFAULTS = {"parallel_machines": None, "skip_zeros": False, "factories": 1, "buffers": None, "lags": None}
+MOST = 10_000  # machines at a stage, or factories
+
+
+def checked_plant(size: tuple[int, int], **given: Any) -> dict[str, Any]:
+    """The keywords in `DEFAULTS`, as an `Instance` of this size keeps them."""
+    (jobs, stages), plant = size, DEFAULTS | {name: value for name, value in given.items() if value is not None}
+    true_or_false("skip_zeros", plant["skip_zeros"])
+    plant["factories"] = whole_number("the count of factories", plant["factories"], 1, MOST)
+    if plant["parallel_machines"] is not None:
+        counts = plant["parallel_machines"] = _counts(plant["parallel_machines"], "parallel machines", "stage", stages)
+        if counts.min() < 1 or counts.max() > MOST:
+            raise InputError(f"each stage needs from 1 to {MOST:,} parallel machines, not {counts.tolist()}")
+    if plant["buffers"] is not None:
+        plant["buffers"] = _counts(plant["buffers"], "buffer sizes", "gap", stages - 1)
+    if plant["lags"] is not None:
+        plant["lags"] = _lags(as_host(plant["lags"]), jobs, stages - 1)
+    return plant
+
+
+def _counts(given: Any, what: str, axis: str, length: int) -> Array:
+    """One number serves for all."""
+    given = as_host(given)
+    is_one = not np.iterable(given) or isinstance(given, str)
+    counts = numbers([given] if is_one else given, what, (axis,))
+    if counts.dtype.kind == "f":
+        raise InputError(f"{what} must be whole numbers, not {counts.tolist()}")
+    if not is_one and len(counts) != length:
+        between = " between the machines" if axis == "gap" else ""
+        raise InputError(
+            f"{what} must be one number, or one for each of the {length} {axis}s{between}, not {len(counts)}"
+        )
+    return numbers(counts.repeat(length), what, (axis,)) if is_one else counts
+
+
+def _lags(given: Any, jobs: int, gaps: int) -> Array:
+    if not np.iterable(given):
+        given = [given] * gaps
+    is_shared = not len(given) or not np.iterable(given[0])
+    lags = numbers(given, "lags", ("gap",) if is_shared else ("job", "gap"))
+    if lags.shape not in ((gaps,), (jobs, gaps)):
+        raise InputError(
+            f"lags must be jobs x gaps between the machines, {(jobs, gaps)}, or ({gaps},), not {lags.shape}"
+        )
+    return numbers(np.broadcast_to(lags, (jobs, gaps)), "lags", ("job", "gap"))

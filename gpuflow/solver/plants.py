@@ -1,0 +1,36 @@
+"""What `auto` does in a plant's shop: a start from a plain line that is like it, and then annealing."""
+
+from gpuflow.model.objectives import MAKESPAN
+from gpuflow.model.priority import priority_order
+from gpuflow.model.problem import Problem
+from gpuflow.runs.requests import Compute, Evaluate, Search
+from gpuflow.runs.state import RunState
+from gpuflow.solver import exhaustive
+from gpuflow.solver.anneal import MOVES_TO_COOL, Anneal, Annealing, moves_in
+from gpuflow.solver.chain_search import ChainSearch
+from gpuflow.solver.dispatch import first_rule
+from gpuflow.solver.starts import sweep_seconds
+
+GUIDE_SHARE = 0.15  # of a run that is too short to cool the shop's own annealing, for the plain line
+
+
+def search_plant(run: RunState) -> Search[None]:
+    problem, annealing = run.problem, Annealing.of(run, Anneal())
+    yield Evaluate(priority_order(problem)[None])
+    if exhaustive.is_affordable(run):
+        yield from exhaustive.try_everything(run)
+        if not (problem.is_only(MAKESPAN) and problem.shop.kind.plant and problem.shop.kind.plant.has_choices):
+            return  # only for those does the search go beyond the orders
+    elif problem.guide and moves_in(run, problem) < MOVES_TO_COOL:
+        yield from _start_from_line(run, problem.guide.rounded)
+    yield from ChainSearch(run, annealing).improve(until=1.0)
+
+
+def _start_from_line(run: RunState, line: Problem) -> Search[None]:
+    backend, start = run.backend_for(line), priority_order(line)
+    if constructions := backend.constructions:
+        yield Compute(lambda: run.offer(constructions.dispatch(start, first_rule(run))))
+    if not line.is_only(MAKESPAN):
+        yield from ChainSearch(run, Annealing.of(run, Anneal(chains=1), line)).improve(until=GUIDE_SHARE)
+    elif line.has_tails and sweep_seconds(line) < GUIDE_SHARE * run.seconds:
+        yield Compute(lambda: run.offer(backend.insert_rest(start[None], 1)[0][0]))

@@ -1,0 +1,132 @@
+"""Plants in files, on the command line, in saved plans and in campaigns."""
+
+import csv
+import json
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+import gpuflow as gf
+from gpuflow.formats.loading import read_quietly
+from tests.support import plants, samples
+
+TABLE = "Job,Saw,Move,Paint (h),Due\nMachines,2,,1,\nDoor,4,1,7,20\nShelf,6,0.5,-,9\nTable,3,2,8,30\n"
+
+
+def written(tmp_path, text, name="plan.csv"):
+    (tmp_path / name).write_text(text)
+    return tmp_path / name
+
+
+@pytest.mark.parametrize("name", plants.NAMES[:-1])
+@pytest.mark.parametrize("suffix", [".json", ".yaml", ".csv", ".xlsx", ".txt"])
+def test_an_instance_comes_back_whole_or_is_refused(name, suffix, tmp_path):
+    instance, path = plants.sample(name, 7, 4)[0], tmp_path / f"shop{suffix}"
+    lost = {".csv": ["factories"], ".xlsx": ["factories"], ".txt": ["skips", "lags"]}.get(suffix, [])
+    if name in lost:
+        with pytest.raises(gf.InputError, match=f"cannot hold the instance's {name[:4]}"):
+            gf.save(instance, path)
+    else:
+        gf.save(instance, path)
+        assert read_quietly(path).instance.fingerprint() == instance.fingerprint()
+
+
+def test_only_a_plant_needs_the_new_version_of_the_format(tmp_path):
+    for keywords, version in (({}, 1), ({"lags": 1}, 2)):
+        gf.save(gf.load("li4x3").replace(**keywords), tmp_path / "shop.json")
+        assert json.loads((tmp_path / "shop.json").read_text())["version"] == version
+
+
+def test_a_table_gives_counts_skips_and_lags(tmp_path):
+    path = written(tmp_path, TABLE.replace(" (h)", ""))
+    reading = gf.read(path, roles={"Move": "lag"})
+    instance = reading.instance
+    assert instance.processing_times.tolist() == [[4, 7], [6, 0], [3, 8]] and instance.lags.tolist() == [
+        [1],
+        [0.5],
+        [2],
+    ]
+    assert instance.parallel_machines.tolist() == [2, 1] and instance.skip_zeros and not reading.warnings
+    assert "3 jobs x 2 stages" in str(reading) and "parallel machines: 2, 1" in str(reading)
+    assert gf.load(path, ignore="Move", route=["Paint", "Saw"]).parallel_machines.tolist() == [1, 2]
+    assert gf.load(path, ignore="Move", parallel_machines=3).parallel_machines.tolist() == [3, 3]
+    lagged = gf.load(written(tmp_path, "Job,Saw (min),Lag (h),Paint (min)\nDoor,4,1,7\nShelf,6,0.5,2\n"))
+    assert lagged.lags.tolist() == [[60], [30]]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("Job,Saw,Paint\nDoor,4,-\nShelf,1,2\n", "not a time.*--skip-zeros"),
+        ("Job,Saw,Paint\nMachines,2,0\nDoor,4,1\n", "from 1 to"),
+        ("Job,Saw,Paint\nMachines,2,\nDoor,4,1\n", "needs a number for each stage"),
+        ("Job,Saw,Paint,Lag\nDoor,4,1,1\nShelf,1,2,1\n", "after one machine and before the next"),
+        ("Job,Saw,Lag,Paint\nDoor,4,-1,1\nShelf,1,2,1\n", 'column "Lag".*negative'),
+    ],
+)
+def test_a_faulty_table_is_refused(tmp_path, text, cause):
+    with pytest.raises(gf.InputError, match=cause):
+        gf.load(written(tmp_path, text))
+
+
+def test_a_zero_beside_a_dash_is_not_made_a_skip_in_silence(tmp_path):
+    with pytest.warns(gf.InputWarning, match="time of 0 does too"):
+        gf.load(written(tmp_path, "Job,Saw,Paint\nDoor,4,-\nShelf,0,2\nBench,1,1\n"), parallel_machines=2)
+
+
+@samples.needs_data
+@pytest.mark.filterwarnings("ignore::gpuflow.InputWarning")
+def test_the_public_sets_with_parallel_machines():
+    for path in sorted((samples.DATA / "hybrid").glob("*.txt")):
+        (jobs, stages, *rest), instance = map(int, path.read_text().split()), gf.load(path)
+        times = np.array(rest[stages:])
+        times = times.reshape(jobs, stages) if "naderi" in path.name else times.reshape(stages, jobs).T
+        assert instance.parallel_machines.tolist() == rest[:stages] and np.array_equal(instance.processing_times, times)
+
+
+def test_the_answer_and_the_saved_plan_tell_each_machine(cli, tmp_path):
+    files = "--output", tmp_path / "out.csv", "--gantt", tmp_path / "out.svg"
+    code, said, _ = cli("solve", written(tmp_path, TABLE.replace(" (h)", "")), "--ignore", "Move", "--json", *files)
+    answer, rows = json.loads(said), samples.csv_rows(tmp_path / "out.csv")
+    assert code == 0 and answer["schedule"]["machine"][1][1] is None and len(rows) == 5
+    for row in rows:
+        job, stage = int(row["job"]) - 1, int(row["machine"]) - 1
+        assert [int(row["parallel_machine"]), int(row["start"])] == [
+            answer["schedule"][key][job][stage] for key in ("machine", "start")
+        ]
+    assert all(name in (tmp_path / "out.svg").read_text() for name in ("Saw #1", "Saw #2", "Paint"))
+
+
+def test_the_flags_make_the_shop(cli, tmp_path):
+    order = range(20)
+    for flag, text, keywords in (
+        ("--parallel-machines", "2,1,3,1,2", {"parallel_machines": [2, 1, 3, 1, 2]}),
+        ("--factories", 3, {"factories": 3}),
+        ("--buffers", 1, {"buffers": 1}),
+    ):
+        answer = json.loads(cli("evaluate", "ta001", flag, text, "--json")[1])
+        assert (
+            answer["value"] == plants.value(gf.load("ta001").replace(**keywords), order)
+            and answer["best_known"] is None
+        )
+    assert "factory 2" in cli("solve", "ta001", "--factories", 2, "--iterations", 2, "--output", tmp_path / "p.csv")[1]
+    assert {row["factory"] for row in csv.DictReader((tmp_path / "p.csv").open(encoding="utf-8-sig"))} == {"1", "2"}
+    code, _, error = cli("solve", "ta001", "--parallel-machines", "2,2")
+    assert code == 2 and "one for each of the 5 stages" in error
+
+
+def test_a_campaign_stores_whole_plans_and_its_report_checks_them(cli, tmp_path):
+    instances = [{"path": "ta011", "factories": 3}, {"jobs": 20, "machines": 9, "parallel_machines": 3}]
+    config = written(
+        tmp_path, json.dumps({"instances": instances, "algorithms": ["auto", "neh"], "iterations": 60}), "c.yaml"
+    )
+    assert (
+        cli("run", config, "--output", tmp_path / "out", "--workers", 1)[0] == cli("report", tmp_path / "out")[0] == 0
+    )
+    with closing(sqlite3.connect(tmp_path / "out/results.sqlite", isolation_level=None)) as store:
+        assert store.execute("SELECT COUNT(choices) FROM runs").fetchone() == (2,)
+        store.execute("UPDATE runs SET choices = zeroblob(length(choices)) WHERE choices IS NOT NULL")
+    code, _, error = cli("report", tmp_path / "out")
+    assert code == 2 and "the store is damaged" in error

@@ -1,0 +1,118 @@
+"""Searches in the plants' shops: true values, true bounds and true proofs."""
+
+import itertools
+import pickle
+
+import numpy as np
+import pytest
+
+import gpuflow as gf
+from gpuflow import backends
+from gpuflow.model.bounds import lower_bound
+from gpuflow.model.problem import Problem
+from gpuflow.model.timetables import in_running_order
+from gpuflow.runs.catalogue import ALGORITHMS
+from tests.support import plant_oracle, plants, samples
+
+each_shop = pytest.mark.parametrize("name", plants.NAMES)
+
+
+def check(result, instance, objective="makespan"):
+    plan = result.schedule
+    plant_oracle.check_feasible(plan)
+    late = np.maximum(plan.lateness, 0)
+    found = {"makespan": plan.makespan, "tardiness": late.sum(), "flow-time": plan.completion[:, -1].sum()}[objective]
+    assert result.value == pytest.approx(found, rel=1e-12) and result.lower_bound <= result.value
+    assert plan.instance == instance and np.array_equal(plan.order, result.order)
+
+
+@each_shop
+@pytest.mark.parametrize("objective", ["makespan", "tardiness"])
+def test_bounds_and_proofs_hold_against_cp_sat(name, objective):
+    pytest.importorskip("ortools")
+    from tests.support import cp_model
+
+    for seed in range(4):
+        instance, shop = plants.sample(name, 5, 3, seed, top=30, release=seed % 2)
+        if name != "skips":  # CP-SAT lets an operation without time pass a busy machine
+            instance = instance.replace(processing_times=instance.processing_times + 1)
+        instance = instance.replace(due_dates=instance.due_dates // 3)
+        best, result = (
+            cp_model.optimum(instance, objective, shop),
+            gf.solve(instance, objective, shop=shop, iterations=200, seed=1),
+        )
+        check(result, instance, objective)
+        assert lower_bound(Problem.of(instance, objective, shop)) <= best <= result.value
+        has_choices = name in ("parallel", "skips", "factories")
+        assert result.optimal == (not has_choices or result.value == result.lower_bound)
+        assert result.value == best or (has_choices and objective != "makespan")
+
+
+def test_the_solver_goes_beyond_every_order_and_claims_no_proof_from_them():
+    instance = gf.generate(7, 4, seed=11).replace(parallel_machines=[2, 3, 2, 2])
+    by_orders = gf.Evaluator(instance)(list(itertools.permutations(range(7)))).min()
+    result = gf.solve(instance, iterations=300, seed=1, threads=1)
+    plant_oracle.check_feasible(pickle.loads(pickle.dumps(result)).schedule)
+    assert result.schedule.makespan == result.value < by_orders
+    assert not gf.solve(instance, "flow-time", iterations=1).optimal
+
+
+@each_shop
+@pytest.mark.parametrize("options", [{}, {"release": True, "unit": 10}, {"unit": 3}])
+def test_chains_know_their_own_scores(name, options):
+    instance, shop = plants.sample(name, 37, 5, **options)
+    start, problem = samples.orders(1, 37), Problem.of(instance, "makespan", shop).rounded
+    backend = backends.create("cpu", problem, threads=2)
+    chains, first = backend.annealers(1), backend.scores(start)[0, 0]
+    chains.restart(start[0], first)
+    for _ in range(20):
+        chains.advance(0.5, 1, np.random.default_rng(1))
+        chains.regroup()
+    (order,), (score,) = chains.best()
+    assert sorted(order) == list(range(37))
+    assert in_running_order(problem.shop, order[None], chains.choices())[1].max() == score < first
+
+
+@each_shop
+def test_a_seed_repeats_and_the_result_is_the_schedules(name):
+    instance, shop = plants.sample(name, 25, 4, release=True)
+    for objective in ("makespan", "flow-time"):
+        first, again = (gf.solve(instance, objective, shop=shop, iterations=20, seed=1, threads=2) for _ in range(2))
+        check(first, instance, objective)
+        assert np.array_equal(first.schedule.start, again.schedule.start)
+        assert first.value <= gf.solve(instance, objective, "neh", shop=shop).value
+
+
+@each_shop
+def test_every_algorithm_a_front_and_a_users_driver_work(name):
+    def driver(run):
+        assert (run.n_machines, run.shop) == (3, shop)
+        yield gf.Descend(run.stream().permutations(2, run.n_jobs))
+
+    instance, shop = plants.sample(name, 12, 3)
+    for algorithm in (driver, *(each for each in ALGORITHMS if each not in ("beam", "exact"))):
+        result = gf.solve(instance, "tardiness", algorithm, shop=shop, iterations=1, seed=1)
+        assert result.value == plants.value(instance, result.order, "tardiness", shop), algorithm
+    both = ["makespan", "tardiness"]
+    front = gf.solve(instance, both, shop=shop, iterations=1, seed=1).front
+    assert front.values.tolist() == [plants.values(instance, order, both, shop) for order in front.orders]
+
+
+def test_a_run_too_short_to_anneal_starts_from_a_plain_line():
+    instance = gf.generate(600, 10).replace(parallel_machines=4)
+    result = gf.solve(instance, iterations=0)
+    longest_first = np.argsort(-instance.processing_times.sum(axis=1), kind="stable")
+    assert result.value < 0.97 * gf.Evaluator(instance)([longest_first, range(600)]).min()
+
+
+def test_a_card_serves_a_search_and_device_arrays(emulate):
+    gpu, (instance, _) = emulate(), plants.sample("parallel", 12, 3)
+    orders = samples.orders(3, 12)
+    assert np.array_equal(gf.Evaluator(instance)(gpu.module.asarray(orders)).get(), gf.Evaluator(instance)(orders))
+    on_card, on_cpu = (
+        gf.solve(instance, algorithm="hdpso", iterations=2, seed=1, backend=each) for each in ("cuda", "cpu")
+    )
+    assert on_card.value == on_cpu.value and on_card.backend == "cuda"
+    check(gf.solve(instance, iterations=2, backend="cuda"), instance)
+    with pytest.raises(gf.InputError, match="copy them to the host"):
+        gf.Evaluator(instance).timetables(gpu.module.asarray(orders))
