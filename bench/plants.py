@@ -1,0 +1,133 @@
+"""The plants' shops: the speed of a batch, and the quality of `auto`, on one thread.
+
+    python -m bench.plants [batches] [parallel] [factories] [buffers] [no-idle] [large] [--seed N] [--avx2]
+
+Quality is at 2.5 ms per job and machine, and every plan is checked by the tests' own rules.
+"""
+
+import argparse
+import csv
+import resource
+from functools import partial
+
+import numpy as np
+
+import gpuflow as gf
+from bench.common import built, finish, need_data, race, ratio, table, verdict
+from gpuflow.backends.hardware import vector_bits
+from tests.support import plant_oracle
+
+BATCH = 8192
+
+
+def rows_of(name):
+    with (need_data() / name).open() as file:
+        return list(csv.DictReader(file))
+
+
+def solved(instance, seed, shop="permutation", seconds=None):
+    result = gf.solve(
+        instance, shop=shop, time_limit=seconds or 0.0025 * instance.processing_times.size, seed=seed, threads=1
+    )
+    plant_oracle.check_feasible(result.schedule)
+    assert result.schedule.makespan == result.value
+    return result
+
+
+def above(values, references):
+    return float(np.mean(100 * (np.array(values, float) / np.array(references, float) - 1)))
+
+
+def batches(_):
+    library, random, instance, rows = built("plants.c"), np.random.default_rng(1), gf.load("ta081"), []
+    orders = random.random((BATCH, 100)).argsort().astype(np.int32)
+    times, out = instance.processing_times.astype(np.int32), np.zeros(BATCH, np.int64)
+    for title, kernel, keyword, extra in (
+        ("3 machines at each stage", "parallel", "parallel_machines", [3] * 20),
+        ("3 factories", "factories", "factories", 3),
+        ("buffers of 1", "buffers", "buffers", [1] * 19),
+        ("lags up to 49", "lags", "lags", random.integers(0, 50, (100, 19))),
+        ("no-idle", "no_idle", None, 0),
+        ("no-idle, beside C that the compiler vectorises", "no_idle_vectorised", None, 0),
+    ):
+        own, shop = (instance.replace(**{keyword: extra}), "permutation") if keyword else (instance, "no-idle")
+        evaluate, extra = gf.Evaluator(own, shop=shop, backend="cpu", threads=1), np.array(extra, np.int32, ndmin=1)
+        in_c = partial(getattr(library, kernel), times.ctypes, 100, 20, orders.ctypes, BATCH, out.ctypes, extra.ctypes)
+        scalar, ours = race(in_c, partial(evaluate, orders), rounds=15)
+        assert (evaluate(orders) == out).all()
+        gain, target = ratio(scalar, ours), 7 if vector_bits() == 512 else 4
+        gain = f"{gain:.2f}" if "vectorised" in kernel else verdict(gain, at_least=target)
+        rows.append([title, f"{BATCH / np.median(ours) / 1e6:.1f}", gain])
+    table("Batch makespans at 100x20", ["", "million orders a second", "times scalar C"], rows)
+
+
+def parallel(seed):
+    peers, bounds = rows_of("hybrid/peers.csv"), rows_of("hybrid/cp_bounds.csv")
+    values = [solved(gf.load(need_data() / "hybrid" / row["file"]), seed).value for row in peers]
+    best = [row["best_at_8_times"] for row in peers]
+    rows = [
+        *zip((row["file"] for row in peers), values, best),
+        ["mean % above", verdict(above(values, best), at_most=0), ""],
+    ]
+    table("Parallel machines", ["", "auto", "the peers' best at eight times the limit"], rows)
+    rows = []
+    for row in bounds:
+        value = solved(gf.load(need_data() / "hybrid" / row["file"]), seed).value
+        rows.append([row["file"], verdict(value, at_most=int(row["upper_bound"]) - 1), row["upper_bound"]])
+    table("Parallel machines", ["", "auto", "the CP solvers in 900 s"], rows)
+
+
+def baselines(shop):
+    return [row for row in rows_of("best_known/taillard_other_shops_baseline.csv") if row["shop"].startswith(shop)]
+
+
+def factories(seed):
+    listed = rows_of("best_known/taillard_distributed_makespan.csv")
+    known, rows = {(row["name"], row["factories"]): int(row["upper_bound"]) for row in listed}, []
+    for row in baselines("factories"):
+        count = row["shop"].partition("=")[2]
+        result, best = solved(gf.load(row["name"]).replace(factories=int(count)), seed), known[row["name"], count]
+        rows.append([f"{row['name']}, {count} factories", result.value, best])
+        if result.value < best:
+            lines = (result.order[result.schedule.factory[result.order] == each] + 1 for each in range(int(count)))
+            plan = " | ".join(" ".join(map(str, line)) for line in lines)
+            print(f"record: {row['name']},factories={count},makespan,{best},{result.value},{plan}")
+    mean = verdict(above(*list(zip(*rows))[1:]), at_most=0.2)
+    table("Factories", ["", "auto", "best known"], [*rows, ["mean % above", mean, ""]])
+
+
+def against_baseline(name, seed):
+    rows = []
+    for row in baselines(name):
+        instance = gf.load(row["name"])
+        result = solved(instance, seed, "no-idle") if name == "no-idle" else solved(instance.replace(buffers=1), seed)
+        rows.append([row["name"], result.value, row["plain_ig_at_8_times"]])
+    mean = verdict(above(*list(zip(*rows))[1:]), at_most=0)
+    table(name, ["", "auto", "a plain iterated greedy at eight times the limit"], [*rows, ["mean % above", mean, ""]])
+
+
+def large(seed):
+    instance = gf.generate(5000, 20).replace(parallel_machines=5)
+    result, in_file = solved(instance, seed, seconds=10), gf.Evaluator(instance)(np.arange(5000))
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    gaps = (f"{above([value], [result.lower_bound]):.2f}" for value in (result.value, in_file))
+    columns = ["seconds", "MB at most, so far", "% above the lower bound", "the given order's"]
+    table(
+        "5000 jobs, 20 stages of 5 machines",
+        columns,
+        [[f"{result.seconds:.1f}", verdict(megabytes, at_most=500), *gaps]],
+    )
+
+
+PARTS = {"large": large, "batches": batches, "parallel": parallel, "factories": factories}
+PARTS |= {name: partial(against_baseline, name) for name in ("buffers", "no-idle")}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*")
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--avx2", action="store_true")
+    given = parser.parse_args()
+    for part in given.parts or PARTS:
+        PARTS[part](given.seed)
+    finish()
