@@ -11,12 +11,16 @@ from tests.support.samples import DATA, ROOT
 RECORDS = list(csv.DictReader((ROOT / "bench/records.csv").read_text().splitlines()))
 
 
-@pytest.mark.parametrize("record", RECORDS, ids=lambda record: f"{record['instance']}-{record['objective']}")
+@pytest.mark.parametrize("record", RECORDS, ids=lambda record: f"{record['instance']}-{record['shop']}-{record['objective']}")
 def test_a_record_holds_under_the_independent_oracle(record):
     source = record["instance"]
     if not source.startswith("ta") and not (source := next(DATA.glob(f"sdst/*/{source}.txt"), None)):
         pytest.skip("the benchmark data is not at ../shared/data")
-    instance, order = gf.load(source), [int(job) - 1 for job in record["order"].split()]
-    assert sorted(order) == list(range(instance.n_jobs))
-    assert oracle.value(instance, order, record["objective"], record["shop"]) == int(record["value"])
+    instance, shop = gf.load(source), record["shop"]
+    lines = [[int(job) - 1 for job in line.split()] for line in record["order"].split("|")]  # one for each factory
+    assert sorted(job for line in lines for job in line) == list(range(instance.n_jobs))
+    if shop.startswith("factories"):
+        assert shop == f"factories={len(lines)}" and record["objective"] == "makespan"
+        shop = "permutation"
+    assert max(oracle.value(instance, line, record["objective"], shop) for line in lines) == int(record["value"])
     assert int(record["value"]) < int(record["best_known"])

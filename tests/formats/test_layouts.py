@@ -97,7 +97,8 @@ def test_other_shops_and_faults_are_named(read, content, cause):
 )
 def test_a_plant_is_read(read, content, keyword, value):
     reading = read(content, ".dat")
-    assert reading.instance.hash == gf.Instance(TIMES, **{keyword: value}).hash and not reading.warnings
+    assert reading.instance.fingerprint() == gf.Instance(TIMES, **{keyword: value}).fingerprint()
+    assert not reading.warnings
 
 
 def test_a_line_of_buffers_is_read_with_a_warning(read):

@@ -85,12 +85,10 @@ def test_planners_files_are_read_in_silence_or_have_their_cause_named(row, cli):
         return
     if "not supported" in outcome:  # the list is older than these shops
         plant = next(words for words in ("buffer", "2 factories", "parallel machines") if words in outcome)
-        if code == 0 and plant in json.loads(output)["read"]:
-            assert bool(said) == (plant == "buffer")
-            return
+        assert code == 0 and plant in json.loads(output)["read"] and bool(said) == (plant == "buffer")
+        return
     causes = {
         "--orientation": "--orientation",
-        **{cause: cause for cause in ("buffer sizes", "2 factories", "parallel machines", "machines per stage")},
         **{cause: cause for cause in ("per piece", "still queues")},
         "the option that": "--ignore",
         "the start and the unit": "--start.*--unit",
