@@ -89,7 +89,7 @@ def test_planners_files_are_read_in_silence_or_have_their_cause_named(row, cli):
         return
     causes = {
         "--orientation": "--orientation",
-        **{cause: cause for cause in ("per piece", "still queues")},
+        **{cause: cause for cause in ("per piece", "still queues", "machines per stage")},
         "the option that": "--ignore",
         "the start and the unit": "--start.*--unit",
         "from 1": "job 1, machine 1",
