@@ -139,10 +139,10 @@ def annealing() -> None:
 
 
 def beam() -> None:
-    """Growing both ways, a child is bounded once for each side, and once more as it is ranked.
+    """Growing both ways, a child is bounded as it is ranked.
 
-    Its key is written and read. Its share of its node, at mid-depth, is: the parent read, the node written and read
-    for each side and for ranking, the listed keys written and sorted, and a few words.
+    Its key is written and read. Its share of its node, at mid-depth, is: the parent read, the node written and read,
+    the listed keys written and sorted, and a few words.
     """
     rows = []
     for shop, objective in (("permutation", "makespan"), ("blocking", "makespan"), ("permutation", "flow-time")):
@@ -151,12 +151,11 @@ def beam() -> None:
         compiled = compile_variant(variant, 86)
         over_children = [loop for loop in loops(compiled) if any(opcode.startswith("FLO") for opcode in loop)]
         ranking = min((loop for loop in over_children if any(opcode.startswith("STG") for opcode in loop)), key=len)
-        bounding = min(over_children, key=len) if dict(variant.defines)["BOTH_WAYS"] else []
-        of_node = (5 if bounding else 3) * node_bytes(layout) + 3 * 8 * LISTED + 28
+        of_node = 3 * node_bytes(layout) + 3 * 8 * LISTED + 28
         warps = [
             resident_blocks(compile_variant(variant, sm), sm, variant.block) * variant.block // 32 for sm in (86, 90)
         ]
-        figures = [2 * len(bounding) + len(ranking), round(16 + of_node / 50), compiled.registers, *warps]
+        figures = [len(ranking), round(16 + of_node / 50), compiled.registers, *warps]
         rows.append([f"{objective}, {shop}", *figures, verdict(compiled.spilled, at_most=0)])
     columns = ["", "instructions a child", "bytes a child", "registers", "warps on sm_86", "on sm_90", "bytes spilled"]
     table("SASS of beam at 100x20, on sm_86; the times, which stay in the cache, are not counted", columns, rows)

@@ -13,11 +13,13 @@
 //   values    [count]         receives each node's makespan or flow time so far
 //   keys      [open jobs][count]  receives the keys of each node's children, as many as `survivors` [count] says
 //   listed    [LISTED][count] receives the least of those
-// Requires blockDim.x == BLOCK. The threads take the nodes from `first` on.
+//   branching [1]             the side at which this level's nodes grow
+// Requires blockDim.x == BLOCK. The threads take the nodes from `first` on. With GF_BOTH_WAYS, a launch with `first`
+// at CHOOSING goes before the others: in it, one thread sets `branching` by the best node.
 #include "shop.cuh"
 #include "beam.cuh"
 
-constexpr int BLOCK = 64;
+constexpr int BLOCK = 64, CHOOSING = -1;
 constexpr int SIDES = GF_BOTH_WAYS ? 2 : 1;
 
 struct alignas(16) Node {
@@ -139,14 +141,19 @@ __device__ __forceinline__ int side_to_branch(Node& node, const Row* times, cons
     return surplus > 0 || (surplus == 0 && higher < 0);
 }
 
+// Both are exact at the powers of two, and straight between them.
+constexpr int ONE_AS_BITS = 0x3f800000;
+__device__ __forceinline__ float rough_reciprocal(float x) { return __uint_as_float(2u * ONE_AS_BITS - __float_as_uint(x)); }
+__device__ __forceinline__ float rough_log2(float x) { return float(int(__float_as_uint(x) - ONE_AS_BITS)) / (1 << 23); }
+
 KERNEL(BLOCK, 1)
 beam(const Row* __restrict__ times, const Time* __restrict__ loads, const Score* __restrict__ rates,
      const float* __restrict__ prices, const float* __restrict__ shares, const float* __restrict__ efforts, int jobs,
-     Time upper, int by_gap, float bound_weight, float idle_weight, float cost_weight, float front_weight,
-     float work_share, int depth, int count, const Key* chosen, char* parents, char* nodes, unsigned* path,
-     Score* values, Key* keys, int* survivors, Key* listed, int first) {
-    const int own = first + blockIdx.x * BLOCK + threadIdx.x, words = (jobs + 31) / 32, open = jobs - depth;
-    if (own >= count) return;
+     Time upper, float cushion, float price_weight, float idle_weight, float cost_weight, float front_weight,
+     float work_share, float tilt, int depth, int count, const Key* chosen, char* parents, char* nodes, unsigned* path,
+     Score* values, int* branching, Key* keys, int* survivors, Key* listed, int first) {
+    const int own = larger(first, 0) + blockIdx.x * BLOCK + threadIdx.x, words = (jobs + 31) / 32, open = jobs - depth;
+    if (own >= (first == CHOOSING ? 1 : count)) return;
     Node& node = node_at(nodes, own, words);
     if (depth == 0) {
         plant(node, jobs, words);
@@ -156,6 +163,10 @@ beam(const Row* __restrict__ times, const Time* __restrict__ loads, const Score*
         node.cost += rates[child.job] * node.front[0][M - 1];
         node.price += prices[child.job];
     }
+    if (GF_BOTH_WAYS && first == CHOOSING) {
+        *branching = depth < 2 ? depth : side_to_branch(node, times, loads, jobs, open, upper);
+        return;
+    }
     Time makespan = node.front[0][M - 1];
     for (int k = 0; GF_BOTH_WAYS && k < M; k++)
         makespan = larger(makespan, node.front[0][k] + node.front[SIDES - 1][M - 1 - k]);
@@ -163,7 +174,7 @@ beam(const Row* __restrict__ times, const Time* __restrict__ loads, const Score*
 
     Offers offers{keys + own, count, 0, {NO_KEY, NO_KEY, NO_KEY, NO_KEY}};
     if (GF_BOTH_WAYS) {
-        const int side = depth < 2 ? depth : side_to_branch(node, times, loads, jobs, open, upper);
+        const int side = *branching;
         const End end(node, side, loads);
         Time work[M];
         float opposite = 0;  // the idle shares of the other end's fronts
@@ -171,35 +182,37 @@ beam(const Row* __restrict__ times, const Time* __restrict__ loads, const Score*
         for (int k = 0; k < M; k++) {
             const int other = SIDES - 1 - side;
             work[k] = node.work[side][k];
-            opposite += 1 - __fdividef(float(node.work[other][k]), larger(float(node.front[other][k]), 1.0f));
+            const Time front = node.front[other][k];
+            opposite += __fdividef(float(front - node.work[other][k]), larger(float(front), cushion));
         }
         each_open_job(node, open, [&](int job) {
-            float idle = opposite;
+            float idle = opposite, pressure = 0;
             const Time bound = end.bound(times[side * jobs + job], [&](int k, Time start, Time departure) {
-                idle += __fdividef(float(start - work[k]), larger(float(departure), 1.0f));
+                idle += __fdividef(float(start - work[k]), larger(float(departure), cushion));
+                pressure += rough_reciprocal(float(upper - start - end.rest[k]) + cushion);
             });
             if (bound >= upper) return;
-            const float gap = float(upper - bound) / float(upper);
-            const float rank = by_gap ? float(bound) / gap + gap * idle * idle_weight
-                                      : float(bound) * (idle * idle_weight + bound_weight);
+            const float rank = rough_log2(pressure) + idle * idle_weight - float(node.price + prices[job]) * price_weight;
             offers.add(rank, unsigned(own * 2 + side) * jobs + job);
         });
     } else {
         Time front[M + 1];
+        float weights[M];  // of the front
         double base = cost_weight * double(node.cost) - node.price;
         EACH_MACHINE
         for (int k = 0; k < M; k++) {
             front[k] = node.front[0][k];
-            base += double(front_weight * shares[k]) * (double(front[k]) - work_share * double(node.work[0][k]));
+            weights[k] = front_weight * shares[k] + tilt * ((k - (M - 1) / 2.0f) / larger(M - 1, 1));
+            base += weights[k] * double(front[k]) - front_weight * shares[k] * work_share * double(node.work[0][k]);
         }
         front[M] = 0;
         each_open_job(node, open, [&](int job) {
-            float added = -work_share * efforts[job];  // to the fronts, less the share of the work
+            float added = -front_weight * work_share * efforts[job];  // to the fronts, less the share of the work
             const Time completion = run_after(front, times[job], [&](int k, Time departure, Time) {
-                added = __fmaf_rn(float(departure - front[k]), shares[k], added);
+                added = __fmaf_rn(float(departure - front[k]), weights[k], added);
             });
             const float own_cost = uses(FLOW) ? cost_weight * float(rates[job]) * float(completion) : 0;
-            offers.add(float(base) + (front_weight * added + own_cost - prices[job]), unsigned(own * 2) * jobs + job);
+            offers.add(float(base) + (added + own_cost - prices[job]), unsigned(own * 2) * jobs + job);
         });
     }
     survivors[own] = offers.survivors;

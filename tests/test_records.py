@@ -11,7 +11,9 @@ from tests.support.samples import DATA, ROOT
 RECORDS = list(csv.DictReader((ROOT / "bench/records.csv").read_text().splitlines()))
 
 
-@pytest.mark.parametrize("record", RECORDS, ids=lambda record: f"{record['instance']}-{record['shop']}-{record['objective']}")
+@pytest.mark.parametrize(
+    "record", RECORDS, ids=lambda record: f"{record['instance']}-{record['shop']}-{record['objective']}"
+)
 def test_a_record_holds_under_the_independent_oracle(record):
     source = record["instance"]
     if not source.startswith("ta") and not (source := next(DATA.glob(f"sdst/*/{source}.txt"), None)):

@@ -102,7 +102,7 @@ def beams_agree(backend: Backend, judge: Backend) -> bool:
     few = replace(whole, shop=shop, rates=np.ascontiguousarray(whole.rates[..., jobs]))
     judge = judge.for_problem(few)
     scores = judge.host_scores(np.array(list(itertools.permutations(range(len(jobs)))), np.int32))[:, 0]
-    weights, ranking = Weights(np.zeros(len(jobs)), np.ones(few.n_machines)), Ranking(bound_weight=1, front_weight=1)
+    weights, ranking = Weights(np.zeros(len(jobs)), np.ones(few.n_machines)), Ranking(idle_weight=1, front_weight=1)
     beam = constructions_of(backend.for_problem(few)).beam(BEAM_WIDTH, mirrored=False)
     found = beam.search(shop.horizon + 1, weights, lambda _: (ranking, BEAM_WIDTH))
     return found.order is not None and scores_are_true(judge, found.order[None], scores.min(keepdims=True))

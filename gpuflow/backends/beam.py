@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import MAKESPAN
 from gpuflow.model.problem import Problem
@@ -19,30 +21,40 @@ def proofs_hold(problem: Problem) -> bool:
     return problem.shop.exact and problem.score_bound < 2**53
 
 
+def machine_places(machines: int) -> Array:
+    """From -1/2 for the first to 1/2 for the last."""
+    return (np.arange(machines) - (machines - 1) / 2) / max(1, machines - 1)
+
+
 class Weights(NamedTuple):
-    """What stays the same through a pass that grows forward."""
+    """What stays the same through a pass."""
 
     prices: Array  # [job]
-    shares: Array  # [machine]
+    shares: Array  # [machine]; for a pass that grows forward
 
 
 class Ranking(NamedTuple):
     """How the children of one level are ranked, lowest first.
 
-    For permutation makespan a node grows at either end, and is pruned by its bound LB. With W the idle share of its
-    fronts and g = (upper - LB) / upper, its rank is LB / g + idle_weight g W if `by_gap`, and else
-    LB (bound_weight + idle_weight W).
+    For permutation makespan a node grows at either end, and all of a level at the same one: the start, then the end,
+    and from there on the one at which the best node has fewer children. A machine's slack is `upper` less its two
+    fronts and the work left between them, and a child with none on some machine is dropped. With W the sum of its
+    fronts' idle shares, its rank is log2(the sum of 1 / (slack + cushion)) + idle_weight W - price_weight x the prices
+    of its jobs. The logarithm and the reciprocal are exact at the powers of two, and straight between them.
+    In a share, a front counts as at least the cushion.
 
     Otherwise a node grows forward. Its rank is cost_weight x its flow time - the prices of its jobs
-    + front_weight x shares . (its front - work_share x the work done on each machine).
+    + front_weight x shares . (its front - work_share x the work done on each machine)
+    + tilt x `machine_places` . its front.
     """
 
-    by_gap: bool = False
-    bound_weight: float = 0.0
+    cushion: float = 1.0
+    price_weight: float = 0.0
     idle_weight: float = 0.0
     cost_weight: float = 0.0
     front_weight: float = 0.0
     work_share: float = 0.0
+    tilt: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -59,7 +71,3 @@ class Beam(ABC):
 
         A width of 0, or a halt, ends the pass.
         """
-
-    @abstractmethod
-    def waste(self, order: Array) -> Array:
-        """The idle and blocked time that each position of `order` adds, seen from the end where the pass starts."""

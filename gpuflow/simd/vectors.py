@@ -242,6 +242,37 @@ def total(_: Any, vector: Any) -> Any:
     return vector.dtype(vector), lambda _, builder, __, arguments: _folded(builder, arguments[0], builder.fadd)
 
 
+def _bits_of_floats(builder: Any, values: Any, vector: Vector) -> tuple[Any, Any, int]:
+    """The lanes as integers, the same for 1.0, and the count of bits after the exponent."""
+    width = vector.dtype.bitwidth
+    whole, fraction_bits = ir.VectorType(ir.IntType(width), vector.lanes), 23 if width == 32 else 52
+    one = builder.bitcast(ir.Constant(values.type, [1.0] * vector.lanes), whole)
+    return builder.bitcast(values, whole), one, fraction_bits
+
+
+@intrinsic
+def rough_reciprocal(_: Any, vector: Any) -> Any:
+    """Of positive floats: exact at the powers of two, and a straight line between them. It is one instruction."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pattern, one, _ = _bits_of_floats(builder, arguments[0], vector)
+        return builder.bitcast(builder.sub(builder.add(one, one), pattern), arguments[0].type)
+
+    return vector(vector), emit
+
+
+@intrinsic
+def rough_log2(_: Any, vector: Any) -> Any:
+    """Likewise exact at the powers of two, and straight between them."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pattern, one, fraction_bits = _bits_of_floats(builder, arguments[0], vector)
+        scale = ir.Constant(arguments[0].type, [2.0**-fraction_bits] * vector.lanes)
+        return builder.fmul(builder.sitofp(builder.sub(pattern, one), arguments[0].type), scale)
+
+    return vector(vector), emit
+
+
 def _running(name: str, combine: Callable[[Any, Any, Any], Any]) -> Any:
     def running(_: Any, vector: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -30,8 +30,8 @@ SWEEPS_TO_POLISH = 10  # if the rest of the run has time for so many sweeps; und
 GUIDE_SHARE = 0.05  # of a run over scenarios, for their mean times
 SWEEPS_FOR_GREEDY = 50  # with time for so many over scenarios, iterated greedy beats annealing even without tails
 BEAM_START_JOBS = 1000  # beyond this, even a narrow beam may not end in time, and a dispatching rule goes first
-# With blocking, the beam gives only a start for up to so many jobs, or so many for each machine;
-CHAINS_ALONE_JOBS, CHAINS_ALONE_JOBS_A_MACHINE = 60, 5
+# With blocking, the beam gives only a start for up to so many jobs,
+CHAINS_ALONE_JOBS = 60
 FAVOURED_CHAINS_JOBS = 150  # or so many where the chains exchange segments, or the jobs' lengths are uneven:
 UNEVEN = 0.35  # their standard deviation, over their mean
 ENUMERATED_WITH_FUNCTION = 6  # jobs whose orders are tried at once, even where each may be dear
@@ -133,8 +133,7 @@ def _chains_win(greedy: GreedySettings) -> bool:
     problem, lengths = greedy.problem, greedy.problem.shop.times.sum(axis=1)
     is_favoured = greedy.greedy.segment_cuts or lengths.std() > UNEVEN * lengths.mean()
     most_jobs = FAVOURED_CHAINS_JOBS if is_favoured else CHAINS_ALONE_JOBS
-    few = max(most_jobs, CHAINS_ALONE_JOBS_A_MACHINE * problem.n_machines)
-    return problem.shop.kind.blocking and problem.n_jobs <= few
+    return problem.shop.kind.blocking and problem.n_jobs <= most_jobs
 
 
 def _has_time_to_polish(run: RunState) -> bool:

@@ -116,7 +116,7 @@ class BeamSearch:
                 affordable = guide.width * left / guide.seconds
                 last = guide.growth > 2 and affordable < width * (1 + guide.growth)
                 width = min(affordable, widest) if last or affordable < width else width
-            if int(width) > guide.width * min(guide.growth - 0.2, 1.5):
+            if int(width) > guide.width * min(max(guide.growth - 0.2, 1), 1.5):
                 return guide, int(width)
         return None
 
@@ -133,11 +133,12 @@ class BeamSearch:
         found = beam.search(upper, guide.weights, plan_level)
         self.nodes += found.nodes
         run.evaluations += found.nodes
+        guide.passes += 1
+        guide.width, guide.seconds = width, max(1e-6, run.clock.seconds() - began)
         if found.order is not None:
             if self.gpu:
                 run.backend.host_scores(found.order[None], check=True)
             guide.best = min(guide.best, run.offer(found.order))
-        guide.learn(beam, found.order)
+            guide.learn(found.order)
         if found.exhaustive:
             run.prove()
-        guide.width, guide.seconds = width, max(1e-6, run.clock.seconds() - began)

@@ -13,7 +13,7 @@ from gpuflow.solver.starts import sweep_seconds
 CHAIN_TRIAL, BEAM_TRIAL = 0.05, 0.15
 MAKESPAN_SHARE, FLOW_TIME_SHARE = 0.7, 0.85
 HOPELESS = 1.003  # beam search gives up if its trial ends this far behind,
-HOPELESS_WITH_PRICES = 1.02  # or this far with blocking, where it gains much from learning its prices,
+HOPELESS_WITH_PRICES = 1.01  # or this far with blocking, where it gains much from learning its prices,
 NEAR_BOUND = 1.03  # unless the best order is this close to the lower bound, where a proof is within reach
 FIRST_WIDTH = 4  # of the passes that give the chains their start
 

@@ -1,10 +1,11 @@
 """How beam search ranks the nodes of a level."""
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
 
-from gpuflow.backends.beam import Beam, Ranking, Weights
+from gpuflow.backends.beam import Ranking, Weights, machine_places
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import FLOW
 from gpuflow.model.problem import Problem
@@ -17,81 +18,80 @@ class Guide(ABC):
 
     growth = 3.0  # of the width, from one pass to the next
     mirrored = False
-    width = 0
+    passes = 0
+    width = 0  # of its latest pass
     seconds = 0.0  # that its latest pass took
     best = np.inf  # the score of its best order
 
     def __init__(self, problem: Problem) -> None:
-        self._jobs = problem.n_jobs
+        self._jobs, self._machines = problem.n_jobs, problem.n_machines
+        self._mean_time = float(problem.shop.times.mean()) or 1.0
         self.weights = Weights(np.zeros(problem.n_jobs), np.ones(problem.n_machines))
 
     @abstractmethod
     def ranking(self, level: int, upper: float) -> Ranking:
         """For the children of nodes with `level` jobs placed. `upper` is the makespan to beat."""
 
-    def learn(self, beam: Beam, order: Array | None) -> None:  # noqa: B027 - not every guide learns
-        """Called with the order that a pass gave, or None if all its nodes were pruned."""
+    def learn(self, order: Array) -> None:  # noqa: B027 - not every guide learns
+        """Called with the order that a pass gave."""
 
     def turn(self) -> float:
         """The guide with the least of this goes next: the one that has done best for its width."""
         return self.best * (1 + GAIN_PER_DOUBLING * np.log2(self.width)) if self.width else 0
 
 
-class BoundAndIdle(Guide):
-    """The makespan guides of Libralesso et al. (2022), with a weight on their share W of idle time.
+class SlackAndIdle(Guide):
+    """For makespan: the idle share of the fronts (Libralesso et al. 2022), and how near the machines are to `upper`.
 
-    With a the share of jobs placed and g = (UB - LB) / UB, `gap` is LB / g + weight UB g W, and `walpha` is
-    a LB + weight (1 - a) W LB. Too little weight clings to the bound and is pruned late; too much spends all
-    the room below UB. So the weight rises after a pruned pass, falls after a success, and wraps at its limit.
+    A bound sees only the tightest machine, but a pass can fail on any, so each counts by the inverse of its slack.
+    Jobs with uneven times fit badly into what is left at the end, so they have a price that gets them placed sooner.
     """
 
     growth = 1.4
+    IDLE_WEIGHTS = (40, 64, 25)  # of the mean share; passes take them in turn
+    CUSHION, UNEVEN_PRICE = 0.1, 0.3
 
-    def __init__(self, problem: Problem, weight: float, span: tuple[float, float], *, by_gap: bool) -> None:
+    def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self._weight, self._span, self._by_gap = weight, span, by_gap
-        self._credit = 1.0
+        cushion = self.CUSHION * self._mean_time
+        self._cushion = math.ceil(cushion) if problem.shop.exact else cushion
+        self.weights.prices[:] = self.UNEVEN_PRICE * _unevenness(problem.shop.times)
 
     def ranking(self, level: int, upper: float) -> Ranking:
-        placed = (level + 1) / self._jobs
-        idle_weight = self._weight * (upper if self._by_gap else 1 - placed)
-        return Ranking(by_gap=self._by_gap, bound_weight=placed, idle_weight=idle_weight)
-
-    def learn(self, beam: Beam, order: Array | None) -> None:
-        least, most = self._span
-        self._weight = max(least, self._weight * (2 if order is None else 0.6))
-        self._weight *= least / most if self._weight > most else 1
-        self._credit = self._credit**0.7 * (1 if order is None else 2)
-
-    def turn(self) -> float:
-        return self.width / self._credit
+        weight = self.IDLE_WEIGHTS[self.passes % len(self.IDLE_WEIGHTS)] / self._machines
+        usual_front = (self._mean_time * self._machines + upper * (level + 1) / self._jobs) / 2
+        return Ranking(cushion=self._cushion, idle_weight=weight, price_weight=weight / usual_front)
 
 
 class LeastWaste(Guide):
-    """For blocking: the idle and blocked time so far, less a price for each job placed.
+    """For blocking: the fronts, less a price for each job placed. With its work as the price, that is the waste.
 
-    By waste alone, a beam uses up the jobs that fit anywhere and leaves the awkward ones to the end. A job's
-    price is the waste seen around it in earlier passes, which makes placing an awkward job well count for more.
-    Passes run forward and on the mirrored shop in turn.
+    By waste alone, a beam uses up the jobs that fit anywhere and leaves the awkward ones to the end. So long and uneven
+    jobs have higher prices, and after each pass a job's price rises by how late it came. Many narrow passes go first,
+    to learn them. Passes run forward and on the mirrored shop in turn.
     """
 
-    growth = 1.25
-    _passes = 0
+    growth = 1.0
+    LEARNING_WIDTH, LATER_GROWTH = 50, 1.5
+    WORK_PRICE, UNEVEN_PRICE = 1.3, 0.27
+    FIRST_RISE, RISE_DECAY = 0.12, 0.6  # for the last job, as a share of a job's mean work; and its power of the passes
+    LAST_TILT = -0.85  # the first machines come to count for more as the order grows
+    ARCH = 1.7  # by which the middle machines count for more
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        times, places = problem.shop.times, machine_places(problem.n_machines)
+        self.weights.shares[:] -= self.ARCH * (places**2 - (places**2).mean())
+        self.weights.prices[:] = self.WORK_PRICE * times.sum(axis=1) + self.UNEVEN_PRICE * _unevenness(times)
 
     def ranking(self, level: int, upper: float) -> Ranking:
-        return Ranking(front_weight=1.0, work_share=1.0)
+        return Ranking(front_weight=1.0, tilt=self.LAST_TILT * level / self._jobs)
 
-    def learn(self, beam: Beam, order: Array | None) -> None:
-        if order is None:  # a forward pass prunes nothing, so this one was halted
-            return
-        waste = beam.waste(order)
-        waste[0] = np.median(waste)  # filling the empty shop is no fault of the first job
-        waste[:-1] = (waste[:-1] + waste[1:]) / 2
-        jobs = order[::-1] if self.mirrored else order
-        self._passes += 1
-        prices = self.weights.prices
-        prices[jobs] += (waste - prices[jobs]) / min(self._passes + 1, 12)
+    def learn(self, order: Array) -> None:
+        rise = self.FIRST_RISE * self._mean_time * self._machines / self.passes**self.RISE_DECAY
+        self.weights.prices[order[::-1] if self.mirrored else order] += rise * np.linspace(-0.5, 0.5, self._jobs)
         self.mirrored = not self.mirrored
+        self.growth = 1.0 if self.width < self.LEARNING_WIDTH else self.LATER_GROWTH
 
 
 class FlowEstimate(Guide):
@@ -113,4 +113,12 @@ def guides_for(problem: Problem) -> list[Guide]:
         return [FlowEstimate(problem, tilt, share) for tilt, share in ((1, 0.85), (0, 0.85), (1, 0.75))]
     if problem.shop.kind.blocking:
         return [LeastWaste(problem)]
-    return [BoundAndIdle(problem, 20, (4, 700), by_gap=True), BoundAndIdle(problem, 0.03, (0.002, 0.6), by_gap=False)]
+    return [SlackAndIdle(problem)]
+
+
+def _unevenness(times: Array) -> Array:
+    """For each job, in units of time and about 0 on average: how far its times are from what its length and the
+    machines' loads would make them."""
+    mean = times.mean()
+    squares = ((times - times.mean(axis=0) - times.mean(axis=1)[:, None] + mean) ** 2).sum(axis=1)
+    return (squares - squares.mean()) / (mean or 1)

@@ -93,7 +93,7 @@ MEMORY_FAULTS = [
     (RACE, "insert", INSERT, "target, at)];\n    __syncthreads();", "target, at)];"),
     (RACE, "anneal", ANNEAL, "heat};\n            }\n        }\n        __syncthreads();", "heat};}}"),
     (RACE, "beam_trace", FORWARD_BEAM, "__syncthreads();", ""),
-    (OVERFLOW, "beam", BEAM, "if (own >= count) return", "if (own > count) return"),
+    (OVERFLOW, "beam", BEAM, "? 1 : count)) return", "? 1 : count + 1)) return"),
     (RACE, "meet", WIDE_CHAINS, "__syncthreads();", ""),
     (OVERFLOW, "evaluate", THREADS, "row >= batch) continue", "row > batch) continue"),
     (OVERFLOW, "evaluate", THREADS, "at < quads ? at", "at <= quads ? at"),

@@ -20,13 +20,19 @@ class Shop:
             cost += self.rates[0, FLOW, job] * ready
         return np.array(front[:-1]), self.times[side][list(jobs)].sum(axis=0), cost
 
-    def bound(self, node):
+    def bounds(self, node):
+        """By machine."""
         (head, done, _), (tail, done_at_end, _) = self.run(0, node[0]), self.run(1, node[1])
-        return (head + self.times[0].sum(axis=0) - done + (tail - done_at_end)[::-1]).max()
+        return head + self.times[0].sum(axis=0) - done + (tail - done_at_end)[::-1]
 
-    def idle_share(self, node):
+    def idle_share(self, node, least_front):
         ends = [self.run(side, node[side]) for side in (0, 1)]
-        return sum(((front - work) / np.maximum(front, 1)).sum() for front, work, _ in ends)
+        return sum(((front - work) / np.maximum(front, least_front)).sum() for front, work, _ in ends)
+
+
+def between_powers(function, x):
+    powers = 2.0 ** np.arange(-60, 60)
+    return np.interp(x, powers, function(powers))
 
 
 def children(shop, node, side):
@@ -34,20 +40,28 @@ def children(shop, node, side):
     return [(node[0], (*node[1], job)) if side else ((*node[0], job), node[1]) for job in jobs]
 
 
-def ranked_both_ways(shop, node, level, upper, ranking):
-    sides = [[(shop.bound(child), child) for child in children(shop, node, side)] for side in (0, 1)]
-    sides = [[(bound, child) for bound, child in side if bound < upper] for side in sides]
-    branch = sides[level] if level < 2 else min(sides, key=lambda side: (len(side), -sum(bound for bound, _ in side)))
-    for bound, child in branch:
-        gap, idle = (upper - bound) / upper, shop.idle_share(child)
-        by_gap = bound / gap + ranking.idle_weight * gap * idle
-        yield by_gap if ranking.by_gap else bound * (ranking.bound_weight + ranking.idle_weight * idle), child
+def survivors(shop, node, side, upper):
+    """Each with its slacks."""
+    return [(slacks, child) for child in children(shop, node, side) if (slacks := upper - shop.bounds(child)).min() > 0]
+
+
+def side_to_branch(shop, node, upper):
+    least_slacks = [[slacks.min() for slacks, _ in survivors(shop, node, side, upper)] for side in (0, 1)]
+    return min((0, 1), key=lambda side: (len(least_slacks[side]), sum(least_slacks[side])))
+
+
+def ranked_both_ways(shop, node, side, upper, weights, ranking):
+    for slacks, child in survivors(shop, node, side, upper):
+        pressure = between_powers(np.log2, between_powers(np.reciprocal, slacks + ranking.cushion).sum())
+        prices = ranking.price_weight * weights.prices[[*child[0], *child[1]]].sum()
+        yield pressure + ranking.idle_weight * shop.idle_share(child, ranking.cushion) - prices, child
 
 
 def ranked_forward(shop, node, weights, ranking):
     for child in children(shop, node, 0):
         front, work, cost = shop.run(0, child[0])
         inherited = ranking.front_weight * weights.shares @ (front - ranking.work_share * work)
+        inherited += ranking.tilt * np.linspace(-0.5, 0.5, len(front)) @ front
         yield ranking.cost_weight * cost - weights.prices[list(child[0])].sum() + inherited, child
 
 
@@ -60,7 +74,8 @@ def search(problem, mirrored, upper, weights, plans):
         if has_flow or shop.blocking:
             ranked = [each for node in level for each in ranked_forward(shop, node, weights, ranking)]
         else:
-            ranked = [each for node in level for each in ranked_both_ways(shop, node, depth, upper, ranking)]
+            side = depth if depth < 2 or not level else side_to_branch(shop, level[0], upper)
+            ranked = [each for node in level for each in ranked_both_ways(shop, node, side, upper, weights, ranking)]
         exhaustive &= len(ranked) <= width
         level = [child for _, child in sorted(ranked, key=lambda each: each[0])[:width]]
     orders = [[*start, *end[::-1]] for start, end in level]

@@ -67,6 +67,7 @@ inline int atomicAdd(int* word, int amount) { return __atomic_fetch_add(word, am
 
 inline float __fdividef(float a, float b) { return a / b; }
 inline unsigned __float_as_uint(float number) { return __builtin_bit_cast(unsigned, number); }
+inline float __uint_as_float(unsigned bits) { return __builtin_bit_cast(float, bits); }
 
 inline void atomicMin(int* word, int value) {
     int old = __atomic_load_n(word, __ATOMIC_RELAXED);

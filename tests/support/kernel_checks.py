@@ -177,7 +177,7 @@ def annealers(case, launches=3, steps=12, tau=0.3):
 
 def device_beam(problem, width, mirrored=False):
     """Also for widths that the backend would leave to the CPU."""
-    return DeviceBeam(backends.create("cuda", problem)._launcher, width, mirrored, waste=None)
+    return DeviceBeam(backends.create("cuda", problem)._launcher, width, mirrored)
 
 
 def beams(case, width=9):

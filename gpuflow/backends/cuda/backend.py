@@ -129,10 +129,9 @@ class CudaBackend(CudaBatches, Constructions):
         return constructions_of(self._cpu).tree()
 
     def beam(self, width: int, mirrored: bool) -> Beam:
-        on_cpu = constructions_of(self._cpu).beam
         if width < beam.NARROWEST or not break_even.suits_beam(self.problem):
-            return on_cpu(width, mirrored)
-        return beam.DeviceBeam(self._launcher, width, mirrored, on_cpu(1, mirrored).waste)
+            return constructions_of(self._cpu).beam(width, mirrored)
+        return beam.DeviceBeam(self._launcher, width, mirrored)
 
     def widest_beam(self, memory: int) -> int:
         if not break_even.suits_beam(self.problem):

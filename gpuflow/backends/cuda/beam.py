@@ -16,7 +16,7 @@ from gpuflow.model.objectives import FLOW
 
 NARROWEST = 256  # a narrower pass is over sooner on a core: here every level waits for launches and sorts
 MEMORY_SHARE = 0.6  # of what is free; CuPy's pool holds on to blocks that no longer fit
-BLOCK = 64
+BLOCK, CHOOSING = 64, -1  # as in kernels/beam.cu
 LISTED = 4  # as in kernels/beam.cuh
 CHOOSE = Variant("beam_choose", BLOCK, ())
 
@@ -50,8 +50,8 @@ class _Children(NamedTuple):
 class DeviceBeam(Beam):
     """Where memory runs out, it narrows. Beams have a stream of their own, since they may be driven from any thread."""
 
-    def __init__(self, launcher: Launcher, width: int, mirrored: bool, waste: Callable[[Array], Array]) -> None:
-        self._launcher, self._mirrored, self._waste = launcher, mirrored, waste
+    def __init__(self, launcher: Launcher, width: int, mirrored: bool) -> None:
+        self._launcher, self._mirrored = launcher, mirrored
         self._jobs, self._variant = launcher.problem.n_jobs, beam_variant(launcher.layout)
         self._trace = Variant("beam_trace", BLOCK, (("SCORE", C_TYPES[launcher.problem.dtype.name]),))
         with launcher.gpu.active() as cupy:
@@ -66,7 +66,7 @@ class DeviceBeam(Beam):
 
     def search(self, upper: float, weights: Weights, plan_level: Callable[[int], tuple[Ranking, int]]) -> Pass:
         with self._active():
-            self._tables = self._upload(upper, weights)
+            self._tables, self._side = self._upload(upper, weights), self._launcher.cupy.empty(1, np.int32)
             chosen, count, nodes = self._launcher.cupy.empty(1, np.uint64), 1, 0
             exhaustive, room = proofs_hold(self._launcher.problem), self._width
             for depth in range(self._jobs):
@@ -81,9 +81,6 @@ class DeviceBeam(Beam):
                 if not count:
                     return Pass(None, exhaustive, nodes)
             return Pass(self._best_order(chosen, count), exhaustive, nodes)
-
-    def waste(self, order: Array) -> Array:
-        return self._waste(order)
 
     def _make_room(self) -> bool:
         cupy, problem = self._launcher.cupy, self._launcher.problem
@@ -142,13 +139,16 @@ class DeviceBeam(Beam):
             cupy.empty(count, np.int32),
             cupy.empty(LISTED * count, np.uint64),
         )
-        level = np.int32(ranking.by_gap), *map(np.float32, ranking[1:]), np.int32(depth), np.int32(count)
+        level = *map(np.float32, ranking), np.int32(depth), np.int32(count)
         state = chosen, self._nodes[1 - depth % 2], self._nodes[depth % 2], self._path[depth - 1], self._values
-        block_cells = BLOCK * 3 * (open_jobs + 1) * self._launcher.problem.n_machines
+        arguments = *self._tables, *level, *state, self._side, *children
+        if goes_both_ways(self._launcher.problem):
+            self._launcher.gpu.launch(self._variant, 1, *arguments, np.int32(CHOOSING))
+        block_cells = BLOCK * 2 * (open_jobs + 1) * self._launcher.problem.n_machines
         step = BLOCK * max(1, launching.LAUNCH_CELLS // block_cells)
         for first in range(0, count, step):
             blocks = -(-min(step, count - first) // BLOCK)
-            self._launcher.gpu.launch(self._variant, blocks, *self._tables, *level, *state, *children, np.int32(first))
+            self._launcher.gpu.launch(self._variant, blocks, *arguments, np.int32(first))
         return children
 
     def _best_order(self, chosen: Any, count: int) -> Array:

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from gpuflow.backends.beam import Beam, Pass, Ranking, Weights, goes_both_ways, proofs_hold
+from gpuflow.backends.beam import Beam, Pass, Ranking, Weights, goes_both_ways, machine_places, proofs_hold
 from gpuflow.backends.cpu.tree import beam_kernels as kernels
 from gpuflow.backends.cpu.tree.beam_kernels import BeamState, Children
 from gpuflow.model.arrays import Array
@@ -13,9 +13,9 @@ from gpuflow.model.objectives import FLOW
 from gpuflow.model.problem import Problem
 from gpuflow.runtime.threads import together
 from gpuflow.simd.bundle import aligned
-from gpuflow.simd.vectors import VECTOR_BYTES
 
 CELLS_PER_THREAD = 1 << 18
+WORD_BYTES = 64  # of lanes. With AVX2 that is two registers, each of which works while the other waits.
 
 
 def _lane_type(problem: Problem) -> np.dtype:
@@ -23,10 +23,16 @@ def _lane_type(problem: Problem) -> np.dtype:
     return np.dtype(np.float32 if narrow else np.float64)
 
 
+def _row_length(problem: Problem) -> int:
+    """Whole vectors, with room for the zero after a front."""
+    lanes = WORD_BYTES // _lane_type(problem).itemsize
+    return (problem.n_machines // lanes + 1) * lanes
+
+
 def _bytes_per_node(problem: Problem, threads: int) -> int:
     """The memory that each unit of width takes: the path, two levels of nodes, and the pools."""
-    jobs, machines = problem.shop.times.shape
-    node = kernels.N_FIELDS * (machines + 1) * _lane_type(problem).itemsize + jobs // 2 + 24
+    jobs = problem.n_jobs
+    node = kernels.N_FIELDS * _row_length(problem) * _lane_type(problem).itemsize + jobs // 2 + 24
     return 4 * jobs + 2 * node + 100 * (threads + 1)
 
 
@@ -38,51 +44,47 @@ class CpuBeam(Beam):
     def __init__(self, problem: Problem, width: int, halt: Array, threads: int, mirrored: bool) -> None:
         self._width, self._threads, self._mirrored = width, threads, mirrored
         real = _lane_type(problem)
-        self._exact = proofs_hold(problem)
+        self._exact, self._places = proofs_hold(problem), machine_places(problem.n_machines)
         times = problem.shop.times[:, ::-1] if mirrored else problem.shop.times
         jobs, machines = times.shape
-        lanes = VECTOR_BYTES // real.itemsize
+        lanes = WORD_BYTES // real.itemsize
         words = -(-jobs // lanes)
-        job_times = np.zeros((2, words * lanes, machines), real)
-        job_times[:, :jobs] = times, times[:, ::-1]
-        by_machine = aligned((2, machines, words, lanes), real)
-        by_machine[:] = job_times.transpose(0, 2, 1).reshape(by_machine.shape)
+        job_times = np.zeros((2, words * lanes, machines + kernels.N_EXTRAS), real)
+        job_times[:, :jobs, :machines] = times, times[:, ::-1]
+        job_times[:, :jobs, machines + kernels.RATE] = problem.rates[0, FLOW]
+        by_slot = aligned((2, words, machines + kernels.N_EXTRAS, lanes), real)
         self._state = BeamState(
             lanes=lanes,
             both_ways=goes_both_ways(problem),
             blocking=problem.shop.kind.blocking,
             jobs=jobs,
             machines=machines,
-            words=words,
-            times=by_machine,
+            job_in=np.zeros(jobs, np.int32),
+            slot_of=np.zeros(jobs, np.int32),
+            times=by_slot,
+            cells=by_slot,
             job_times=job_times,
             loads=job_times.sum(axis=1),
-            rates=np.pad(problem.rates[0, FLOW], (0, words * lanes - jobs)).astype(real),
-            nodes=np.zeros((2, width, kernels.N_FIELDS, machines + 1), real),
+            nodes=aligned((2, width, kernels.N_FIELDS, _row_length(problem)), real),
             sums=np.zeros((2, width, 2)),
-            open=np.zeros((2, width, words), np.uint16),
+            open=np.zeros((2, words, width), np.uint16),
             halt=halt,
-            weights=np.zeros((2, machines), real),
-            prices=np.zeros(words * lanes, real),
+            weights=aligned((2, _row_length(problem)), real),
         )
         self._pools = [
             Children(
                 capacity=2 * width,
                 guides=np.zeros(2 * width + jobs, real),
                 children=np.zeros(2 * width + jobs, np.int32),
-                rest=np.zeros(machines, real),
-                bounds=aligned((2, words, lanes), real),
-                alive=np.zeros((2, words), np.uint16),
+                latest=aligned((machines,), real),
             )
             for _ in range(threads)
         ]
 
     def search(self, upper: float, weights: Weights, plan_level: Callable[[int], tuple[Ranking, int]]) -> Pass:
         state, jobs = self._state, self._state.jobs
-        state.upper, state.prices[:jobs] = upper, weights.prices
+        state.upper, state.job_times[:, :jobs, state.machines + kernels.PRICE] = upper, weights.prices
         self._plant_root()
-        unplaced = np.arange(state.words * state.lanes).reshape(state.words, -1) < jobs
-        state.open[0, 0] = unplaced @ (1 << np.arange(state.lanes))
         path, count, nodes, exhaustive = [], 1, 0, self._exact
         for level in range(jobs):
             state.level = level
@@ -92,6 +94,7 @@ class CpuBeam(Beam):
             self._rank_by(ranking, weights.shares)
             if count > width:  # the nodes are sorted, so a hurried pass keeps the best
                 count, exhaustive = width, False
+            kernels.prepare_level(state, self._pools[0], count)
             shares = self._shares(count)
             pooled = together([partial(self._expand, pool, *share) for pool, share in zip(self._pools, shares)])
             guides, children = (np.concatenate(parts) for parts in zip(*pooled))
@@ -105,25 +108,20 @@ class CpuBeam(Beam):
             path.append(children)
         return Pass(self._trace(path, count), exhaustive, nodes)
 
-    def waste(self, order: Array) -> Array:
-        state, lost = self._state, [0.0]
-        self._plant_root()
-        for level, job in enumerate((order[::-1] if self._mirrored else order).reshape(-1, 1).copy()):
-            state.level = level
-            kernels.grow(state, job, 0, 1)
-            node = state.nodes[1 - (level & 1), 0]
-            lost.append((node[kernels.FRONT] - node[kernels.WORK]).sum())
-        return np.diff(lost)
-
     def _rank_by(self, ranking: Ranking, shares: Array) -> None:
         state = self._state
-        state.by_gap, state.bound_weight = ranking.by_gap, ranking.bound_weight
+        state.cushion, state.price_weight = ranking.cushion, ranking.price_weight
         state.idle_weight, state.cost_weight = ranking.idle_weight, ranking.cost_weight
         of_front = shares * ranking.front_weight
-        state.weights[0], state.weights[1] = of_front, of_front * ranking.work_share
+        state.weights[:, : len(shares)] = of_front + ranking.tilt * self._places, of_front * ranking.work_share
 
     def _plant_root(self) -> None:
-        self._state.nodes[0, 0] = self._state.sums[0, 0] = 0
+        state, (_, words, _, lanes) = self._state, self._state.cells.shape
+        state.nodes[0, 0] = state.sums[0, 0] = 0
+        state.slots, state.job_in[:], state.slot_of[:] = state.jobs, np.arange(state.jobs), np.arange(state.jobs)
+        state.cells[:] = state.job_times.reshape(2, words, lanes, -1).transpose(0, 1, 3, 2)
+        is_job = np.arange(words * lanes).reshape(words, lanes) < state.jobs
+        state.open[0, :, 0] = is_job @ (1 << np.arange(lanes))
 
     def _shares(self, count: int) -> list[tuple[int, int]]:
         threads = max(1, min(self._threads, count * self._state.jobs * self._state.machines // CELLS_PER_THREAD))

@@ -1,7 +1,8 @@
-"""The inner loops of beam search. Lanes are the children of one node: consecutive jobs, open or not.
+"""The inner loops of beam search. Lanes are the children of one node: the jobs in consecutive slots, open or not.
 
-Lanes are floats, since guides divide. They are wide enough to hold every whole time exactly. Side 1 is the
-mirrored shop, as in `scan/with_tails.py`. A *word* is a bit for each job in one vector of lanes.
+A job has a slot for as long as it is open in some node. Lanes are floats, since guides divide. They are wide enough to
+hold every whole time exactly. Side 1 is the mirrored shop, as in `scan/with_tails.py`. A *word* is a bit for each slot
+in one vector of lanes.
 """
 
 from typing import Any
@@ -18,6 +19,9 @@ from gpuflow.simd.vectors import (
     lowest_bit,
     mask_of,
     maximum,
+    minimum,
+    rough_log2,
+    rough_reciprocal,
     select,
     total,
 )
@@ -25,6 +29,7 @@ from gpuflow.simd.views import is_set, load, view_of
 
 FRONT, WORK, N_FIELDS = 0, 2, 4  # each once per side: the front, and the work done on each machine
 COST, BIAS = 0, 1  # in a node's `sums`
+RATE, PRICE, N_EXTRAS = range(3)  # of a job, after its times
 
 
 class Children(Bundle):
@@ -36,10 +41,7 @@ class Children(Bundle):
     dropped: int = 0  # whether a child that might beat the best order was left out
     guides: Floats  # [child]
     children: Ints  # [child]
-    # Scratch for one node:
-    rest: Floats  # [machine]: the time that must follow a child's start there
-    bounds: Lanes  # [side][word]: of the makespan
-    alive: Ints  # [side][word]: the jobs that are open, and whose bound is below the best makespan
+    latest: Floats  # [machine], for one node: the start at which a child would have no slack there
 
 
 class BeamState(Bundle):
@@ -50,28 +52,35 @@ class BeamState(Bundle):
     blocking: Switch
     jobs: int
     machines: int
-    words: int
     level: int = 0  # jobs placed
-    times: Lanes  # [side][machine][word]
-    job_times: Floats  # [side][job][machine]
+    side: int = 0  # at which this level's nodes grow
+    slots: int = 0  # in use
+    job_in: Ints  # [slot]
+    slot_of: Ints  # [job]
+    times: Lanes  # [side][word][machine, then RATE and PRICE]
+    cells: Floats  # the same memory, with the lane as a last axis
+    job_times: Floats  # [side][job][machine, then RATE and PRICE]
     loads: Floats  # [side][machine]: the work of all jobs
-    rates: Floats  # [job]: of flow time
-    prices: Floats  # [job]
-    nodes: Floats  # [turn][node][FRONT or WORK, + side][machine]
+    nodes: Floats  # [turn][node][FRONT or WORK, + side][machine], and zeros up to a whole vector
     sums: Floats  # [turn][node][COST or BIAS]: the flow time, and the prices, of the jobs placed
-    open: Ints  # [turn][node][word]: the jobs not yet placed
+    open: Ints  # [turn][word][node]: the slots whose jobs are not yet placed
     halt: Ints  # [1]
     upper: float = 0.0  # the makespan to beat
     # The level's `Ranking`:
-    by_gap: int = 0
-    bound_weight: float = 0.0
+    cushion: float = 0.0
+    price_weight: float = 0.0
     idle_weight: float = 0.0
     cost_weight: float = 0.0
-    weights: Floats  # [of the front, or of the work done][machine]
+    weights: Floats  # [of the front, or of the work done][machine], likewise
 
 
 @inline
-def _offer(beam: BeamState, pool: Children, node: int, side: int, word: int, alive: int, guide: Any) -> None:
+def _words(beam: BeamState) -> int:
+    return (beam.slots + beam.lanes - 1) // beam.lanes
+
+
+@inline
+def _offer(beam: BeamState, pool: Children, node: int, word: int, alive: int, guide: Any) -> None:
     """Add the children that are alive and promising enough to the pool."""
     wanted = alive & bits(guide < pool.threshold)
     pool.dropped |= wanted != alive
@@ -79,91 +88,127 @@ def _offer(beam: BeamState, pool: Children, node: int, side: int, word: int, ali
         at = lowest_bit(wanted)
         wanted &= wanted - 1
         pool.guides[pool.size] = lane(guide, at)
-        pool.children[pool.size] = (node * 2 + side) * beam.jobs + word * beam.lanes + at
+        pool.children[pool.size] = (node * 2 + beam.side) * beam.jobs + beam.job_in[word * beam.lanes + at]
         pool.size += 1
 
 
-@routine
-def _bound_children(beam: BeamState, pool: Children, node: int, side: int) -> tuple[int, float]:
-    """Bound the children on one side. Gives how many can still beat the best, and the sum of their bounds."""
-    fields, machines = beam.nodes[beam.level & 1, node], beam.machines
-    front, rest = fields[FRONT + side], pool.rest
-    for k in range(machines):  # what follows a child on each machine, if its own time is counted too
-        mirrored = machines - 1 - k
-        work = fields[WORK + side, k] + fields[WORK + 1 - side, mirrored]
-        rest[k] = beam.loads[side, k] - work + fields[FRONT + 1 - side, mirrored]
-    survivors, sums = 0, like(0, pool.bounds[0, 0])
-    for word in range(beam.words):
-        alive = beam.open[beam.level & 1, node, word]
-        if alive:
-            ready = bound = like(0, sums)
-            for k in range(machines):
-                time = beam.times[side, k, word]
-                ready = depart(False, ready, front[k], time)
-                bound = maximum(bound, ready - time + rest[k])
-            alive &= bits(bound < beam.upper)
-            survivors += count_bits(alive)
-            sums += select(mask_of(alive, bound), bound, 0)
-            pool.bounds[side, word] = bound
-        pool.alive[side, word] = alive
-    return survivors, total(sums)
+@inline
+def _find_latest_starts(beam: BeamState, pool: Children, fields: Any, side: int, limit: float) -> None:
+    """On each machine, if the open jobs' work and the opposite front are to end by `limit`."""
+    for k in range(beam.machines):
+        mirrored = beam.machines - 1 - k
+        work = beam.loads[side, k] - fields[WORK + side, k] - fields[WORK + 1 - side, mirrored]
+        pool.latest[k] = like(limit, work) - work - fields[FRONT + 1 - side, mirrored]
 
 
 @routine
+def _survivors(beam: BeamState, pool: Children, side: int) -> tuple[int, float]:
+    """How many of the best node's children on this side can still beat `upper`, and the sum of their least slacks."""
+    fields = beam.nodes[beam.level & 1, 0]
+    _find_latest_starts(beam, pool, fields, side, beam.upper)
+    survivors, slacks = 0, like(0, beam.times[0, 0, 0])
+    for word in range(_words(beam)):
+        ready, slack = like(0, slacks), like(beam.upper, slacks)
+        for k in range(beam.machines):
+            start = maximum(ready, fields[FRONT + side, k])
+            slack = minimum(slack, pool.latest[k] - start)
+            ready = depart(False, start, start, beam.times[side, word, k])
+        alive = beam.open[beam.level & 1, word, 0] & bits(slack > 0)
+        survivors += count_bits(alive)
+        slacks += select(mask_of(alive, slack), slack, 0)
+    return survivors, total(slacks)
+
+
+@inline
+def _idle_share(beam: BeamState, fields: Any, side: int) -> float:
+    """Summed over the machines."""
+    shares = like(0, beam.times[0, 0, 0])
+    for first in range(0, beam.machines, beam.lanes):
+        front, work = load(fields[FRONT + side], first, shares), load(fields[WORK + side], first, shares)
+        shares += (front - work) / maximum(front, beam.cushion)
+    return total(shares)
+
+
+@inline
 def _expand_both_ways(beam: BeamState, pool: Children, node: int) -> None:
-    """Branch at the end with fewer surviving children (Libralesso et al. 2022)."""
-    forward, forward_bounds = _bound_children(beam, pool, node, 0)
-    backward, backward_bounds = _bound_children(beam, pool, node, 1)
-    side = int(backward < forward or (backward == forward and backward_bounds > forward_bounds))
-    side = beam.level if beam.level < 2 else side
-    fields, machines = beam.nodes[beam.level & 1, node], beam.machines
-    front, work = fields[FRONT + side], fields[WORK + side]
-    opposite = 0.0
-    for k in range(machines):
-        opposite += 1 - fields[WORK + 1 - side, k] / maximum(fields[FRONT + 1 - side, k], 1)
-    for word in range(beam.words):
-        if not pool.alive[side, word]:
+    fields, machines, side = beam.nodes[beam.level & 1, node], beam.machines, beam.side
+    front, work, pattern = fields[FRONT + side], fields[WORK + side], beam.times[0, 0, 0]
+    _find_latest_starts(beam, pool, fields, side, beam.upper + beam.cushion)
+    base = _idle_share(beam, fields, 1 - side) * beam.idle_weight
+    base -= beam.sums[beam.level & 1, node, BIAS] * beam.price_weight
+    for word in range(_words(beam)):
+        alive, times = beam.open[beam.level & 1, word, node], beam.times[side, word]
+        if not alive:
             continue
-        bound = pool.bounds[side, word]
-        ready = numerator = like(0, bound)
-        idle, denominator = like(opposite, bound), like(1, bound)
-        for k in range(machines):  # the share of each front that is idle time, with one division for four
-            time = beam.times[side, k, word]
-            ready = depart(False, ready, front[k], time)
-            span = maximum(ready, 1)
-            numerator = numerator * span + (ready - time - work[k]) * denominator
-            denominator = denominator * span
-            if k % 4 == 3 or k == machines - 1:
-                idle += numerator / denominator
-                numerator, denominator = like(0, bound), like(1, bound)
-        if beam.by_gap:
-            gap = (beam.upper - bound) / beam.upper
-            guide = bound / gap + gap * idle * beam.idle_weight
-        else:
-            guide = bound * (idle * beam.idle_weight + beam.bound_weight)
-        _offer(beam, pool, node, side, word, pool.alive[side, word], guide)
+        ready, least_room = like(0, pattern), like(beam.upper + beam.cushion, pattern)
+        idle = pressure = like(0, pattern)
+        for k in range(machines):
+            start = maximum(ready, front[k])
+            ready = depart(False, ready, front[k], times[k])
+            room = pool.latest[k] - start
+            least_room = minimum(least_room, room)
+            pressure += rough_reciprocal(room)
+            idle += (start - work[k]) / maximum(ready, beam.cushion)
+        guide = rough_log2(pressure) + idle * beam.idle_weight - times[machines + PRICE] * beam.price_weight + base
+        _offer(beam, pool, node, word, alive & bits(least_room > beam.cushion), guide)
 
 
-@routine
+@inline
+def _weighted(beam: BeamState, weights: Any, row: Any) -> float:
+    sums = like(0, beam.times[0, 0, 0])
+    for first in range(0, beam.machines, beam.lanes):
+        sums += load(weights, first, sums) * load(row, first, sums)
+    return total(sums)
+
+
+@inline
 def _expand_forward(beam: BeamState, pool: Children, node: int) -> None:
     """The guide is the cost so far plus a weighted sum of the fronts, less the work and prices of the jobs."""
     fields, sums = beam.nodes[beam.level & 1, node], beam.sums[beam.level & 1, node]
-    front, weights = fields[FRONT], beam.weights
-    base = beam.cost_weight * sums[COST] - sums[BIAS]
-    for k in range(beam.machines):
-        base += weights[0, k] * front[k] - weights[1, k] * fields[WORK, k]
-    for word in range(beam.words):
-        alive = beam.open[beam.level & 1, node, word]
+    front, weights, machines = fields[FRONT], beam.weights, beam.machines
+    base = beam.cost_weight * sums[COST] - sums[BIAS] + _weighted(beam, weights[0], front)
+    base -= _weighted(beam, weights[1], fields[WORK])
+    for word in range(_words(beam)):
+        alive, times = beam.open[beam.level & 1, word, node], beam.times[0, word]
         if not alive:
             continue
-        ready = like(front[0], pool.bounds[0, 0])
-        guide = like(base, ready) - load(beam.prices, word * beam.lanes, ready)
-        for k in range(beam.machines):
-            time = beam.times[0, k, word]
-            ready = depart(beam.blocking, ready, front[k + beam.blocking], time)
-            guide += (ready - front[k]) * weights[0, k] - time * weights[1, k]
-        guide += ready * load(beam.rates, word * beam.lanes, ready) * beam.cost_weight
-        _offer(beam, pool, node, 0, word, alive, guide)
+        ready = like(front[0], times[0])
+        guide = like(base, ready) - times[machines + PRICE]
+        for k in range(machines):
+            ready = depart(beam.blocking, ready, front[k + beam.blocking], times[k])
+            guide += (ready - front[k]) * weights[0, k] - times[k] * weights[1, k]
+        guide += ready * times[machines + RATE] * beam.cost_weight
+        _offer(beam, pool, node, word, alive, guide)
+
+
+@routine
+def _give_up_slot(beam: BeamState, slot: int, count: int) -> None:
+    """The job in the last slot moves there, in all of so many nodes."""
+    beam.slots -= 1
+    job, bits_by_word = beam.job_in[beam.slots], beam.open[beam.level & 1]
+    beam.job_in[slot], beam.slot_of[job] = job, slot
+    (word, at), (last_word, last_at) = divmod(slot, beam.lanes), divmod(beam.slots, beam.lanes)
+    for side in range(2):
+        for k in range(beam.machines + N_EXTRAS):
+            beam.cells[side, word, k, at] = beam.job_times[side, job, k]
+    for node in range(count):
+        is_open = bits_by_word[last_word, node] >> last_at & 1
+        bits_by_word[last_word, node] &= ~(1 << last_at)
+        bits_by_word[word, node] |= is_open << at
+
+
+@kernel
+def prepare_level(beam: BeamState, pool: Children, count: int) -> None:
+    """Free the slots of the jobs that all of so many nodes have placed, and choose the side."""
+    for word in range(_words(beam) - 1, -1, -1):
+        still_open = 0
+        for node in range(count):
+            still_open |= beam.open[beam.level & 1, word, node]
+        for at in range(minimum(beam.lanes, beam.slots - word * beam.lanes) - 1, -1, -1):
+            if not still_open >> at & 1:
+                _give_up_slot(beam, word * beam.lanes + at, count)
+    if beam.both_ways:
+        beam.side = beam.level if beam.level < 2 else int(_survivors(beam, pool, 1) < _survivors(beam, pool, 0))
 
 
 @kernel
@@ -197,9 +242,10 @@ def grow(beam: BeamState, children: Array, first: int, last: int) -> bool:
             fields[WORK + side, k] = source[WORK + side, k] + times[k]
             fields[FRONT + 1 - side, k] = source[FRONT + 1 - side, k]
             fields[WORK + 1 - side, k] = source[WORK + 1 - side, k]
-        beam.sums[new, node, COST] = beam.sums[old, parent, COST] + beam.rates[job] * ready
-        beam.sums[new, node, BIAS] = beam.sums[old, parent, BIAS] + beam.prices[job]
-        for word in range(beam.words):
-            beam.open[new, node, word] = beam.open[old, parent, word]
-        beam.open[new, node, job // beam.lanes] &= ~(1 << job % beam.lanes)
+        beam.sums[new, node, COST] = beam.sums[old, parent, COST] + times[beam.machines + RATE] * ready
+        beam.sums[new, node, BIAS] = beam.sums[old, parent, BIAS] + times[beam.machines + PRICE]
+        for word in range(_words(beam)):
+            beam.open[new, word, node] = beam.open[old, word, parent]
+        word, at = divmod(beam.slot_of[job], beam.lanes)
+        beam.open[new, word, node] &= ~(1 << at)
     return True
