@@ -2,13 +2,13 @@
 
 import os
 import socket
+import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain, islice
-from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
 from gpuflow._version import __version__
@@ -18,11 +18,13 @@ from gpuflow.experiments.drivers import DriverCode
 from gpuflow.experiments.placement import Workers
 from gpuflow.experiments.tasks import Record, Task, perform
 from gpuflow.model.errors import InputError
+from gpuflow.runs.scheduler import Scheduler, import_dask
 from gpuflow.runtime.threads import usable_cores
 
-CONNECT_SECONDS = 15
 TASKS_PER_THREAD = 3  # submitted ahead
 PATIENCE_SECONDS = 5  # without a result, before a look at whether the workers have changed
+GPU_GRACE_SECONDS = 30  # for a lost GPU worker to come back, while other workers are there
+NO_GPU_LEFT = "it needs a GPU like the other runs of its cell, and the last worker with one was lost"
 
 
 class Survey(NamedTuple):
@@ -46,7 +48,7 @@ class ClusterPool:
     @cached_property
     def workers(self) -> Workers:
         with self._connected():
-            self._client.wait_for_workers(1)
+            self._scheduler.wait_for_worker()
             slots, surveys = self._survey()
         on_host: Counter[str] = Counter()
         for worker, survey in surveys.items():
@@ -58,52 +60,37 @@ class ClusterPool:
     def check(self) -> None:
         """Users' drivers must be fit to send. What a worker lacks fails its own runs."""
         if any(cell.driver for cell in self._campaign.cells):
-            _import_dask()
+            import_dask()
         self._drivers = {code: code.portable() for code in {cell.driver for cell in self._campaign.cells} if code}
 
     def run(self, gpu_tasks: Iterator[Task], other_tasks: Iterator[Task]) -> Iterator[list[Record]]:
-        """The records of each task as it ends. The scheduler moves the tasks of a lost worker to another."""
-        client, tasks = self._client, chain(gpu_tasks, other_tasks)
-        pending: dict[Any, tuple[Task, set[str]]] = {}  # with the workers that it is kept to, if any
-        arrivals: SimpleQueue[Any] = SimpleQueue()
+        """The records of each task as it ends. The scheduler moves the tasks of a lost worker to another.
 
-        def top_up() -> None:
-            slots, surveys = self._survey()
-            with_gpu = _with_own_gpu(slots, surveys)
-            stranded = [future for future, (_, kept) in pending.items() if with_gpu and kept and not kept & with_gpu]
-            again = [pending.pop(future)[0] for future in stranded]
-            for future in stranded:
-                future.cancel()
-            room = TASKS_PER_THREAD * max(4, sum(slots.values())) - len(pending) - len(again)
-            for task in chain(again, islice(tasks, max(0, room))):
-                kept = (with_gpu or {"none yet"}) if task.needs_gpu else set()
-                sent = replace(task, driver=self._drivers[task.driver]) if task.driver else task
-                future = client.submit(_perform_there, sent, __version__, pure=False, workers=list(kept) or None)
-                pending[future] = task, kept
-                future.add_done_callback(arrivals.put)
-
+        Each kind of task has its own room, so those that wait for a GPU hold up no others.
+        """
+        sent, gpu_seen_at = _Sent(self._scheduler, self._drivers), time.monotonic()
         with self._connected():
-            top_up()
-            while pending:
-                try:
-                    future = arrivals.get(timeout=PATIENCE_SECONDS)
-                except Empty:
-                    future = None
-                if future in pending:
-                    yield _records_of(future, pending.pop(future)[0])
-                top_up()
+            while True:
+                slots, surveys = self._survey()
+                if (with_gpu := _with_own_gpu(slots, surveys)) or not slots:
+                    gpu_seen_at = time.monotonic()
+                if time.monotonic() - gpu_seen_at > GPU_GRACE_SECONDS:
+                    yield from (task.failed(NO_GPU_LEFT) for task in chain(sent.withdraw_unless_on(set()), gpu_tasks))
+                for task in sent.withdraw_unless_on(with_gpu) if with_gpu else ():
+                    sent.add(task, with_gpu)
+                sent.top_up(gpu_tasks, len(with_gpu), with_gpu or {"none yet"})
+                sent.top_up(other_tasks, sum(slots.values()), set())
+                if not sent.pending:
+                    return
+                yield from sent.next_records()
 
     def close(self) -> None:
-        if "_client" in vars(self):
-            self._client.close()
+        if "_scheduler" in vars(self):
+            self._scheduler.client.close()
 
     @cached_property
-    def _client(self) -> Any:
-        distributed = _import_dask()
-        try:
-            return distributed.Client(self._address, timeout=CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise InputError(f"no Dask scheduler answers at {self._address}: {error}") from None
+    def _scheduler(self) -> Scheduler:
+        return Scheduler(self._address)
 
     @contextmanager
     def _connected(self) -> Iterator[None]:
@@ -116,37 +103,60 @@ class ClusterPool:
 
     def _survey(self) -> tuple[dict[str, int], dict[str, Survey]]:
         """The threads of each present worker, and what each has said of itself. New ones are asked."""
-        if self._client.status != "running":
-            raise ConnectionError
-        slots = self._client.nthreads()
+        slots = self._scheduler.slots()
         new = [worker for worker in slots if worker not in self._surveys]
         if new and (self._wants_gpus or self._campaign.threads is None):
-            answers = self._client.run(_survey_there, self._wants_gpus, workers=new, on_error="ignore")
+            answers = self._scheduler.client.run(_survey_there, self._wants_gpus, workers=new, on_error="ignore")
             self._surveys |= {worker: answers.get(worker, Survey(worker, None, 1, 1)) for worker in new}
         return slots, {worker: self._surveys[worker] for worker in slots if worker in self._surveys}
 
 
-def _import_dask() -> Any:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError('--scheduler needs Dask: pip install ".[dask]" in gpuflow\'s folder') from None
-    return distributed
+class _Sent:
+    """The tasks that the scheduler has."""
+
+    def __init__(self, scheduler: Scheduler, drivers: dict[DriverCode, DriverCode]) -> None:
+        self._scheduler, self._drivers = scheduler, drivers
+        self.pending: dict[Any, tuple[Task, set[str]]] = {}  # with the workers that it is kept to, if any
+        self._counts: Counter[bool] = Counter()  # by whether they are so kept
+
+    def add(self, task: Task, workers: set[str]) -> None:
+        portable = replace(task, driver=self._drivers[task.driver]) if task.driver else task
+        self.pending[self._scheduler.submit(_perform_there, portable, __version__, workers=workers)] = task, workers
+        self._counts[bool(workers)] += 1
+
+    def top_up(self, tasks: Iterator[Task], threads: int, workers: set[str]) -> None:
+        room = TASKS_PER_THREAD * max(4, threads) - self._counts[bool(workers)]
+        for task in islice(tasks, max(0, room)):
+            self.add(task, workers)
+
+    def withdraw_unless_on(self, present: set[str]) -> list[Task]:
+        """The unfinished tasks that are kept to other workers than these."""
+        stranded = [each for each, (_, kept) in self.pending.items() if kept and not kept & present and not each.done()]
+        for future in stranded:
+            future.cancel()
+        return [self._forget(future) for future in stranded]
+
+    def next_records(self) -> Iterator[list[Record]]:
+        """Of one task, if any ends soon."""
+        future, outcome = self._scheduler.next_ended(PATIENCE_SECONDS)
+        if future not in self.pending:
+            return
+        if future.cancelled():
+            raise ConnectionError
+        task = self._forget(future)
+        # An exception is of the cluster's own, such as for a task that has killed several workers.
+        yield task.failed(f"{type(outcome).__name__}: {outcome}") if isinstance(outcome, Exception) else outcome
+
+    def _forget(self, future: Any) -> Task:
+        task, workers = self.pending.pop(future)
+        self._counts[bool(workers)] -= 1
+        return task
 
 
 def _with_own_gpu(slots: dict[str, int], surveys: dict[str, Survey]) -> set[str]:
     """The workers that run one task at a time, and share their GPU with no other."""
     users = Counter((survey.host, survey.gpu) for survey in surveys.values())
     return {at for at, each in surveys.items() if each.gpu and slots[at] == users[each.host, each.gpu] == 1}
-
-
-def _records_of(future: Any, task: Task) -> list[Record]:
-    if future.cancelled():
-        raise ConnectionError
-    try:
-        return future.result()
-    except Exception as error:  # such as a task that has killed several workers
-        return task.failed(f"{type(error).__name__}: {error}")
 
 
 def _survey_there(wants_gpus: bool) -> Survey:

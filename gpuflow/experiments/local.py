@@ -22,6 +22,7 @@ from gpuflow.runtime.threads import usable_cores
 
 NO_GPU = "-1"  # as CUDA_VISIBLE_DEVICES; on Windows an empty value hides nothing
 WORKERS_TO_A_GPU = 3  # so that it has work while some of them draw numbers. More would wait for each other.
+PIPES_AT_ONCE = 60  # before Python 3.13, `wait` on Windows fails above 63
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -68,7 +69,7 @@ class LocalPool:
             for worker in workers:
                 assign(worker)
             while busy:
-                for pipe in wait(list(busy)):
+                for pipe in _ready(list(busy)):
                     worker, task = busy.pop(pipe)
                     records = worker.receive(task)
                     assign(worker)  # first, so that it works while the records are stored
@@ -99,6 +100,15 @@ class LocalPool:
             if fault and not isinstance(fault, NoDevice):
                 warnings.warn(f"GPU {index} is left out: {fault}", GpuWarning, stacklevel=2)
         return [device for device, fault in zip(visible, faults) if not fault]
+
+
+def _ready(pipes: list[Any]) -> list[Any]:
+    """Waits until some have an answer."""
+    first, *others = (pipes[at : at + PIPES_AT_ONCE] for at in range(0, len(pipes), PIPES_AT_ONCE))
+    while True:
+        ready = wait(first, 0.002 if others else None) + [pipe for group in others for pipe in wait(group, 0)]
+        if ready:
+            return ready
 
 
 def _faults(backend: str, gpus: int) -> list[BackendError | None]:

@@ -14,6 +14,7 @@ from gpuflow.experiments import cluster, local
 from gpuflow.experiments.config import campaign_of, load_campaign
 from gpuflow.experiments.placement import Place, Workers, place_of
 from tests.support import stand_in_site
+from tests.support.clusters import local_cluster
 
 CONFIG = {"instances": ["ta021"], "algorithms": ["ig", {"name": "tlbo", "iterations": 2}], "time_limit": 1}
 WHALES = {"name": "cwa", "iterations": 2}
@@ -104,10 +105,7 @@ def test_a_card_that_cannot_run_is_found_out_before_any_run(tmp_path):
 
 
 def test_a_dask_worker_with_its_own_gpu(tmp_path, monkeypatch):
-    from distributed import LocalCluster
-
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": str(tmp_path)}
     monkeypatch.setenv("PYTHONPATH", stand_in_site.environment(tmp_path)["PYTHONPATH"])
-    with LocalCluster(n_workers=1, threads_per_worker=1, processes=True, **options) as workers:
+    with local_cluster(tmp_path, 1) as workers:
         assert "2 runs done" in run(tmp_path, "--scheduler", workers.scheduler_address, seeds=2, threads="all")
     assert backends_of(tmp_path) == ["cpu+cuda"] * 2

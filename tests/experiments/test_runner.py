@@ -20,6 +20,7 @@ from gpuflow.experiments import pilots, runner
 from gpuflow.experiments.config import campaign_of
 from gpuflow.experiments.placement import Workers
 from gpuflow.experiments.store import Store
+from tests.support.clusters import local_cluster
 
 # On the reference backend a worker starts quickly, since it has nothing to load.
 CONFIG = {
@@ -170,11 +171,8 @@ def test_a_full_disk_loses_nothing(campaign, tmp_path, cli):
 
 
 def test_a_dask_worker_is_killed(campaign, tmp_path):
-    from distributed import LocalCluster
-
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": str(tmp_path)}
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster,
+        local_cluster(tmp_path, 2) as cluster,
         start(
             [*campaign(algorithms=["ig"], iterations=1, seeds=40), "--scheduler", cluster.scheduler_address]
         ) as process,
