@@ -17,6 +17,7 @@ from bench.campaigns import Rows, arguments, by, run
 from bench.common import finish, need_data, table, verdict
 
 TAILLARD = {"instances": ["ta001-ta120"], "ms_per_operation": 2.5}
+ELEVEN = [f"ta{number:03}" for number in (52, 54, 57, 59, 81, 83, 86, 89, 103, 105, 108)]  # from the hardest classes
 # The strongest C++ solvers tried, by class, measured at the same limits on one Zen 4 core.
 PEERS = {
     "permutation": ("EMILI", [0.04, 0.04, 0.04, 0.00, 0.43, 0.72, 0.00, 0.07, 1.38, 0.03, 1.14, 0.44]),
@@ -60,6 +61,13 @@ def files(name: str, pattern: str, listing: str, config: dict, target: float, op
     table(
         name, ["instance", "best known", "found", "% above"], [*rows, ["mean", "", "", verdict(mean, at_most=target)]]
     )
+    _records(tables["runs"])
+
+
+def hardest(name: str, config: dict, target: float, options: argparse.Namespace) -> None:
+    tables = run(name, TAILLARD | config | {"algorithms": ["auto"]}, options)
+    rows = [[row["size"], f"{row['ARE']:.2f}"] for row in tables["by_size"]]
+    table(name, ["class", "auto"], [*rows, ["all", verdict(tables["summary"][0]["ARE"], at_most=target)]])
     _records(tables["runs"])
 
 
@@ -130,6 +138,9 @@ SUITES: dict[str, Callable[[argparse.Namespace], None]] = {
         "flow-time": (taillard, {"objective": "flow-time"}, "auto", 0.5),
         "no-wait": (taillard, {"shop": "no-wait", "ms_per_operation": 10}, "auto", 0.3),
         "no-wait-brief": (taillard, {"shop": "no-wait", "ms_per_operation": 1}, "auto", 0.3),
+        "hardest": (hardest, {"instances": ["ta051-ta060", "ta081-ta090", "ta101-ta110"]}, 0.3),
+        "hardest-long": (hardest, {"instances": ELEVEN, "ms_per_operation": 30}, 0.06),
+        "hardest-blocking": (hardest, {"instances": ["ta071-ta090"], "shop": "blocking"}, 0.3),
         "vrf": (files, "vrf/VFR[1-8]00_*", "vrf_large_makespan.csv", {"ms_per_operation": 2.5}, 1.0),
         "setups": (files, "sdst/setups/*", "sdst_makespan.csv", {"ms_per_operation": 10}, 1.0),
     }.items()

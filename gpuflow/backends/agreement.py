@@ -12,13 +12,16 @@ from gpuflow.backends.beam import Ranking, Weights
 from gpuflow.backends.chains import FreeChains
 from gpuflow.backends.gpu import GpuBackend
 from gpuflow.backends.registry import constructions_of
+from gpuflow.backends.tree import Branch, Findings
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import InvalidRow
+from gpuflow.model.problem import Problem
 
 Check: TypeAlias = Callable[[Backend, Backend], bool]  # of a backend, against the judge
 
 CHECKED_JOBS = 40  # neighbourhoods are checked on partial orders of this length, which reaches a second warp
 BEAM_JOBS, BEAM_WIDTH = 6, 720  # room for every order
+TREE_JOBS, TREE_SECONDS = 8, 600  # it takes far less
 
 
 def sample_orders(count: int, jobs: int) -> Array:
@@ -96,16 +99,37 @@ def steps_agree(chains: FreeChains, judge: Backend, steps: int) -> bool:
 
 def beams_agree(backend: Backend, judge: Backend) -> bool:
     """Whether a pass with room for every order of a few jobs finds their best. It may then be trusted with proofs."""
-    whole = judge.problem
-    jobs = np.argsort(-whole.shop.times.max(axis=1))[:BEAM_JOBS]  # with the longest time, the kernels are the same
-    shop = replace(whole.shop, times=whole.shop.times[jobs], due=whole.shop.due[jobs])
-    few = replace(whole, shop=shop, rates=np.ascontiguousarray(whole.rates[..., jobs]))
-    judge = judge.for_problem(few)
-    scores = judge.host_scores(np.array(list(itertools.permutations(range(len(jobs)))), np.int32))[:, 0]
-    weights, ranking = Weights(np.zeros(len(jobs)), np.ones(few.n_machines)), Ranking(idle_weight=1, front_weight=1)
+    few = _few_jobs(judge.problem, BEAM_JOBS)
+    judge, jobs = judge.for_problem(few), few.n_jobs
+    scores = judge.host_scores(np.array(list(itertools.permutations(range(jobs))), np.int32))[:, 0]
+    weights, ranking = Weights(np.zeros(jobs), np.ones(few.n_machines)), Ranking(idle_weight=1, front_weight=1)
     beam = constructions_of(backend.for_problem(few)).beam(BEAM_WIDTH, mirrored=False)
-    found = beam.search(shop.horizon + 1, weights, lambda _: (ranking, BEAM_WIDTH))
+    found = beam.search(few.shop.horizon + 1, weights, lambda _: (ranking, BEAM_WIDTH))
     return found.order is not None and scores_are_true(judge, found.order[None], scores.min(keepdims=True))
+
+
+def trees_agree(backend: Backend, judge: Backend) -> bool:
+    """Whether branch and bound finds the best order of a few jobs, and then proves it with the same count of nodes."""
+    few = _few_jobs(judge.problem.rounded, TREE_JOBS)
+    judge = judge.for_problem(few)
+    on_cores, on_card = constructions_of(judge).tree(), constructions_of(backend.for_problem(few)).device_tree()
+    if on_card is None:
+        return True
+
+    def both(upper: int) -> list[Findings]:
+        return [tree.explore_for([Branch.root()], upper, TREE_SECONDS) for tree in (on_card, on_cores)]
+
+    found, best = both(few.shop.horizon + 1)
+    if found.order is None or best.order is None or found.upper != best.upper:
+        return False
+    proof, expected = both(best.upper)
+    return proof == expected and scores_are_true(judge, found.order[None], judge.host_scores(best.order[None])[0])
+
+
+def _few_jobs(whole: Problem, count: int) -> Problem:
+    jobs = np.argsort(-whole.shop.times.max(axis=1))[:count]  # with the longest time, the kernels are the same
+    shop = replace(whole.shop, times=whole.shop.times[jobs], due=whole.shop.due[jobs])
+    return replace(whole, shop=shop, rates=np.ascontiguousarray(whole.rates[..., jobs]))
 
 
 def same(backend: Backend, found: Sequence[Array], expected: Sequence[Array]) -> bool:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 from gpuflow.backends.beam import Beam
-from gpuflow.backends.tree import Tree
+from gpuflow.backends.tree import HostTree, Tree
 from gpuflow.model.arrays import Array
 
 
@@ -30,5 +30,9 @@ class Constructions(ABC):
         """The width that fits in so many bytes of the host's. On a GPU, what is free there counts instead."""
 
     @abstractmethod
-    def tree(self) -> Tree:
+    def tree(self) -> HostTree:
         """Branch and bound for the makespan, on all threads."""
+
+    def device_tree(self) -> Tree | None:
+        """The same on a GPU, to work beside them."""
+        return None

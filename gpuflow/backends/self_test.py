@@ -73,8 +73,9 @@ def _cases(name: str) -> Iterator[tuple[str, Problem, list[Check]]]:
     """On a GPU the sizes cross warps of jobs and of machines, tiles, and what registers and shared memory hold."""
     searches: list[Check] = [_batches, _moves, _descents, _insertions, _populations, _greedy]
     beam: list[Check] = [_beam] if name in ("cpu", "cuda") else []
-    yield "makespan", _problem(70, 7), searches + beam
-    yield "blocking, tails past shared memory", _problem(90, 34, shop="blocking", longest=9000), searches + beam
+    tree: list[Check] = [_tree] if name == "cuda" else []
+    yield "makespan", _problem(70, 7), searches + beam + tree
+    yield "blocking, tails past shared memory", _problem(90, 34, shop="blocking", longest=9000), searches + beam + tree
     yield "scans that end early", _problem(135, 3), [_greedy]
     yield "two orders to a thread", _problem(35, 18, shop="blocking"), [_batches, _exchanges]
     yield "flow time", _problem(9, 7, "weighted-flow-time"), beam
@@ -160,6 +161,11 @@ def _populations(backend: Backend, reference: Backend) -> bool:
 
 def _beam(backend: Backend, reference: Backend) -> bool:
     return agreement.beams_agree(backend, reference)
+
+
+def _tree(backend: Backend, reference: Backend) -> bool:
+    """The reference has none, so the cores' is the judge."""
+    return agreement.trees_agree(backend, backends.create("cpu", reference.problem))
 
 
 def _greedy(backend: Backend, reference: Backend) -> bool:

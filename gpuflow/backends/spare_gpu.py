@@ -12,6 +12,7 @@ from gpuflow.backends.base import Backend
 from gpuflow.backends.break_even import suits_beam
 from gpuflow.backends.chains import Chains, FreeChains
 from gpuflow.backends.constructions import Constructions
+from gpuflow.backends.tree import Tree
 from gpuflow.model.errors import GpuWarning, NoDevice, WrongAnswers
 from gpuflow.model.problem import Problem
 from gpuflow.runtime.stopwatch import stopwatch
@@ -45,6 +46,14 @@ class SpareGpu:
     def for_beam(self) -> Constructions | None:
         gpu = self.trusted("beam", agreement.beams_agree) if suits_beam(self._cpu.problem) else None
         return gpu.constructions if gpu else None
+
+    def for_tree(self, problem: Problem) -> Tree | None:
+        gpu = self.trusted("tree", agreement.trees_agree) if suits_beam(problem) else None
+        try:
+            return gpu and registry.constructions_of(gpu.for_problem(problem)).device_tree()
+        except Exception as error:
+            self.drop(error)
+            return None
 
     def trusted(self, operation: object, check: agreement.Check) -> Backend | None:
         gpu = self._started()

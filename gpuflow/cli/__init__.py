@@ -2,14 +2,24 @@
 
 import atexit
 import gc
-import signal
 import sys
 
-from gpuflow.cli.interrupts import INTERRUPTED, forget_handled_interrupt, quitting_on_interrupt
+from gpuflow.cli.interrupts import (
+    INTERRUPTED,
+    ending_on_sigterm,
+    forget_handled_interrupt,
+    ignore_interrupts,
+    quitting_on_interrupt,
+)
 
 
 def main(arguments: list[str] | None = None) -> None:
     """Bad input exits 2 with one message."""
+    with ending_on_sigterm():
+        _run(arguments)
+
+
+def _run(arguments: list[str] | None) -> None:
     with quitting_on_interrupt():
         if arguments is None:  # the process is ours: imports make many objects, and little garbage
             gc.set_threshold(100_000)
@@ -37,5 +47,5 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(2)
     finally:
         if arguments is None:  # the work is done, and Python's own winding up would print a traceback
-            signal.signal(signal.SIGINT, signal.SIG_IGN)
+            ignore_interrupts()
         forget_handled_interrupt()

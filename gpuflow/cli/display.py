@@ -34,6 +34,14 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
 
 
+def rough_duration(seconds: float) -> str:
+    """An estimate, to two figures."""
+    units = ("years", 365 * 86400), ("days", 86400), ("h", 3600), ("min", 60)
+    name, length = next((unit for unit in units if seconds >= 2 * unit[1]), ("s", 1))
+    count = float(f"{seconds / length:.2g}")
+    return f"{count:,g} {name}" if count < 10**6 else f"over a million {name}"
+
+
 def print_facts(facts: Sequence[tuple[str, str]], indent: str = "") -> None:
     """Names and texts in two columns."""
     width = max(len(name) for name, _ in facts) + 2
@@ -74,16 +82,18 @@ def plain_warnings() -> Iterator[None]:
 
 @contextmanager
 def progress_bar(every: float) -> Iterator[Callable[[float, str], None]]:
-    """Gives a function that shows a fraction and a status. Off a terminal it prints a line `every` seconds."""
+    """Gives a function that shows a fraction and a status. Off a terminal it prints a line `every` seconds, and
+    less often as the work goes on, so that a long job's log stays short."""
     if not sys.stderr.isatty():
         import time
 
-        due = time.monotonic() + every
+        began = time.monotonic()
+        due = began + every
 
         def log(fraction: float, status: str) -> None:
             nonlocal due
             if time.monotonic() >= due:
-                due = time.monotonic() + every
+                due = time.monotonic() + min(max(every, (time.monotonic() - began) / 20), 300)
                 notice(f"{fraction:4.0%}  {status}")
 
         yield log

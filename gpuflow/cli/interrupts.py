@@ -1,26 +1,45 @@
-"""Ctrl-C before there is anything to keep."""
+"""Ctrl-C on the command line, and SIGTERM, which is how SLURM and Docker end a job. Both do the same."""
 
 import os
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
+
+from gpuflow.runtime.interrupts import as_ctrl_c
 
 INTERRUPTED = 130  # the exit code
+_OURS = {signal.SIGINT: signal.default_int_handler, signal.SIGTERM: as_ctrl_c}
 
 
 @contextmanager
-def quitting_on_interrupt() -> Iterator[None]:
-    """For imports. Within them, libraries turn a KeyboardInterrupt into other errors, or print it and go on."""
-    is_ours = signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    if not is_ours or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    signal.signal(signal.SIGINT, lambda *_: os._exit(INTERRUPTED))
+def _replacing(usual: dict[signal.Signals, Any], handler: Any) -> Iterator[None]:
+    """The handler takes each of these signals that has its usual one. A caller's own handlers stay."""
+    is_main = threading.current_thread() is threading.main_thread()
+    taken = [number for number in usual if is_main and signal.getsignal(number) is usual[number]]
+    for number in taken:
+        signal.signal(number, handler)
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        for number in taken:
+            if signal.getsignal(number) is handler:
+                signal.signal(number, usual[number])
+
+
+def ending_on_sigterm() -> AbstractContextManager[None]:
+    return _replacing({signal.SIGTERM: signal.SIG_DFL}, as_ctrl_c)
+
+
+def quitting_on_interrupt() -> AbstractContextManager[None]:
+    """For imports. Within them, libraries turn a KeyboardInterrupt into other errors, or print it and go on."""
+    return _replacing(_OURS, lambda *_: os._exit(INTERRUPTED))
+
+
+def ignore_interrupts() -> None:
+    for number in _OURS:
+        signal.signal(number, signal.SIG_IGN)
 
 
 def forget_handled_interrupt() -> None:

@@ -1,6 +1,7 @@
 """`gpuflow solve` and `gpuflow evaluate`."""
 
-import signal
+import os
+import re
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -12,13 +13,24 @@ import numpy as np
 from gpuflow.chaos.maps import SOURCES
 from gpuflow.cli import options
 from gpuflow.cli.answer import REFERENCE_CELLS, Answer, check_output
-from gpuflow.cli.display import announcing_compilation, duration, notice, plain_warnings, progress_bar, shown
-from gpuflow.cli.interrupts import quitting_on_interrupt
+from gpuflow.cli.display import (
+    announcing_compilation,
+    duration,
+    notice,
+    plain_warnings,
+    progress_bar,
+    rough_duration,
+    shown,
+)
+from gpuflow.cli.interrupts import ignore_interrupts, quitting_on_interrupt
 from gpuflow.cli.uncertainty import Uncertainty
 from gpuflow.decision.topsis import chaotic_weights, check_weights
 from gpuflow.evaluator import Evaluator
-from gpuflow.formats.output import csv_text, write_file
+from gpuflow.formats.output import csv_text
+from gpuflow.formats.saved_plans import read_plan
 from gpuflow.model.errors import InputError, one_of
+from gpuflow.model.files import write_file
+from gpuflow.model.instance import Instance
 from gpuflow.model.objectives import describe, is_list
 from gpuflow.plots import canvas
 from gpuflow.plots.front import check_plottable, plot_front
@@ -48,7 +60,10 @@ _STOPS = {
 @click.option("--iterations", type=int, metavar="N", help="Stop after this many; with a seed, the run repeats.")
 @click.option("--target", type=float, metavar="VALUE", help="Stop at this value or better.")
 @click.option("--seed", type=int, metavar="N", help="[default: a random one, which is reported]")
-@click.option("--initial", metavar="3,1,2", help="An order to start from.")
+@click.option("--initial", metavar="3,1,2|FILE", help="An order to start from, a saved plan, or what --json printed.")
+@click.option("--checkpoint", type=options.FILE, metavar="FILE", help="Keep the solve here, and go on from it.")
+@click.option("--checkpoint-every", type=float, metavar="SECONDS", help="[default: 60]")
+@click.option("--scheduler", metavar="ADDRESS", help="Spread the proof of --algorithm exact over Dask's workers.")
 @options.uncertainty
 @options.hardware
 @options.outputs
@@ -63,40 +78,51 @@ def solve(
 ) -> None:  # fmt: skip
     """Find a good job order for INSTANCE, a built-in name or a file.
 
-    Ctrl-C ends the search and gives the best order so far.
+    Ctrl-C or SIGTERM ends the search and gives the best order so far.
     """
     with quitting_on_interrupt():
         from gpuflow.runs.solve import solve as search
 
-    keys = ("algorithm", "time_limit", "iterations", "target", "seed", "backend", "threads", "device")
+    keys = ("algorithm", "time_limit", "iterations", "target", "seed", "backend", "threads", "device", "scheduler")
     settings = {key: rest.pop(key) for key in keys}
+    is_unseeded = rest["spread"] is not None and settings["seed"] is None
+    settings |= _keeping(rest.pop("checkpoint"), rest.pop("checkpoint_every"), [output, gantt, *front], is_unseeded)
     uncertainty = Uncertainty.of(rest.pop("spread"), rest.pop("scenarios"), rest.pop("risk"), settings["seed"])
     settings["seed"] = uncertainty.seed if uncertainty else settings["seed"]
     reading = options.read_instance(instance, **rest)
     answer = Answer(instance, reading, objective, shop, output, gantt, as_json)
     options.look_for_driver_here(settings["algorithm"])
     choice = _Choice(instance, objective, front, weights, maximise)
-    start = None if initial is None else options.typed_order(initial, reading.instance.n_jobs, "--initial")
+    start = None if initial is None else _start_from(initial, reading.instance, shop)
+    latest: list[Progress] = []
+    is_resumed = "checkpoint" in settings and settings["checkpoint"].exists()
     with interrupts.held():  # until the order is printed
         with announcing_compilation(), plain_warnings(), progress_bar(every=2) as show:
+
+            def report(now: "Progress") -> None:
+                latest[:] = [now]
+                show(now.fraction, _status(now))
+
             result = search(
                 uncertainty.scenarios(reading.instance) if uncertainty else reading.instance,
                 objective,
                 shop=shop,
                 initial=start,
                 params=options.typed_params(param),
-                callback=lambda now: show(now.fraction, _status(now)),
+                callback=report,
                 **settings,
             )
         owns_process = click.get_current_context().obj
         if result.stop_reason == "interrupted" and owns_process:  # further presses must not cost the files
-            signal.signal(signal.SIGINT, signal.SIG_IGN)
+            ignore_interrupts()
         if result.front is not None:
             result = choice.apply(result, answer)
         if uncertainty:
             with announcing_compilation():
                 uncertainty.report(answer, result.order, settings["backend"], searched=result.value)
-        _describe_run(result, answer, are_sampled=uncertainty is not None)
+        _describe_run(result, answer, latest[0] if latest else None, are_sampled=uncertainty is not None)
+        if is_resumed:
+            answer.facts.append(("checkpoint", _resumption(settings["checkpoint"], result)))
         value = answer.value_of(result.order) if uncertainty else result.value
         plan = answer.show(result.order, value, result.schedule if answer.has_choices else None)
         with suppress(KeyboardInterrupt):  # it was meant for the search
@@ -107,21 +133,58 @@ def solve(
         sys.exit(1)
 
 
+def _keeping(path: Path | None, every: float | None, outputs: list[Path | None], is_unseeded: bool) -> dict[str, Any]:
+    """The keywords of `solve` for a checkpoint."""
+    if path is None:
+        if every is not None:
+            raise InputError("--checkpoint-every needs --checkpoint FILE")
+        return {}
+    if path.resolve() in (each.resolve() for each in outputs if each):
+        raise InputError(f"{path} cannot be both the checkpoint and an output")
+    if is_unseeded:
+        raise InputError("with --spread, --checkpoint needs --seed, so that the scenarios are the same each time")
+    return {"checkpoint": path} | ({} if every is None else {"checkpoint_every": every})
+
+
+def _resumption(path: Path, result: "Result") -> str:
+    text = f"went on from {path}, and the effort counts every run of it"
+    option = {"time_limit": "--time-limit", "iterations": "--iterations"}.get(result.stop_reason)
+    return f"{text}; raise {option} to go further" if option else text
+
+
+def _start_from(text: str, instance: Instance, shop: str) -> Any:
+    if os.path.isfile(text) or re.search(r"\.[A-Za-z]+$|/", text):
+        return read_plan(Path(text), instance, shop)
+    return options.typed_order(text, instance.n_jobs, "--initial")
+
+
 def _status(now: "Progress") -> str:
-    status = f"best {shown(now.value)} after {now.seconds:.1f} s"
-    return f"{status}, lower bound {_bound_and_gap(now.lower_bound, now.value)}" if now.lower_bound else status
+    status = f"best {shown(now.value)} after {duration(now.seconds)}"
+    if now.lower_bound:
+        status += f", lower bound {_bound_and_gap(now.lower_bound, now.value)}"
+    return f"{status}; proof {text}" if (text := _forecast(now)) else status
+
+
+def _forecast(now: "Progress") -> str | None:
+    if now.proof_share is None or now.proof_seconds is None:
+        return None
+    return f"{min(now.proof_share, 0.999):.1%} done, about {rough_duration(now.proof_seconds)} to go"
 
 
 def _bound_and_gap(bound: float, value: float) -> str:
     return f"{shown(bound)} ({1 - bound / value:.1%} below)"
 
 
-def _describe_run(result: "Result", answer: Answer, are_sampled: bool) -> None:
+def _describe_run(result: "Result", answer: Answer, latest: "Progress | None", are_sampled: bool) -> None:
     if result.optimal:
         proof = "optimal" if result.front is None else "the front is complete"
         answer.facts.append(("proof", proof + " for the scenarios searched" * are_sampled))
     elif result.lower_bound:
         answer.facts.append(("lower bound", _bound_and_gap(result.lower_bound, result.value)))
+    forecast = None if result.optimal else latest
+    if forecast and (text := _forecast(forecast)):
+        answer.facts.append(("proof", text))
+    answer.fields |= {key: getattr(forecast, key, None) for key in ("proof_share", "proof_seconds")}
     stop = _STOPS.get(result.stop_reason, result.stop_reason)
     answer.facts.append(("search", f"{result.algorithm} on {result.backend}, seed {result.seed}; {stop}"))
     effort = f"{result.iterations:,} iterations, {result.evaluations:,} evaluations"

@@ -13,6 +13,7 @@ import numpy as np
 
 from gpuflow import backends
 from gpuflow.backends.registry import constructions_of
+from gpuflow.backends.tree import Branch
 from gpuflow.evaluation.neh import neh
 from gpuflow.evaluator import FIRST_CALLS, Evaluator
 from gpuflow.formats.generator import generate
@@ -111,7 +112,7 @@ def _embed() -> None:
 def _branch(instance: Instance, shop: str) -> None:
     """A brief run of `exact` does not get as far as its tree."""
     if exact.fits(problem := Problem.of(instance, "makespan", shop)):
-        constructions_of(backends.create("cpu", problem.rounded)).tree().restart(0)
+        constructions_of(backends.create("cpu", problem.rounded)).tree().explore([Branch.root()], 0, 1)
 
 
 def _scan(instance: Instance, shop: str) -> None:

@@ -19,8 +19,9 @@ from gpuflow.experiments.store import Store
 from gpuflow.experiments.tables import Table
 from gpuflow.experiments.tasks import cause_of
 from gpuflow.experiments.versions import doubtful_labels, mixed_versions
-from gpuflow.formats.output import csv_text, printable, write_file
+from gpuflow.formats.output import csv_text, printable
 from gpuflow.model.errors import InputError
+from gpuflow.model.files import write_file
 from gpuflow.model.objectives import describe
 from gpuflow.plots.canvas import render
 

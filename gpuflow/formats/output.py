@@ -1,14 +1,13 @@
-"""Writing files whole or not at all, with users' text kept as text."""
+"""What all writers share: checking a file's name, and keeping users' text as text."""
 
 import csv
 import io
-import os
 import re
-import secrets
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from gpuflow.model.errors import InputError
+from gpuflow.model.files import check_writable
 
 
 def check_destination(path: Path, suffixes: Sequence[str]) -> str:
@@ -16,24 +15,8 @@ def check_destination(path: Path, suffixes: Sequence[str]) -> str:
     suffix = path.suffix.lower()
     if suffix not in suffixes:
         raise InputError(f"{path}: the name must end in {' or '.join(suffixes)}, which picks the format")
-    if not path.parent.is_dir():
-        raise InputError(f"{path}: the folder {path.parent} does not exist")
-    if path.is_dir() or not os.access(path.parent, os.W_OK):
-        raise InputError(f"{path} cannot be written: it is a folder, or its folder is read-only")
+    check_writable(path)
     return suffix
-
-
-def write_file(path: Path, content: str | bytes) -> None:
-    """A failure leaves any earlier file as it was."""
-    draft = path.with_name(f".{secrets.token_hex(6)}.part")
-    try:
-        draft.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
-        draft.replace(path)
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}") from None
-    finally:
-        if os.path.exists(draft):
-            draft.unlink()
 
 
 def csv_text(rows: Iterable[Sequence[object]]) -> str:

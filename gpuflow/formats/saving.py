@@ -10,9 +10,10 @@ import numpy as np
 
 from gpuflow.formats.layouts.document import to_document
 from gpuflow.formats.loading import read_quietly
-from gpuflow.formats.output import check_destination, csv_text, write_file
+from gpuflow.formats.output import check_destination, csv_text
 from gpuflow.formats.workbooks import workbook
 from gpuflow.model.errors import InputError
+from gpuflow.model.files import write_file
 from gpuflow.model.instance import Instance, job_names, keywords_of, machine_names
 from gpuflow.model.plant import DEFAULTS
 

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from gpuflow.formats.clock import Clock, Moment, checked_unit
-from gpuflow.formats.output import check_destination, csv_text, write_file
+from gpuflow.formats.output import check_destination, csv_text
 from gpuflow.formats.workbooks import MOST_ROWS, workbook
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
+from gpuflow.model.files import write_file
 from gpuflow.model.instance import Instance, job_names, machine_names, plant_features
 from gpuflow.model.plant_recurrences import SKIPPED
 from gpuflow.model.schedule import Schedule

@@ -96,3 +96,16 @@ def schedule_with(instance: Instance, order: ArrayLike, shop: str, choices: Arra
     if ticks.kind is PLANTS["factories"]:
         return Schedule(instance, shop, jobs, *times, factory=machine[:, 0])
     return Schedule(instance, shop, jobs, *times, machine=machine)
+
+
+def choices_of(shop: Shop, start: Array, factory: Array) -> Array | None:
+    """With which no job starts later than in a plan with these starts and factories, if it is one of this shop's.
+
+    None if the shop has nothing to choose, or the plan has stages or factories that the shop lacks.
+    """
+    if shop.counts is None or start.shape != shop.times.shape or not (shop.kind.plant and shop.kind.plant.has_choices):
+        return None
+    if shop.kind is PLANTS["factories"]:
+        return factory[None].astype(np.int32) if 0 <= factory.min() <= factory.max() < shop.counts[0] else None
+    turns = np.lexsort((shop.times.T, start.T))
+    return turns.argsort().astype(np.int32)

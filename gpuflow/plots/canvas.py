@@ -7,7 +7,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from gpuflow.formats.output import check_destination, printable, write_file
+from gpuflow.formats.output import check_destination, printable
+from gpuflow.model.files import write_file
 
 SUFFIXES = (".png", ".svg")
 _STYLE: dict[Any, Any] = {

@@ -19,7 +19,7 @@ class Algorithm(ABC):
     proves: bool = False  # stops once its best order is proved optimal
     constructive: bool = False  # ends by itself
     enumerates: bool = False  # with up to ENUMERATED_JOBS jobs, it just tries every order
-    gpu_joins: bool = False  # under a time limit, with chains or a beam
+    gpu_joins: bool = False  # under a time limit, with chains, a beam or a tree
     # Where a default has changed, or a new parameter's default is not the old behaviour: the value that earlier
     # versions ran with. A campaign that has such runs goes on with it.
     former_defaults: Mapping[str, Any] = field(default_factory=dict, compare=False)

@@ -96,9 +96,23 @@ ALGORITHMS = {
     ),
     "anneal": BuiltIn("solver.anneal", "anneal", "Anneal", "simulated annealing", proves=True, gpu_joins=True),
     "beam": BuiltIn(
-        "solver.beam", "iterative_beam", "IterativeBeam", "iterative beam search", proves=True, gpu_joins=True
+        "solver.beam",
+        "iterative_beam",
+        "IterativeBeam",
+        "iterative beam search",
+        proves=True,
+        gpu_joins=True,
+        changed_in=("0.4.0",),
     ),
-    "exact": BuiltIn("solver.exact", "exact", "Exact", "branch and bound, for proofs of a makespan", proves=True),
+    "exact": BuiltIn(
+        "solver.exact",
+        "exact",
+        "Exact",
+        "branch and bound, for proofs of a makespan",
+        proves=True,
+        gpu_joins=True,
+        changed_in=("0.4.0",),
+    ),
     "neh": BuiltIn(
         "solver.starts", "neh_alone", "Parameters", "Nawaz, Enscore and Ham's construction", constructive=True
     ),

@@ -22,6 +22,7 @@ from gpuflow.model.instance import Instance
 from gpuflow.model.objectives import Objective
 from gpuflow.model.orders import starting_orders
 from gpuflow.model.problem import Problem
+from gpuflow.model.schedule import Schedule, choices_of
 from gpuflow.runs.algorithm import ENUMERATED_JOBS, Algorithm
 from gpuflow.runs.catalogue import ALGORITHMS, choose
 from gpuflow.runs.cohort import Cohort
@@ -58,6 +59,14 @@ def default_seconds(instance: Instance) -> float:
     return min(30.0, max(1.0, 0.0025 * instance.n_jobs * instance.n_machines))
 
 
+def _start_of(initial: ArrayLike | Schedule | None, problem: Problem) -> tuple[Array | None, Array | None]:
+    """The orders, and a schedule's own choices of machines or factories."""
+    if not isinstance(initial, Schedule):
+        return None if initial is None else starting_orders(initial, problem.n_jobs), None
+    orders, takes_choices = starting_orders(initial.order, problem.n_jobs), problem.n_columns == 1
+    return orders, choices_of(problem.shop, initial.start, initial.factory) if takes_choices else None
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     """A checked request. Making one runs nothing."""
@@ -73,6 +82,9 @@ class Plan:
     threads: int
     device: int | None
     callback: Callable[[Progress], object] | None
+    choices: Array | None = None  # of machines or factories, with the first initial order
+    scheduler: str | None = None
+    prepare: Callable[[RunState], None] | None = None  # each run, before its search begins
     ends_at_device_error: bool = True  # with what it has found; if not, the error is raised
 
     @classmethod
@@ -85,12 +97,13 @@ class Plan:
         time_limit: float | None = None,
         iterations: int | None = None,
         target: float | None = None,
-        initial: ArrayLike | None = None,
+        initial: ArrayLike | Schedule | None = None,
         backend: str = "auto",
         threads: int | None = None,
         device: int | None = None,
         callback: Callable[[Progress], object] | None = None,
         params: Mapping[str, Any] | None = None,
+        scheduler: str | None = None,
     ) -> "Plan":
         problem, (name, chosen) = problem.for_search(), choose(algorithm)
         if problem.n_columns > 1 and not chosen.fronts:
@@ -111,9 +124,12 @@ class Plan:
         if params is not None and not isinstance(params, Mapping):
             raise InputError(f"params must be a dict of names and values, not {params!r}")
         checked = chosen.checked_params(name, params or {}, problem)
-        start = None if initial is None else starting_orders(initial, problem.n_jobs)
+        if scheduler is not None and (name != "exact" or iterations is not None):
+            raise InputError("a scheduler spreads a proof, so it needs the algorithm exact, and no iteration limit")
+        start, choices = _start_of(initial, problem)
         threads = backends.check_choice(backend, threads, device)
-        return cls(problem, objective, name, chosen, checked, limits, start, backend, threads, device, callback)
+        hardware = backend, threads, device
+        return cls(problem, objective, name, chosen, checked, limits, start, *hardware, callback, choices, scheduler)
 
     def carry_out(self, starts: list[Start], clock: Clock, failures: list[Exception]) -> list[Result]:
         """Group after group. The exceptions of a user's driver go to `failures`."""
@@ -161,7 +177,11 @@ class Plan:
         ]
         params = {run: {**self.params, **start.map} for run, start in zip(runs, starts)}
         for run in runs:
-            run.bound, run.is_tiny = bound, is_tiny
+            run.bound, run.is_tiny, run.scheduler = bound, is_tiny, self.scheduler
+            if self.prepare:
+                self.prepare(run)
+            if self.initial is not None and self.choices is not None:
+                run.offer(self.initial[0], self.choices)
         cohorts = [
             Cohort(members, [(params[run].get("map", ORDINARY), params[run].get("x0")) for run in members])
             for members in ([runs] if self._entries else [[run] for run in runs])
@@ -194,7 +214,7 @@ class Plan:
         else:
             scores = yield Evaluate(self.initial)
             runs.start_from(self.initial[np.argsort(scores.reshape(len(scores), -1)[:, 0], kind="stable")])
-        if runs.n_jobs > 1:
+        if runs.n_jobs > 1 and not (self.algorithm.proves and runs.runs[0].proved):
             yield from self.algorithm.search(runs, params)
         for run in runs.under_way:
             if run.n_jobs == 1:

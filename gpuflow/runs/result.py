@@ -51,6 +51,8 @@ class Progress:
         seconds: Into the run.
         fraction: How much of the run's limit is used.
         lower_bound: As in `Result`.
+        proof_share: From `exact`, after a second or so: an estimate of the share of the proof's nodes that is done.
+        proof_seconds: And of the time that the rest will take at the present pace, if the order is optimal.
     """
 
     order: Array
@@ -60,6 +62,8 @@ class Progress:
     seconds: float
     fraction: float
     lower_bound: float | None = None
+    proof_share: float | None = None
+    proof_seconds: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

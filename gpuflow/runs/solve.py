@@ -1,21 +1,26 @@
 """`solve` and `replicate`."""
 
+import os
 import secrets
 import warnings
 from collections.abc import Callable, Generator, Iterable, Mapping
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
 from gpuflow.evaluation.problems import problem_of
-from gpuflow.model.errors import whole_number
+from gpuflow.model.errors import InputError, whole_number
 from gpuflow.model.instance import Instance
 from gpuflow.model.instances import Scenarios
 from gpuflow.model.objectives import Objective
+from gpuflow.model.schedule import Schedule
+from gpuflow.runs.checkpoint import Checkpoint
 from gpuflow.runs.plan import Plan, Start
 from gpuflow.runs.result import Progress, Result
 from gpuflow.runs.spare_card import carry_out
 from gpuflow.runs.state import Clock
+from gpuflow.runtime import interrupts
 
 Driver: TypeAlias = Callable[..., Generator[Any, Any, Any]]
 
@@ -30,12 +35,15 @@ def solve(
     iterations: int | None = None,
     target: float | None = None,
     seed: int | None = None,
-    initial: ArrayLike | None = None,
+    initial: ArrayLike | Schedule | None = None,
     backend: str = "auto",
     threads: int | None = None,
     device: int | None = None,
     callback: Callable[[Progress], object] | None = None,
     params: Mapping[str, Any] | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_every: float = 60,
+    scheduler: str | None = None,
 ) -> Result:
     """Search for the order with the least objective value, or for the Pareto front of a list of objectives.
 
@@ -54,13 +62,17 @@ def solve(
         iterations: Of the algorithm's main loop.
         target: Stop at this value or a better one.
         seed: By default a random one, which the result reports.
-        initial: An order to start from, or several; the result is never worse. A population takes as many as it has
-            room for, the best first, and other searches start from the best.
+        initial: An order to start from, or several, or a `Schedule`; the result is never worse. A population takes as
+            many as it has room for, the best first, and other searches start from the best.
         backend: As for `Evaluator`.
         threads: For the CPU; by default all cores.
         device: Which GPU. Naming one makes it join a search of any length.
         callback: Gets a `Progress` after each improvement and about ten times a second. Returning True ends the run.
         params: The algorithm's parameters by name; `gpuflow list NAME` shows them.
+        checkpoint: A file in which the solve is kept. If it is there, the solve goes on from it: with the best order,
+            the lower bound, a proof's open subtrees, and what is left of the limits.
+        checkpoint_every: The seconds between saves. It is also saved at the end.
+        scheduler: For `exact`: the address of a Dask scheduler, whose workers then search the tree.
 
     >>> result = solve(Instance([[5, 6, 11], [8, 4, 7], [11, 9, 3], [14, 15, 20]]))
     >>> result.value, result.optimal
@@ -70,8 +82,23 @@ def solve(
     plan = Plan.of(
         problem_of(instance, objective, shop, backend, threads, device), objective, algorithm,
         time_limit=time_limit, iterations=iterations, target=target, initial=initial,
-        backend=backend, threads=threads, device=device, callback=callback, params=params,
+        backend=backend, threads=threads, device=device, callback=callback, params=params, scheduler=scheduler,
     )  # fmt: skip
+    if checkpoint is None:
+        return _one_run(plan, seed, clock)
+    kept = Checkpoint(checkpoint, checkpoint_every, instance, plan)
+    result = None
+    with suppress(KeyboardInterrupt), interrupts.held():  # a second Ctrl-C must cost neither the file nor the result
+        try:
+            result = _one_run(kept.plan(), kept.seed if seed is None else seed, clock)
+        finally:
+            kept.save()
+    if result is None:
+        raise KeyboardInterrupt
+    return kept.whole(result)
+
+
+def _one_run(plan: Plan, seed: int | None, clock: Clock) -> Result:
     failures: list[Exception] = []
     (result,) = carry_out(plan, [Start(secrets.randbits(31) if seed is None else seed)], clock, failures)
     if failures:
@@ -103,8 +130,10 @@ def replicate(
         algorithm: As for `solve`.
         seeds: A list of them, or a number n for 1 to n.
         shop: As for `solve`.
-        options: The other keywords of `solve`, but for `seed`.
+        options: The other keywords of `solve`, but for `seed` and those of a checkpoint.
     """
+    if options.keys() & {"checkpoint", "checkpoint_every"}:
+        raise InputError("a checkpoint keeps one solve; for many runs, a campaign stores each as it ends")
     seeds = list(seeds) if isinstance(seeds, Iterable) else list(range(1, whole_number("seeds", seeds, 1) + 1))
     hardware = {key: options[key] for key in ("backend", "threads", "device") if key in options}
     plan = Plan.of(problem_of(instance, objective, shop, **hardware), objective, algorithm, **options)

@@ -10,6 +10,7 @@ import numpy as np
 
 from gpuflow.backends.base import Backend
 from gpuflow.backends.spare_gpu import SpareGpu
+from gpuflow.backends.tree import Proof
 from gpuflow.chaos.maps import ORDINARY
 from gpuflow.chaos.stream import RandomStream
 from gpuflow.decision.front import Front
@@ -65,6 +66,9 @@ class RunState:
         self.iteration = self.evaluations = 0
         self.bound: float = -np.inf  # no schedule scores less
         self.proved = False
+        self.proof: Callable[[], Proof | None] = lambda: None  # how far branch and bound has come
+        self.forecast: tuple[float, float] | None = None  # of a proof: the share that is done, and the seconds left
+        self.scheduler: str | None = None  # the address of Dask's, whose workers then do the proof
         self.is_tiny = False  # if so, the work would not repay compiling
         self.stop_reason: str | None = None
         self.error: Exception | None = None  # with which a user's driver failed
@@ -89,6 +93,10 @@ class RunState:
 
     def new_seed(self) -> int:
         return int(self._seeds.integers(1 << 62))
+
+    def branch_seeds(self, key: int) -> None:
+        """So that a run that goes on from another does not repeat its random numbers."""
+        self._seeds = np.random.default_rng([self.seed, key])
 
     def stream(self, source: str = ORDINARY, x0: float | None = None, orbits: int = 1) -> RandomStream:
         return RandomStream(source, self.new_seed(), x0=x0, orbits=orbits)
@@ -171,6 +179,11 @@ class RunState:
         value = self.problem.values(score).tolist()
         self.history.append(Improvement(self.clock.seconds(), self.iteration, self.evaluations, value))
 
+    def best_plan(self) -> tuple[Array, Any, Array | None]:
+        """The best order with its score and its choices, while other threads may be improving it."""
+        with self._improving:
+            return *self.best, self.choices
+
     def front(self) -> Front | None:
         """For a list of objectives, even a list of one."""
         if not is_list(self.objective):
@@ -216,7 +229,7 @@ class RunState:
             self._reported, self._reported_at = len(self.history), now
             used = max(self.fraction, min(1.0, now / limits.seconds) if limits.seconds else 0.0)
             state = self.best[0].copy(), self.history[-1].value, self.iteration, self.evaluations, now, used
-            answer = interrupts.let_through(self._callback, Progress(*state, self.lower_bound))
+            answer = interrupts.let_through(self._callback, Progress(*state, self.lower_bound, *self.forecast or ()))
             if isinstance(answer, bool | np.bool_) and answer:
                 self.stop("callback")
         if limits.target is not None and self.history and self.history[-1].value <= limits.target:

@@ -19,17 +19,20 @@ class _Guard:
 
     def __init__(self, handler: Any) -> None:
         self.handler, self.holds = handler, 1
-        self.noted: tuple[int, FrameType | None] | None = None
+        self.noted: tuple[Any, int, FrameType | None] | None = None  # a handler, and its arguments
 
     def __call__(self, number: int, frame: FrameType | None) -> None:
-        self.noted = number, frame
+        self.note(self.handler, number, frame)
+
+    def note(self, handler: Any, number: int, frame: FrameType | None) -> None:
+        self.noted = handler, number, frame
         if not self.holds or _thread.guard is not self:  # a forked child may inherit the guard of another thread
             self.deliver()
 
     def deliver(self) -> None:
         noted, self.noted = self.noted, None
         if noted:
-            self.handler(*noted)
+            noted[0](*noted[1:])
 
 
 class _Thread(threading.local):
@@ -43,7 +46,7 @@ _thread = _Thread()
 def held() -> Iterator[None]:
     """The caller's handler is back in place afterwards."""
     handler, outer = signal.getsignal(signal.SIGINT), _thread.guard
-    if outer is not None and handler is outer:
+    if outer is not None and (handler is outer or not callable(handler)):
         hold()
         try:
             yield
@@ -64,6 +67,14 @@ def held() -> Iterator[None]:
         finally:
             _thread.guard = outer
         guard.deliver()
+
+
+def as_ctrl_c(number: int, frame: FrameType | None) -> None:
+    """A handler for another signal. It works even where Ctrl-C itself is ignored, as it is in a background job."""
+    if guard := _thread.guard:
+        guard.note(signal.default_int_handler, number, frame)
+    else:
+        raise KeyboardInterrupt
 
 
 def can_hold() -> bool:

@@ -22,7 +22,7 @@ from gpuflow.solver.gpu_search import GpuSearch
 from gpuflow.solver.greedy_settings import GreedySettings, IteratedGreedy
 from gpuflow.solver.pareto import search_front
 from gpuflow.solver.plants import search_plant
-from gpuflow.solver.proof_attempts import ProofAttempts
+from gpuflow.solver.proof.attempts import ProofAttempts
 from gpuflow.solver.starts import first_orders, good_start, has_time_for_beam, quick_orders, sweep_seconds
 
 POLISH_FROM = 0.9  # iterated greedy takes over from annealing here,

@@ -33,8 +33,12 @@ class IterativeBeam(Parameters):
         if not fits(problem):
             raise InputError(
                 f"beam takes makespan, flow-time or weighted-flow-time, in {shops_with(lambda kind: kind.has_beam)}, "
-                "without release dates or setup times; use auto or ig"
+                f"without release dates or setup times{plant_note(problem)}; use auto or ig"
             )
+
+
+def plant_note(problem: Problem) -> str:
+    return f", and this is the {problem.shop.kind.name} shop" if problem.shop.kind.plant else ""
 
 
 def fits(problem: Problem) -> bool:

@@ -6,7 +6,7 @@ from gpuflow.runs.state import RunState
 from gpuflow.solver.beam import BeamSearch
 from gpuflow.solver.chain_search import ChainSearch
 from gpuflow.solver.gpu_search import GpuSearch
-from gpuflow.solver.proof_attempts import ProofAttempts
+from gpuflow.solver.proof.attempts import ProofAttempts
 from gpuflow.solver.starts import sweep_seconds
 
 # As fractions of the run: the chains have a trial, then beam search. A beam that keeps up goes on until its share.

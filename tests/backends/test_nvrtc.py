@@ -14,7 +14,7 @@ from gpuflow.backends.cuda.evaluate import by_threads
 from gpuflow.backends.cuda.variants import Layout
 from gpuflow.model.objectives import OBJECTIVES
 from gpuflow.model.problem import Problem
-from gpuflow.solver import beam
+from gpuflow.solver import beam, exact
 from tests.support import cuda_on_host, plants, samples, stacks
 
 MIXED = dict.fromkeys(list(OBJECTIVES)[:9], 1)
@@ -75,6 +75,11 @@ def launches_of(problem, gpu, architecture, monkeypatch):
         wide.search(0, Weights(np.zeros(problem.n_jobs), np.ones(problem.n_machines)), lambda _: (Ranking(), 256))
         with wide._active():
             wide._best_order(wide._path, 1)
+    if exact.fits(problem) and architecture in FOR_EVERY_KERNEL[True]:
+        tree = backend.device_tree()
+        with tree._active():
+            tree._launch(1, 1)
+            tree._share_work(np.array([[0, 0, 2, 0], [0, 0, 0, 0]]))
     return dict(zip(variants, gpu.launches))
 
 

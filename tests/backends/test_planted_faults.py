@@ -19,6 +19,7 @@ EARLY_ENDS = partial(check.chains_that_end_scans_early, "blocking")
 PAIRS, TWO_OPT = partial(check.scores, "two to a thread", 135), partial(check.two_opt, "blocking")
 POPULATIONS = partial(check.populations, "blocking")
 ANNEAL = partial(check.annealers, "sums")
+TREE, BLOCKING_TREE = partial(check.trees, "tree"), partial(check.trees, "tree, blocking")
 BEAM, FORWARD_BEAM = partial(check.beams, "beam"), partial(check.beams, "beam, blocking")
 
 # kernel, its check, the text, and what takes its place
@@ -70,6 +71,10 @@ LOGIC_FAULTS = [
     ("beam", FORWARD_BEAM, "bits >> 31 ? ~bits : bits | 1u << 31", "bits"),
     ("beam_choose", BEAM, "key <= threshold", "key <= threshold && child < LISTED - 2"),
     ("beam_choose", BEAM, "tally + 1, survivors[own]", "tally + 1, own < width && survivors[own]"),
+    ("tree", TREE, "own < 2 * open && bound < upper", "own < 2 * open && bound < upper - 9"),
+    ("tree", TREE, "if (others < count || (is_tied", "if (others > count || (is_tied"),
+    ("tree", BLOCKING_TREE, "node.front[side][k + BLOCKING] : 0, rest", "node.front[side][k] : 0, rest"),
+    ("tree_share", TREE, "sizes[taker] = size - size / 2", "sizes[taker] = size / 2"),
     ("beam_trace", FORWARD_BEAM, "node = child.parent;", "node = 0;"),
     ("meet", LONG_LAUNCHES, "chains[chain].best < met.score", "chains[chain].current < met.score"),
     ("meet", CHAINS, "ahead >= count / 2", "ahead < count / 2"),
@@ -94,6 +99,13 @@ MEMORY_FAULTS = [
     (RACE, "anneal", ANNEAL, "heat};\n            }\n        }\n        __syncthreads();", "heat};}}"),
     (RACE, "beam_trace", FORWARD_BEAM, "__syncthreads();", ""),
     (OVERFLOW, "beam", BEAM, "? 1 : count)) return", "? 1 : count + 1)) return"),
+    (
+        RACE,
+        "tree",
+        TREE,
+        "list[depth] = step.job, place_of[step.job] = depth;\n        }\n        __syncwarp();",
+        "list[depth] = step.job, place_of[step.job] = depth;}",
+    ),
     (RACE, "meet", WIDE_CHAINS, "__syncthreads();", ""),
     (OVERFLOW, "evaluate", THREADS, "row >= batch) continue", "row > batch) continue"),
     (OVERFLOW, "evaluate", THREADS, "at < quads ? at", "at <= quads ? at"),
@@ -124,7 +136,7 @@ def test_a_logic_fault_gives_a_wrong_answer(emulate, fault):
     with pytest.raises((AssertionError, InvalidRow, pytest.fail.Exception)) as caught:
         catcher()
     assert not isinstance(caught.value, KernelFault)
-    assert gpu.launches[-1].name in (kernel, "meet", "evaluate_warps", "beam_choose", "beam_trace", "moved")
+    assert gpu.launches[-1].name in (kernel, "meet", "evaluate_warps", "beam_choose", "beam_trace", "moved", "tree")
 
 
 @pytest.mark.parametrize("fault", MEMORY_FAULTS, ids=name_of)

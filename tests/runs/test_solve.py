@@ -106,7 +106,7 @@ LONG_STEPS = [
 @pytest.mark.parametrize("stop", ["time_limit", "interrupted", "callback"])
 def test_a_run_can_be_stopped_in_the_middle_of_a_long_step(name, objective, stop):
     """Unstopped, each would go on for many minutes."""
-    instance, pressed = samples.instance(2500, 40, top=20), []
+    instance, pressed = samples.instance(10_000 if name == "beam" else 2500, 40, top=20), []
 
     def callback(progress):
         if stop == "interrupted" and not pressed:

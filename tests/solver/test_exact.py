@@ -10,9 +10,12 @@ from hypothesis import strategies as st
 import gpuflow as gf
 from gpuflow import backends
 from gpuflow.backends.cpu.tree import branch_and_bound as cpu_tree
+from gpuflow.backends.tree import Branch
 from gpuflow.model.problem import Problem
 from gpuflow.solver import exact
+from gpuflow.solver.proof import cores
 from tests.support import oracle, samples
+from tests.support.trees import search_whole
 
 
 def least(instance, objective="makespan", shop="permutation"):
@@ -21,14 +24,7 @@ def least(instance, objective="makespan", shop="permutation"):
 
 
 def search(problem, upper, threads=1, nodes=3, repeatable=True):
-    """The last order found, each lower bound on the way, and the tree."""
-    tree, best, bounds = backends.create("cpu", problem, threads).tree(), None, []
-    tree.restart(upper)
-    while tree.lower_bound() < tree.upper:
-        bounds.append(tree.lower_bound())
-        found = tree.explore(nodes, repeatable)
-        best = best if found is None else found
-    return best, bounds, tree
+    return search_whole(backends.create("cpu", problem, threads).tree(), upper, nodes, repeatable)
 
 
 @pytest.mark.parametrize(
@@ -40,10 +36,11 @@ def test_the_tree_alone_equals_brute_force(shop, top, jobs, machines, seed, thre
     """Short times make zeros and ties."""
     instance = samples.instance(jobs, machines, seed, top=top)
     problem, optimum = Problem.of(instance, "makespan", shop), least(instance, shop=shop)
-    order, bounds, tree = search(problem, problem.shop.horizon + 1, threads, repeatable=seed % 2)
-    assert tree.upper == optimum == oracle.value(instance, order, shop=shop) and sorted(order) == list(range(jobs))
-    assert bounds == sorted(bounds) and bounds[-1] <= optimum
-    assert search(problem, optimum, threads)[0] is None and search(problem, optimum + 1, threads)[2].upper == optimum
+    found = search(problem, problem.shop.horizon + 1, threads, repeatable=seed % 2)
+    assert found.upper == optimum == oracle.value(instance, found.order, shop=shop)
+    assert sorted(found.order) == list(range(jobs))
+    assert found.bounds == sorted(found.bounds) and found.bounds[-1] <= optimum
+    assert search(problem, optimum, threads).order is None and search(problem, optimum + 1, threads).upper == optimum
 
 
 @pytest.mark.parametrize("horizon", [2**16 - 2, 2**16 - 1, 2**16, 2**31 - 2, 2**31 - 1])
@@ -51,13 +48,13 @@ def test_times_at_the_edge_of_a_lane(horizon):
     times = np.array([[0, 0], [9, 0], [0, 5], [6, 0]])
     times[0] = horizon - times.sum() - 1, 1
     problem = Problem.of(instance := gf.Instance(times), "makespan", "permutation")
-    assert problem.shop.horizon == horizon and search(problem, horizon + 1)[2].upper == least(instance)
+    assert problem.shop.horizon == horizon and search(problem, horizon + 1).upper == least(instance)
 
 
 def test_threads_that_take_each_others_work_lose_no_node_and_repeat_none(monkeypatch):
     monkeypatch.setattr(cpu_tree, "FIRST_ROUND", 2)
     problem = Problem.of(gf.load("ta014"), "makespan", "permutation")
-    counts = {search(problem, 1377, threads, 200, threads < 5)[2].nodes for threads in (1, 2, 3, 7)}
+    counts = {search(problem, 1377, threads, 200, threads < 5).nodes for threads in (1, 2, 3, 7)}
     assert len(counts) == 1 and counts.pop() > 10_000
 
 
@@ -70,7 +67,7 @@ def test_a_run_brackets_the_optimum_whenever_it_stops(objective, unit, jobs, mac
     optimum, seen = least(instance, objective), []
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(exact.beam.BeamSearch, "make_pass", lambda *_: False)
-        patch.setattr(exact, "ROUND_CELLS", 2000)
+        patch.setattr(cores, "ROUND_CELLS", 2000)
         for iterations in (1, 3, 9, 10**5):
             result = gf.solve(instance, objective, "exact", iterations=iterations, threads=2)
             seen.append(result.lower_bound)
@@ -89,7 +86,7 @@ def known_optima():
 
 @samples.needs_data
 def test_no_bound_passes_a_published_makespan(monkeypatch):
-    monkeypatch.setattr(exact, "ROUND_CELLS", 10**6)
+    monkeypatch.setattr(cores, "ROUND_CELLS", 10**6)
     monkeypatch.setattr(exact, "START_WIDTH", 2)
     results = [(gf.solve(each, algorithm="exact", iterations=25, threads=1), best) for each, best in known_optima()]
     assert all(result.lower_bound <= best <= result.value for result, best in results)
@@ -113,6 +110,32 @@ def test_the_bound_closes_in_front_of_the_user(cli):
     )
     assert bounds == sorted(bounds) and bounds[0] < 2000 and 2100 < result.lower_bound <= 2326 and not result.optimal
     assert "% below)" in cli("solve", "ta023", "--algorithm", "exact", "--iterations", 30)[1]
+
+
+@pytest.mark.parametrize("begun", [0, 3000])
+def test_the_size_of_a_tree_is_estimated_well(begun):
+    tree, branches = (
+        backends.create("cpu", Problem.of(gf.load("ta014"), "makespan", "permutation"), 1).tree(),
+        [Branch.root()],
+    )
+    branches = tree.explore(branches, 1377, begun).branches
+    true, random = tree.explore_for(branches, 1377, 600).nodes, np.random.default_rng(1)
+    assert true > 5000 and tree.nodes_below(branches, 1377, 10**5, random) == true  # the sample is then all of it
+    assert np.mean([tree.nodes_below(branches, 1377, 100, random) for _ in range(20)]) == pytest.approx(true, rel=0.2)
+
+
+def test_progress_tells_how_much_of_a_proof_is_done(cli, monkeypatch):
+    monkeypatch.setattr("gpuflow.solver.proof.forecast.FIRST_AFTER", 0.1)
+    seen = []
+    gf.solve(
+        gf.load("ta023"),
+        "makespan",
+        "exact",
+        time_limit=600,
+        callback=lambda now: seen.append(now) or now.proof_share is not None,
+    )
+    assert 0 < seen[-1].proof_share < 0.5 and seen[-1].proof_seconds > seen[-1].seconds
+    assert "% done, about" in cli("solve", "ta023", "--algorithm", "exact", "--iterations", 150)[1]
 
 
 def test_auto_turns_to_a_proof_that_is_within_reach(monkeypatch):

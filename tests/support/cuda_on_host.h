@@ -14,6 +14,7 @@
 #define __launch_bounds__(...)
 #define __logf __builtin_logf
 #define __fmaf_rn __builtin_fmaf
+#define __popc __builtin_popcount
 #define __ffs __builtin_ffs
 #define __fsqrt_rn __builtin_sqrtf
 

@@ -12,10 +12,12 @@ from gpuflow.backends.chains import Greedy
 from gpuflow.backends.cuda import scans
 from gpuflow.backends.cuda.beam import DeviceBeam
 from gpuflow.backends.cuda.chain import FOREVER
+from gpuflow.backends.tree import Branch, Findings
 from gpuflow.model.orders import InvalidRow
 from gpuflow.model.problem import Problem
 from gpuflow.solver.guides import guides_for
 from tests.support import beam_model, chain_model, plants, samples, stacks
+from tests.support.trees import search_whole
 
 SUMS = {"makespan": 2, "flow-time": 1, "weighted-tardiness": 1, "weighted-earliness": 3, "tardy-jobs": 9}
 # Short times make many ties. 67 jobs are three warps of sources, and 34 machines two to a lane.
@@ -34,6 +36,9 @@ PROBLEMS = {
     "beam": Problem.of(samples.instance(6, 5), "makespan", "permutation"),
     "beam, blocking": Problem.of(samples.instance(6, 5), "makespan", "blocking"),
     "beam, flow time": Problem.of(samples.instance(6, 5), "weighted-flow-time", "permutation"),
+    "tree": Problem.of(samples.instance(8, 14), "makespan", "permutation"),
+    "tree, blocking": Problem.of(samples.instance(7, 5, top=9), "makespan", "blocking"),
+    "tree, 64 bits": Problem.of(samples.instance(7, 34, top=10**10), "makespan", "permutation"),
     "small, floats": Problem.of(samples.instance(9, 4, unit=3, setups=True), "earliness-tardiness", "permutation"),
 }
 
@@ -196,6 +201,19 @@ def beams(case, width=9):
         with beam._active():
             assert sorted(beam._values.get()[: len(values)]) == values
         assert reference.scores(found.order[None], check=True)[0, 0] == values[0]
+
+
+def trees(case):
+    """It must find the CPU's optimum, and for that bound visit as many nodes, whether it pauses often or seldom."""
+    problem = PROBLEMS[case]
+    on_card, on_cores = backends.create("cuda", problem).device_tree(), backends.create("cpu", problem, 1).tree()
+    optimum = search_whole(on_cores, problem.shop.horizon + 1, 10**6).upper
+    nodes = search_whole(on_cores, optimum, 10**6).nodes
+    at_once = on_card.explore([Branch.root()], optimum, 2 * nodes)
+    assert at_once == Findings([], optimum, None, nodes) and nodes > 100
+    assert search_whole(on_card, optimum, 12).nodes == nodes
+    found = search_whole(on_card, optimum + 9, 10**4)
+    assert found.upper == optimum == backends.create("numpy", problem).scores(found.order[None], check=True)[0, 0]
 
 
 def _state(chains):

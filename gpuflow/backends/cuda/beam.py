@@ -99,12 +99,11 @@ class DeviceBeam(Beam):
     def _upload(self, upper: float, weights: Weights) -> tuple[Any, ...]:
         """The kernel's first arguments."""
         problem, layout = self._launcher.problem, self._launcher.layout
-        sides = np.array([problem.shop.times, problem.shop.times[:, ::-1]])[:: -1 if self._mirrored else 1]
-        times = np.zeros((2, *layout.rows.shape), layout.rows.dtype)
-        times[:, :, : problem.n_machines] = sides
+        times = layout.both_sides()[:: -1 if self._mirrored else 1].copy()
+        sides = times[:, :, : problem.n_machines]
         arrays = (
             times,
-            sides.sum(axis=1).astype(layout.time),
+            sides.sum(axis=1, dtype=layout.time),
             np.ascontiguousarray(problem.rates[0, FLOW]),
             *(np.asarray(each, np.float32) for each in (*weights, sides[0] @ weights.shares)),
         )

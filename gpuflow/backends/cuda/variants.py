@@ -107,6 +107,11 @@ class Layout:
         types = self.time, self.rows.dtype
         self._defines = shop_defines(problem, problem.used_terms, *types, shop.kind, shop.release, shop.setups)
 
+    def both_sides(self) -> Array:
+        """The rows of the shop, and those of its mirror."""
+        times = self.problem.shop.times
+        return rows_of_times(np.array([times, times[:, ::-1]]), self.time)
+
     @property
     def most_warps(self) -> int:
         """Of a search, that fit in the registers of a multiprocessor."""

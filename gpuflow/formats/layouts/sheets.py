@@ -16,7 +16,7 @@ from gpuflow.model.instance import MAX_OPERATIONS, check_size
 def read_workbook(content: bytes, options: Options) -> list[Reading | Misread]:
     """An entry for each visible sheet with numbers on it. A sheet that cannot be read fails only if it is chosen."""
     found: list[Reading | Misread] = []
-    for title, rows in _sheets(content):
+    for title, rows in sheets_of(content):
         try:
             reading = read_table(rows, options, f'spreadsheet, sheet "{title}"')
             found.append(replace(reading, instance=reading.instance.replace(name=title)))
@@ -27,7 +27,7 @@ def read_workbook(content: bytes, options: Options) -> list[Reading | Misread]:
     return with_numbers or found[:1]
 
 
-def _sheets(content: bytes) -> list[tuple[str, list[Row]]]:
+def sheets_of(content: bytes) -> list[tuple[str, list[Row]]]:
     import openpyxl
 
     try:

@@ -6,12 +6,12 @@ A *word* is a bit for each job in one vector of lanes.
 """
 
 from gpuflow.backends.cpu.recurrence import depart
+from gpuflow.backends.tree import BOUND, DEPTH, JOB, N_FIELDS, SIDE
+from gpuflow.model.arrays import Array
 from gpuflow.simd.bundle import Bundle, Constant, Ints, Lanes, Switch
 from gpuflow.simd.jit import inline, kernel
 from gpuflow.simd.vectors import bits, like, lowest_bit, maximum
-from gpuflow.simd.views import is_set, store
-
-DEPTH, SIDE, JOB, BOUND, N_FIELDS = range(5)  # of a child; its depth is its parent's
+from gpuflow.simd.views import is_set, store, view_of
 
 
 class TreeTables(Bundle):
@@ -125,22 +125,37 @@ def _keep_order(explorer: Explorer) -> None:
 
 
 @kernel
-def explore(explorer: Explorer, nodes: int, from_root: bool) -> None:
-    """Go on depth first, until so many nodes are done, no child waits, or a flag is set."""
-    tables, depth, side = explorer.tables, 0, 0
-    nodes += explorer.nodes
-    while from_root or (explorer.size and explorer.nodes < nodes and not (is_set(tables.halt) or is_set(tables.pause))):
-        if not from_root:
-            explorer.size -= 1
-            child = explorer.waiting[explorer.size]
-            if child[BOUND] >= explorer.upper:  # it has fallen since the child was listed
-                continue
-            depth, side = child[DEPTH] + 1, child[SIDE]
+def explore(explorer: Explorer, known: int, nodes: int) -> None:
+    """Go on depth first from a path of so many steps, until so many nodes are done, none waits, or a flag is set."""
+    tables = explorer.tables
+    for depth in range(known):
+        _step_down(explorer, depth, explorer.path[depth, SIDE], explorer.path[depth, JOB])
+    while explorer.size and explorer.nodes < nodes and not (is_set(tables.halt) or is_set(tables.pause)):
+        explorer.size -= 1
+        child = explorer.waiting[explorer.size]
+        if child[BOUND] >= explorer.upper:  # it has fallen since the child was listed
+            continue
+        depth, side = child[DEPTH] + 1, child[SIDE]
+        if depth:  # else it is the root
             _step_down(explorer, depth - 1, side, child[JOB])
-            if depth == tables.jobs:  # with no work left, the bound is the makespan
-                explorer.upper = child[BOUND]
-                _keep_order(explorer)
-                continue
-        from_root = False
+        if depth == tables.jobs:  # with no work left, the bound is the makespan
+            explorer.upper = child[BOUND]
+            _keep_order(explorer)
+            continue
         explorer.nodes += 1
         _branch(explorer, depth, side)
+
+
+@kernel
+def list_children(explorer: Explorer, paths: Array, depth: int, children: Array) -> None:
+    """Those of the node at this depth of each path, [path][child][field]. The rest of each row stays as it is."""
+    for row in range(len(paths)):
+        path, side = view_of(paths)[row], 0
+        for above in range(depth):
+            side = path[above, SIDE]
+            _step_down(explorer, above, side, path[above, JOB])
+        explorer.size = 0
+        _branch(explorer, depth, side)
+        for child in range(explorer.size):
+            for field in range(N_FIELDS):
+                view_of(children)[row, child, field] = explorer.waiting[child, field]

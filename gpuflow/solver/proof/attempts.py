@@ -3,6 +3,8 @@
 from gpuflow.runs.requests import Search
 from gpuflow.runs.state import RunState
 from gpuflow.solver import exact
+from gpuflow.solver.proof.cores import CoreProof
+from gpuflow.solver.proof.ledger import Ledger
 
 TRIAL = 0.03  # of the run
 LATEST = 0.9  # the fraction of the run by which a proof must be expected
@@ -18,7 +20,7 @@ class ProofAttempts:
         self._run = run
         has_tree = run.backend.constructions is not None and run.problem.shop.exact and exact.fits(run.problem)
         self._is_possible = run.is_timed and has_tree
-        self._search: exact.ProofSearch | None = None
+        self._search: tuple[Ledger, CoreProof] | None = None
 
     @property
     def is_worth_a_trial(self) -> bool:
@@ -31,9 +33,11 @@ class ProofAttempts:
         if self._search is None:
             if not self.is_worth_a_trial:
                 return
-            self._search, trial_end = exact.ProofSearch(run), run.fraction + TRIAL
-        while not run.optimal and (run.fraction < trial_end or self._is_within_reach(self._search)):
-            yield from self._search.next_round()
+            ledger, trial_end = Ledger(run), run.fraction + TRIAL
+            self._search = ledger, CoreProof(run, ledger)
+        ledger, cores = self._search
+        while not run.optimal and (run.fraction < trial_end or self._is_within_reach(ledger)):
+            yield from cores.next_round()
 
-    def _is_within_reach(self, search: exact.ProofSearch) -> bool:
-        return search.seconds_needed() / HIGH_GUESS < (LATEST - self._run.fraction) * self._run.seconds
+    def _is_within_reach(self, ledger: Ledger) -> bool:
+        return ledger.nodes_needed() / HIGH_GUESS < (LATEST - self._run.fraction) * self._run.seconds * ledger.pace

@@ -1,0 +1,101 @@
+"""Branch and bound on the GPU, with a warp for each explorer. See kernels/tree.cu and tree_share.cu."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from gpuflow.backends.cuda.launcher import Launcher
+from gpuflow.backends.cuda.variants import C_TYPES, Layout, Variant
+from gpuflow.backends.tree import N_FIELDS, Branch, Findings, Tree, most_waiting
+from gpuflow.model.arrays import Array
+
+WARPS, RESIDENT_BLOCKS = 4, 8  # as in kernels/tree.cu
+MEMORY_SHARE = 0.3  # of what is free
+LAUNCH_CELLS = 3 * 10**5  # of one lane in a launch: some tens of milliseconds
+FEWEST_STEPS = 8  # in a launch, while many explorers wait for work
+IDLE_SHARE = 0.1  # of the explorers, above which launches get shorter
+UPPER, NODES, SIZE, FIRST_DEPTH = range(4)  # of a report
+
+
+def tree_variant(layout: Layout) -> Variant:
+    return layout.variant("tree", 32 * WARPS)
+
+
+class DeviceTree(Tree):
+    """Between launches, idle explorers take half the work of those that have the shallowest."""
+
+    def __init__(self, launcher: Launcher) -> None:
+        self._launcher, self.halt, layout = launcher, launcher.halt, launcher.layout
+        (jobs, machines), time = launcher.problem.shop.times.shape, layout.time
+        self._variant, self._share = tree_variant(layout), Variant("tree_share", 64, (("TIME", C_TYPES[time.name]),))
+        self._jobs, self._launch_steps = jobs, FEWEST_STEPS
+        self._most_steps = max(1, LAUNCH_CELLS // (machines * (2 + jobs // 16)))
+        with launcher.gpu.active():
+            self._stream = launcher.gpu.stream_for("tree")
+            for variant in (self._variant, self._share):
+                launcher.gpu.compile(variant)
+            block_bytes = WARPS * time.itemsize * (N_FIELDS * most_waiting(jobs) + (jobs + 1) * (3 * machines + 5))
+            affordable = int(MEMORY_SHARE * launcher.gpu.free_bytes()) // block_bytes
+        count = self.capacity = WARPS * max(1, min(RESIDENT_BLOCKS * launcher.card.multiprocessors, affordable))
+        with self._active() as cupy:
+            times = launcher.problem.shop.times
+            self._tables = cupy.asarray(layout.both_sides()), cupy.asarray(times.sum(axis=0).astype(time))
+            self._sizes, self._paths = cupy.empty(count, np.int32), cupy.empty((jobs, count, 2), np.int32)
+            self._waiting = cupy.empty((most_waiting(jobs), count, N_FIELDS), time)
+            self._scratch = cupy.empty((count, jobs + 1, 3, machines), time), cupy.empty((count, 2, jobs), np.int32)
+            self._reports, self._orders = cupy.empty((count, 4), time), cupy.empty((count, jobs), np.int32)
+
+    def explore(self, branches: list[Branch], upper: int, steps: int, repeatable: bool = False) -> Findings:
+        order, nodes = None, 0
+        with self._active():
+            self._upload(branches)
+            while True:
+                taken = min(steps, self._launch_steps)
+                reports, steps = self._launch(upper, taken), steps - taken
+                nodes, leader = nodes + int(reports[:, NODES].sum()), int(reports[:, UPPER].argmin())
+                if reports[leader, UPPER] < upper:
+                    upper, order = int(reports[leader, UPPER]), self._orders[leader].get()
+                if not (steps and reports[:, SIZE].any()) or self.halt[0]:
+                    return Findings(self._download(reports[:, SIZE]), upper, order, nodes)
+                self._share_work(reports)
+
+    def _launch(self, upper: int, steps: int) -> Array:
+        gpu, counts = self._launcher.gpu, map(np.int32, (self._jobs, self.capacity))
+        limits = self._launcher.layout.time.type(upper), np.int32(steps)
+        state = self._sizes, self._paths, self._waiting, *self._scratch, self._reports, self._orders
+        gpu.launch(self._variant, self.capacity // WARPS, *self._tables, *counts, *limits, *state)
+        gpu.wait()
+        return self._reports.get()
+
+    def _share_work(self, reports: Array) -> None:
+        idle, donors = np.flatnonzero(reports[:, SIZE] == 0), np.flatnonzero(reports[:, SIZE] > 1)
+        longer = self._launch_steps // 2 if len(idle) > IDLE_SHARE * self.capacity else 2 * self._launch_steps
+        self._launch_steps = min(max(longer, FEWEST_STEPS), self._most_steps)
+        if count := min(len(idle), len(donors)):
+            donors = donors[np.argsort(reports[donors, FIRST_DEPTH], kind="stable")]
+            pairs = self._launcher.cupy.asarray(np.column_stack([donors[:count], idle[:count]]).astype(np.int32))
+            counts, state = map(np.int32, (count, self.capacity)), (self._sizes, self._paths, self._waiting)
+            self._launcher.gpu.launch(self._share, -(-count // self._share.block), pairs, *counts, *state)
+
+    def _upload(self, branches: list[Branch]) -> None:
+        sizes, paths = np.zeros(self.capacity, np.int32), np.zeros(self._paths.shape, np.int32)
+        sizes[: len(branches)] = [len(branch.waiting) for branch in branches]
+        waiting = np.zeros((sizes.max(), self.capacity, N_FIELDS), self._waiting.dtype)
+        for explorer, branch in enumerate(branches):
+            paths[: len(branch.path), explorer], waiting[: len(branch.waiting), explorer] = branch.path, branch.waiting
+        self._sizes.set(sizes)
+        self._paths.set(paths)
+        self._waiting[: len(waiting)].set(waiting)
+
+    def _download(self, sizes: Array) -> list[Branch]:
+        if not sizes.any():
+            return []
+        paths, waiting = self._paths.get(), self._waiting[: int(sizes.max())].get()
+        return [Branch.of(paths[:, each], waiting[: sizes[each], each]) for each in np.flatnonzero(sizes)]
+
+    @contextmanager
+    def _active(self) -> Iterator[Any]:
+        with self._launcher.gpu.active() as cupy, self._stream:
+            yield cupy

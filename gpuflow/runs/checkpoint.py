@@ -1,0 +1,157 @@
+"""Keeping a solve in a file, and going on from it.
+
+A solve that goes on is a new run. It starts from what was saved, has the rest of the limits, and reports the totals.
+"""
+
+import hashlib
+import os
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from gpuflow.model.errors import InputError, real_number
+from gpuflow.model.files import check_writable
+from gpuflow.model.instance import Instance
+from gpuflow.model.instances import Scenarios
+from gpuflow.model.objectives import describe
+from gpuflow.runs.checkpoint_file import Saved, read_checkpoint, refusal, write_checkpoint
+from gpuflow.runs.plan import Plan
+from gpuflow.runs.result import Improvement, Progress, Result
+from gpuflow.runs.state import Limits, RunState
+from gpuflow.runtime import interrupts
+
+Counted = TypeVar("Counted", Progress, Result, Improvement)
+
+
+class Checkpoint:
+    def __init__(self, path: object, every: float, subject: Instance | Scenarios, plan: Plan) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"checkpoint must be a file's name, not {path!r}")
+        self._path, self._every, self._plan = Path(path), real_number("checkpoint_every", every, 0), plan
+        check_writable(self._path)
+        self._identity = {
+            "instance": _fingerprint(subject),
+            "shop": plan.problem.shop_name,
+            "objective": describe(plan.objective)
+            + (f", risk {subject.risk}" if isinstance(subject, Scenarios) else ""),
+        }
+        self._before = self._read() if self._path.exists() else None
+        self._run: RunState | None = None
+        self._due, self._is_failing = self._every, False
+
+    @property
+    def seed(self) -> int | None:
+        return self._before.seed if self._before else None
+
+    def plan(self) -> Plan:
+        """For the rest of the solve. The callback, which comes ten times a second, also does the saving."""
+        plan, before = replace(self._plan, callback=self._call_back, prepare=self._restore), self._before
+        if before is None:
+            return plan
+        seconds, iterations = plan.limits.seconds, plan.limits.iterations
+        limits = Limits(
+            None if seconds is None else max(0.0, seconds - before.seconds),
+            None if iterations is None else max(0, iterations - before.iterations),
+            plan.limits.target,
+        )
+        initial = before.orders if plan.initial is None else np.concatenate([plan.initial, before.orders])
+        return replace(plan, limits=limits, initial=initial)
+
+    def whole(self, result: Result) -> Result:
+        """With what was done before."""
+        return replace(self._in_total(result), history=tuple(self._history(list(result.history))))
+
+    def save(self) -> None:
+        """If the file cannot be written, the solve goes on."""
+        if self._run is None or not self._run.history:
+            return
+        with interrupts.held():
+            try:
+                write_checkpoint(self._path, self._state_of(self._run))
+            except InputError as error:
+                if not self._is_failing:
+                    warnings.warn(f"{error}; the solve goes on, and will try again", RuntimeWarning, stacklevel=2)
+                self._is_failing = True
+            else:
+                self._is_failing = False
+
+    def _read(self) -> Saved:
+        saved = read_checkpoint(self._path)
+        if saved.instance != self._identity["instance"] or saved.orders.shape[1] != self._plan.problem.n_jobs:
+            raise refusal(self._path, f"is the checkpoint of another instance, {saved.name}, or of other numbers")
+        for what in ("shop", "objective"):
+            if getattr(saved, what) != self._identity[what]:
+                raise refusal(self._path, f"is for the {what} {getattr(saved, what)}, and not {self._identity[what]}")
+        return saved
+
+    def _restore(self, run: RunState) -> None:
+        """A user's function is known only by its name, and may have changed, so just its orders carry over."""
+        if before := self._before:
+            run.branch_seeds(before.evaluations)
+            for order in before.orders:
+                run.offer(order, before.choices)
+            problem = run.problem
+            if not (problem.job_cost or (problem.function and problem.function.calls_user)):
+                if not np.allclose(run.best[1], before.score, rtol=0 if problem.shop.exact else 1e-6, atol=0):
+                    raise refusal(self._path, "holds an order that does not have the value that it states")
+                run.bound = run.bound if before.bound is None else max(run.bound, before.bound)
+                run.proved, run.proof = before.optimal, lambda: before.proof
+        self._run = run
+
+    def _call_back(self, progress: Progress) -> object:
+        if progress.seconds >= self._due:
+            self._due = progress.seconds + self._every
+            self.save()
+        if (callback := self._plan.callback) is None:
+            return None
+        total, limits = self._in_total(progress), self._plan.limits
+        spent = (total.seconds, limits.seconds), (total.iterations, limits.iterations)
+        used = [done / limit for done, limit in spent if limit]
+        return callback(replace(total, fraction=min(1.0, max(used, default=progress.fraction))))
+
+    def _state_of(self, run: RunState) -> Saved:
+        # Other threads go on meanwhile. An order is recorded before it prunes anything, so it must be read last.
+        proof, bound, is_proved = run.proof(), run.bound, run.optimal
+        order, score, choices = run.best_plan()
+        now = self._in_total(Improvement(run.clock.seconds(), run.iteration, run.evaluations, None))
+        return Saved(
+            name=run.problem.instance.name,
+            **self._identity,
+            seed=run.seed,
+            seconds=now.seconds,
+            iterations=now.iterations,
+            evaluations=now.evaluations,
+            history=[list(step) for step in self._history(run.history[:])],
+            orders=order[None] if run.archive is None else run.archive.orders,
+            choices=choices,
+            score=score,
+            bound=bound if np.isfinite(bound) else None,
+            optimal=is_proved,
+            proof=None if is_proved else proof,
+        )
+
+    def _history(self, own: list[Improvement]) -> list[Improvement]:
+        """The run's own begins with what it took over."""
+        earlier = [Improvement(*step) for step in self._before.history] if self._before else []
+        news = [step for step in own if not earlier or np.less(step.value, earlier[-1].value).any()]
+        return earlier + [self._in_total(step) for step in news]
+
+    def _in_total(self, own: Counted) -> Counted:
+        if self._before is None:
+            return own
+        counts = ("seconds", "iterations", "evaluations")
+        totals: dict[str, Any] = {name: getattr(own, name) + getattr(self._before, name) for name in counts}
+        return own._replace(**totals) if isinstance(own, Improvement) else replace(own, **totals)
+
+
+def _fingerprint(subject: Instance | Scenarios) -> str:
+    if isinstance(subject, Instance):
+        return subject.fingerprint()
+    digest = hashlib.sha256()
+    for name, array in sorted(subject.__getstate__().items()):
+        if isinstance(array, np.ndarray):
+            digest.update(f"{name}{array.shape}".encode() + array.astype("<f8").tobytes())
+    return digest.hexdigest()

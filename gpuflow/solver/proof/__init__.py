@@ -1,0 +1,1 @@
+"""Branch and bound as the solver runs it: its trials, and who searches the tree."""
