@@ -119,7 +119,7 @@ def trees_agree(backend: Backend, judge: Backend) -> bool:
     def both(upper: int) -> list[Findings]:
         return [tree.explore_for([Branch.root()], upper, TREE_SECONDS) for tree in (on_card, on_cores)]
 
-    found, best = both(few.shop.horizon + 1)
+    found, best = both(int(few.shop.horizon) + 1)
     if found.order is None or best.order is None or found.upper != best.upper:
         return False
     proof, expected = both(best.upper)

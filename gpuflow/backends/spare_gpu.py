@@ -50,7 +50,7 @@ class SpareGpu:
     def for_tree(self, problem: Problem) -> Tree | None:
         gpu = self.trusted("tree", agreement.trees_agree) if suits_beam(problem) else None
         try:
-            return gpu and registry.constructions_of(gpu.for_problem(problem)).device_tree()
+            return registry.constructions_of(gpu.for_problem(problem)).device_tree() if gpu else None
         except Exception as error:
             self.drop(error)
             return None

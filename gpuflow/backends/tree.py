@@ -61,7 +61,8 @@ class Branch:
 def divided(branches: list[Branch], wanted: int) -> list[Branch]:
     """The shallowest are halved until there are so many, or none can be. They come shallowest first."""
     if len(branches) < wanted:
-        turns, whole = count(), []
+        turns = count()
+        whole: list[Branch] = []
         heap = sorted((branch.depth, next(turns), branch) for branch in branches)
         while heap and len(heap) + len(whole) < wanted:
             branch = heapq.heappop(heap)[2]

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -86,10 +86,10 @@ def _saved(content: dict[str, Any]) -> Saved:
         raise ValueError
     if proof is not None:
         under_way = proof["under_way"] and Trial(*proof["under_way"])
-        branches = [_branch(*each, jobs) for each in proof["branches"]]
+        branches = [_branch(steps, children, jobs) for steps, children in proof["branches"]]
         proof = Proof([Trial(*each) for each in proof["trials"]], under_way, branches)
     choices = None if choices is None else np.array(choices, np.int32)
-    return Saved(**content | {"orders": orders, "choices": choices, "proof": proof})
+    return replace(Saved(**content), orders=orders, choices=choices, proof=proof)
 
 
 def _branch(steps: list[list[int]], children: list[list[int]], jobs: int) -> Branch:

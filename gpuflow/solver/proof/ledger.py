@@ -39,7 +39,7 @@ class Ledger:
         self._ended, self._waiting = list(ended), list(waiting)
         self._loans: dict[Loan, None] = {}  # in the sequence of lending, so that a run repeats
         self._best: object = None  # the run's, when it was last scored
-        self._upper = self.backend.problem.shop.horizon + 1
+        self._upper = int(self.backend.problem.shop.horizon) + 1
         self.others = 0  # for whom branches are kept in stock
         self.is_over = False
         self.nodes, self._seconds = 0, 0.0  # in this process: the nodes, and the time in which any loan was out
