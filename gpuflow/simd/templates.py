@@ -43,7 +43,8 @@ def _make_template(make_ir: Callable[[Any, None], Any], arguments: tuple[Any, ..
     with remembering_call_types():
         result = make_ir(arguments, None)
     result.library._ensure_finalized()
-    result.fndesc.typemap = result.fndesc.calltypes = None  # they cannot be pickled
+    # These cannot be pickled. The globals are there for a function that has no module, and machine code needs none.
+    result.fndesc.typemap = result.fndesc.calltypes = result.fndesc.global_dict = None
     return Template(result.library._final_module.as_bitcode(), result.fndesc)
 
 
