@@ -164,7 +164,7 @@ def beam() -> None:
 def spills() -> None:
     rows = []
     for machines in (5, 20, 40, 64):
-        for numbers, unit in (("32-bit", 1), ("64-bit", 10**9), ("float", 1 / 3)):
+        for numbers, unit in (("32-bit", 1), ("64-bit", 10**9), ("float", 1 / 11)):
             layouts = [layout_of(100, machines, shop, unit=unit) for shop in SHOPS]
             layouts.append(layout_of(100, machines, "no-wait", "weighted-tardiness", unit))
             compiled = [

@@ -84,7 +84,7 @@ def _cases(name: str) -> Iterator[tuple[str, Problem, list[Check]]]:
     yield "past registers", _problem(9, 67, ALL_TERMS, release=True), [_batches]
     yield "no-wait, release dates", _problem(11, 7, ALL_TERMS, "no-wait", release=True), [_batches]
     yield "setups, 64 bits", _problem(11, 7, ALL_TERMS, longest=10**11, setups=True), [_batches]
-    yield "floats", _problem(11, 7, ALL_TERMS, "blocking", unit=3), [_batches]
+    yield "floats", _problem(11, 7, ALL_TERMS, "blocking", unit=11), [_batches]
     for title, plant in PLANTS.items() if name in ("cpu", "cuda") else ():
         instance = _problem(11, 4, release=True).instance.replace(**plant)
         yield title, Problem.of(instance, ALL_TERMS, "permutation" if plant else "no-idle"), [_batches]

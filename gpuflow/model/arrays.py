@@ -16,7 +16,6 @@ from gpuflow.model.errors import USE_ZERO, InputError
 Array: TypeAlias = NDArray[Any]
 
 LARGEST = 2**62  # no time or score reaches this, so that one more addition cannot overflow int64
-MAX_DECIMALS = 9
 _first = ContextVar("the number by which messages call the first job or machine", default=0)
 
 
@@ -67,25 +66,6 @@ def numbers(given: Any, what: str, axes: tuple[str, ...], *, signed: bool = Fals
         array = array.astype(np.int64, copy=False)
     # Backed by bytes, so that the flag cannot be turned back to writable.
     return np.frombuffer(array.tobytes(), array.dtype).reshape(array.shape)
-
-
-def decimal_scale(*arrays: Array) -> int | None:
-    """The least power of ten that makes every entry whole, or None for floats such as 1/3."""
-    fractional = [array for array in arrays if array.dtype.kind == "f"]
-    if not fractional:
-        return 1
-    few = np.concatenate([array.flat[:16] for array in fractional])  # which spare most of the passes over the rest
-    for digits in range(MAX_DECIMALS + 1):
-        scale = 10**digits
-        if all((np.rint(array * scale) / scale == array).all() for array in (few, *fractional)):
-            exact = scale == 1 or all(float(np.abs(array).max()) * scale < 2**51 for array in arrays)
-            return scale if exact else None
-    return None
-
-
-def scaled(array: Array, scale: int) -> Array:
-    """`array` times a scale from `decimal_scale`, as int64."""
-    return np.rint(array * scale).astype(np.int64) if array.dtype.kind == "f" else array * scale
 
 
 def _first_fault(array: Array, what: str, axes: tuple[str, ...], signed: bool) -> InputError:

@@ -22,6 +22,7 @@ from gpuflow.model.instance import MAX_OPERATIONS, Instance, not_an_instance
 from gpuflow.model.objectives import JobCost, Objective
 from gpuflow.model.rates import Weights, rates_of
 from gpuflow.model.shops import PLANTS, SHOPS, Shop
+from gpuflow.model.ticks import with_grace
 from gpuflow.model.whole_orders import OrderFunction
 from gpuflow.runtime.lazy import cached_property
 
@@ -48,6 +49,8 @@ class Problem:
         sums, jobs = terms.as_sums(objective), instance.n_jobs
         job_cost = terms.job_cost_of(sums)
         ticks = Shop.of(instance, shop, due=terms.needs_due_dates(sums, instance.due_dates is not None))
+        if not ticks.exact and not job_cost:  # a user's cost gets the dates as they were given
+            ticks = replace(ticks, due=with_grace(ticks.due))
         weights = Weights(instance.weights[None], instance.earliness_weights[None])
         rates = rates_of(sums, weights, jobs, ticks.scale, int(_reach(ticks)) if ticks.exact else None)
         ticks = ticks if rates.coefficients.dtype.kind == "i" else ticks.in_floats()

@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpuflow.model import objectives as terms
-from gpuflow.model.arrays import LARGEST, Array, decimal_scale, scaled
+from gpuflow.model.arrays import LARGEST, Array
 from gpuflow.model.errors import InputError
 from gpuflow.model.objectives import N_RATED, N_TERMS, OBJECTIVES, Sum
+from gpuflow.model.ticks import decimal_scale, scaled
 from gpuflow.runtime.lazy import cached_property
 
 _ONE = np.ones((1, 1), np.int64)

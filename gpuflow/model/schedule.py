@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpuflow.model.arrays import LARGEST, MAX_DECIMALS, Array
+from gpuflow.model.arrays import LARGEST, Array
 from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance
 from gpuflow.model.orders import one_order
 from gpuflow.model.plant_recurrences import SKIPPED
 from gpuflow.model.shops import PLANTS, Shop, in_own_unit
+from gpuflow.model.ticks import lateness_of
 from gpuflow.model.timetables import by_job, in_running_order
 
 COMPILED_CELLS = 100_000  # from here on, NumPy would take longer than loading compiled code
@@ -65,7 +66,7 @@ class Schedule:
     def lateness(self) -> Array | None:
         """By how much each job finishes after its due date; negative if before. None without due dates."""
         due = self.instance.due_dates
-        return None if due is None else np.round(self.completion[:, -1] - due, MAX_DECIMALS)
+        return None if due is None else lateness_of(self.completion[:, -1], due)
 
 
 def schedule(instance: Instance, order: ArrayLike, shop: str = "permutation") -> Schedule:

@@ -9,10 +9,11 @@ import numpy as np
 
 from gpuflow.model import plant_limits as limits
 from gpuflow.model import plant_recurrences, recurrences
-from gpuflow.model.arrays import Array, decimal_scale, scaled
+from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError, one_of
 from gpuflow.model.instance import Instance, not_an_instance, plant_features
 from gpuflow.model.plant_recurrences import PlantRecurrence, PlantTimes
+from gpuflow.model.ticks import scaled, time_scale
 from gpuflow.runtime.lazy import cached_property
 
 
@@ -130,7 +131,7 @@ def taken_by(kind: ShopKind, release: Array | None, setups: Array | None) -> tup
 
 @dataclass(frozen=True, eq=False)
 class Shop:
-    """Times in ticks of 1 / `scale`: int64 for whole and decimal input, else float64."""
+    """Times in ticks of 1 / `scale`: int64 where `ticks.py` finds a scale, else float64."""
 
     kind: ShopKind
     times: Array  # jobs x machines
@@ -151,7 +152,7 @@ class Shop:
         lags = instance.lags if kind is PLANTS["lags"] else None
         dates = instance.due_dates if due and instance.due_dates is not None else np.zeros(instance.n_jobs, int)
         shop = cls(kind, instance.processing_times, dates, release, setups, 1, lags, *_counts_and_skips(instance, kind))
-        scale = decimal_scale(*(a for a in (shop.times, dates, release, setups, lags) if a is not None))
+        scale = time_scale(*(a for a in (shop.times, dates, release, setups, lags) if a is not None))
         return shop.in_floats() if scale is None else shop.converted(lambda a: scaled(a, scale), scale)
 
     def converted(self, convert: Callable[[Array], Array], scale: int) -> "Shop":

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from gpuflow.model import objectives as terms
-from gpuflow.model.arrays import Array, decimal_scale, scaled
+from gpuflow.model.arrays import Array
 from gpuflow.model.errors import one_of
 from gpuflow.model.instance import Instance
 from gpuflow.model.instances import SameSize, Scenarios, padded
@@ -20,6 +20,7 @@ from gpuflow.model.objectives import JobCost, Objective
 from gpuflow.model.problem import Problem
 from gpuflow.model.rates import Rates, Weights, rates_of
 from gpuflow.model.shops import SHOPS, Shop, ShopKind, taken_by
+from gpuflow.model.ticks import scaled, time_scale, with_grace
 from gpuflow.runtime.lazy import cached_property
 
 ROUNDED_BITS = 29
@@ -50,11 +51,13 @@ class Stack:
         due, (_, jobs, machines) = extras["due_dates"] if is_dated else None, times.shape
 
         given = [array for array in (times, due, release, setups) if array is not None]
-        scale = None if times.dtype == np.float32 else decimal_scale(*given)
+        scale = None if times.dtype == np.float32 else time_scale(*given)
         if scale is not None and (scale > 1 or times.dtype.kind == "f"):  # they are decimals, or whole floats
             in_ticks = scaled(times if times.dtype.kind == "f" else times.astype(np.int64), scale)
             times, longest = padded(in_ticks, np.int64), in_ticks.max().item()
             due, release, setups = (None if each is None else scaled(each, scale) for each in (due, release, setups))
+        elif scale is None and due is not None and times.dtype != np.float32 and not job_cost:
+            due = with_grace(due)
 
         horizon = (jobs + machines - 1 if kind.has_tails else jobs * machines) * longest  # as `Shop.horizon` explains
         horizon += jobs * _largest(setups) + _largest(release)

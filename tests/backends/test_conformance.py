@@ -59,6 +59,7 @@ CASES = {
     "no-wait, decimals": (samples.instance(7, 4, top=999, unit=100, release=True), "no-wait"),
     "setups, 64 bits": (samples.instance(6, 3, top=10**12, setups=True, release=True), "permutation"),
     "thirds": (samples.instance(6, 5, unit=3, release=True), "blocking"),
+    "elevenths": (samples.instance(6, 5, unit=11, release=True), "blocking"),
     "one job": (samples.instance(1, 5), "permutation"),
     "one machine": (samples.instance(9, 1), "blocking"),
 }

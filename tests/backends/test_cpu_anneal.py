@@ -117,7 +117,7 @@ def test_dispatching_follows_its_formula(shop):
 @pytest.mark.parametrize(
     "change",
     [
-        lambda each: each.replace(processing_times=each.processing_times / 3, due_dates=each.due_dates / 3),
+        lambda each: each.replace(processing_times=each.processing_times / 11, due_dates=each.due_dates / 11),
         lambda each: each.replace(processing_times=each.processing_times * 10**10, due_dates=each.due_dates * 10**10),
         lambda each: each.replace(weights=each.weights * 10**9 + 1),
         lambda each: each.replace(weights=each.weights / 7),

@@ -22,7 +22,7 @@ MIXED = dict.fromkeys(list(OBJECTIVES)[:9], 1)
 PROBLEMS = {
     "plain, shared memory full": Problem.of(samples.instance(302, 20, top=60), "makespan", "permutation"),
     "blocking, shared memory too small": Problem.of(samples.instance(2000, 9, top=999), "makespan", "blocking"),
-    "no-wait, floats": Problem.of(samples.instance(9, 5, unit=3, release=True), list(OBJECTIVES), "no-wait"),
+    "no-wait, floats": Problem.of(samples.instance(9, 5, unit=11, release=True), list(OBJECTIVES), "no-wait"),
     "setups, 64 bits": Problem.of(samples.instance(9, 7, top=10**10, release=True, setups=True), MIXED, "permutation"),
     "100 machines": Problem.of(samples.instance(9, 100, top=10**5), "flow-time", "blocking"),
 }

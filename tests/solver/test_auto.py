@@ -59,7 +59,7 @@ def test_tiny_instances_are_solved_exactly(objective):
         (samples.instance(8, 5), "makespan", "blocking"),
         (samples.instance(8, 5), "makespan", "no-wait"),
         (samples.instance(8, 5, setups=True), "makespan", "permutation"),
-        (samples.instance(8, 5, unit=3), "makespan", "permutation"),
+        (samples.instance(8, 5, unit=11), "makespan", "permutation"),
         (samples.instance(8, 5, release=True), "earliness-tardiness", "permutation"),
         (samples.instance(8, 5), lambda completion, due, weight: weight * (due - completion), "permutation"),
     ],
