@@ -9,11 +9,11 @@ from typing import Any
 import click
 import numpy as np
 
-from gpuflow.cli.display import notice, print_facts, shown
+from gpuflow.cli.display import notice, open_time, print_facts, shown
 from gpuflow.evaluator import Evaluator
 from gpuflow.formats import schedules
 from gpuflow.formats.builtin import best_known
-from gpuflow.formats.clock import Clock
+from gpuflow.formats.clock import Clock, text_of
 from gpuflow.formats.output import check_destination
 from gpuflow.formats.source import Reading
 from gpuflow.model.arrays import Array
@@ -60,7 +60,7 @@ class Answer:
 
     def show(self, order: Array, value: Any, chosen: Schedule | None = None) -> Schedule | None:
         """Gives the timetable, if anything needs it. `chosen` is a solver's own, where the order does not settle it."""
-        instance, clock = self.reading.instance, Clock.of(self.reading.start, self.reading.unit)
+        instance, clock = self.reading.instance, self._clock
         needs_times = self.output or self.gantt or clock or instance.due_dates is not None or self.has_choices
         plan = chosen or (schedule(instance, order, self.shop) if needs_times else None)
         known = best_known(instance, self.objective, self.shop)
@@ -68,15 +68,19 @@ class Answer:
         if self.as_json:
             click.echo(json.dumps(self._document(found) | self.fields))
         else:
-            print_facts(self._summary(found, clock))
+            print_facts(self._summary(found))
         return plan
+
+    @cached_property
+    def _clock(self) -> Clock | None:
+        return Clock.of(**self.reading.calendar)
 
     @property
     def has_choices(self) -> bool:
         return not {"parallel_machines", "factories"}.isdisjoint(plant_features(self.reading.instance))
 
     def save(self, plan: Schedule | None) -> None:
-        calendar: dict[str, Any] = {"start": self.reading.start, "unit": self.reading.unit}
+        calendar = self.reading.calendar
         if plan and self.output:
             schedules.save_schedule(plan, self.output, **calendar)
             notice(f"Wrote {self.output}")
@@ -104,7 +108,7 @@ class Answer:
             "read": str(reading),
             "warnings": list(reading.warnings),
             "unit": reading.unit,
-            "start": reading.start.isoformat() if reading.start else None,
+            **schedules.calendar_keys(self._clock),
             "shop": self.shop,
             "objective": self.objective,
             "value": np.asarray(found.value).tolist(),
@@ -120,8 +124,8 @@ class Answer:
             "schedule": _tables_of(found.plan) if self.has_choices and found.plan else None,
         }
 
-    def _summary(self, found: "_Found", clock: Clock | None) -> list[tuple[str, str]]:
-        instance, value = self.reading.instance, found.value
+    def _summary(self, found: "_Found") -> list[tuple[str, str]]:
+        instance, value, clock = self.reading.instance, found.value, self._clock
         facts = [("instance", f"{instance.name}: {self.reading}"), ("shop", kind_of(instance, self.shop).name)]
         for objective, number in zip(self.objective, value) if is_list(self.objective) else [(self.objective, value)]:
             if isinstance(objective, str):
@@ -133,7 +137,10 @@ class Answer:
         if "algorithm" in self.fields or (found.order != np.arange(instance.n_jobs)).any():
             facts.append(("file's order", f"{shown(found.in_file_order)}  ({', '.join(map(_gain_text, found.gains))})"))
         if clock and found.plan:
-            facts.append(("runs", f"from {clock.text(found.plan.start.min())} to {clock.text(found.plan.makespan)}"))
+            first, last = clock.span(found.plan.start.min().item(), found.plan.makespan)
+            facts.append(("runs", f"from {text_of(first)} to {text_of(last)}"))
+        if clock and clock.has_breaks:
+            facts.append(("open", f"{open_time(clock)}; every figure, tardiness too, counts working time"))
         if found.late_jobs is not None:
             facts.append(("late jobs", self._late_text(found.late_jobs)))
         facts += [*self.facts, ("order", " ".join(map(str, found.order + 1)))]
@@ -152,6 +159,7 @@ class Answer:
     def with_unit(self, time: float, objective: Any = "makespan") -> str:
         """A count of jobs has none, and nor has a sum."""
         unit = self.reading.unit or "" if isinstance(objective, str) and objective != "tardy-jobs" else ""
+        unit = f"working {unit}" if unit and self._clock and self._clock.has_breaks else unit
         return f"{shown(time)} {unit.removesuffix('s') if time == 1 else unit}".strip()
 
     def _late_text(self, late: dict[int, float]) -> str:

@@ -10,10 +10,12 @@ from typing import Any
 
 import click
 
+from gpuflow.formats.clock import Clock
 from gpuflow.formats.output import printable
 from gpuflow.simd import compilation
 
 WIDTH = 100
+MOST_HOLIDAYS_NAMED = 4
 
 
 def notice(text: str) -> None:
@@ -42,12 +44,21 @@ def rough_duration(seconds: float) -> str:
     return f"{count:,g} {name}" if count < 10**6 else f"over a million {name}"
 
 
+def open_time(clock: Clock) -> str:
+    hours, days = clock.hours or "around the clock", clock.holidays
+    if len(days) > MOST_HOLIDAYS_NAMED:
+        return f"{hours}, but for {len(days)} holidays from {days[0]} to {days[-1]}"
+    return f"{hours}, but not on {', '.join(map(str, days))}" if days else hours
+
+
 def print_facts(facts: Sequence[tuple[str, str]], indent: str = "") -> None:
     """Names and texts in two columns."""
     width = max(len(name) for name, _ in facts) + 2
     for name, text in facts:
         lines = textwrap.wrap(printable(text), max(40, WIDTH - width), break_long_words=False, break_on_hyphens=False)
-        click.echo(indent + click.style(name.ljust(width), bold=True) + f"\n{indent}{' ' * width}".join(lines))
+        click.echo(
+            indent + click.style(printable(name).ljust(width), bold=True) + f"\n{indent}{' ' * width}".join(lines)
+        )
 
 
 def print_table(columns: Sequence[str], rows: Sequence[Sequence[str]], textual: Sequence[bool]) -> None:

@@ -3,7 +3,7 @@
 import click
 
 from gpuflow._version import __version__
-from gpuflow.cli import campaigns, compiling, doctor, files, listing, solving
+from gpuflow.cli import campaigns, compiling, doctor, files, inspecting, listing, solving
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -18,6 +18,7 @@ def commands() -> None:
 for command in (
     solving.solve,
     solving.evaluate,
+    inspecting.inspect,
     files.convert,
     files.generate,
     campaigns.run,

@@ -1,5 +1,6 @@
 """Options that several commands share, and the parsing of what is typed for them."""
 
+import os
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -11,7 +12,7 @@ from gpuflow.cli.display import plain_warnings
 from gpuflow.formats.loading import read
 from gpuflow.formats.options import DATE_ORDERS, ORIENTATIONS, ROLES
 from gpuflow.formats.safe_data import scalar
-from gpuflow.formats.source import Reading
+from gpuflow.formats.source import Reading, decode, read_bytes
 from gpuflow.model import objectives
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
@@ -43,6 +44,8 @@ reading = _together(
     click.option("--route", metavar="A,B,C", help="The machines, in the sequence that jobs visit them."),
     click.option("--unit", metavar="U", help="Of times that state none, and of the results: min, hours, days, ..."),
     click.option("--start", metavar="WHEN", help='The moment of time 0, such as "2027-03-01 08:00".'),
+    click.option("--hours", metavar="H", help='When the shop is open, such as "Mon-Fri 08:00-16:00". Needs --start.'),
+    click.option("--holidays", metavar="DAYS", multiple=True, help="Dates, ranges as FIRST..LAST, or a file of them."),
     click.option("--dates", metavar="D", help=f"{' or '.join(DATE_ORDERS)}."),
     click.option("--parallel-machines", metavar="3,3,2", help="Equal machines at each stage, or one count for all."),
     click.option("--skip-zeros", is_flag=True, help="A job with a time of 0, or a dash, skips that stage."),
@@ -84,6 +87,7 @@ def read_instance(
 ) -> Reading:
     machines = None if route is None else [name.strip() for name in route.split(",")]
     options["skip_zeros"] = options.get("skip_zeros") or None  # without the flag, the file decides
+    options["holidays"] = [_typed_holidays(text) for text in options["holidays"]]
     for name in ("parallel_machines", "buffers"):
         if options.get(name) is not None:
             counts = number_list(options[name], f"--{name.replace('_', '-')}")
@@ -100,6 +104,16 @@ def _typed_id_column(text: str | None) -> bool | str | int | None:
     if text.lower() in ("none", "no", "false"):
         return False
     return int(text) if text.isdecimal() else text
+
+
+def _typed_holidays(text: str) -> str:
+    """A file may have comments after #."""
+    if not os.path.isfile(text):
+        return text
+    try:
+        return re.sub("#.*", "", decode(read_bytes(Path(text)))[0])
+    except InputError as error:
+        raise InputError(f"{text}: {error}") from None
 
 
 def _typed_roles(pairs: tuple[str, ...]) -> dict[str | int, str]:

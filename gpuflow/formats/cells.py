@@ -9,8 +9,10 @@ from typing import Any
 from gpuflow.formats.dates import is_date
 from gpuflow.formats.durations import as_duration
 from gpuflow.formats.options import option
+from gpuflow.formats.prose import numbers_in
 from gpuflow.formats.source import Misread
 from gpuflow.model.errors import USE_ZERO
+from gpuflow.model.headings import is_rate
 
 # A cell is text, or a number or date that a spreadsheet or data frame has typed.
 Cell = Any
@@ -112,7 +114,13 @@ def number(cell: Cell, mark: str, what: str, row: int, column: int | str, *, sig
         fault = f"{shown} is a {'calendar date' if is_date(cell) else 'clock time'}, and cannot be a {what}"
     elif is_numeric(cell):
         fault = f'{shown} does not use "{mark}" as its decimal mark, as the rest does'
-    else:
+    elif is_missing(cell):
         fault = f"the {what} is missing" if cell == "" else f"{shown} is not a {what}"
         fault += f"; {USE_ZERO}" if what == "time" else ""
+    elif is_rate(str(cell)):
+        fault = f"{shown} is a rate, and cannot be a {what}"
+    elif numbers_in(str(cell)) > 1:
+        fault = f"{shown} holds several numbers, where one {what} belongs"
+    else:
+        fault = f"{shown} is not a {what}"
     raise Misread(fault, row, column)

@@ -10,7 +10,7 @@ from gpuflow.model.headings import UNITS, unit_named
 
 _EXCEL_DAY_ZERO = datetime.datetime(1899, 12, 31)  # under the format h:mm, 25 hours are a time on the day after this
 _CLOCK = re.compile(r"(?:^|[\s,]+)([0-9]{1,6}):([0-5][0-9])(?::([0-5][0-9](?:[.,][0-9]{1,9})?))?$")
-_TERM = re.compile(r"([0-9]{1,15}(?:[.,][0-9]{1,15})?)\s*([^\d\s.,:'-]*)\.?,?\s*")
+_TERM = re.compile(r"([0-9]{1,15}(?:[.,][0-9]{1,15})?)\s*([^\d\s.,:/'-]*)\.?,?\s*")
 _ISO = re.compile(r"P(?:(\d+D))?T((?:[\d.]+[HMS])+)")
 _LONGEST = 60  # characters
 

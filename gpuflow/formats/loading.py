@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from gpuflow.formats import builtin, plants
-from gpuflow.formats.clock import Clock, Moment
+from gpuflow.formats.clock import DAYS_ARE_NO_SHIFTS, LONG_UNITS, Clock, Holidays, Moment
 from gpuflow.formats.layouts import LAYOUTS
 from gpuflow.formats.layouts.sheets import read_frame, read_workbook
 from gpuflow.formats.options import Options, option
-from gpuflow.formats.source import Misread, Reading, decode, read_bytes
+from gpuflow.formats.source import Misread, Reading, Remarks, decode, read_bytes
 from gpuflow.model.arrays import counting_from_one
 from gpuflow.model.errors import InputError, InputWarning, one_of
 from gpuflow.model.instance import Instance, is_frame
@@ -44,7 +44,7 @@ def load_all(source: Any, **options: Any) -> list[Instance]:
         source: A built-in name, a path or a pandas frame.
         options: Those of `read`.
     """
-    readings = [_checked(entry, source) for entry in _entries(source, **options)]
+    readings = [_checked(entry, source) for entry in _whole(_entries(source, **options))]
     return [reading.instance for reading in _with_warnings(readings, source)]
 
 
@@ -63,6 +63,8 @@ def read(
     unit: str | None = None,
     start: Moment | None = None,
     dates: str | None = None,
+    hours: str | None = None,
+    holidays: Holidays = None,
     parallel_machines: int | Sequence[int] | None = None,
     skip_zeros: bool | None = None,
     factories: int | None = None,
@@ -85,6 +87,9 @@ def read(
         unit: That of the result, and of numbers that state none.
         start: The moment of time 0, for calendar dates.
         dates: `"day-first"` or `"month-first"`.
+        hours: When the shop is open, as `"Mon-Fri 08:00-12:00,13:00-17:00; Sat 08:00-12:00"`. Dates then become working
+            time since `start`.
+        holidays: Dates on which it is closed: a list, or text as `"2027-03-26, 2027-12-24..2027-12-31"`.
         parallel_machines: As for `Instance`. This and the next three take the place of what the file says.
         skip_zeros: Likewise. With it or with parallel machines, a dash in a table skips the stage.
         factories: Likewise.
@@ -98,26 +103,31 @@ def read(
         "factories": factories,
         "buffers": buffers,
     }
-    reading = read_quietly(source, select, **of_file, **of_columns, **of_plant, unit=unit, start=start, dates=dates)
+    of_time = {"unit": unit, "start": start, "dates": dates, "hours": hours, "holidays": holidays}
+    reading = read_quietly(source, select, **of_file, **of_columns, **of_plant, **of_time)
     return _with_warnings([reading], source)[0]
 
 
 def read_quietly(source: Any, select: int | str | None = None, **options: Any) -> Reading:
     entries = _entries(source, **options)
     names = [entry.name if isinstance(entry, Misread) else entry.instance.name for entry in entries]
-    if select is None and len(entries) == 1:
-        return _checked(entries[0], source)
+    if select is None and len(whole := _whole(entries)) == 1:
+        return _checked(whole[0], source)
     for name, entry in zip(names, entries):
         if isinstance(select, str) and select.lower() == name.lower():
             return _checked(entry, source)
     if re.fullmatch("[0-9]{1,9}", str(select)) and 1 <= int(str(select)) <= len(entries):
         return _checked(entries[int(str(select)) - 1], source)
     listed = ", ".join(names if len(names) <= 40 else [*names[:40], "..."])
-    fault = f"holds {len(entries)} instances" if select is None else f"has no instance {select!r}"
+    fault = f"holds {len(_whole(entries))} instances" if select is None else f"has no instance {select!r}"
     raise InputError(
         f"{_shown(source)} {fault}; pick one by number, 1 to {len(entries)}, as in {option('select', 1)}, "
         f"or by name: {listed}"
     )
+
+
+def _whole(entries: Sequence[Reading | Misread]) -> list[Reading | Misread]:
+    return [entry for entry in entries if not (isinstance(entry, Misread) and entry.is_joined)]
 
 
 def _with_warnings(readings: list[Reading], source: Any) -> list[Reading]:
@@ -148,8 +158,18 @@ def _completed(reading: Reading, options: Options) -> Reading:
     """With what the options say of the clock and the plant."""
     with counting_from_one():
         reading = plants.with_plant(reading, plants.of_options(options))
-    Clock.of(options.start, unit := reading.unit or options.unit)  # refuses a start without a unit
-    return replace(reading, unit=unit, start=options.start, notes=reading.notes + plants.notes_on(reading.instance))
+    unit, remarks, setups = reading.unit or options.unit, Remarks(), reading.instance.setup_times
+    Clock.of(options.start, unit, options.hours, options.holidays)  # refuses a start without a unit
+    for note in plants.notes_on(reading.instance):
+        remarks.note(note)
+    if options.hours and unit in LONG_UNITS:
+        remarks.warn(DAYS_ARE_NO_SHIFTS)
+    if setups is not None and setups.diagonal(axis1=1, axis2=2).any():
+        reason = "no job follows itself, and a setup before the first job is not modelled"
+        remarks.leave_out_in_doubt("the diagonal of the setup times", reason, "zeros there")
+    return remarks.added_to(
+        replace(reading, unit=unit, start=options.start, hours=options.hours, holidays=options.holidays)
+    )
 
 
 def _read_source(source: Any, format: str | None, options: Options) -> Sequence[Reading | Misread]:
@@ -189,12 +209,11 @@ def _read_file(path: Path, format: str | None, options: Options) -> Sequence[Rea
         raise Misread("the file holds no instance")
     named: list[Reading | Misread] = []
     for number, entry in enumerate(entries, 1):
-        fallback = path.stem if len(entries) == 1 else f"{path.stem}#{number}"
+        fallback = path.stem if len(_whole(entries)) == 1 else f"{path.stem}#{number}"
         if isinstance(entry, Misread):
             entry.name = entry.name or fallback
         else:
-            keep = entry.instance.name and (format != "xlsx" or len(entries) > 1)
-            instance = entry.instance if keep else entry.instance.replace(name=fallback)
+            instance = entry.instance if entry.instance.name else entry.instance.replace(name=fallback)
             entry = replace(entry, instance=instance, notes=entry.notes + assumed, warnings=entry.warnings + assumed)
         named.append(entry)
     return named

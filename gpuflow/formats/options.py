@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from gpuflow.formats.clock import checked_start, checked_unit
+from gpuflow.formats.hours import checked_holidays, checked_hours
 from gpuflow.model.errors import InputError, one_of
 
 ORIENTATIONS = ("jobs-in-rows", "machines-in-rows")
@@ -33,6 +34,8 @@ class Options:
     route: tuple[str, ...] = ()
     unit: str | None = None
     start: datetime.datetime | None = None
+    hours: str | None = None
+    holidays: tuple[datetime.date, ...] = ()
     dates: str | None = None
     # These describe the plant, in place of what the file says. `Instance` checks them.
     parallel_machines: Any = None
@@ -52,6 +55,8 @@ class Options:
             "route": partial(_names, "route"),
             "unit": checked_unit,
             "start": checked_start,
+            "hours": checked_hours,
+            "holidays": checked_holidays,
             "dates": lambda value: one_of("order of dates", value, DATE_ORDERS),
         }
         checked = {

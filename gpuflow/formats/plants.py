@@ -32,7 +32,19 @@ def factories_by_job(evidence: str, row: int | None = None) -> Misread:
 
 
 def job_shop(evidence: str, row: int | None = None) -> Misread:
-    return Misread(f"{evidence}; in a flow shop every job visits each machine once, in the same sequence", row)
+    return Misread(
+        f"{evidence}: that is a job shop, which is not modelled; in a flow shop every job visits each machine once, in "
+        "the same sequence",
+        row,
+    )
+
+
+def refuse_routes(name: str, rows: Sequence[Any], row: int | None = None) -> None:
+    """If the rows list all machines, and not all in one sequence."""
+    routes = {tuple(each) if isinstance(each, list) and are_counts(each, 0, np.inf) else () for each in rows}
+    counted = [sorted(route) in (list(range(len(route))), list(range(1, len(route) + 1))) for route in routes]
+    if len(routes) > 1 and len(set(map(len, routes))) == 1 and all(counted):
+        raise job_shop(f"{name} gives the jobs routes of their own", row)
 
 
 def are_counts(numbers: Sequence[Any], least: int = 1, most: float = MOST) -> bool:

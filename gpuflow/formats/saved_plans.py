@@ -85,7 +85,7 @@ def _from_fields(row: dict[str, Any]) -> _Operation:
 
 def _from_workbook(content: bytes, _: Instance) -> list[_Operation]:
     """The sheet of jobs gives the order, so a planner can change the positions there."""
-    sheets = {title: [row for _, row in rows] for title, rows in sheets_of(content)}
+    sheets = {title: [row for _, row in rows] for title, rows, _ in sheets_of(content)}
     headings, *jobs = sheets["Jobs"]
     placed = [dict(zip(headings, row)) for row in jobs]
     found = [_Operation(float(row["Position"]), str(row["Job"]), None, 0, int(row.get("Factory", 1))) for row in placed]

@@ -2,13 +2,13 @@
 
 import json
 import os
-from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gpuflow.formats.clock import Clock, Moment, checked_unit
+from gpuflow.formats.clock import Clock, Holidays, Moment, checked_unit, text_of
 from gpuflow.formats.output import check_destination, csv_text
 from gpuflow.formats.workbooks import MOST_ROWS, workbook
 from gpuflow.model.arrays import Array
@@ -27,26 +27,35 @@ _FIRST_TIME = len(_COLUMNS) - len(_TIMES)
 
 
 def save_schedule(
-    plan: Schedule, path: str | os.PathLike[str], *, start: Moment | None = None, unit: str | None = None
+    plan: Schedule,
+    path: str | os.PathLike[str],
+    *,
+    start: Moment | None = None,
+    unit: str | None = None,
+    hours: str | None = None,
+    holidays: Holidays = None,
 ) -> None:
     """Write one row for each operation, in running order, as .csv or .json; or as .xlsx, with a sheet of jobs too.
 
     Args:
         plan: From `schedule`.
         path: Its suffix picks the format.
-        start: The moment of time 0, for calendar times.
+        start: The moment of time 0, for calendar times. `Reading.calendar` has this and the next three.
         unit: That of the times, such as `"min"`. `start` needs it.
+        hours: As for `read`. The plan's times are then working time.
+        holidays: Likewise.
     """
-    target = Path(path)
-    suffix, clock, unit = check_destination(target, SUFFIXES), Clock.of(start, unit), checked_unit(unit)
+    target, clock, unit = Path(path), Clock.of(start, unit, hours, holidays), checked_unit(unit)
+    suffix = check_destination(target, SUFFIXES)
     check_room(plan.instance, target)
     if suffix == ".xlsx":
         write_file(target, _workbook(plan, clock, unit))
         return
-    columns, rows = [*_COLUMNS, *_chosen(plan)], _operations(plan, lambda time: time)
+    columns, rows = [*_COLUMNS, *_chosen(plan)], _operations(plan, _times_of(plan, None))
     if clock:
         columns += [f"{name}_at" for name in _TIMES]
-        rows = [[*row, *map(clock.text, row[_FIRST_TIME : len(_COLUMNS)])] for row in rows]
+        dated = _operations(plan, _times_of(plan, clock))
+        rows = [[*row, *map(text_of, moments[_FIRST_TIME : len(_COLUMNS)])] for row, moments in zip(rows, dated)]
     if suffix == ".csv":
         write_file(target, csv_text([columns, *rows]))
         return
@@ -56,11 +65,21 @@ def save_schedule(
         "instance": plan.instance.name,
         "shop": plan.shop,
         "unit": unit,
+        **calendar_keys(clock),
         "order": (plan.order + 1).tolist(),
         "makespan": plan.makespan,
         "operations": [dict(zip(columns, row)) for row in rows],
     }
     write_file(target, json.dumps(document, indent=1) + "\n")
+
+
+def calendar_keys(clock: Clock | None) -> dict[str, Any]:
+    """For JSON."""
+    return {
+        "start": clock.start.isoformat() if clock else None,
+        "hours": clock.hours if clock else None,
+        "holidays": [day.isoformat() for day in clock.holidays] if clock else [],
+    }
 
 
 def check_room(instance: Instance, path: Path) -> None:
@@ -77,15 +96,30 @@ def _chosen(plan: Schedule) -> dict[str, Array]:
     return {name: table + 1 for name, table in tables.items()}
 
 
-def _operations(plan: Schedule, shown: Callable[[float], Any]) -> list[list[Any]]:
+def _times_of(plan: Schedule, clock: Clock | None) -> list[list[list[Any]]]:
+    """[start, completion or departure][job][stage]: numbers, or with a clock, moments.
+
+    Work starts at an opening and ends at a close. An operation of no time goes with the job's work before it, if there
+    is any, so that it is neither before the job's release nor after its due date.
+    """
+    starts, *ends = (table.tolist() for table in (plan.start, plan.completion, plan.departure))
+    if clock is None:
+        return [starts, *ends]
+    has_worked = np.logical_or.accumulate(plan.completion > plan.start, axis=1).tolist()
+    opening, closing = cache(clock.opening), cache(clock.closing)
+    ends = [
+        [[closing(time) if worked else opening(time) for time, worked in zip(*job)] for job in zip(table, has_worked)]
+        for table in ends
+    ]
+    return [[[min(opening(time), end) for time, end in zip(*job)] for job in zip(starts, ends[0])], *ends]
+
+
+def _operations(plan: Schedule, times: list[list[list[Any]]]) -> list[list[Any]]:
     """A stage that a job skips has no row."""
     jobs, machines = job_names(plan.instance), machine_names(plan.instance)
-    times = [table.tolist() for table in (plan.start, plan.completion, plan.departure)]
     chosen, comes = [table.tolist() for table in _chosen(plan).values()], (plan.machine != SKIPPED).tolist()
     return [
-        [position, job + 1, jobs[job], machine + 1, name]
-        + [shown(table[job][machine]) for table in times]
-        + [table[job][machine] for table in chosen]
+        [position, job + 1, jobs[job], machine + 1, name] + [table[job][machine] for table in (*times, *chosen)]
         for position, job in enumerate(plan.order.tolist(), 1)
         for machine, name in enumerate(machines)
         if comes[job][machine]
@@ -93,32 +127,32 @@ def _operations(plan: Schedule, shown: Callable[[float], Any]) -> list[list[Any]
 
 
 def _workbook(plan: Schedule, clock: Clock | None, unit: str | None) -> bytes:
-    def shown(time: float) -> Any:
-        return clock.moment(time) if clock else time
-
-    of_span = f" ({unit})" if unit else ""
+    of_span = f" ({'working ' * bool(clock and clock.has_breaks)}{unit})" if unit else ""
+    tables, first_stages = _times_of(plan, clock), (plan.machine != SKIPPED).argmax(axis=1)
     of_moment, order, names = "" if clock else of_span, plan.order.tolist(), job_names(plan.instance)
     jobs: dict[str, Any] = {
         "Position": range(1, len(order) + 1),
         "Job": [names[job] for job in order],
-        f"Start{of_moment}": map(shown, plan.first_start[order].tolist()),
-        f"Finish{of_moment}": map(shown, plan.completion[order, -1].tolist()),
+        f"Start{of_moment}": [tables[0][job][first_stages[job]] for job in order],
+        f"Finish{of_moment}": [tables[1][job][-1] for job in order],
     }
     if plan.instance.factories > 1:
         jobs["Factory"] = (plan.factory[order] + 1).tolist()
     if plan.instance.due_dates is not None and (lateness := plan.lateness) is not None:
-        jobs[f"Due date{of_moment}"] = map(shown, plan.instance.due_dates[order].tolist())
+        due_dates = plan.instance.due_dates[order].tolist()
+        jobs[f"Due date{of_moment}"] = map(clock.closing, due_dates) if clock else due_dates
         jobs[f"Lateness{of_span}"] = lateness[order].tolist()
         jobs["Late"] = ["yes" if by > 0 else "no" for by in lateness[order]]
     may_block = SHOPS[plan.shop].blocking or (plan.departure > plan.completion).any()
     times = ("Start", "Finish", "Leaves") if may_block else ("Start", "Finish")
     operations = [
         [position, job, machine, *rest[: len(times)], *rest[len(_TIMES) :]]
-        for position, _, job, _, machine, *rest in _operations(plan, shown)
+        for position, _, job, _, machine, *rest in _operations(plan, tables)
     ]
     chosen = [name.replace("_", " ").capitalize() for name in _chosen(plan)]
     sheets: dict[str, Any] = {
         "Jobs": [list(jobs), *zip(*jobs.values())],
         "Operations": [["Position", "Job", "Machine", *(f"{name}{of_moment}" for name in times), *chosen], *operations],
     }
-    return workbook(sheets, {"format": FORMAT, "version": str(VERSION), "shop": plan.shop})
+    hours = {"hours": clock.hours} if clock and clock.hours else {}
+    return workbook(sheets, {"format": FORMAT, "version": str(VERSION), "shop": plan.shop, **hours})

@@ -3,14 +3,19 @@
 import codecs
 import datetime
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from gpuflow.formats.options import option
+from gpuflow.formats.prose import numbers_in, reads_as_data, shortened
 from gpuflow.model.errors import InputError
+from gpuflow.model.headings import has_word
 from gpuflow.model.instance import Instance
 
 MAX_FILE_BYTES = 128 << 20
+MOST_DOUBTS, MOST_NAMED = 5, 8  # of the things left out: those with a warning of their own, and those in the summary
+_LEFT_OUT = "ignored: "
 
 Place = tuple[int, int | str]  # a cell's row, and its column's heading or number
 
@@ -25,6 +30,20 @@ _MARKS = (
 )
 
 
+class ColumnRole(NamedTuple):
+    place: str  # such as "column 3"; a row, if jobs run across
+    heading: str
+    role: str  # as users give it
+    unit: str | None  # as the file has it
+    option: str  # that changes the role
+
+
+class LeftOut(NamedTuple):
+    what: str
+    reason: str
+    option: str | None  # that settles it, if one does
+
+
 @dataclass(frozen=True)
 class Reading:
     """An instance, and in plain words how it was read.
@@ -36,6 +55,8 @@ class Reading:
         warnings: The guesses in it, each with the option that settles it.
         unit: That of all its times, if known.
         start: The moment of time 0, if known.
+        hours: The working hours, if given.
+        holidays: Their dates.
     """
 
     instance: Instance
@@ -44,6 +65,15 @@ class Reading:
     warnings: tuple[str, ...] = ()
     unit: str | None = None
     start: datetime.datetime | None = None
+    hours: str | None = None
+    holidays: tuple[datetime.date, ...] = ()
+    _columns: tuple[ColumnRole, ...] = field(default=(), repr=False)  # of a table
+    _left_out: tuple[LeftOut, ...] = field(default=(), repr=False)
+
+    @property
+    def calendar(self) -> dict[str, Any]:
+        """The keywords by which `save_schedule` and `plot_gantt` turn times into dates."""
+        return {"start": self.start, "unit": self.unit, "hours": self.hours, "holidays": self.holidays}
 
     def __str__(self) -> str:
         noun = "machines" if self.instance.parallel_machines is None else "stages"
@@ -52,16 +82,62 @@ class Reading:
 
 
 class Remarks:
-    """What a reader has to say, on its way to a `Reading`."""
+    """What a reader has to say, on its way to a `Reading`. All that is in a file is either read or left out here."""
 
     def __init__(self) -> None:
         self._notes: list[str] = []
         self._warnings: list[str] = []
-        self.note, self.warn = self._notes.append, self._warnings.append
+        self._columns: list[ColumnRole] = []
+        self._left_out: list[LeftOut] = []
+        self._doubts = 0
+        self.note, self.warn, self.describe = self._notes.append, self._warnings.append, self._columns.append
         self.unit: str | None = None
 
+    def leave_out(self, what: str, reason: str, option: str | None = None) -> None:
+        """Something that surely has no bearing on the instance."""
+        self._left_out.append(LeftOut(what, reason, option))
+
+    def leave_out_in_doubt(self, what: str, reason: str, option: str | None = None) -> None:
+        """Something that may have, which gets a warning. `option` agrees to it; without one, the user can delete it."""
+        self.leave_out(what, reason, option)
+        self._doubts += 1
+        if self._doubts <= MOST_DOUBTS:
+            self.warn(f"{what} was left out: {reason}; to agree, {f'use {option}' if option else 'delete it'}")
+        elif self._doubts == MOST_DOUBTS + 1:
+            self.warn("more was left out; gpuflow inspect lists it all")
+
+    def pass_over(self, what: str, text: str, *, is_title: bool = False) -> None:
+        """Text that no rule reads. Any number in it raises a doubt, but for those in the prose of a title."""
+        shown = f'{what} ("{shortened(text)}")'
+        if has_word(text, "about") and 0 < numbers_in(text) <= 2:
+            self.leave_out(shown, "it only describes the instance")
+        elif reads_as_data(text) or (numbers_in(text) and not is_title):
+            self.leave_out_in_doubt(shown, "it holds numbers that have no meaning here")
+        elif any(map(str.isalnum, text)):
+            self.leave_out(shown, "a title" if is_title else "it holds no number")
+
+    def take_over(self, other: "Remarks", place: str) -> None:
+        """What was left out of another table."""
+        self._warnings += [warning if place in warning else f"in {place}, {warning}" for warning in other._warnings]
+        self._left_out += [
+            each if place in each.what else each._replace(what=f"{place}, {each.what}") for each in other._left_out
+        ]
+
     def reading(self, instance: Instance, layout: str) -> Reading:
-        return Reading(instance, layout, tuple(self._notes), tuple(self._warnings), self.unit)
+        return self.added_to(Reading(instance, layout, unit=self.unit))
+
+    def added_to(self, reading: Reading) -> Reading:
+        left_out = (*reading._left_out, *self._left_out)
+        named = [each.what.partition(' ("')[0] for each in left_out]
+        listed = ", ".join(named if len(named) <= MOST_NAMED else [*named[:MOST_NAMED], "..."])
+        notes = [note for note in reading.notes if not note.startswith(_LEFT_OUT)] + self._notes
+        return replace(
+            reading,
+            notes=(*notes, _LEFT_OUT + listed) if left_out else tuple(notes),
+            warnings=(*reading.warnings, *self._warnings),
+            _columns=(*reading._columns, *self._columns),
+            _left_out=left_out,
+        )
 
 
 class Misread(InputError):
@@ -73,6 +149,7 @@ class Misread(InputError):
             places.append(f'column "{column}"' if isinstance(column, str) else f"column {column}")
         self.place = "".join(f", {place}" for place in places)
         self.name = ""  # of the instance, in a file with several
+        self.is_joined = False  # if so it is no instance, but a part of another
         super().__init__(fault)
 
 

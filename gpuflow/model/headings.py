@@ -67,7 +67,24 @@ def is_machine(label: object) -> bool:
 
 
 def is_process(label: object) -> bool:
-    return not words_for("process").isdisjoint([plain(label), *words_in(label)])
+    return has_word(label, "process")
+
+
+def has_word(heading: object, *meanings: str) -> bool:
+    return not words_for(*meanings).isdisjoint([plain(heading), *words_in(heading)])
+
+
+def is_rate(text: str) -> bool:
+    """As are "Speed", "pieces_per_hour", "Press (pcs/h)" and "40/h". In "Saw/h" the h is the unit of a time."""
+    words = [word.lower() for word in re.findall(r"/|[\d.]+|[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))]
+    for at, (counted, between, unit) in enumerate(zip(["", *words], words, words[1:])):
+        if not unit_named(unit):
+            continue
+        is_in_brackets = re.search(r"[(\[][^)\]]*/", text) and not means(counted, "time")
+        is_amount = means(counted, "quantity", "amount_unit", "job") or (at == 1 and counted[:1].isdigit())
+        if means(between, "per") or (between == "/" and (is_in_brackets or is_amount)):
+            return True
+    return has_word(text, "rate") and not has_word(text, "time", "process")
 
 
 def is_numbered_job(label: object) -> bool:

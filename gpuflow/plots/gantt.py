@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from gpuflow.evaluation.plans import value_of
-from gpuflow.formats.clock import Clock, Moment, checked_unit
+from gpuflow.formats.clock import Clock, Holidays, Moment, checked_unit
 from gpuflow.model.arrays import Array
 from gpuflow.model.instance import job_names, machine_names
 from gpuflow.model.objectives import Objective, describe, is_list
 from gpuflow.model.schedule import Schedule
 from gpuflow.model.shops import kind_of
 from gpuflow.plots.canvas import label, save_chart
+from gpuflow.plots.time_axis import TimeAxis
 
 WIDTH = 13.0  # inches
 CHARACTER = 0.068  # inches, of a label on a bar
@@ -29,8 +30,11 @@ def plot_gantt(
     objective: Objective = "makespan",
     start: Moment | None = None,
     unit: str | None = None,
+    hours: str | None = None,
+    holidays: Holidays = None,
 ) -> None:
-    """Save a .png or .svg with a row for each machine. Blocked time is hatched, and setups are dark.
+    """Save a .png or .svg with a row for each machine. Blocked time is hatched, setups are dark, and closed time
+    is a narrow grey band.
 
     With due dates, a row for each job shows those and its lateness.
 
@@ -38,10 +42,12 @@ def plot_gantt(
         plan: From `schedule`.
         path: Its suffix picks the format.
         objective: The title gives its value.
-        start: The moment of time 0, for calendar times.
+        start: The moment of time 0, for calendar times. `Reading.calendar` has this and the next three.
         unit: That of the times, such as `"min"`. `start` needs it.
+        hours: As for `read`. The plan's times are then working time.
+        holidays: Likewise.
     """
-    save_chart(partial(draw_gantt, plan, objective, Clock.of(start, unit), checked_unit(unit)), path)
+    save_chart(partial(draw_gantt, plan, objective, Clock.of(start, unit, hours, holidays), checked_unit(unit)), path)
 
 
 def draw_gantt(plan: Schedule, objective: Objective, clock: Clock | None, unit: str | None, figure: Any) -> None:
@@ -61,29 +67,27 @@ def draw_gantt(plan: Schedule, objective: Objective, clock: Clock | None, unit: 
     panels = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
 
     end = _last_shown(plan)
-    keys = _draw_machines(panels[0], plan, names, colours, end, rows)
+    axis = TimeAxis(clock, unit, end)
+    keys = _draw_machines(panels[0], axis, plan, names, colours, rows)
     _name_rows(panels[0], machines)
     if lateness is not None:
-        keys += _draw_due_dates(panels[1], plan, lateness, names, colours, end)
+        keys += _draw_due_dates(panels[1], axis, plan, lateness, names, colours)
+    keys += axis.draw(panels)
     if legend_rows:
         keys += [Patch(facecolor=colours[job], label=names[job]) for job in plan.order]
     if keys:
         figure.legend(keys, [key.get_label() for key in keys], loc="outside lower left", ncols=6, fontsize=8.5)
-    for axes in panels:
-        axes.grid(axis="x")
-    panels[-1].set(xlim=(0, end * 1.005), xlabel="" if clock else f"time ({unit})" if unit else "time")
-    if clock:
-        _show_calendar(panels[-1], clock, end)
-    panels[0].set_title(_title(plan, objective), wrap=True)
+    in_working_time = f", in working {clock.unit}" if clock and clock.has_breaks else ""
+    panels[0].set_title(_title(plan, objective, in_working_time), wrap=True)
 
 
 def _last_shown(plan: Schedule) -> float:
     """Due dates may stretch the axis, but not so far as to squeeze the schedule."""
     span, due = plan.makespan or 1, plan.instance.due_dates
-    return span if due is None else float(due[due <= 1.3 * span].max(initial=span))
+    return span if due is None else float(due[due <= 1.3 * span].astype(float).max(initial=span))
 
 
-def _title(plan: Schedule, objective: Any) -> str:
+def _title(plan: Schedule, objective: Any, in_working_time: str) -> str:
     columns = objective if is_list(objective) else [objective]
     values = value_of(plan, columns).tolist()
     solved = ", ".join(
@@ -91,46 +95,51 @@ def _title(plan: Schedule, objective: Any) -> str:
         for column, value in zip(columns, values)
     )
     late = "" if plan.lateness is None else f"; {(plan.lateness > 0).sum()} of {len(plan.order)} jobs late"
-    return (
-        f"{label(plan.instance.name or 'Schedule', 70)}: {kind_of(plan.instance, plan.shop).name} shop, {solved}{late}"
-    )
+    name, shop = label(plan.instance.name or "Schedule", 70), kind_of(plan.instance, plan.shop).name
+    return f"{name}: {shop} shop, {solved}{in_working_time}{late}"
 
 
-def _add_bars(axes: Any, begin: Array, end: Array, rows: Array, height: float, colours: Any, **style: Any) -> bool:
+def _add_bars(
+    axes: Any, axis: TimeAxis, begin: Array, end: Array, rows: Array, height: float, colours: Any, **style: Any
+) -> bool:
     """Those that have a length. Tells whether there are any."""
     from matplotlib.collections import PolyCollection
 
     drawn = np.nonzero(end > begin)
-    xs = np.stack([begin[drawn], end[drawn]], axis=1)[:, [0, 0, 1, 1]]
+    xs = np.stack([axis.opening(begin[drawn]), axis.closing(end[drawn])], axis=1)[:, [0, 0, 1, 1]]
     ys = np.broadcast_to(rows, begin.shape)[drawn][:, None] + np.array([-1, 1, 1, -1]) * height / 2
     fill, is_picture = colours if isinstance(colours, str) else colours[drawn[0]], len(xs) > MOST_VECTOR_BARS
     axes.add_collection(PolyCollection(list(np.dstack([xs, ys])), facecolor=fill, rasterized=is_picture, **style))
     return bool(len(xs))
 
 
-def _draw_machines(axes: Any, plan: Schedule, names: list[str], colours: Array, end: float, rows: Array) -> list[Any]:
+def _draw_machines(
+    axes: Any, axis: TimeAxis, plan: Schedule, names: list[str], colours: Array, rows: Array
+) -> list[Any]:
     """Gives its keys for the legend."""
     from matplotlib.patches import Patch
 
     instance, order, keys = plan.instance, plan.order, []
     jobs = instance.n_jobs
-    _add_bars(axes, plan.start, plan.completion, rows, 0.8, colours, edgecolor="white", linewidth=0.5 * (jobs <= 100))
+    _add_bars(
+        axes, axis, plan.start, plan.completion, rows, 0.8, colours, edgecolor="white", linewidth=0.5 * (jobs <= 100)
+    )
     hatching: dict[str, Any] = {"edgecolor": RED, "hatch": "//////", "linewidth": 0}
-    if _add_bars(axes, plan.completion, plan.departure, rows, 0.8, "#f4f4f4", **hatching):
+    if _add_bars(axes, axis, plan.completion, plan.departure, rows, 0.8, "#f4f4f4", **hatching):
         keys.append(Patch(label="blocked", facecolor="#f4f4f4", **hatching))
     if instance.setup_times is not None:
         setups = np.zeros(plan.start.shape)
         setups[order[1:]] = instance.setup_times[:, order[:-1], order[1:]].T
-        if _add_bars(axes, plan.start - setups, plan.start, rows, 0.35, "#555555", linewidth=0):
+        if _add_bars(axes, axis, plan.start - setups, plan.start, rows, 0.35, "#555555", linewidth=0):
             keys.append(Patch(label="setup", facecolor="#555555"))
 
-    room = (plan.completion - plan.start) / end * (WIDTH - 1.2) / CHARACTER
-    fitting = room >= np.array([len(name) for name in names])[:, None] + 0.3
-    for job, machine in np.argwhere(fitting if rows.max() < MOST_NAMED else []):
-        middle = (plan.start[job, machine] + plan.completion[job, machine]) / 2
-        axes.text(
-            middle, rows[job, machine], names[job], ha="center", va="center_baseline", fontsize=7.5, in_layout=False
-        )
+    needed = (np.array([len(name) for name in names]) + 0.3) * CHARACTER / (WIDTH - 1.2) * axis.length
+    may_fit = plan.completion - plan.start >= needed[:, None]
+    style = {"ha": "center", "va": "center_baseline", "fontsize": 7.5, "in_layout": False}
+    for job, machine in np.argwhere(may_fit if rows.max() < MOST_NAMED else []):
+        middle, width = axis.longest_piece(plan.start[job, machine], plan.completion[job, machine])
+        if width >= needed[job]:
+            axes.text(middle, rows[job, machine], names[job], **style)
     return keys
 
 
@@ -161,20 +170,24 @@ def _name_rows(axes: Any, rows: list[tuple[str, int]]) -> None:
 
 
 def _draw_due_dates(
-    axes: Any, plan: Schedule, lateness: Array, names: list[str], colours: Array, end: float
+    axes: Any, axis: TimeAxis, plan: Schedule, lateness: Array, names: list[str], colours: Array
 ) -> list[Any]:
     """A row for each job, in running order. Gives its keys for the legend."""
     from matplotlib.patches import Patch
 
     jobs, rows, finish = len(names), np.argsort(plan.order), plan.completion[:, -1]
-    due, size, keys = finish - lateness, 6 if jobs <= MOST_NAMED else 3, []
-    _add_bars(axes, plan.first_start, finish, rows, 0.75, colours, linewidth=0)
-    if _add_bars(axes, np.where(lateness > 0, due, finish), finish, rows, 0.3 if jobs <= 100 else 1, RED, linewidth=0):
+    due, end, keys = np.asarray(plan.instance.due_dates), _last_shown(plan), []
+    size = 6 if jobs <= MOST_NAMED else 3
+    _add_bars(axes, axis, plan.first_start, finish, rows, 0.75, colours, linewidth=0)
+    if _add_bars(
+        axes, axis, np.where(lateness > 0, due, finish), finish, rows, 0.3 if jobs <= 100 else 1, RED, linewidth=0
+    ):
         keys.append(Patch(label="late", facecolor=RED))
     for marker, name, shown in (("D", "due date", due <= end), (">", "due later", due > end)):
         if shown.any():
             style = {"color": DARK, "markersize": size, "clip_on": False, "rasterized": jobs > MOST_VECTOR_BARS}
-            keys += axes.plot(due[shown].clip(0, end), rows[shown], marker, label=name, markeredgewidth=0, **style)
+            places = axis.closing(due[shown].clip(0, end))
+            keys += axes.plot(places, rows[shown], marker, label=name, markeredgewidth=0, **style)
     if jobs <= MOST_NAMED:
         axes.set_yticks(range(jobs), [names[job] for job in plan.order], fontsize=8.5)
         for tick, job in zip(axes.get_yticklabels(), plan.order):
@@ -183,19 +196,3 @@ def _draw_due_dates(
         axes.set(yticks=[], ylabel="jobs, in running order")
     axes.set_ylim(jobs - 0.4, -0.6)
     return keys
-
-
-def _show_calendar(axes: Any, clock: Clock, end: float) -> None:
-    from matplotlib import dates
-
-    first, last = (clock.moment(time).replace(tzinfo=None) for time in (0, end))
-    if first == last:
-        return
-    ticks = dates.AutoDateLocator(minticks=4, maxticks=12).tick_values(first, last)
-    moments = [each for each in (tick.replace(tzinfo=None) for tick in dates.num2date(ticks)) if first <= each <= last]
-    time_format = "%H:%M:%S" if any(moment.second for moment in moments) else "%H:%M"
-    has_times, texts = any(moment.hour or moment.minute or moment.second for moment in moments), []
-    for at, moment in enumerate(moments):
-        is_new_day = at == 0 or moment.date() != moments[at - 1].date()
-        texts.append("\n".join([f"{moment:{time_format}}"] * has_times + [f"{moment:%Y-%m-%d}"] * is_new_day))
-    axes.set_xticks([clock.time(moment) for moment in moments], texts)

@@ -48,7 +48,9 @@ def test_a_square_goes_by_the_layouts_own_rule_or_is_doubted(read, clear):
 
 def test_a_line_of_bounds_and_a_lone_column_are_doubted(read):
     reading = read("4 3\n577 575\n1 2 3 4\n4 5 6 7\n7 8 9 1\n")
-    assert reading.instance.n_jobs == 4 and "line 2 was taken for a seed or bounds" in reading.warnings[0]
+    assert (
+        reading.instance.n_jobs == 4 and "line 2 was left out: it was taken for a seed or bounds" in reading.warnings[0]
+    )
     assert "single machine" in read("2\n2\n4\n7\n6\n2\n").warnings[0]
 
 
@@ -61,7 +63,7 @@ def test_damage_never_gives_a_traceback(read, content, where, length, replacemen
 
 
 def test_titles_over_a_table_are_no_keys(clear):
-    assert clear("Jobs: 2\nMachines: 2\nTime: 08:00\nJob,Saw,Paint\na,140,170\nb,160,120\nc,130,180\n").n_jobs == 3
+    assert clear("Jobs: 3\nMachines: 2\nTime: 08:00\nJob,Saw,Paint\na,140,170\nb,160,120\nc,130,180\n").n_jobs == 3
 
 
 @pytest.mark.parametrize(

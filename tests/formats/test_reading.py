@@ -51,7 +51,7 @@ def test_it_says_what_it_read(read):
         '2 jobs x 2 machines, table with semicolons; job ids: "Order"; due dates: "Due date"; weights: "WEIGHT"; '
         'release dates: "Release"; decimal comma; machines: Sägen, Paint'
     )
-    assert 'ignored: "Customer"; ignored: "Total"' in str(read("Job,Customer,Saw,Total\nA,Acme,1,1\nB,Bolt,2,2"))
+    assert 'ignored: "Customer", "Total"' in str(read("Job,Customer,Saw,Total\nA,Acme,1,1\nB,Bolt,2,2"))
 
 
 @pytest.mark.parametrize(
@@ -88,13 +88,13 @@ def test_an_ambiguous_file_is_refused_and_its_option_settles_it(read, content, c
         ("Job,Saw,Paint\nA,x,y\nB,7,2\nC,1,1\n", ".csv", '"x" is not a time'),
         ("Job,Saw,Paint,Dry\nA,3\nB,7,2,1\nC,1,1,1\n", ".csv", "row 2.*missing"),
         ("5,6,7\n8,9\n4,4,4\n", ".csv", "row 2, column 3"),
-        ("5\n8,9,1\n4,4,4\n", ".csv", "row 1"),
+        ("8,9,1\n4,4,4\n5\n", ".csv", "row 3"),
         ("Job,Saw\n", ".csv", "no processing times"),
         ("", ".csv", "empty"),
         (bytes(range(256)), ".csv", "not a text file"),
         ("3 2\n1 2\n3 4\n", ".txt", "2 lines of times where the stated size needs 3"),
         ("4 3\n1 2 3\n3 4 5\n", ".txt", "2 lines of times where the stated size needs 4"),
-        ("2 2\n0 5 1 6\n1 7 0 8\n", ".txt", "row 3, column 1: machine 1 is out of turn"),
+        ("2 2\n0 5 1 6\n1 7 0 8\n", ".txt", "row 3: this job goes by the machines 1, 0, .* a job shop"),
         ("1000000000 20\n1 2 3\n", ".txt", "size limit"),
         ("PK\x03\x04 cut off", ".xlsx", "not a readable .xlsx"),
         ('{"processing_times": [[1]], "wieghts": [1]}', ".json", "did you mean 'weights'"),

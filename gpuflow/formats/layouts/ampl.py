@@ -2,7 +2,7 @@
 
 import re
 
-from gpuflow.formats.layouts.named_values import Entry, line_at, meaning_of, read_entries, without_comments
+from gpuflow.formats.layouts.named_values import Entry, blanked, line_at, meaning_of, read_entries, without_comments
 from gpuflow.formats.options import Options
 from gpuflow.formats.source import Misread, Reading
 
@@ -21,7 +21,8 @@ def read(text: str, options: Options) -> list[Reading]:
         name, _, columns = re.sub(r"\(tr\)|\bdefault\s+\S+", "", head).partition(":")
         entries += _entries(kind, name.strip(), _words(columns), _words(values), line_at(text, statement.start()))
     times = next((entry for entry in entries if meaning_of(entry.name) == "times" and entry.labels), None)
-    return [read_entries([_in_order_of(times, entry) for entry in entries], options, "AMPL data")]
+    rest = _STATEMENT.sub(lambda statement: blanked(statement[0]), text)
+    return [read_entries([_in_order_of(times, entry) for entry in entries], rest, options, "AMPL data")]
 
 
 def _words(text: str) -> list[str]:
@@ -32,7 +33,9 @@ def _entries(kind: str, name: str, columns: list[str], values: list[str], line: 
     if kind == "set" or (len(values) == 1 and not columns):
         return [Entry(name, line, [values])]
     width = len(columns) + 1 if columns else 3 if meaning_of(name) == "times" else 2
-    if len(values) % width and (columns or meaning_of(name)):
+    if not columns and not meaning_of(name) and len(values) % width:
+        return [Entry(name, line, [values])]
+    if len(values) % width:
         raise Misread(f"{name or 'the table'} has {len(values)} entries, which do not make rows of {width}", line)
     rows = [values[at : at + width] for at in range(0, len(values), width)]
     indices = [row[0] for row in rows]
@@ -42,6 +45,8 @@ def _entries(kind: str, name: str, columns: list[str], values: list[str], line: 
         return [Entry(name, line, [row[1:] for row in rows], (indices, columns))]
     first, second = (list(dict.fromkeys(row[at] for row in rows)) for at in (0, 1))
     given = {(one, other): value for one, other, value in rows}
+    if len(given) < len(rows):
+        raise Misread(f"{name} has two values for one pair of job and machine", line)
     return [Entry(name, line, [[given.get((one, other), "") for other in second] for one in first], (first, second))]
 
 

@@ -2,25 +2,30 @@
 
 Taillard      a caption, `jobs machines seed upper lower`, a caption, one line a machine
 OR-Library    `instance NAME`, a description, `jobs machines`, one line a job of `machine time` pairs
-VRF           the same without a name; `SSD` may add setup matrices, `Reldue` dates and weights, `Duedate` dates
+VRF           the same without a name; `SSD` may add setup matrices, and `Reldue` dates and weights
 matrix        the size on one or two lines, then one line a job or a machine; a line of due dates may
               come first, and a setup matrix per machine after
 
-A line after the size may count the factories, each stage's machines, or the buffers' places.
+A line after the size may count the factories, each stage's machines, or the buffers' places. Any of them may have
+the named sections of `sections.py`, and a file may hold one instance after another.
 """
 
 import re
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
-from gpuflow.formats import cells, orientation
-from gpuflow.formats.layouts import other_shops
+from gpuflow.formats import cells, orientation, plants
+from gpuflow.formats.layouts import other_shops, pairs, sections
 from gpuflow.formats.layouts.lines import Line, block, lines_of
+from gpuflow.formats.layouts.named_values import Entry, leave_out_named, meaning_of
 from gpuflow.formats.options import JOBS_IN_ROWS, MACHINES_IN_ROWS, ORIENTATIONS, Options, option
+from gpuflow.formats.prose import numbers_in
 from gpuflow.formats.source import Misread, Reading, Remarks
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
+from gpuflow.model.headings import is_machine, is_numbered_job, means
 from gpuflow.model.instance import Instance, check_size
 
 _NAME = re.compile(r"^[^\S\n]*(?:instance[^\S\n]+(\S+)|(data\.\d+):)[^\S\n]*$", re.I | re.M)
@@ -32,8 +37,11 @@ def fits(text: str) -> bool:
     """Whether the text is in one of these layouts, and not a table that starts with its data."""
     if _CAPTION.search(text) or _NAME.search(text) or _SECTION.search(text):
         return True
-    lines = lines_of(text[:1_000_000])
+    if len(_starts_of_blocks(text[:1_000_000])) > 1:
+        return True
+    lines = lines_of(sections.take(text[:1_000_000], in_one_line=False)[0])
     start = next((at for at, line in enumerate(lines) if line.numeric), len(lines))
+    lines[start:] = [line for line in lines[start:] if any(map(cells.is_numeric, line.words[:2]))]
     lengths = [len(line.words) for line in lines[start:]]
     if (
         len(lengths) < 2
@@ -60,25 +68,48 @@ def fits(text: str) -> bool:
 def read(text: str, options: Options) -> list[Reading | Misread]:
     """An entry for each instance. One that cannot be read fails only if it is chosen."""
     options.refuse_those_for_tables()
-    starts = list(_CAPTION.finditer(text)) or list(_NAME.finditer(text))
-    if not starts:
-        return [_read(lines_of(text), options, "", captioned=False)]
+    marks = list(_CAPTION.finditer(text)) or list(_NAME.finditer(text))
+    starts = [mark.start() for mark in marks] or _starts_of_blocks(text)
+    names = [next(filter(None, mark.groups()), "") for mark in marks] or [""] * len(starts)
+    if len(starts) == 1:
+        starts = [0]  # so that what stands before it is accounted for
     found: list[Reading | Misread] = []
     line, counted = 1, 0
-    for start, end in zip(starts, [*(later.start() for later in starts[1:]), len(text)]):
-        line, counted = line + text.count("\n", counted, start.start()), start.start()
-        name = next(filter(None, start.groups()), "")
+    for start, end, name in zip(starts, [*starts[1:], len(text)], names):
+        line, counted = line + text.count("\n", counted, start), start
         try:
-            found.append(_read(lines_of(text[start.start() : end], line), options, name, captioned=not name))
+            rest, named = sections.take(text[start:end], line, in_one_line=True)
+            reading = _read(lines_of(rest, line), options, name, captioned=bool(marks) and not name)
+            found.append(sections.added_to(reading, named, options))
         except Misread as fault:
             fault.name = name
             found.append(fault)
     return found
 
 
+def _starts_of_blocks(text: str) -> list[int]:
+    """If the text is one size and its matrix after another. A title goes with the block under it."""
+    lines, ends, at = [line for line in lines_of(text) if line.numeric], [], 0
+    while at < len(lines):
+        size = lines[at : at + 2] if len(lines[at].words) == 1 else lines[at : at + 1]
+        stated = [int(word) for line in size for word in line.words[:2] if word.isdecimal() and len(word) < 10]
+        at += len(size)
+        for rows, columns in (stated, stated[::-1]) if len(stated) == 2 and min(stated) else ():
+            body = lines[at : at + rows]
+            if len(body) == rows and {len(line.words) for line in body} in ({columns}, {2 * columns}):
+                at += rows
+                ends.append(body[-1].number)
+                break
+        else:
+            return [0]
+    offsets = [0, *accumulate(len(line) + 1 for line in text.split("\n"))]
+    return [0, *(offsets[number] for number in ends[:-1])]
+
+
 def _read(lines: list[Line], options: Options, name: str, *, captioned: bool) -> Reading:
-    sections, remarks = _sections(lines), Remarks()
-    body = sections["times"]
+    remarks = Remarks()
+    parts = _parts(lines, options, remarks)
+    body = parts["times"]
     size, body = (body[:2], body[2:]) if body and len(body[0].words) == 1 else (body[:1], body[1:])
     jobs, machines = _stated_size(size, (size or lines or [Line(1, [])])[0].number, remarks)
     if not body:
@@ -91,43 +122,75 @@ def _read(lines: list[Line], options: Options, name: str, *, captioned: bool) ->
     if len(size) == 2 and _is_dated(body, jobs, machines):
         keywords["due_dates"], body = _first_line_of_due_dates(body[0], machines, mark, remarks), body[1:]
     elif len(size) == 2 and len(body) > jobs + 1 and len(body[jobs].words) == jobs:
-        body, sections["ssd"] = body[:jobs], body[jobs:]
+        body, parts["ssd"] = body[:jobs], body[jobs:]
     elif len(body) > 1:
         body, plant, stages = other_shops.split_extra_line(body, jobs, machines, remarks)
+    pairs.refuse_other_routes(body, jobs, machines)
     may_be_pairs = len(body[0].words) == 2 * machines and not captioned and not keywords
     if may_be_pairs and (len(body) >= jobs or len(body[0].words) != jobs):
-        layout, times = "machine and time pairs", _pairs(body, jobs, machines, mark)
+        layout, times = "machine and time pairs", pairs.times_of(body, jobs, machines, mark, remarks)
     else:
-        has_jobs_in_rows = len(size) == 2 and (keywords or "ssd" in sections)
+        has_jobs_in_rows = len(size) == 2 and (keywords or "ssd" in parts)
         given = options.orientation or (MACHINES_IN_ROWS if captioned else JOBS_IN_ROWS if has_jobs_in_rows else None)
         given = given or _by_stages(body, stages, len(size), remarks)
         times = _matrix(body, (jobs, machines), given, mark, size[0].number, remarks)
         layout = "Taillard layout" if captioned else "size and matrix"
     jobs, machines = times.shape
-    if "ssd" in sections:
+    if "ssd" in parts:
         check_size(jobs, machines, setups=True)
-        setups = block(sections["ssd"], machines * jobs, jobs, "setup time", mark)
+        setups = block(parts["ssd"], machines * jobs, jobs, "setup time", mark)
         keywords["setup_times"] = setups.reshape(machines, jobs, jobs)
         remarks.note("setup times")
-    if "duedate" in sections:
-        keywords["due_dates"] = block(sections["duedate"], jobs, 1, "due date", mark, signed=True).ravel()
-        remarks.note("due dates")
-    if "reldue" in sections:
-        keywords |= _reldue(sections["reldue"], jobs, mark, remarks)
+    if "reldue" in parts:
+        keywords |= _reldue(parts["reldue"], jobs, mark, remarks)
     return remarks.reading(Instance(times, name=name, **keywords, **plant), layout)
 
 
-def _sections(lines: list[Line]) -> dict[str, list[Line]]:
-    """The lines of numbers under each keyword."""
-    sections: dict[str, list[Line]] = {"times": []}
-    current = sections["times"]
-    for line in lines:
-        keyword = line.words[0].lower().rstrip(":")
-        if keyword in ("ssd", "reldue", "duedate", "neh"):
-            current = sections[keyword] = []
-        elif line.numeric or (len(current) > 1 and len(line.words) > 2 and cells.is_numeric(line.words[1])):
+def _parts(lines: list[Line], options: Options, remarks: Remarks) -> dict[str, list[Line]]:
+    """The lines of numbers under each keyword. All others are left out."""
+    parts: dict[str, list[Line]] = {"times": []}
+    current, unknown = parts["times"], list[tuple[Entry, list[Line]]]()
+    times_at = next((line.number for line in lines if not line.numeric and meaning_of(_heading(line)) == "times"), 0)
+    for line, later in zip(lines, [*lines[1:], None]):
+        is_amid_times = len(current) > 1 and len(line.words) > 2 and cells.is_numeric(line.words[1])
+        if line.numeric or (is_amid_times and len(line.words) == len(current[-1].words)):
             current.append(line)
-    return sections
+            continue
+        heading, has_size = _heading(line), sum(len(each.words) for each in parts["times"][:2]) > 1
+        if means(heading, "setups") or heading.lower() in ("reldue", "neh"):
+            current = parts["ssd" if means(heading, "setups") else heading.lower()] = []
+        elif line.number == times_at:
+            current = parts["times"]
+        elif (
+            is_machine(heading)
+            or is_numbered_job(heading)
+            or _NAME.match(heading)
+            or (_CAPTION.match(heading) and not numbers_in(heading))
+        ):
+            continue
+        elif later and later.numeric and has_size and (line.number < times_at or _is_whole(parts["times"])):
+            unknown.append((Entry(heading, line.number, []), current := []))
+        else:
+            remarks.pass_over(f"line {line.number}", " ".join(line.words), is_title=not has_size)
+    for entry, numbers in unknown:
+        rows = [[cells.as_number(word, ".") for word in line.words] for line in numbers]
+        plants.refuse_routes(entry.name, rows, entry.line)
+        leave_out_named(entry.name, rows if len(rows) > 1 or len(rows[0]) > 1 else rows[0], options, remarks)
+    if parts.pop("neh", None):
+        remarks.leave_out("neh", "a solution")
+    return parts
+
+
+def _heading(line: Line) -> str:
+    return " ".join(line.words).strip(" :[]=*-")
+
+
+def _is_whole(lines: list[Line]) -> bool:
+    """Whether they hold a size, and as many lines of times as that needs."""
+    size, body = (lines[:2], lines[2:]) if len(lines[0].words) == 1 else (lines[:1], lines[1:])
+    stated = [cells.as_number(word, ".") or 0 for line in size for word in line.words][:2]
+    ways = (stated, stated[::-1]) if len(stated) == 2 else ()
+    return any(sum(len(line.words) in (columns, 2 * columns) for line in body) >= rows for rows, columns in ways)
 
 
 def _stated_size(size: list[Line], row: int, remarks: Remarks) -> tuple[int, int]:
@@ -139,9 +202,14 @@ def _stated_size(size: list[Line], row: int, remarks: Remarks) -> tuple[int, int
         check_size(max(jobs, machines), min(jobs, machines))
     except InputError as error:
         raise Misread(str(error), row) from None
-    if len(stated) == 3 and cells.as_number(stated[2], ".") in range(2, other_shops.MOST_LIKELY + 1):
-        as_factories = option("factories", int(float(stated[2])))
-        remarks.warn(f"the {stated[2]} after the size was left out; if it counts factories, use {as_factories}")
+    further = [number for word in stated[2:] if (number := cells.as_number(word, ".")) is not None]
+    what = f"the {' '.join(filter(cells.is_numeric, stated[2:]))} after the size"
+    if len(further) == 1 and further[0] in range(2, other_shops.MOST_LIKELY + 1):
+        remarks.leave_out_in_doubt(what, f"if it counts factories, use {option('factories', int(further[0]))}")
+    elif len(further) > 1 and max(further) > other_shops.MOST_LIKELY:
+        remarks.leave_out(what, "a seed or bounds, as in Taillard's files")
+    elif further:
+        remarks.leave_out_in_doubt(what, "it was taken for a seed or bounds")
     return jobs, machines
 
 
@@ -166,16 +234,6 @@ def _by_stages(body: list[Line], stages: int | None, size_lines: int, remarks: R
     if len(body) == len(body[0].words) > 1:
         return orientation.guessed(JOBS_IN_ROWS if size_lines == 2 else MACHINES_IN_ROWS, (stages, stages), remarks)
     return JOBS_IN_ROWS if len(body[0].words) == stages else MACHINES_IN_ROWS
-
-
-def _pairs(body: list[Line], jobs: int, machines: int, mark: str) -> Array:
-    table = block(body, jobs, 2 * machines, "time", mark)
-    wrong = table[:, ::2] != np.arange(machines) + (table[0, 0] == 1)
-    if wrong.any():
-        job, machine = np.argwhere(wrong)[0]
-        fault = f"machine {table[job, 2 * machine]:g} is out of turn; in a flow shop every job visits them in order"
-        raise Misread(fault, body[job].number, int(2 * machine + 1))
-    return table[:, 1::2]
 
 
 def _matrix(body: list[Line], size: tuple[int, int], way: str | None, mark: str, row: int, remarks: Remarks) -> Array:

@@ -4,18 +4,28 @@ import csv
 import io
 import re
 from collections import Counter
+from dataclasses import replace
 
 from gpuflow.formats import cells
 from gpuflow.formats.cells import Row
+from gpuflow.formats.layouts import sections
 from gpuflow.formats.options import Options, option
 from gpuflow.formats.source import Misread, Reading
-from gpuflow.formats.tables import read_table
+from gpuflow.formats.tables.parts import Part, read_parts
 
 _NAMES = {";": "semicolons", "\t": "tabs", "|": "bars", ",": "commas", " ": "spaces"}
 _SAMPLE = 200_000  # characters that decide the separator
 
 
-def read(text: str, options: Options) -> list[Reading]:
+def read(text: str, options: Options) -> list[Reading | Misread]:
+    rest, named = sections.take(text, in_one_line=False)
+    found = _tables(rest, replace(options, ignore=tuple(set(options.ignore) - {each.name for each in named})))
+    if named and len(found) > 1:
+        raise Misread(f"there are several tables, and nothing shows whose {named[0].name} these are", named[0].line)
+    return [each if isinstance(each, Misread) else sections.added_to(each, named, options) for each in found]
+
+
+def _tables(text: str, options: Options) -> list[Reading | Misread]:
     if declared := re.match(r'"?sep=(.)"?[^\w\n]*\n', text):  # Excel's own marker
         separator, text = declared[1], text[declared.end() - 1 :]
     else:
@@ -33,7 +43,7 @@ def read(text: str, options: Options) -> list[Reading]:
     ):
         raise Misread(f"a comma here may separate cells or mark decimals; say which with {option('decimal', ',')}")
     layout = f"table with {_NAMES.get(separator, repr(separator))}" if separator in text else "table"
-    return [read_table(rows, options, layout, likely_mark=None if separator == ";" else ".")]
+    return read_parts([Part("", layout, rows)], options, likely_mark=None if separator == ";" else ".")
 
 
 def _may_be_one_number(row: list[str]) -> bool:
@@ -43,6 +53,7 @@ def _may_be_one_number(row: list[str]) -> bool:
 def _rows(text: str, separator: str) -> list[Row]:
     if separator == " ":
         text = re.sub(r"^ ?(#|//).*", "", re.sub(r"[^\S\n]+", " ", text), flags=re.M)
+        text = re.sub(r" [=:](?= [-+]?\d)", ":", text)  # after a label
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
         rows = [(reader.line_num, row) for row in reader]
@@ -57,6 +68,10 @@ def _rows(text: str, separator: str) -> list[Row]:
     return rows
 
 
+def _is_value(cell: str) -> bool:
+    return (cells.is_numeric(cell) and not cell.endswith(",")) or cells.is_temporal(cell)
+
+
 def _fit(sample: str, separator: str) -> tuple[float, int]:
     """How well a separator explains the text: the share of characters that end up in cells that are numbers,
     and then how many rows agree in length. Of equals, the earlier in `_NAMES` wins."""
@@ -64,7 +79,7 @@ def _fit(sample: str, separator: str) -> tuple[float, int]:
         rows = [[cell.strip() for cell in row] for _, row in _rows(sample, separator)[:200]]
     except Misread:
         return -1, 0
-    numeric = [[cell for cell in row if cells.is_numeric(cell) or cells.is_temporal(cell)] for row in rows]
+    numeric = [[cell for cell in row if _is_value(cell)] for row in rows]
     lengths = Counter(len(row) for row, found in zip(rows, numeric) if found and len(row) > 1)
     digits = sum(sum(map(str.isdigit, cell)) for row in numeric for cell in row)
     # Spaces and commas also occur inside labels and numbers, so they must do clearly better to win.

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from gpuflow.formats import orientation, plants
+from gpuflow.formats.layouts.named_values import leave_out_named
 from gpuflow.formats.layouts.records import are_records, read_records
 from gpuflow.formats.options import JOBS_IN_ROWS, MACHINES_IN_ROWS, Options, option
 from gpuflow.formats.safe_data import parse_json, parse_yaml
 from gpuflow.formats.source import Misread, Reading, Remarks
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError, unknown
-from gpuflow.model.headings import means, role_of
+from gpuflow.model.headings import means, names_a, role_of
 from gpuflow.model.instance import FIELDS, NUMBER_FIELDS, Instance, keywords_of
 from gpuflow.model.plant import DEFAULTS
 
@@ -103,8 +104,8 @@ def _read_line(document: dict[Any, Any], options: Options, layout: str, is_bare:
     for key in keywords:
         if key not in ("processing_times", "name"):
             remarks.note(key.replace("_", " "))
-    if ignored:
-        remarks.note(f"ignored: {', '.join(ignored)}")
+    for key in ignored:
+        leave_out_named(str(key), document[key], options, remarks)
     return remarks.reading(instance, layout)
 
 
@@ -126,6 +127,8 @@ def _plant_of(document: dict[Any, Any], options: Options) -> dict[Any, dict[str,
     found = {}
     for key, value in document.items():
         is_listed = isinstance(value, list)
+        if is_listed and names_a(key, "machine"):
+            plants.refuse_routes(str(key), value)
         is_size = _name_of(key) in _SIZES and (not is_listed or len(set(map(str, value))) == len(value))
         if str(key) not in options.ignore and not is_size and value is not None:
             if _name_of(key) in DEFAULTS.keys() & NUMBER_FIELDS and re.search("True|False", str(value)):
@@ -134,7 +137,7 @@ def _plant_of(document: dict[Any, Any], options: Options) -> dict[Any, dict[str,
     return {key: keywords for key, keywords in found.items() if keywords}
 
 
-def _keywords(document: dict[Any, Any], options: Options) -> tuple[dict[str, Any], dict[int, Any], list[str]]:
+def _keywords(document: dict[Any, Any], options: Options) -> tuple[dict[str, Any], dict[int, Any], list[Any]]:
     """Those of `Instance`, the sizes that are stated by axis, and the keys that mean nothing here."""
     keywords: dict[str, Any] = {}
     stated, ignored = {}, []
@@ -150,15 +153,15 @@ def _keywords(document: dict[Any, Any], options: Options) -> tuple[dict[str, Any
         elif field in keywords:
             raise Misread(f"{field} is given twice")
         elif field in DEFAULTS:  # the user has left it out
-            ignored.append(str(key))
+            ignored.append(key)
         elif field in FIELDS:
             keywords[str(field)] = value
         elif means(key, "machine_count"):
-            ignored.append(str(key))
+            ignored.append(key)
         elif "did you mean" in str(typo := unknown("key", key, FIELDS)) and str(key) not in options.ignore:
             raise Misread(f"{typo}, or leave it out with {option('ignore', str(key))}")
         elif key not in ("format", "version"):
-            ignored.append(str(key))
+            ignored.append(key)
     if keywords.get("processing_times") is None:
         raise Misread("the key processing_times is missing")
     return {key: value for key, value in keywords.items() if value is not None}, stated, ignored
@@ -179,6 +182,9 @@ def _read_listed(document: dict[Any, Any], listed: Any, options: Options, layout
     others = [str(key) for key in document if key not in (listed, "name", "format", "version")]
     of_columns = replace(options, ignore=tuple(name for name in options.ignore if name not in others))
     reading = read_records(document[listed], names if has_names else None, of_columns, layout)
-    ignored = [key for key in others if not (has_names and means(key, "machine"))]
-    notes = (*reading.notes, f"ignored: {', '.join(ignored)}") if ignored else reading.notes
-    return replace(reading, instance=reading.instance.replace(name=document.get("name") or ""), notes=notes)
+    remarks, shape = Remarks(), reading.instance.processing_times.shape
+    for key, value in document.items():
+        is_true_size = _name_of(key) in _SIZES and value == shape[_SIZES[_name_of(key)]]
+        if str(key) in others and not is_true_size and not (has_names and value is names):
+            leave_out_named(str(key), value, options, remarks)
+    return remarks.added_to(replace(reading, instance=reading.instance.replace(name=document.get("name") or "")))

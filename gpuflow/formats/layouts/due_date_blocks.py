@@ -3,7 +3,7 @@
 from gpuflow.formats import cells
 from gpuflow.formats.layouts.lines import Line, block, lines_of
 from gpuflow.formats.options import Options
-from gpuflow.formats.source import Misread, Reading
+from gpuflow.formats.source import Misread, Reading, Remarks
 from gpuflow.model.instance import Instance
 
 HEAD = 3  # lines
@@ -25,7 +25,10 @@ def read(text: str, options: Options) -> list[Reading]:
     instance = Instance(
         block(times, jobs, machines, "time", mark), block(due_dates, jobs, 1, "due date", mark, signed=True).ravel()
     )
-    return [Reading(instance, "a block for each job", ("due dates",))]
+    remarks = Remarks()
+    remarks.note("due dates")
+    remarks.leave_out(f"line {lines[HEAD - 1].number}", "the seed")
+    return [remarks.reading(instance, "a block for each job")]
 
 
 def _whole(line: Line) -> int:

@@ -7,12 +7,14 @@ import numpy as np
 
 from gpuflow.formats import cells, orientation, plants
 from gpuflow.formats.options import JOBS_IN_ROWS, MACHINES_IN_ROWS, Options, option
+from gpuflow.formats.prose import numbers_in, reads_as_data
 from gpuflow.formats.source import Misread, Reading, Remarks
+from gpuflow.formats.tables import doubts
 from gpuflow.model.arrays import Array
-from gpuflow.model.headings import means, role_of
+from gpuflow.model.headings import has_word, is_rate, means, role_of
 from gpuflow.model.instance import Instance
 
-_PER_JOB = ("due_dates", "release_dates", "weights", "earliness_weights")
+PER_JOB = ("due_dates", "release_dates", "weights", "earliness_weights")
 
 
 class Entry(NamedTuple):
@@ -31,24 +33,34 @@ def line_at(text: str, offset: int) -> int:
 
 
 def without_comments(text: str, marks: str) -> str:
-    """Lines keep their numbers."""
-    return re.sub(rf"/\*(?s:.*?)\*/|({marks}).*", lambda found: "\n" * found[0].count("\n"), text)
+    return re.sub(rf"/\*(?s:.*?)\*/|\(!(?s:.*?)!\)|({marks}).*", lambda found: blanked(found[0]), text)
+
+
+def blanked(text: str) -> str:
+    """What stands in for text that has been dealt with, so that later lines keep their numbers."""
+    return "\n" * text.count("\n")
 
 
 def meaning_of(name: str) -> str | None:
-    for meaning in ("jobs", "machines", "times", *_PER_JOB):
+    for meaning in ("jobs", "machines", "times", *PER_JOB):
         if means(name, f"{meaning}_key"):
             return meaning
-    role = role_of(name) or role_of(name.lower().removeprefix("op"))
-    return "times" if means(name, "time") else role if role in _PER_JOB else None
+    role = role_of(name) or role_of(name.lower().removeprefix("op")) or role_of(name.removesuffix("s"))
+    return "times" if means(name, "time") else role if role in PER_JOB else None
 
 
-def read_entries(entries: list[Entry], options: Options, layout: str, usual_way: str | None = None) -> Reading:
-    """`usual_way` is the orientation that the layout prescribes, if it does."""
+def read_entries(
+    entries: list[Entry], rest: str, options: Options, layout: str, usual_way: str | None = None
+) -> Reading:
+    """`rest` is the text with the entries `blanked`. `usual_way` is the orientation, if the layout prescribes one."""
     options.refuse_those_for_tables()
     remarks, known, plant = Remarks(), dict[str, Entry](), dict[str, Any]()
-    for entry in entries:
+    for number, line in enumerate(rest.split("\n"), 1):
+        remarks.pass_over(f"line {number}", line, is_title=all(number < entry.line for entry in entries[:1]))
+    for entry in _lone_matrix(entries, options, remarks):
         meaning = None if entry.name in options.ignore else meaning_of(entry.name)
+        if meaning == "machines" and is_matrix(entry):
+            plants.refuse_routes(entry.name, _numbers(entry, "time").tolist(), entry.line)
         if meaning == "machines" and (counts := _machines_by_stage(entry)):
             plant["parallel_machines"] = counts
         elif meaning == "machines" and meaning in known:  # stages and machines
@@ -58,12 +70,12 @@ def read_entries(entries: list[Entry], options: Options, layout: str, usual_way:
         elif meaning:
             known[meaning] = entry
         else:
-            plant |= _pass_over(entry, options, remarks)
+            plant |= plant_or_left_out(entry, options, remarks)
     if "times" not in known:
         raise Misread("the processing times are missing; expected a name such as processing_times, p or PT")
     size = [_size(known.get(meaning), meaning) for meaning in ("jobs", "machines")]
     per_job: dict[str, Any] = {
-        key: _numbers(known[key], key[:-1].replace("_", " ")).ravel() for key in _PER_JOB if key in known
+        key: _numbers(known[key], key[:-1].replace("_", " ")).ravel() for key in PER_JOB if key in known
     }
     if isinstance(plant.get("parallel_machines"), list):
         size[1] = size[1] or len(plant["parallel_machines"])
@@ -78,6 +90,8 @@ def read_entries(entries: list[Entry], options: Options, layout: str, usual_way:
             f"the times are for {times.shape[0]} jobs x {times.shape[1]} machines, and {size[0]} x {size[1]} is stated"
         )
         raise Misread(fault.replace("None", "any"), known["times"].line)
+    if size[1] is None:
+        doubts.warn_of_unnamed_strangers(times, known["times"].name, remarks)
     remarks.note("one row a job" if way == JOBS_IN_ROWS else "one row a machine")
     for key in per_job:
         remarks.note(f"{key.replace('_', ' ')}: {known[key].name}")
@@ -87,19 +101,51 @@ def read_entries(entries: list[Entry], options: Options, layout: str, usual_way:
     return remarks.reading(Instance(times, job_labels=jobs, machine_labels=machines, **per_job, **plant), layout)
 
 
-def _pass_over(entry: Entry, options: Options, remarks: Remarks) -> dict[str, Any]:
+def leave_out_named(name: str, value: Any, options: Options, remarks: Remarks) -> None:
+    """A key or an entry that means nothing here."""
+    if name in options.ignore:
+        remarks.leave_out(name, "as asked")
+        return
+    if isinstance(value, list) and has_word(name, "machine", "routes_key", "step"):
+        plants.refuse_routes(name, value)
+    holds_numbers = reads_as_data(value) if isinstance(value, str) else numbers_in(str(value))
+    is_one_each = means(name, "machine_count") and set(re.findall(r"\b\d+", str(value))) == {"1"}
+    if holds_numbers and not is_one_each and not has_word(name, "about"):
+        remarks.leave_out_in_doubt(name, "it has no meaning here", option("ignore", name))
+    else:
+        remarks.leave_out(name, "it only describes the instance")
+
+
+def plant_or_left_out(entry: Entry, options: Options, remarks: Remarks) -> dict[str, Any]:
     """Gives the keyword for the plant, if it is one."""
-    numbers = [cells.as_number(word, ".") for word in entry.words]
-    if entry.name not in options.ignore:
+    rows = [[word if (number := cells.as_number(word, ".")) is None else number for word in row] for row in entry.rows]
+    numbers = [each for row in rows for each in row]
+    if entry.name not in options.ignore and not any(isinstance(each, str) for each in numbers):
         value = _numbers(entry, "time") if entry.name == "lags" else numbers if len(numbers) != 1 else numbers[0]
-        if None not in numbers and (keyword := plants.keyword_of(entry.name, value, entry.line)):
+        if keyword := plants.keyword_of(entry.name, value, entry.line):
             return keyword
-        if len(numbers) > 1 and None not in numbers:
-            remarks.warn(
-                f"{entry.name} has no meaning here, and was left out; to agree, use {option('ignore', entry.name)}"
-            )
-    remarks.note(f"ignored: {entry.name}")
+    is_prose = any(isinstance(each, str) for each in numbers) and len(rows) == 1
+    leave_out_named(
+        entry.name, " ".join(entry.words) if is_prose else rows if len(rows) > 1 else numbers, options, remarks
+    )
     return {}
+
+
+def _lone_matrix(entries: list[Entry], options: Options, remarks: Remarks) -> list[Entry]:
+    """If no name stands for the times, the only table of numbers does."""
+    tables = [
+        each for each in entries if is_matrix(each) and not meaning_of(each.name) and each.name not in options.ignore
+    ]
+    if len(tables) != 1 or any(meaning_of(entry.name) == "times" for entry in entries):
+        return entries
+    if is_rate(name := tables[0].name):
+        raise Misread(f"{name} holds rates, and no times", tables[0].line)
+    remarks.warn(f"{name} is the only table, and was read as the processing times; to agree, call it processing_times")
+    return [entry._replace(name="processing_times") if entry is tables[0] else entry for entry in entries]
+
+
+def is_matrix(entry: Entry) -> bool:
+    return len(entry.rows) > 1 and len(entry.rows[0]) > 1 and all(map(cells.is_numeric, entry.words))
 
 
 def _machines_by_stage(entry: Entry) -> list[Any] | None:

@@ -45,10 +45,11 @@ def _meaning(
         )
         return {"buffers": numbers}, len(numbers) + 1
     elif len(numbers) <= MOST_BOUNDS and len(numbers) not in stages and is_odd:
-        remarks.warn(f"line {extra.number} was taken for a seed or bounds, and left out; delete it if it is")
+        remarks.leave_out_in_doubt(f"line {extra.number}", "it was taken for a seed or bounds")
+        return {}, None
     else:
         return None
-    remarks.note(f"skipped: line {extra.number}")
+    remarks.leave_out(f"line {extra.number}", "it counts one factory, or one machine a stage")
     return {}, None
 
 

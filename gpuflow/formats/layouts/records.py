@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from gpuflow.formats import plants
 from gpuflow.formats.options import Options
 from gpuflow.formats.source import Misread, Reading
 from gpuflow.formats.tables import read_table
@@ -35,22 +36,45 @@ def read_records(records: list[dict[Any, Any]], machines: list[Any] | None, opti
 
 def _rows(record: dict[Any, Any], number: int, machines: list[Any]) -> Iterator[tuple[int, dict[str, Any]]]:
     """One row; or, if the record lists its operations, one for each."""
-    row: dict[str, Any] = {}
+    nested = {key: value for key, value in record.items() if isinstance(value, list | dict) and _may_hold_times(key)}
+    row = {str(key): value for key, value in record.items() if key not in nested}
+    route = next((key for key in nested if names_a(key, "machine") or means(key, "routes_key")), None)
     operations: list[dict[Any, Any]] = [{}]
-    for key, value in record.items():
-        holds_times = means(key, "time", "times_key") or names_a(key, "machine") or means(key, "tasks_key")
-        if isinstance(value, list) and holds_times and value and all(isinstance(each, dict) for each in value):
-            operations = value
-        elif isinstance(value, list) and holds_times:
-            if machines and len(machines) != len(value):
+    if len(nested) == 2 and route and all(isinstance(value, list) for value in nested.values()):
+        visits, (times,) = nested.pop(route), nested.values()
+        if len(visits) != len(times):
+            raise Misread(f"there are {len(times)} times for the {len(visits)} machines of {route}", number)
+        operations = [{"step": at, "machine": each, "time": times[at]} for at, each in enumerate(visits)]
+    elif len(nested) > 1:
+        raise Misread(f"{' and '.join(map(str, nested))} each look like times; keep one of them", number)
+    else:
+        for key, value in nested.items():
+            if isinstance(value, dict):
+                row |= {str(machine): time for machine, time in value.items()}
+            elif value and all(isinstance(each, dict) for each in value):
+                operations = value
+            elif machines and len(machines) != len(value):
                 raise Misread(f"{key} has {len(value)} times, and there are {len(machines)} machines", number)
-            row |= {str(machines[at]) if machines else f"M{at + 1}": time for at, time in enumerate(value)}
-        elif isinstance(value, dict) and holds_times:
-            row |= {str(machine): time for machine, time in value.items()}
-        else:
-            row[str(key)] = value
-    if operations != [{}] and not any(role_of(key) == "job" for key in row):
-        row = {"job": number} | row
+            else:
+                row |= {str(machines[at]) if machines else f"M{at + 1}": time for at, time in enumerate(value)}
+    if operations != [{}]:
+        row = {"total" if means(key, "time") else key: value for key, value in row.items()}
+        row = row if any(role_of(key) == "job" for key in row) else {"job": number} | row
     for operation in operations:
-        cells = row | {str(key): value for key, value in operation.items() if str(key) not in row}
+        cells = row | {
+            str(key): _one_time(key, value, number) for key, value in operation.items() if str(key) not in row
+        }
         yield number, {key: str(cell) if isinstance(cell, list | dict | bool) else cell for key, cell in cells.items()}
+
+
+def _may_hold_times(key: Any) -> bool:
+    return means(key, "time", "times_key", "tasks_key", "routes_key") or names_a(key, "machine")
+
+
+def _one_time(key: Any, value: Any, number: int) -> Any:
+    """An operation may give its time for each of its parallel machines."""
+    if not (means(key, "time") and isinstance(value, list) and value):
+        return value
+    if any(each != value[0] for each in value):
+        raise plants.machines_by_job(f"an operation has the times {value}", number)
+    return value[0]

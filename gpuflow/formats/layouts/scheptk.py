@@ -2,7 +2,7 @@
 
 import re
 
-from gpuflow.formats.layouts.named_values import Entry, line_at, read_entries
+from gpuflow.formats.layouts.named_values import Entry, blanked, line_at, read_entries
 from gpuflow.formats.options import MACHINES_IN_ROWS, Options
 from gpuflow.formats.source import Reading
 
@@ -22,4 +22,6 @@ def read(text: str, options: Options) -> list[Reading]:
         )
         for tag in _TAG.finditer(text)
     ]
-    return [read_entries(entries, options, "scheptk layout", MACHINES_IN_ROWS)]
+    return [
+        read_entries(entries, _TAG.sub(lambda tag: blanked(tag[0]), text), options, "scheptk layout", MACHINES_IN_ROWS)
+    ]

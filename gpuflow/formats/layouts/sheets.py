@@ -6,28 +6,35 @@ import zipfile
 from dataclasses import replace
 from typing import Any
 
+from gpuflow.formats import cells
 from gpuflow.formats.cells import Row
-from gpuflow.formats.options import Options
-from gpuflow.formats.source import MAX_FILE_BYTES, Misread, Reading
+from gpuflow.formats.options import Options, option
+from gpuflow.formats.source import MAX_FILE_BYTES, Misread, Reading, Remarks
 from gpuflow.formats.tables import read_table
+from gpuflow.formats.tables.parts import Part, read_parts
 from gpuflow.model.instance import MAX_OPERATIONS, check_size
 
 
 def read_workbook(content: bytes, options: Options) -> list[Reading | Misread]:
-    """An entry for each visible sheet with numbers on it. A sheet that cannot be read fails only if it is chosen."""
-    found: list[Reading | Misread] = []
-    for title, rows in sheets_of(content):
-        try:
-            reading = read_table(rows, options, f'spreadsheet, sheet "{title}"')
-            found.append(replace(reading, instance=reading.instance.replace(name=title)))
-        except Misread as fault:
-            fault.name, fault.place = title, f', sheet "{title}"{fault.place}'
-            found.append(fault)
-    with_numbers = [entry for entry in found if "no processing times were found" not in str(entry)]
-    return with_numbers or found[:1]
+    """An entry for each table on a visible sheet. One that cannot be read fails only if it is chosen."""
+    remarks, parts = Remarks(), []
+    for title, rows, is_visible in sheets_of(content):
+        has_numbers = any(cell is not None and not cells.is_word(cell) for _, row in rows for cell in row)
+        if title in options.ignore and title not in (cell for _, row in rows[:5] for cell in row[1:]):
+            remarks.leave_out(f'sheet "{title}"', "as asked")
+            options = replace(options, ignore=tuple(name for name in options.ignore if name != title))
+        elif has_numbers and is_visible:
+            parts.append(Part(title, f'spreadsheet, sheet "{title}"', rows))
+        elif has_numbers:
+            remarks.leave_out_in_doubt(f'sheet "{title}"', "it is hidden", option("ignore", title))
+        elif rows:
+            remarks.leave_out(f'sheet "{title}"', "it holds no number")
+    found = read_parts(parts or [Part("", "spreadsheet", [])], options)
+    return [each if isinstance(each, Misread) else remarks.added_to(each) for each in found]
 
 
-def sheets_of(content: bytes) -> list[tuple[str, list[Row]]]:
+def sheets_of(content: bytes) -> list[tuple[str, list[Row], bool]]:
+    """The title and rows of each, and whether it is visible."""
     import openpyxl
 
     try:
@@ -35,7 +42,7 @@ def sheets_of(content: bytes) -> list[tuple[str, list[Row]]]:
             raise Misread(f"the workbook unpacks to more than the size limit of {4 * MAX_FILE_BYTES >> 20} MB")
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are of no concern
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            return [(sheet.title, _rows(sheet)) for sheet in book.worksheets if sheet.sheet_state == "visible"]
+            return [(sheet.title, _rows(sheet), sheet.sheet_state == "visible") for sheet in book.worksheets]
     except Misread:
         raise
     except Exception as error:  # a damaged archive can fail anywhere in zipfile, the XML parser or openpyxl

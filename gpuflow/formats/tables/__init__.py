@@ -1,37 +1,55 @@
 """A planner's table, from CSV, a spreadsheet, JSON records or a data frame.
 
 `grid` finds its header and body. `long_form` or `wide_form` makes a `Column` of each machine and of each of the jobs'
-other properties, `roles` says which is which, and `times` reads their cells in one unit.
+other properties, `roles` says which is which, and `times` reads their cells in one unit. `parts` comes first, where
+a file may hold several tables.
 """
+
+from collections.abc import Sequence
 
 from gpuflow.formats import cells
 from gpuflow.formats.cells import Row
 from gpuflow.formats.options import Options
 from gpuflow.formats.source import Misread, Reading, Remarks
-from gpuflow.formats.tables import doubts, long_form, plant_rows, wide_form
+from gpuflow.formats.tables import doubts, long_form, plant_rows, routes, side_tables, wide_form
 from gpuflow.formats.tables.columns import Column, columns_down, job_labels
 from gpuflow.formats.tables.grid import find_grid
-from gpuflow.formats.tables.roles import Roles, assign_roles
+from gpuflow.formats.tables.roles import Roles, assign_roles, place
 from gpuflow.formats.tables.times import in_one_unit
 from gpuflow.model.headings import plain
 from gpuflow.model.instance import Instance, check_size
 
 
 def read_table(
-    rows: list[Row], options: Options, layout: str, *, header: bool | None = None, likely_mark: str | None = "."
+    rows: list[Row],
+    options: Options,
+    layout: str,
+    *,
+    header: bool | None = None,
+    likely_mark: str | None = ".",
+    sides: Sequence[side_tables.SideTable] = (),
 ) -> Reading:
     """`header` says whether the first row is one, if the source knows."""
     remarks = Remarks()
     grid = find_grid(rows, remarks, header)
     down = columns_down(grid)
+    options = side_tables.without_their_names(options, sides, down)
     if columns := long_form.columns_of(down, options, remarks):
         roles = assign_roles(columns, Options(), remarks)  # the user's choices of columns are in them already
     else:
         roles = assign_roles(wide_form.columns_of(grid, down, options, remarks), options, remarks)
+        roles.machines = roles.machines if options.route else routes.in_number_order(roles.machines, remarks)
     roles.machines = _along_route(roles.machines, options.route)
+    for side in sides:
+        for column in side_tables.joined(side, roles.ids, len(roles.machines[0].cells), remarks):
+            place(column, roles, True, remarks)
     check_size(len(roles.machines[0].cells), len(roles.machines))
     plant = plant_rows.keywords(roles.stage_rows, roles.machines, remarks)
-    may_skip = options.skip_zeros or options.parallel_machines is not None or "parallel_machines" in roles.stage_rows
+    may_skip = (
+        options.skip_zeros
+        or options.parallel_machines is not None
+        or "parallel_machines" in (*roles.stage_rows, *plant)
+    )
     if may_skip and (with_zeros := plant_rows.with_skips(roles.machines, remarks)):
         roles.machines, plant["skip_zeros"] = with_zeros, True
     mark = _decimal_mark(roles, options.decimal, likely_mark)

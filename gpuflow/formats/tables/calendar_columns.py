@@ -1,4 +1,4 @@
-"""Due and release dates that are in the calendar, as times since the start."""
+"""Due and release dates that are in the calendar, as working time since the start."""
 
 import datetime
 
@@ -49,7 +49,8 @@ def since_start(
         needs += [] if unit else [f"the unit of the times, as in {option('unit', 'hours')}"]
         raise Misread(f"these are calendar dates; give {', and '.join(needs)}", *first.places[0])
     every = [pair for column in columns.values() for pair in zip(column.cells, column.places)]
-    clock, day_first, found = Clock(options.start, unit), dates.is_day_first(every, options.dates), {}
+    clock = Clock(options.start, unit, options.hours, options.holidays)
+    day_first, found = dates.is_day_first(every, options.dates), {}
     for role, column in columns.items():
         moments = [_moment(*pair, options.start, day_first) for pair in zip(column.cells, column.places)]
         if role == "due_dates" and (whole_days := _whole_days(column, moments)):

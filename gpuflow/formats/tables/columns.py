@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, replace
 
-from gpuflow.formats.cells import Cell, label_of
-from gpuflow.formats.options import Options, option, role_option
-from gpuflow.formats.source import Misread, Place
+from gpuflow.formats.cells import Cell, is_word, label_of
+from gpuflow.formats.options import ROLES, Options, option, role_option
+from gpuflow.formats.prose import reads_as_data
+from gpuflow.formats.source import ColumnRole, Misread, Place
 from gpuflow.formats.tables.grid import Grid
 from gpuflow.model.headings import plain
 
@@ -21,6 +22,8 @@ class Column:
     unit: str | None = None  # from a row of units
     role: str | None = None  # if the user gave it, or the long form settles it
     kind: str = "column"
+    table: str = ""  # if it is joined from another
+    machines: int = 1  # if its heading lists several
 
     @property
     def shown(self) -> str:
@@ -29,6 +32,10 @@ class Column:
     @property
     def labels(self) -> list[str]:
         return [label_of(cell) for cell in self.cells]
+
+    @property
+    def has_numbers(self) -> bool:
+        return any(cell != "" and (not is_word(cell) or reads_as_data(cell)) for cell in self.cells)
 
     @property
     def distinct_labels(self) -> list[str]:
@@ -40,6 +47,13 @@ class Column:
         if role == "ignore" and self.heading:
             return option("ignore", self.heading)
         return role_option(self.heading or self.number, role)
+
+    def described(self, role: str, unit: str | None = None) -> ColumnRole:
+        """`role` is as the readers name it."""
+        place = self.kind if self.kind in ("header", "rows") else f"{self.kind} {self.number}"
+        typed = next(name for name, own in ROLES.items() if own == role)
+        changing = role_option(self.heading or self.number, "ROLE")
+        return ColumnRole(", ".join(filter(None, [self.table, place])), self.heading, typed, unit, changing)
 
     def only(self, rows: list[int]) -> "Column":
         cells, places = [self.cells[row] for row in rows], [self.places[row] for row in rows]

@@ -10,13 +10,14 @@ from gpuflow.formats.tables import heading_units
 from gpuflow.formats.tables.columns import Column
 from gpuflow.formats.tables.roles import Roles
 from gpuflow.model.arrays import Array
-from gpuflow.model.headings import is_machine, is_process, plain, role_of, words_for, words_in
+from gpuflow.model.headings import has_word, is_machine, is_process, means, plain, role_of, words_for, words_in
 from gpuflow.model.instance import Instance
 
 FEW = 3  # jobs, or other values, from which a difference in size says anything
 APART = 3  # times larger or smaller than is usual
 MOST_WEIGHT, MOST_MACHINES = 10, 5  # of the small whole numbers that those tend to be
 MOST_WARNINGS = 4
+MOST_LABELS = 100  # at each end of a table, that are looked up
 
 
 def warn_of_strangers(instance: Instance, roles: Roles, remarks: Remarks) -> None:
@@ -31,8 +32,8 @@ def warn_of_strangers(instance: Instance, roles: Roles, remarks: Remarks) -> Non
     for column, reason in doubted[:MOST_WARNINGS]:
         remarks.warn(
             f"{column.shown} was read as a machine, but {reason}. If it is none, leave it out with "
-            f"{column.option('ignore')}, or give it the role job, due, release, weight or quantity; if it is one, use "
-            f"{column.option('machine')}"
+            f"{column.option('ignore')}, or give it the role job, due, release, weight, quantity or lag; if it is "
+            f"one, use {column.option('machine')}"
         )
     only = roles.machines[0]
     if instance.n_machines == 1 < instance.n_jobs and not (roles.ids or only.heading or only.role):
@@ -47,6 +48,15 @@ def warn_of_strangers(instance: Instance, roles: Roles, remarks: Remarks) -> Non
         )
 
 
+def warn_of_unnamed_strangers(times: Array, name: str, remarks: Remarks) -> None:
+    """For a matrix with no headings, and no stated size to hold it to."""
+    for at, reason in list(_columns_apart(times).items())[:MOST_WARNINGS]:
+        remarks.warn(
+            f"machine {at + 1} of {name} may be none: {reason}; if it is one, state the number of machines, as in "
+            f"m = {times.shape[1]}"
+        )
+
+
 def _is_named_as_time(column: Column) -> bool:
     has_suspect_word = not words_for("doubtful", "not_time").isdisjoint(words_in(column.heading))
     return is_process(column.heading) and not has_suspect_word and not heading_units.has_other_unit(column.heading)
@@ -56,6 +66,8 @@ def _by_heading(heading: str, named_as_machines: int, machines: int) -> str | No
     suspects = words_for("doubtful", "not_time", "quantity", "total")
     if heading_units.has_other_unit(heading):
         return "its unit is not one of time"
+    if has_word(heading, "transit"):
+        return "jobs may not have to take turns for it"
     if any(word in suspects or (len(word) > 2 and role_of(word) not in (None, "job")) for word in words_in(heading)):
         return "its heading does not sound like one"
     if heading and named_as_machines >= max(2, machines - named_as_machines):
@@ -73,6 +85,9 @@ def _columns_apart(times: Array) -> dict[int, str]:
     longest = ordinary.max() * (1 if ordinary.size >= FEW * FEW else APART)  # of a handful, all may be short by chance
     is_large = (medians > APART * usual) & (np.quantile(times, 0.25, axis=0) > longest)
     found = dict.fromkeys(np.flatnonzero(is_large).tolist(), "its values are far larger than the times")
+    if jobs > FEW:
+        are_counted = (np.diff(times, axis=0) == 1).all(axis=0) & (times[0] <= 1)
+        found |= dict.fromkeys(np.flatnonzero(are_counted).tolist(), "it counts the rows")
     for at in (0, machines - 1):
         own, others = times[:, at], np.delete(times, at, axis=1)
         factor = APART / 2 if jobs > FEW + 1 and own.max() <= FEW else APART
@@ -89,15 +104,22 @@ def _rows_apart(instance: Instance, roles: Roles) -> list[tuple[str, str]]:
     if not labels or instance.n_jobs < 2 or instance.n_machines < 2:
         return []
     is_large_enough = instance.n_jobs > FEW and instance.n_machines >= FEW
-    for at in (0, -1):
+    for label in labels if len(labels) <= MOST_LABELS else (*labels[:MOST_LABELS], *labels[-MOST_LABELS:]):
+        is_named = role_of(label, "english") not in (None, "job") or means(label, "total", "not_time", "setups")
+        if is_named and plain(label) not in roles.sure_jobs:
+            found.append((label, "its label does not sound like one"))
+    for at in (0, -1) if not found else ():
         label, own, others = labels[at], times[at], np.delete(times, at, axis=0)
         if plain(label) in roles.sure_jobs or re.search(r"\d", label):
             continue
+        are_others_numbered = all(re.search(r"\d", other) for other in labels[1:-1])
         may_be_counts = not (own % 1).any() and own.min() >= 1 and 1 < own.max() <= MOST_MACHINES
         sounds_so = "parallel" in plain(label) or not words_for("machine_count", "quantity").isdisjoint(words_in(label))
         is_small = is_large_enough and 2 * own.sum() < others.sum(axis=1).min()
         if may_be_counts and (sounds_so or is_small):
             found.append((label, 'it may give the machines at each stage; for those, call it "Machines"'))
+        elif is_large_enough and are_others_numbered and own.min() > APART * others.max():
+            found.append((label, "it is not named as the others are, and its values are far larger"))
         elif is_large_enough and own.any() and np.allclose(own, others.sum(axis=0)):
             found.append((label, "it holds the sums of the other rows"))
     return found

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from gpuflow.formats import cells
 from gpuflow.formats.cells import Cell, Row
 from gpuflow.formats.source import Misread, Remarks
+from gpuflow.formats.tables import margins
 from gpuflow.model.headings import is_capital_label, is_machine, means, plain, role_of, unit_named, words_in
 
 _OTHER_UNITS = re.compile("|units?|text|kg|pcs")
@@ -23,6 +24,7 @@ class Grid:
     column_numbers: list[int]
     row_units: list[str | None]  # from a column of units
     column_units: list[str | None]  # from a row of units
+    title: str  # the last one over it
 
     @property
     def headings(self) -> list[str]:
@@ -34,11 +36,13 @@ class Grid:
 
 
 def find_grid(rows: list[Row], remarks: Remarks, has_header: bool | None) -> Grid:
-    rows, unit_row = _table_rows(rows, remarks, has_header)
+    rows, unit_row, title = _table_rows(rows, remarks, has_header)
     width = max(len(row) for _, row in rows)
     padded = [row + [""] * (width - len(row)) for _, row in rows]
     used = [column for column in range(width) if any(row[column] != "" for row in padded)]
     has_header = bool(has_header or unit_row or _is_header([[row[column] for column in used] for row in padded[:6]]))
+    if not has_header:
+        margins.warn_of_blocks(rows, remarks)
     if has_header and len(rows) == 1:
         raise Misread("there is a header, but no row of times under it", rows[0][0])
     row_units: list[str | None] = [None] * len(rows)
@@ -56,6 +60,7 @@ def find_grid(rows: list[Row], remarks: Remarks, has_header: bool | None) -> Gri
         [column + 1 for column in used],
         row_units,
         [_unit_in(unit_row[column]) if column < len(unit_row) else None for column in used],
+        title,
     )
 
 
@@ -84,7 +89,7 @@ def _is_unit_row(filled: list[Cell]) -> bool:
     return all(map(fits, filled[has_caption:]))
 
 
-def _is_comment(row: list[Cell]) -> bool:
+def is_comment(row: list[Cell]) -> bool:
     """Prose after # or //. A heading "#", and labels such as "#12" and "# machines", are not."""
     filled = [cell for cell in row if cell != ""]
     opens = isinstance(filled[0], str) and re.match(r"(#|//)(\s|$)", filled[0])
@@ -92,46 +97,52 @@ def _is_comment(row: list[Cell]) -> bool:
     return bool(opens) and (filled[0] != "#" or len(filled) == 1) and not counts_machines
 
 
-def _table_rows(rows: list[Row], remarks: Remarks, has_header: bool | None) -> tuple[list[Row], list[Cell]]:
-    """The header and the data; and the row of units, which is empty if there is none."""
+def _table_rows(rows: list[Row], remarks: Remarks, has_header: bool | None) -> tuple[list[Row], list[Cell], str]:
+    """The header and the data; the row of units, which is empty if there is none; and the last title."""
     rows = [(number, [cells.cleaned(cell) for cell in row]) for number, row in rows]
-    rows = [(number, row) for number, row in rows if any(cell != "" for cell in row) and not _is_comment(row)]
+    comments = {number for number, row in rows if any(cell != "" for cell in row) and is_comment(row)}
+    for number in sorted(comments):
+        remarks.leave_out(f"row {number}", "a comment")
+    rows = [(number, row) for number, row in rows if any(cell != "" for cell in row) and number not in comments]
+    rows = rows if has_header else margins.with_labels_apart(rows, remarks)
     filled = [[cell for cell in row if cell != ""] for _, row in rows]
     counts = Counter(len(row) for row in filled if not all(map(cells.is_word, row)))
     if not counts:
         raise Misread("no processing times were found; expected one row a job, and one column a machine")
     usual = max(counts, key=lambda count: (counts[count], count))
     first = 0 if has_header else _first_row(rows, filled, usual)
+    last = len(rows) if has_header else margins.end_of_data(rows, filled, first, usual)
 
-    kept, skipped, unit_row = [rows[first]], [number for number, _ in rows[:first]], []
-    for at in range(first + 1, len(rows)):
+    kept, unit_row = [rows[first]], []
+    for at in range(first + 1, last):
         number, row = rows[at]
-        is_remark = len(filled[at]) == 1 < usual and str(filled[at][0]).startswith(("#", "//"))
-        is_total = at == len(rows) - 1 > first + 1 and means(filled[at][0], "total")
-        repeats_header = row == rows[first][1] and cells.is_word(filled[at][-1])
         if at == first + 1 and _is_unit_row(filled[at]):
             unit_row = row if any(map(_unit_in, row)) else []
-            skipped += [] if unit_row else [number]
-        elif is_remark or is_total or repeats_header:
-            skipped.append(number)
+        elif len(filled[at]) == 1 < usual and str(filled[at][0]).startswith(("#", "//")):
+            remarks.leave_out(f"row {number}", "a comment")
+        elif at == last - 1 > first + 1 and means(filled[at][0], "total"):
+            remarks.leave_out(f"row {number}", "totals")
+        elif row == rows[first][1] and cells.is_word(filled[at][-1]):
+            remarks.leave_out(f"row {number}", "the header again")
         else:
             kept.append((number, row))
-    if skipped:
-        remarks.note(f"skipped as title, comment or total: row {', '.join(map(str, skipped[:8]))}")
-    return kept, unit_row
+    margins.account_for(rows[:first], rows[last:], (len(kept), usual), remarks)
+    return kept, unit_row, str(filled[first - 1][0]) if first else ""
 
 
 def _first_row(rows: list[Row], filled: list[list[Cell]], usual: int) -> int:
     """Where the table starts, under any titles. `usual` is the commonest count of filled cells."""
 
-    def is_data(row: list[Cell]) -> bool:
-        is_title = cells.is_word(row[0]) and (len(row) == 1 < usual or (len(row) == 2 and usual > 3))
+    def is_data(row: list[Cell], below: list[Cell]) -> bool:
+        is_unlike_below = usual > 3 or not cells.is_word(below[0]) or all(map(cells.is_word, below))
+        is_title = len(row) == 1 < usual or (cells.is_word(row[0]) and len(row) == 2 and is_unlike_below)
         return not is_title and not all(map(cells.is_word, row)) and not _is_unit_row(row)
 
-    first = next((at for at, row in enumerate(filled) if is_data(row)), 0)
+    first = next((at for at, row in enumerate(filled) if is_data(row, filled[min(at + 1, len(filled) - 1)])), 0)
     wide = [at for at in range(first) if len(filled[at]) >= max(usual - 1, min(usual, 2))]
+    wide = [at for at in wide if not str(filled[at][0]).endswith(":") or all(map(cells.is_word, filled[at]))]
     wide = [at for at in wide if at - 1 not in wide or not _is_unit_row(filled[at])]
-    named = [at for at in wide if _names_columns(filled[at])]
+    named = [at for at in wide if names_columns(filled[at])]
     if named and not _is_header_of_names(filled[first], usual):
         return named[-1]
     if not _is_header([row for _, row in rows[first : first + 6]]):
@@ -141,10 +152,10 @@ def _first_row(rows: list[Row], filled: list[list[Cell]], usual: int) -> int:
 
 def _is_header_of_names(row: list[Cell], usual: int) -> bool:
     """As "1, M1, M2" is. A row of the long form names one machine too."""
-    return sum(_names_columns([cell]) for cell in row[1:]) > (usual > 2)
+    return sum(names_columns([cell]) for cell in row[1:]) > (usual > 2)
 
 
-def _names_columns(row: list[Cell]) -> bool:
+def names_columns(row: list[Cell]) -> bool:
     return any(role_of(cell) or (len(plain(cell)) > 1 and is_machine(cell)) for cell in row)
 
 

@@ -22,7 +22,15 @@ def id_column(columns: list[Column], options: Options) -> Column | None:
     # Repeated ids are a fault, but in other languages such a word also heads a column of remarks.
     if faulty := [column for column in named if column is columns[0] or role_of(column.heading, "english")]:
         return faulty[0]
+    if len(columns) > 2 and _is_running_number_and_name(*columns[:2]):
+        return columns[1]
     return columns[0] if len(columns) > 1 and _first_holds_ids(columns) else None
+
+
+def _is_running_number_and_name(first: Column, second: Column) -> bool:
+    are_names = all(map(cells.is_word, second.cells)) and len(second.distinct_labels) == len(second.cells) > 1
+    is_free = not (first.role or second.role or role_of(second.heading) or is_machine(first.heading))
+    return is_free and are_names and not second.has_numbers and cells.counts_up(first.cells)
 
 
 def _wanted(columns: list[Column], wanted: bool | str | int) -> Column | None:

@@ -8,11 +8,22 @@ from typing import NamedTuple
 from gpuflow.formats import cells, plants
 from gpuflow.formats.options import Options
 from gpuflow.formats.source import Misread, Remarks
-from gpuflow.formats.tables import heading_units
+from gpuflow.formats.tables import heading_units, machine_lists
 from gpuflow.formats.tables.columns import Column, give_roles, no_such_column
+from gpuflow.formats.tables.roles import is_no_time, refuse_rate
 from gpuflow.formats.tables.routes import Operations, numbered_order, route_of
 from gpuflow.model.errors import USE_ZERO
-from gpuflow.model.headings import is_machine, is_numbered_job, is_process, means, names_a, plain, role_of
+from gpuflow.model.headings import (
+    has_word,
+    is_machine,
+    is_numbered_job,
+    is_process,
+    is_rate,
+    means,
+    names_a,
+    plain,
+    role_of,
+)
 
 SURELY_PAIRED = 6  # rows; in fewer, numbers can pair up by chance
 
@@ -32,8 +43,16 @@ def columns_of(down: list[Column], options: Options, remarks: Remarks) -> list[C
     parts = _by_headings(columns) or (None if options.orientation else _by_pairs(columns, remarks))
     if parts is None:
         return None
-    if unplaced:
-        raise no_such_column(*unplaced[0], columns)
+    rest = [column for column in columns if column not in parts]
+    _check_heading_of_times(parts.time, remarks)
+    stages, counts = machine_lists.as_stages(parts.machine, remarks)
+    parts = parts._replace(machine=stages)
+    for name, role in unplaced:
+        if plain(name) not in map(plain, stages.distinct_labels):
+            raise no_such_column(name, role, columns)
+    for role, column in (("machine", stages), ("time", parts.time), ("step", parts.step)):
+        if column:
+            remarks.describe(column.described(role))
     remarks.note(f"one row an operation, with machines in {parts.machine.shown} and times in {parts.time.shown}")
     operations = _operations(parts)
     route = (
@@ -46,14 +65,29 @@ def columns_of(down: list[Column], options: Options, remarks: Remarks) -> list[C
             raise Misread(fault, parts.job.places[min(operations[job].values())][0])
 
     stated = heading_units.stated_in(parts.time.heading)
-    times = replace(parts.time, role="machine", unit=parts.time.unit or (stated.unit if stated else None))
+    times = replace(parts.time, number=0, kind="rows", unit=parts.time.unit or (stated.unit if stated else None))
     first_rows = [min(operations[job].values()) for job in jobs]
-    others = [_per_job(column, [operations[job] for job in jobs], remarks) for column in columns if column not in parts]
-    return [
-        replace(parts.job.only(first_rows), role="job"),
-        *(replace(times.only([operations[job][name] for job in jobs]), heading=name, number=0) for name in route),
-        *others,
+    machines = [
+        replace(times.only([operations[job][name] for job in jobs]), heading=name, machines=counts.get(name, 1))
+        for name in route
     ]
+    for machine in machines:
+        machine.role = None if has_word(machine.heading, "wait") else "machine"
+    give_roles(machines, Options(roles=dict(unplaced)))
+    others = (_per_job(column, [operations[job] for job in jobs], remarks) for column in rest)
+    return [replace(parts.job.only(first_rows), role="job"), *machines, *filter(None, others)]
+
+
+def _check_heading_of_times(times: Column, remarks: Remarks) -> None:
+    """A column may have been taken for the times only because it is the last one left."""
+    if times.role or _is_time(times):
+        return
+    refuse_rate(times, "time")
+    is_other = is_no_time(times.heading) or role_of(times.heading) or heading_units.has_other_unit(times.heading)
+    if is_other or has_word(times.heading, "doubtful", "quantity", "wait", "transit"):
+        remarks.warn(
+            f"{times.shown} was read as the times, but does not sound so; to agree, use {times.option('time')}"
+        )
 
 
 def _job_labels(column: Column) -> list[str]:
@@ -76,6 +110,10 @@ def _by_headings(columns: list[Column]) -> Parts | None:
     times = [column for column in columns if column.role == "time"] or [each for each in columns if _is_time(each)]
     jobs, machines, steps = named("job"), named("machine"), named("step")
     jobs = [column for column in jobs if len(set(_job_labels(column))) < len(column.cells)]
+    if jobs and machines and not times:
+        for column in columns:
+            if not column.role:
+                refuse_rate(column, "time")
     if not (jobs and times and (machines or steps)):
         return None
     if len(times) > 1:
@@ -93,7 +131,8 @@ def _by_headings(columns: list[Column]) -> Parts | None:
 def _is_time(column: Column) -> bool:
     stated = heading_units.stated_in(column.heading)
     is_unit = means(column.heading, "minutes", "hours") and len(column.heading) > 1
-    return not column.role and (is_unit or means(stated.rest if stated else column.heading, "time"))
+    is_named = is_unit or means(stated.rest if stated else column.heading, "time")
+    return not column.role and is_named and not is_rate(column.heading)
 
 
 def _may_be_step(column: Column) -> bool:
@@ -194,20 +233,21 @@ def _jobs_in_order(operations: Operations, parts: Parts) -> list[str]:
     return jobs if len(queues) == 1 else numbered_order(jobs) or jobs
 
 
-def _per_job(column: Column, operations: list[dict[str, int]], remarks: Remarks) -> Column:
-    """A further column, with one cell for each job."""
+def _per_job(column: Column, operations: list[dict[str, int]], remarks: Remarks) -> Column | None:
+    """A further column, with one cell for each job. None if it is left out."""
     filled = [
         [row for row in sorted(rows.values()) if column.cells[row] != ""] or [min(rows.values())] for rows in operations
     ]
     per_job = replace(column.only([rows[0] for rows in filled]), row_units=[None] * len(filled))
     role = column.role or role_of(column.heading) or ("quantity" if means(column.heading, "quantity") else None)
     if role in (None, "job", "ignore", "step", "machine") and not means(column.heading, "factories"):
-        if role is None and not means(column.heading, "step") and any(cells.as_number(c, ".") for c in column.cells):
-            remarks.warn(
-                f"{column.shown} holds numbers, and was left out; to agree, use {column.option('ignore')}, or give it "
-                "the role due, release, weight or quantity"
-            )
-        return replace(per_job, role="ignore")
+        if role is None and column.has_numbers and not means(column.heading, "step", "total"):
+            reason = "it holds numbers, and has no role such as due, release, weight or quantity"
+            remarks.leave_out_in_doubt(column.shown, reason, column.option("ignore"))
+        else:
+            remarks.leave_out(column.shown, "as asked" if column.role else "it has no role", column.option("ROLE"))
+        remarks.describe(column.described("ignore"))
+        return None
     for rows in filled:
         if other := next((row for row in rows if column.cells[row] != column.cells[rows[0]]), None):
             fault = f'"{column.cells[other]}" differs from "{column.cells[rows[0]]}" in row {column.places[rows[0]][0]}'

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,8 @@ def keyword_of_row(row: int, ids: Column, columns: list[Column]) -> str | None:
 def keywords(rows: StageRows, machines: list[Column], remarks: Remarks) -> dict[str, Any]:
     """`machines` are in the sequence of the route."""
     found: dict[str, Any] = {}
+    if any(column.machines > 1 for column in machines):
+        found["parallel_machines"] = [column.machines for column in machines]
     for keyword, by_column in rows.items():
         counts = [cells.as_number(by_column[column.number], ".") for column in machines]
         if keyword == "buffers":
@@ -67,12 +70,15 @@ def with_skips(machines: list[Column], remarks: Remarks) -> list[Column] | None:
     return [replace(column, cells=[0 if is_dash(cell) else cell for cell in column.cells]) for column in machines]
 
 
-def lags_by_gap(lags: list[tuple[Column, Column | None]], values: list[list[float]], machines: list[Column]) -> Any:
+def lags_by_gap(lags: list[tuple[Column, Column | None]], values: list[list[Any]], machines: list[Column]) -> Any:
     """[job][gap]. Each column of lags comes with the machine that stands before it in the table."""
-    table, gaps = np.zeros((len(values[0]), len(machines) - 1)), [column.number for column in machines[:-1]]
+    table = np.zeros((len(values[0]), len(machines) - 1), object)
+    gaps = [(column.number, column.heading) for column in machines[:-1]]
     for (lag, machine), own in zip(lags, values):
-        if machine is None or machine.number not in gaps:
-            raise Misread(f"{lag.shown} holds lags, and so must stand after one machine and before the next")
-        gap = gaps.index(machine.number)
-        table[:, gap] = np.round(table[:, gap] + own, 12) if table[:, gap].any() else own
-    return table
+        if machine is None or (machine.number, machine.heading) not in gaps:
+            raise Misread(
+                f"{lag.shown} holds lags, and so must stand after one machine and before the next; to leave it out, "
+                f"use {lag.option('ignore')}"
+            )
+        table[:, gaps.index((machine.number, machine.heading))] += [Fraction(str(value)) for value in own]
+    return table.astype(np.float64)

@@ -9,7 +9,7 @@ from gpuflow.formats.source import Misread, Remarks
 from gpuflow.formats.tables import plant_rows
 from gpuflow.formats.tables.columns import Column, give_roles, no_such_column
 from gpuflow.formats.tables.job_ids import id_column
-from gpuflow.model.headings import is_machine, means, plain, role_of
+from gpuflow.model.headings import has_word, is_machine, is_process, is_rate, means, plain, role_of, words_in
 
 MEANINGS = {
     "due_dates": "due date",
@@ -23,7 +23,6 @@ _NEARLY_A_ROLE = re.compile(
     r"(due|deadline|release|weight|priority)(date|time|in|by|at|day|hour|level|factor|class)\w*"
     r"|\w+(duedate|deadline|releasedate|priority)|customer\w+"
 )
-_LAG = re.compile(r"(time )?lag\b", re.I)  # "Drying" or "Transport" may as well be a machine
 
 
 @dataclass
@@ -47,27 +46,38 @@ def assign_roles(columns: list[Column], options: Options, remarks: Remarks) -> R
     roles = Roles(ids, stage_rows=stage_rows, sure_jobs={plain(name) for name, _ in of_rows})
     is_headed = any(column.heading for column in columns if column is not ids)
     for column in columns:
-        role = "ids" if column is ids else column.role or _role_by_heading(column, bool(ids), is_headed, remarks)
-        if role == "ids":
-            remarks.note(f"job ids: {'the header' if column.kind == 'header' else column.shown}")
-        elif role in ("machine", "time"):
-            roles.machines.append(column)
-        elif role == "lag":
-            roles.lags.append((column, roles.machines[-1] if roles.machines else None))
-            remarks.note(f"lags: {column.shown}")
-        elif role not in MEANINGS:
-            remarks.note(f"ignored: {column.shown}")
-        elif role in roles.per_job:
-            both = f"{roles.per_job[role].shown} and {column.shown}"
-            raise Misread(f"{both} both look like {MEANINGS[role]}s; leave one out, as with {column.option('ignore')}")
-        else:
-            roles.per_job[role] = column
-            remarks.note(
-                f"times are per piece: {column.shown}" if role == "quantity" else f"{MEANINGS[role]}s: {column.shown}"
-            )
+        place(column, roles, is_headed, remarks)
     if not roles.machines or not rows:
         raise Misread("no column holds processing times")
     return roles
+
+
+def place(column: Column, roles: Roles, is_headed: bool, remarks: Remarks) -> None:
+    """Among the roles, or among what is left out."""
+    if column is roles.ids:
+        remarks.note(f"job ids: {'the header' if column.kind == 'header' else column.shown}")
+        remarks.describe(column.described("job"))
+        return
+    role = column.role or _role_by_heading(column, roles.ids, is_headed, remarks)
+    if role in ("machine", "time"):
+        roles.machines.append(column)
+    elif role == "lag":
+        roles.lags.append((column, roles.machines[-1] if roles.machines else None))
+        remarks.note(f"lags: {column.shown}")
+    elif role not in MEANINGS:
+        remarks.describe(column.described("ignore"))
+        if column.role:
+            remarks.leave_out(column.shown, "as asked")
+    elif role in roles.per_job and column.table:
+        remarks.leave_out_in_doubt(f"{column.shown} of {column.table}", f"{roles.per_job[role].shown} has that role")
+    elif role in roles.per_job:
+        both = f"{roles.per_job[role].shown} and {column.shown}"
+        raise Misread(f"{both} both look like {MEANINGS[role]}s; leave one out, as with {column.option('ignore')}")
+    else:
+        roles.per_job[role] = column
+        remarks.note(
+            f"times are per piece: {column.shown}" if role == "quantity" else f"{MEANINGS[role]}s: {column.shown}"
+        )
 
 
 def _job_rows(
@@ -87,7 +97,7 @@ def _job_rows(
     role_by_label, rows = {plain(name): role for name, role in given}, []
     for row, label in enumerate(labels):
         if role_by_label.get(label) == "ignore":
-            remarks.note(f'ignored: "{ids.cells[row]}"')
+            remarks.leave_out(f'"{ids.cells[row]}"', "as asked")
         elif label not in role_by_label and (keyword := plant_rows.keyword_of_row(row, ids, columns)):
             if keyword in stage_rows:
                 raise Misread(f"this is the second row of {keyword.replace('_', ' ')}", ids.places[row][0])
@@ -97,33 +107,33 @@ def _job_rows(
     return rows
 
 
-def _role_by_heading(column: Column, has_ids: bool, is_headed: bool, remarks: Remarks) -> str:
+def _role_by_heading(column: Column, ids: Column | None, is_headed: bool, remarks: Remarks) -> str:
     heading, role = column.heading, role_of(column.heading)
     leave_out, keep = f"leave it out with {column.option('ignore')}", f"if it is one, use {column.option('machine')}"
-    numbers = {cells.as_number(cell, ".") for cell in column.cells} if role or means(heading, "quantity") else set()
-    if role in MEANINGS:
-        if role_of(heading, "english") or not _is_remarks(column):
-            return str(role)
-        remarks.warn(f"{column.shown} holds words, and was not read as {MEANINGS[role]}s; to agree, {leave_out}")
+    if role in MEANINGS and (role_of(heading, "english") or not _is_remarks(column)):
+        return str(role)
+    if reason := _why_in_doubt(column, role, is_headed):
+        remarks.leave_out_in_doubt(column.shown, reason, column.option("ignore"))
         return "ignore"
-    if _LAG.match(heading):
-        return "lag"
     if means(heading, "factories") and (count := len(set(column.cells))) > 1:
         raise Misread(f"{plants.factories_by_job(f'the jobs are in {count} factories')}, and {leave_out}")
-    if means(heading, "total", "factories") or (is_headed and _is_remarks(column)):
+    if reason := _why_of_no_use(column, role, ids, is_headed):
+        remarks.leave_out(column.shown, reason, column.option("ROLE"))
         return "ignore"
-    if role == "job" and has_ids and cells.counts_up(column.cells) and len(column.cells) > 1:
-        return "ignore"
+    if has_word(heading, "wait") and not is_process(heading):
+        if not (has_word(heading, "least") or "lag" in words_in(heading)):
+            remarks.warn(
+                f"{column.shown} was read as the least time between two machines; to agree, use "
+                f"{column.option('lag')}, and if it is a machine, {column.option('machine')}"
+            )
+        return "lag"
     if means(heading, "quantity"):
-        if numbers == {1}:
-            return "ignore"
         raise Misread(
             f"{column.shown} does not look like a machine. Are the times per piece? If so, use "
             f"{column.option('quantity')}; if they are for the whole job, {leave_out}"
         )
-    if role == "job" and has_ids and len(numbers) == len(column.cells) > 2:  # a second id
-        return "ignore"
-    if (role == "job" and has_ids) or _is_no_time(heading):
+    refuse_rate(column, "machine")
+    if (role == "job" and ids) or is_no_time(heading):
         raise Misread(f"{column.shown} does not look like a machine; {leave_out}, or {keep}")
     if is_headed and not heading:
         at = next(at for at, cell in enumerate(column.cells) if cell != "")
@@ -131,7 +141,43 @@ def _role_by_heading(column: Column, has_ids: bool, is_headed: bool, remarks: Re
     return "machine"
 
 
-def _is_no_time(heading: str) -> bool:
+def refuse_rate(column: Column, as_role: str) -> None:
+    if is_rate(column.heading):
+        raise Misread(
+            f"{column.shown} is a rate, of pieces in a time, and not a time; give each job's quantity over its rate "
+            f"instead. To leave it out, use {column.option('ignore')}; if it does hold times, {column.option(as_role)}"
+        )
+
+
+def _why_in_doubt(column: Column, role: str | None, is_headed: bool) -> str | None:
+    """Why a column is left out that the user may have meant to count."""
+    heading = column.heading
+    if role in MEANINGS:
+        return f"it holds words, and no {MEANINGS[role]}s"
+    if has_word(heading, "wait") and has_word(heading, "most"):
+        return "a greatest wait is not modelled, so the plan may break it (the no-wait shop allows no wait at all)"
+    if is_headed and role != "job" and _is_remarks(column) and column.has_numbers:
+        return "its cells are not one number each"
+    return None
+
+
+def _why_of_no_use(column: Column, role: str | None, ids: Column | None, is_headed: bool) -> str | None:
+    heading, count = column.heading, len(column.cells)
+    if means(heading, "total", "factories"):
+        return "totals" if means(heading, "total") else "all jobs are in one factory"
+    if is_headed and _is_remarks(column):
+        return "it holds words"
+    if ids and (role == "job" or column.number < ids.number) and count > 1 and cells.counts_up(column.cells):
+        return "a running number"
+    if role != "job" and not means(heading, "quantity"):
+        return None
+    numbers = {cells.as_number(cell, ".") for cell in column.cells}
+    if means(heading, "quantity"):
+        return "every quantity is 1" if numbers == {1} else None
+    return "a second id" if ids and len(numbers) == count > 2 else None
+
+
+def is_no_time(heading: str) -> bool:
     return means(heading, "not_time") or bool(_NEARLY_A_ROLE.fullmatch(plain(heading)))
 
 
@@ -139,6 +185,6 @@ def _is_remarks(column: Column) -> bool:
     """Words, with no number among them. Numbers with an unknown unit, such as "5 kg", are no remarks."""
     filled = [cell for cell in column.cells if cell != ""]
     if not filled:
-        return _is_no_time(column.heading) or means(column.heading, "quantity")
+        return is_no_time(column.heading) or means(column.heading, "quantity")
     is_wordy = all(cells.is_word(cell) and not re.fullmatch(r"\W*\d[\d.,]*\s*\D{0,8}", cell) for cell in filled)
     return is_wordy and not is_machine(column.heading)

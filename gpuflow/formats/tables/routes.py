@@ -1,4 +1,4 @@
-"""The sequence of the machines in a table of operations."""
+"""The sequence of a table's machines."""
 
 import re
 
@@ -21,8 +21,8 @@ def route_of(operations: Operations, machines: Column, steps: Column | None, rem
     route = by_number if is_counted or not by_rows else by_rows
     if not route:
         raise Misread(
-            "the jobs list their machines in different sequences, and no column gives a step number; if all visit them "
-            f"in one sequence, give it, as in {route_option(names)}"
+            "the jobs list their machines in different sequences, as in a job shop, and no column gives a step number; "
+            f"if all visit them in one sequence, give it, as in {route_option(names)}"
         )
     if by_number and not by_rows and _is_grouped(operations):
         reason = "the jobs list them in different sequences, as in a job shop, which is not supported"
@@ -36,9 +36,29 @@ def route_of(operations: Operations, machines: Column, steps: Column | None, rem
     return route
 
 
+def in_number_order(machines: list[Column], remarks: Remarks) -> list[Column]:
+    """The columns' own sequence is the route, unless it is that of their names as text: M1, M10, M2."""
+    names = [column.heading for column in machines]
+    by_number = numbered_order(names)
+    if not by_number or by_number == names:
+        return machines
+    if names == sorted(names):
+        remarks.warn(
+            "the machines' numbers are out of sequence, as if sorted as text, and the route was taken to follow the "
+            f"numbers; settle it, as in {route_option(by_number)}"
+        )
+        return sorted(machines, key=lambda column: _number_in(column.heading) or 0)
+    if cells.counts_up([_number_in(name) for name in by_number]):
+        remarks.warn(
+            "the machines' numbers are out of sequence, and the route was taken to follow the table; settle it, as in "
+            f"{route_option(names)}"
+        )
+    return machines
+
+
 def numbered_order(labels: list[str]) -> list[str] | None:
     """By their numbers, if they are alike but for those."""
-    if len({re.sub(r"\d+", "0", label, count=1) for label in labels}) > 1 or _number_in(labels[0]) is None:
+    if len({re.sub(r"\d+(/\D*\d+)*", "0", label, count=1) for label in labels}) > 1 or _number_in(labels[0]) is None:
         return None
     return sorted(labels, key=lambda label: _number_in(label) or 0)
 

@@ -5,6 +5,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from gpuflow.formats import cells
+from gpuflow.formats.clock import DAYS_ARE_NO_SHIFTS, LONG_UNITS
 from gpuflow.formats.dates import is_date
 from gpuflow.formats.durations import as_duration
 from gpuflow.formats.options import Options, option
@@ -18,7 +19,7 @@ DATES = ("due_dates", "release_dates")
 
 
 class Numbers(NamedTuple):
-    times: list[list[float]]  # [machine][job]
+    times: list[list[Any]]  # [machine][job]
     per_job: dict[str, Any]  # keywords of Instance
     machine_labels: list[str] | None
 
@@ -37,7 +38,12 @@ class _Times:
         places = zip(self.values, self.units, self.column.places)
         return next((place for value, unit, place in places if value and not unit), None)
 
-    def in_unit(self, wanted: str | None, bare: str | None) -> list[float]:
+    def unit_shown(self, bare: str | None) -> str | None:
+        units = {unit or bare for unit in self.units} - {None}
+        return "h:mm" if self.has_clocks else " and ".join(sorted(map(str, units))) or None
+
+    def in_unit(self, wanted: str | None, bare: str | None) -> list[Any]:
+        """As fractions, where they need converting."""
         if wanted is None:
             return self.values
         factors = {unit: Fraction(UNITS[unit or bare or wanted], UNITS[wanted]) for unit in set(self.units)}
@@ -60,7 +66,14 @@ def in_one_unit(roles: Roles, mark: str, options: Options, remarks: Remarks) -> 
     bare = options.unit or _bare_unit(times, [*lags, *dates.values()], remarks)
     is_converted = bool(units - {unit}) or any(each.has_clocks for each in times)
     if is_converted:
-        remarks.note(f"times in {unit}" + (", with 24 hours a day" if units & {"days", "weeks"} else ""))
+        remarks.note(f"times in {unit}" + (", with 24 hours a day" if units & LONG_UNITS else ""))
+    if options.hours and units & LONG_UNITS and unit not in LONG_UNITS:
+        remarks.warn(DAYS_ARE_NO_SHIFTS)
+    for role, each in (*(("machine", each) for each in times), *(("lag", each) for each in lags), *dates.items()):
+        remarks.describe(each.column.described(role, each.unit_shown(bare)))
+    for role, column in roles.per_job.items():
+        if role not in dates:
+            remarks.describe(column.described(role, "calendar" if role in in_calendar else None))
 
     per_job = {role: each.in_unit(unit, bare) for role, each in dates.items()}
     per_job |= calendar_columns.since_start(in_calendar, unit, options, remarks)
@@ -76,12 +89,12 @@ def in_one_unit(roles: Roles, mark: str, options: Options, remarks: Remarks) -> 
     return Numbers(by_machine, per_job, _machine_labels(roles.machines, stated if is_converted else []))
 
 
-def _product(value: Any, factor: Any) -> float:
-    """As by hand: 1.1 x 3 is 3.3."""
+def _product(value: Any, factor: Any) -> Any:
+    """As by hand: 1.1 x 3 is 3.3, and a third times 3 is 1."""
     if factor == 1 and not isinstance(value, Fraction):
         return value
     exact = Fraction(str(value)) * Fraction(str(factor))
-    return int(exact) if exact.denominator == 1 else float(exact)
+    return int(exact) if exact.denominator == 1 else exact
 
 
 def _read(column: Column, what: str, heading_unit: str | None, mark: str, remarks: Remarks) -> _Times:

@@ -1,0 +1,82 @@
+"""Named sections in a text of lines: a heading such as "Due dates", and numbers under it. Any layout may have them."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+from gpuflow.formats import cells, plants
+from gpuflow.formats.layouts.named_values import PER_JOB, Entry, meaning_of, plant_or_left_out
+from gpuflow.formats.options import Options, option
+from gpuflow.formats.source import Misread, Reading, Remarks
+from gpuflow.model.headings import means
+from gpuflow.model.instance import keywords_of
+
+_HEADING = re.compile(r"[\W_]*([^\W\d][^\d:=,;|\t\]]{0,40})[\W_]*?(?:[:=]\s*|\s+|$)(|[-+\d].*)")
+_PLANT = ("machine_count", "factories", "buffers")
+
+
+def take(text: str, first_line: int = 1, *, in_one_line: bool) -> tuple[str, list[Entry]]:
+    """The text with empty lines in place of the sections that give the jobs' numbers or the plant; and those sections.
+
+    With `in_one_line`, the numbers may follow the heading on its line. In a table, that is an ordinary row.
+    """
+    lines, entries = text.split("\n"), []
+    for at, line in enumerate(lines):
+        found = None if line[:1].isdigit() or len(line) > 100_000 else _HEADING.fullmatch(line.strip())
+        name = found[1].strip(" -_*#") if found else ""
+        if not found or not (meaning_of(name) in PER_JOB or means(name, *_PLANT)) or (found[2] and not in_one_line):
+            continue
+        end = at + 1
+        while not found[2] and end < len(lines) and all(map(cells.is_numeric, _words(lines[end], commas=True))):
+            end += 1
+        rows = [row for each in (found[2], *lines[at + 1 : end]) if (row := _words(each, commas=False))]
+        has_times_beside = any(re.search(r"\d\W+\d", each) for each in (*lines[:at], *lines[end:]))
+        is_size = meaning_of(name) == "machines" and sum(map(len, rows)) == 1
+        if rows and has_times_beside and not is_size and all(cells.is_numeric(word) for word in _words(found[2], True)):
+            entries.append(Entry(name, first_line + at, rows))
+            lines[at:end] = [""] * (end - at)
+    return "\n".join(lines), entries
+
+
+def added_to(reading: Reading, sections: list[Entry], options: Options) -> Reading:
+    remarks, keywords, plant = Remarks(), dict[str, Any](), dict[str, Any]()
+    for section in sections:
+        field = None if section.name in options.ignore else meaning_of(section.name)
+        if field not in PER_JOB:
+            rows = [_words(" ".join(row), commas=True) for row in section.rows]
+            if section.name not in options.ignore:
+                plants.refuse_routes(section.name, [[cells.as_number(word, ".") for word in row] for row in rows])
+            plant |= plant_or_left_out(section._replace(rows=rows), options, remarks)
+            continue
+        if field in keywords or field in keywords_of(reading.instance):
+            raise Misread(f"{section.name} repeats the {field.replace('_', ' ')}", section.line)
+        keywords[field] = _for_each_job(section, field, reading, options)
+        remarks.note(f"{field.replace('_', ' ')}: {section.name}")
+        if field.endswith("dates") and (reading.unit or "(" in section.name):
+            remarks.warn(f"{section.name} was taken to be in {reading.unit or 'the unit of the times'}")
+    reading = replace(reading, instance=reading.instance.replace(**keywords)) if keywords else reading
+    return remarks.added_to(plants.with_plant(reading, plant))
+
+
+def _words(line: str, commas: bool) -> list[str]:
+    """A comma between digits may be a decimal mark."""
+    return [word for word in re.split(r"[\s;|,]+" if commas else r"[\s;|]+|,(?!\d)", line) if word]
+
+
+def _for_each_job(section: Entry, field: str, reading: Reading, options: Options) -> list[float]:
+    """In any lines, or after each job's number."""
+    jobs, words = reading.instance.n_jobs, section.words
+    if len(words) != jobs or not all(map(cells.is_numeric, words)):
+        words = _words(" ".join(words), commas=True)
+    if len(section.rows) == jobs and len(words) == 2 * jobs and cells.counts_up(words[::2]):
+        words = words[1::2]
+    if len(words) != jobs:
+        is_turned = len(words) == reading.instance.n_machines
+        advice = f"; if they run the other way, use {option('orientation', 'machines-in-rows')} or jobs-in-rows"
+        fault = f"{section.name} has {len(words)} numbers, and the times are for {jobs} jobs"
+        raise Misread(fault + advice * is_turned, section.line)
+    mark = cells.decimal_mark(((word, section.line, 1) for word in words), options.decimal, ".")
+    what = field[:-1].replace("_", " ")
+    return [
+        cells.number(word, mark, what, section.line, at, signed=what == "due date") for at, word in enumerate(words, 1)
+    ]

@@ -1,0 +1,74 @@
+"""What stands around a table's data: titles, a count of its rows, an end mark, and labels that run into a number."""
+
+import re
+from itertools import pairwise
+
+from gpuflow.formats import cells
+from gpuflow.formats.cells import Cell, Row
+from gpuflow.formats.prose import numbers_in, shortened
+from gpuflow.formats.source import Misread, Remarks
+from gpuflow.model.headings import means
+
+_KEYED = re.compile(r"([^\W\d].*?)(\s*[=:]\s*|\s+)([+-]?\d+(?:[.,]\d+)?)")
+
+
+def with_labels_apart(rows: list[Row], remarks: Remarks) -> list[Row]:
+    """In `job1=12,30,7` the first cell holds a label and a time, unless a header is as wide as the rows."""
+    data = [at for at, (_, row) in enumerate(rows) if any(map(cells.is_numeric, row[1:3]))]
+    keys = [_KEYED.fullmatch(first) if cells.is_word(first := rows[at][1][0]) else None for at in data]
+    found = {at: key for at, key in zip(data, keys) if key}
+    has_header = bool(data) and data[0] > 0 and len(rows[data[0] - 1][1]) == len(rows[data[0]][1])
+    if 2 * len(found) <= len(data) or has_header or len({key[1] for key in found.values()}) < len(found):
+        return rows
+    key = next(iter(found.values()))
+    if not key[2].strip():
+        remarks.warn(f'"{key[0]}" was read as a label; if its {key[3]} is a time, put the separator before that')
+        return rows
+    if bare := next((rows[at][0] for at in data if not cells.is_word(rows[at][1][0])), None):
+        raise Misread(f'this row has no label, as "{key[0]}" has', bare)
+    remarks.note(f'labels end at "{key[2].strip()}"')
+    return [
+        (number, [found[at][1], found[at][3], *row[1:]] if at in found else row)
+        for at, (number, row) in enumerate(rows)
+    ]
+
+
+def end_of_data(rows: list[Row], filled: list[list[Cell]], first: int, usual: int) -> int:
+    """Lone cells after it are end marks or remarks, unless they may be jobs whose times are missing."""
+    last = len(rows)
+    while last > first + 1 and len(filled[last - 1]) == 1:
+        (cell,), above, follows_gap = filled[last - 1], filled[last - 2], rows[last - 1][0] > rows[last - 2][0] + 1
+        is_rule = isinstance(cell, str) and not any(map(str.isalnum, cell))
+        is_remark = cells.is_word(cell) and (follows_gap or len(above) == 1 or not cells.is_word(above[0]))
+        if not (means(cell, "end") or (usual > 1 and (is_rule or is_remark or cell in ("-1", -1)))):
+            break
+        last -= 1
+    return last
+
+
+def account_for(before: list[Row], after: list[Row], size: tuple[int, int], remarks: Remarks) -> None:
+    """`size` is the table's rows and columns, with any header and labels."""
+    counts = {count - labels for count in size for labels in (0, 1)}
+    for at, (number, row) in enumerate([*before, *after]):
+        filled = [cell for cell in row if cell != ""]
+        text, is_title = " ".join(map(cells.label_of, filled)), at < len(before)
+        name, _, count = text.replace("=", " ").rpartition(" ")
+        if is_title and cells.as_number(count, ".") in counts and (not name or means(name, "jobs_key", "machines_key")):
+            remarks.leave_out(f"row {number}", "it counts the rows or the columns")
+        elif means(text, "end"):
+            remarks.leave_out(f"row {number}", "an end mark")
+        elif is_title or numbers_in(text) or not any(map(str.isalnum, text)):
+            remarks.pass_over(f"row {number}", text, is_title=is_title and not any(map(cells.is_numeric, filled)))
+        else:
+            remarks.leave_out_in_doubt(f'row {number} ("{shortened(text)}")', "it has no times")
+
+
+def warn_of_blocks(rows: list[Row], remarks: Remarks) -> None:
+    """For a table of bare numbers, in which nothing else would show where one instance ends."""
+    gaps = [at for at, (above, below) in enumerate(pairwise(rows), 1) if below[0] > above[0] + 1]
+    lengths = {last - first for first, last in pairwise([0, *gaps, len(rows)])}
+    if gaps and len(lengths) == 1 and min(lengths) > 1 and not any(cells.is_word(row[0]) for _, row in rows):
+        remarks.warn(
+            f"the {len(gaps) + 1} blocks of {min(lengths)} rows were read as one table; if each is an instance, put a "
+            "title over each, and pick one with --select"
+        )
