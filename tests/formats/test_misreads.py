@@ -50,6 +50,7 @@ def test_the_known_misreads(row, cli):
     "content",
     [
         "a=14,37\nb=26,21\nc=33,15\nd=19,42\n",
+        "Week 12,\na=14,37\nb=26,21\nc=33,15\nd=19,42\n",
         "job1:14;37\njob2:26;21\njob3:33;15\njob4:19;42\n",
         "J1 = 14 37\nJ2 = 26 21\nJ3 = 33 15\nJ4 = 19 42\n",
         "Job 1: 14, 37\nJob 2: 26, 21\nJob 3: 33, 15\nJob 4: 19, 42\n",
@@ -156,6 +157,7 @@ def test_waits_are_lags(read, clear):
         ("Job,Saw,Transport,Paint\nA,11,12,13\nB,14,15,16\n", '"Transport" was read as a machine'),
         ("Job,Saw,Paint\nA,11,10-12\nB,14,15-20\n", '"Paint" was left out'),
         ("Door 12,30,7\nShelf 9,20,8\nBench 4,21,9\n", '"Door 12" was read as a label'),
+        ("Saw,Sand,Paint\na=12,30,7\nb=9,20,8\nc=4,21,9\n", '"a=12" was read as a label'),
         (f"Horizon,480\n{TABLE}", 'row 1 ."Horizon 480". was left out'),
         (f"{TABLE}due,50,60\n", '"due" was read as a job'),
         (f"{TABLE}\nE\n", "it has no times"),

@@ -7,7 +7,7 @@ from gpuflow.formats import cells
 from gpuflow.formats.cells import Cell, Row
 from gpuflow.formats.prose import numbers_in, shortened
 from gpuflow.formats.source import Misread, Remarks
-from gpuflow.model.headings import means
+from gpuflow.model.headings import means, role_of
 
 _KEYED = re.compile(r"([^\W\d].*?)(\s*[=:]\s*|\s+)([+-]?\d+(?:[.,]\d+)?)")
 
@@ -17,11 +17,14 @@ def with_labels_apart(rows: list[Row], remarks: Remarks) -> list[Row]:
     data = [at for at, (_, row) in enumerate(rows) if any(map(cells.is_numeric, row[1:3]))]
     keys = [_KEYED.fullmatch(first) if cells.is_word(first := rows[at][1][0]) else None for at in data]
     found = {at: key for at, key in zip(data, keys) if key}
-    has_header = bool(data) and data[0] > 0 and len(rows[data[0] - 1][1]) == len(rows[data[0]][1])
-    if 2 * len(found) <= len(data) or has_header or len({key[1] for key in found.values()}) < len(found):
+    if 2 * len(found) <= len(data) or len({key[1] for key in found.values()}) < len(found):
         return rows
-    key = next(iter(found.values()))
-    if not key[2].strip():
+    key, above, first = next(iter(found.values())), rows[data[0] - 1][1] if data[0] else [], rows[data[0]][1]
+    headings, width = [cell for cell in above if cell != ""], sum(cell != "" for cell in first)
+    has_header = bool(above) and len(headings) + (above[0] == "") == width
+    if has_header and (above[0] == "" or role_of(above[0]) == "job" or not key[2].strip()):
+        return rows
+    if has_header or not key[2].strip():
         remarks.warn(f'"{key[0]}" was read as a label; if its {key[3]} is a time, put the separator before that')
         return rows
     if bare := next((rows[at][0] for at in data if not cells.is_word(rows[at][1][0])), None):
