@@ -60,11 +60,11 @@ def files(name: str, pattern: str, listing: str, objective: str, target: float, 
     table(name, columns, [*rows, ["mean", "", "", verdict(mean, at_most=target)]])
 
 
-def against_long_runs(options: argparse.Namespace) -> None:
+def against_long_runs(kinds: list[str], options: argparse.Namespace) -> None:
     """The reference is the best of the usual runs and of one that is 20 times as long."""
     sizes, rows = list(dict.fromkeys(case[:2] for case in CASES)), []
-    for kind, changes in KINDS.items():
-        config = USUAL | changes | {"instances": [named(*case) for case in CASES]}
+    for kind in kinds:
+        config = USUAL | KINDS[kind] | {"instances": [named(*case) for case in CASES]}
         long = {"algorithms": [{"name": "auto", "label": "long", "ms_per_operation": 50}], "seeds": [4]}
         run(f"long-{kind}", config | long, options)
         found = by(run(f"long-{kind}", config, options)["by_instance"], "instance", "algorithm")
@@ -154,7 +154,8 @@ SUITES: dict[str, Callable[[argparse.Namespace], None]] = {
     "huge": huge,
     "flow-time": flow_time,
     "threads": threads,
-    "long": against_long_runs,
+    "long": partial(against_long_runs, list(KINDS)[:1]),
+    "long-others": partial(against_long_runs, list(KINDS)[1:]),
 }
 
 if __name__ == "__main__":

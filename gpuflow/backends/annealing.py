@@ -33,6 +33,13 @@ def slope_span(problem: Problem) -> float:
     return max(1, int(span)) if problem.shop.exact else span or 1.0
 
 
+def suits_crossing(problem: Problem) -> bool:
+    """Whether a head of one good order and the rest of another make a good start. They do not where a job must fit its
+    neighbours closely, as with blocking or setups."""
+    shop = problem.shop
+    return shop.kind.has_vector_kernel and not (shop.kind.blocking or shop.kind.no_wait) and shop.setups is None
+
+
 def draw_shapes(jobs: int, random: np.random.Generator) -> Array:
     """SHAPES x (left, middle, right). Each fits an order of at least two jobs."""
     reach = min(jobs - 1, REACH + jobs**2 // WHOLE_REACH_JOBS)

@@ -57,6 +57,9 @@ class Ranking(NamedTuple):
     tilt: float = 0.0
 
 
+PlanLevel = Callable[[int], tuple[Ranking, int]]
+
+
 @dataclass(frozen=True)
 class Pass:
     order: Array | None  # the best complete order, if any node got that far
@@ -66,8 +69,14 @@ class Pass:
 
 class Beam(ABC):
     @abstractmethod
-    def search(self, upper: float, weights: Weights, plan_level: Callable[[int], tuple[Ranking, int]]) -> Pass:
+    def search(self, upper: float, weights: Weights, plan_level: PlanLevel) -> Pass:
         """`upper` is the makespan to beat, in ticks. `plan_level` gives a level's ranking, and the width to keep.
 
         A width of 0, or a halt, ends the pass.
         """
+
+
+class WindowBeam(ABC):
+    @abstractmethod
+    def search_between(self, head: Array, tail: Array, upper: float, weights: Weights, plan_level: PlanLevel) -> Pass:
+        """A pass for permutation makespan, over the orders that begin and end with these jobs. It proves nothing."""

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-from gpuflow.backends.beam import Beam
+from gpuflow.backends.beam import Beam, WindowBeam
 from gpuflow.backends.tree import HostTree, Tree
 from gpuflow.model.arrays import Array
 
@@ -32,6 +32,10 @@ class Constructions(ABC):
     @abstractmethod
     def tree(self) -> HostTree:
         """Branch and bound for the makespan, on all threads."""
+
+    def window_beam(self, width: int) -> WindowBeam | None:
+        """Room for one thread's passes, which are too narrow for a GPU."""
+        return None
 
     def device_tree(self) -> Tree | None:
         """The same on a GPU, to work beside them."""

@@ -94,7 +94,9 @@ ALGORITHMS = {
         gpu_joins=True,
         changed_in=("0.2.0", "0.3.0", "0.4.0"),
     ),
-    "anneal": BuiltIn("solver.anneal", "anneal", "Anneal", "simulated annealing", proves=True, gpu_joins=True),
+    "anneal": BuiltIn(
+        "solver.anneal", "anneal", "Anneal", "simulated annealing", proves=True, gpu_joins=True, changed_in=("0.4.0",)
+    ),
     "beam": BuiltIn(
         "solver.beam",
         "iterative_beam",

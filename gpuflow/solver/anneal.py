@@ -6,10 +6,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from gpuflow.backends.annealing import MOVES_PER_TURN
+from gpuflow.backends.annealing import MOVES_PER_TURN, suits_crossing
 from gpuflow.backends.base import Backend
 from gpuflow.backends.chains import Chains
-from gpuflow.model.objectives import MAKESPAN, TARDY
+from gpuflow.model.objectives import MAKESPAN, TARDINESS, TARDY
 from gpuflow.model.problem import Problem
 from gpuflow.runs.parameters import Parameters, real, whole
 from gpuflow.runs.requests import Search
@@ -22,6 +22,8 @@ MOVES_PER_ITERATION = 2  # times jobs squared: about as many neighbours as an it
 QUENCH = 0.03  # the last part of a search, in which the temperature falls to 0
 # Moves beyond what one chain needs go to more chains, since a single one settles in whatever valley it is in.
 MOVES_PER_CHAIN = 150  # times jobs squared
+# With so many moves, a search whose chains are crossed does better with more of them, and for tardiness with less heat.
+AMPLE_MOVES, MOVES_PER_CROSSED_CHAIN, CROSSED_HEAT = 400, 60, 2 / 3
 MOST_CHAINS = 16
 MOVES_TO_COOL = 30  # times jobs squared. A search with fewer could not undo a full heat, and starts cooler.
 MOVE_CELLS_PER_SECOND = 7e7  # of a thread: moves a second, times (machines + 8)
@@ -49,10 +51,12 @@ class Annealing(Method):
         """The parameters, with tuned values for those left open. By default for the run's own problem."""
         problem = problem or (run.problem.rounded if run.problem.shop.kind.plant else run.problem)
         moves = moves_in(run, problem)
-        affordable = moves * run.backend.threads / MOVES_PER_CHAIN
+        is_crossed = moves >= AMPLE_MOVES and suits_crossing(problem)
+        affordable = moves * run.backend.threads / (MOVES_PER_CROSSED_CHAIN if is_crossed else MOVES_PER_CHAIN)
         tau = params.temperature
         if tau is None:
             tau = _tuned_tau(problem) * min(1.0, moves / MOVES_TO_COOL)
+            tau *= CROSSED_HEAT if is_crossed and TARDINESS in problem.used_terms else 1
         return cls(problem, tau, params.cooling, params.chains or round(min(max(affordable, 1), MOST_CHAINS)))
 
     @property

@@ -13,7 +13,7 @@ from gpuflow.runs.algorithm import ENUMERATED_JOBS
 from gpuflow.runs.parameters import whole
 from gpuflow.runs.requests import Evaluate, Search
 from gpuflow.runs.state import RunState
-from gpuflow.solver import beam, exhaustive
+from gpuflow.solver import beam, exhaustive, windows
 from gpuflow.solver.anneal import Anneal, Annealing
 from gpuflow.solver.chain_search import ChainSearch
 from gpuflow.solver.contest import CHAIN_TRIAL, ChainsAlone, against_a_beam
@@ -25,6 +25,7 @@ from gpuflow.solver.plants import search_plant
 from gpuflow.solver.proof.attempts import ProofAttempts
 from gpuflow.solver.starts import first_orders, good_start, has_time_for_beam, quick_orders, sweep_seconds
 
+WINDOWS_UNTIL = 0.97  # after a beam for makespan; iterated greedy has the rest
 POLISH_FROM = 0.9  # iterated greedy takes over from annealing here,
 SWEEPS_TO_POLISH = 10  # if the rest of the run has time for so many sweeps; under an iteration limit, a second
 GUIDE_SHARE = 0.05  # of a run over scenarios, for their mean times
@@ -81,6 +82,8 @@ def _greedy_and_beam(run: RunState, memory: int, greedy: GreedySettings) -> Sear
         yield from proof.go_on()
         yield from contest.rest()
         yield from proof.go_on()
+        if contest.beam_won and windows.fits(run) and not run.optimal:
+            yield from windows.WindowSearch(run, greedy).improve(until=WINDOWS_UNTIL)
         yield from chains.improve(until=1.0)
 
 

@@ -77,6 +77,10 @@ class BeamSearch:
         """The best score that a pass has reached."""
         return min(guide.best for guide in self._guides)
 
+    @property
+    def latest_width(self) -> int:
+        return max(guide.width for guide in self._guides)
+
     def widen(self, until: float, widest: float = math.inf) -> Search[None]:
         """Make passes while they end before the run's fraction `until`.
 

@@ -15,6 +15,8 @@ from gpuflow.runs.requests import Compute, Evaluate, Search
 from gpuflow.runs.state import RunState
 from gpuflow.solver import beam
 from gpuflow.solver.fallback import set_fallback_aside
+from gpuflow.solver.greedy_settings import GreedySettings, IteratedGreedy
+from gpuflow.solver.polish import Polish
 from gpuflow.solver.proof.cluster import ClusterProof
 from gpuflow.solver.proof.cores import CoreProof
 from gpuflow.solver.proof.forecast import Forecast
@@ -24,6 +26,7 @@ from gpuflow.solver.proof.trials import LAST_GROWTH
 
 START_WIDTH = 200
 TREE_NODES_PER_BEAM_NODE = 8  # which gives the beam about a third of the time, while no proof is near
+WIDTH_PER_ITERATION = 4  # of a pass, for the iterated greedy after it, which then takes about as long
 IDLE_ROUND = 0.02  # seconds, while a cluster does the search
 
 
@@ -48,6 +51,7 @@ def exact(run: RunState, params: Exact) -> Search[None]:
     yield from set_fallback_aside(run)
     beams, ledger = beam.BeamSearch(run, params.memory), Ledger(run)
     cores, forecast = CoreProof(run, ledger), Forecast(run, ledger)
+    polish = Polish(run, GreedySettings.of(run.problem.rounded, IteratedGreedy()), seed=0)  # a proof repeats
     with ClusterProof(run, ledger) as cluster, GpuProof(run, ledger) as gpu:
         if run.scheduler is not None:
             cluster.join(run.scheduler)
@@ -59,6 +63,8 @@ def exact(run: RunState, params: Exact) -> Search[None]:
             if forecast.is_due:
                 yield Compute(partial(forecast.renew, cores.tree))
             if _is_beams_turn(run, beams, ledger) and (yield from beams.next_pass(0.97, math.inf)):
+                if not run.optimal:
+                    yield Compute(partial(polish.of, run.best[0], beams.latest_width // WIDTH_PER_ITERATION + 1))
                 continue
             if cluster.is_working:
                 yield Compute(partial(time.sleep, IDLE_ROUND))

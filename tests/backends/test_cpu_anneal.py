@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import gpuflow as gf
 from gpuflow import backends
 from gpuflow.backends import annealing
 from gpuflow.backends.constructions import Rule
@@ -133,3 +134,11 @@ def test_numbers_that_do_not_fit_the_lanes_are_scaled(change):
         anneal(state, tau, 20_000)
     found = oracle.value(instance, state.best, "weighted-tardiness")
     assert found == pytest.approx(oracle.optimum(instance, "weighted-tardiness", "permutation"), rel=1e-12)
+
+
+def test_crossing_joins_the_good_head_of_one_chain_to_the_good_tail_of_another():
+    """On one machine, the shortest job first is best for flow time."""
+    instance, best = gf.Instance(np.arange(1, 17)[:, None]), np.arange(16, dtype=np.int32)
+    chains = backends.create("cpu", Problem.of(instance, "flow-time", "permutation"), 1).annealers(seed=1, population=4)
+    good_head, good_tail = np.r_[best[:11], best[:10:-1]], np.r_[best[4::-1], best[5:]]
+    assert chains._crossed(good_head, good_tail).tolist() == best.tolist()

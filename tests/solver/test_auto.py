@@ -63,7 +63,7 @@ def test_tiny_instances_are_solved_exactly(objective):
         (samples.instance(8, 5, release=True), "earliness-tardiness", "permutation"),
         (samples.instance(8, 5), lambda completion, due, weight: weight * (due - completion), "permutation"),
     ],
-    ids=["permutation", "blocking", "no-wait", "setups", "thirds", "release", "a cost that falls"],
+    ids=["permutation", "blocking", "no-wait", "setups", "elevenths", "release", "a cost that falls"],
 )
 def test_iterated_greedy_finds_the_optimum(instance, objective, shop):
     result = gf.solve(instance, objective, "ig", shop=shop, iterations=400, seed=1, threads=2)

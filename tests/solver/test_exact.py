@@ -58,11 +58,13 @@ def test_threads_that_take_each_others_work_lose_no_node_and_repeat_none(monkeyp
     assert len(counts) == 1 and counts.pop() > 10_000
 
 
-@pytest.mark.parametrize(("objective", "unit"), [("makespan", 1), ({"makespan": 2.5}, 100), ("makespan", 3)])
+@pytest.mark.parametrize(
+    ("objective", "unit"), [("makespan", 1), ({"makespan": 2.5}, 100), ("makespan", 3), ("makespan", 11)]
+)
 @settings(max_examples=25)
 @given(jobs=st.integers(2, 8), machines=st.integers(1, 5), seed=st.integers(0, 999))
 def test_a_run_brackets_the_optimum_whenever_it_stops(objective, unit, jobs, machines, seed):
-    """The beam is left out, so that the trials must find the optimum themselves. Thirds allow no proof."""
+    """The beam is left out, so that the trials must find the optimum themselves. Elevenths allow no proof."""
     instance = samples.instance(jobs, machines, seed, unit=unit)
     optimum, seen = least(instance, objective), []
     with pytest.MonkeyPatch.context() as patch:
@@ -73,7 +75,7 @@ def test_a_run_brackets_the_optimum_whenever_it_stops(objective, unit, jobs, mac
             seen.append(result.lower_bound)
             assert result.value == optimum or not result.optimal
     assert seen == sorted(seen) and seen[-1] <= optimum <= result.value == pytest.approx(optimum, rel=1e-7)
-    assert result.lower_bound == pytest.approx(optimum, rel=1e-6) and (result.optimal or unit == 3)
+    assert result.lower_bound == pytest.approx(optimum, rel=1e-6) and (result.optimal or unit == 11)
 
 
 def known_optima():

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from gpuflow.backends.beam import Beam
+from gpuflow.backends.beam import Beam, WindowBeam
 from gpuflow.backends.chains import Chains, Greedy
 from gpuflow.backends.constructions import Constructions, Rule
 from gpuflow.backends.cpu.batch import tile_by_lookup, tile_by_records
@@ -137,6 +137,9 @@ class CpuBackend(CpuBatches, Constructions):
 
     def beam(self, width: int, mirrored: bool) -> Beam:
         return beam.CpuBeam(self.problem, width, self.halt, self.threads, mirrored)
+
+    def window_beam(self, width: int) -> WindowBeam:
+        return beam.CpuBeam(self.problem, width, self.halt, threads=1, mirrored=False)
 
     def widest_beam(self, memory: int) -> int:
         return beam.max_width(self.problem, self.threads, memory)

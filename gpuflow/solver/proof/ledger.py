@@ -26,7 +26,7 @@ class Loan:
 
 
 class Ledger:
-    """Works in whole ticks. Times that are not decimals are rounded: they get a close lower bound, but no proof.
+    """Works in whole ticks. Times in floats are rounded: they get a close lower bound, but no proof.
 
     Any thread may call it.
     """

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from gpuflow.backends.annealing import MOVES_PER_TURN
+from gpuflow.backends.annealing import MOVES_PER_TURN, suits_crossing
 from gpuflow.backends.base import Backend
 from gpuflow.backends.chains import Chains
 from gpuflow.backends.cpu.chains.anneal import AnnealState, anneal, make_state
@@ -15,6 +15,8 @@ from gpuflow.model.arrays import Array
 from gpuflow.runtime.threads import together
 
 REPLACED_SHARE = 0.25  # of the chains, when they regroup
+FEWEST_CROSSED = 4  # chains
+MOST_CUTS, CROSSING_CELLS = 32, 10**6  # that are tried in crossing two orders; long orders get fewer
 
 
 class ThreadAnnealers(Chains):
@@ -24,6 +26,7 @@ class ThreadAnnealers(Chains):
         self._backend, self._jobs = backend, tables.jobs
         self.count = backend.threads * max(1, round(population / backend.threads))
         self._states = [make_state(tables, np.random.default_rng([seed, chain])) for chain in range(self.count)]
+        self._random = np.random.default_rng([seed, self.count])
         self._recent = np.zeros(self.count)  # each chain's scores since they last regrouped, summed
         self._best: tuple[Array, Array] | None = None  # the latest that `best` scored
 
@@ -42,15 +45,32 @@ class ThreadAnnealers(Chains):
         self.cells = cells_of(sum(state.steps for state in states) // threads, self._backend.problem.n_machines)
 
     def regroup(self, order: Array | None = None, score: float = math.inf) -> None:
-        """The worst chains go to where the best are now. They are judged by a mean, since one score is mostly noise."""
+        """The worst chains go to where the best are now, perhaps crossed with another chain.
+
+        They are judged by a mean, since one score is mostly noise.
+        """
         ranked = [self._states[at] for at in np.argsort(self._recent, kind="stable")]
         replaced = math.ceil(REPLACED_SHARE * (self.count - 1))
-        sources = [state.order[: self._jobs] for state in ranked[:replaced]]
+        orders = [state.order[: self._jobs] for state in ranked]
+        sources = orders[:replaced]
+        if self.count >= FEWEST_CROSSED and suits_crossing(self._backend.problem):
+            sources = [self._crossed(own, orders[self._random.integers(1, self.count)]) for own in sources]
         if order is not None and score < self.best()[1][0]:
             sources[:1] = [order]
         for source, state in zip(sources, reversed(ranked)):
             state.order[: self._jobs], state.is_laid_out = source, False
         self._recent[:] = 0
+
+    def _crossed(self, one: Array, other: Array) -> Array:
+        """The best order that has the head or the tail of one of them, and its other jobs as the other has them."""
+        jobs = self._jobs
+        count = min(MOST_CUTS, max(1, CROSSING_CELLS // (4 * self._backend.problem.shop.times.size)))
+        cuts, children = self._random.integers(jobs // 8, jobs - jobs // 8, count), []
+        for kept, rest in ((one, other), (other, one)):
+            places = np.argsort(kept)[rest]
+            children += [np.concatenate([kept[:cut], rest[places >= cut]]) for cut in cuts]
+            children += [np.concatenate([rest[places < cut], kept[cut:]]) for cut in cuts]
+        return children[self._backend.host_scores(np.array(children))[:, 0].argmin()]
 
     def best(self) -> tuple[Array, Array]:
         orders = min(self._states, key=lambda state: state.best_score).best[None].copy()

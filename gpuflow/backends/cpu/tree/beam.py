@@ -1,11 +1,21 @@
 """One pass of beam search, level by level. What guides it, and how wide it is, is the caller's business."""
 
-from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from gpuflow.backends.beam import Beam, Pass, Ranking, Weights, goes_both_ways, machine_places, proofs_hold
+from gpuflow.backends.beam import (
+    Beam,
+    Pass,
+    PlanLevel,
+    Ranking,
+    Weights,
+    WindowBeam,
+    goes_both_ways,
+    machine_places,
+    proofs_hold,
+)
 from gpuflow.backends.cpu.tree import beam_kernels as kernels
 from gpuflow.backends.cpu.tree.beam_kernels import BeamState, Children
 from gpuflow.model.arrays import Array
@@ -40,7 +50,7 @@ def max_width(problem: Problem, threads: int, memory: int) -> int:
     return max(1, min(memory // _bytes_per_node(problem, threads), 2**30 // problem.n_jobs))
 
 
-class CpuBeam(Beam):
+class CpuBeam(Beam, WindowBeam):
     def __init__(self, problem: Problem, width: int, halt: Array, threads: int, mirrored: bool) -> None:
         self._width, self._threads, self._mirrored = width, threads, mirrored
         real = _lane_type(problem)
@@ -81,12 +91,23 @@ class CpuBeam(Beam):
             for _ in range(threads)
         ]
 
-    def search(self, upper: float, weights: Weights, plan_level: Callable[[int], tuple[Ranking, int]]) -> Pass:
-        state, jobs = self._state, self._state.jobs
-        state.upper, state.job_times[:, :jobs, state.machines + kernels.PRICE] = upper, weights.prices
-        self._plant_root()
-        path, count, nodes, exhaustive = [], 1, 0, self._exact
-        for level in range(jobs):
+    def search(self, upper: float, weights: Weights, plan_level: PlanLevel) -> Pass:
+        self._plant_root(upper, weights)
+        return self._go_on([], weights, plan_level)
+
+    def search_between(self, head: Array, tail: Array, upper: float, weights: Weights, plan_level: PlanLevel) -> Pass:
+        self._plant_root(upper, weights)
+        path = list(np.concatenate([head, self._state.jobs + tail[::-1]], dtype=np.int32)[:, None])
+        for level, only_child in enumerate(path):
+            self._state.level = level
+            if not kernels.grow(self._state, only_child, 0, 1):
+                return Pass(None, False, 0)
+        return replace(self._go_on(path, weights, plan_level), exhaustive=False)
+
+    def _go_on(self, path: list[Array], weights: Weights, plan_level: PlanLevel) -> Pass:
+        """From the one node at the end of the path, which holds each level's children."""
+        state, count, nodes, exhaustive = self._state, 1, 0, self._exact
+        for level in range(len(path), state.jobs):
             state.level = level
             ranking, width = plan_level(level)
             if not width:
@@ -115,8 +136,9 @@ class CpuBeam(Beam):
         of_front = shares * ranking.front_weight
         state.weights[:, : len(shares)] = of_front + ranking.tilt * self._places, of_front * ranking.work_share
 
-    def _plant_root(self) -> None:
+    def _plant_root(self, upper: float, weights: Weights) -> None:
         state, (_, words, _, lanes) = self._state, self._state.cells.shape
+        state.upper, state.job_times[:, : state.jobs, state.machines + kernels.PRICE] = upper, weights.prices
         state.nodes[0, 0] = state.sums[0, 0] = 0
         state.slots, state.job_in[:], state.slot_of[:] = state.jobs, np.arange(state.jobs), np.arange(state.jobs)
         state.cells[:] = state.job_times.reshape(2, words, lanes, -1).transpose(0, 1, 3, 2)
