@@ -90,6 +90,12 @@ def test_named_sections(clear, times, sections):
     )
 
 
+def test_a_section_ends_where_the_times_begin(clear):
+    instance = clear(f"4 2\n# factories\n2\n{MATRIX}", ".txt")
+    assert (instance.factories, instance.processing_times.tolist()) == (2, TIMES)
+    assert clear(f"4 2\nDue dates\n60 70\n80 90\n\n{MATRIX}", ".txt").due_dates.tolist() == [60, 70, 80, 90]
+
+
 def test_a_section_may_describe_the_plant_or_stand_on_one_line(clear):
     instance = clear(f"4 2\nMachines per stage: 2 3\n{MATRIX}Due dates: 60 70 80 90\n", ".txt")
     assert (instance.parallel_machines.tolist(), instance.due_dates.tolist()) == ([2, 3], [60, 70, 80, 90])
@@ -164,6 +170,7 @@ def test_waits_are_lags(read, clear):
         (f"{MATRIX}\n{MATRIX}", "2 blocks of 4 rows"),
         (f"4 2 480\n{MATRIX}", "the 480 after the size"),
         (f"4 2\n{MATRIX}Bonus\n2 3\n", "Bonus was left out.*--ignore Bonus"),
+        (f"4 2\n{MATRIX}M3 5 6 7 8\n", "line 6"),
         (f"4 2\n{MATRIX}shifts 3\n", "line 6"),
         (f"n = 4;\nm = 2;\n7\np = {TIMES};", "line 3"),
         (f"bearb = {TIMES};", "bearb is the only table"),

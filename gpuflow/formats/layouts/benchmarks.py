@@ -11,33 +11,28 @@ the named sections of `sections.py`, and a file may hold one instance after anot
 """
 
 import re
-from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
-from gpuflow.formats import cells, orientation, plants
+from gpuflow.formats import cells, orientation
 from gpuflow.formats.layouts import other_shops, pairs, sections
 from gpuflow.formats.layouts.lines import Line, block, lines_of
-from gpuflow.formats.layouts.named_values import Entry, leave_out_named, meaning_of
+from gpuflow.formats.layouts.outline import CAPTION, NAME, parts_of, starts_of_blocks
 from gpuflow.formats.options import JOBS_IN_ROWS, MACHINES_IN_ROWS, ORIENTATIONS, Options, option
-from gpuflow.formats.prose import numbers_in
 from gpuflow.formats.source import Misread, Reading, Remarks
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
-from gpuflow.model.headings import is_machine, is_numbered_job, means
 from gpuflow.model.instance import Instance, check_size
 
-_NAME = re.compile(r"^[^\S\n]*(?:instance[^\S\n]+(\S+)|(data\.\d+):)[^\S\n]*$", re.I | re.M)
-_CAPTION = re.compile(r"^\W*number of jobs\W+number of machines", re.I | re.M)
 _SECTION = re.compile(r"^\s*(reldue|ssd|duedate)\s*$", re.I | re.M)
 
 
 def fits(text: str) -> bool:
     """Whether the text is in one of these layouts, and not a table that starts with its data."""
-    if _CAPTION.search(text) or _NAME.search(text) or _SECTION.search(text):
+    if CAPTION.search(text) or NAME.search(text) or _SECTION.search(text):
         return True
-    if len(_starts_of_blocks(text[:1_000_000])) > 1:
+    if len(starts_of_blocks(text[:1_000_000])) > 1:
         return True
     lines = lines_of(sections.take(text[:1_000_000], in_one_line=False)[0])
     start = next((at for at, line in enumerate(lines) if line.numeric), len(lines))
@@ -68,11 +63,12 @@ def fits(text: str) -> bool:
 def read(text: str, options: Options) -> list[Reading | Misread]:
     """An entry for each instance. One that cannot be read fails only if it is chosen."""
     options.refuse_those_for_tables()
-    marks = list(_CAPTION.finditer(text)) or list(_NAME.finditer(text))
-    starts = [mark.start() for mark in marks] or _starts_of_blocks(text)
+    marks = list(CAPTION.finditer(text)) or list(NAME.finditer(text))
+    starts = [mark.start() for mark in marks] or starts_of_blocks(text)
     names = [next(filter(None, mark.groups()), "") for mark in marks] or [""] * len(starts)
-    if len(starts) == 1:
-        starts = [0]  # so that what stands before it is accounted for
+    preface = Remarks()  # of a collection, it is about the collection
+    for number, title in enumerate(text[: starts[0]].split("\n") if len(starts) == 1 else (), 1):
+        preface.pass_over(f"line {number}", title, is_title=True)
     found: list[Reading | Misread] = []
     line, counted = 1, 0
     for start, end, name in zip(starts, [*starts[1:], len(text)], names):
@@ -80,35 +76,16 @@ def read(text: str, options: Options) -> list[Reading | Misread]:
         try:
             rest, named = sections.take(text[start:end], line, in_one_line=True)
             reading = _read(lines_of(rest, line), options, name, captioned=bool(marks) and not name)
-            found.append(sections.added_to(reading, named, options))
+            found.append(preface.added_to(sections.added_to(reading, named, options)))
         except Misread as fault:
             fault.name = name
             found.append(fault)
     return found
 
 
-def _starts_of_blocks(text: str) -> list[int]:
-    """If the text is one size and its matrix after another. A title goes with the block under it."""
-    lines, ends, at = [line for line in lines_of(text) if line.numeric], [], 0
-    while at < len(lines):
-        size = lines[at : at + 2] if len(lines[at].words) == 1 else lines[at : at + 1]
-        stated = [int(word) for line in size for word in line.words[:2] if word.isdecimal() and len(word) < 10]
-        at += len(size)
-        for rows, columns in (stated, stated[::-1]) if len(stated) == 2 and min(stated) else ():
-            body = lines[at : at + rows]
-            if len(body) == rows and {len(line.words) for line in body} in ({columns}, {2 * columns}):
-                at += rows
-                ends.append(body[-1].number)
-                break
-        else:
-            return [0]
-    offsets = [0, *accumulate(len(line) + 1 for line in text.split("\n"))]
-    return [0, *(offsets[number] for number in ends[:-1])]
-
-
 def _read(lines: list[Line], options: Options, name: str, *, captioned: bool) -> Reading:
     remarks = Remarks()
-    parts = _parts(lines, options, remarks)
+    parts = parts_of(lines, options, remarks)
     body = parts["times"]
     size, body = (body[:2], body[2:]) if body and len(body[0].words) == 1 else (body[:1], body[1:])
     jobs, machines = _stated_size(size, (size or lines or [Line(1, [])])[0].number, remarks)
@@ -144,53 +121,6 @@ def _read(lines: list[Line], options: Options, name: str, *, captioned: bool) ->
     if "reldue" in parts:
         keywords |= _reldue(parts["reldue"], jobs, mark, remarks)
     return remarks.reading(Instance(times, name=name, **keywords, **plant), layout)
-
-
-def _parts(lines: list[Line], options: Options, remarks: Remarks) -> dict[str, list[Line]]:
-    """The lines of numbers under each keyword. All others are left out."""
-    parts: dict[str, list[Line]] = {"times": []}
-    current, unknown = parts["times"], list[tuple[Entry, list[Line]]]()
-    times_at = next((line.number for line in lines if not line.numeric and meaning_of(_heading(line)) == "times"), 0)
-    for line, later in zip(lines, [*lines[1:], None]):
-        is_amid_times = len(current) > 1 and len(line.words) > 2 and cells.is_numeric(line.words[1])
-        if line.numeric or (is_amid_times and len(line.words) == len(current[-1].words)):
-            current.append(line)
-            continue
-        heading, has_size = _heading(line), sum(len(each.words) for each in parts["times"][:2]) > 1
-        if means(heading, "setups") or heading.lower() in ("reldue", "neh"):
-            current = parts["ssd" if means(heading, "setups") else heading.lower()] = []
-        elif line.number == times_at:
-            current = parts["times"]
-        elif (
-            is_machine(heading)
-            or is_numbered_job(heading)
-            or _NAME.match(heading)
-            or (_CAPTION.match(heading) and not numbers_in(heading))
-        ):
-            continue
-        elif later and later.numeric and has_size and (line.number < times_at or _is_whole(parts["times"])):
-            unknown.append((Entry(heading, line.number, []), current := []))
-        else:
-            remarks.pass_over(f"line {line.number}", " ".join(line.words), is_title=not has_size)
-    for entry, numbers in unknown:
-        rows = [[cells.as_number(word, ".") for word in line.words] for line in numbers]
-        plants.refuse_routes(entry.name, rows, entry.line)
-        leave_out_named(entry.name, rows if len(rows) > 1 or len(rows[0]) > 1 else rows[0], options, remarks)
-    if parts.pop("neh", None):
-        remarks.leave_out("neh", "a solution")
-    return parts
-
-
-def _heading(line: Line) -> str:
-    return " ".join(line.words).strip(" :[]=*-")
-
-
-def _is_whole(lines: list[Line]) -> bool:
-    """Whether they hold a size, and as many lines of times as that needs."""
-    size, body = (lines[:2], lines[2:]) if len(lines[0].words) == 1 else (lines[:1], lines[1:])
-    stated = [cells.as_number(word, ".") or 0 for line in size for word in line.words][:2]
-    ways = (stated, stated[::-1]) if len(stated) == 2 else ()
-    return any(sum(len(line.words) in (columns, 2 * columns) for line in body) >= rows for rows, columns in ways)
 
 
 def _stated_size(size: list[Line], row: int, remarks: Remarks) -> tuple[int, int]:

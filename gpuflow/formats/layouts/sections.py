@@ -22,20 +22,30 @@ def take(text: str, first_line: int = 1, *, in_one_line: bool) -> tuple[str, lis
     """
     lines, entries = text.split("\n"), []
     for at, line in enumerate(lines):
-        found = None if line[:1].isdigit() or len(line) > 100_000 else _HEADING.fullmatch(line.strip())
-        name = found[1].strip(" -_*#") if found else ""
-        if not found or not (meaning_of(name) in PER_JOB or means(name, *_PLANT)) or (found[2] and not in_one_line):
+        found = None if line[:1].isdigit() else _HEADING.fullmatch(re.sub(r"(\s)\s+", r"\1", line.strip()))
+        name, beside = (found[1].strip(" -_*#"), found[2]) if found else ("", "")
+        if not name or (beside and not in_one_line) or not (meaning_of(name) in PER_JOB or means(name, *_PLANT)):
             continue
-        end = at + 1
-        while not found[2] and end < len(lines) and all(map(cells.is_numeric, _words(lines[end], commas=True))):
-            end += 1
-        rows = [row for each in (found[2], *lines[at + 1 : end]) if (row := _words(each, commas=False))]
-        has_times_beside = any(re.search(r"\d\W+\d", each) for each in (*lines[:at], *lines[end:]))
+        end = at + 1 if beside else _end_of_numbers(lines, at + 1)
+        rows = [row for each in (beside, *lines[at + 1 : end]) if (row := _words(each, commas=False))]
+        has_times_too = any(re.search(r"\d\W+\d", each) for each in (*lines[:at], *lines[end:]))
         is_size = meaning_of(name) == "machines" and sum(map(len, rows)) == 1
-        if rows and has_times_beside and not is_size and all(cells.is_numeric(word) for word in _words(found[2], True)):
+        if rows and has_times_too and not is_size and all(map(cells.is_numeric, _words(beside, commas=True))):
             entries.append(Entry(name, first_line + at, rows))
             lines[at:end] = [""] * (end - at)
     return "\n".join(lines), entries
+
+
+def _end_of_numbers(lines: list[str], first: int) -> int:
+    """At words, at an empty line after some numbers, or where lines of another length begin."""
+    length = 0
+    for at in range(first, len(lines)):
+        own, later = (_words(line, commas=True) for line in [*lines[at : at + 2], ""][:2])
+        is_other_block = length and len(own) != length and (not own or len(own) == len(later))
+        if is_other_block or not all(map(cells.is_numeric, own)):
+            return at
+        length = length or len(own)
+    return len(lines)
 
 
 def added_to(reading: Reading, sections: list[Entry], options: Options) -> Reading:

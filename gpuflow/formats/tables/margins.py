@@ -9,7 +9,7 @@ from gpuflow.formats.prose import numbers_in, shortened
 from gpuflow.formats.source import Misread, Remarks
 from gpuflow.model.headings import means, role_of
 
-_KEYED = re.compile(r"([^\W\d].*?)(\s*[=:]\s*|\s+)([+-]?\d+(?:[.,]\d+)?)")
+_KEYED = re.compile(r"([^\W\d].{0,60}?)(\s*[=:]\s*|\s+)([+-]?\d+(?:[.,]\d+)?)")
 
 
 def with_labels_apart(rows: list[Row], remarks: Remarks) -> list[Row]:
