@@ -23,6 +23,7 @@ from gpuflow.solver.guides import Guide, guides_for
 
 MEMORY_MB = 512
 HURRIED_WIDTH = 8  # with which a pass that has run out of time gets to its end
+TRUSTED_SHARE = 0.1  # of a pass, after which its pace is known
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,30 @@ def iterative_beam(run: RunState, params: IterativeBeam) -> Search[None]:
             return
 
 
+class _Pace:
+    """Narrows a pass just enough to end on time. A wide one is often slower than planned, as it outgrows the cache."""
+
+    def __init__(self, width: int, began: float, late: float, expected: list[float]) -> None:
+        """`expected` is how the cost of a node differs from level to level."""
+        self._width, self._began, self._late, self._expected = width, began, late, expected
+        self._kept, self._then = 0, began
+        self._done, self._rest = 0.0, sum(expected)  # the work so far, and that of the rest for each unit of width
+        self._trusted_from = TRUSTED_SHARE * width * self._rest
+        self.costs: list[float] = []  # of this pass's levels, in seconds for each unit of width
+
+    def width_at(self, now: float) -> int:
+        """Called at the start of each level."""
+        if self._kept:
+            cost = self._expected[len(self.costs)]
+            self._done, self._rest = self._done + self._kept * cost, self._rest - cost
+            self.costs.append((now - self._then) / self._kept)
+        affordable = math.inf if now < self._late else 0
+        if self._done > self._trusted_from and self._rest > 0 and now > self._began:
+            affordable = (self._late - now) / (now - self._began) * self._done / self._rest
+        self._kept, self._then = int(min(self._width, max(affordable, HURRIED_WIDTH))), now
+        return self._kept
+
+
 class BeamSearch:
     """On the run's own backend, or on a `gpu` beside it for as long as that works."""
 
@@ -70,6 +95,7 @@ class BeamSearch:
         self._run, self._guides, self._memory = run, guides_for(run.problem), memory << 20
         self._unit = run.problem.coefficients[0, MAKESPAN].item() or 1
         self._widest: int | None = None
+        self._level_costs = [1.0] * (run.n_jobs - 1)  # as the latest whole pass had them
         self.gpu, self._cores, self.nodes = gpu, constructions_of(run.backend), 0
 
     @property
@@ -133,14 +159,17 @@ class BeamSearch:
         late = min(deadline + 0.1 * (deadline - began), 0.98 * run.seconds)
         upper = run.best[1] / self._unit
 
+        pace = _Pace(width, began, late, self._level_costs)
+
         def plan_level(level: int) -> tuple[Ranking, int]:
-            kept = width if run.clock.seconds() < late else min(width, HURRIED_WIDTH)
+            kept = pace.width_at(run.clock.seconds())
             return guide.ranking(level, upper), kept if may_go_on() else 0
 
         beam = (self.gpu or self._cores).beam(width, guide.mirrored)
         found = beam.search(upper, guide.weights, plan_level)
         self.nodes += found.nodes
         run.evaluations += found.nodes
+        self._level_costs = pace.costs if len(pace.costs) == run.n_jobs - 1 else self._level_costs
         guide.passes += 1
         guide.width, guide.seconds = width, max(1e-6, run.clock.seconds() - began)
         if found.order is not None:

@@ -16,7 +16,7 @@ from gpuflow.model.objectives import OBJECTIVES
 from gpuflow.model.problem import Problem
 from gpuflow.runs.state import Clock
 from gpuflow.solver import exhaustive, fallback, pareto, starts
-from gpuflow.solver.beam import BeamSearch
+from gpuflow.solver.beam import BeamSearch, _Pace
 from gpuflow.solver.chain_search import ChainSearch
 from tests.support import oracle, samples
 
@@ -191,3 +191,13 @@ def test_no_solver_can_read_best_known_values():
         assert (samples.ROOT / "gpuflow" / folder).is_dir()
         for path in (samples.ROOT / "gpuflow" / folder).rglob("*.py"):
             assert "gpuflow.formats" not in path.read_text(encoding="utf-8"), path
+
+
+@pytest.mark.parametrize("slowness", [0.5, 1.6])
+def test_a_pass_that_falls_behind_narrows_just_enough(slowness):
+    costs, now, widths = np.linspace(2, 1, 100) / 150_000, 0.0, []  # a second in all, at a width of 1000
+    pace = _Pace(1000, began=0, late=1, expected=costs[:-1].tolist())
+    for cost in costs:
+        widths.append(pace.width_at(now))
+        now += slowness * cost * widths[-1]
+    assert min(widths) == 1000 if slowness < 1 else (min(widths[:-2]) > 500 and now == pytest.approx(1, abs=0.02))

@@ -39,10 +39,15 @@ def _row_length(problem: Problem) -> int:
     return (problem.n_machines // lanes + 1) * lanes
 
 
+def _fields(problem: Problem) -> int:
+    """A wide pass waits mostly for memory, so a node has no more than it needs."""
+    return kernels.N_FIELDS if goes_both_ways(problem) else 1
+
+
 def _bytes_per_node(problem: Problem, threads: int) -> int:
     """The memory that each unit of width takes: the path, two levels of nodes, and the pools."""
     jobs = problem.n_jobs
-    node = kernels.N_FIELDS * _row_length(problem) * _lane_type(problem).itemsize + jobs // 2 + 24
+    node = _fields(problem) * _row_length(problem) * _lane_type(problem).itemsize + jobs // 2 + 32
     return 4 * jobs + 2 * node + 100 * (threads + 1)
 
 
@@ -75,11 +80,11 @@ class CpuBeam(Beam, WindowBeam):
             cells=by_slot,
             job_times=job_times,
             loads=job_times.sum(axis=1),
-            nodes=aligned((2, width, kernels.N_FIELDS, _row_length(problem)), real),
-            sums=np.zeros((2, width, 2)),
+            nodes=aligned((2, width, _fields(problem), _row_length(problem)), real),
+            sums=np.zeros((2, width, kernels.N_SUMS)),
             open=np.zeros((2, words, width), np.uint16),
             halt=halt,
-            weights=aligned((2, _row_length(problem)), real),
+            weights=aligned((_row_length(problem),), real),
         )
         self._pools = [
             Children(
@@ -133,12 +138,13 @@ class CpuBeam(Beam, WindowBeam):
         state = self._state
         state.cushion, state.price_weight = ranking.cushion, ranking.price_weight
         state.idle_weight, state.cost_weight = ranking.idle_weight, ranking.cost_weight
-        of_front = shares * ranking.front_weight
-        state.weights[:, : len(shares)] = of_front + ranking.tilt * self._places, of_front * ranking.work_share
+        state.size_weight = ranking.front_weight * ranking.work_share
+        state.weights[: len(shares)] = shares * ranking.front_weight + ranking.tilt * self._places
 
     def _plant_root(self, upper: float, weights: Weights) -> None:
         state, (_, words, _, lanes) = self._state, self._state.cells.shape
         state.upper, state.job_times[:, : state.jobs, state.machines + kernels.PRICE] = upper, weights.prices
+        state.job_times[:, :, state.machines + kernels.SIZE] = state.job_times[0, :, : state.machines] @ weights.shares
         state.nodes[0, 0] = state.sums[0, 0] = 0
         state.slots, state.job_in[:], state.slot_of[:] = state.jobs, np.arange(state.jobs), np.arange(state.jobs)
         state.cells[:] = state.job_times.reshape(2, words, lanes, -1).transpose(0, 1, 3, 2)
@@ -167,7 +173,8 @@ class CpuBeam(Beam, WindowBeam):
     def _trace(self, path: list[Array], count: int) -> Array:
         jobs, machines = self._state.jobs, self._state.machines
         leaves = self._state.nodes[jobs & 1, :count]
-        makespans = (leaves[:, 0, :machines] + leaves[:, 1, machines - 1 :: -1]).max(axis=1)
+        tails = leaves[:, 1, machines - 1 :: -1] if self._state.both_ways else 0
+        makespans = (leaves[:, 0, :machines] + tails).max(axis=1)
         costs = self._state.sums[jobs & 1, :count, kernels.COST]
         node = int((costs if costs.any() else makespans).argmin())
         ends: tuple[list[int], list[int]] = [], []

@@ -27,9 +27,13 @@ from gpuflow.simd.vectors import (
 )
 from gpuflow.simd.views import is_set, load, view_of
 
-FRONT, WORK, N_FIELDS = 0, 2, 4  # each once per side: the front, and the work done on each machine
-COST, BIAS = 0, 1  # in a node's `sums`
-RATE, PRICE, N_EXTRAS = range(3)  # of a job, after its times
+FRONT, WORK, N_FIELDS = (
+    0,
+    2,
+    4,
+)  # each once per side: the front, and the work done on each machine. Forward, just a front.
+COST, BIAS, DONE, N_SUMS = range(4)  # in a node's `sums`
+RATE, PRICE, SIZE, N_EXTRAS = range(4)  # of a job, after its times. Its size is its work, weighted by the shares.
 
 
 class Children(Bundle):
@@ -57,12 +61,12 @@ class BeamState(Bundle):
     slots: int = 0  # in use
     job_in: Ints  # [slot]
     slot_of: Ints  # [job]
-    times: Lanes  # [side][word][machine, then RATE and PRICE]
+    times: Lanes  # [side][word][machine, then the extras]
     cells: Floats  # the same memory, with the lane as a last axis
-    job_times: Floats  # [side][job][machine, then RATE and PRICE]
+    job_times: Floats  # [side][job][machine, then the extras]
     loads: Floats  # [side][machine]: the work of all jobs
     nodes: Floats  # [turn][node][FRONT or WORK, + side][machine], and zeros up to a whole vector
-    sums: Floats  # [turn][node][COST or BIAS]: the flow time, and the prices, of the jobs placed
+    sums: Floats  # [turn][node][COST, BIAS or DONE]: the flow time, the prices and the sizes of the jobs placed
     open: Ints  # [turn][word][node]: the slots whose jobs are not yet placed
     halt: Ints  # [1]
     upper: float = 0.0  # the makespan to beat
@@ -71,7 +75,8 @@ class BeamState(Bundle):
     price_weight: float = 0.0
     idle_weight: float = 0.0
     cost_weight: float = 0.0
-    weights: Floats  # [of the front, or of the work done][machine], likewise
+    size_weight: float = 0.0
+    weights: Floats  # [machine], of the front; likewise
 
 
 @inline
@@ -166,17 +171,17 @@ def _expand_forward(beam: BeamState, pool: Children, node: int) -> None:
     """The guide is the cost so far plus a weighted sum of the fronts, less the work and prices of the jobs."""
     fields, sums = beam.nodes[beam.level & 1, node], beam.sums[beam.level & 1, node]
     front, weights, machines = fields[FRONT], beam.weights, beam.machines
-    base = beam.cost_weight * sums[COST] - sums[BIAS] + _weighted(beam, weights[0], front)
-    base -= _weighted(beam, weights[1], fields[WORK])
+    base = beam.cost_weight * sums[COST] - sums[BIAS] + _weighted(beam, weights, front)
+    base -= beam.size_weight * sums[DONE]
     for word in range(_words(beam)):
         alive, times = beam.open[beam.level & 1, word, node], beam.times[0, word]
         if not alive:
             continue
         ready = like(front[0], times[0])
-        guide = like(base, ready) - times[machines + PRICE]
+        guide = like(base, ready) - times[machines + PRICE] - times[machines + SIZE] * beam.size_weight
         for k in range(machines):
             ready = depart(beam.blocking, ready, front[k + beam.blocking], times[k])
-            guide += (ready - front[k]) * weights[0, k] - times[k] * weights[1, k]
+            guide += (ready - front[k]) * weights[k]
         guide += ready * times[machines + RATE] * beam.cost_weight
         _offer(beam, pool, node, word, alive, guide)
 
@@ -239,11 +244,13 @@ def grow(beam: BeamState, children: Array, first: int, last: int) -> bool:
         for k in range(beam.machines):
             ready = depart(beam.blocking, ready, source[FRONT + side, k + beam.blocking], times[k])
             fields[FRONT + side, k] = ready
-            fields[WORK + side, k] = source[WORK + side, k] + times[k]
-            fields[FRONT + 1 - side, k] = source[FRONT + 1 - side, k]
-            fields[WORK + 1 - side, k] = source[WORK + 1 - side, k]
+            if beam.both_ways:
+                fields[WORK + side, k] = source[WORK + side, k] + times[k]
+                fields[FRONT + 1 - side, k] = source[FRONT + 1 - side, k]
+                fields[WORK + 1 - side, k] = source[WORK + 1 - side, k]
         beam.sums[new, node, COST] = beam.sums[old, parent, COST] + times[beam.machines + RATE] * ready
         beam.sums[new, node, BIAS] = beam.sums[old, parent, BIAS] + times[beam.machines + PRICE]
+        beam.sums[new, node, DONE] = beam.sums[old, parent, DONE] + times[beam.machines + SIZE]
         for word in range(_words(beam)):
             beam.open[new, word, node] = beam.open[old, word, parent]
         word, at = divmod(beam.slot_of[job], beam.lanes)
