@@ -27,6 +27,8 @@ from gpuflow.solver.proof.trials import LAST_GROWTH
 START_WIDTH = 200
 TREE_NODES_PER_BEAM_NODE = 8  # which gives the beam about a third of the time, while no proof is near
 WIDTH_PER_ITERATION = 4  # of a pass, for the iterated greedy after it, which then takes about as long
+MOST_POLISH = 1000  # iterations, beyond which the time is better spent on the tree
+PATIENT_SECONDS = 30  # a longer run has time for many small trials
 IDLE_ROUND = 0.02  # seconds, while a cluster does the search
 
 
@@ -49,7 +51,8 @@ def exact(run: RunState, params: Exact) -> Search[None]:
     """An iteration is a round of the tree, or a pass of the beam that looks for a better order to prove."""
     yield Evaluate(priority_order(run.problem)[None])
     yield from set_fallback_aside(run)
-    beams, ledger = beam.BeamSearch(run, params.memory), Ledger(run)
+    beams = beam.BeamSearch(run, params.memory)
+    ledger = Ledger(run, is_patient=run.is_timed and run.seconds > PATIENT_SECONDS)
     cores, forecast = CoreProof(run, ledger), Forecast(run, ledger)
     polish = Polish(run, GreedySettings.of(run.problem.rounded, IteratedGreedy()), seed=0)  # a proof repeats
     with ClusterProof(run, ledger) as cluster, GpuProof(run, ledger) as gpu:
@@ -64,7 +67,8 @@ def exact(run: RunState, params: Exact) -> Search[None]:
                 yield Compute(partial(forecast.renew, cores.tree))
             if _is_beams_turn(run, beams, ledger) and (yield from beams.next_pass(0.97, math.inf)):
                 if not run.optimal:
-                    yield Compute(partial(polish.of, run.best[0], beams.latest_width // WIDTH_PER_ITERATION + 1))
+                    iterations = min(beams.latest_width // WIDTH_PER_ITERATION + 1, MOST_POLISH)
+                    yield Compute(partial(polish.of, run.best[0], iterations))
                 continue
             if cluster.is_working:
                 yield Compute(partial(time.sleep, IDLE_ROUND))

@@ -114,6 +114,14 @@ def test_the_bound_closes_in_front_of_the_user(cli):
     assert "% below)" in cli("solve", "ta023", "--algorithm", "exact", "--iterations", 30)[1]
 
 
+def test_a_long_run_raises_its_bound_where_the_first_trials_are_tiny():
+    """Those of ta087 have a few nodes each up to 6082, and one for the best makespan would never end."""
+    result = gf.solve(
+        gf.load("ta087"), algorithm="exact", time_limit=120, threads=1, callback=lambda now: now.lower_bound > 6120
+    )
+    assert result.stop_reason == "callback"
+
+
 @pytest.mark.parametrize("begun", [0, 3000])
 def test_the_size_of_a_tree_is_estimated_well(begun):
     tree, branches = (

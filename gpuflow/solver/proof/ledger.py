@@ -31,8 +31,8 @@ class Ledger:
     Any thread may call it.
     """
 
-    def __init__(self, run: RunState) -> None:
-        self._run, self.backend = run, run.backend_for(run.problem.rounded)
+    def __init__(self, run: RunState, is_patient: bool = False) -> None:
+        self._run, self.backend, self._is_patient = run, run.backend_for(run.problem.rounded), is_patient
         self._lock = threading.RLock()
         first = Trial(int(makespan_bound(self.backend.problem.shop)), 1)
         ended, self._under_way, waiting = run.proof() or Proof([first], None, [])
@@ -115,7 +115,7 @@ class Ledger:
         run = self._run
         if self._under_way is None:
             affordable = TIME_SHARE * (run.seconds - run.clock.seconds()) * self.pace if self.pace else math.inf
-            value = trials.next_value(self._ended, self.upper(), affordable)
+            value = trials.next_value(self._ended, self.upper(), affordable, self._is_patient)
             self._under_way, self._waiting, self._trial_began = Trial(value, 0), [Branch.root()], run.clock.seconds()
         self._under_way = self._under_way._replace(value=min(self._under_way.value, self.upper()))
         return self._under_way

@@ -9,13 +9,16 @@ import math
 from gpuflow.backends.tree import Trial
 
 FIRST_STEPS = 16  # into which the first trial divides the gap
+TELLING_NODES = 10**5
 GROWTH = 5  # of the nodes, from one trial to the next,
 LAST_GROWTH = 30  # or to the last one, which is for the best makespan itself
 
 
-def next_value(trials: list[Trial], upper: int, affordable_nodes: float) -> int:
+def next_value(trials: list[Trial], upper: int, affordable_nodes: float, is_patient: bool = False) -> int:
+    """Tiny trials tell nothing of the next. A patient proof takes short steps after those, lest it get stuck in a trial
+    that it cannot end, with a lower bound far below what it could have shown."""
     last = trials[-1]
-    if len(trials) == 1:
+    if len(trials) == 1 or (is_patient and last.nodes < TELLING_NODES):
         return min(upper, last.value + max(1, (upper - last.value) // FIRST_STEPS))
     if expected_nodes(trials, upper) <= min(LAST_GROWTH * last.nodes, affordable_nodes):
         return upper
