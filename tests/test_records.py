@@ -16,7 +16,7 @@ RECORDS = list(csv.DictReader((ROOT / "bench/records.csv").read_text().splitline
 )
 def test_a_record_holds_under_the_independent_oracle(record):
     source = record["instance"]
-    if not source.startswith("ta") and not (source := next(DATA.glob(f"sdst/*/{source}.txt"), None)):
+    if not source.startswith("ta") and not (source := next(DATA.glob(f"**/{source}.txt"), None)):
         pytest.skip("the benchmark data is not at ../shared/data")
     instance, shop = gf.load(source), record["shop"]
     lines = [[int(job) - 1 for job in line.split()] for line in record["order"].split("|")]  # one for each factory

@@ -170,7 +170,7 @@ def test_waits_are_lags(read, clear):
         (f"{MATRIX}\n{MATRIX}", "2 blocks of 4 rows"),
         (f"4 2 480\n{MATRIX}", "the 480 after the size"),
         (f"4 2\n{MATRIX}Bonus\n2 3\n", "Bonus was left out.*--ignore Bonus"),
-        (f"4 2\n{MATRIX}M3 5 6 7 8\n", "line 6"),
+        ("2 3\n0 5 1 6 2 7\n0 8 1 9 2 4\nM4 5 6\n", "line 4"),
         (f"4 2\n{MATRIX}shifts 3\n", "line 6"),
         (f"n = 4;\nm = 2;\n7\np = {TIMES};", "line 3"),
         (f"bearb = {TIMES};", "bearb is the only table"),
