@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gpuflow import backends
 from gpuflow.model.arrays import Array
 from gpuflow.runs.state import RunState
 from gpuflow.solver.greedy_settings import GreedySettings
@@ -10,10 +11,11 @@ PROGRESS = 0.8  # of a whole search, whose temperature it takes
 
 
 class Polish:
-    """For use inside a `Compute` call. Scores are those of the settings' problem."""
+    """On the cores, since it is too short for a GPU. Scores are those of the settings' problem."""
 
     def __init__(self, run: RunState, greedy: GreedySettings, seed: int) -> None:
-        self._run, self._greedy, self._backend = run, greedy, run.backend_for(greedy.problem)
+        self._run, self._greedy = run, greedy
+        self._backend = backends.create("cpu", greedy.problem, run.backend.threads, halt=run.backend.halt)
         self._chains = greedy.chains(self._backend, seed, run.seconds)
         self._random = np.random.default_rng(seed)
 

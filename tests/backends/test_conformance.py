@@ -68,7 +68,7 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_values_and_times_match_the_oracle(backend, case):
     instance, shop = CASES[case]
-    plans = checked_plans(backend, instance, shop, tolerance=1e-9 if case == "thirds" else 0)
+    plans = checked_plans(backend, instance, shop, tolerance=1e-9 if case == "elevenths" else 0)
     if case != "setups, 64 bits":
         for plan in plans:
             oracle.check_feasible(plan)

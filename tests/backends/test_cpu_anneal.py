@@ -125,7 +125,7 @@ def test_dispatching_follows_its_formula(shop):
         lambda each: each.replace(due_dates=np.append(each.due_dates[1:], 10**14)),
         lambda each: each.replace(due_dates=each.due_dates - 10**10),
     ],
-    ids=["thirds", "long times", "heavy weights", "sevenths", "a date far off", "dates long past"],
+    ids=["elevenths", "long times", "heavy weights", "sevenths", "a date far off", "dates long past"],
 )
 def test_numbers_that_do_not_fit_the_lanes_are_scaled(change):
     instance = change(samples.instance(6, 4, seed=2))

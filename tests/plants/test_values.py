@@ -34,13 +34,13 @@ def test_values_are_the_simulations(name, backend, request):
 
 @each_shop
 def test_schedules_keep_the_shops_rules(name):
-    for unit in (1, 10, 3):
+    for unit in (1, 10, 11):
         instance, shop = plants.sample(name, 9, 3, top=20, unit=unit, release=True)
         order = samples.orders(1, 9)[0]
         plan = gf.schedule(instance, order, shop)
         plant_oracle.check_feasible(plan)
         assert np.allclose(gf.Evaluator(instance, shop=shop).timetables(order).departure, plan.departure)
-        if unit != 3:  # in thirds, rounding may break a tie the other way
+        if unit != 11:  # in floats, rounding may break a tie the other way
             ends = plant_oracle.ends(instance, order, shop)
             assert plan.completion[:, -1].tolist() == [float(ends[job]) for job in range(9)]
 

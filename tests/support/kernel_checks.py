@@ -39,7 +39,9 @@ PROBLEMS = {
     "tree": Problem.of(samples.instance(8, 14), "makespan", "permutation"),
     "tree, blocking": Problem.of(samples.instance(7, 5, top=9), "makespan", "blocking"),
     "tree, 64 bits": Problem.of(samples.instance(7, 34, top=10**10), "makespan", "permutation"),
-    "small, floats": Problem.of(samples.instance(9, 4, unit=11, setups=True), "earliness-tardiness", "permutation"),
+    "small, floats": Problem.of(
+        samples.instance(9, 4, seed=1, unit=11, setups=True), "earliness-tardiness", "permutation"
+    ),
 }
 
 
