@@ -68,7 +68,8 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_values_and_times_match_the_oracle(backend, case):
     instance, shop = CASES[case]
-    plans = checked_plans(backend, instance, shop, tolerance=1e-9 if case == "elevenths" else 0)
+    oracle_rounds = case in ("thirds", "elevenths")
+    plans = checked_plans(backend, instance, shop, tolerance=1e-9 if oracle_rounds else 0)
     if case != "setups, 64 bits":
         for plan in plans:
             oracle.check_feasible(plan)

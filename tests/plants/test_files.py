@@ -119,14 +119,14 @@ def test_the_flags_make_the_shop(cli, tmp_path):
 
 def test_a_campaign_stores_whole_plans_and_its_report_checks_them(cli, tmp_path):
     instances = [{"path": "ta011", "factories": 3}, {"jobs": 20, "machines": 9, "parallel_machines": 3}]
-    config = written(
-        tmp_path, json.dumps({"instances": instances, "algorithms": ["auto", "neh"], "iterations": 60}), "c.yaml"
-    )
+    # Several seeds, since a run may end on a plan that its order reproduces.
+    settings = {"instances": instances, "algorithms": ["auto", "neh"], "iterations": 60, "seeds": 4}
+    config = written(tmp_path, json.dumps(settings), "c.yaml")
     assert (
         cli("run", config, "--output", tmp_path / "out", "--workers", 1)[0] == cli("report", tmp_path / "out")[0] == 0
     )
     with closing(sqlite3.connect(tmp_path / "out/results.sqlite", isolation_level=None)) as store:
-        assert store.execute("SELECT COUNT(choices) FROM runs").fetchone() == (2,)
+        assert store.execute("SELECT COUNT(DISTINCT length(choices)) FROM runs").fetchone() == (2,)  # one for each shop
         store.execute("UPDATE runs SET choices = zeroblob(length(choices)) WHERE choices IS NOT NULL")
     code, _, error = cli("report", tmp_path / "out")
     assert code == 2 and "the store is damaged" in error

@@ -47,5 +47,11 @@ def test_auto_improves_a_beams_order_by_windows(monkeypatch, objective, unit):
     assert result.value == pytest.approx(oracle.value(instance, result.order, objective))
 
 
-def test_exact_polishes_the_beams_orders():
-    assert gf.solve(gf.load("ta023"), algorithm="exact", iterations=12, seed=1, threads=1).value < 1.005 * 2326
+def test_exact_polishes_the_beams_orders(monkeypatch):
+    def total():
+        instances = (gf.generate(20, 20, seed) for seed in range(1, 9))
+        return sum(gf.solve(each, algorithm="exact", iterations=12, seed=1, threads=1).value for each in instances)
+
+    polished = total()
+    monkeypatch.setattr("gpuflow.solver.exact.MOST_POLISH", 0)
+    assert polished < 0.999 * total()
