@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from gpuflow.formats.dates import is_date
@@ -18,6 +18,7 @@ from gpuflow.model.headings import is_rate
 Cell = Any
 Row = tuple[int, list[Cell]]  # its number in the file, and its cells
 
+TOO_LARGE = 2**62
 _PLAIN = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}([{other} '’][0-9]{{3}})+([{mark}][0-9]*)?")
@@ -40,6 +41,8 @@ def as_number(cell: Cell, mark: str) -> float | None:
         return cell if isinstance(cell, int | float) and not isinstance(cell, bool) else None
     if cell.isascii() and cell.isdigit() and len(cell) < 40:
         return int(cell)
+    if cell[:1].isalpha():
+        return None
     text = unicodedata.normalize("NFKC", cell).replace("−", "-")
     if _GROUPED[mark].fullmatch(text):
         text = re.sub(rf"[^-0-9{mark}]", "", text)
@@ -65,6 +68,10 @@ def is_missing(cell: Cell) -> bool:
 def is_word(cell: Cell) -> bool:
     """Text that is not some attempt at a number."""
     return isinstance(cell, str) and not (is_numeric(cell) or is_missing(cell) or is_temporal(cell))
+
+
+def are_words(row: Sequence[Cell]) -> bool:
+    return all(map(is_word, reversed(row)))  # a row's numbers come last, and are far quicker to tell than its label
 
 
 def label_of(cell: Cell) -> str:
@@ -105,7 +112,7 @@ def decimal_mark(cells: Iterable[tuple[Cell, int, int | str]], given: str | None
 def number(cell: Cell, mark: str, what: str, row: int, column: int | str, *, signed: bool = False) -> float:
     """The cell's number, or an error that says what is there instead."""
     value = as_number(cell, mark)
-    if value is not None and abs(value) < 2**62 and (signed or value >= 0):
+    if value is not None and abs(value) < TOO_LARGE and (signed or value >= 0):
         return value
     shown = f'"{str(cell)[:60]}"'
     if value is not None:

@@ -12,6 +12,7 @@ from gpuflow.formats.tables import margins
 from gpuflow.model.headings import is_capital_label, is_machine, means, plain, role_of, unit_named, words_in
 
 _OTHER_UNITS = re.compile("|units?|text|kg|pcs")
+_COMMENT = re.compile(r"(#|//)(\s|$)")
 
 
 @dataclass
@@ -91,10 +92,9 @@ def _is_unit_row(filled: list[Cell]) -> bool:
 
 def is_comment(row: list[Cell]) -> bool:
     """Prose after # or //. A heading "#", and labels such as "#12" and "# machines", are not."""
-    filled = [cell for cell in row if cell != ""]
-    opens = isinstance(filled[0], str) and re.match(r"(#|//)(\s|$)", filled[0])
-    counts_machines = len(filled) > 1 and means(filled[0], "machine_count")
-    return bool(opens) and (filled[0] != "#" or len(filled) == 1) and not counts_machines
+    first, *rest = [cell for cell in row if cell != ""]
+    opens = isinstance(first, str) and _COMMENT.match(first)
+    return bool(opens) and not (rest and (first == "#" or means(first, "machine_count")))
 
 
 def _table_rows(rows: list[Row], remarks: Remarks, has_header: bool | None) -> tuple[list[Row], list[Cell], str]:
@@ -106,7 +106,7 @@ def _table_rows(rows: list[Row], remarks: Remarks, has_header: bool | None) -> t
     rows = [(number, row) for number, row in rows if any(cell != "" for cell in row) and number not in comments]
     rows = rows if has_header else margins.with_labels_apart(rows, remarks)
     filled = [[cell for cell in row if cell != ""] for _, row in rows]
-    counts = Counter(len(row) for row in filled if not all(map(cells.is_word, row)))
+    counts = Counter(len(row) for row in filled if not cells.are_words(row))
     if not counts:
         raise Misread("no processing times were found; expected one row a job, and one column a machine")
     usual = max(counts, key=lambda count: (counts[count], count))
@@ -134,13 +134,13 @@ def _first_row(rows: list[Row], filled: list[list[Cell]], usual: int) -> int:
     """Where the table starts, under any titles. `usual` is the commonest count of filled cells."""
 
     def is_data(row: list[Cell], below: list[Cell]) -> bool:
-        is_unlike_below = usual > 3 or not cells.is_word(below[0]) or all(map(cells.is_word, below))
+        is_unlike_below = usual > 3 or not cells.is_word(below[0]) or cells.are_words(below)
         is_title = len(row) == 1 < usual or (cells.is_word(row[0]) and len(row) == 2 and is_unlike_below)
-        return not is_title and not all(map(cells.is_word, row)) and not _is_unit_row(row)
+        return not is_title and not cells.are_words(row) and not _is_unit_row(row)
 
     first = next((at for at, row in enumerate(filled) if is_data(row, filled[min(at + 1, len(filled) - 1)])), 0)
     wide = [at for at in range(first) if len(filled[at]) >= max(usual - 1, min(usual, 2))]
-    wide = [at for at in wide if not str(filled[at][0]).endswith(":") or all(map(cells.is_word, filled[at]))]
+    wide = [at for at in wide if not str(filled[at][0]).endswith(":") or cells.are_words(filled[at])]
     wide = [at for at in wide if at - 1 not in wide or not _is_unit_row(filled[at])]
     named = [at for at in wide if names_columns(filled[at])]
     if named and not _is_header_of_names(filled[first], usual):
@@ -163,14 +163,14 @@ def _is_header(rows: list[list[Cell]]) -> bool:
     """Whether the first of a table's first few rows is one."""
     top = [cell for cell in rows[0] if cell != ""]
     if len(rows) == 1:
-        return all(map(cells.is_word, top))
+        return cells.are_words(top)
     over_numbers = [
         cell
         for at, cell in enumerate(rows[0])
         if cell != "" and not all(at >= len(row) or cells.is_word(row[at]) or row[at] == "" for row in rows[1:])
     ]
     words = sum(map(cells.is_word, over_numbers))
-    if words * 2 > len(over_numbers) or all(map(cells.is_word, top)):
+    if words * 2 > len(over_numbers) or cells.are_words(top):
         return True
     corner = rows[0][0]  # numbers can head the columns too, if the corner shows it
     if corner == "":

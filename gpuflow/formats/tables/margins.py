@@ -15,8 +15,8 @@ _KEYED = re.compile(r"([^\W\d].{0,60}?)(\s*[=:]\s*|\s+)([+-]?\d+(?:[.,]\d+)?)")
 def with_labels_apart(rows: list[Row], remarks: Remarks) -> list[Row]:
     """In `job1=12,30,7` the first cell holds a label and a time, unless a header is as wide as the rows."""
     data = [at for at, (_, row) in enumerate(rows) if any(map(cells.is_numeric, row[1:3]))]
-    keys = [_KEYED.fullmatch(first) if cells.is_word(first := rows[at][1][0]) else None for at in data]
-    found = {at: key for at, key in zip(data, keys) if key}
+    keys = [_KEYED.fullmatch(first) if isinstance(first := rows[at][1][0], str) else None for at in data]
+    found = {at: key for at, key in zip(data, keys) if key and cells.is_word(key[0])}
     if 2 * len(found) <= len(data) or len({key[1] for key in found.values()}) < len(found):
         return rows
     key, above, first = next(iter(found.values())), rows[data[0] - 1][1] if data[0] else [], rows[data[0]][1]

@@ -96,7 +96,7 @@ def _starts_a_table(block: _Block, earlier: _Block, follows_gap: bool) -> bool:
 
 
 def _is_wordy(row: list[Cell]) -> bool:
-    return all(map(cells.is_word, _filled(row)))
+    return cells.are_words(_filled(row))
 
 
 def _filled(row: list[Cell]) -> list[Cell]:

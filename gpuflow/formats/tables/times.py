@@ -100,9 +100,9 @@ def _product(value: Any, factor: Any) -> Any:
 def _read(column: Column, what: str, heading_unit: str | None, mark: str, remarks: Remarks) -> _Times:
     found, column_unit = _Times(column, [], [], False), column.unit or heading_unit
     for cell, place, row_unit in zip(column.cells, column.places, column.row_units):
-        value: Any
-        unit: str | None
-        if cells.as_number(cell, mark) is None and (duration := as_duration(cell)) and duration.seconds >= 0:
+        value: Any = cells.as_number(cell, mark)
+        unit = column_unit or row_unit
+        if value is None and (duration := as_duration(cell)) and duration.seconds >= 0:
             seconds, unit = duration.seconds, duration.unit
             if column_unit == "minutes" and isinstance(cell, str) and cell.count(":") == 1:
                 seconds, unit = seconds / 60, "seconds"
@@ -110,8 +110,8 @@ def _read(column: Column, what: str, heading_unit: str | None, mark: str, remark
                     remarks.warn(f'{column.shown} is in minutes, so "{cell}" was read as m:ss; for h:mm, head it (h)')
             value = seconds / UNITS[unit]
             found.has_clocks |= duration.is_clock
-        else:
-            value, unit = _number(cell, column, what, place, mark), column_unit or row_unit
+        elif value is None or not 0 <= value < cells.TOO_LARGE:
+            value = _number(cell, column, what, place, mark)
         found.values.append(value)
         found.units.append(unit)
     return found
