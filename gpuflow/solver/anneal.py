@@ -22,8 +22,10 @@ MOVES_PER_ITERATION = 2  # times jobs squared: about as many neighbours as an it
 QUENCH = 0.03  # the last part of a search, in which the temperature falls to 0
 # Moves beyond what one chain needs go to more chains, since a single one settles in whatever valley it is in.
 MOVES_PER_CHAIN = 150  # times jobs squared
-# With so many moves, a search whose chains are crossed does better with more of them, and for tardiness with less heat.
-AMPLE_MOVES, MOVES_PER_CROSSED_CHAIN, CROSSED_HEAT = 400, 60, 2 / 3
+# With so many moves, a search whose chains are crossed does better with more of them.
+AMPLE_MOVES, MOVES_PER_CROSSED_CHAIN = 400, 60
+# For tardiness alone, it then needs less heat on few machines, and more on many: these factors, and a line between.
+CROSSED_MACHINES, CROSSED_HEATS = (10, 20), (2 / 3, 1.4)
 MOST_CHAINS = 16
 MOVES_TO_COOL = 30  # times jobs squared. A search with fewer could not undo a full heat, and starts cooler.
 MOVE_CELLS_PER_SECOND = 7e7  # of a thread: moves a second, times (machines + 8)
@@ -56,7 +58,8 @@ class Annealing(Method):
         tau = params.temperature
         if tau is None:
             tau = _tuned_tau(problem) * min(1.0, moves / MOVES_TO_COOL)
-            tau *= CROSSED_HEAT if is_crossed and TARDINESS in problem.used_terms else 1
+            if is_crossed and problem.is_only(TARDINESS):
+                tau *= float(np.interp(problem.n_machines, CROSSED_MACHINES, CROSSED_HEATS))
         return cls(problem, tau, params.cooling, params.chains or round(min(max(affordable, 1), MOST_CHAINS)))
 
     @property
