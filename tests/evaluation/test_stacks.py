@@ -218,6 +218,20 @@ def test_bad_orders_are_refused_by_their_instance_and_row(orders, cause, backend
             call(orders)
 
 
+@pytest.mark.parametrize("dtype", [np.int32, np.int64])
+@pytest.mark.parametrize("jobs", [29, 30, 31, 32, 65])
+def test_a_wrong_job_is_found_in_any_lane_and_place(jobs, dtype):
+    random = np.random.default_rng(jobs)
+    stack = gf.Instances(random.integers(1, 100, (9, jobs, 3)))
+    evaluate, orders = gf.Evaluator(stack, backend="cpu"), random.random((9, 5, jobs)).argsort().astype(dtype)
+    assert (evaluate(orders) == gf.Evaluator(stack, backend="numpy")(orders)).all()
+    for wrong in (*range(jobs + 1), -1, np.iinfo(dtype).min, np.iinfo(dtype).max // 2 + 1):
+        instance, row = random.integers((9, 5))
+        place = random.choice(np.flatnonzero(orders[instance, row] != wrong))
+        with pytest.raises(gf.InputError, match=f"instance {instance}, row {row}"):
+            evaluate(changed(orders, (instance, row, place), wrong))
+
+
 def test_what_needs_one_instance_says_so():
     stack = gf.Instances(TIMES)
     for call in (gf.solve, lambda given: gf.schedule(given, range(4)), lambda given: gf.Evaluator(given).compiled):

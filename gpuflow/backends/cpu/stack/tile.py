@@ -14,9 +14,10 @@ from gpuflow.model.arrays import Array
 from gpuflow.simd.bundle import Constant, Ints, Lanes, Numbers, aligned
 from gpuflow.simd.jit import inline, kernel, routine
 from gpuflow.simd.transpose import SQUARE_BYTES, transposed
-from gpuflow.simd.vectors import VECTOR_BYTES, minimum
+from gpuflow.simd.vectors import VECTOR_BYTES, bits, like, lowest_bit, minimum
 from gpuflow.simd.views import address_of, claim, load, rows_at, skip, store, view_of
 
+FEW_JOBS = 30  # whose bits, and one more, fit a positive int32
 ROWS_IN_SHARE = 256  # of scenarios' rows, that a thread takes at a time with one tile
 
 
@@ -106,8 +107,26 @@ def setups_between(tile: Tile, previous: int, slot: int) -> Any:
 
 
 @inline
+def _read_few_jobs(tile: Tile, rows: Any, used: int, length: int) -> int:
+    """With a bit for each job, all lanes are checked at once. An unknown job counts as a repeat of one more."""
+    unknown, names, lanes = tile.jobs, tile.name_numbers[0], tile.lanes
+    for lane in range(lanes):
+        row = rows[minimum(lane, used - 1)]
+        for at in range(length):
+            names[at * lanes + lane] = min(np.uint64(row[at]), np.uint64(unknown))
+    met, repeated = like(1 << unknown, tile.starts[0]), like(0, tile.starts[0])
+    for at in range(length):
+        bit = 1 << tile.names[at, 0]
+        met, repeated = met | bit, repeated | (met & bit)
+    invalid = bits(repeated > 0)
+    return lowest_bit(invalid) if invalid else -1
+
+
+@inline
 def _read_rows(tile: Tile, rows: Any, used: int, length: int) -> int:
     """Into the slots' names. Gives the first lane whose row is invalid, or -1."""
+    if tile.jobs <= FEW_JOBS:
+        return _read_few_jobs(tile, rows, used, length)
     jobs, seen, names, stamp = tile.jobs, tile.seen, tile.name_numbers[0], tile.stamp
     tile.stamp += tile.lanes
     for lane in range(tile.lanes):
