@@ -11,6 +11,7 @@ from gpuflow.formats.durations import as_duration
 from gpuflow.formats.options import option
 from gpuflow.formats.prose import numbers_in
 from gpuflow.formats.source import Misread
+from gpuflow.model.arrays import LARGEST
 from gpuflow.model.errors import USE_ZERO
 from gpuflow.model.headings import is_rate
 
@@ -18,7 +19,6 @@ from gpuflow.model.headings import is_rate
 Cell = Any
 Row = tuple[int, list[Cell]]  # its number in the file, and its cells
 
-TOO_LARGE = 2**62
 _PLAIN = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}([{other} '’][0-9]{{3}})+([{mark}][0-9]*)?")
@@ -112,7 +112,7 @@ def decimal_mark(cells: Iterable[tuple[Cell, int, int | str]], given: str | None
 def number(cell: Cell, mark: str, what: str, row: int, column: int | str, *, signed: bool = False) -> float:
     """The cell's number, or an error that says what is there instead."""
     value = as_number(cell, mark)
-    if value is not None and abs(value) < TOO_LARGE and (signed or value >= 0):
+    if value is not None and abs(value) < LARGEST and (signed or value >= 0):
         return value
     shown = f'"{str(cell)[:60]}"'
     if value is not None:

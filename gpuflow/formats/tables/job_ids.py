@@ -28,7 +28,7 @@ def id_column(columns: list[Column], options: Options) -> Column | None:
 
 
 def _is_running_number_and_name(first: Column, second: Column) -> bool:
-    are_names = all(map(cells.is_word, second.cells)) and len(second.distinct_labels) == len(second.cells) > 1
+    are_names = cells.are_words(second.cells) and len(second.distinct_labels) == len(second.cells) > 1
     is_free = not (first.role or second.role or role_of(second.heading) or is_machine(first.heading))
     return is_free and are_names and not second.has_numbers and cells.counts_up(first.cells)
 

@@ -13,6 +13,7 @@ from gpuflow.formats.source import Misread, Place, Remarks
 from gpuflow.formats.tables import calendar_columns, heading_units, plant_rows
 from gpuflow.formats.tables.columns import Column
 from gpuflow.formats.tables.roles import MEANINGS, Roles
+from gpuflow.model.arrays import LARGEST
 from gpuflow.model.headings import UNITS
 
 DATES = ("due_dates", "release_dates")
@@ -110,7 +111,7 @@ def _read(column: Column, what: str, heading_unit: str | None, mark: str, remark
                     remarks.warn(f'{column.shown} is in minutes, so "{cell}" was read as m:ss; for h:mm, head it (h)')
             value = seconds / UNITS[unit]
             found.has_clocks |= duration.is_clock
-        elif value is None or not 0 <= value < cells.TOO_LARGE:
+        elif value is None or not 0 <= value < LARGEST:
             value = _number(cell, column, what, place, mark)
         found.values.append(value)
         found.units.append(unit)

@@ -42,7 +42,7 @@ def _labels_rows(grid: Grid) -> bool:
     has_corner = grid.has_header and (
         corner == "" or is_machine(corner) or names_axes(corner) or role_of(corner) == "job"
     )
-    return has_corner or is_counted or all(map(cells.is_word, side))
+    return has_corner or is_counted or cells.are_words(side)
 
 
 def _edges(grid: Grid) -> tuple[Cell, list[Cell], list[Cell]]:
