@@ -67,6 +67,22 @@ def test_wide_numbers_and_floats(name, options):
     np.testing.assert_allclose(found, expected, rtol=1e-12)
 
 
+@pytest.mark.parametrize(
+    ("top", "longest_lag", "unit"),
+    [(9, 9, 1), (9, 300, 1), (10**6, 10**6, 1), (10**12, 10**12, 1), (9, 9, 11)],
+    ids=["bytes", "16 bits for the lags alone", "32 bits", "64 bits", "floats"],
+)
+def test_lags_with_records_of_every_width_and_fill(top, longest_lag, unit):
+    orders, objectives = samples.orders(3, 6), ["makespan", "weighted-tardiness"]
+    for machines in range(2, 35):
+        lags = np.random.default_rng(machines).integers(0, longest_lag, (6, machines - 1))
+        lags[0, -1] = longest_lag
+        instance = samples.instance(6, machines, top=top, unit=unit, release=True).replace(lags=lags)
+        expected = [plants.values(instance, order, objectives) for order in orders]
+        found = gf.Evaluator(instance, objectives, backend="cpu")(orders)
+        np.testing.assert_allclose(found, expected, rtol=0 if unit == 1 else 1e-12)
+
+
 def test_a_job_cost_and_partial_orders():
     def cost(completion, due, weight):
         return weight * abs(completion - due)

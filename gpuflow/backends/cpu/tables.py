@@ -2,6 +2,7 @@
 
 A lane's job is given as a *slot*: the byte offset of the job's *record* in a table. A record is 32 bytes, which one
 load fetches for a lane, and holds the job's times on one *group* of machines. A *word* is as wide as a lane.
+With lags, the lag before each machine is packed as if it were a machine too, so that one load fetches both.
 """
 
 import math
@@ -16,6 +17,7 @@ from gpuflow.model.objectives import (
     N_RATED,
 )
 from gpuflow.model.problem import Problem
+from gpuflow.model.shops import Shop
 from gpuflow.simd.bundle import Bundle, Constant, Ints, Number, Numbers, Switch, aligned
 from gpuflow.simd.transpose import RECORD_BYTES
 from gpuflow.simd.vectors import VECTOR_BYTES
@@ -48,7 +50,6 @@ class ShopTables(Bundle):
     has_spare_costs: int  # whether the spare words hold all that differs: a job's one rate, and its due date
     times: Numbers  # [group][job][record]
     setups: Numbers  # [group][previous job][job][record]
-    lags: Numbers  # as the times: the lag before each machine
     release: Numbers  # [job][record]
     costs: Numbers  # [column][job][record]: the rates, then the due date
     weights: Numbers  # [job][record], for a user's job cost
@@ -85,11 +86,11 @@ class _Packing:
     machines: int
 
     @classmethod
-    def of(cls, problem: Problem) -> "_Packing":
-        shop, word = problem.shop, lane_type(problem)
-        longest = max(table.max() for table in (shop.times, shop.setups, shop.lags) if table is not None)
+    def of(cls, problem: Problem, by_machine: Array) -> "_Packing":
+        word = lane_type(problem)
+        longest = max(table.max() for table in (by_machine, problem.shop.setups) if table is not None)
         in_bytes = longest < 256 and word.itemsize <= 4
-        return cls(word, np.dtype(np.uint8) if in_bytes else word, problem.n_machines)
+        return cls(word, np.dtype(np.uint8) if in_bytes else word, len(by_machine))
 
     @property
     def group_sizes(self) -> tuple[int, int, int]:
@@ -125,10 +126,20 @@ class _Packing:
         return table.reshape(-1)
 
 
+def _times_by_machine(shop: Shop) -> Array:
+    """[machine][job]. With lags, twice as many rows: each machine's lags, then its times."""
+    if shop.lags is None:
+        return shop.times.T
+    rows = np.zeros((2 * shop.times.shape[1], len(shop.times)), shop.times.dtype)
+    rows[2::2], rows[1::2] = shop.lags.T, shop.times.T
+    return rows
+
+
 def make_tables(problem: Problem, halt: Array, job_cost_address: int = 0) -> ShopTables:
-    shop, packing = problem.shop, _Packing.of(problem)
+    shop, by_machine = problem.shop, _times_by_machine(problem.shop)
+    packing = _Packing.of(problem, by_machine)
     (short, medium, whole), (whole_groups, last_group) = packing.group_sizes, packing.groups
-    times = packing.of_times(shop.times.T)
+    times = packing.of_times(by_machine)
     reads_costs = (problem.rates != problem.rates[..., :1]).any() or not problem.used_terms <= {MAKESPAN, FLOW}
     has_spare_words = packing.words_for(medium) + SPARE_WORDS <= packing.words_for(whole)
     rate = _only_rate(problem) if reads_costs and has_spare_words and last_group else None
@@ -157,7 +168,6 @@ def make_tables(problem: Problem, halt: Array, job_cost_address: int = 0) -> Sho
         has_spare_costs=rate is not None,
         times=times,
         setups=packing.of_times(shop.times.T[:, :0] if shop.setups is None else shop.setups),
-        lags=times if shop.lags is None else packing.of_times(np.pad(shop.lags.T, ((1, 0), (0, 0)))),
         release=packing.of_fields(shop.due if shop.release is None else shop.release),
         costs=np.array([packing.of_fields(*rates, shop.due) for rates in problem.rates]),
         weights=packing.of_fields(problem.instance.weights if problem.job_cost else shop.due),

@@ -2,12 +2,13 @@
 
 from typing import Any
 
-from gpuflow.backends.cpu.plants.tile import PlantTile, charge_at, common_fields, fetch, release_at, set_makespan
+from gpuflow.backends.cpu.plants.tile import PlantTile, charge_at, common_fields, fetch_times, release_at, set_makespan
 from gpuflow.backends.cpu.recurrence import depart
 from gpuflow.backends.cpu.tables import ShopTables
 from gpuflow.model.problem import Problem
 from gpuflow.simd.bundle import Lanes, aligned
-from gpuflow.simd.jit import inline, routine
+from gpuflow.simd.jit import inline, inline_for_each_constant, routine
+from gpuflow.simd.transpose import transposed
 from gpuflow.simd.vectors import like, maximum, minimum, select
 from gpuflow.simd.views import skip
 
@@ -19,7 +20,7 @@ class LineTile(PlantTile):
 def make_tile(problem: Problem, tables: ShopTables, kernel: str) -> LineTile:
     counts, stages = problem.shop.for_plant.counts, problem.n_machines
     run_orders, vectors = {
-        "lags": (with_lags, tables.machines),
+        "lags": (with_lags, 0),
         "buffers": (with_buffers, _ring_size(counts.max(initial=0)) * (stages + 1)),
         "no_idle": (without_idling, problem.n_jobs),
         "factories": (in_factories, counts.max(initial=0) * stages),
@@ -32,17 +33,28 @@ def _ring_size(largest_buffer: Any) -> int:
     return int(largest_buffer) + 2
 
 
+@inline_for_each_constant
+def _run_group_with_lags(tile: LineTile, slots: Any, group: int, count: int, ready: Any) -> Any:
+    """The record has `count` fields: for each machine the lag before it, then its time. They stay in registers."""
+    tables = tile.tables
+    front = skip(tile.fronts.front, group * (tables.group_size // 2))
+    fields = transposed(tables.times[group], slots, ready, tables.times_per_word, count, 0, tile.marks)
+    for k in range(count // 2):  # an odd field is padding
+        front[k] = ready = depart(0, ready + fields[2 * k], front[k], fields[2 * k + 1])
+    return ready
+
+
 @routine
 def with_lags(tile: LineTile, length: int) -> None:
-    """`memory` holds the lag before each machine."""
-    front, times, lags, stages = tile.fronts.front, tile.fronts.times, tile.memory, tile.stages
-    ready = front[0]
+    tables, ready = tile.tables, tile.fronts.front[0]
     for position in range(length):
-        fetch(tile, tile.tables.times, position, tile.marks, times)
-        fetch(tile, tile.tables.lags, position, None, lags)
-        ready = release_at(tile, position)
-        for k in range(stages):
-            front[k] = ready = depart(0, ready + lags[k], front[k], times[k])
+        slots, ready = tile.order_numbers[position], release_at(tile, position)
+        for group in range(tables.whole_groups):
+            ready = _run_group_with_lags(tile, slots, group, tables.group_size, ready)
+        if tables.last_group == tables.medium_group:
+            ready = _run_group_with_lags(tile, slots, tables.whole_groups, tables.medium_group, ready)
+        elif tables.last_group:
+            ready = _run_group_with_lags(tile, slots, tables.whole_groups, tables.short_group, ready)
         charge_at(tile, position, ready)
     set_makespan(tile, ready)
 
@@ -58,7 +70,7 @@ def with_buffers(tile: LineTile, length: int) -> None:
         ring[at] = 0
     own, ready = 0, ring[0]
     for position in range(length):
-        fetch(tile, tile.tables.times, position, tile.marks, times)
+        fetch_times(tile, position)
         previous, own = own, own + width if own + width < end else 0
         ready = release_at(tile, position)
         for k in range(stages - 1):
@@ -78,7 +90,7 @@ def without_idling(tile: LineTile, length: int) -> None:
     """
     after, times, stages = tile.fronts.front, tile.fronts.times, tile.stages
     for position in range(length):
-        fetch(tile, tile.tables.times, position, tile.marks, times)
+        fetch_times(tile, position)
         earlier = times[0]
         after[0] = depart(0, release_at(tile, position), after[0], earlier)
         for k in range(1, stages):
@@ -110,7 +122,7 @@ def in_factories(tile: LineTile, length: int) -> None:
         fronts[at] = 0
     makespan = zero = fronts[0]
     for position in range(length):
-        fetch(tile, tile.tables.times, position, tile.marks, times)
+        fetch_times(tile, position)
         release, soonest, chosen = release_at(tile, position), zero, zero
         for factory in range(0, count, 2):
             other = minimum(factory + 1, count - 1)

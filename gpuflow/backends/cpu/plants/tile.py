@@ -51,23 +51,23 @@ def run(tile: PlantTile, rows: Any, used: int, words: int, length: int, wide: in
 
 
 @inline_for_each_constant
-def _fetch_group(tile: PlantTile, table: Any, position: int, seen: Any, group: int, count: int, found: Any) -> None:
-    tables = tile.tables
-    times = transposed(table[group], tile.order_numbers[position], found[0], tables.times_per_word, count, 0, seen)
+def _fetch_group(tile: PlantTile, position: int, group: int, count: int) -> None:
+    tables, slots, found = tile.tables, tile.order_numbers[position], tile.fronts.times
+    times = transposed(tables.times[group], slots, found[0], tables.times_per_word, count, 0, tile.marks)
     for k in range(count):
         found[group * tables.group_size + k] = times[k]
 
 
 @inline
-def fetch(tile: PlantTile, table: Any, position: int, seen: Any, found: Any) -> None:
-    """A vector for each machine, from a table like the times, for the jobs at this position. Marks them in `seen`."""
+def fetch_times(tile: PlantTile, position: int) -> None:
+    """Of the jobs at this position, into `fronts.times`. Marks those jobs as seen."""
     tables = tile.tables
     for group in range(tables.whole_groups):
-        _fetch_group(tile, table, position, seen, group, tables.group_size, found)
+        _fetch_group(tile, position, group, tables.group_size)
     if tables.last_group == tables.medium_group:
-        _fetch_group(tile, table, position, seen, tables.whole_groups, tables.medium_group, found)
+        _fetch_group(tile, position, tables.whole_groups, tables.medium_group)
     elif tables.last_group:
-        _fetch_group(tile, table, position, seen, tables.whole_groups, tables.short_group, found)
+        _fetch_group(tile, position, tables.whole_groups, tables.short_group)
 
 
 @inline
