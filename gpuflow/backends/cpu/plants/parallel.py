@@ -16,7 +16,7 @@ from gpuflow.simd.jit import inline, routine
 from gpuflow.simd.lookup import HAS_FAST_LOOKUP, looked_up
 from gpuflow.simd.transpose import RECORD_BYTES
 from gpuflow.simd.vectors import bits, like, maximum, minimum, select
-from gpuflow.simd.views import local
+from gpuflow.simd.views import local, skip
 
 IN_REGISTERS = 6  # machines of a stage, at most
 MOST_PARTS = 8  # vectors of a stage's times, in which lanes look theirs up
@@ -30,8 +30,8 @@ class ParallelTile(PlantTile):
     job_bits: int
     parts: int  # pairs of vectors in a stage's times
     has_zeros: Ints  # [stage]
-    time_numbers: Ints  # [stage][job]
-    time_parts: Lanes  # [stage][part]: the same memory
+    time_keys: Ints  # [stage][job]: its time, as a key
+    time_parts: Lanes  # [stage][part]: the times themselves, for a lookup
     keys: Lanes  # [position]: the jobs in the sequence of their turns
     key_numbers: Ints  # [position][lane]: the same memory
     durations: Lanes  # [position]: their times at the stage, as keys
@@ -59,7 +59,7 @@ def make_tile(problem: Problem, tables: ShopTables, is_checked: bool) -> Paralle
         job_bits=jobs.bit_length(),
         parts=parts,
         has_zeros=(shop.times == 0).any(axis=0).astype(np.uint8),
-        time_numbers=times,
+        time_keys=times.astype(keys.dtype) << 2 * jobs.bit_length(),
         time_parts=times.reshape(len(times), -1, lanes),
         keys=keys,
         key_numbers=keys,
@@ -81,9 +81,11 @@ def _find_durations(tile: ParallelTile, stage: int, length: int) -> None:
                 times = select(jobs < 2 * part * lanes, times, looked_up(table[2 * part], table[2 * part + 1], jobs))
             tile.durations[at] = like(times, tile.keys[0]) << shift
     else:
-        own, keys, durations = tile.time_numbers[stage], tile.key_numbers[0], tile.duration_numbers[0]
-        for at in range(length * lanes):
-            durations[at] = own[keys[at] & job_mask] << shift
+        own = tile.time_keys[stage]
+        for at in range(length):
+            keys, durations = skip(tile.key_numbers[0], at * lanes), skip(tile.duration_numbers[0], at * lanes)
+            for lane in range(lanes):  # unrolled, which one loop over all would not be
+                durations[lane] = own[keys[lane] & job_mask]
 
 
 @inline
