@@ -138,11 +138,11 @@ class Evaluator:
         if not self._is_one:
             return self._stacked.values(orders, partial)
         self._calls += 1
-        if self._calls > FIRST_CALLS and getattr(orders, "ndim", 0) == 1:
-            self._quick_way()
         if partial:
+            if self._calls > FIRST_CALLS and getattr(orders, "ndim", 0) == 1:
+                self._quick_way()  # for the next call
             return self._stacked.values(orders, True)
-        if is_on_device(orders):
+        if type(orders) is not ndarray and is_on_device(orders):
             return self._on_device().device_values(orders, self._several)
         array = job_orders.as_array(orders, self._problem.n_jobs)
         if self._calls > FIRST_CALLS:
@@ -281,12 +281,12 @@ class Evaluator:
     def _checked(self, orders: ArrayLike) -> tuple[Array, tuple[int, ...]]:
         array = job_orders.as_array(orders, self._problem.n_jobs)
         batch = np.atleast_2d(array)
-        try:
-            for part in self._backend.chunks(*batch.shape):
-                with job_orders.counting_rows_from(part.start):
-                    job_orders.checked_rows(batch[part])
-        except InvalidRow as invalid:
-            raise invalid.explained(batch[invalid.row]) from None
+        for part in self._backend.chunks(*batch.shape):
+            try:
+                job_orders.checked_rows(batch[part])
+            except InvalidRow as in_chunk:
+                row = part.start + in_chunk.row
+                raise InvalidRow(row).explained(batch[row]) from None
         return batch.astype(np.int32, order="C", copy=False), array.shape
 
     def __getstate__(self) -> dict[str, Any]:

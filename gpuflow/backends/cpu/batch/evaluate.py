@@ -155,12 +155,15 @@ class BatchScorer:
     def score(self, orders: Array, length: int, check: bool, heeds_halt: bool, scores: Array, threads: int) -> int:
         """`orders` is C-ordered int32 or int64. Gives the first invalid row, or the count of rows."""
         if threads > 1:  # a small batch is spared the microsecond, and takes shares of any length as well
-            self._batch.threads = threads
+            self._call_helpers(threads)
+        wide = orders.itemsize == 8
+        words = orders.view(np.int32) if wide else orders
+        return self._kernel(self._own, words, length, wide, check, heeds_halt, scores)
+
+    def _call_helpers(self, threads: int) -> None:
+        self._batch.threads = threads
         for helper in range(threads - 1):
             if helper == len(self._helpers):
                 self._helpers.append(self._make_scratch())
             if helper not in self._visits or self._visits[helper].is_done:
                 self._visits[helper] = in_background(partial(self._help_out, self._helpers[helper]))
-        wide = orders.itemsize == 8
-        words = orders.view(np.int32) if wide else orders
-        return self._kernel(self._own, words, length, wide, check, heeds_halt, scores)
