@@ -70,6 +70,15 @@ def is_process(label: object) -> bool:
     return has_word(label, "process")
 
 
+def is_lag(heading: object) -> bool:
+    """As are "Lag", "lag2" and "Drying lag"."""
+    return has_word(re.sub(r"\d", " ", str(heading)), "lag")
+
+
+def may_be_lag(heading: object) -> bool:
+    return is_lag(heading) or has_word(heading, "wait", "transit")
+
+
 def has_word(heading: object, *meanings: str) -> bool:
     return not words_for(*meanings).isdisjoint([plain(heading), *words_in(heading)])
 

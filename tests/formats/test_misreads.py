@@ -148,12 +148,46 @@ def test_waits_are_lags(read, clear):
     wide = "Job,Prime,{},Paint\nA,5,30,6\nB,7,20,8\n"
     assert clear(wide.format("Minimum wait")).lags.tolist() == [[30], [20]]
     long = "Job,Machine,Time\n" + "".join(f"{job},{name},9\n" for job in "AB" for name in ("Prime", "Wait", "Coat"))
-    for content in (wide.format("Waiting time"), wide.format("Wartezeit"), long):
+    for content in (wide.format("Waiting time"), wide.format("Wartezeit"), wide.format("Temps d'attente"), long):
         reading = read(content)
         assert reading.instance.n_machines == 2 and "the least time between" in reading.warnings[0]
     assert clear(long, roles={"Wait": "machine"}).n_machines == 3
-    reading = read(wide.format("Lag (max)").replace("(max)", "max"))
-    assert reading.instance.lags is None and "not modelled" in reading.warnings[0]
+
+
+def with_middle_stage(name):
+    """In both forms."""
+    times = {"A": (5, 30, 6), "B": (7, 20, 8)}
+    rows = (f"{job},{stage},{time}\n" for job in times for stage, time in zip(("Prime", name, "Coat"), times[job]))
+    return f"Job,Prime,{name},Coat\nA,5,30,6\nB,7,20,8\n", "Job,Machine,Time\n" + "".join(rows)
+
+
+@pytest.mark.parametrize("name", ["Lag drying", "Drying lag", "Lag after paint", "LagDrying", "lag1", "Timelag"])
+def test_what_is_called_a_lag_is_one(clear, name):
+    for content in with_middle_stage(name):
+        assert clear(content).lags.tolist() == [[30], [20]]
+
+
+@pytest.mark.parametrize("name", ["Wait for paint", "Oven dwell", "Espera secado", "Transport to paint", "Transport"])
+def test_a_machine_that_may_be_a_lag_raises_a_warning(read, clear, name):
+    for content in with_middle_stage(name):
+        reading = read(content)
+        assert reading.instance.n_machines == 3 and "take turns" in reading.warnings[0]
+        assert clear(content, roles={name: "lag"}).lags.tolist() == [[30], [20]]
+        assert clear(content, roles={name: "machine"}).n_machines == 3
+
+
+@pytest.mark.parametrize("name", ["Lag max", "Lag (max)", "Wait [maximum]", "max_lag1", "Max wait before paint"])
+def test_a_greatest_wait_is_not_taken_for_a_least(read, name):
+    for content in with_middle_stage(name):
+        reading = read(content)
+        assert reading.instance.n_machines == 2 and reading.instance.lags is None
+        assert "not modelled" in reading.warnings[0]
+
+
+@pytest.mark.parametrize("name", ["Lagging", "Flag2", "Drying"])
+def test_other_stages_are_no_lags(clear, name):
+    for content in with_middle_stage(name):
+        assert clear(content).n_machines == 3
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from gpuflow.formats.tables import heading_units
 from gpuflow.formats.tables.columns import Column
 from gpuflow.formats.tables.roles import Roles
 from gpuflow.model.arrays import Array
-from gpuflow.model.headings import has_word, is_machine, is_process, means, plain, role_of, words_for, words_in
+from gpuflow.model.headings import is_machine, is_process, may_be_lag, means, plain, role_of, words_for, words_in
 from gpuflow.model.instance import Instance
 
 FEW = 3  # jobs, or other values, from which a difference in size says anything
@@ -59,14 +59,15 @@ def warn_of_unnamed_strangers(times: Array, name: str, remarks: Remarks) -> None
 
 def _is_named_as_time(column: Column) -> bool:
     has_suspect_word = not words_for("doubtful", "not_time").isdisjoint(words_in(column.heading))
-    return is_process(column.heading) and not has_suspect_word and not heading_units.has_other_unit(column.heading)
+    is_suspect = has_suspect_word or may_be_lag(column.heading) or heading_units.has_other_unit(column.heading)
+    return is_process(column.heading) and not is_suspect
 
 
 def _by_heading(heading: str, named_as_machines: int, machines: int) -> str | None:
     suspects = words_for("doubtful", "not_time", "quantity", "total")
     if heading_units.has_other_unit(heading):
         return "its unit is not one of time"
-    if has_word(heading, "transit"):
+    if may_be_lag(heading):
         return "jobs may not have to take turns for it"
     if any(word in suspects or (len(word) > 2 and role_of(word) not in (None, "job")) for word in words_in(heading)):
         return "its heading does not sound like one"

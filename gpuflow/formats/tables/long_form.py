@@ -19,6 +19,7 @@ from gpuflow.model.headings import (
     is_numbered_job,
     is_process,
     is_rate,
+    may_be_lag,
     means,
     names_a,
     plain,
@@ -72,7 +73,7 @@ def columns_of(down: list[Column], options: Options, remarks: Remarks) -> list[C
         for name in route
     ]
     for machine in machines:
-        machine.role = None if has_word(machine.heading, "wait") else "machine"
+        machine.role = None if may_be_lag(machine.heading) else "machine"
     give_roles(machines, Options(roles=dict(unplaced)))
     others = (_per_job(column, [operations[job] for job in jobs], remarks) for column in rest)
     return [replace(parts.job.only(first_rows), role="job"), *machines, *filter(None, others)]
@@ -84,7 +85,7 @@ def _check_heading_of_times(times: Column, remarks: Remarks) -> None:
         return
     refuse_rate(times, "time")
     is_other = is_no_time(times.heading) or role_of(times.heading) or heading_units.has_other_unit(times.heading)
-    if is_other or has_word(times.heading, "doubtful", "quantity", "wait", "transit"):
+    if is_other or may_be_lag(times.heading) or has_word(times.heading, "doubtful", "quantity"):
         remarks.warn(
             f"{times.shown} was read as the times, but does not sound so; to agree, use {times.option('time')}"
         )

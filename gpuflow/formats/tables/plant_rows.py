@@ -78,7 +78,7 @@ def lags_by_gap(lags: list[tuple[Column, Column | None]], values: list[list[Any]
         if machine is None or (machine.number, machine.heading) not in gaps:
             raise Misread(
                 f"{lag.shown} holds lags, and so must stand after one machine and before the next; to leave it out, "
-                f"use {lag.option('ignore')}"
+                f"use {lag.option('ignore')}, and if it is a machine, {lag.option('machine')}"
             )
         table[:, gaps.index((machine.number, machine.heading))] += [Fraction(str(value)) for value in own]
     return table.astype(np.float64)

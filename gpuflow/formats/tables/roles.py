@@ -9,7 +9,7 @@ from gpuflow.formats.source import Misread, Remarks
 from gpuflow.formats.tables import plant_rows
 from gpuflow.formats.tables.columns import Column, give_roles, no_such_column
 from gpuflow.formats.tables.job_ids import id_column
-from gpuflow.model.headings import has_word, is_machine, is_process, is_rate, means, plain, role_of, words_in
+from gpuflow.model.headings import has_word, is_lag, is_machine, is_process, is_rate, means, plain, role_of
 
 MEANINGS = {
     "due_dates": "due date",
@@ -120,8 +120,10 @@ def _role_by_heading(column: Column, ids: Column | None, is_headed: bool, remark
     if reason := _why_of_no_use(column, role, ids, is_headed):
         remarks.leave_out(column.shown, reason, column.option("ROLE"))
         return "ignore"
-    if has_word(heading, "wait") and not is_process(heading):
-        if not (has_word(heading, "least") or "lag" in words_in(heading)):
+    if is_lag(heading):
+        return "lag"
+    if has_word(heading, "wait") and not is_process(heading):  # "Oven dwell" stays a machine, with a warning
+        if not has_word(heading, "least"):
             remarks.warn(
                 f"{column.shown} was read as the least time between two machines; to agree, use "
                 f"{column.option('lag')}, and if it is a machine, {column.option('machine')}"
@@ -154,7 +156,8 @@ def _why_in_doubt(column: Column, role: str | None, is_headed: bool) -> str | No
     heading = column.heading
     if role in MEANINGS:
         return f"it holds words, and no {MEANINGS[role]}s"
-    if has_word(heading, "wait") and has_word(heading, "most"):
+    unbracketed = re.sub(r"[()\[\]\d]", " ", heading)  # "Lag (max)" has no unit there
+    if has_word(unbracketed, "lag", "wait") and has_word(unbracketed, "most"):
         return "a greatest wait is not modelled, so the plan may break it (the no-wait shop allows no wait at all)"
     if is_headed and role != "job" and _is_remarks(column) and column.has_numbers:
         return "its cells are not one number each"
