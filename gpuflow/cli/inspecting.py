@@ -12,7 +12,7 @@ from gpuflow.cli.answer import JSON_VERSION
 from gpuflow.cli.display import open_time, print_facts, print_table, shown
 from gpuflow.formats import plants, schedules
 from gpuflow.formats.clock import Clock, text_of
-from gpuflow.formats.options import ROLES, route_option
+from gpuflow.formats.options import ROLES, option
 from gpuflow.formats.output import printable
 from gpuflow.formats.prose import shortened
 from gpuflow.formats.source import ColumnRole, Reading
@@ -57,7 +57,7 @@ def _document(reading: Reading, rows: int) -> dict[str, Any]:
         "first_rows": [_row(reading, job, clock) for job in range(min(rows, instance.n_jobs))],
         "columns": [each._asdict() | {"option": _typed(each.option)} for each in _columns(reading)],
         "route": route,
-        "route_option": _typed(route_option(route)) if reading._columns and instance.machine_labels else None,
+        "route_option": _typed(option("route", route)) if reading._columns and instance.machine_labels else None,
         "plant": plant,
         "left_out": [each._asdict() | {"option": _typed(each.option)} for each in reading._left_out],
         "warnings": list(reading.warnings),

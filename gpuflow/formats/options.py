@@ -92,17 +92,16 @@ def _checked_roles(given: Any) -> dict[str | int, str]:
 
 def option(name: str, value: Any) -> str:
     """How to set an option, for both kinds of user."""
-    typed = {True: "1", False: "none"}[value] if isinstance(value, bool) else str(value)
+    if isinstance(value, list):
+        typed = ",".join(map(str, value))
+    else:
+        typed = {True: "1", False: "none"}[value] if isinstance(value, bool) else str(value)
     return _both_ways(name.replace("_", "-"), _quoted(typed), f"{name}={value!r}")
 
 
 def role_option(column: str | int, role: str) -> str:
     typed = f"{column}={role}" if _is_one_word(str(column)) else f'"{column}={role}"'
     return _both_ways("role", typed, f"roles={{{column!r}: {role!r}}}")
-
-
-def route_option(machines: list[str]) -> str:
-    return _both_ways("route", _quoted(",".join(machines)), f"route={machines!r}")
 
 
 def _both_ways(flag: str, typed: str, in_python: str) -> str:

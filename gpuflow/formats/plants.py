@@ -18,7 +18,7 @@ MOST = 50  # machines of a stage, or factories; a larger number is something els
 def machines_by_job(evidence: str, row: int | None = None) -> Misread:
     return Misread(
         f"{evidence}: parallel machines must be equal, and the solver picks among them; give one time for each stage, "
-        f"and the count of its machines, as in {option('parallel_machines', '2,1,3')}",
+        f"and the count of its machines, as in {option('parallel_machines', [2, 1, 3])}",
         row,
     )
 

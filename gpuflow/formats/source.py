@@ -130,12 +130,13 @@ class Remarks:
         left_out = (*reading._left_out, *self._left_out)
         named = [each.what.partition(' ("')[0] for each in left_out]
         listed = ", ".join(named if len(named) <= MOST_NAMED else [*named[:MOST_NAMED], "..."])
-        notes = [note for note in reading.notes if not note.startswith(_LEFT_OUT)] + self._notes
+        notes = [note for note in reading.notes if not note.startswith(_LEFT_OUT)]
+        notes += dict.fromkeys(self._notes)  # a column of the long form may be placed once for each machine
         return replace(
             reading,
             notes=(*notes, _LEFT_OUT + listed) if left_out else tuple(notes),
             warnings=(*reading.warnings, *self._warnings),
-            _columns=(*reading._columns, *self._columns),
+            _columns=(*reading._columns, *dict.fromkeys(self._columns)),
             _left_out=left_out,
         )
 

@@ -75,6 +75,12 @@ def is_lag(heading: object) -> bool:
     return has_word(re.sub(r"\d", " ", str(heading)), "lag")
 
 
+def is_greatest_wait(heading: object) -> bool:
+    """As are "Max wait" and "Lag (max)"."""
+    unbracketed = re.sub(r"[()\[\]\d]", " ", str(heading))
+    return has_word(unbracketed, "lag", "wait") and has_word(unbracketed, "most")
+
+
 def may_be_lag(heading: object) -> bool:
     return is_lag(heading) or has_word(heading, "wait", "transit")
 

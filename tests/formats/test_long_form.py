@@ -79,7 +79,10 @@ def test_what_is_a_guess_is_named(read, clear):
 @pytest.mark.parametrize(
     ("rows", "cause"),
     [
-        ("A,1,Saw,4 A,2,Oven,7 B,1,Saw,6", 'row 4: the job "B" has no row for the machine "Oven".*still queues'),
+        (
+            "A,1,Saw,4 A,2,Oven,7 B,1,Saw,6",
+            'row 4: the job "B" has no row for the machine "Oven".*--skip-zeros.*still queues',
+        ),
         ("A,1,Saw,4 A,2,Oven,7 B,2,Saw,6 B,1,Oven,2", '"B" goes by Oven, Saw.*same sequence'),
         ("A,1,Saw,4 A,2,Oven,7 A,3,Saw,6", "twice"),
         ("A,1,Saw1,4 A,2,Oven,7 B,1,Saw2,6 B,2,Oven,2", "parallel machines"),

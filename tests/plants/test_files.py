@@ -71,6 +71,83 @@ def test_a_faulty_table_is_refused(tmp_path, text, cause):
         gf.load(written(tmp_path, text))
 
 
+def test_numbered_lags_may_follow_all_machines(tmp_path):
+    path = written(tmp_path, "Job,M1,M2,M3,Lag 1-2,Lag 2-3\nA,15,11,17,3,4\nB,13,19,14,5,6\n")
+    assert gf.load(path).lags.tolist() == [[3, 4], [5, 6]]
+    with pytest.raises(gf.InputError, match="holds lags after the last machine"):
+        gf.load(path, route=["M2", "M1", "M3"])  # which gap is 1-2?
+    with pytest.raises(gf.InputError, match="holds lags after the last machine"):
+        gf.load(written(tmp_path, "Job,M1,M2,M3,Lag drying,Lag moving\nA,15,11,17,3,4\nB,13,19,14,5,6\n"))
+
+
+def by_operation(tmp_path, header, rows):
+    return written(tmp_path, "\n".join([header, *rows.split()]))
+
+
+def test_an_operation_may_give_the_lag_after_it(tmp_path):
+    rows = "A,Saw,5,3 A,Paint,6,1 A,Pack,2, B,Saw,7,4 B,Paint,8,0 B,Pack,3,0"
+    reading = gf.read(by_operation(tmp_path, "Job,Stage,Time (min),Lag (h)", rows))
+    assert reading.instance.lags.tolist() == [[180, 60], [240, 0]] and not reading.warnings
+    assert str(reading).count("Lag") == 1
+    path = by_operation(tmp_path, "Job,Stage,Time,Move time", rows)
+    assert gf.load(path, roles={"Move time": "lag"}).lags.tolist() == [[3, 1], [4, 0]]
+    assert gf.load(path, roles={"Move time": "lag"}, route=["Paint", "Saw", "Pack"]).lags.tolist() == [[1, 3], [0, 4]]
+    for heading in ("Move time", "Max lag"):
+        reading = read_quietly(by_operation(tmp_path, f"Job,Stage,Time,{heading}", rows))
+        assert reading.instance.lags is None and "was left out" in reading.warnings[0]
+    with pytest.raises(gf.InputError, match='"Lag" holds lags after the last machine, "Pack"'):
+        gf.load(by_operation(tmp_path, "Job,Stage,Time,Lag", "A,Saw,5,0 A,Pack,2,3 B,Saw,7,0 B,Pack,3,4"))
+
+
+def test_an_operation_may_count_its_stages_machines(tmp_path):
+    rows = "A,Saw,5,2 A,Paint,6,1 B,Saw,7,2 B,Paint,8,1"
+    assert gf.load(by_operation(tmp_path, "Job,Stage,Time,Machines", rows)).parallel_machines.tolist() == [2, 1]
+    for heading, unsure in (("Capacity", rows), ("Machines", rows.replace("7,2", "7,3"))):
+        reading = read_quietly(by_operation(tmp_path, f"Job,Stage,Time,{heading}", unsure))
+        assert reading.instance.parallel_machines is None and "was left out" in reading.warnings[0]
+
+
+@pytest.mark.parametrize("steps", ["Step", "Note"])
+def test_a_job_may_have_no_row_for_a_stage_that_it_skips(tmp_path, steps):
+    """No job visits all three, so the route is pieced together."""
+    rows, options = "A,1,Saw,5 A,2,Pack,6 B,1,Saw,7 B,2,Paint,8 C,1,Paint,9 C,2,Pack,4", {"skip_zeros": True}
+    options |= {"ignore": "Note"} if steps == "Note" else {}
+    instance = gf.load(by_operation(tmp_path, f"Job,{steps},Stage,Time", rows), **options)
+    assert instance.machine_labels == ("Saw", "Paint", "Pack") and instance.skip_zeros
+    assert instance.processing_times.tolist() == [[5, 0, 6], [7, 8, 0], [0, 9, 4]]
+    in_a_ring = rows.replace("A,1,Saw,5 A,2,Pack,6", "A,1,Pack,5 A,2,Saw,6")
+    with pytest.raises(gf.InputError, match="job shop"):
+        gf.load(by_operation(tmp_path, f"Job,{steps},Stage,Time", in_a_ring), **options)
+
+
+@pytest.mark.parametrize(
+    ("row", "warning"),
+    [
+        ("Lag,2,3,0", "times between machines"),
+        ("Transport time,12,13,0", "times between machines"),
+        ("Buffer after,1,2,0", 'call it "Buffers"'),
+        ("Factories,2,2,2", "--factories"),
+        ("Stations,2,1,2", 'call it "Machines"'),
+    ],
+)
+def test_a_row_about_the_plant_is_not_made_a_job_in_silence(tmp_path, row, warning):
+    path = written(tmp_path, f"Job,Saw,Paint,Pack\nDoor,15,16,17\nShelf,13,19,14\n{row}\n")
+    assert warning in read_quietly(path).warnings[0]
+    assert gf.load(path, roles={row.partition(",")[0]: "job"}).n_jobs == 3
+
+
+def test_counts_in_headings_raise_a_warning(tmp_path):
+    def table(heading):
+        return written(tmp_path, f"Job,Saw,{heading},Pack\nDoor,15,16,17\nShelf,13,19,14\n")
+
+    for heading in ("Paint (3 machines)", "Paint (x3)", "Paint x3", "3x Paint", "Paint (3 ×)"):
+        assert '"1,3,1" (in Python, parallel_machines=[1, 3, 1])' in read_quietly(table(heading)).warnings[0]
+        assert gf.load(table(heading), parallel_machines=[1, 3, 1]).parallel_machines.tolist() == [1, 3, 1]
+        assert gf.load(table(heading), parallel_machines=1).n_machines == 3
+    for heading in ("Paint 3", "Box3", "x3", "Press 2x4", "2 x 4 press", "Paint (2 coats)"):
+        assert not read_quietly(table(heading)).warnings
+
+
 def test_a_zero_beside_a_dash_is_not_made_a_skip_in_silence(tmp_path):
     with pytest.warns(gf.InputWarning, match="time of 0 does too"):
         gf.load(written(tmp_path, "Job,Saw,Paint\nDoor,4,-\nShelf,0,2\nBench,1,1\n"), parallel_machines=2)

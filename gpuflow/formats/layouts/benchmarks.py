@@ -148,7 +148,7 @@ def _first_line_of_due_dates(line: Line, machines: int, mark: str, remarks: Rema
     if len(line.words) == machines and other_shops.may_count_machines(line):
         remarks.warn(
             f"line {line.number} was read as due dates, but may give the machines per stage; if so, use "
-            f"{option('parallel_machines', ','.join(line.words))}"
+            f"{option('parallel_machines', [int(float(word)) for word in line.words])}"
         )
     return line.values(len(line.words), "due date", mark, signed=True)
 

@@ -45,12 +45,8 @@ def read_table(
             place(column, roles, True, remarks)
     check_size(len(roles.machines[0].cells), len(roles.machines))
     plant = plant_rows.keywords(roles.stage_rows, roles.machines, remarks)
-    may_skip = (
-        options.skip_zeros
-        or options.parallel_machines is not None
-        or "parallel_machines" in (*roles.stage_rows, *plant)
-    )
-    if may_skip and (with_zeros := plant_rows.with_skips(roles.machines, remarks)):
+    has_counts = options.parallel_machines is not None or "parallel_machines" in (*roles.stage_rows, *plant)
+    if (has_counts or options.skip_zeros) and (with_zeros := plant_rows.with_skips(roles.machines, remarks)):
         roles.machines, plant["skip_zeros"] = with_zeros, True
     mark = _decimal_mark(roles, options.decimal, likely_mark)
     if mark == ",":
@@ -66,6 +62,8 @@ def read_table(
         **plant,
     )
     doubts.warn_of_strangers(instance, roles, remarks)
+    if not has_counts:
+        doubts.warn_of_counts_in_headings(roles.machines, remarks)
     return remarks.reading(instance, layout)
 
 

@@ -10,7 +10,17 @@ from gpuflow.formats.tables import heading_units
 from gpuflow.formats.tables.columns import Column
 from gpuflow.formats.tables.roles import Roles
 from gpuflow.model.arrays import Array
-from gpuflow.model.headings import is_machine, is_process, may_be_lag, means, plain, role_of, words_for, words_in
+from gpuflow.model.headings import (
+    has_word,
+    is_machine,
+    is_process,
+    may_be_lag,
+    means,
+    plain,
+    role_of,
+    words_for,
+    words_in,
+)
 from gpuflow.model.instance import Instance
 
 FEW = 3  # jobs, or other values, from which a difference in size says anything
@@ -46,6 +56,24 @@ def warn_of_strangers(instance: Instance, roles: Roles, remarks: Remarks) -> Non
             f'"{label}" was read as a job, but {reason}. If it is none, leave it out with {option("ignore", label)}; '
             f"if it is one, use {role_option(label, 'job')}"
         )
+
+
+def warn_of_counts_in_headings(machines: list[Column], remarks: Remarks) -> None:
+    """As in "Saw (2 machines)" and "Paint x3", which may also mean three coats."""
+    counts = [_count_in(column.heading) for column in machines]
+    if counted := next((column for column, count in zip(machines, counts) if count > 1), None):
+        remarks.warn(
+            f"{counted.shown} was read as one machine; if the headings count parallel machines, use "
+            f"{option('parallel_machines', counts)}, and if not, {option('parallel_machines', 1)}"
+        )
+
+
+def _count_in(heading: str) -> int:
+    for count, word in re.findall(r"[(\[]\s*(\d\d?) ([^\W\d_]{2,})\s*[)\]]", heading):
+        if means(word, "machine", "machine_count"):
+            return int(count)
+    multiplied = re.search(r"(?<=[\s(\[])[x×] ?(\d\d?)[)\]]?$|(?:^|[(\[])(\d\d?) ?[x×](?=[)\]]| \D)", heading)
+    return int(multiplied[1] or multiplied[2]) if multiplied else 1
 
 
 def warn_of_unnamed_strangers(times: Array, name: str, remarks: Remarks) -> None:
@@ -115,10 +143,16 @@ def _rows_apart(instance: Instance, roles: Roles) -> list[tuple[str, str]]:
             continue
         are_others_numbered = all(re.search(r"\d", other) for other in labels[1:-1])
         may_be_counts = not (own % 1).any() and own.min() >= 1 and 1 < own.max() <= MOST_MACHINES
-        sounds_so = "parallel" in plain(label) or not words_for("machine_count", "quantity").isdisjoint(words_in(label))
+        sounds_so = "parallel" in plain(label) or has_word(label, "machine_count", "machine", "quantity")
         is_small = is_large_enough and 2 * own.sum() < others.sum(axis=1).min()
         if may_be_counts and (sounds_so or is_small):
             found.append((label, 'it may give the machines at each stage; for those, call it "Machines"'))
+        elif may_be_lag(label):
+            found.append((label, "it may give the times between machines; for those, put a column Lag in each gap"))
+        elif has_word(label, "buffers"):
+            found.append((label, 'it may give the room between machines; for that, call it "Buffers"'))
+        elif means(label, "factories"):
+            found.append((label, f"it may count the factories; for those, use {option('factories', 2)}"))
         elif is_large_enough and are_others_numbered and own.min() > APART * others.max():
             found.append((label, "it is not named as the others are, and its values are far larger"))
         elif is_large_enough and own.any() and np.allclose(own, others.sum(axis=0)):

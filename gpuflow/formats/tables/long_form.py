@@ -12,9 +12,10 @@ from gpuflow.formats.tables import heading_units, machine_lists
 from gpuflow.formats.tables.columns import Column, give_roles, no_such_column
 from gpuflow.formats.tables.roles import is_no_time, refuse_rate
 from gpuflow.formats.tables.routes import Operations, numbered_order, route_of
-from gpuflow.model.errors import USE_ZERO
 from gpuflow.model.headings import (
     has_word,
+    is_greatest_wait,
+    is_lag,
     is_machine,
     is_numbered_job,
     is_process,
@@ -56,27 +57,65 @@ def columns_of(down: list[Column], options: Options, remarks: Remarks) -> list[C
             remarks.describe(column.described(role))
     remarks.note(f"one row an operation, with machines in {parts.machine.shown} and times in {parts.time.shown}")
     operations = _operations(parts)
-    route = (
-        route_of(operations, parts.machine, parts.step, remarks) if not options.route else parts.machine.distinct_labels
-    )
-    jobs = _jobs_in_order(operations, parts)
-    for job in jobs:
-        if missed := next((machine for machine in route if machine not in operations[job]), None):
-            fault = f'the job "{job}" has no row for the machine "{missed}"; add one, and {USE_ZERO}'
-            raise Misread(fault, parts.job.places[min(operations[job].values())][0])
+    may_skip = bool(options.skip_zeros)
+    route = stages.distinct_labels if options.route else route_of(operations, stages, parts.step, may_skip, remarks)
+    rows_by_job = {job: operations[job] for job in _jobs_in_order(operations, parts)}
+    if not may_skip:
+        _refuse_missing_rows(rows_by_job, route, parts.job)
+    visits = list(rows_by_job.values())
 
+    lags = [column for column in rest if _holds_lags(column)]
+    if counting := next((column for column in rest if _counts_machines(column, stages)), None):
+        counts |= {name: int(cells.as_number(cell, ".") or 0) for name, cell in zip(stages.labels, counting.cells)}
+        remarks.note(f"counts of machines: {counting.shown}")
     stated = heading_units.stated_in(parts.time.heading)
     times = replace(parts.time, number=0, kind="rows", unit=parts.time.unit or (stated.unit if stated else None))
-    first_rows = [min(operations[job].values()) for job in jobs]
-    machines = [
-        replace(times.only([operations[job][name] for job in jobs]), heading=name, machines=counts.get(name, 1))
-        for name in route
-    ]
+    machines = [replace(_on(name, times, visits), heading=name, machines=counts.get(name, 1)) for name in route]
     for machine in machines:
         machine.role = None if may_be_lag(machine.heading) else "machine"
     give_roles(machines, Options(roles=dict(unplaced)))
-    others = (_per_job(column, [operations[job] for job in jobs], remarks) for column in rest)
-    return [replace(parts.job.only(first_rows), role="job"), *machines, *filter(None, others)]
+    along_route = [each for machine in machines for each in (machine, *_lags_after(machine.heading, lags, visits))]
+    others = (_per_job(column, visits, remarks) for column in rest if column not in (*lags, counting))
+    ids = replace(parts.job.only([min(rows.values()) for rows in visits]), role="job")
+    return [ids, *along_route, *filter(None, others)]
+
+
+def _refuse_missing_rows(operations: Operations, route: list[str], ids: Column) -> None:
+    for job, rows in operations.items():
+        if missed := next((machine for machine in route if machine not in rows), None):
+            raise Misread(
+                f'the job "{job}" has no row for the machine "{missed}"; if it skips that stage, use --skip-zeros (in '
+                "Python, skip_zeros=True), and if it still queues there, add a row with a time of 0",
+                ids.places[min(rows.values())][0],
+            )
+
+
+def _on(machine: str, column: Column, visits: list[dict[str, int]]) -> Column:
+    """Each job's cell for this machine, or 0 if the job has no row for it. `visits` holds each job's rows."""
+    own = column.only([rows[machine] if machine in rows else min(rows.values()) for rows in visits])
+    return replace(own, cells=[cell if machine in rows else 0 for cell, rows in zip(own.cells, visits)])
+
+
+def _holds_lags(column: Column) -> bool:
+    return column.role == "lag" or (not column.role and is_lag(column.heading) and not is_greatest_wait(column.heading))
+
+
+def _lags_after(machine: str, lags: list[Column], visits: list[dict[str, int]]) -> list[Column]:
+    """Only those that hold something, as none does after the last machine."""
+    after = [replace(_on(machine, column, visits), role="lag") for column in lags]
+    return [
+        column
+        for column in after
+        if not all(cells.is_missing(cell) or cells.as_number(cell, ".") == 0 for cell in column.cells)
+    ]
+
+
+def _counts_machines(column: Column, stages: Column) -> bool:
+    """Whether it gives each stage one count of equal machines. A capacity may as well be in hours."""
+    if column.role or not means(column.heading, "machine_count") or not has_word(column.heading, "machine"):
+        return False
+    is_by_stage = len(set(zip(stages.labels, column.labels))) == len(stages.distinct_labels)
+    return is_by_stage and plants.are_counts([cells.as_number(cell, ".") for cell in column.cells], least=0)
 
 
 def _check_heading_of_times(times: Column, remarks: Remarks) -> None:
@@ -243,7 +282,7 @@ def _per_job(column: Column, operations: list[dict[str, int]], remarks: Remarks)
     role = column.role or role_of(column.heading) or ("quantity" if means(column.heading, "quantity") else None)
     if role in (None, "job", "ignore", "step", "machine") and not means(column.heading, "factories"):
         if role is None and column.has_numbers and not means(column.heading, "step", "total"):
-            reason = "it holds numbers, and has no role such as due, release, weight or quantity"
+            reason = "it holds numbers, and has no role such as due, release, weight, quantity or lag"
             remarks.leave_out_in_doubt(column.shown, reason, column.option("ignore"))
         else:
             remarks.leave_out(column.shown, "as asked" if column.role else "it has no role", column.option("ROLE"))

@@ -11,6 +11,7 @@ from gpuflow.formats import cells, plants
 from gpuflow.formats.cells import Cell
 from gpuflow.formats.source import Misread, Remarks
 from gpuflow.formats.tables.columns import Column
+from gpuflow.formats.tables.routes import number_in
 from gpuflow.model.headings import means
 
 StageRows = dict[str, dict[int, Cell]]  # by the keyword of `Instance`: the row's cell in each column, by its number
@@ -72,13 +73,23 @@ def with_skips(machines: list[Column], remarks: Remarks) -> list[Column] | None:
 
 def lags_by_gap(lags: list[tuple[Column, Column | None]], values: list[list[Any]], machines: list[Column]) -> Any:
     """[job][gap]. Each column of lags comes with the machine that stands before it in the table."""
+    if _are_numbered_at_the_end([lag for lag, _ in lags], machines):
+        lags = [(lag, machine) for (lag, _), machine in zip(lags, machines)]
     table = np.zeros((len(values[0]), len(machines) - 1), object)
     gaps = [(column.number, column.heading) for column in machines[:-1]]
     for (lag, machine), own in zip(lags, values):
         if machine is None or (machine.number, machine.heading) not in gaps:
+            where = f"after the last machine, {machine.shown}" if machine else "before the first machine"
             raise Misread(
-                f"{lag.shown} holds lags, and so must stand after one machine and before the next; to leave it out, "
-                f"use {lag.option('ignore')}, and if it is a machine, {lag.option('machine')}"
+                f"{lag.shown} holds lags {where}, but they must come after one machine and before the next; to leave "
+                f"it out, use {lag.option('ignore')}, and if it is a machine, {lag.option('machine')}"
             )
         table[:, gaps.index((machine.number, machine.heading))] += [Fraction(str(value)) for value in own]
     return table.astype(np.float64)
+
+
+def _are_numbered_at_the_end(lags: list[Column], machines: list[Column]) -> bool:
+    """As in M1, M2, M3, Lag 1-2, Lag 2-3: one for each gap."""
+    positions = [column.number for column in (*machines, *lags)]
+    gaps = [number_in(lag.heading) for lag in lags]
+    return positions == sorted(set(positions)) and gaps == list(range(1, len(machines)))

@@ -9,7 +9,17 @@ from gpuflow.formats.source import Misread, Remarks
 from gpuflow.formats.tables import plant_rows
 from gpuflow.formats.tables.columns import Column, give_roles, no_such_column
 from gpuflow.formats.tables.job_ids import id_column
-from gpuflow.model.headings import has_word, is_lag, is_machine, is_process, is_rate, means, plain, role_of
+from gpuflow.model.headings import (
+    has_word,
+    is_greatest_wait,
+    is_lag,
+    is_machine,
+    is_process,
+    is_rate,
+    means,
+    plain,
+    role_of,
+)
 
 MEANINGS = {
     "due_dates": "due date",
@@ -156,8 +166,7 @@ def _why_in_doubt(column: Column, role: str | None, is_headed: bool) -> str | No
     heading = column.heading
     if role in MEANINGS:
         return f"it holds words, and no {MEANINGS[role]}s"
-    unbracketed = re.sub(r"[()\[\]\d]", " ", heading)  # "Lag (max)" has no unit there
-    if has_word(unbracketed, "lag", "wait") and has_word(unbracketed, "most"):
+    if is_greatest_wait(heading):
         return "a greatest wait is not modelled, so the plan may break it (the no-wait shop allows no wait at all)"
     if is_headed and role != "job" and _is_remarks(column) and column.has_numbers:
         return "its cells are not one number each"

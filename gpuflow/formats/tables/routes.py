@@ -1,28 +1,33 @@
 """The sequence of a table's machines."""
 
 import re
+from collections.abc import Iterable
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 
 from gpuflow.formats import cells, plants
-from gpuflow.formats.options import route_option
+from gpuflow.formats.options import option
 from gpuflow.formats.source import Misread, Remarks
 from gpuflow.formats.tables.columns import Column
 
 Operations = dict[str, dict[str, int]]  # each job's row for each machine, as the file lists them
 
 
-def route_of(operations: Operations, machines: Column, steps: Column | None, remarks: Remarks) -> list[str]:
+def route_of(
+    operations: Operations, machines: Column, steps: Column | None, may_skip: bool, remarks: Remarks
+) -> list[str]:
     """By the steps; or else by the machines' numbers or the rows, with a warning where those may mislead."""
     if steps:
         remarks.note(f"steps: {steps.shown}")
-        return _by_steps(operations, steps)
+        return _by_steps(operations, steps, may_skip)
     names = machines.distinct_labels
-    by_number, by_rows = numbered_order(names), _common_route([list(visits) for visits in operations.values()])
-    is_counted = by_number and cells.counts_up([_number_in(name) for name in by_number])
+    by_number, by_rows = numbered_order(names), _common_route(map(list, operations.values()))
+    is_counted = by_number and cells.counts_up([number_in(name) for name in by_number])
     route = by_number if is_counted or not by_rows else by_rows
     if not route:
         raise Misread(
             "the jobs list their machines in different sequences, as in a job shop, and no column gives a step number; "
-            f"if all visit them in one sequence, give it, as in {route_option(names)}"
+            f"if all visit them in one sequence, give it, as in {option('route', names)}"
         )
     if by_number and not by_rows and _is_grouped(operations):
         reason = "the jobs list them in different sequences, as in a job shop, which is not supported"
@@ -32,7 +37,9 @@ def route_of(operations: Operations, machines: Column, steps: Column | None, rem
         reason = "the rows may only be in alphabetical order"
     else:
         return route
-    remarks.warn(f"the machines were taken as {', '.join(route)}, but {reason}; settle it, as in {route_option(route)}")
+    remarks.warn(
+        f"the machines were taken as {', '.join(route)}, but {reason}; settle it, as in {option('route', route)}"
+    )
     return route
 
 
@@ -45,25 +52,25 @@ def in_number_order(machines: list[Column], remarks: Remarks) -> list[Column]:
     if names == sorted(names):
         remarks.warn(
             "the machines' numbers are out of sequence, as if sorted as text, and the route was taken to follow the "
-            f"numbers; settle it, as in {route_option(by_number)}"
+            f"numbers; settle it, as in {option('route', by_number)}"
         )
-        return sorted(machines, key=lambda column: _number_in(column.heading) or 0)
-    if cells.counts_up([_number_in(name) for name in by_number]):
+        return sorted(machines, key=lambda column: number_in(column.heading) or 0)
+    if cells.counts_up([number_in(name) for name in by_number]):
         remarks.warn(
             "the machines' numbers are out of sequence, and the route was taken to follow the table; settle it, as in "
-            f"{route_option(names)}"
+            f"{option('route', names)}"
         )
     return machines
 
 
 def numbered_order(labels: list[str]) -> list[str] | None:
     """By their numbers, if they are alike but for those."""
-    if len({re.sub(r"\d+(/\D*\d+)*", "0", label, count=1) for label in labels}) > 1 or _number_in(labels[0]) is None:
+    if len({re.sub(r"\d+(/\D*\d+)*", "0", label, count=1) for label in labels}) > 1 or number_in(labels[0]) is None:
         return None
-    return sorted(labels, key=lambda label: _number_in(label) or 0)
+    return sorted(labels, key=lambda label: number_in(label) or 0)
 
 
-def _number_in(label: str) -> int | None:
+def number_in(label: str) -> int | None:
     return int(found[0]) if (found := re.search(r"\d{1,18}", label)) else None
 
 
@@ -72,14 +79,20 @@ def _is_grouped(operations: Operations) -> bool:
     return all(max(rows.values()) - min(rows.values()) < len(rows) for rows in operations.values())
 
 
-def _common_route(routes: list[list[str]]) -> list[str] | None:
-    """The longest, with any further machines after it, if every route goes its way."""
-    route = list(dict.fromkeys([*max(routes, key=len), *(machine for each in routes for machine in each)]))
-    position = {machine: at for at, machine in enumerate(route)}
-    return route if all(each == sorted(each, key=position.__getitem__) for each in routes) else None
+def _common_route(routes: Iterable[list[str]]) -> list[str] | None:
+    """A sequence of all machines that every route keeps to, if there is one."""
+    sorter = TopologicalSorter[str]()
+    for route in dict.fromkeys(map(tuple, routes)):
+        sorter.add(route[0])
+        for earlier, later in pairwise(route):
+            sorter.add(later, earlier)
+    try:
+        return list(sorter.static_order())
+    except CycleError:
+        return None
 
 
-def _by_steps(operations: Operations, steps: Column) -> list[str]:
+def _by_steps(operations: Operations, steps: Column, may_skip: bool) -> list[str]:
     numbers = [cells.number(cell, ".", "step number", *place) for cell, place in zip(steps.cells, steps.places)]
     routes = {job: sorted(rows, key=lambda machine: numbers[rows[machine]]) for job, rows in operations.items()}
     first, route = max(routes.items(), key=lambda pair: len(pair[1]))
@@ -87,9 +100,13 @@ def _by_steps(operations: Operations, steps: Column) -> list[str]:
         row = steps.places[min(operations[job].values())][0]
         if len({numbers[at] for at in operations[job].values()}) < len(own):
             raise plants.machines_by_job(f'the job "{job}" has several machines for one step', row)
+        if own == route:
+            continue
         both = f'the job "{job}" goes by {", ".join(own)}, and "{first}" by {", ".join(route)}'
-        if len(own) == len(route) and set(own) != set(route):
+        if len(own) == len(route) and set(own) != set(route) and not may_skip:
             raise plants.machines_by_job(both, row)
         if not _common_route([route, own]):
             raise plants.job_shop(both, row)
-    return list(dict.fromkeys(machine for each in (route, *routes.values()) for machine in each))
+    if not (common := _common_route(routes.values())):
+        raise plants.job_shop("no one sequence of the machines fits the steps of all jobs")
+    return common
