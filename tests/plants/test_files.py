@@ -115,6 +115,8 @@ def test_a_job_may_have_no_row_for_a_stage_that_it_skips(tmp_path, steps):
     instance = gf.load(by_operation(tmp_path, f"Job,{steps},Stage,Time", rows), **options)
     assert instance.machine_labels == ("Saw", "Paint", "Pack") and instance.skip_zeros
     assert instance.processing_times.tolist() == [[5, 0, 6], [7, 8, 0], [0, 9, 4]]
+    with pytest.raises(gf.InputError, match='row 4, column "Stage": "saw." and "Saw" seem to be one machine'):
+        gf.load(by_operation(tmp_path, f"Job,{steps},Stage,Time", rows.replace("Saw,7", "saw.,7")), **options)
     in_a_ring = rows.replace("A,1,Saw,5 A,2,Pack,6", "A,1,Pack,5 A,2,Saw,6")
     with pytest.raises(gf.InputError, match="job shop"):
         gf.load(by_operation(tmp_path, f"Job,{steps},Stage,Time", in_a_ring), **options)

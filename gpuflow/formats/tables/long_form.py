@@ -2,39 +2,23 @@
 
 import re
 from dataclasses import replace
-from itertools import combinations
-from typing import NamedTuple
 
 from gpuflow.formats import cells, plants
 from gpuflow.formats.options import Options
 from gpuflow.formats.source import Misread, Remarks
 from gpuflow.formats.tables import heading_units, machine_lists
 from gpuflow.formats.tables.columns import Column, give_roles, no_such_column
-from gpuflow.formats.tables.roles import is_no_time, refuse_rate
+from gpuflow.formats.tables.long_columns import Parts, find_parts, job_of_each_row
 from gpuflow.formats.tables.routes import Operations, numbered_order, route_of
 from gpuflow.model.headings import (
     has_word,
     is_greatest_wait,
     is_lag,
-    is_machine,
-    is_numbered_job,
-    is_process,
-    is_rate,
     may_be_lag,
     means,
-    names_a,
     plain,
     role_of,
 )
-
-SURELY_PAIRED = 6  # rows; in fewer, numbers can pair up by chance
-
-
-class Parts(NamedTuple):
-    job: Column
-    machine: Column
-    time: Column
-    step: Column | None
 
 
 def columns_of(down: list[Column], options: Options, remarks: Remarks) -> list[Column] | None:
@@ -42,11 +26,10 @@ def columns_of(down: list[Column], options: Options, remarks: Remarks) -> list[C
     columns = [replace(column) for column in down]  # the roles given here must not outlast a table that is wide
     as_role: dict[str | int, str] = {options.id_column: "job"} if isinstance(options.id_column, str) else {}
     unplaced = give_roles(columns, replace(options, roles={**as_role, **options.roles}))
-    parts = _by_headings(columns) or (None if options.orientation else _by_pairs(columns, remarks))
+    parts = find_parts(columns, options, remarks)
     if parts is None:
         return None
     rest = [column for column in columns if column not in parts]
-    _check_heading_of_times(parts.time, remarks)
     stages, counts = machine_lists.as_stages(parts.machine, remarks)
     parts = parts._replace(machine=stages)
     for name, role in unplaced:
@@ -57,6 +40,7 @@ def columns_of(down: list[Column], options: Options, remarks: Remarks) -> list[C
             remarks.describe(column.described(role))
     remarks.note(f"one row an operation, with machines in {parts.machine.shown} and times in {parts.time.shown}")
     operations = _operations(parts)
+    _refuse_two_spellings(operations, stages)
     may_skip = bool(options.skip_zeros)
     route = stages.distinct_labels if options.route else route_of(operations, stages, parts.step, may_skip, remarks)
     rows_by_job = {job: operations[job] for job in _jobs_in_order(operations, parts)}
@@ -78,6 +62,16 @@ def columns_of(down: list[Column], options: Options, remarks: Remarks) -> list[C
     others = (_per_job(column, visits, remarks) for column in rest if column not in (*lags, counting))
     ids = replace(parts.job.only([min(rows.values()) for rows in visits]), role="job")
     return [ids, *along_route, *filter(None, others)]
+
+
+def _refuse_two_spellings(operations: Operations, machines: Column) -> None:
+    """They would pass for two stages, each of which some jobs skip."""
+    first_spelling: dict[str, str] = {}
+    for name in machines.distinct_labels:
+        other = first_spelling.setdefault(plain(re.sub(r"[()\[\]]", "", name)) or name, name)
+        if other != name and not any(name in rows and other in rows for rows in operations.values()):
+            fault = f'"{name}" and "{other}" seem to be one machine; spell them alike, or give them distinct names'
+            raise Misread(fault, *machines.places[machines.labels.index(name)])
 
 
 def _refuse_missing_rows(operations: Operations, route: list[str], ids: Column) -> None:
@@ -118,142 +112,9 @@ def _counts_machines(column: Column, stages: Column) -> bool:
     return is_by_stage and plants.are_counts([cells.as_number(cell, ".") for cell in column.cells], least=0)
 
 
-def _check_heading_of_times(times: Column, remarks: Remarks) -> None:
-    """A column may have been taken for the times only because it is the last one left."""
-    if times.role or _is_time(times):
-        return
-    refuse_rate(times, "time")
-    is_other = is_no_time(times.heading) or role_of(times.heading) or heading_units.has_other_unit(times.heading)
-    if is_other or may_be_lag(times.heading) or has_word(times.heading, "doubtful", "quantity"):
-        remarks.warn(
-            f"{times.shown} was read as the times, but does not sound so; to agree, use {times.option('time')}"
-        )
-
-
-def _job_labels(column: Column) -> list[str]:
-    """An empty cell goes on with the job above it, as under a merged cell."""
-    labels = column.labels
-    for at in range(1, len(labels)):
-        labels[at] = labels[at] or labels[at - 1]
-    return labels
-
-
-def _is_numeric(column: Column) -> bool:
-    return all(map(cells.is_numeric, column.cells))
-
-
-def _by_headings(columns: list[Column]) -> Parts | None:
-    def named(role: str) -> list[Column]:
-        fitting = (each for each in columns if not each.role and names_a(each.heading, role))
-        return [each for each in columns if each.role == role] or list(fitting)
-
-    times = [column for column in columns if column.role == "time"] or [each for each in columns if _is_time(each)]
-    jobs, machines, steps = named("job"), named("machine"), named("step")
-    jobs = [column for column in jobs if len(set(_job_labels(column))) < len(column.cells)]
-    if jobs and machines and not times:
-        for column in columns:
-            if not column.role:
-                refuse_rate(column, "time")
-    if not (jobs and times and (machines or steps)):
-        return None
-    if len(times) > 1:
-        raise Misread(
-            f"{times[0].shown} and {times[1].shown} both look like times; choose with {times[0].option('time')}"
-        )
-    # "Operation" is the machine if nothing else is, and else the step.
-    machine = max(machines or steps, key=lambda column: (not _is_numeric(column), not _may_be_step(column)))
-    job = max(jobs, key=lambda column: (_distinct_pairs(column, machine), -len(set(_job_labels(column)))))
-    spare = [each for each in (*steps, *machines, *jobs) if each not in (job, machine) and _is_numeric(each)]
-    step = next((each for each in spare if each in steps or _may_be_step(each)), None)
-    return Parts(job, machine, times[0], step)
-
-
-def _is_time(column: Column) -> bool:
-    stated = heading_units.stated_in(column.heading)
-    is_unit = means(column.heading, "minutes", "hours") and len(column.heading) > 1
-    is_named = is_unit or means(stated.rest if stated else column.heading, "time")
-    return not column.role and is_named and not is_rate(column.heading)
-
-
-def _may_be_step(column: Column) -> bool:
-    return names_a(column.heading, "step") or plain(column.heading) in ("order", "task")
-
-
-def _distinct_pairs(one: Column, other: Column) -> int:
-    return len(set(zip(_job_labels(one), other.labels)))
-
-
-def _by_pairs(columns: list[Column], remarks: Remarks) -> Parts | None:
-    """Without known headings: two columns of ids in which every pair occurs once, and a third of times."""
-    columns, rows = [column for column in columns if column.role != "ignore"], len(columns[0].cells)
-    is_wide = any(column.role == "machine" for column in columns) and all(column.role != "job" for column in columns)
-    if len(columns) not in (3, 4) or is_wide or sum(is_machine(column.heading) for column in columns) > 1:
-        return None
-    ids = [column for column in columns if _looks_like_ids(column)]
-    for first, second in combinations(ids, 2):
-        if not len(first.distinct_labels) * len(second.distinct_labels) == rows == _distinct_pairs(first, second):
-            continue
-        rest = [column for column in columns if column not in (first, second)]
-        twins = [(each, of) for each in rest for of in (first, second) if each in ids and _go_together(each, of)]
-        times = [column for column in rest if len(rest) == 1 or all(column is not twin for twin, _ in twins)]
-        if len(times) != 1 or any(map(cells.is_word, times[0].cells)):
-            continue
-        if rows < SURELY_PAIRED and _is_numeric(first) and _is_numeric(second) and not first.role:
-            remarks.warn(
-                f"{first.shown} and {second.shown} were read as times, but may number jobs and machines; if so, use "
-                f"{first.option('job')} and {second.option('machine')}"
-            )
-            return None
-        if len(rest) == 1:
-            return Parts(*_job_and_machine(first, second, remarks), times[0], None)
-        twin, of = twins[0]
-        step, machine = sorted((of, twin), key=lambda column: not _is_numeric(column))
-        return Parts(second if of is first else first, machine, times[0], step) if _is_numeric(step) else None
-    return None
-
-
-def _looks_like_ids(column: Column) -> bool:
-    """Words, or numbers that repeat and go in even steps."""
-    labels = set(column.labels)
-    if not 1 < len(labels) < len(column.cells) or "" in labels:
-        return False
-    if column.role or all(map(cells.is_word, labels)) or len(column.cells) >= 2 * SURELY_PAIRED:
-        return True
-    numbers = sorted(int(label) for label in labels if re.fullmatch("[0-9]{1,9}", label))
-    return len(numbers) == len(labels) and (cells.counts_up(numbers) or cells.counts_up([n / 10 for n in numbers]))
-
-
-def _go_together(one: Column, other: Column) -> bool:
-    return len(one.distinct_labels) == len(other.distinct_labels) == _distinct_pairs(one, other)
-
-
-def _job_and_machine(first: Column, second: Column, remarks: Remarks) -> tuple[Column, Column]:
-    def holds_jobs(column: Column) -> bool:
-        return role_of(column.heading) == "job" or all(map(is_numbered_job, set(column.cells)))
-
-    def holds_machines(column: Column) -> bool:
-        named = all(is_machine(cell) or is_process(cell) for cell in set(column.cells))
-        return is_machine(column.heading) or named
-
-    for job, machine in ((first, second), (second, first)):
-        if job.role == "job" or machine.role == "machine":
-            return job, machine
-    for job, machine in ((first, second), (second, first)):
-        if holds_jobs(job) or holds_machines(machine):
-            return job, machine
-    surplus = len(first.distinct_labels) - len(second.distinct_labels)
-    job, machine = (first, second) if surplus >= 0 else (second, first)
-    if surplus <= 0:
-        remarks.warn(
-            f"nothing shows which of {first.shown} and {second.shown} holds the jobs, and {job.shown} was taken; "
-            f"say which, as in {machine.option('job')}"
-        )
-    return job, machine
-
-
 def _operations(parts: Parts) -> Operations:
     operations: Operations = {}
-    for row, (job, machine) in enumerate(zip(_job_labels(parts.job), parts.machine.labels)):
+    for row, (job, machine) in enumerate(zip(job_of_each_row(parts.job), parts.machine.labels)):
         if not job or not machine:
             raise Misread(
                 f"the {'machine' if job else 'job'} is missing", *(parts.machine if job else parts.job).places[row]
