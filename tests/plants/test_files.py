@@ -89,6 +89,8 @@ def test_an_operation_may_give_the_lag_after_it(tmp_path):
     reading = gf.read(by_operation(tmp_path, "Job,Stage,Time (min),Lag (h)", rows))
     assert reading.instance.lags.tolist() == [[180, 60], [240, 0]] and not reading.warnings
     assert str(reading).count("Lag") == 1
+    with_commas = by_operation(tmp_path, "Job;Stage;Time;Lag", "A;Saw;5;1,5 A;Pack;2;0,0 B;Saw;7;2,0 B;Pack;3;0,0")
+    assert gf.load(with_commas).lags.tolist() == [[1.5], [2]]
     path = by_operation(tmp_path, "Job,Stage,Time,Move time", rows)
     assert gf.load(path, roles={"Move time": "lag"}).lags.tolist() == [[3, 1], [4, 0]]
     assert gf.load(path, roles={"Move time": "lag"}, route=["Paint", "Saw", "Pack"]).lags.tolist() == [[1, 3], [0, 4]]

@@ -10,15 +10,9 @@ from gpuflow.formats.tables import heading_units, machine_lists
 from gpuflow.formats.tables.columns import Column, give_roles, no_such_column
 from gpuflow.formats.tables.long_columns import Parts, find_parts, job_of_each_row
 from gpuflow.formats.tables.routes import Operations, numbered_order, route_of
-from gpuflow.model.headings import (
-    has_word,
-    is_greatest_wait,
-    is_lag,
-    may_be_lag,
-    means,
-    plain,
-    role_of,
-)
+from gpuflow.model.headings import has_word, is_greatest_wait, is_lag, may_be_lag, means, plain, role_of
+
+Visits = list[dict[str, int]]  # by job: its row for each machine
 
 
 def columns_of(down: list[Column], options: Options, remarks: Remarks) -> list[Column] | None:
@@ -46,18 +40,32 @@ def columns_of(down: list[Column], options: Options, remarks: Remarks) -> list[C
     rows_by_job = {job: operations[job] for job in _jobs_in_order(operations, parts)}
     if not may_skip:
         _refuse_missing_rows(rows_by_job, route, parts.job)
-    visits = list(rows_by_job.values())
+    counts = {name: counts.get(name, 1) for name in route}
+    return _by_job(parts, rest, list(rows_by_job.values()), counts, dict(unplaced), remarks)
 
+
+def _by_job(
+    parts: Parts,
+    rest: list[Column],
+    visits: Visits,
+    route: dict[str, int],
+    roles: dict[str | int, str],
+    remarks: Remarks,
+) -> list[Column]:
+    """The ids, the machines with their lags, and the other columns. `route` counts the machines of each stage."""
+    stages = parts.machine
     lags = [column for column in rest if _holds_lags(column)]
     if counting := next((column for column in rest if _counts_machines(column, stages)), None):
-        counts |= {name: int(cells.as_number(cell, ".") or 0) for name, cell in zip(stages.labels, counting.cells)}
+        route = route | {
+            name: int(cells.as_number(cell, ".") or 0) for name, cell in zip(stages.labels, counting.cells)
+        }
         remarks.note(f"counts of machines: {counting.shown}")
     stated = heading_units.stated_in(parts.time.heading)
     times = replace(parts.time, number=0, kind="rows", unit=parts.time.unit or (stated.unit if stated else None))
-    machines = [replace(_on(name, times, visits), heading=name, machines=counts.get(name, 1)) for name in route]
+    machines = [replace(_on(name, times, visits), heading=name, machines=count) for name, count in route.items()]
     for machine in machines:
         machine.role = None if may_be_lag(machine.heading) else "machine"
-    give_roles(machines, Options(roles=dict(unplaced)))
+    give_roles(machines, Options(roles=roles))
     along_route = [each for machine in machines for each in (machine, *_lags_after(machine.heading, lags, visits))]
     others = (_per_job(column, visits, remarks) for column in rest if column not in (*lags, counting))
     ids = replace(parts.job.only([min(rows.values()) for rows in visits]), role="job")
@@ -84,8 +92,8 @@ def _refuse_missing_rows(operations: Operations, route: list[str], ids: Column) 
             )
 
 
-def _on(machine: str, column: Column, visits: list[dict[str, int]]) -> Column:
-    """Each job's cell for this machine, or 0 if the job has no row for it. `visits` holds each job's rows."""
+def _on(machine: str, column: Column, visits: Visits) -> Column:
+    """Each job's cell for this machine, or 0 if the job has no row for it."""
     own = column.only([rows[machine] if machine in rows else min(rows.values()) for rows in visits])
     return replace(own, cells=[cell if machine in rows else 0 for cell, rows in zip(own.cells, visits)])
 
@@ -94,14 +102,14 @@ def _holds_lags(column: Column) -> bool:
     return column.role == "lag" or (not column.role and is_lag(column.heading) and not is_greatest_wait(column.heading))
 
 
-def _lags_after(machine: str, lags: list[Column], visits: list[dict[str, int]]) -> list[Column]:
+def _lags_after(machine: str, lags: list[Column], visits: Visits) -> list[Column]:
     """Only those that hold something, as none does after the last machine."""
     after = [replace(_on(machine, column, visits), role="lag") for column in lags]
-    return [
-        column
-        for column in after
-        if not all(cells.is_missing(cell) or cells.as_number(cell, ".") == 0 for cell in column.cells)
-    ]
+    return [column for column in after if not all(map(_is_empty_or_zero, column.cells))]
+
+
+def _is_empty_or_zero(cell: cells.Cell) -> bool:
+    return cells.is_missing(cell) or 0 in (cells.as_number(cell, "."), cells.as_number(cell, ","))
 
 
 def _counts_machines(column: Column, stages: Column) -> bool:
@@ -134,7 +142,7 @@ def _jobs_in_order(operations: Operations, parts: Parts) -> list[str]:
     return jobs if len(queues) == 1 else numbered_order(jobs) or jobs
 
 
-def _per_job(column: Column, operations: list[dict[str, int]], remarks: Remarks) -> Column | None:
+def _per_job(column: Column, operations: Visits, remarks: Remarks) -> Column | None:
     """A further column, with one cell for each job. None if it is left out."""
     filled = [
         [row for row in sorted(rows.values()) if column.cells[row] != ""] or [min(rows.values())] for rows in operations
