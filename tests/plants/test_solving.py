@@ -57,6 +57,14 @@ def test_the_solver_goes_beyond_every_order_and_claims_no_proof_from_them():
     assert not gf.solve(instance, "flow-time", iterations=1).optimal
 
 
+@pytest.mark.parametrize("name, factories, best_known", [("ta012", 6, 730), ("ta022", 5, 1234), ("ta022", 6, 1191)])
+def test_factories_with_few_jobs_each_all_stay_in_use(name, factories, best_known):
+    """The values are from Naderi et al. (2023). With one factory given up, plans are 4 % longer or more."""
+    for seed in range(3):
+        result = gf.solve(gf.load(name).replace(factories=factories), iterations=200, seed=seed, threads=1)
+        assert result.value <= 1.02 * best_known
+
+
 @each_shop
 @pytest.mark.parametrize("options", [{}, {"release": True, "unit": 10}, {"unit": 3}])
 def test_chains_know_their_own_scores(name, options):

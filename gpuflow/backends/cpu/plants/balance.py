@@ -2,7 +2,8 @@
 
 A step takes one job, and scores a whole kind of move for it from heads and tails. The best of those is then the trial.
 The makespan alone would see only the longest factory. So a factory's *strain* is by how much it passes the best
-makespan so far, plus a share of its own, and the search lowers the sum of the strains.
+makespan so far, plus a share of its own, and the search lowers the sum of the strains. That share stops falling at a
+*floor* just under the best makespan. Without one, it would pay to empty a factory, and never to fill it again.
 """
 
 from typing import Any
@@ -34,6 +35,7 @@ from gpuflow.simd.views import is_set
 SPARE_LINES = 3
 MOST_ENTRIES = 5 * 10**7  # of a thread's tables
 OWN_SHARE = 0.5
+FLOOR = 0.98  # of the best makespan
 # Of 16 steps, so many move a job within its factory, to another one, or exchange it in place. The rest exchange it with
 # one other job, and put each at its best place.
 WITHIN, ACROSS, IN_PLACE = 4, 1, 7
@@ -78,7 +80,7 @@ def make_search(problem: Problem, halt: Array) -> Balancer:
 
 @inline
 def _strain(search: Balancer, makespan: Any) -> Any:
-    return maximum(makespan - search.goal, 0.0) + makespan * OWN_SHARE
+    return maximum(makespan - search.goal, 0.0) + maximum(makespan, search.goal * FLOOR) * OWN_SHARE
 
 
 @inline
