@@ -31,11 +31,13 @@ MOVES_TO_COOL = 30  # times jobs squared. A search with fewer could not undo a f
 MOVE_CELLS_PER_SECOND = 7e7  # of a thread: moves a second, times (machines + 8)
 PLANT_CELLS_PER_SECOND = 2e9  # in a plant's shop, where a move is run in full, but for the makespan of these:
 WITH_TAILS = ("factories", "lags", "no_idle")
+# By the jobs' lengths' deviation over their mean, the factor on the first heat of some plants; a line between these.
+LENGTH_SPREADS, OPENING_HEATS = (0.3, 0.7), (1.0, 5.0)
 
 
 @dataclass(frozen=True)
 class Anneal(Parameters):
-    temperature: float | None = real(None, "tau at the start; by default up to 2.2", 0)
+    temperature: float | None = real(None, "tau at the start; by default up to 2.2, and more in some plants", 0)
     cooling: float = real(0.2, "the temperature near the end, as a share of that at the start", 0.001, 1)
     chains: int | None = whole(None, "on the CPU; by default as many as the limit allows, up to 16", 1, 1024)
 
@@ -55,12 +57,13 @@ class Annealing(Method):
         moves = moves_in(run, problem)
         is_crossed = moves >= AMPLE_MOVES and suits_crossing(problem)
         affordable = moves * run.backend.threads / (MOVES_PER_CROSSED_CHAIN if is_crossed else MOVES_PER_CHAIN)
-        tau = params.temperature
+        tau, cooling = params.temperature, params.cooling
         if tau is None:
-            tau = _tuned_tau(problem) * min(1.0, moves / MOVES_TO_COOL)
+            opening = _opening_heat(problem, moves)
+            tau, cooling = opening * _tuned_tau(problem) * min(1.0, moves / MOVES_TO_COOL), cooling / opening
             if is_crossed and problem.is_only(TARDINESS):
                 tau *= float(np.interp(problem.n_machines, CROSSED_MACHINES, CROSSED_HEATS))
-        return cls(problem, tau, params.cooling, params.chains or round(min(max(affordable, 1), MOST_CHAINS)))
+        return cls(problem, tau, cooling, params.chains or round(min(max(affordable, 1), MOST_CHAINS)))
 
     @property
     def turns_per_iteration(self) -> int:
@@ -105,6 +108,21 @@ def _tuned_tau(problem: Problem) -> float:
     lengths = shop.times.sum(axis=1)
     typical_share = np.median(lengths[lengths > 0]) / lengths.mean() if lengths.any() else 1.0
     return _usual_tau(problem) * math.sqrt(min(1.0, typical_share))
+
+
+def _opening_heat(problem: Problem, moves: float) -> float:
+    """A factor on tau that fades as the search cools, so that long jobs find their places before they freeze.
+
+    It pays where the cost hangs on one longest path: for the makespan, and for anything without idling. It does not with
+    parallel machines, where short jobs pass long ones, or in a run too short to try each move once.
+    """
+    plant, lengths = problem.shop.kind.plant, problem.shop.times.sum(axis=1)
+    if not plant or plant.kernel == "parallel" or not lengths.any():
+        return 1.0
+    if not (problem.is_only(MAKESPAN) or plant.kernel == "no_idle"):
+        return 1.0
+    full = float(np.interp(lengths.std() / lengths.mean(), LENGTH_SPREADS, OPENING_HEATS))
+    return full ** min(1.0, moves)
 
 
 def anneal(run: RunState, params: Anneal) -> Search[None]:

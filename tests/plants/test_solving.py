@@ -65,6 +65,19 @@ def test_factories_with_few_jobs_each_all_stay_in_use(name, factories, best_know
         assert result.value <= 1.02 * best_known
 
 
+def test_long_jobs_among_short_ones_gain_by_a_hotter_start(monkeypatch):
+    def mean_flow_time():
+        runs = (
+            gf.solve(mixed, "flow-time", shop="no-idle", iterations=100, seed=seed, threads=1) for seed in range(16)
+        )
+        return np.mean([result.value for result in runs])
+
+    mixed = gf.Instance(gf.generate(30, 10, seed=4).processing_times * np.resize([1, 1, 2, 5], (30, 1)))
+    as_tuned = mean_flow_time()
+    monkeypatch.setattr("gpuflow.solver.anneal.OPENING_HEATS", (1.0, 1.0))
+    assert as_tuned < 0.99 * mean_flow_time()
+
+
 @each_shop
 @pytest.mark.parametrize("options", [{}, {"release": True, "unit": 10}, {"unit": 3}])
 def test_chains_know_their_own_scores(name, options):
