@@ -82,7 +82,9 @@ def is_greatest_wait(heading: object) -> bool:
 
 
 def may_be_lag(heading: object) -> bool:
-    return is_lag(heading) or has_word(heading, "wait", "transit")
+    text = plain(heading)
+    has_stem = any(stem in text for stem in words_for("lag_stem"))
+    return has_stem or is_lag(heading) or has_word(heading, "wait", "transit")
 
 
 def has_word(heading: object, *meanings: str) -> bool:

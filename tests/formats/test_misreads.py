@@ -167,7 +167,21 @@ def test_what_is_called_a_lag_is_one(clear, name):
         assert clear(content).lags.tolist() == [[30], [20]]
 
 
-@pytest.mark.parametrize("name", ["Wait for paint", "Oven dwell", "Espera secado", "Transport to paint", "Transport"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "Wait for paint",
+        "Oven dwell",
+        "Espera secado",
+        "Transport to paint",
+        "Transport",
+        "Transportzeit",
+        "Ofenwartezeit",
+        "干燥等待",
+        "乾燥待ち時間",
+        "건조대기",
+    ],
+)
 def test_a_machine_that_may_be_a_lag_raises_a_warning(read, clear, name):
     for content in with_middle_stage(name):
         reading = read(content)
