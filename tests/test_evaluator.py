@@ -101,3 +101,11 @@ def test_published_orders_give_their_values(file, column, objective, shop):
                 assert oracle.value(instance, order, objective, shop) == int(row[column])
             checked += 1
     assert checked >= 5
+
+
+@pytest.mark.parametrize("method", ["best_moves", "timetables"])
+def test_a_bad_row_far_into_a_batch_is_named_by_its_own_number(method):
+    orders = np.tile(np.arange(1000), (600, 1))  # more than are checked at once
+    orders[590, 3] = 7
+    with pytest.raises(gf.InputError, match="row 590 is not a permutation: job 7 is repeated"):
+        getattr(gf.Evaluator(gf.generate(1000, 2), backend="numpy"), method)(orders)
