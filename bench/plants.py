@@ -1,6 +1,6 @@
 """The plants' shops: the speed of a batch, and the quality of `auto`, on one thread.
 
-    python -m bench.plants [batches] [parallel] [factories] [buffers] [no-idle] [large] [--seed N] [--avx2]
+    python -m bench.plants [batches] [parallel] [factories] [few-jobs] [buffers] [no-idle] [large] [--seed N] [--avx2]
 
 Quality is at 2.5 ms per job and machine, and every plan is checked by the tests' own rules.
 """
@@ -81,19 +81,39 @@ def baselines(shop):
     return [row for row in rows_of("best_known/taillard_other_shops_baseline.csv") if row["shop"].startswith(shop)]
 
 
-def factories(seed):
+def best_known_with_factories():
     listed = rows_of("best_known/taillard_distributed_makespan.csv")
-    known, rows = {(row["name"], row["factories"]): int(row["upper_bound"]) for row in listed}, []
+    return {(row["name"], int(row["factories"])): int(row["upper_bound"]) for row in listed}
+
+
+def in_factories(name, count, best, seed):
+    """The makespan. A plan that beats the best known is printed as a line for records.csv."""
+    result = solved(gf.load(name).replace(factories=count), seed)
+    if result.value < best:
+        lines = (result.order[result.schedule.factory[result.order] == each] + 1 for each in range(count))
+        plan = " | ".join(" ".join(map(str, line)) for line in lines)
+        print(f"record: {name},factories={count},makespan,{best},{result.value},{plan}")
+    return result.value
+
+
+def factories(seed):
+    known, rows = best_known_with_factories(), []
     for row in baselines("factories"):
-        count = row["shop"].partition("=")[2]
-        result, best = solved(gf.load(row["name"]).replace(factories=int(count)), seed), known[row["name"], count]
-        rows.append([f"{row['name']}, {count} factories", result.value, best])
-        if result.value < best:
-            lines = (result.order[result.schedule.factory[result.order] == each] + 1 for each in range(int(count)))
-            plan = " | ".join(" ".join(map(str, line)) for line in lines)
-            print(f"record: {row['name']},factories={count},makespan,{best},{result.value},{plan}")
+        name, count = row["name"], int(row["shop"].partition("=")[2])
+        best = known[name, count]
+        rows.append([f"{name}, {count} factories", in_factories(name, count, best, seed), best])
     mean = verdict(above(*list(zip(*rows))[1:]), at_most=0.2)
     table("Factories", ["", "auto", "best known"], [*rows, ["mean % above", mean, ""]])
+
+
+def few_jobs(seed):
+    """With three or four jobs to a factory, a search may be tempted to give one up."""
+    known, rows = best_known_with_factories(), []
+    for count in range(2, 7):
+        cases = [(name, best) for (name, own), best in known.items() if own == count and name <= "ta030"]
+        gaps = [above([in_factories(name, count, best, seed)], [best]) for name, best in cases]
+        rows.append([count, verdict(np.mean(gaps), at_most=0.2), f"{max(gaps):.2f}"])
+    table("Taillard's 30 instances of 20 jobs", ["factories", "mean % above best known", "worst"], rows)
 
 
 def against_baseline(name, seed):
@@ -119,7 +139,7 @@ def large(seed):
     )
 
 
-PARTS = {"large": large, "batches": batches, "parallel": parallel, "factories": factories}
+PARTS = {"large": large, "batches": batches, "parallel": parallel, "factories": factories, "few-jobs": few_jobs}
 PARTS |= {name: partial(against_baseline, name) for name in ("buffers", "no-idle")}
 
 if __name__ == "__main__":

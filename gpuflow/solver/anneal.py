@@ -113,8 +113,8 @@ def _tuned_tau(problem: Problem) -> float:
 def _opening_heat(problem: Problem, moves: float) -> float:
     """A factor on tau that fades as the search cools, so that long jobs find their places before they freeze.
 
-    It pays where the cost hangs on one longest path: for the makespan, and for anything without idling. It does not with
-    parallel machines, where short jobs pass long ones, or in a run too short to try each move once.
+    It pays where the cost hangs on one longest path: for the makespan, and for anything without idling. It does not
+    with parallel machines, where short jobs pass long ones, or in a run too short to try each move once.
     """
     plant, lengths = problem.shop.kind.plant, problem.shop.times.sum(axis=1)
     if not plant or plant.kernel == "parallel" or not lengths.any():
