@@ -116,12 +116,14 @@ def _opening_heat(problem: Problem, moves: float) -> float:
     It pays where the cost hangs on one longest path: for the makespan, and for anything without idling. It does not
     with parallel machines, where short jobs pass long ones, or in a run too short to try each move once.
     """
-    plant, lengths = problem.shop.kind.plant, problem.shop.times.sum(axis=1)
-    if not plant or plant.kernel == "parallel" or not lengths.any():
+    plant = problem.shop.kind.plant
+    if not plant or plant.kernel == "parallel":
         return 1.0
     if not (problem.is_only(MAKESPAN) or plant.kernel == "no_idle"):
         return 1.0
-    full = float(np.interp(lengths.std() / lengths.mean(), LENGTH_SPREADS, OPENING_HEATS))
+    lengths = problem.shop.times.sum(axis=1)
+    spread = lengths.std() / lengths.mean() if lengths.any() else 0.0
+    full = float(np.interp(spread, LENGTH_SPREADS, OPENING_HEATS))
     return full ** min(1.0, moves)
 
 
