@@ -64,9 +64,9 @@ def launches_of(layout: Layout, architecture: int) -> dict[str, tuple[Variant, i
 
 
 def inner_loop(variant: Variant, architecture: int, maxima: int) -> list[str]:
-    """The shortest loop that takes so many maxima."""
+    """The shortest loop that takes so many maxima. From sm_90 on, one instruction may take two."""
     found = loops(compile_variant(variant, architecture))
-    return min((loop for loop in found if sum("MNMX" in opcode for opcode in loop) >= maxima), key=len)
+    return min((loop for loop in found if sum(("MNMX" in op) + ("MNMX3" in op) for op in loop) >= maxima), key=len)
 
 
 def most_common(loop: list[str]) -> str:

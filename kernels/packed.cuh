@@ -7,6 +7,16 @@ struct Packed {
 
 __device__ __forceinline__ Packed operator+(Packed a, Packed b) { return {a.halves + b.halves}; }
 
+// These cards join a sum by halves and the maximum after it in one instruction. Any other sum is better left plain,
+// since the assembler can then give it to a second pipe.
+#if __CUDA_ARCH__ >= 900 && __CUDA_ARCH__ < 1100
+__device__ __forceinline__ Packed sum_to_compare(Packed a, Packed b) {
+    Packed result;
+    asm("add.u16x2 %0, %1, %2;" : "=r"(result.halves) : "r"(a.halves), "r"(b.halves));
+    return result;
+}
+#endif
+
 __device__ __forceinline__ Packed larger(Packed a, Packed b) {
 #if __CUDA_ARCH__ >= 800 && __CUDA_ARCH__ < 900
     // There is no such instruction for integers yet. As half floats, numbers below 0x7c00 keep their order.

@@ -141,7 +141,7 @@ struct Scan {
             EACH_MACHINE
             for (int k = 0; k < M; k++) {
                 ready = depart(ready, front[k + BLOCKING], word_for(0, row[k], 0));
-                span = larger(span, ready + tail[k]);
+                span = larger(span, sum_to_compare(ready, tail[k]));
             }
             best.keep_better(make_move(score_of(time_in(span, 0)), length, place, salt));
         }
@@ -184,7 +184,7 @@ struct Scan {
         for (int k = -LEAD; k <= M; k++) {
             const bool passes = k + LEAD < M, inserts = 0 <= k && k < M, spans = k > 0;
             const Word time = passes ? times[k + LEAD] : Word{}, own_time = inserts ? moved[k] : Word{};
-            const Word through = spans ? inserted + tail[k - 1] : Word{};
+            const Word through = spans ? sum_to_compare(inserted, tail[k - 1]) : Word{};
             if (k == 0) inserted = front[0];
             if (passes) passing = begin_departure(passing, front[k + LEAD + BLOCKING], time);
             if (inserts) inserted = begin_departure(inserted, front[k + BLOCKING], own_time);

@@ -36,6 +36,9 @@ __device__ constexpr bool uses(Term term) { return GF_TERMS >> term & 1; }
 template <class T> __device__ __forceinline__ T larger(T a, T b) { return a > b ? a : b; }
 template <class T> __device__ __forceinline__ T smaller(T a, T b) { return a < b ? a : b; }
 
+// A sum that goes only into `larger`. Some types have one instruction for both.
+template <class T, class Duration> __device__ __forceinline__ T sum_to_compare(T a, Duration b) { return a + b; }
+
 // One of the four bytes of a word. A dot product picks it out and adds it in one instruction.
 struct ByteOf {
     unsigned word;
@@ -88,7 +91,7 @@ struct Shop {
 // When a job that is `ready` for a machine leaves it. `free` is when the previous job left this machine or,
 // with blocking, the next one. It takes two instructions, which a caller can interleave with other work.
 template <class T, class Duration> __device__ __forceinline__ T begin_departure(T ready, T free, Duration time) {
-    return BLOCKING ? ready + time : larger(ready, free);
+    return BLOCKING ? sum_to_compare(ready, time) : larger(ready, free);
 }
 template <class T, class Duration> __device__ __forceinline__ T end_departure(T begun, T free, Duration time) {
     return BLOCKING ? larger(begun, free) : begun + time;

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import gpuflow as gf
+from bench import cuda_kernels
 from bench.nvrtc import ARCHITECTURES, CUPY_OPTIONS, compile_variant, resident_blocks
 from gpuflow import backends
 from gpuflow.backends.beam import Ranking, Weights
@@ -161,3 +162,10 @@ def test_the_flags_are_those_that_cupy_adds():
     from cupy.cuda import compiler
 
     assert all(f"'{flag}'" in Path(compiler.__file__).read_text() for flag in CUPY_OPTIONS)
+
+
+@pytest.mark.parametrize(("shop", "fused"), [("blocking", 59), ("permutation", 19)])
+def test_on_sm_90_a_sum_and_its_maximum_are_one_instruction(shop, fused):
+    """Of the 59 maxima for a target at 20 machines, all follow a sum with blocking, and else those of the makespan."""
+    variant = cuda_kernels.launches_of(cuda_kernels.layout_of(100, 20, shop), 90)["greedy"][0]
+    assert cuda_kernels.inner_loop(variant, 90, 55).count("VIADDMNMX.U16x2") == fused
