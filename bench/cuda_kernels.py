@@ -34,7 +34,8 @@ def layout_of(
 
 
 def card_of(architecture: int) -> Card:
-    return Card("one multiprocessor", architecture, 1, ARCHITECTURES[architecture].shared, 8 << 30)
+    limits = ARCHITECTURES[architecture]
+    return Card("one multiprocessor", architecture, 1, limits.shared, limits.block_shared, 8 << 30)
 
 
 def spread_of(layout: Layout, architecture: int) -> Spread:

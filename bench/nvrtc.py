@@ -21,16 +21,17 @@ class Limits:
     warps: int
     blocks: int
     shared: int
+    block_shared: int  # that one block can ask for
     registers: int = 65536
 
 
 ARCHITECTURES = {
-    75: Limits(32, 16, 64 << 10),
-    80: Limits(64, 32, 164 << 10),
-    86: Limits(48, 16, 100 << 10),
-    89: Limits(48, 24, 100 << 10),
-    90: Limits(64, 32, 228 << 10),
-    120: Limits(48, 24, 100 << 10),
+    75: Limits(32, 16, 64 << 10, 64 << 10),
+    80: Limits(64, 32, 164 << 10, 163 << 10),
+    86: Limits(48, 16, 100 << 10, 99 << 10),
+    89: Limits(48, 24, 100 << 10, 99 << 10),
+    90: Limits(64, 32, 228 << 10, 227 << 10),
+    120: Limits(48, 24, 100 << 10, 99 << 10),
 }
 
 

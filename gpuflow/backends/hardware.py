@@ -9,7 +9,7 @@ from typing import Any
 
 from gpuflow import backends
 from gpuflow.backends.cuda.device import count_devices, describe, import_cupy, open_device
-from gpuflow.model.device_arrays import as_cupy, device_of
+from gpuflow.model.device_arrays import device_of
 from gpuflow.model.errors import BackendError, NoDevice
 from gpuflow.model.instance import Instance
 from gpuflow.model.problem import Problem
@@ -78,5 +78,6 @@ def start_backend(backend: str, device: int | None) -> None:
 @contextmanager
 def working_on(array: Any) -> Iterator[tuple[Any, Any]]:
     """Makes a device array's GPU the current one. Gives the `cupy` module, and its view of the array."""
-    with open_device(device_of(array)).active() as cupy:
-        yield cupy, as_cupy(cupy, array)
+    gpu = open_device(device_of(array))
+    with gpu.active() as cupy:
+        yield cupy, gpu.adopt(array)

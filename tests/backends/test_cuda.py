@@ -3,6 +3,8 @@
 import subprocess
 import sys
 import warnings
+import weakref
+from collections import deque
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -88,6 +90,37 @@ def test_device_arrays_stay_on_the_device_and_the_callers_stream(emulate):
             call(on_device)
     with pytest.raises(gf.InputError, match="cannot do this for device arrays"):
         gf.Evaluator(INSTANCE, backend="numpy")(on_device)
+
+
+KEYS = np.random.default_rng(0).random((9, 35))
+
+
+@pytest.mark.parametrize(
+    ("call", "given"),
+    [
+        (lambda evaluate, array: evaluate(array), ORDERS[:3]),
+        (lambda evaluate, array: evaluate.timetables(array), ORDERS[:3]),
+        (lambda evaluate, array: evaluate.best_moves(array), ORDERS[:3]),
+        (lambda evaluate, array: evaluate(array, partial=True), ORDERS[:3, :9].copy()),
+        (lambda evaluate, array: gf.RandomKeyObjective(evaluate).decode(array), KEYS),
+    ],
+    ids=["values", "timetables", "moves", "partial", "keys"],
+)
+def test_another_librarys_array_is_held_until_the_kernels_are_done_with_it(emulate, call, given):
+    gpu, queued_at_release = emulate(), []
+    gpu.launches = deque(maxlen=0)  # a noted launch would hold on to its arguments
+
+    class Foreign:
+        def __dlpack_device__(self):
+            return 2, 0
+
+        def __dlpack__(self, stream):
+            view = gpu.module.asarray(given)
+            weakref.finalize(view._memory, lambda: queued_at_release.append(stream.queued - stream.done))
+            return view
+
+    call(gf.Evaluator(INSTANCE, backend="cuda"), Foreign())
+    assert queued_at_release == [0]
 
 
 @pytest.mark.parametrize("axis", [0, 1])

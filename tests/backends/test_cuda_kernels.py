@@ -16,7 +16,7 @@ from gpuflow.backends.cuda.variants import Layout
 from gpuflow.model.problem import Problem
 from tests.support import kernel_checks, samples
 
-CARD = Card("a workstation's", 86, 82, 100 << 10, 24 << 30)
+CARD = Card("a workstation's", 86, 82, 100 << 10, 99 << 10, 24 << 30)
 
 
 @pytest.mark.parametrize(
@@ -142,7 +142,6 @@ def test_a_scan_that_would_hold_up_the_card_is_left_to_the_cpu(emulate, monkeypa
 def test_times_at_the_edge_of_packing(emulate, major, limit, beyond):
     gpu, times = emulate(), np.array([[0, 0], [9, 4], [3, 5], [6, 2]])
     gpu.properties["major"] = major
-    gpu.edit = lambda source, _: f"{source}\nconst unsigned raised = packed_limit = {limit};"
     times[0] = limit - 1 + beyond - times.sum(), 0
     problem = Problem.of(gf.Instance(times), "makespan", "blocking")
     found, expected = (
@@ -172,8 +171,8 @@ def spread(jobs, seconds, machines=20, objective="makespan"):
 
 
 def test_large_instances_and_short_limits_get_fewer_chains_with_more_warps():
-    assert spread(500, 25) == (1, 16) and spread(200, 10) == (1, 4)
-    assert spread(100, 0.5) == (2, 2) and spread(100, 5) == (4, 2)
+    assert spread(500, 25) == (1, 16) and spread(200, 10) == (3, 4)
+    assert spread(100, 0.5) == (5, 2) and spread(100, 0.5, machines=5) == (8, 2)
     assert spread(50, 2.5) == (10, 1)
     assert spread(100, 50, machines=5)[1] == 1
     assert spread(500, 25, objective="tardiness") == (1, 16)

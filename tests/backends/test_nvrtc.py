@@ -9,7 +9,7 @@ from bench.nvrtc import ARCHITECTURES, CUPY_OPTIONS, compile_variant, resident_b
 from gpuflow import backends
 from gpuflow.backends.beam import Ranking, Weights
 from gpuflow.backends.chains import Greedy
-from gpuflow.backends.cuda.card import Card
+from gpuflow.backends.cuda.card import SHARED_BYTES, STATIC_BYTES, Card
 from gpuflow.backends.cuda.device import Device
 from gpuflow.backends.cuda.evaluate import by_threads
 from gpuflow.backends.cuda.variants import Layout
@@ -38,6 +38,7 @@ def only_noting_launches(gpu, architecture, monkeypatch):
     variants, launch = [], Device.launch
     gpu.properties |= {"major": architecture // 10, "minor": architecture % 10}
     gpu.properties["sharedMemPerMultiprocessor"] = ARCHITECTURES[architecture].shared
+    gpu.properties["sharedMemPerBlockOptin"] = ARCHITECTURES[architecture].block_shared
     monkeypatch.setattr(cuda_on_host, "build", lambda *_: None)
     monkeypatch.setattr(cuda_on_host, "launch", lambda *_: None)
     monkeypatch.setattr(
@@ -144,7 +145,9 @@ def check_launches(launches, architecture):
         kinds = [(kind[0] == "f", int(kind[1:])) for kind in compiled.parameters]
         assert kinds == [(scalar.dtype.kind == "f", 8 * scalar.itemsize) for scalar in scalars]
         assert launch.block <= compiled.max_threads and launch.block % 32 == 0 and launch.grid < 2**31
-        assert compiled.shared + launch.shared <= 48 * 1024
+        asks_for_more = launch.shared + STATIC_BYTES > SHARED_BYTES
+        most_shared = ARCHITECTURES[architecture].block_shared if asks_for_more else SHARED_BYTES
+        assert compiled.shared + launch.shared <= most_shared
         needed = launch.grid if variant.kernel in ("greedy", "anneal") else 1  # the stand-in has one multiprocessor
         assert compiled.registers <= 255
         assert resident_blocks(compiled, architecture, launch.block, launch.shared) >= needed
@@ -152,7 +155,7 @@ def check_launches(launches, architecture):
 
 def test_64_machines_in_registers_compile_without_spills():
     layout = Layout(Problem.of(samples.instance(9, 64), "weighted-tardiness", "no-wait"))
-    compiled = compile_variant(by_threads(layout, Card("", 80, 1, 0, 0), np.dtype(np.int32), check=True).variant, 80)
+    compiled = compile_variant(by_threads(layout, Card("", 80, 1, 0, 0, 0), np.dtype(np.int32), check=True).variant, 80)
     assert compiled.spilled == compiled.local == 0
 
 

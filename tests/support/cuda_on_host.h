@@ -19,7 +19,7 @@
 #define __fsqrt_rn __builtin_sqrtf
 
 namespace host {
-alignas(16) char dynamic_shared[48 * 1024] asm(DYNAMIC_SHARED_NAME);
+alignas(16) char dynamic_shared[227 * 1024] asm(DYNAMIC_SHARED_NAME);
 
 template <class T> T shuffle(unsigned mask, T value, int distance) {
     require(mask == 0xffffffff, "only whole warps can shuffle here");

@@ -17,6 +17,15 @@ from tests.support.gpu_machine import Machine, Misuse, Stream
 
 _ERRORS = ("memory.OutOfMemoryError", "runtime.CUDARuntimeError", "driver.CUDADriverError", "compiler.CompileException")
 
+H100 = {
+    "major": 9,
+    "minor": 0,
+    "multiProcessorCount": 132,
+    "sharedMemPerMultiprocessor": 228 << 10,
+    "sharedMemPerBlockOptin": 227 << 10,
+    "totalGlobalMem": 80 << 30,
+}
+
 
 def install(sanitizer=None, devices=1):
     """For a process that keeps the stand-in to its end. Tests use the `emulate` fixture."""
@@ -44,7 +53,7 @@ class ndarray:
         self._gpu, self._data, self._memory = gpu, np.asarray(data), memory
         self.device = SimpleNamespace(id=memory.device)
         self.shape, self.ndim, self.dtype = self._data.shape, self._data.ndim, self._data.dtype
-        self.size = self._data.size
+        self.size, self.flags = self._data.size, self._data.flags
 
     def _view(self, data):
         return ndarray(self._gpu, data, self._memory)
@@ -176,6 +185,7 @@ class Gpu(Machine):
             "minor": 6,
             "multiProcessorCount": 1,
             "sharedMemPerMultiprocessor": 100 << 10,
+            "sharedMemPerBlockOptin": 99 << 10,
             "totalGlobalMem": 1 << 30,
         }
         self.module = self._module()
@@ -222,6 +232,12 @@ class Gpu(Machine):
                 holder = vars(holder).setdefault(parent, SimpleNamespace())
             setattr(holder, name, member)
         return module
+
+    def become(self, properties):
+        """Another model of card, such as the H100. It must not have been opened yet."""
+        self.properties |= properties
+        self.memory = self.properties["totalGlobalMem"]
+        return self
 
     def plant(self, kernel, old, new):
         """Put a fault in one kernel's source."""
@@ -309,8 +325,14 @@ class Event:
 
 
 class RawKernel:
+    shared_size_bytes = 384  # static; the most that a kernel has whose dynamic shared memory can be large
+    assert hasattr(real.RawKernel, "shared_size_bytes") and hasattr(real.RawKernel, "max_dynamic_shared_size_bytes")
+
     def __init__(self, gpu, code, name, options):
+        if gpu.properties["major"] >= 9:
+            code += "\nconst unsigned raised = packed_limit = 0x10000;"
         self._gpu, self._code, self._name = gpu, gpu.edit(code, name), name
+        self.max_dynamic_shared_size_bytes = (48 << 10) - self.shared_size_bytes
         self._devices = set()  # CuPy compiles for each
         assert isinstance(options, tuple)
 
@@ -333,6 +355,9 @@ class RawKernel:
         assert all(array._data.flags.c_contiguous for array in arrays), "a kernel ignores strides"
         if gpu.device not in self._devices:
             self.compile()
+        most_shared = gpu.properties["sharedMemPerBlockOptin"] - self.shared_size_bytes
+        if not shared_mem <= self.max_dynamic_shared_size_bytes <= most_shared:
+            raise device_error("cudaErrorInvalidValue: invalid argument")
         sizes = {"grid": grid[0], "block": block[0], "shared": shared_mem, "device": gpu.device, "stream": gpu.stream}
         launch = SimpleNamespace(name=self._name, source=self._code, arguments=args, **sizes)
         gpu.before_launch(launch)

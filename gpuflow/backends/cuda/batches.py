@@ -14,7 +14,6 @@ from gpuflow.backends.cuda.launcher import Launcher
 from gpuflow.backends.gpu import GpuBackend
 from gpuflow.backends.registry import create
 from gpuflow.model.arrays import Array
-from gpuflow.model.device_arrays import on_own_device
 from gpuflow.model.errors import InputError
 from gpuflow.model.orders import InvalidRow, check_shape, counting_rows_from
 from gpuflow.model.problem import Problem
@@ -63,7 +62,7 @@ class CudaBatches(GpuBackend):
 
     def _adopt(self, orders: Any) -> tuple[Any, tuple[int, ...]]:
         """A CuPy view of a device array as a batch, and the shape that it came in."""
-        orders = on_own_device(self.gpu.cupy, orders, self._device)
+        orders = self.gpu.adopt(orders)
         check_shape(orders, self.problem.n_jobs)
         return orders[None] if orders.ndim == 1 else orders, orders.shape
 

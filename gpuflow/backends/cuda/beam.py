@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpuflow.backends.beam import Beam, Pass, Ranking, Weights, goes_both_ways, proofs_hold
-from gpuflow.backends.cuda import launcher as launching
-from gpuflow.backends.cuda.launcher import Launcher
+from gpuflow.backends.cuda.launcher import Launcher, launch_cells
 from gpuflow.backends.cuda.variants import C_TYPES, Layout, Variant
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import FLOW
@@ -144,7 +143,7 @@ class DeviceBeam(Beam):
         if goes_both_ways(self._launcher.problem):
             self._launcher.gpu.launch(self._variant, 1, *arguments, np.int32(CHOOSING))
         block_cells = BLOCK * 2 * (open_jobs + 1) * self._launcher.problem.n_machines
-        step = BLOCK * max(1, launching.LAUNCH_CELLS // block_cells)
+        step = BLOCK * max(1, launch_cells(self._launcher.card) // block_cells)
         for first in range(0, count, step):
             blocks = -(-min(step, count - first) // BLOCK)
             self._launcher.gpu.launch(self._variant, blocks, *arguments, np.int32(first))

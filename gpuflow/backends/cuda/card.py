@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 WARP = 32
 SHARED_BYTES = 48 * 1024  # that a block may use without asking
+STATIC_BYTES = 512  # at most, of a kernel that asks for more: a move for each of up to 16 warps, rounded up
 RESERVED_BYTES = 1024  # of shared memory, which CUDA takes for each block from sm_80 on
 
 
@@ -13,6 +14,7 @@ class Card:
     architecture: int  # such as 86
     multiprocessors: int
     shared_bytes: int  # of one multiprocessor
+    block_shared_bytes: int  # the most that one block can ask for
     memory: int  # bytes
 
     @property

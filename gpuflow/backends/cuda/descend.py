@@ -17,7 +17,7 @@ def descend(launcher: Launcher, kind: int, orders: Array) -> tuple[Array, Array,
     scan = scan.with_warps(2) if scan.tails else scan.with_threads(problem.n_jobs)  # a warp a side; a thread a target
     found, scores = np.array(orders, np.int32), np.full(len(orders), problem.worst, problem.dtype)
     looked = np.zeros(len(orders), np.int64)
-    row_bytes = scan.scratch_bytes + DESCENT.itemsize + 8
+    row_bytes = scan.scratch_bytes + 4 * length + DESCENT.itemsize + 8
     for part, rows in launcher.parts(orders, row_bytes, scan.block * scan.thread_cells(length)):
         spares, reached = cupy.empty(rows.shape, np.int32), scores_of(launcher, rows)
         descents = cupy.zeros(len(rows) * DESCENT.itemsize, np.uint8)

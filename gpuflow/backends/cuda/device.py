@@ -1,5 +1,6 @@
 """One GPU as CuPy presents it: finding it, compiling for it, launching on it, and wording its failures."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -7,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.backends.cuda.card import Card
+from gpuflow.backends.cuda.card import SHARED_BYTES, STATIC_BYTES, Card
 from gpuflow.backends.cuda.variants import OPTIONS, Variant, checker
+from gpuflow.model.device_arrays import on_own_device
 from gpuflow.model.errors import BackendError, DeviceError, NoDevice
 from gpuflow.runtime.stopwatch import stopwatch
 from gpuflow.runtime.threads import on_deep_stack
@@ -51,6 +53,7 @@ def describe(index: int) -> Card:
         architecture=10 * properties["major"] + properties["minor"],
         multiprocessors=properties["multiProcessorCount"],
         shared_bytes=properties["sharedMemPerMultiprocessor"],
+        block_shared_bytes=properties["sharedMemPerBlockOptin"],
         memory=properties["totalGlobalMem"],
     )
 
@@ -74,21 +77,30 @@ def _started(cupy: Any, index: int) -> "Device":
     return device
 
 
+class _Borrowed(threading.local):
+    """One thread's views of other libraries' arrays, which its queued kernels may still read."""
+
+    def __init__(self) -> None:
+        self.views: list[Any] = []
+
+
 class Device:
     """Code that runs under a time limit keeps to CuPy's allocations and plain copies. Its other functions compile
     kernels of their own on first use, which cannot be kept out of the limit."""
 
     def __init__(self, cupy: Any, index: int) -> None:
         self.cupy, self.index, self.card = cupy, index, describe(index)
-        self._kernels: dict[Variant, Any] = {}
+        self.kernels: dict[Variant, Any] = {}  # that are compiled
+        self._with_more_memory: set[Variant] = set()  # that have asked for all the shared memory of a block
         self._streams: dict[str, Any] = {}
+        self._borrowed = _Borrowed()
 
     @contextmanager
     def active(self) -> Iterator[Any]:
         """Make this the calling thread's device, on its current stream. Gives the `cupy` module."""
         cuda = self.cupy.cuda
         try:
-            with self._current():
+            with self._current(), self._keeping_views():
                 yield self.cupy
         except cuda.compiler.CompileException as error:
             raise self._not_compiled("one of CuPy's own kernels", error) from error
@@ -116,6 +128,26 @@ class Device:
             if switches:
                 cuda.driver.ctxSetCurrent(context)
 
+    def adopt(self, array: Any) -> Any:
+        """A CuPy view of any library's array on this GPU, for use until the enclosing `active` ends."""
+        view = on_own_device(self.cupy, array, self.index)
+        if view is not array:
+            self._borrowed.views.append(view)
+        return view
+
+    @contextmanager
+    def _keeping_views(self) -> Iterator[None]:
+        """Their owner knows nothing of our stream, and may reuse the memory as soon as a view is dropped."""
+        views = self._borrowed.views
+        first = len(views)
+        try:
+            yield
+        finally:
+            own = views[first:]
+            del views[first:]
+            if own:
+                self.cupy.cuda.get_current_stream().synchronize()
+
     def stream_for(self, purpose: str) -> Any:
         """The same one each time, since CuPy's pool keeps free memory apart for each stream. The device is active."""
         if purpose not in self._streams:
@@ -127,7 +159,11 @@ class Device:
 
     def launch(self, variant: Variant, blocks: int, *arguments: Any, shared: int = 0) -> None:
         """Arrays must be C-contiguous, and scalars NumPy's of the exact width: CuPy checks neither."""
-        self.compile(variant)((int(blocks),), (variant.block,), arguments, shared_mem=shared)
+        kernel = self.compile(variant)
+        if shared + STATIC_BYTES > SHARED_BYTES and variant not in self._with_more_memory:
+            kernel.max_dynamic_shared_size_bytes = self.card.block_shared_bytes - kernel.shared_size_bytes
+            self._with_more_memory.add(variant)
+        kernel((int(blocks),), (variant.block,), arguments, shared_mem=shared)
 
     def wait(self) -> None:
         """Sleep until the current stream is done. A download would spin instead, on a core that could search."""
@@ -136,8 +172,8 @@ class Device:
         event.synchronize()
 
     def compile(self, variant: Variant) -> Any:
-        if variant in self._kernels:
-            return self._kernels[variant]
+        if variant in self.kernels:
+            return self.kernels[variant]
         cuda = self.cupy.cuda
 
         def build() -> None:
@@ -153,7 +189,7 @@ class Device:
                 if of_the_device and not any(word in str(error) for word in ("PTX", "BINARY", "IMAGE")):
                     raise
                 raise self._not_compiled(f"the kernel {variant.kernel}", error) from error
-        self._kernels[variant] = kernel
+        self.kernels[variant] = kernel
         return kernel
 
     def _not_compiled(self, what: str, error: Exception) -> BackendError:

@@ -12,12 +12,11 @@ from gpuflow.backends.cuda.scans import Scan
 from gpuflow.backends.cuda.variants import Layout
 from gpuflow.model.orders import INSERTION
 
-# For sharing a multiprocessor among chains. More chains each go less deep, so they are added only while each still
-# makes enough iterations in the time.
+# A multiprocessor gets chains until its registers are full: while one chain renews its tails with a single warp, the
+# others scan. Further chains each get fewer warps, so they are added only while each still makes enough iterations.
 MULTIPROCESSOR_CELLS = 10**10  # a second, estimated
 SCANS_PER_ITERATION = 8  # of the whole neighbourhood
 ITERATIONS_PER_JOB = 75  # that are enough
-BUSY_WARPS = 4  # one for each scheduler of a multiprocessor
 
 
 @dataclass(frozen=True)
@@ -36,10 +35,11 @@ class Spread:
         widest = scan.with_warps(useful_warps)
         scan_cells = jobs * layout.problem.shop.times.size * (1 if scan.tails else jobs)
         iterations = 0 if seconds == math.inf else seconds * MULTIPROCESSOR_CELLS / (SCANS_PER_ITERATION * scan_cells)
-        wanted = max(int(iterations / (ITERATIONS_PER_JOB * jobs)), -(-BUSY_WARPS // widest.warps))
-        scan = scan.with_warps(min(useful_warps, layout.most_warps // min(wanted, scan.resident)))
+        wanted = max(int(iterations / (ITERATIONS_PER_JOB * jobs)), layout.most_warps // widest.warps)
+        resident = min(wanted, widest.room, layout.most_warps)
+        scan = scan.with_warps(min(useful_warps, layout.most_warps // resident))
         fitting = card.memory // 8 // (scan.scratch_bytes + 4 * N_ORDERS * jobs)
-        return cls(max(1, min(min(wanted, scan.resident) * card.multiprocessors, fitting)), scan)
+        return cls(max(1, min(resident * card.multiprocessors, fitting)), scan)
 
 
 class GreedyChains(DeviceChains):

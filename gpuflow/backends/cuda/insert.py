@@ -13,7 +13,8 @@ def insert_rest(launcher: Launcher, orders: Array, placed: int) -> tuple[Array, 
     cupy, problem, length = launcher.cupy, launcher.problem, orders.shape[1]
     scan = Scan.of(launcher.layout, launcher.card, INSERTION, may_pack=True).with_threads(problem.n_jobs)
     found, scores = np.array(orders, np.int32), np.full(len(orders), problem.worst, problem.dtype)
-    for part, rows in launcher.parts(orders, scan.scratch_bytes + 8, scan.block * scan.thread_cells(length)):
+    row_bytes = scan.scratch_bytes + 4 * length + 8
+    for part, rows in launcher.parts(orders, row_bytes, scan.block * scan.thread_cells(length)):
         spares, reached = cupy.empty(rows.shape, np.int32), cupy.empty(len(rows), problem.dtype)
         steps = launcher.steps_per_launch(scan, len(rows), length)
         for first in range(placed, length, steps):

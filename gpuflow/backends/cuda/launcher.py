@@ -5,20 +5,29 @@ from typing import Any
 
 import numpy as np
 
+from gpuflow.backends.cuda.card import Card
 from gpuflow.backends.cuda.device import Device
 from gpuflow.backends.cuda.scans import Scan
 from gpuflow.backends.cuda.variants import Layout, Variant
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
 
-LAUNCH_CELLS = 10**10  # a fraction of a second on the slowest card
 THREAD_CELLS = 2 * 10**6  # one thread's share of a launch: some tens of milliseconds
-CHUNK_BYTES = 1 << 27
+LAUNCH_CELLS = 5 * 10**8  # one multiprocessor's share, which takes about as long
+CHUNK_BYTES = 1 << 23  # of new memory for one chunk, for each multiprocessor
 
 
-def steps_per_launch(threads: int, thread_cells: int) -> int:
+def launch_cells(card: Card) -> int:
+    return LAUNCH_CELLS * card.multiprocessors
+
+
+def chunk_bytes(card: Card) -> int:
+    return CHUNK_BYTES * card.multiprocessors
+
+
+def steps_per_launch(card: Card, threads: int, thread_cells: int) -> int:
     """Given the cells of one thread in one step."""
-    return max(1, min(THREAD_CELLS // thread_cells, LAUNCH_CELLS // (threads * thread_cells)))
+    return max(1, min(THREAD_CELLS // thread_cells, launch_cells(card) // (threads * thread_cells)))
 
 
 class Launcher:
@@ -41,17 +50,23 @@ class Launcher:
         self.launch(scan.variant(kernel), blocks, scratch, *arguments, shared=scan.shared_bytes)
 
     def steps_per_launch(self, scan: Scan, blocks: int, length: int) -> int:
-        return steps_per_launch(blocks * scan.block, scan.thread_cells(length))
+        return steps_per_launch(self.card, blocks * scan.block, scan.thread_cells(length))
 
     def parts(self, orders: Any, row_bytes: int, row_cells: int, dtype: Any = np.int32) -> Iterator[tuple[slice, Any]]:
         """Chunks of host or device orders, contiguous on the device. They end early on a halt.
 
-        The work on each row takes `row_bytes` beside the row itself, and at least `row_cells` in a launch.
+        The work on each row takes `row_bytes` beside the row itself, and at least `row_cells` in a launch. Rows that
+        the kernels can read where they are take no memory, so only the length of a launch cuts them.
         """
         count, length = orders.shape
-        row_bytes += 20 * length  # the row in its given type, converted, and as checked
-        memory = CHUNK_BYTES if count * row_bytes < 1 << 20 else min(CHUNK_BYTES, self.gpu.free_bytes() // 4)
-        step = max(1, min(memory // row_bytes, LAUNCH_CELLS // row_cells))
+        if isinstance(orders, np.ndarray) or orders.dtype != dtype or not orders.flags.c_contiguous:
+            row_bytes += np.dtype(dtype).itemsize * length
+        if np.dtype(dtype) != np.int32:  # a check may make a copy as int32
+            row_bytes += 4 * length
+        memory = chunk_bytes(self.card)
+        if count * row_bytes >= 1 << 18:  # for less, asking would take longer than the work
+            memory = min(memory, self.gpu.free_bytes() // 4)
+        step = max(1, min(memory // row_bytes, launch_cells(self.card) // row_cells))
         for first in range(0, count, step):
             if self.halt[0]:
                 return

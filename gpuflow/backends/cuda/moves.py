@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.backends.cuda import launcher as limits
-from gpuflow.backends.cuda.launcher import Launcher
+from gpuflow.backends.cuda.launcher import Launcher, chunk_bytes, launch_cells
 from gpuflow.backends.cuda.scans import Scan
 
 
@@ -18,7 +17,7 @@ class MoveScans:
         self._scan = scan = Scan.of(launcher.layout, launcher.card, kind).with_threads(launcher.problem.n_jobs)
         self._per_block = scan.block if scan.tails else 1  # sources
         block_cells = scan.block * scan.thread_cells(length)
-        at_once = min(limits.LAUNCH_CELLS // block_cells, limits.CHUNK_BYTES // max(1, scan.scratch_bytes))
+        at_once = min(launch_cells(scan.card) // block_cells, chunk_bytes(scan.card) // max(1, scan.scratch_bytes))
         blocks = max(1, min(-(-(last - first) // self._per_block), at_once))  # for one order, in one launch
         self._span = blocks * self._per_block
         self.row_bytes = blocks * scan.scratch_bytes + 12 * min(self._span, last - first)

@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass
 
-from gpuflow.backends.cuda.card import RESERVED_BYTES, SHARED_BYTES, WARP, Card
+from gpuflow.backends.cuda.card import RESERVED_BYTES, SHARED_BYTES, STATIC_BYTES, WARP, Card
 from gpuflow.backends.cuda.variants import Layout, Variant
 from gpuflow.model.orders import INSERTION
 from gpuflow.runtime.lazy import cached_property
 
-STATIC_BYTES = 512  # of shared memory: a move for each of up to 16 warps, rounded up
 WHOLE_SCAN_JOBS = 128  # up to this, ending a scan early saves no more than the further moves cost in new tails
 
 
@@ -52,8 +51,14 @@ class Scan:
 
     @property
     def shared_bytes(self) -> int:
-        """Dynamic shared memory for one block: its tables, if they fit."""
-        return self.table_bytes if self.table_bytes + STATIC_BYTES <= SHARED_BYTES else 0
+        """Dynamic shared memory for one block: its tables, if they fit.
+
+        Large ones leave room for few blocks, so they go there only if those have at least half of the possible warps.
+        """
+        needed = self.table_bytes + STATIC_BYTES
+        keeps_busy = 2 * self.warps * self._blocks_with(self.table_bytes) >= self.layout.most_warps
+        fits = needed <= SHARED_BYTES or (needed <= self.card.block_shared_bytes and keeps_busy)
+        return self.table_bytes if fits else 0
 
     @property
     def scratch_bytes(self) -> int:
@@ -61,10 +66,12 @@ class Scan:
         return self.table_bytes - self.shared_bytes
 
     @property
-    def resident(self) -> int:
-        """Blocks that a multiprocessor holds at once. The compiler is told, and keeps to the registers for that."""
-        by_memory = self.card.shared_bytes // (self.shared_bytes + STATIC_BYTES + RESERVED_BYTES)
-        return max(1, min(self.layout.most_warps // self.warps, by_memory))
+    def room(self) -> int:
+        """Blocks that a multiprocessor has shared memory for."""
+        return max(1, self._blocks_with(self.shared_bytes))
+
+    def _blocks_with(self, dynamic_bytes: int) -> int:
+        return self.card.shared_bytes // (dynamic_bytes + STATIC_BYTES + RESERVED_BYTES)
 
     def thread_cells(self, length: int) -> int:
         """The work of one thread in one step, in cells of a plain evaluation."""

@@ -7,11 +7,11 @@ import numpy as np
 
 from gpuflow.backends.cuda import evaluate
 from gpuflow.backends.cuda.device import open_device
-from gpuflow.backends.cuda.launcher import LAUNCH_CELLS
+from gpuflow.backends.cuda.launcher import launch_cells
 from gpuflow.backends.cuda.variants import C_TYPES, Variant, rows_of_times, shop_defines
 from gpuflow.backends.stacks import DeviceStackBackend
 from gpuflow.model.arrays import Array
-from gpuflow.model.device_arrays import is_on_device, on_own_device
+from gpuflow.model.device_arrays import is_on_device
 from gpuflow.model.errors import InputError
 from gpuflow.model.stack import Stack
 
@@ -61,7 +61,7 @@ class CudaStack(DeviceStackBackend):
 
     def adopt(self, array: Any) -> Any:
         if is_on_device(array):
-            view = on_own_device(self._gpu.cupy, array, self.device)
+            view = self._gpu.adopt(array)
             return self._gpu.cupy.ascontiguousarray(view, dtype=view.dtype).reshape(view.shape)
         return self._gpu.cupy.asarray(np.asarray(array, order="C"))
 
@@ -120,7 +120,8 @@ class CudaStack(DeviceStackBackend):
             np.int32(places or 1),
             np.int64(lanes),
         )
-        threads, step = lanes * (places or 1), max(BLOCK, LAUNCH_CELLS // (length * stack.n_machines))
+        threads = lanes * (places or 1)
+        step = max(BLOCK, launch_cells(self._gpu.card) // (length * stack.n_machines))
         for first in range(0, threads, step):
             last = min(first + step, threads)
             arguments = *self._shop, *batch, np.int64(first), np.int64(last), found if given is None else given, found

@@ -22,7 +22,7 @@ def two_opt(launcher: Launcher, orders: Array) -> tuple[Array, Array, Array]:
     sweeps, table_entries = np.zeros(len(orders), np.int64), 2 * problem.n_machines * (length + 1)
     source_cells = (length // WARP + 2) * length // 2 * problem.n_machines  # of a lane, if the bound never helps
     for part, rows in launcher.parts(orders, table_entries * layout.time.itemsize, WARP * source_cells):
-        steps = steps_per_launch(len(rows) * WARP, source_cells)
+        steps = steps_per_launch(launcher.card, len(rows) * WARP, source_cells)
         tables = cupy.empty(len(rows) * table_entries, layout.time)
         descents = cupy.zeros(len(rows) * DESCENT.itemsize, np.uint8)
         while True:
