@@ -9,9 +9,9 @@ from numpy import integer, ndarray
 from numpy.typing import ArrayLike
 
 from gpuflow import backends
-from gpuflow.backends import agreement, registry
-from gpuflow.backends.base import Backend
+from gpuflow.backends import registry
 from gpuflow.backends.gpu import GpuBackend, no_device_arrays
+from gpuflow.backends.routing import RoutedBackend
 from gpuflow.backends.stacks import OneOrder
 from gpuflow.evaluation import building
 from gpuflow.evaluation.building import PartialOrders
@@ -19,7 +19,7 @@ from gpuflow.evaluation.stacked import StackEvaluation
 from gpuflow.model import orders as job_orders
 from gpuflow.model.arrays import Array
 from gpuflow.model.device_arrays import is_on_device
-from gpuflow.model.errors import InputError, NoDevice, one_of
+from gpuflow.model.errors import InputError, one_of
 from gpuflow.model.instance import Instance
 from gpuflow.model.instances import Instances, SameSize, Scenarios
 from gpuflow.model.objectives import Objective, is_list
@@ -106,9 +106,7 @@ class Evaluator:
             self._problem = Problem.of(instance, objective, shop)
             has_choice = backend == "auto" and device is None and not self._problem.job_cost
             self._is_one_of_many = has_choice and self._problem.shop.kind.has_vector_kernel and next(_made) >= MANY
-            self._backend, self._gpu = backends.with_spare_gpu(
-                backend, self._problem, *self._hardware[1:], may_defer=True
-            )
+            self._backend, _ = backends.with_spare_gpu(backend, self._problem, *self._hardware[1:], may_defer=True)
 
     @property
     def instance(self) -> Any:
@@ -120,7 +118,7 @@ class Evaluator:
         """The backend in use. Under `auto`, the one that served the latest call."""
         if not self._is_one:
             return self._stacked.served_by
-        return self._gpu.name if self._gpu and self._gpu.served_latest else self._backend.name
+        return self._backend.served_by if isinstance(self._backend, RoutedBackend) else self._backend.name
 
     def __call__(self, orders: ArrayLike, partial: bool = False) -> Any:
         """The value of each order. A row that is not a permutation raises `InputError`.
@@ -267,13 +265,7 @@ class Evaluator:
 
     def _on_device(self, move: int | None = None) -> GpuBackend:
         """The backend for device arrays. Under `auto` it is first checked: its scores, or its moves of this kind."""
-        backend: Backend | None = self._backend
-        if self._gpu:
-            check = agreement.batches_agree if move is None else agreement.check_of_moves(move)
-            backend = self._gpu.trusted("scores" if move is None else ("moves", move), check)
-            self._gpu.served_latest = backend is not None
-        if backend is None:
-            raise NoDevice("the orders are on a GPU, but no GPU backend is usable; see `gpuflow doctor`")
+        backend = self._backend.for_device_arrays(move) if isinstance(self._backend, RoutedBackend) else self._backend
         if not isinstance(backend, GpuBackend):
             raise no_device_arrays(backend.name)
         return backend

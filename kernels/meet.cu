@@ -1,4 +1,5 @@
-// The chains meet: the best of their orders becomes the leader, if it beats the present one.
+// The chains meet: the best of their orders becomes the leader, unless the present one is better. Of equal orders the
+// first chain's leads, so that it does not matter how often they have met.
 // With `regroup`, the worse half of the chains is then marked to start again from the leader.
 //   chains [count]
 //   orders [count][N_ORDERS][jobs]
@@ -9,7 +10,8 @@ extern "C" __global__ void meet(Chain* chains, int count, const int* orders, int
     Leader met{leader->score, chains[0].iterations, 0};
     int winner = -1;
     for (int chain = 0; chain < count; chain++) {  // every thread comes to the same answer
-        if (chains[chain].best < met.score) met.score = chains[winner = chain].best;
+        const bool ties = winner < 0 && chains[chain].phase != RESTART && chains[chain].best == met.score;
+        if (chains[chain].best < met.score || ties) met.score = chains[winner = chain].best;
         if (chains[chain].iterations < met.iterations) met.iterations = chains[chain].iterations;
         met.evaluations += chains[chain].evaluations;
     }

@@ -3,6 +3,7 @@ import os
 import shutil
 import signal
 import sys
+import tempfile
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -19,6 +20,9 @@ settings.load_profile("seeded")
 # Numba's compiler makes many objects and little garbage; collecting less often saves a sixth of its time.
 gc.set_threshold(200_000, 50, 100)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads spin as each of the tests' processes starts
+
+_STATE = tempfile.TemporaryDirectory()
+os.environ["XDG_STATE_HOME"] = _STATE.name  # paces that a self-test has measured here must not steer the tests
 
 deferring.ALLOWED_SECONDS = 0  # so that tests reach the kernels, whatever is in the cache
 

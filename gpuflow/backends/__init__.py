@@ -1,5 +1,6 @@
 """The backends behind one protocol (`base.Backend`)."""
 
+from gpuflow.backends import spare_gpu
 from gpuflow.backends.base import Backend
 from gpuflow.backends.deferring import DeferringCpu
 from gpuflow.backends.registry import BACKENDS
@@ -25,7 +26,7 @@ def check_choice(backend: str, threads: int | None, device: int | None) -> int:
 
 def with_spare_gpu(
     name: str, problem: Problem, threads: int, device: int | None, *, may_defer: bool = False
-) -> tuple[Backend, SpareGpu | None]:
+) -> tuple[Backend, SpareGpu[Backend] | None]:
     """The backend that a user has named, and under `auto` the GPU that may join it.
 
     With `may_defer`, `auto` compiles no kernel for work that NumPy does sooner. That does not hold for a user's job
@@ -34,5 +35,5 @@ def with_spare_gpu(
     if name != "auto" or problem.function:
         return create(name, problem, threads, device), None
     cpu = DeferringCpu(problem, threads) if may_defer and not problem.job_cost else create("cpu", problem, threads)
-    gpu = SpareGpu(cpu, device)
+    gpu = spare_gpu.beside(cpu, device)
     return RoutedBackend(cpu, gpu), gpu

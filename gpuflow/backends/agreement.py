@@ -12,8 +12,9 @@ from gpuflow.backends.beam import Ranking, Weights
 from gpuflow.backends.chains import FreeChains
 from gpuflow.backends.gpu import GpuBackend
 from gpuflow.backends.registry import constructions_of
-from gpuflow.backends.tree import Branch, Findings
+from gpuflow.backends.tree import Branch, Explorers, Findings
 from gpuflow.model.arrays import Array
+from gpuflow.model.errors import WrongAnswers
 from gpuflow.model.orders import InvalidRow
 from gpuflow.model.problem import Problem
 
@@ -22,6 +23,7 @@ Check: TypeAlias = Callable[[Backend, Backend], bool]  # of a backend, against t
 CHECKED_JOBS = 40  # neighbourhoods are checked on partial orders of this length, which reaches a second warp
 BEAM_JOBS, BEAM_WIDTH = 6, 720  # room for every order
 TREE_JOBS, TREE_SECONDS = 8, 600  # it takes far less
+MOST_TREE_NODES = 10**6  # more than a tree of so few jobs has
 
 
 def sample_orders(count: int, jobs: int) -> Array:
@@ -87,10 +89,10 @@ def scores_are_true(judge: Backend, orders: Array, scores: Array) -> bool:
         return False
 
 
-def steps_agree(chains: FreeChains, judge: Backend, steps: int) -> bool:
+def steps_agree(chains: FreeChains, judge: Backend, steps: int, temperature: float = 0.0) -> bool:
     """Whether chains know the score of their order in progress after each of so many steps."""
     for _ in range(steps):
-        order, score = chains.try_steps(1)
+        order, score = chains.try_steps(1, temperature)
         is_partial_order = len(order) > 0 and len(np.intersect1d(order, np.arange(judge.problem.n_jobs))) == len(order)
         if not is_partial_order or not same(judge, [np.array(score)], [judge.host_scores(order[None])[0, 0]]):
             return False
@@ -112,18 +114,28 @@ def trees_agree(backend: Backend, judge: Backend) -> bool:
     """Whether branch and bound finds the best order of a few jobs, and then proves it with the same count of nodes."""
     few = _few_jobs(judge.problem.rounded, TREE_JOBS)
     judge = judge.for_problem(few)
-    on_cores, on_card = constructions_of(judge).tree(), constructions_of(backend.for_problem(few)).device_tree()
-    if on_card is None:
-        return True
-
-    def both(upper: int) -> list[Findings]:
-        return [tree.explore_for([Branch.root()], upper, TREE_SECONDS) for tree in (on_card, on_cores)]
-
-    found, best = both(int(few.shop.horizon) + 1)
+    on_cores = constructions_of(judge).tree()
+    on_card = constructions_of(backend.for_problem(few)).explorers()
+    assert on_card is not None, "a tree is checked only where the card has one"
+    upper = int(few.shop.horizon) + 1
+    found = whole_tree(on_card, upper)
+    best = on_cores.explore_for([Branch.root()], upper, TREE_SECONDS)
     if found.order is None or best.order is None or found.upper != best.upper:
         return False
-    proof, expected = both(best.upper)
-    return proof == expected and scores_are_true(judge, found.order[None], judge.host_scores(best.order[None])[0])
+    if whole_tree(on_card, best.upper) != on_cores.explore_for([Branch.root()], best.upper, TREE_SECONDS):
+        return False
+    return scores_are_true(judge, found.order[None], judge.host_scores(best.order[None])[0])
+
+
+def whole_tree(explorers: Explorers, upper: int) -> Findings:
+    total = Findings([], upper, None, 0)
+    explorers.load([Branch.root()])
+    while explorers.are_busy:
+        if total.nodes > MOST_TREE_NODES:
+            raise WrongAnswers
+        found = explorers.advance(total.upper)
+        total = (total if found.order is None else found)._replace(nodes=total.nodes + found.nodes)
+    return total
 
 
 def _few_jobs(whole: Problem, count: int) -> Problem:

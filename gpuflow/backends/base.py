@@ -99,4 +99,4 @@ class Backend(Scoring):
 
     def for_problem(self, problem: Problem) -> "Backend":
         """A backend like this one, and halted with it, for a related problem."""
-        return self if problem is self.problem else type(self)(problem, self.threads, self.halt, self._device)
+        return self if problem is self.problem else type(self)(problem, self.threads, self.halt, self.device)

@@ -58,5 +58,5 @@ class FreeChains(Chains):
         """Run for up to about this long. Gives the iterations by which the slowest chain has advanced."""
 
     @abstractmethod
-    def try_steps(self, steps: int) -> tuple[Array, float]:
+    def try_steps(self, steps: int, temperature: float = 0.0) -> tuple[Array, float]:
         """For self-checks: make so many steps. Gives a chain's order in progress, maybe partial, and its score."""

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 from gpuflow.backends.beam import Beam, WindowBeam
-from gpuflow.backends.tree import HostTree, Tree
+from gpuflow.backends.tree import Explorers, Tree
 from gpuflow.model.arrays import Array
 
 
@@ -30,13 +30,13 @@ class Constructions(ABC):
         """The width that fits in so many bytes of the host's. On a GPU, what is free there counts instead."""
 
     @abstractmethod
-    def tree(self) -> HostTree:
+    def tree(self) -> Tree:
         """Branch and bound for the makespan, on all threads."""
 
     def window_beam(self, width: int) -> WindowBeam | None:
         """Room for one thread's passes, which are too narrow for a GPU."""
         return None
 
-    def device_tree(self) -> Tree | None:
+    def explorers(self) -> Explorers | None:
         """The same on a GPU, to work beside them."""
         return None

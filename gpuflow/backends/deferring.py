@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from typing import ClassVar, TypeVar
 
-from gpuflow.backends import registry
+from gpuflow.backends import paces, registry
 from gpuflow.backends.base import Backend
 from gpuflow.backends.borrowing import BorrowsCpu
 from gpuflow.model.arrays import Array
@@ -18,15 +18,14 @@ from gpuflow.simd.compilation import runs_without_compiling
 T = TypeVar("T")
 
 ALLOWED_SECONDS = 0.75  # about half of the time to compile the smallest kernel
-# High guesses at NumPy's pace. A position's own work counts as so many machines.
-STEP_SECONDS, CELL_SECONDS, POSITION_MACHINES = 3e-6, 4e-9, 8
+POSITION_MACHINES = 8  # for NumPy, a position's own work counts as so many
 
 
 def numpy_seconds(problem: Problem, orders: int, length: int) -> float:
     steps = length * (problem.n_machines + POSITION_MACHINES * problem.n_columns)
     if not problem.shop.kind.is_branch_free:  # so it runs order by order
-        return steps * STEP_SECONDS * orders
-    return steps * (STEP_SECONDS + orders * CELL_SECONDS)
+        return steps * paces.NUMPY_STEP_SECONDS * orders
+    return steps * (paces.NUMPY_STEP_SECONDS + orders * paces.NUMPY_CELL_SECONDS)
 
 
 class DeferringCpu(BorrowsCpu):

@@ -1,20 +1,24 @@
 """What this machine has."""
 
+import os
 import platform
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from gpuflow import backends
-from gpuflow.backends.cuda.device import count_devices, describe, import_cupy, open_device
+from gpuflow.backends import registry
+from gpuflow.backends.cuda.card import Card
+from gpuflow.backends.cuda.device import count_devices, describe, find_device, import_cupy, open_device
 from gpuflow.model.device_arrays import device_of
 from gpuflow.model.errors import BackendError, NoDevice
 from gpuflow.model.instance import Instance
 from gpuflow.model.problem import Problem
 
 
+@cache
 def processor_name() -> str:
     info = Path("/proc/cpuinfo")
     named = re.search(r"model name\s*: (.+)", info.read_text()) if info.exists() else None
@@ -37,6 +41,17 @@ def gpu_names() -> list[str]:
         return [str(getattr(gpu, "name", "simulated GPU")) for gpu in import_cuda().gpus]
     except NoDevice:
         return []
+
+
+def card_of(device: int | None) -> Card:
+    """That GPU, or the current one. It makes no context."""
+    return describe(find_device(device))
+
+
+def has_card() -> bool:
+    """Whether this process is meant to see an NVIDIA GPU, even if its packages cannot. Linux has a file for each."""
+    is_hidden = os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1")
+    return bool(gpu_names()) or (not is_hidden and any(Path("/dev").glob("nvidia[0-9]*")))
 
 
 def vector_bits() -> int:
@@ -72,7 +87,7 @@ def first_gpu_address() -> str | None:
 
 def start_backend(backend: str, device: int | None) -> None:
     """Raises a `BackendError` that says why this backend cannot be used. On a GPU it makes a context."""
-    backends.with_spare_gpu(backend, Problem.of(Instance([[1]]), "makespan", "permutation"), 1, device)
+    registry.create(backend, Problem.of(Instance([[1]]), "makespan", "permutation"), 1, device)
 
 
 @contextmanager

@@ -1,134 +1,106 @@
-"""Timing the backends on the user's own machine, to set beside the estimates in `break_even`."""
+"""Timing the backends on the user's own machine."""
 
 import time
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from gpuflow import backends
+from gpuflow.backends import registry
 from gpuflow.backends.agreement import sample_orders
 from gpuflow.backends.base import Backend
 from gpuflow.backends.break_even import Work
-from gpuflow.backends.chains import Greedy
+from gpuflow.backends.paces import Pace, Paces
 from gpuflow.model.arrays import Array
 from gpuflow.model.instance import Instance
 from gpuflow.model.orders import INSERTION
 from gpuflow.model.problem import Problem
+from gpuflow.runtime.threads import usable_cores
 
-COUNTS = [1 << power for power in range(18)]  # the batch sizes that are tried
-LONGEST_CALL = 0.25  # seconds; no larger batch is tried after this
-CHAIN_SECONDS = 0.5
-CHAIN_SIZES = [(100, 20), (500, 20)]
+JOBS, MACHINES = 100, 20
+MOST_ORDERS = 1 << 18
+GROWTH = 8  # of a batch, until it keeps a processor busy
+ENOUGH_SECONDS = 0.05  # of a call
 
 
-@dataclass(frozen=True)
-class Operation:
-    name: str
-    sizes: list[tuple[int, int]]  # jobs and machines
-    work: Callable[[Problem, int], Work]  # for a count of orders
+class Operation(NamedTuple):
     call: Callable[[Backend, Array], object]
+    work: Callable[[Problem, int, int], Work]  # for a count of orders, and their length
 
 
-OPERATIONS = [
-    Operation(
-        "scores",
-        [(100, 5), (100, 20), (100, 60)],
-        lambda problem, count: Work.of_scores(problem, count, problem.n_jobs),
-        lambda backend, orders: backend.scores(orders, check=True),
-    ),
-    Operation(
-        "best moves",
-        [(100, 20), (500, 20)],
-        lambda problem, count: Work.of_moves(problem, count, problem.n_jobs, INSERTION, problem.n_jobs),
+OPERATIONS = {
+    "scores": Operation(lambda backend, orders: backend.scores(orders, check=True), Work.of_scores),
+    "moves": Operation(
         lambda backend, orders: backend.best_moves(INSERTION, orders, 0, orders.shape[1]),
+        lambda problem, count, length: Work.of_moves(problem, count, length, INSERTION, length),
     ),
-    Operation(
-        "descents",
-        [(100, 20)],
-        lambda problem, count: Work.of_descent(problem, count, problem.n_jobs, INSERTION),
-        lambda backend, orders: backend.descend(INSERTION, orders),
+    "descend": Operation(
+        lambda backend, orders: backend.descend(INSERTION, orders), partial(Work.of_descent, kind=INSERTION)
     ),
-]
-
-
-@dataclass(frozen=True)
-class BreakEven:
-    """The fewest orders from the host for which a GPU beats the cores, or None if it never did."""
-
-    title: str
-    measured: int | None
-    built_in: int | None
-    most_tried: int
-
-
-@dataclass(frozen=True)
-class ChainSpeed:
-    title: str
-    chains: int  # on the GPU
-    on_gpu: float  # iterations a second of its slowest chain
-    on_core: float
+    "insert": Operation(lambda backend, orders: backend.insert_rest(orders, 1), partial(Work.of_insertion, placed=1)),
+    "two_opt": Operation(lambda backend, orders: backend.two_opt(orders), Work.of_two_opt),
+}
 
 
 def throughput(name: str, device: int | None = None) -> float:
-    """Orders of 100 x 20 a second, from host memory and back, with their check."""
-    backend, count = backends.create(name, _makespan(100, 20), backends.usable_cores(), device), 16
-    while (seconds := _timed(partial(backend.scores, _orders(count, 100), check=True))) <= 0.05 and count <= 200_000:
-        count *= 4
-    return count / seconds
+    """Orders a second, from host memory and back, with their check."""
+    backend = registry.create(name, _problem(), usable_cores(), device)
+    work, seconds = _one_and_many(backend, OPERATIONS["scores"])[-1]
+    return work.orders / seconds
 
 
-def break_evens(device: int | None, threads: int) -> Iterator[BreakEven]:
-    for operation in OPERATIONS:
-        for jobs, machines in operation.sizes:
-            problem = _makespan(jobs, machines)
-            gpu, cpu = backends.create("cuda", problem, 1, device), backends.create("cpu", problem, threads)
-            gpu_wins = {}
-            for count in COUNTS:
-                orders = _orders(count, jobs)
-                on_gpu, on_cpu = (_timed(partial(operation.call, backend, orders)) for backend in (gpu, cpu))
-                gpu_wins[count] = on_gpu < on_cpu
-                if max(on_gpu, on_cpu) > LONGEST_CALL:
-                    break
-            expected = {count: operation.work(problem, count).seconds_saved(threads) > 0 for count in COUNTS}
-            title = f"{operation.name}, {jobs}x{machines}"
-            yield BreakEven(title, _wins_from(gpu_wins), _wins_from(expected), max(gpu_wins))
+def measure_paces(device: int | None) -> Paces:
+    """Each is in the cells that `Work` counts, so that it makes up for an error in that count."""
+    card = registry.create("cuda", _problem(), 1, device)
+    cores = registry.create("cpu", card.problem, usable_cores())
+    orders = _orders(MOST_ORDERS)
+    call_seconds = _timed(partial(card.scores, orders[:1], check=True))
+    copy_seconds = _timed(lambda: card.workspace.fetch(card.workspace.place(orders)[:1]))
+    paces = Paces(call_seconds, orders.size / copy_seconds, {})
+
+    def on_card(work: Work, seconds: float) -> float:
+        """Where the call and its copies take nearly all the time, the rest is mostly noise."""
+        return work.cells / max(seconds - work.seconds_around(paces), seconds / 10)
+
+    for name, operation in OPERATIONS.items():
+        (one, one_seconds), (many, many_seconds) = _one_and_many(card, operation)
+        shared, shared_seconds = _one_and_many(cores, operation)[-1]
+        core = shared.cells / shared_seconds / min(cores.threads, shared.orders)
+        paces.of[name] = Pace(core, on_card(many, many_seconds), on_card(one, one_seconds) / one.lanes)
+    return paces
 
 
-def chain_speeds(device: int | None) -> Iterator[ChainSpeed]:
-    for jobs, machines in CHAIN_SIZES:
-        problem = _makespan(jobs, machines)
-        cpu = backends.create("cpu", problem)
-        start, score = cpu.insert_rest(sample_orders(1, jobs), 1)
-        count, on_gpu = _chain_speed(backends.create("cuda", problem, 1, device), start[0], score[0])
-        yield ChainSpeed(f"{jobs}x{machines}", count, on_gpu, _chain_speed(cpu, start[0], score[0])[1])
+def fewest_orders(operation: str, paces: Paces) -> int | None:
+    """The power of two from which the card should beat the cores, or None if it never does."""
+    problem = _problem()
+    fewest = None
+    for count in (1 << power for power in reversed(range(21))):
+        if OPERATIONS[operation].work(problem, count, JOBS).seconds_saved(usable_cores(), paces) <= 0:
+            break
+        fewest = count
+    return fewest
 
 
-def _chain_speed(backend: Backend, start: Array, score: float) -> tuple[int, float]:
-    chains, random, iterations = backend.chains(Greedy(2, partial_search=True), seed=1), np.random.default_rng(0), 1
-    chains.restart(start, score)
-    while (seconds := _timed(partial(chains.advance, 2.0, iterations, random))) < CHAIN_SECONDS / 4:
-        iterations *= 4
-    return chains.count, iterations / seconds
+def _one_and_many(backend: Backend, operation: Operation) -> list[tuple[Work, float]]:
+    """The work and the seconds for one order, and for so many that the time has grown with them."""
+    count = 1
+    alone = seconds = _timed(partial(operation.call, backend, _orders(1)))
+    while count < MOST_ORDERS and seconds < max(ENOUGH_SECONDS, GROWTH / 2 * alone):
+        count = min(GROWTH * count, MOST_ORDERS)
+        seconds = _timed(partial(operation.call, backend, _orders(count)))
+    return [(operation.work(backend.problem, 1, JOBS), alone), (operation.work(backend.problem, count, JOBS), seconds)]
 
 
-def _wins_from(wins: dict[int, bool]) -> int | None:
-    """The least count from which every one is a win."""
-    last_loss = max((count for count, won in wins.items() if not won), default=0)
-    return min((count for count in wins if count > last_loss), default=None)
+def _problem() -> Problem:
+    return Problem.of(Instance(np.random.default_rng(0).integers(1, 100, (JOBS, MACHINES))), "makespan", "permutation")
 
 
-def _makespan(jobs: int, machines: int) -> Problem:
-    return Problem.of(Instance(np.random.default_rng(0).integers(1, 100, (jobs, machines))), "makespan", "permutation")
+def _orders(count: int) -> Array:
+    return np.resize(sample_orders(min(count, 64), JOBS), (count, JOBS))
 
 
-def _orders(count: int, jobs: int) -> Array:
-    return np.tile(sample_orders(min(count, 64), jobs), (max(1, count // 64), 1))
-
-
-def _timed(call: Callable[[], Any]) -> float:
+def _timed(call: Callable[[], object]) -> float:
     """The quicker of two calls, since the first may compile."""
     moments = [time.perf_counter()]
     for _ in range(2):

@@ -1,10 +1,10 @@
 """The `auto` backend: the CPU, joined by a GPU for the batches that a GPU does sooner."""
 
-import math
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
-from gpuflow.backends import agreement, break_even
+from gpuflow.backends import agreement, break_even, paces
 from gpuflow.backends.base import Backend
 from gpuflow.backends.borrowing import BorrowsCpu
 from gpuflow.backends.break_even import Work
@@ -17,27 +17,25 @@ T = TypeVar("T")
 
 
 class RoutedBackend(BorrowsCpu):
-    """The GPU is started once it would have saved as much time as starting it takes, or at once if one is named."""
-
-    def __init__(self, cpu: Backend, gpu: SpareGpu) -> None:
+    def __init__(self, cpu: Backend, gpu: SpareGpu[Backend]) -> None:
         super().__init__(cpu.problem, cpu.threads, cpu.halt)
         self._cpu, self._gpu, self.name, self.quick_cells = cpu, gpu, cpu.name, cpu.quick_cells
         self._takes_host_work = break_even.suits_gpu(self.problem)
-        self._small_entries = break_even.CALL_SECONDS * break_even.CORE_CELLS / self.problem.n_machines
-        self._seconds_forgone = math.inf if gpu.is_named else 0.0
+        self._small_entries = paces.CALL_SECONDS * paces.CORE / self.problem.n_machines
+        self.served_by = cpu.name  # the latest operation on a batch
 
     def for_problem(self, problem: Problem) -> Backend:
         return self._cpu.for_problem(problem)
 
     def scores(self, orders: Array, check: bool = False) -> Array:
         if orders.size < self._small_entries:  # the CPU is done before a call to the GPU would be
-            self._gpu.served_latest = False
+            self.served_by = self.name
             return self._cpu.scores(orders, check)
         work = Work.of_scores(self.problem, len(orders), orders.shape[1])
         return self._route(work, "scores", agreement.batches_agree, lambda backend: backend.scores(orders, check))
 
     def timetables(self, orders: Array) -> tuple[Array, Array]:
-        self._gpu.served_latest = False
+        self.served_by = self.name
         return self._cpu.timetables(orders)  # sending them back would take longer than computing them
 
     def best_moves(self, kind: int, orders: Array, first: int, last: int) -> tuple[Array, Array]:
@@ -60,19 +58,25 @@ class RoutedBackend(BorrowsCpu):
         check = agreement.check_of(lambda backend, sample: backend.insert_rest(sample, 1))
         return self._route(work, "insert", check, lambda backend: backend.insert_rest(orders, placed))
 
+    def for_device_arrays(self, move: int | None) -> Backend:
+        """The GPU's, once its scores are checked, or its moves of this kind."""
+        self.served_by = self._gpu.name
+        if move is None:
+            return self._gpu.trusted("scores", agreement.batches_agree)
+        return self._gpu.trusted(("moves", move), agreement.check_of_moves(move))
+
     def _route(self, work: Work, operation: object, check: agreement.Check, do: Callable[[Backend], T]) -> T:
         has_kernel = operation == "scores" or not self.problem.job_cost  # numba-cuda makes neighbours on the host
-        saved = work.seconds_saved(self.threads) if self._takes_host_work and has_kernel else 0
-        self._seconds_forgone += max(0, saved)
-        pays = saved > 0 and self._seconds_forgone >= break_even.START_SECONDS
-        gpu = self._gpu.trusted(operation, check) if pays else None
-        if gpu:
-            try:
-                self._gpu.served_latest = True
-                return do(gpu)
-            except InvalidRow:
-                raise
-            except Exception as error:  # whatever a driver or compiler throws, the CPU can still do the work
-                self._gpu.drop(error)
-        self._gpu.served_latest = False
-        return do(self._cpu)
+        answer = None
+        if self._takes_host_work and has_kernel and self._gpu.repays(partial(work.seconds_saved, self.threads)):
+            answer = self._gpu.attempt(partial(_unless_refused, do), operation, check)
+        self.served_by = self.name if answer is None else self._gpu.name
+        return do(self._cpu) if answer is None else answer
+
+
+def _unless_refused(do: Callable[[Backend], T], gpu: Backend) -> T | None:
+    """A user's bad order is no failure of the card's. The cores will find it too."""
+    try:
+        return do(gpu)
+    except InvalidRow:
+        return None

@@ -26,7 +26,7 @@ class Scoring(ABC):
     def __init__(
         self, problem: Problem, threads: int = 1, halt: Array | None = None, device: int | None = None
     ) -> None:
-        self.problem, self.threads, self._device = problem, threads, device
+        self.problem, self.threads, self.device = problem, threads, device
         # Set from another thread to end operations early. What is left undone scores `problem.worst`.
         self.halt = np.zeros(1, np.int64) if halt is None else halt
 

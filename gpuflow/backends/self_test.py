@@ -23,6 +23,7 @@ from gpuflow.model.stack import Stack
 
 BATCH = 135  # orders: past one block of 128 threads, with a ragged last warp
 SEARCHED_JOBS = 100  # beyond this, the reference takes too long over a whole neighbourhood
+HOT, NEARLY_COLD = 50.0, 1e-9  # temperatures
 ALL_TERMS = ["makespan", "weighted-flow-time", "earliness-tardiness", "max-tardiness", "tardy-jobs"]
 PLANTS: dict[str, dict[str, Any]] = {
     "parallel machines": {"parallel_machines": [2, 1, 3, 2]},
@@ -33,7 +34,7 @@ PLANTS: dict[str, dict[str, Any]] = {
 }
 
 
-def checks(name: str, device: int | None = None) -> Iterator[tuple[str, Callable[[], bool]]]:
+def kernel_checks(name: str, device: int | None = None) -> Iterator[tuple[str, Callable[[], bool]]]:
     """Each check's title, and a function that tells whether it passes."""
 
     def run(check: Check, problem: Problem) -> bool:
@@ -75,11 +76,18 @@ def _cases(name: str) -> Iterator[tuple[str, Problem, list[Check]]]:
     beam: list[Check] = [_beam] if name in ("cpu", "cuda") else []
     tree: list[Check] = [_tree] if name == "cuda" else []
     yield "makespan", _problem(70, 7), searches + beam + tree
-    yield "blocking, tails past shared memory", _problem(90, 34, shop="blocking", longest=9000), searches + beam + tree
+    yield "blocking, tails past 48 KB", _problem(90, 34, shop="blocking", longest=9000), searches + beam + tree
+    yield "blocking, packed", _problem(70, 7, shop="blocking"), [_insertions, _populations, _greedy]
     yield "scans that end early", _problem(135, 3), [_greedy]
+    if name == "cuda":
+        long: list[Check] = [_insertions, _greedy_steps]
+        yield "blocking, packed to the top bit", _problem(70, 7, shop="blocking", longest=800), [_batches, *long]
+        for shop in ("permutation", "blocking"):
+            yield f"{shop}, as large as Taillard's", _problem(500, 20, shop=shop), long
+            yield f"{shop}, packed in global memory", _problem(1500, 20, shop=shop, longest=9), long
     yield "two orders to a thread", _problem(35, 18, shop="blocking"), [_batches, _exchanges]
     yield "flow time", _problem(9, 7, "weighted-flow-time"), beam
-    yield "tardiness", _problem(35, 5, "weighted-tardiness", "blocking"), [*searches, _annealing]
+    yield "tardiness", _problem(35, 5, "weighted-tardiness", "blocking"), [*searches, _annealing, _heat]
     yield "times past shared memory", _problem(1100, 20, longest=99_000), [_batches, _moves, _insertions]
     yield "past registers", _problem(9, 67, ALL_TERMS, release=True), [_batches]
     yield "no-wait, release dates", _problem(11, 7, ALL_TERMS, "no-wait", release=True), [_batches]
@@ -172,8 +180,34 @@ def _greedy(backend: Backend, reference: Backend) -> bool:
     return _chains_gain(backend.chains(Greedy(2, partial_search=True), seed=1), reference)
 
 
+def _greedy_steps(backend: Backend, reference: Backend) -> bool:
+    """For sizes at which whole iterations take too long: these steps reach the search of the partial order."""
+    chains = backend.chains(Greedy(2, partial_search=True), seed=1)
+    assert isinstance(chains, FreeChains)
+    start = sample_orders(1, reference.problem.n_jobs)
+    score = reference.scores(start)[0, 0]
+    chains.restart(start[0], score)
+    return agreement.steps_agree(chains, reference, 3) and chains.try_steps(1)[1] < score
+
+
 def _annealing(backend: Backend, reference: Backend) -> bool:
     return _chains_gain(backend.annealers(seed=1), reference)
+
+
+def _heat(backend: Backend, reference: Backend) -> bool:
+    """From a local optimum, a hot chain must take worse orders, and a nearly cold one none."""
+    chains = backend.annealers(seed=1)
+    orders, scores, _ = backend.descend(INSERTION, sample_orders(1, reference.problem.n_jobs))
+    for temperature in (HOT, NEARLY_COLD):
+        chains.restart(orders[0], scores[0])
+        if isinstance(chains, FreeChains):
+            is_worse = chains.try_steps(20, temperature)[1] > scores[0]
+            if is_worse != (temperature == HOT) or not agreement.steps_agree(chains, reference, 2, temperature):
+                return False
+        chains.advance(temperature, 1, np.random.default_rng(0))
+        if not agreement.scores_are_true(reference, *chains.best()):
+            return False
+    return True
 
 
 def _chains_gain(chains: Chains, reference: Backend) -> bool:
@@ -182,8 +216,8 @@ def _chains_gain(chains: Chains, reference: Backend) -> bool:
     chains.restart(start[0], score)
     if isinstance(chains, FreeChains) and not agreement.steps_agree(chains, reference, 3):
         return False
-    for _ in range(2):
-        chains.advance(0.0, 1, np.random.default_rng(0))
+    for temperature in (0.0, HOT):
+        chains.advance(temperature, 1, np.random.default_rng(0))
         chains.regroup()
     orders, scores = chains.best()
     return agreement.scores_are_true(reference, orders, scores) and bool((scores < score).all())

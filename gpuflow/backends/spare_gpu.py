@@ -1,101 +1,139 @@
-"""A GPU beside the cores, under the `auto` backend: starting it, checking it, and going on without it."""
+"""The one way in which a GPU joins the cores: when it starts, how it is checked, and going on without it."""
 
+import math
 import sys
 import threading
 import warnings
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache, partial
 from importlib.util import find_spec
+from typing import Generic, TypeVar
 
-from gpuflow.backends import agreement, registry
+from gpuflow.backends import paces, registry
 from gpuflow.backends.base import Backend
-from gpuflow.backends.break_even import suits_beam
-from gpuflow.backends.chains import Chains, FreeChains
-from gpuflow.backends.constructions import Constructions
-from gpuflow.backends.tree import Tree
+from gpuflow.backends.hardware import card_of
+from gpuflow.backends.paces import Paces
+from gpuflow.model.arrays import Array
 from gpuflow.model.errors import GpuWarning, NoDevice, WrongAnswers
-from gpuflow.model.problem import Problem
+from gpuflow.model.orders import InvalidRow
 from gpuflow.runtime.stopwatch import stopwatch
 
+Side = TypeVar("Side")
+T = TypeVar("T")
 
-class SpareGpu:
-    """Each operation is checked against the CPU before the GPU first does it. One that fails in any way is dropped."""
 
-    def __init__(self, cpu: Backend, device: int | None) -> None:
-        self._cpu, self._device, self.is_named = cpu, device, device is not None
-        kind = cpu.problem.shop.kind
-        needs_numba = not kind.plant and (cpu.problem.job_cost or not kind.has_cuda_kernel)
-        self.name, package = ("numba-cuda", "numba_cuda") if needs_numba else ("cuda", "cupy")
-        self.backend: Backend | None = None  # once it is started, and until it is dropped
-        self.served_latest = False  # whether it did the latest operation on a batch
-        self._may_start = self.is_named or is_installed(package)
-        self._checked: set[object] = set()
+class SpareGpu(Generic[Side]):
+    """A side is what does the work on one processor, such as a backend. The card's is made when it is first needed.
+
+    Each operation is checked against the cores before the card first does it. A card that fails in any way is dropped.
+    """
+
+    def __init__(
+        self, cores: Side, start: Callable[[], Side], device: int | None, *,
+        name: str = "cuda", halt: Array | None = None, checked: set[object] | None = None,
+    ) -> None:  # fmt: skip
+        """`checked` holds the operations that need no more checks, and may be shared with later objects."""
+        self.name = name
+        self.has_failed = False
+        self._cores = cores
+        self._start = start
+        self._device = device
+        self._halt = [0] if halt is None else halt
+        self._checked = set() if checked is None else checked
+        self._card: Side | None = None
         self._starting = threading.Lock()
+        self._is_there = device is not None or is_installed("cupy" if name == "cuda" else "numba_cuda")
+        self._seconds_forgone = 0.0 if device is None else math.inf
+        self._knows_card = name != "cuda"  # only CuPy tells its size
+        self._paces = [paces.guessed(paces.USUAL_CARD)] if self._knows_card else []  # those that it may have
 
-    def chains(self, problem: Problem, make: Callable[[Backend], Chains]) -> FreeChains | None:
-        """Their user checks their answers."""
-        gpu = self._started()
-        try:
-            chains = gpu and make(gpu.for_problem(problem))
-        except Exception as error:
-            self.drop(error)
-            return None
-        assert chains is None or isinstance(chains, FreeChains)
-        return chains
+    @property
+    def may_join(self) -> bool:
+        return self._is_there and not self.has_failed
 
-    def for_beam(self) -> Constructions | None:
-        gpu = self.trusted("beam", agreement.beams_agree) if suits_beam(self._cpu.problem) else None
-        return gpu.constructions if gpu else None
+    @property
+    def has_joined(self) -> bool:
+        return self._card is not None and not self.has_failed
 
-    def for_tree(self, problem: Problem) -> Tree | None:
-        gpu = self.trusted("tree", agreement.trees_agree) if suits_beam(problem) else None
-        try:
-            return registry.constructions_of(gpu.for_problem(problem)).device_tree() if gpu else None
-        except Exception as error:
-            self.drop(error)
-            return None
+    def joins_search_of(self, seconds: float) -> bool:
+        return self.may_join and (self._device is not None or seconds >= paces.SHORTEST_SEARCH_SECONDS)
 
-    def trusted(self, operation: object, check: agreement.Check) -> Backend | None:
-        gpu = self._started()
-        if gpu is None or operation in self._checked:
-            return gpu
-        try:
-            with stopwatch.running():
-                agrees = check(gpu, self._cpu)
-            if self._cpu.halt[0]:  # which cut the check short
-                return None
+    def repays(self, seconds_saved: Callable[[Paces], float]) -> bool:
+        """Whether to give it a piece of work. It is started once it would have saved the time that this takes."""
+        if not self.may_join:
+            return False
+        self._paces = self._paces or paces.possible()
+        saved = max(map(seconds_saved, self._paces))
+        is_due = saved > 0 and self._seconds_forgone + saved >= paces.START_SECONDS
+        if is_due and not self._knows_card:
+            self._ask_which_card()
+            return self.repays(seconds_saved)
+        self._seconds_forgone += max(0.0, saved)
+        return is_due
+
+    def attempt(
+        self, work: Callable[[Side], T], operation: object = None, check: Callable[[Side, Side], bool] | None = None
+    ) -> T | None:
+        """What the work gives on the card's side, or None if the cores must do it."""
+        if self.may_join:
+            with self.guard():
+                card = self.trusted(operation, check)
+                return None if self._halt[0] else work(card)
+        return None
+
+    def trusted(self, operation: object = None, check: Callable[[Side, Side], bool] | None = None) -> Side:
+        """The card's side, started and checked. A failure is raised, as it must be for arrays that are on the card."""
+        if self._card is None:
+            with stopwatch.running(), self._starting:
+                self._card = self._start() if self._card is None else self._card
+        if check and operation not in self._checked:
+            with stopwatch.running(), _as_wrong_answers():
+                agrees = check(self._card, self._cores)
+            if self._halt[0]:  # which cut the check short
+                return self._card
             if not agrees:
                 raise WrongAnswers
+            self._checked.add(operation)
+        return self._card
+
+    @contextmanager
+    def guard(self) -> Iterator[None]:
+        """Around all work of the card's. Whatever a driver or compiler throws, the cores can go on."""
+        try:
+            with _as_wrong_answers():
+                yield
         except Exception as error:
-            self.drop(error)
-            return None
-        self._checked.add(operation)
-        return gpu
+            is_news = not self.has_failed and (self._device is not None or not isinstance(error, NoDevice))
+            self.has_failed = True
+            if is_news:
+                warnings.warn(f"the {self.name} backend failed, so the CPU goes on alone: {error}", GpuWarning, 4)
 
-    def drop(self, error: Exception) -> None:
-        self.backend, self._may_start = None, False
-        warn_of_failure(self.name, error)
-
-    def _started(self) -> Backend | None:
-        if self.backend or not self._may_start:
-            return self.backend
-        cpu = self._cpu
-        with stopwatch.running(), self._starting:
-            try:
-                if self.backend is None and self._may_start:
-                    self.backend = registry.create(self.name, cpu.problem, cpu.threads, self._device, cpu.halt)
-            except Exception as error:
-                self._may_start = False
-                if self.is_named or not isinstance(error, NoDevice):
-                    self.drop(error)
-        return self.backend
+    def _ask_which_card(self) -> None:
+        with self.guard(), stopwatch.running():
+            self._paces = [paces.of_card(card_of(self._device))]
+            self._knows_card = True
 
 
-def warn_of_failure(backend: str, error: Exception) -> None:
-    warnings.warn(f"the {backend} backend failed, so the CPU goes on alone: {error}", GpuWarning, 3)
+def beside(cores: Backend, device: int | None) -> SpareGpu[Backend]:
+    """For the problem of a backend, and halted with it."""
+    kind = cores.problem.shop.kind
+    needs_numba = not kind.plant and (cores.problem.job_cost or not kind.has_cuda_kernel)
+    name = "numba-cuda" if needs_numba else "cuda"
+    start = partial(registry.create, name, cores.problem, cores.threads, device, cores.halt)
+    return SpareGpu(cores, start, device, name=name, halt=cores.halt)
 
 
-def is_installed(package: str = "cupy") -> bool:
+@contextmanager
+def _as_wrong_answers() -> Iterator[None]:
+    """A user's orders are not checked here, so a bad one is the card's own."""
+    try:
+        yield
+    except InvalidRow:
+        raise WrongAnswers from None
+
+
+def is_installed(package: str) -> bool:
     return package in sys.modules or _is_on_path(package)
 
 

@@ -98,7 +98,7 @@ class Findings(NamedTuple):
 
 
 class Tree(ABC):
-    """For the permutation or blocking shop in whole ticks, with no release dates or setups.
+    """On the cores. For the permutation or blocking shop in whole ticks, with no release dates or setups.
 
     While `upper` stays the same, every backend visits the same nodes, however the branches are divided.
     """
@@ -128,8 +128,25 @@ class Tree(ABC):
                 break
         return Findings(branches, upper, order, nodes)
 
-
-class HostTree(Tree):
     @abstractmethod
     def nodes_below(self, branches: list[Branch], upper: int, samples: int, random: np.random.Generator) -> float:
         """An estimate of the nodes that these branches will take, from so many at each depth. A halt spoils it."""
+
+
+class Explorers(ABC):
+    """The same search on a GPU. There are thousands of branches, so they stay there between calls."""
+
+    capacity: int
+    are_busy: bool  # whether any branch is left
+
+    @abstractmethod
+    def load(self, branches: list[Branch]) -> None:
+        """Up to `capacity` of them, in place of any that are there."""
+
+    @abstractmethod
+    def advance(self, upper: int) -> Findings:
+        """Search for some milliseconds. No branch comes back."""
+
+    @abstractmethod
+    def take_stock(self, give_every: int | None) -> tuple[list[Branch], list[Branch]]:
+        """The branches that stay, and those that are given up: one in so many, beginning with the shallowest."""

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 @click.option("--workers", type=click.IntRange(1, 4096), metavar="N", help="[default: as many as the cores serve]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
 @click.option("--instances", multiple=True, metavar="I", help="A name, range or pattern, in place of the config's.")
+@click.option("--backend", metavar="B", help="auto, cuda, numba-cuda, cpu or numpy, in place of the config's.")
 def run(
     config: str,
     output: Path | None,
@@ -38,6 +39,7 @@ def run(
     workers: int | None,
     scheduler: str | None,
     instances: tuple[str, ...],
+    backend: str | None,
 ) -> None:
     """Run the campaign in CONFIG, a YAML file or the name of a shipped one.
 
@@ -50,7 +52,7 @@ def run(
         from gpuflow.experiments.runner import Tally, run_campaign
 
     with plain_warnings():
-        campaign = load_campaign(config, instances)
+        campaign = load_campaign(config, instances, backend)
     if dry_run:
         with announcing_compilation(), plain_warnings():
             print_facts(_forecast(campaign, output, workers, scheduler))

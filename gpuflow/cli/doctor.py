@@ -1,14 +1,23 @@
 """`gpuflow doctor`."""
 
+import os
 import platform
 import sys
+from collections.abc import Callable
+from functools import partial
+from typing import TypeVar
 
 import click
 
 from gpuflow import backends
 from gpuflow._version import __version__
 from gpuflow.cli.display import announcing_compilation, print_facts
-from gpuflow.model.errors import one_of
+from gpuflow.model.errors import InputError, one_of
+from gpuflow.runtime.threads import in_background
+
+T = TypeVar("T")
+
+CHECK_SECONDS = 300  # for one check, with its compiling
 
 _PACKAGES = ("numpy", "numba", "llvmlite", "cupy", "cupy-cuda12x", "cupy-cuda13x", "numba-cuda", "distributed")
 
@@ -20,9 +29,9 @@ _PACKAGES = ("numpy", "numba", "llvmlite", "cupy", "cupy-cuda12x", "cupy-cuda13x
 def doctor(self_test: bool, backend: str | None, device: int | None) -> None:
     """Show versions, devices and usable backends, for a bug report.
 
-    Exits 0 without a GPU, and 1 if a self-test fails.
+    Exits 0 without a GPU. A self-test exits 1 if a check fails or hangs, or if there is a card that cannot be used.
     """
-    from gpuflow.backends.hardware import gpu_facts, processor_name, start_backend, vector_bits
+    from gpuflow.backends.hardware import gpu_facts, has_card, processor_name, start_backend, vector_bits
 
     names = [one_of("backend", backend, backends.BACKENDS)] if backend else list(backends.BACKENDS)
     facts = [
@@ -45,6 +54,9 @@ def doctor(self_test: bool, backend: str | None, device: int | None) -> None:
     if self_test:
         with announcing_compilation():
             passed = [_test(name, device) for name in usable]
+        if "cuda" in names and "cuda" not in usable and (device is not None or has_card()):
+            click.echo("\nFAILED: the cuda backend cannot use the card; the cause is above")
+            passed.append(False)
         sys.exit(0 if passed and all(passed) else 1)
 
 
@@ -62,45 +74,57 @@ def _versions() -> str:
 
 def _test(name: str, device: int | None) -> bool:
     from gpuflow.backends import measuring
-    from gpuflow.backends.self_test import checks
-    from gpuflow.runs.spare_card import driver_checks
+    from gpuflow.runs.self_test import checks
 
     click.secho(f"\n{name}", underline=True)
     passed = True
-    for title, check in [] if name == "numpy" else [*checks(name, device), *driver_checks(name, device)]:
+    for title, check in {} if name == "numpy" else checks(name, device).items():
         try:
-            verdict = "ok" if check() else "FAILED: differs from the reference"
+            verdict = "ok" if _in_time(title, check) else "FAILED: differs from the reference"
         except Exception as error:
             verdict = f"FAILED: {type(error).__name__}: {error}"
         passed &= verdict == "ok"
-        click.echo(f"  {title:56} {verdict}")
+        _print_line(title, verdict)
     if passed:
-        click.echo(f"  {'orders of 100x20 a second, from host memory':56} {measuring.throughput(name, device):,.0f}")
+        title = f"orders of {measuring.JOBS}x{measuring.MACHINES} a second, from host memory"
+        _print_line(title, f"{_in_time(title, partial(measuring.throughput, name, device)):,.0f}")
     if passed and name == "cuda":
         _compare_with_cores(device)
     return passed
 
 
-def _compare_with_cores(device: int | None) -> None:
-    from gpuflow.backends import measuring
+def _in_time(title: str, call: Callable[[], T]) -> T:
+    """A kernel that hangs holds the card, so the command then ends."""
+    task = in_background(call)
+    if task.wait(CHECK_SECONDS):
+        return task.result()
+    _print_line(title, f"FAILED: no answer in {CHECK_SECONDS:g} s, so the rest is left out")
+    if click.get_current_context().obj:  # the process is ours, and winding it up would wait for the card
+        os._exit(1)
+    sys.exit(1)
 
-    cores = backends.usable_cores()
-    click.echo(f"\nThe fewest orders from the host for which this GPU beats {cores} core{'s' * (cores > 1)}:\n")
-    sizes = [
-        [
-            each.title,
-            f"{each.measured:,}" if each.measured else f"none up to {each.most_tried:,}",
-            f"{each.built_in:,}" if each.built_in else "none",
-        ]
-        for each in measuring.break_evens(device, cores)
-    ]
-    _print_markdown(["work", "measured", "built in"], sizes)
-    click.echo("\nIterations a second of one chain of iterated greedy, for makespan:\n")
-    speeds = [
-        [each.title, f"{each.on_gpu:,.0f}", f"{each.on_core:,.0f}", f"{each.chains:,}"]
-        for each in measuring.chain_speeds(device)
-    ]
-    _print_markdown(["size", "on the GPU", "on a core", "chains on the GPU"], speeds)
+
+def _print_line(title: str, verdict: str) -> None:
+    click.echo(f"  {title:64} {verdict}")
+
+
+def _compare_with_cores(device: int | None) -> None:
+    from gpuflow.backends import measuring, paces
+    from gpuflow.backends.hardware import card_of
+
+    card = card_of(device)
+    measured = _in_time("the card's paces", partial(measuring.measure_paces, device))
+    guessed = paces.guessed(card.multiprocessors)
+    rows = []
+    for name, pace in measured.of.items():
+        fewest = (measuring.fewest_orders(name, each) for each in (measured, guessed))
+        rows.append([name, *(f"{cells / 1e6:,.0f}" for cells in pace), *(f"{n:,}" if n else "never" for n in fewest)])
+    click.echo("\nMillion cells a second, and the fewest orders from the host for which the card beats the cores:\n")
+    _print_markdown(["work", "a core", "the card", "one of its lanes", "orders", "as guessed"], rows)
+    try:
+        click.echo(f"\nThe backend auto now goes by these paces. They are kept in {paces.keep(card, measured)}")
+    except InputError as error:
+        click.echo(f"\nThe backend auto cannot go by these paces: {error}")
 
 
 def _print_markdown(columns: list[str], rows: list[list[str]]) -> None:

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gpuflow.backends import registry
 from gpuflow.backends.gpu import no_device_arrays
+from gpuflow.backends.spare_gpu import SpareGpu
 from gpuflow.backends.stacks import DeviceStackBackend, ProgressLayout, StackBackend
 from gpuflow.model.arrays import as_host
-from gpuflow.model.errors import WrongAnswers
 from gpuflow.model.stack import Stack
 
 _trusted: set[object] = set()  # the kernels that have given the CPU's answers in this process
@@ -39,21 +40,22 @@ class Place:
         return getattr(self.backend, operation)(*arguments)
 
 
-class Card(Place):
+class OnCard(Place):
     """Under `auto`, the CPU also does the first call of each kernel, and must give the same."""
 
     backend: DeviceStackBackend
 
-    def __init__(self, stack: Stack, name: str, device: int | None) -> None:
+    def __init__(self, host: StackBackend, name: str, device: int | None) -> None:
         wanted = "cuda" if name == "auto" else name
-        if wanted != "cuda" or not stack.kind.has_cuda_kernel:
+        if wanted != "cuda" or not host.stack.kind.has_cuda_kernel:
             raise no_device_arrays(wanted)
-        backend = registry.create_for_stack(wanted, stack, 1, device)
-        super().__init__(backend)
+        start = partial(registry.create_for_stack, wanted, host.stack, 1, device)
+        self._gpu = SpareGpu(host, start, device, checked=_trusted)
+        super().__init__(self._gpu.trusted())
         self._is_checked = name == "auto"
 
     @contextmanager
-    def active(self) -> Iterator["Card"]:
+    def active(self) -> Iterator["OnCard"]:
         with self.backend.active() as self.arrays:
             yield self
 
@@ -64,12 +66,14 @@ class Card(Place):
         found, stack = super().perform(operation, *arguments), self.backend.stack
         extras = stack.release is None, stack.setups is None, stack.shares_rows, stack.n_columns, stack.rates.used_terms
         kernel = self.backend.device, operation, stack.kind.name, stack.dtype, stack.n_machines, *extras
-        if self._is_checked and kernel not in _trusted and len(arguments[0]):
-            expected = Place(registry.create_for_stack("cpu", stack)).perform(operation, *map(as_host, arguments))
+
+        def agrees(_: StackBackend, cores: StackBackend) -> bool:
+            expected = getattr(cores, operation)(*map(as_host, arguments))
             pairs = zip(found, expected) if operation == "timetables" else [(found, expected)]
-            if not all(_agree(stack, operation, as_host(own), other) for own, other in pairs):
-                raise WrongAnswers
-            _trusted.add(kernel)
+            return all(_agree(stack, operation, as_host(own), other) for own, other in pairs)
+
+        if self._is_checked and len(arguments[0]):
+            self._gpu.trusted(kernel, agrees)
         return found
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpuflow.backends import registry
-from gpuflow.evaluation.places import Card, Place
+from gpuflow.evaluation.places import OnCard, Place
 from gpuflow.evaluation.rows import Rows, read_orders, with_jobs
 from gpuflow.model.arrays import Array, as_host
 from gpuflow.model.device_arrays import is_on_device
@@ -102,8 +102,8 @@ class StackEvaluation:
         return self._card.active() if on_card else self.host
 
     @cached_property
-    def _card(self) -> Card:
-        return Card(self.stack, self._name, self._device)
+    def _card(self) -> OnCard:
+        return OnCard(self.host.backend, self._name, self._device)
 
     def _values_of(self, place: Place, rows: Rows, operation: str) -> Any:
         """Of the scores, or the insertions."""

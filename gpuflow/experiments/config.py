@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from gpuflow._shipped import shipped
-from gpuflow.backends.break_even import suits_gpu
+from gpuflow.backends import check_choice
+from gpuflow.backends.break_even import suits_gpu, suits_search
 from gpuflow.experiments.drivers import DriverCode
 from gpuflow.experiments.instances import check_keys, expand, read_best_known
 from gpuflow.experiments.report_options import KEYS as REPORT_KEYS
@@ -23,7 +24,6 @@ from gpuflow.model.instance import Instance
 from gpuflow.model.problem import Problem
 from gpuflow.runs.plan import Plan
 from gpuflow.runs.user_code import names_user_code
-from gpuflow.solver.gpu_use import can_join
 
 VERSION = 1
 MAX_RUNS = 10_000_000
@@ -79,8 +79,12 @@ def shipped_configs() -> dict[str, Path]:
     return {path.stem: path for path in sorted(shipped("configs").glob("*.yaml"))}
 
 
-def load_campaign(source: str | os.PathLike[str], instances: Sequence[str] = ()) -> Campaign:
-    """From a YAML file, or the name of a shipped config. `instances` replace the config's own."""
+def load_campaign(
+    source: str | os.PathLike[str], instances: Sequence[str] = (), backend: str | None = None
+) -> Campaign:
+    """From a YAML file, or the name of a shipped config. `instances` and `backend` replace the config's own."""
+    if backend is not None:
+        check_choice(backend, None, None)
     path = Path(source)
     if not path.is_file():
         if (name := str(source).removesuffix(".yaml")) not in shipped_configs():
@@ -91,12 +95,12 @@ def load_campaign(source: str | os.PathLike[str], instances: Sequence[str] = ())
     try:
         config = parse_yaml(decode(read_bytes(path))[0])
         chosen = [instance for entry in instances for instance in expand(entry, Path())]
-        return campaign_of(config, path, chosen)
+        return campaign_of(config, path, chosen, backend)
     except InputError as error:
         raise InputError(f"{source}{getattr(error, 'place', '')}: {error}") from None
 
 
-def campaign_of(config: Any, path: Path, instances: Sequence[Instance] = ()) -> Campaign:
+def campaign_of(config: Any, path: Path, instances: Sequence[Instance] = (), backend: str | None = None) -> Campaign:
     check_keys(config, "config", _KEYS, ("instances", "algorithms"))
     if config.get("version", VERSION) != VERSION:
         raise InputError(f"it has version {config['version']!r}, and this gpuflow reads {VERSION}; upgrade gpuflow")
@@ -109,7 +113,8 @@ def campaign_of(config: Any, path: Path, instances: Sequence[Instance] = ()) -> 
         raise InputError(f"{count:,} runs are past the limit of {MAX_RUNS:,}")
     shop, objective = config.get("shop", "permutation"), config.get("objective", "makespan")
     objective = objectives.parse(objective) if isinstance(objective, str) else objective
-    common = {"backend": config.get("backend", "auto"), "threads": _threads(config.get("threads", 1))}
+    threads = _threads(config.get("threads", 1))
+    common: dict[str, Any] = {"backend": backend or config.get("backend", "auto"), "threads": threads}
     cells = []
     for instance in instances:
         place = instance.name
@@ -129,8 +134,7 @@ def campaign_of(config: Any, path: Path, instances: Sequence[Instance] = ()) -> 
     }
     name, description = str(config.get("name", path.stem)), str(config.get("description", ""))
     report = report_options(config, {variant["label"]: variant["factors"] for variant in variants}, objective)
-    backend, threads = common["backend"], common["threads"]
-    return Campaign(name, description, shop, objective, backend, threads, cells, seeds, best_known, report)
+    return Campaign(name, description, shop, objective, common["backend"], threads, cells, seeds, best_known, report)
 
 
 def _listed(config: dict[str, Any], key: str) -> list[Any]:
@@ -224,7 +228,7 @@ def _cell(
     shares = plan.limits.seconds is None and plan.algorithm.works_in_batches
     is_batched = shares and true_or_false("batching", config.get("batching", True))
     routed = plan.backend == "auto"
-    joins = routed and plan.algorithm.gpu_joins and plan.limits.iterations is None and can_join(problem)
+    joins = routed and plan.algorithm.gpu_joins and plan.limits.iterations is None and suits_search(problem)
     serves = routed and shares and suits_gpu(problem)
     return Cell(
         instance=problem.instance,

@@ -244,7 +244,7 @@ class Plan:
             backend_seconds=backend_seconds / sharing,
             algorithm=self.name,
             params=params,
-            backend=f"{run.backend.name}+{run.gpu.name}" if run.gpu and run.gpu.backend else run.backend.name,
+            backend=f"{run.backend.name}+{run.gpu.name}" if run.gpu and run.gpu.has_joined else run.backend.name,
             seed=run.seed,
             _source=Source(problem.instance, problem.shop_name, run.choices),
             error=None if run.error is None else "".join(traceback.format_exception(run.error)).rstrip(),

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpuflow.backends.base import Backend
+from gpuflow.backends.break_even import HARD_JOBS, suits_search
 from gpuflow.backends.spare_gpu import SpareGpu
 from gpuflow.backends.tree import Proof
 from gpuflow.chaos.maps import ORDINARY
@@ -51,7 +52,7 @@ class RunState:
     def __init__(
         self,
         backend: Backend,
-        gpu: SpareGpu | None,
+        gpu: SpareGpu[Backend] | None,
         objective: Objective,
         limits: Limits,
         clock: Clock,
@@ -129,6 +130,13 @@ class RunState:
     def seconds(self) -> float:
         """The time to plan with."""
         return self.limits.seconds if self.is_timed and self.limits.seconds is not None else np.inf
+
+    @property
+    def searching_gpu(self) -> SpareGpu[Backend] | None:
+        """The GPU, if it is to join the search with chains or a beam."""
+        seconds = self.seconds if self.n_jobs >= HARD_JOBS else 0
+        joins = self.gpu and self.is_timed and self.gpu.joins_search_of(seconds) and suits_search(self.problem)
+        return self.gpu if joins else None
 
     @property
     def iterations_left(self) -> float:

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from gpuflow.backends import paces
 from gpuflow.backends.annealing import MOVES_PER_TURN, suits_crossing
 from gpuflow.backends.base import Backend
 from gpuflow.backends.chains import Chains
@@ -28,9 +29,7 @@ AMPLE_MOVES, MOVES_PER_CROSSED_CHAIN = 400, 60
 CROSSED_MACHINES, CROSSED_HEATS = (10, 20), (2 / 3, 1.4)
 MOST_CHAINS = 16
 MOVES_TO_COOL = 30  # times jobs squared. A search with fewer could not undo a full heat, and starts cooler.
-MOVE_CELLS_PER_SECOND = 7e7  # of a thread: moves a second, times (machines + 8)
-PLANT_CELLS_PER_SECOND = 2e9  # in a plant's shop, where a move is run in full, but for the makespan of these:
-WITH_TAILS = ("factories", "lags", "no_idle")
+WITH_TAILS = ("factories", "lags", "no_idle")  # for their makespan. In any other plant, a move is run in full.
 # By the jobs' lengths' deviation over their mean, the factor on the first heat of some plants; a line between these.
 LENGTH_SPREADS, OPENING_HEATS = (0.3, 0.7), (1.0, 5.0)
 
@@ -84,12 +83,12 @@ def moves_in(run: RunState, problem: Problem) -> float:
     """A guess at how many one thread makes in the rest of the run, over the count of jobs squared."""
     if not run.is_timed:
         return run.iterations_left * MOVES_PER_ITERATION
-    per_second = MOVE_CELLS_PER_SECOND / (problem.n_machines + 8)
+    per_second = paces.ANNEALING / (problem.n_machines + 8)
     if problem.function:
         per_second = 0.5 / problem.function.seconds
     elif plant := problem.shop.kind.plant:
         has_tails = problem.is_only(MAKESPAN) and plant.kernel in WITH_TAILS
-        per_second = PLANT_CELLS_PER_SECOND / (problem.n_machines if has_tails else problem.shop.times.size)
+        per_second = paces.PLANT_ANNEALING / (problem.n_machines if has_tails else problem.shop.times.size)
     return run.seconds * per_second / run.n_jobs**2
 
 

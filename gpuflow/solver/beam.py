@@ -2,22 +2,23 @@
 
 import math
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 
+from gpuflow.backends import agreement
 from gpuflow.backends.beam import Ranking
+from gpuflow.backends.break_even import suits_beam
 from gpuflow.backends.constructions import Constructions
 from gpuflow.backends.registry import constructions_of
-from gpuflow.model.errors import InputError, WrongAnswers
+from gpuflow.model.errors import InputError
 from gpuflow.model.objectives import FLOW, MAKESPAN
-from gpuflow.model.orders import InvalidRow
 from gpuflow.model.priority import priority_order
 from gpuflow.model.problem import Problem
 from gpuflow.model.shops import shops_with
 from gpuflow.runs.parameters import Parameters, whole
 from gpuflow.runs.requests import Compute, Evaluate, Search
 from gpuflow.runs.state import RunState
-from gpuflow.solver import gpu_use
 from gpuflow.solver.fallback import set_fallback_aside
 from gpuflow.solver.guides import Guide, guides_for
 
@@ -53,11 +54,16 @@ def makes_good_starts(run: RunState) -> bool:
     return fits(problem) and forward and run.backend.constructions is not None
 
 
+def beam_on_gpu(run: RunState) -> Constructions | None:
+    gpu = run.searching_gpu if suits_beam(run.problem) else None
+    return gpu.attempt(constructions_of, "beam", agreement.beams_agree) if gpu else None
+
+
 def iterative_beam(run: RunState, params: IterativeBeam) -> Search[None]:
     """An iteration is a pass. It ends by itself once no guide can be widened within the memory."""
     yield Evaluate(priority_order(run.problem)[None])
     yield from set_fallback_aside(run)
-    search = BeamSearch(run, params.memory, run.gpu.for_beam() if run.gpu and gpu_use.is_wanted(run) else None)
+    search = BeamSearch(run, params.memory, beam_on_gpu(run))
     for _ in run.iterations():
         made_pass = yield from search.next_pass(0.97, math.inf)
         if not made_pass:
@@ -127,18 +133,17 @@ class BeamSearch:
         The pass is given up at the first level for which `may_go_on` is false.
         """
         run = self._run
-        try:
+        with run.gpu.guard() if self.gpu and run.gpu else nullcontext():
             self._widest = self._widest or (self.gpu or self._cores).widest_beam(self._memory)
             planned = self._plan(until * run.seconds, min(widest, self._widest))
             if planned:
                 self._search(*planned, until * run.seconds, may_go_on)
-        except Exception as error:  # whatever a GPU's driver throws, the cores go on
-            if self.gpu is None or run.gpu is None:
-                raise
-            run.gpu.drop(WrongAnswers() if isinstance(error, InvalidRow) else error)
-            self.gpu, self._widest, self._guides = None, None, guides_for(run.problem)
-            return True
-        return planned is not None
+            return planned is not None
+        # The GPU has failed, so the cores begin again.
+        self.gpu = None
+        self._widest = None
+        self._guides = guides_for(run.problem)
+        return True
 
     def _plan(self, deadline: float, widest: float) -> tuple[Guide, int] | None:
         left = deadline - self._run.clock.seconds()

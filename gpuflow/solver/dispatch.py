@@ -7,6 +7,7 @@ The makespan's rate is shared among the jobs as if for flow time. Other costs of
 
 from functools import partial
 
+from gpuflow.backends import paces
 from gpuflow.backends.constructions import Rule
 from gpuflow.model.objectives import FLOW, MAKESPAN
 from gpuflow.model.priority import priority_order
@@ -18,15 +19,14 @@ JOBS_PER_K = 25  # the first K that is tried is the count of jobs over this, and
 STEP = 2.0  # from one K to the next
 MOST_STEPS = 7
 SHARE = 0.4  # of a time limit, after which no pass begins
-CELLS_PER_SECOND = 3e9
-LONGEST_PASS = 1.0  # seconds, at that pace
+LONGEST_PASS = 1.0  # seconds, at the guessed pace
 LEAST_BREADTH = 32
 
 
 def first_rule(run: RunState, seconds: float = LONGEST_PASS) -> Rule:
     """With a likely K, and as broad as the run and these seconds allow."""
     seconds = min(SHARE * run.seconds / 2, seconds, LONGEST_PASS)
-    breadth = min(max(LEAST_BREADTH, int(seconds * CELLS_PER_SECOND / run.problem.shop.times.size)), run.n_jobs)
+    breadth = min(max(LEAST_BREADTH, int(seconds * paces.DISPATCH / run.problem.shop.times.size)), run.n_jobs)
     return Rule(max(2.0, run.n_jobs / JOBS_PER_K), WORK_SHARE, breadth)
 
 

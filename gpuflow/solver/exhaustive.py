@@ -6,13 +6,13 @@ from functools import cache
 
 import numpy as np
 
+from gpuflow.backends import paces
 from gpuflow.model.arrays import Array
 from gpuflow.runs.algorithm import ENUMERATED_JOBS
 from gpuflow.runs.requests import Evaluate, Search
 from gpuflow.runs.state import RunState
 
 MOST = 11  # jobs
-ORDERS_PER_SECOND, PLAIN_ORDERS_PER_SECOND = 4e6, 1e5  # low guesses, for about ten machines
 TAIL = 7  # the jobs that vary within one batch
 
 
@@ -21,7 +21,8 @@ def is_affordable(run: RunState) -> bool:
         return run.n_jobs <= ENUMERATED_JOBS
     kind = run.problem.shop.kind
     has_kernel = run.backend.name in ("cpu", "cuda") and (kind.has_vector_kernel or kind.plant)
-    speed = (ORDERS_PER_SECOND if has_kernel else PLAIN_ORDERS_PER_SECOND) * min(1, 12 / run.problem.n_machines)
+    speed = paces.ENUMERATED_ORDERS if has_kernel else paces.PLAIN_ENUMERATED_ORDERS
+    speed *= min(1, 12 / run.problem.n_machines)
     if run.problem.function:
         speed = min(speed, 1 / run.problem.function.seconds)
     return math.factorial(run.n_jobs) < speed * (run.seconds if run.is_timed else 1.0)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gpuflow.backends import paces
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import MAKESPAN
 from gpuflow.model.priority import priority_order
@@ -11,9 +12,6 @@ from gpuflow.runs.state import RunState
 from gpuflow.solver.dispatch import first_rule
 
 RULE_SHARE = 0.02  # of the time limit
-# A pass of the beam is sure to end if it needs less than this pace, a hundredth of the usual one. The dispatching rule
-# is then not worth compiling.
-SAFE_CELLS_PER_SECOND = 4e6
 
 
 def set_fallback_aside(run: RunState) -> Search[None]:
@@ -22,7 +20,8 @@ def set_fallback_aside(run: RunState) -> Search[None]:
     if limit is None:
         return
     run.fallback = slope_order(problem) if problem.is_only(MAKESPAN) else priority_order(problem)
-    is_safe = problem.n_jobs * problem.shop.times.size < SAFE_CELLS_PER_SECOND * limit
+    # Where a pass of the beam is sure to end, the dispatching rule is not worth compiling.
+    is_safe = problem.n_jobs * problem.shop.times.size < paces.SAFE_BEAM * limit
     if constructions is None or is_safe or suits_slope_order(problem):
         return
 

@@ -1,5 +1,6 @@
 """The orders from which iterated greedy starts: the best kind that the time limit allows."""
 
+from gpuflow.backends import paces
 from gpuflow.model.objectives import MAKESPAN
 from gpuflow.model.priority import priority_order
 from gpuflow.model.problem import Problem
@@ -11,7 +12,6 @@ from gpuflow.solver.dispatch import dispatched_orders
 from gpuflow.solver.fallback import set_fallback_aside, slope_order, suits_slope_order
 
 START_SHARE = 0.15  # of a time limit, the most that constructing a start may take
-CELLS_PER_SECOND = 4e8
 
 
 def neh_alone(run: RunState, params: Parameters) -> Search[None]:
@@ -66,4 +66,4 @@ def sweep_seconds(problem: Problem) -> float:
     if problem.function:
         return problem.function.seconds * problem.n_jobs * (3 if problem.function.has_tails else problem.n_jobs)
     cells = problem.n_jobs**2 * problem.n_machines
-    return cells * (1 if problem.rounded.has_tails else problem.n_jobs / 12) / CELLS_PER_SECOND
+    return cells * (1 if problem.rounded.has_tails else problem.n_jobs / 12) / paces.SWEEP

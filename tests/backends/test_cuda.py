@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import gpuflow as gf
-from gpuflow.backends import break_even, measuring, self_test
+from gpuflow.backends import paces
 from gpuflow.backends.cuda import launcher
 from gpuflow.backends.hardware import gpu_names
 from gpuflow.runtime.stopwatch import stopwatch
@@ -235,40 +235,12 @@ def test_a_card_lost_in_mid_run_leaves_the_best_order_so_far(emulate, cli):
     assert code == 1 and "ended when the GPU failed" in output and "order" in output and "Warning: " in error
 
 
-def test_the_self_test_passes_covers_every_kernel_and_can_fail(emulate, cli, monkeypatch):
-    gpu = emulate()
-    monkeypatch.setattr(measuring, "throughput", lambda *_: 1)
-    monkeypatch.setattr(measuring, "OPERATIONS", measuring.OPERATIONS[1:2])
-    monkeypatch.setattr(measuring, "COUNTS", [1, 2, 4096])
-    monkeypatch.setattr(measuring, "LONGEST_CALL", 0)
-    monkeypatch.setattr(measuring, "CHAIN_SIZES", [(12, 5)])
-    monkeypatch.setattr(measuring, "CHAIN_SECONDS", 0)
-    code, output, _ = cli("doctor", "--self-test", "--backend", "cuda")
-    assert code == 0 and "host threads" in output and "FAILED" not in output
-    kernels = {path.stem for path in (samples.ROOT / "kernels").glob("*.cu")}
-    assert {launch.name for launch in gpu.launches} >= kernels | {"step_swim", "step_new_mark", "step_glide"}
-    sources = "".join({launch.source for launch in gpu.launches})
-    for switch in ("STAGED", "CHECKED", "TAILS", "PACKED", "SHARED"):
-        assert f"GF_{switch} 0" in sources and f"GF_{switch} 1" in sources
-    assert "| best moves, 100x20 | none up to 1 | 4,096" in output and "| 12x5 " in output
-    gpu, first_case = emulate(), next(self_test._cases("cuda"))
-    monkeypatch.setattr(self_test, "_cases", lambda _: [first_case])
-    gpu.plant("greedy", "chain.trial = move.score;", "chain.trial = move.score + (WARPS > 1);")
-    code, output, _ = cli("doctor", "--self-test", "--backend", "cuda")
-    assert code == 1 and "makespan: greedy" in next(line for line in output.splitlines() if "FAILED" in line)
-
-
-def test_the_break_even_size_is_the_least_from_which_the_gpu_always_wins():
-    assert measuring._wins_from({1: False, 2: True, 4: False, 8: True, 16: True}) == 8
-    assert measuring._wins_from({1: True, 2: False}) is None
-
-
 @pytest.mark.skipif(bool(gpu_names()), reason="this machine has a GPU")
 def test_without_a_gpu_a_named_backend_says_what_is_missing(monkeypatch):
     for name, cause in (("cuda", "driver"), ("numba-cuda", "no usable GPU")):
         with pytest.raises(gf.BackendError, match=f"{cause}.*pip install"):
             gf.solve(INSTANCE, backend=name)
-    monkeypatch.setattr(break_even, "CORE_CELLS", 1)
+    monkeypatch.setattr(paces, "CORE", 1)
     with warnings.catch_warnings(action="error"):
         assert gf.Evaluator(INSTANCE)(ORDERS[0]) == EXPECTED[0]
     monkeypatch.setitem(sys.modules, "cupy", None)

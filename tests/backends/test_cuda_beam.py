@@ -145,4 +145,5 @@ def test_with_very_many_machines_the_beam_stays_on_the_cores(emulate):
     gpu, problem = emulate(), Problem.of(samples.instance(6, 129), "makespan", "permutation")
     cpu = backends.create("cpu", problem)
     assert type(backends.create("cuda", problem).beam(720, False)) is type(cpu.beam(720, False))
-    assert backends.SpareGpu(cpu, 0).for_beam() is None and not gpu.launches
+    result = gf.solve(samples.instance(12, 129), algorithm="beam", time_limit=0.05, device=0)
+    assert result.backend == "cpu" and not gpu.launches

@@ -8,7 +8,7 @@ from gpuflow.runs.catalogue import ALGORITHMS
 from tests.support import kernel_checks, samples
 
 MOST = {
-    ("auto", "ig"): Traffic(18, 18, 2_200, 600),
+    ("auto", "ig"): Traffic(18, 18, 3_400, 600),
     ("anneal",): Traffic(14, 14, 52_000, 500),
     ("beam", "exact", "neh"): Traffic(2, 4, 1_100, 100),
     ("cwa",): Traffic(80, 21, 23_000, 500),

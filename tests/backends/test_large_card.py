@@ -1,12 +1,17 @@
 """The launches on a stand-in with an H100's 132 multiprocessors: there is work for all, and the host stays out."""
 
+import time
+
 import numpy as np
 import pytest
 
 import gpuflow as gf
 from gpuflow import backends
+from gpuflow.backends import agreement
 from gpuflow.backends.chains import Greedy
 from gpuflow.model.problem import Problem
+from gpuflow.solver.proof import ledger
+from gpuflow.solver.proof.cores import CoreProof
 from tests.support import cuda_on_host, samples
 from tests.support.cupy_stand_in import H100
 
@@ -60,3 +65,28 @@ def test_narrow_blocks_leave_large_tables_in_global_memory(card):
     """In shared memory, a descent's two warps would have a multiprocessor to themselves."""
     backends.create("cuda", Problem.of(gf.load("ta111"), "makespan", "permutation")).descend(0, samples.orders(1, 500))
     assert [launch.shared for launch in launches_of(card, "descend")] == [0]
+
+
+def test_explorers_stay_on_the_card_while_it_has_work(card, monkeypatch):
+    """The kernel is made up: every explorer has work, and takes all its steps."""
+    steps = []
+
+    def explore(program, grid, block, shared, arguments):
+        if len(arguments) == 13:
+            steps.append(int(arguments[5]))
+            arguments[6][:] = 2
+            arguments[11][:] = arguments[4], steps[-1], 2, 0
+            traffic.append(card.counts["uploaded"] + card.counts["downloaded"])
+
+    traffic = []
+    monkeypatch.setattr(cuda_on_host, "launch", explore)
+    monkeypatch.setattr(agreement, "trees_agree", lambda *_: True)
+    monkeypatch.setattr(ledger, "SHORTEST_SLICE", 600)
+    monkeypatch.setattr(ledger, "LONGEST_SLICE", 600)
+    monkeypatch.setattr(CoreProof, "_explore", lambda _: time.sleep(0.01))
+    options = {"algorithm": "exact", "time_limit": 600, "device": 0, "callback": lambda _: len(steps) > 14}
+    result = gf.solve(gf.load("ta023"), **options)
+    assert {launch.grid * launch.block // 32 for launch in launches_of(card, "tree")} == {32 * 132}
+    assert steps[:14] == [8 << doubling for doubling in range(10)] + [5000] * 4
+    assert set(np.diff(traffic)) == {32 * 132 * 16}, "only the reports pass between launches"
+    assert result.evaluations > 32 * 132 * sum(steps) and result.backend == "cpu+cuda"

@@ -16,6 +16,7 @@ import math, types
 import numba
 from numba import cuda
 from gpuflow.backends.numba_cuda import evaluate as kernels
+from gpuflow.backends.numba_cuda.backend import load_compiler
 from gpuflow.model.objectives import OBJECTIVES
 from gpuflow.model.problem import Problem
 from gpuflow.model.shops import SHOPS
@@ -23,6 +24,7 @@ from tests.backends.test_made_up_shop import PILE
 from tests.support import samples
 
 SHOPS["pile"] = PILE
+load_compiler()
 
 # A device function asks the current device for its capability.
 cuda.dispatcher.get_current_device = lambda: types.SimpleNamespace(compute_capability={capability})
@@ -46,6 +48,35 @@ for given in (numba.int32[:, ::1], numba.float32[:, :]):
     print("atom" in cuda.compile_ptx(kernels.check_orders, signature, cc={capability})[0])
 """)
     assert output.split() == ["True", "False", "True", "False", "True", "True", "True", "False", "True", "True"]
+
+
+def test_the_compiler_loads_on_a_numpy_without_row_stack():
+    """As NumPy 2.5 is."""
+    code = """
+import numba, numpy as np
+from numba import cuda
+from gpuflow.backends.numba_cuda import backend, evaluate
+
+vars(np).pop("row_stack", None)
+np.__all__ = [name for name in np.__all__ if name != "row_stack"]
+backend.load_compiler()
+signature = (numba.int32[:, ::1], numba.int64[:, ::1], numba.int32[:, ::1], numba.int64[::1])
+print(".entry" in cuda.compile_ptx(evaluate.check_orders, signature, cc=(9, 0))[0], hasattr(np, "row_stack"))
+"""
+    assert samples.python(code).split() == ["True", "False"]
+
+
+def test_an_installation_that_cannot_compile_is_refused_with_its_cause():
+    code = """
+import pytest, gpuflow as gf
+from gpuflow.backends.numba_cuda.backend import NumbaCudaBackend
+
+NumbaCudaBackend.score_chunk = lambda *_, **__: pytest.missing
+with pytest.raises(gf.BackendError, match="cannot compile here .AttributeError.*pip install"):
+    gf.Evaluator(gf.load("li4x3"), backend="numba-cuda")
+print("done")
+"""
+    assert samples.python(code, env=SIMULATED).split() == ["done"]
 
 
 def test_conformance_in_the_simulator():

@@ -78,7 +78,7 @@ def launches_of(problem, gpu, architecture, monkeypatch):
         with wide._active():
             wide._best_order(wide._path, 1)
     if exact.fits(problem) and architecture in FOR_EVERY_KERNEL[True]:
-        tree = backend.device_tree()
+        tree = backend.explorers()
         with tree._active():
             tree._launch(1, 1)
             tree._share_work(np.array([[0, 0, 2, 0], [0, 0, 0, 0]]))

@@ -6,13 +6,16 @@ import subprocess
 import sys
 import threading
 import warnings
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 
 import gpuflow as gf
-from gpuflow.backends import break_even
-from gpuflow.backends.break_even import Work
+from gpuflow import backends
+from gpuflow.backends import hardware, paces
+from gpuflow.backends.break_even import Work, suits_search
 from gpuflow.backends.cpu.backend import CpuBackend
 from gpuflow.backends.cpu.chains.annealers import ThreadAnnealers
 from gpuflow.backends.cpu.chains.chain import ThreadChains
@@ -20,9 +23,9 @@ from gpuflow.backends.cpu.tree.beam import CpuBeam
 from gpuflow.backends.cuda import beam as cuda_beam
 from gpuflow.backends.cuda.chain import DeviceChains
 from gpuflow.model.problem import Problem
-from gpuflow.solver import auto, contest, gpu_use
+from gpuflow.solver import auto, contest
 from tests.support import oracle, samples, stand_in_site
-from tests.support.cupy_stand_in import device_error
+from tests.support.cupy_stand_in import H100, device_error
 
 INSTANCE, ORDERS = samples.instance(35, 5), samples.orders(135, 35)
 EXPECTED = gf.Evaluator(INSTANCE, backend="numpy")(ORDERS)
@@ -32,8 +35,8 @@ HARD = gf.load("ta021")  # never proved optimal in a test, so a search of it end
 @pytest.fixture
 def slow_cores(monkeypatch):
     """By these estimates, a GPU does all but the least work sooner."""
-    monkeypatch.setattr(break_even, "CORE_CELLS", 1e7)
-    monkeypatch.setattr(break_even, "START_SECONDS", 0)
+    monkeypatch.setattr(paces, "CORE", 1e7)
+    monkeypatch.setattr(paces, "START_SECONDS", 0)
 
 
 def kernels_of(gpu):
@@ -42,22 +45,64 @@ def kernels_of(gpu):
 
 def test_the_estimates_keep_small_and_copy_bound_work_on_the_cores():
     problem = Problem.of(samples.instance(100, 20), "makespan", "permutation")
-    assert Work.of_scores(problem, 50, 100).seconds_saved(threads=1) < 0
-    assert (
-        Work.of_scores(problem, 10**5, 100).seconds_saved(1) > 0 > Work.of_scores(problem, 10**5, 100).seconds_saved(16)
-    )
-    assert Work.of_moves(problem, 10**4, 100, 0, 100).seconds_saved(16) > 0
-    assert (
-        Work.of_descent(problem, 1, 100, 0).seconds_saved(1)
-        < 0
-        < Work.of_descent(problem, 10**4, 100, 0).seconds_saved(16)
-    )
+    usual = paces.guessed(paces.USUAL_CARD)
+    large_batch = Work.of_scores(problem, 10**5, 100)
+    assert Work.of_scores(problem, 50, 100).seconds_saved(1, usual) < 0
+    assert large_batch.seconds_saved(1, usual) > 0 > large_batch.seconds_saved(16, usual)
+    assert Work.of_moves(problem, 10**4, 100, 0, 100).seconds_saved(16, usual) > 0
+    assert Work.of_descent(problem, 1, 100, 0).seconds_saved(1, usual) < 0
+    assert Work.of_descent(problem, 10**4, 100, 0).seconds_saved(16, usual) > 0
+
+
+@pytest.mark.parametrize(("multiprocessors", "is_used"), [(46, False), (132, True)])
+def test_a_migrations_descents_go_to_a_large_card_beside_16_cores(emulate, multiprocessors, is_used):
+    gpu = emulate().become(H100 | {"multiProcessorCount": multiprocessors})
+    problem = Problem.of(gf.load("ta111"), "makespan", "blocking")
+    spare = backends.with_spare_gpu("auto", problem, 16, None)[1]
+    saved = partial(Work.of_two_opt(problem, 1000, 500).seconds_saved, 16)
+    assert [spare.repays(saved) for _ in range(50)][-1] == is_used
+    assert not gpu.contexts, "asking which card it is makes no context"
+
+
+def test_auto_goes_by_the_paces_kept_for_this_card_and_these_cores(emulate, monkeypatch, tmp_path):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
+    emulate()
+    orders = np.tile(ORDERS, (100, 1))
+
+    def server():
+        evaluate = gf.Evaluator(INSTANCE, threads=1)
+        assert (evaluate(orders) == np.tile(EXPECTED, 100)).all()
+        return evaluate.backend
+
+    card = hardware.card_of(None)
+    slow_cores = paces.guessed(1)._replace(of=dict.fromkeys(paces.OPERATIONS, paces.Pace(1e5, 1e10, 1e8)))
+    paces.keep(replace(card, name="another"), slow_cores)
+    assert server() == "cpu"
+    path = paces.keep(card, slow_cores)
+    assert server() == "cuda" and paces.of_card(card) == slow_cores
+    with monkeypatch.context() as patch:
+        patch.setattr(paces, "processor_name", lambda: "another")
+        assert server() == "cpu"
+    whole = path.read_text()
+    for old, new in ((whole[40:], ""), ('"version": 1', '"version": 2'), ("100000.0", "0"), ("100000.0", '"x"')):
+        path.write_text(whole.replace(old, new))
+        assert server() == "cpu"
+
+
+def test_a_users_bad_order_is_no_failure_of_the_card(emulate, slow_cores):
+    emulate()
+    evaluate, faulty = gf.Evaluator(INSTANCE, threads=1), ORDERS.copy()
+    faulty[7, 0] = faulty[7, 1]
+    with warnings.catch_warnings(action="error"):
+        with pytest.raises(gf.InputError, match="row 7 "):
+            evaluate(faulty)
+        assert (evaluate(ORDERS) == EXPECTED).all() and evaluate.backend == "cuda"
 
 
 def test_a_gpu_is_started_once_it_would_have_repaid_that(emulate, slow_cores, monkeypatch):
     gpu, evaluate = emulate(), gf.Evaluator(INSTANCE, threads=1)
-    saved = Work.of_scores(evaluate._problem, 135, 35).seconds_saved(1)
-    monkeypatch.setattr(break_even, "START_SECONDS", 2.5 * saved)
+    saved = Work.of_scores(evaluate._problem, 135, 35).seconds_saved(1, paces.guessed(1))
+    monkeypatch.setattr(paces, "START_SECONDS", 2.5 * saved)
     served = []
     for count in (135, 135, 5, 135, 5):
         assert (evaluate(ORDERS[:count]) == EXPECTED[:count]).all()
@@ -70,7 +115,7 @@ def test_no_wait_shops_setups_and_small_populations_stay_on_the_cores(emulate, s
     monkeypatch.setattr(CpuBackend, "scores", lambda *_: np.zeros((135, 1)))
     for instance, shop in ((INSTANCE, "no-wait"), (samples.instance(35, 5, setups=True), "permutation")):
         gf.Evaluator(instance, shop=shop, threads=1)(ORDERS)
-        assert not gpu.contexts and not gpu_use.can_join(Problem.of(instance, "makespan", shop))
+        assert not gpu.contexts and not suits_search(Problem.of(instance, "makespan", shop))
     monkeypatch.undo()
     gpu = emulate()
     assert gf.solve(INSTANCE, algorithm="tlbo", iterations=3, device=0).backend == "cpu"
@@ -116,7 +161,7 @@ def search(until, algorithm="ig", **options):
     options = {"time_limit": 200, "device": 0, "threads": 1, "seed": 1} | options
     result = gf.solve(HARD, algorithm=algorithm, callback=lambda now: bool(until(now)), **options)
     assert result.stop_reason == "callback" and result.value == oracle.value(HARD, result.order)
-    assert not any(thread.name == "gpuflow search" for thread in threading.enumerate())
+    assert not any(thread.name == "gpuflow helper" for thread in threading.enumerate())
     return result
 
 

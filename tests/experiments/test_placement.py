@@ -78,7 +78,7 @@ def run(folder, *arguments, gpus=1, setup="pass", **change):
     code = "import atexit, sys; from gpuflow.cli import main; atexit.register(lambda: print('contexts', "
     code += "len(sys.modules['cupy'].machine.contexts) if 'cupy' in sys.modules else 0)); main()"
     command = [sys.executable, "-c", code, "run", folder / "config.yaml", "--output", folder / "out", *arguments]
-    environment = os.environ | stand_in_site.environment(folder, gpus, f"gpu.module.machine = gpu; {setup}")
+    environment = os.environ | stand_in_site.environment(folder, gpus, setup)
     done = subprocess.run(command, capture_output=True, text=True, env=environment, timeout=300)
     assert "contexts 0" in done.stdout, done.stdout + done.stderr
     return done.stdout + done.stderr
@@ -96,6 +96,13 @@ def test_a_cell_that_began_with_a_gpu_keeps_one(tmp_path):
     lost = "gpu.before_launch = lambda _: setattr(gpu, 'memory', 0)"
     assert "1 failed" in run(tmp_path, "--workers", "1", setup=lost, seeds=4)
     assert backends_of(tmp_path) == [*["cpu+cuda"] * 3, "the GPU failed during the run"]
+
+
+def test_the_command_can_name_another_backend_than_the_config(tmp_path, cli):
+    options = {"algorithms": ["neh"], "backend": "cpu"}
+    assert "1 runs done" in run(tmp_path, "--backend", "cuda", **options) and backends_of(tmp_path) == ["cuda"]
+    code, _, error = cli("run", tmp_path / "config.yaml", "--backend", "coda", "--dry-run")
+    assert code == 2 and error.startswith("Error: unknown backend 'coda' (did you mean 'cuda'?)")
 
 
 def test_a_card_that_cannot_run_is_found_out_before_any_run(tmp_path):

@@ -1,12 +1,10 @@
 """A run goes the same way alone or in company, and on every backend. `compatibility` pins the way itself."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 import gpuflow as gf
-from gpuflow.backends import break_even
+from gpuflow.backends import break_even, paces
 from gpuflow.backends.cuda.translation import variant_of
 from gpuflow.model.errors import GpuWarning
 from gpuflow.model.problem import Problem
@@ -151,12 +149,15 @@ def test_a_card_with_a_wrong_step_is_found_out_in_the_trial(card):
         assert backends_of_whales() == ["cpu"] * 4
 
 
-def test_a_card_is_not_started_for_runs_that_it_would_not_repay(emulate):
-    emulate()
-
-    def saved(name, algorithm, runs, **changes):
+def test_a_card_is_not_started_for_runs_that_it_would_not_repay():
+    def saved(name, algorithm, runs):
         made = Plan.of(Problem.of(gf.load(name), "makespan", "permutation"), "makespan", algorithm)
-        return spare_card.seconds_saved(replace(made, **changes), runs)
+        return spare_card.seconds_saved(made, runs, paces.guessed(paces.USUAL_CARD))
 
-    assert saved("ta111", "cwa", 20) > break_even.START_SECONDS > saved("ta111", "cwa", 1)
-    assert saved("ta001", "cwa", 20) < 0 == saved("ta111", "tlbo", 20) == saved("ta111", "cwa", 20, callback=print)
+    assert saved("ta111", "cwa", 20) > paces.START_SECONDS > saved("ta111", "cwa", 1)
+    assert saved("ta001", "cwa", 20) < 0 == saved("ta111", "tlbo", 20)
+
+
+def test_a_callback_keeps_populations_on_the_cores(card):
+    options = options_for("cwa", population=5, iterations=3, seeds=2, callback=lambda _: None)
+    assert {result.backend for result in gf.replicate(INSTANCE, **options)} == {"cpu"} and not card.contexts

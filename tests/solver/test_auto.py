@@ -11,11 +11,12 @@ from hypothesis import strategies as st
 
 import gpuflow as gf
 from bench.tardiness import apparent_tardiness_cost
+from gpuflow.backends import paces
 from gpuflow.backends.cpu.backend import CpuBackend
 from gpuflow.model.objectives import OBJECTIVES
 from gpuflow.model.problem import Problem
 from gpuflow.runs.state import Clock
-from gpuflow.solver import exhaustive, fallback, pareto, starts
+from gpuflow.solver import exhaustive, fallback, pareto
 from gpuflow.solver.beam import BeamSearch, _Pace
 from gpuflow.solver.chain_search import ChainSearch
 from tests.support import oracle, samples
@@ -97,7 +98,7 @@ def test_the_start_for_a_large_instance_beats_the_textbook_rule():
 @pytest.mark.parametrize("algorithm", ["auto", "ig"])
 @pytest.mark.parametrize(("shop", "least_gain"), [("permutation", 0.03), ("blocking", 0.08), ("no-wait", 0.3)])
 def test_with_no_time_for_neh_the_start_is_still_good(monkeypatch, algorithm, shop, least_gain):
-    monkeypatch.setattr(starts, "CELLS_PER_SECOND", 1)
+    monkeypatch.setattr(paces, "SWEEP", 1)
     instance = gf.generate(400, 20)
     target = (1 - least_gain) * gf.Evaluator(instance, shop=shop)(range(400))
     monkeypatch.setattr(ChainSearch, "improve", lambda *_, **__: iter(()))

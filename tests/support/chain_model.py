@@ -154,7 +154,7 @@ class Annealer:
 
 
 def leader_after_meeting(chains, leader):
-    return min([leader, *(chain.best for chain in chains)], key=chains[0].score)
+    return min([*(chain.best for chain in chains), leader], key=chains[0].score)
 
 
 def regroup(chains, leader):

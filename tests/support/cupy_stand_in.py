@@ -210,6 +210,7 @@ class Gpu(Machine):
             "cuda.Stream": lambda non_blocking: CupyStream(self, Stream(self.allocate().device)),
             "cuda.Event": lambda block, disable_timing: Event(self),
             "cuda.get_current_stream": lambda: CupyStream(self, self.stream),
+            "cuda.set_allocator": lambda allocator: None,
             "cuda.driver.ctxGetCurrent": lambda: 0 if self.thread.context is None else 1000 + self.thread.context,
             "cuda.driver.ctxSetCurrent": lambda ctx: setattr(self.thread, "context", ctx - 1000 if ctx else None),
             "cuda.runtime.getDevice": lambda: self.device,
@@ -226,6 +227,7 @@ class Gpu(Machine):
         members |= {"ndarray": ndarray, "isnan": lambda array: self.compute("isnan", np.isnan, array)}
         module = ModuleType("cupy")
         module.__spec__ = real.__spec__
+        module.machine = self
         for path, member in members.items():
             holder, (*parents, name) = module, path.split(".")
             for parent in parents:
@@ -326,7 +328,10 @@ class Event:
 
 class RawKernel:
     shared_size_bytes = 384  # static; the most that a kernel has whose dynamic shared memory can be large
-    assert hasattr(real.RawKernel, "shared_size_bytes") and hasattr(real.RawKernel, "max_dynamic_shared_size_bytes")
+    num_regs = local_size_bytes = 0
+    assert {"shared_size_bytes", "max_dynamic_shared_size_bytes", "num_regs", "local_size_bytes"} < {
+        *dir(real.RawKernel)
+    }
 
     def __init__(self, gpu, code, name, options):
         if gpu.properties["major"] >= 9:

@@ -206,15 +206,21 @@ def beams(case, width=9):
 
 
 def trees(case):
-    """It must find the CPU's optimum, and for that bound visit as many nodes, whether it pauses often or seldom."""
+    """It must find the CPU's optimum, and for that bound visit as many nodes, however often it gives branches up."""
     problem = PROBLEMS[case]
-    on_card, on_cores = backends.create("cuda", problem).device_tree(), backends.create("cpu", problem, 1).tree()
+    on_card, on_cores = backends.create("cuda", problem).explorers(), backends.create("cpu", problem, 1).tree()
     optimum = search_whole(on_cores, problem.shop.horizon + 1, 10**6).upper
     nodes = search_whole(on_cores, optimum, 10**6).nodes
-    at_once = on_card.explore([Branch.root()], optimum, 2 * nodes)
-    assert at_once == Findings([], optimum, None, nodes) and nodes > 100
-    assert search_whole(on_card, optimum, 12).nodes == nodes
-    found = search_whole(on_card, optimum + 9, 10**4)
+    assert agreement.whole_tree(on_card, optimum) == Findings([], optimum, None, nodes) and nodes > 100
+    waiting, visited = [Branch.root()], 0
+    while waiting:
+        on_card.load(waiting[: on_card.capacity])
+        del waiting[: on_card.capacity]
+        while on_card.are_busy:
+            visited += on_card.advance(optimum).nodes
+            waiting += on_card.take_stock(give_every=3 if visited < nodes // 2 else None)[1]
+    assert visited == nodes
+    found = agreement.whole_tree(on_card, optimum + 9)
     assert found.upper == optimum == backends.create("numpy", problem).scores(found.order[None], check=True)[0, 0]
 
 

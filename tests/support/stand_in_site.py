@@ -2,6 +2,7 @@
 
 import os
 
+from tests.support import cuda_on_host  # noqa: F401  (so that the processes share what they build)
 from tests.support.samples import ROOT
 
 _SITE = """

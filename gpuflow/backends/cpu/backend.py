@@ -34,7 +34,7 @@ from gpuflow.backends.cpu.scan.state import ScanState
 from gpuflow.backends.cpu.tables import ShopTables
 from gpuflow.backends.cpu.tree import beam
 from gpuflow.backends.cpu.tree.branch_and_bound import CpuTree
-from gpuflow.backends.tree import HostTree
+from gpuflow.backends.tree import Tree
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import MAKESPAN
 from gpuflow.model.orders import INSERTION
@@ -144,7 +144,7 @@ class CpuBackend(CpuBatches, Constructions):
     def widest_beam(self, memory: int) -> int:
         return beam.max_width(self.problem, self.threads, memory)
 
-    def tree(self) -> HostTree:
+    def tree(self) -> Tree:
         return CpuTree(self.problem, self.halt, self.threads)
 
     @cached_property

@@ -16,10 +16,10 @@ from gpuflow.backends.cuda.batches import CudaBatches
 from gpuflow.backends.cuda.greedy import GreedyChains
 from gpuflow.backends.cuda.moves import MoveScans
 from gpuflow.backends.cuda.scans import Scan
-from gpuflow.backends.cuda.tree import DeviceTree
+from gpuflow.backends.cuda.tree import DeviceExplorers
 from gpuflow.backends.cuda.workspace import CardWorkspace
 from gpuflow.backends.registry import constructions_of
-from gpuflow.backends.tree import HostTree, Tree
+from gpuflow.backends.tree import Explorers, Tree
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
 from gpuflow.model.orders import INSERTION
@@ -126,11 +126,11 @@ class CudaBackend(CudaBatches, Constructions):
     def dispatch(self, order: Array, rule: Rule) -> Array:
         return constructions_of(self._cpu).dispatch(order, rule)
 
-    def tree(self) -> HostTree:
+    def tree(self) -> Tree:
         return constructions_of(self._cpu).tree()
 
-    def device_tree(self) -> Tree | None:
-        return DeviceTree(self._launcher) if break_even.suits_beam(self.problem) else None
+    def explorers(self) -> Explorers | None:
+        return DeviceExplorers(self._launcher) if break_even.suits_beam(self.problem) else None
 
     def beam(self, width: int, mirrored: bool) -> Beam:
         if width < beam.NARROWEST or not break_even.suits_beam(self.problem):

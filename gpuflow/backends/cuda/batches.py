@@ -55,7 +55,7 @@ class CudaBatches(GpuBackend):
             return self._values(scores).reshape(shape[:-1] + ((problem.n_columns,) if several else ()))
 
     def for_problem(self, problem: Problem) -> Backend:
-        return self if problem is self.problem else create("cuda", problem, self.threads, self._device, self.halt)
+        return self if problem is self.problem else create("cuda", problem, self.threads, self.device, self.halt)
 
     def _values(self, scores: Any) -> Any:
         return scores if self.problem.scores_are_values else scores / self._launcher.divisors

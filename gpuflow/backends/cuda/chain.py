@@ -88,8 +88,8 @@ class DeviceChains(FreeChains):
     def best(self) -> tuple[Array, Array]:
         return self._leader["order"].copy(), self._leader["score"].copy()
 
-    def try_steps(self, steps: int) -> tuple[Array, float]:
-        self._run(0.0, FOREVER, steps)
+    def try_steps(self, steps: int, temperature: float = 0.0) -> tuple[Array, float]:
+        self._run(temperature, FOREVER, steps)
         with self._active():
             chain = self._chains.get().view(self._chain_type)[-1]
             return self._orders[-1, TRIAL].get()[: chain["length"]], chain["trial"]

@@ -58,15 +58,20 @@ def describe(index: int) -> Card:
     )
 
 
+def find_device(index: int | None) -> int:
+    """That GPU, or the calling thread's current one."""
+    count = count_devices()
+    if index is None:
+        index = import_cupy().cuda.runtime.getDevice() if count else 0
+    if index >= count:
+        raise NoDevice(f"there is no GPU {index}: CUDA sees {count}, counted from 0")
+    return index
+
+
 def open_device(index: int | None) -> "Device":
-    """That GPU, or the calling thread's current one, ready to launch on. Starting it is not part of a time limit."""
+    """Ready to launch on. Starting it is not part of a time limit."""
     with stopwatch.running():
-        cupy, count = import_cupy(), count_devices()
-        if index is None:
-            index = cupy.cuda.runtime.getDevice() if count else 0
-        if index >= count:
-            raise NoDevice(f"there is no GPU {index}: CUDA sees {count}, counted from 0")
-        return _started(cupy, index)
+        return _started(import_cupy(), find_device(index))
 
 
 @cache

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from gpuflow.backends import paces
 from gpuflow.backends.chains import Greedy
 from gpuflow.backends.cuda.card import WARP, Card
 from gpuflow.backends.cuda.chain import N_ORDERS, DeviceChains
@@ -14,7 +15,6 @@ from gpuflow.model.orders import INSERTION
 
 # A multiprocessor gets chains until its registers are full: while one chain renews its tails with a single warp, the
 # others scan. Further chains each get fewer warps, so they are added only while each still makes enough iterations.
-MULTIPROCESSOR_CELLS = 10**10  # a second, estimated
 SCANS_PER_ITERATION = 8  # of the whole neighbourhood
 ITERATIONS_PER_JOB = 75  # that are enough
 
@@ -34,7 +34,7 @@ class Spread:
         useful_warps = -(-(jobs - 1) // (2 * WARP if scan.packed else WARP))
         widest = scan.with_warps(useful_warps)
         scan_cells = jobs * layout.problem.shop.times.size * (1 if scan.tails else jobs)
-        iterations = 0 if seconds == math.inf else seconds * MULTIPROCESSOR_CELLS / (SCANS_PER_ITERATION * scan_cells)
+        iterations = 0 if seconds == math.inf else seconds * paces.MULTIPROCESSOR / (SCANS_PER_ITERATION * scan_cells)
         wanted = max(int(iterations / (ITERATIONS_PER_JOB * jobs)), layout.most_warps // widest.warps)
         resident = min(wanted, widest.room, layout.most_warps)
         scan = scan.with_warps(min(useful_warps, layout.most_warps // resident))

@@ -1,8 +1,9 @@
 """The `numba-cuda` backend. It scores batches; neighbourhoods are built from those, as in the reference."""
 
+import importlib
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from gpuflow.backends.gpu import GpuBackend
 from gpuflow.backends.job_cost import compiling_job_cost
 from gpuflow.model.arrays import Array
 from gpuflow.model.device_arrays import require_device
-from gpuflow.model.errors import DeviceError, InputError, NoDevice
+from gpuflow.model.errors import BackendError, DeviceError, InputError, NoDevice
 from gpuflow.model.orders import InvalidRow, check_shape, narrowed
 from gpuflow.model.problem import Problem
 from gpuflow.runtime import interrupts
@@ -35,6 +36,18 @@ def import_cuda() -> Any:
             f"usable GPU; check nvidia-smi, and {INSTALL}"
         )
     return cuda
+
+
+def load_compiler() -> None:
+    """numba-cuda 0.30 names `np.row_stack` as its compiler loads, so one is lent to NumPy 2.5, which has none."""
+    is_lent = "row_stack" not in vars(np)
+    vars(np).setdefault("row_stack", lambda arrays: np.vstack(arrays))
+    try:
+        with suppress(ModuleNotFoundError):  # Numba's own CUDA target has no such module
+            importlib.import_module("numba.cuda.np.arrayobj")
+    finally:
+        if is_lent:
+            del vars(np)["row_stack"]
 
 
 class NumbaCudaBackend(GpuBackend):
@@ -60,9 +73,19 @@ class NumbaCudaBackend(GpuBackend):
             self._check, self._evaluate = cuda.jit(evaluate.check_orders), cuda.jit(evaluate.make_evaluate(problem))
             with self._active():
                 self._shop = [cuda.to_device(array) for array in evaluate.shop_arrays(problem)]
-            # A first launch compiles, so a job cost that cannot compile fails at once.
-            with compiling_job_cost(problem.job_cost) if problem.job_cost else nullcontext():
+            self._compile()
+
+    def _compile(self) -> None:
+        """By a first launch, so that a job cost or an installation that cannot compile fails at once."""
+        try:
+            load_compiler()
+            with compiling_job_cost(self.problem.job_cost) if self.problem.job_cost else nullcontext():
                 self.score_chunk(np.zeros((1, 1), np.int32), check=False)
+        except InputError:
+            raise
+        except Exception as error:
+            cause = f"{type(error).__name__}: {error}"
+            raise BackendError(f"numba.cuda cannot compile here ({cause}); {INSTALL}") from error
 
     def scores(self, orders: Array, check: bool = False) -> Array:
         return self._in_chunks(self.score_chunk, orders, check)
@@ -87,7 +110,7 @@ class NumbaCudaBackend(GpuBackend):
             if min(given.strides) < 0:
                 raise InputError("the numba-cuda backend cannot read a reversed view of orders; pass a copy of it")
             if given.size:
-                require_device(_device_of(given), self._device)
+                require_device(_device_of(given), self.device)
             count, divide = given.shape[0] if given.ndim == 2 else 1, not problem.scores_are_values
             shape = (count, problem.n_columns) if several and given.ndim == 2 else (count * problem.n_columns,)
             values = cuda.device_array(shape, np.float64 if divide else problem.dtype, stream=given.stream)
@@ -130,13 +153,13 @@ class NumbaCudaBackend(GpuBackend):
     @contextmanager
     def _active(self) -> Iterator[None]:
         try:
-            with self._cuda.gpus[self._device]:
+            with self._cuda.gpus[self.device]:
                 yield
         except Exception as error:
             if "OUT_OF_MEMORY" in str(error):
-                raise DeviceError(f"GPU {self._device} is out of memory; free some, or use backend='cpu'") from None
+                raise DeviceError(f"GPU {self.device} is out of memory; free some, or use backend='cpu'") from None
             if any(kind.__name__ == "CudaDriverError" for kind in type(error).__mro__):
-                raise DeviceError(f"GPU {self._device} failed ({error}); run `gpuflow doctor --self-test`") from error
+                raise DeviceError(f"GPU {self.device} failed ({error}); run `gpuflow doctor --self-test`") from error
             raise
 
 

@@ -17,10 +17,11 @@ from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance
 from gpuflow.model.problem import Problem
 from gpuflow.runs.scheduler import Scheduler, import_dask
+from gpuflow.runs.state import RunState
 from gpuflow.runtime.interrupts import let_through
 from gpuflow.runtime.stopwatch import stopwatch
-from gpuflow.solver.proof.helpers import Helper, checked
-from gpuflow.solver.proof.ledger import Loan
+from gpuflow.solver.helper import Helper
+from gpuflow.solver.proof.ledger import Ledger, Loan
 
 COUNT_EVERY = 1.0  # seconds between looks at how many workers there are
 PATIENCE = 0.05  # seconds that the thread waits for a task, before it looks whether the run has ended
@@ -28,13 +29,17 @@ TASKS_A_SECOND = 50  # with many workers, slices are made longer, to keep the sc
 
 
 class ClusterProof(Helper):
+    def __init__(self, run: RunState, ledger: Ledger) -> None:
+        super().__init__(run)
+        self._ledger = ledger
+
     def join(self, address: str) -> None:
         with stopwatch.running():
             import_dask()
         self._scheduler = let_through(Scheduler, address)
         self._pending: dict[Any, Loan] = {}
         self._counted_at, self._slots = -COUNT_EVERY, 0
-        self._start()
+        self._start(self._work)
 
     def _work(self) -> None:
         try:
@@ -77,7 +82,7 @@ class ClusterProof(Helper):
         elif isinstance(outcome, Exception):
             raise outcome
         else:
-            found = checked(outcome, self._ledger)
+            found = self._ledger.checked(outcome)
         self._ledger.settle(self._pending.pop(future), found)
 
 

@@ -3,7 +3,7 @@
 import time
 
 from gpuflow.backends.registry import constructions_of
-from gpuflow.backends.tree import HostTree
+from gpuflow.backends.tree import Tree
 from gpuflow.runs.requests import Compute, Search
 from gpuflow.runs.state import RunState
 from gpuflow.runtime.lazy import cached_property
@@ -19,7 +19,7 @@ class CoreProof:
         self._steps = max(1, ROUND_CELLS // (max(run.n_jobs, 32) * (run.problem.n_machines + 8)))
 
     @cached_property
-    def tree(self) -> HostTree:
+    def tree(self) -> Tree:
         return constructions_of(self._ledger.backend).tree()
 
     def next_round(self) -> Search[None]:

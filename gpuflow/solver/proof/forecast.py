@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpuflow.backends.tree import Branch, HostTree
+from gpuflow.backends.tree import Branch, Tree
 from gpuflow.runs.state import RunState
 from gpuflow.solver.proof.ledger import Ledger
 
@@ -23,7 +23,7 @@ class Forecast:
     def is_due(self) -> bool:
         return self._run.has_callback and self._run.clock.seconds() >= self._due
 
-    def renew(self, tree: HostTree) -> None:
+    def renew(self, tree: Tree) -> None:
         run, began, upper = self._run, self._run.clock.seconds(), self._ledger.upper()
         ended, under_way, branches = self._ledger.state()
         samples = int(min(SAMPLES_A_SECOND * began, MOST_SAMPLES))

@@ -7,10 +7,13 @@ import math
 import threading
 from dataclasses import dataclass
 
+from gpuflow.backends import agreement
 from gpuflow.backends.tree import Branch, Findings, Proof, Trial, divided
 from gpuflow.model.bounds import makespan_bound
+from gpuflow.model.errors import WrongAnswers
 from gpuflow.model.objectives import MAKESPAN
 from gpuflow.runs.state import RunState
+from gpuflow.runtime.lazy import cached_property
 from gpuflow.solver.proof import trials
 
 TIME_SHARE = 0.8  # of the time left, that a trial is planned to take at most
@@ -23,6 +26,10 @@ class Loan:
     branches: list[Branch]
     upper: int
     seconds: float  # after which it should be settled
+
+    @cached_property
+    def bound(self) -> int:
+        return min(branch.bound for branch in self.branches)
 
 
 class Ledger:
@@ -56,15 +63,10 @@ class Ledger:
             kept = ranked[1 : 2 * self.others : 2]  # every other of the largest
             offered = ranked[: 2 * self.others : 2] + ranked[2 * self.others :]
             self._waiting = kept + offered[most:]
-            if not offered:
-                return None
-            now = self._count_time()
-            seconds = min(max(SLICE_SHARE * (now - self._trial_began), SHORTEST_SLICE), LONGEST_SLICE)
-            self._loans[loan := Loan(offered[:most], upper, seconds)] = None
-            return loan
+            return self._new_loan(offered[:most], upper) if offered else None
 
-    def settle(self, loan: Loan, found: Findings | None) -> None:
-        """Without findings, the loan is still to search."""
+    def settle(self, loan: Loan, found: Findings | None, kept: list[Branch] | None = None) -> Loan | None:
+        """Without findings, the loan is still to search. What is `kept` is a new loan, unless its trial has ended."""
         found = found or Findings(loan.branches, loan.upper, None, 0)
         with self._lock:
             if found.order is not None:
@@ -73,11 +75,23 @@ class Ledger:
             self._count_time()
             self.nodes += found.nodes
             self._run.evaluations += found.nodes
-            if loan in self._loans and self._under_way:  # else its trial has ended meanwhile
-                del self._loans[loan]
-                self._waiting += found.branches
-                self._under_way = Trial(min(self._under_way.value, self.upper()), self._under_way.nodes + found.nodes)
-                self._raise_bound(self._under_way)
+            if loan not in self._loans or self._under_way is None:  # its trial has ended meanwhile
+                return None
+            del self._loans[loan]
+            self._waiting += found.branches
+            trial = Trial(min(self._under_way.value, self.upper()), self._under_way.nodes + found.nodes)
+            self._under_way = trial
+            renewed = self._new_loan(kept, trial.value) if kept else None
+            self._raise_bound(trial)
+            return renewed if renewed in self._loans else None
+
+    def checked(self, found: Findings) -> Findings:
+        """An order from elsewhere must have the makespan by which it has pruned."""
+        if found.order is not None:
+            score = found.upper * self.backend.problem.coefficients[0, MAKESPAN]
+            if not agreement.scores_are_true(self.backend, found.order[None], score[None]):
+                raise WrongAnswers
+        return found
 
     def state(self) -> Proof:
         with self._lock:
@@ -120,8 +134,15 @@ class Ledger:
         self._under_way = self._under_way._replace(value=min(self._under_way.value, self.upper()))
         return self._under_way
 
+    def _new_loan(self, branches: list[Branch], upper: int) -> Loan:
+        seconds = SLICE_SHARE * (self._count_time() - self._trial_began)
+        loan = Loan(branches, upper, min(max(seconds, SHORTEST_SLICE), LONGEST_SLICE))
+        self._loans[loan] = None
+        return loan
+
     def _raise_bound(self, trial: Trial) -> None:
-        bound = min([trial.value, *(branch.bound for branch in self.state().branches)])
+        bounds = [branch.bound for branch in self._waiting] + [loan.bound for loan in self._loans]
+        bound = min([trial.value, *bounds])
         self._run.bound = max(self._run.bound, self._score_below(bound))
         if bound == trial.value:
             self._ended.append(Trial(bound, max(1, trial.nodes)))

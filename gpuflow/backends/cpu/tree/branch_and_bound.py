@@ -6,7 +6,7 @@ import numpy as np
 
 from gpuflow.backends.cpu.tree import tree_size
 from gpuflow.backends.cpu.tree.branch_kernels import Explorer, TreeTables, explore
-from gpuflow.backends.tree import N_FIELDS, Branch, Findings, HostTree, most_waiting
+from gpuflow.backends.tree import N_FIELDS, Branch, Findings, Tree, most_waiting
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
 from gpuflow.runtime.threads import together
@@ -16,7 +16,7 @@ WORD_BYTES = 64  # of lanes. With AVX2 that is two registers, which share each b
 FIRST_ROUND = 256  # nodes; a branch of fewer is not worth sharing
 
 
-class CpuTree(HostTree):
+class CpuTree(Tree):
     def __init__(self, problem: Problem, halt: Array, threads: int) -> None:
         self.capacity, self.halt, self._tables = threads, halt, _make_tables(problem, halt)
         self._explorers = [_make_explorer(self._tables) for _ in range(threads)]
