@@ -168,3 +168,12 @@ def test_auto_turns_to_a_proof_that_is_within_reach(monkeypatch):
 def test_what_it_cannot_take_is_refused(instance, options):
     with pytest.raises(gf.InputError, match="exact takes the makespan"):
         gf.solve(instance, algorithm="exact", **options)
+
+
+def test_a_proof_that_is_resumed_a_few_iterations_at_a_time_ends(tmp_path):
+    instance, options = gf.load("ta011"), {"algorithm": "exact", "threads": 1, "checkpoint": tmp_path / "run.ckpt"}
+    results = [gf.solve(instance, iterations=5, **options)]
+    while not results[-1].optimal and len(results) < 60:
+        results.append(gf.solve(instance, iterations=5 * len(results) + 5, **options))
+    assert results[2].lower_bound > results[0].lower_bound
+    assert (results[-1].value, results[-1].optimal) == (1582, True)
