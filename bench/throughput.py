@@ -9,13 +9,18 @@ Each figure is the median of the ratios within pairs of calls that follow one an
 import ctypes
 import platform
 import tracemalloc
+from collections import ChainMap
 from functools import partial
 
 import numpy as np
 
 import gpuflow as gf
 from bench import AVX2
-from bench.common import built, finish, race, ratio, seconds, table, verdict
+from bench.acceptance import batches as on_card
+from bench.acceptance.check import Skipped
+from bench.common import built, finish, race, ratio, table, verdict
+from gpuflow.backends import GPU_BACKENDS
+from gpuflow.backends.hardware import gpu_names, processor_name
 from gpuflow.runtime.threads import together
 
 BATCH = 8192
@@ -156,47 +161,23 @@ def sizes() -> None:
 
 
 def gpus() -> None:
-    from gpuflow.backends.hardware import gpu_names
-
+    """`bench.acceptance` has more, with each figure in a process of its own."""
     if not (names := gpu_names()):
         print("\nThere is no GPU here, so no GPU backend was timed.")
         return
-    import cupy
-
-    def by_events(call) -> float:
-        start, end = cupy.cuda.Event(), cupy.cuda.Event()
-        start.record()
-        call()
-        end.record()
-        end.synchronize()
-        return cupy.cuda.get_elapsed_time(start, end) / 1000
-
-    rows = []
-    for backend in ("cuda", "numba-cuda"):
-        for jobs, batch in ((100, 50), (100, BATCH), (100, 1_000_000), (500, 200_000)):
-            instance, orders = sample(jobs, 20, batch)
-            try:
-                evaluate = gf.Evaluator(instance, backend=backend)
-            except gf.BackendError as error:
-                print(error)
-                break
-            cpu = partial(gf.Evaluator(instance, backend="cpu"), orders)
-            assert (evaluate(orders) == cpu()).all()
-            taken = [
-                min(by_events(partial(evaluate, given)) for _ in range(5)) for given in (orders, cupy.asarray(orders))
-            ]
-            rows.append(
-                [backend, f"{jobs}x20", f"{batch:,}", *(f"{batch / each:,.0f}" for each in (*taken, seconds(cpu)))]
-            )
-    table(
-        f"Orders a second on {names[0]}",
-        ["backend", "size", "batch", "with transfers", "on the device", "cpu, all cores"],
-        rows,
-    )
+    columns = [f"orders a second {place}" for place in ("from the card", "from the host", "on all cores")]
+    for backend in GPU_BACKENDS:
+        try:
+            rows = []
+            for size in on_card.SIZES:
+                figures = ChainMap(*on_card.measure("makespan", size, backend))
+                rows.append([f"{size.jobs}x{size.machines}", *(f"{figures[column]:,.0f}" for column in columns)])
+            table(f"Makespan with the {backend} backend, on {names[0]}", ["size", *columns], rows)
+        except (gf.BackendError, Skipped) as error:
+            print(f"\nThe {backend} backend was not timed: {error}")
 
 
 if __name__ == "__main__":
-    from gpuflow.backends.hardware import processor_name
     from gpuflow.simd.vectors import VECTOR_BYTES
 
     print(f"{processor_name()}, {8 * VECTOR_BYTES}-bit vectors")

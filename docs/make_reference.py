@@ -6,7 +6,6 @@ import re
 from pathlib import Path
 
 import gpuflow as gf
-from gpuflow.pymoo import FlowShopProblem
 
 PAGE = Path(__file__).with_name("reference.md")
 SECTIONS = {
@@ -23,6 +22,8 @@ REQUESTS = {"Evaluate", "Descend", "InsertRest"}  # whose methods are for the ru
 
 
 def find(name):
+    from gpuflow.pymoo import FlowShopProblem
+
     return FlowShopProblem if name == "FlowShopProblem" else getattr(gf, name)
 
 

@@ -20,7 +20,6 @@ from pathlib import Path
 import click
 
 import gpuflow as gf
-from gpuflow.pymoo import FlowShopProblem
 
 try:
     from gpuflow.cli.group import commands
@@ -49,6 +48,8 @@ def members_of(kind):
 
 
 def public_names():
+    from gpuflow.pymoo import FlowShopProblem
+
     things = {name: getattr(gf, name) for name in gf.__all__ if name != "__version__"}
     things["FlowShopProblem"] = FlowShopProblem
     return {
@@ -82,6 +83,8 @@ def listed(text):
 
 
 def objects(instance):
+    from gpuflow.pymoo import FlowShopProblem
+
     both = ["makespan", "weighted-tardiness"]
     evaluate, stream, progress = (
         gf.Evaluator(instance, "weighted-tardiness", "blocking"),
