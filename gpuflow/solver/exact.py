@@ -52,7 +52,8 @@ def exact(run: RunState, params: Exact) -> Search[None]:
     yield Evaluate(priority_order(run.problem)[None])
     yield from set_fallback_aside(run)
     beams = beam.BeamSearch(run, params.memory)
-    opening = 0 if run.proof() else START_WIDTH * run.n_jobs  # the beam's first nodes; a resumed proof has had them
+    # In nodes. A resumed proof has had its narrow passes, and would only repeat them, so there the tree has it.
+    head_start = START_WIDTH * run.n_jobs * (-1 if run.proof() else 1)
     ledger = Ledger(run, is_patient=run.is_timed and run.seconds > PATIENT_SECONDS)
     cores, forecast = CoreProof(run, ledger), Forecast(run, ledger)
     polish = Polish(run, GreedySettings.of(run.problem.rounded, IteratedGreedy()), seed=0)  # a proof repeats
@@ -66,7 +67,7 @@ def exact(run: RunState, params: Exact) -> Search[None]:
                 return
             if forecast.is_due:
                 yield Compute(partial(forecast.renew, cores.tree))
-            if _is_beams_turn(run, beams, ledger, opening) and (yield from beams.next_pass(0.97, math.inf)):
+            if _is_beams_turn(run, beams, ledger, head_start) and (yield from beams.next_pass(0.97, math.inf)):
                 if not run.optimal:
                     iterations = min(beams.latest_width // WIDTH_PER_ITERATION + 1, MOST_POLISH)
                     yield Compute(partial(polish.of, run.best[0], iterations))
@@ -77,7 +78,7 @@ def exact(run: RunState, params: Exact) -> Search[None]:
                 yield from cores.next_round()
 
 
-def _is_beams_turn(run: RunState, beams: beam.BeamSearch, ledger: Ledger, opening: int) -> bool:
+def _is_beams_turn(run: RunState, beams: beam.BeamSearch, ledger: Ledger, head_start: int) -> bool:
     is_far = ledger.nodes_needed() > LAST_GROWTH * ledger.nodes
     share = ledger.nodes // TREE_NODES_PER_BEAM_NODE if is_far else 0
-    return beams.nodes < opening + share and beam.fits(run.problem)
+    return beams.nodes < head_start + share and beam.fits(run.problem)

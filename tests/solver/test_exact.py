@@ -170,8 +170,10 @@ def test_what_it_cannot_take_is_refused(instance, options):
         gf.solve(instance, algorithm="exact", **options)
 
 
-def test_a_proof_that_is_resumed_a_few_iterations_at_a_time_ends(tmp_path):
-    instance, options = gf.load("ta011"), {"algorithm": "exact", "threads": 1, "checkpoint": tmp_path / "run.ckpt"}
+@pytest.mark.parametrize("threads", [1, 3])
+def test_a_proof_that_is_resumed_a_few_iterations_at_a_time_ends(tmp_path, threads):
+    instance = gf.load("ta011")
+    options = {"algorithm": "exact", "threads": threads, "checkpoint": tmp_path / "run.ckpt"}
     results = [gf.solve(instance, iterations=5, **options)]
     while not results[-1].optimal and len(results) < 60:
         results.append(gf.solve(instance, iterations=5 * len(results) + 5, **options))
