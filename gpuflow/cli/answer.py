@@ -6,24 +6,21 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import click
 import numpy as np
 
-from gpuflow.cli.display import notice, open_time, print_facts, shown
+from gpuflow.cli.display import notice, open_time, print_facts, print_whole, shown
+from gpuflow.evaluation import plans
 from gpuflow.evaluator import Evaluator
 from gpuflow.formats import schedules
 from gpuflow.formats.builtin import best_known
 from gpuflow.formats.clock import Clock, text_of
-from gpuflow.formats.output import check_destination
 from gpuflow.formats.source import Reading
 from gpuflow.model.arrays import Array
-from gpuflow.model.errors import InputError
 from gpuflow.model.instance import job_names, plant_features
 from gpuflow.model.objectives import describe, is_list
 from gpuflow.model.plant_recurrences import SKIPPED
 from gpuflow.model.schedule import Schedule, schedule
 from gpuflow.model.shops import kind_of
-from gpuflow.plots import canvas
 from gpuflow.plots.gantt import plot_gantt
 
 JSON_VERSION = 1
@@ -31,18 +28,10 @@ REFERENCE_CELLS = 200_000  # up to here, NumPy scores one order sooner than a ke
 MOST_LATE_JOBS = 8  # in the summary
 
 
-def check_output(path: Path | None, suffixes: tuple[str, ...], source: str) -> None:
-    if path:
-        check_destination(path, suffixes)
-        if path.exists() and Path(source).exists() and path.samefile(source):
-            raise InputError(f"{path} is the input file; choose another name, so that it is not overwritten")
-
-
 @dataclass
 class Answer:
-    """Made before the work, so that a bad file name is refused before any time is spent."""
+    """Made before the work, so that a plan too large for its file is refused before any time is spent."""
 
-    source: str
     reading: Reading
     objective: Any
     shop: str
@@ -53,8 +42,6 @@ class Answer:
     fields: dict[str, Any] = field(default_factory=dict)  # further keys of the JSON object
 
     def __post_init__(self) -> None:
-        check_output(self.output, schedules.SUFFIXES, self.source)
-        check_output(self.gantt, canvas.SUFFIXES, self.source)
         if self.output:
             schedules.check_room(self.reading.instance, self.output)
 
@@ -66,7 +53,7 @@ class Answer:
         known = best_known(instance, self.objective, self.shop)
         found = _Found(order, value, plan, known, self._in_file_order(order, value))
         if self.as_json:
-            click.echo(json.dumps(self._document(found) | self.fields))
+            print_whole(json.dumps(self._document(found) | self.fields))
         else:
             print_facts(self._summary(found))
         return plan
@@ -90,6 +77,8 @@ class Answer:
 
     def value_of(self, order: Array) -> Any:
         instance = self.reading.instance
+        if kind_of(instance, self.shop).plant:  # a kernel would spend a whole vector on it, and Python far too long
+            return plans.value_of(schedule(instance, order, self.shop), self.objective)
         backend = "numpy" if instance.processing_times.size <= REFERENCE_CELLS else "cpu"
         return Evaluator(instance, self.objective, self.shop, backend)(order)
 

@@ -16,10 +16,18 @@ from gpuflow.simd import compilation
 
 WIDTH = 100
 MOST_HOLIDAYS_NAMED = 4
+PIECE = 1024  # characters, which are at most 4096 bytes
 
 
 def notice(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)  # through sys.stderr, which a live display takes over
+
+
+def print_whole(text: str) -> None:
+    """In pieces that a pipe takes whole. Under PYTHONUNBUFFERED, a signal would drop the rest of a longer write."""
+    for first in range(0, len(text), PIECE):
+        click.echo(text[first : first + PIECE], nl=False)
+    click.echo()
 
 
 def shown(value: Any) -> str:
@@ -27,7 +35,9 @@ def shown(value: Any) -> str:
         value = value.tolist()
     if isinstance(value, list):
         return ", ".join(map(shown, value))
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:.10g}" if abs(value) < 1e8 else f"{value:.14g}"  # a moment in Unix time has ten before the point
 
 
 def duration(seconds: float) -> str:
@@ -56,7 +66,7 @@ def print_facts(facts: Sequence[tuple[str, str]], indent: str = "") -> None:
     width = max(len(name) for name, _ in facts) + 2
     for name, text in facts:
         lines = textwrap.wrap(printable(text), max(40, WIDTH - width), break_long_words=False, break_on_hyphens=False)
-        click.echo(
+        print_whole(
             indent + click.style(printable(name).ljust(width), bold=True) + f"\n{indent}{' ' * width}".join(lines)
         )
 

@@ -7,6 +7,7 @@ import click
 
 from gpuflow.cli import options
 from gpuflow.cli.display import notice
+from gpuflow.cli.paths import check_paths
 from gpuflow.formats import generator
 from gpuflow.formats.saving import save
 
@@ -17,6 +18,7 @@ from gpuflow.formats.saving import save
 @options.reading
 def convert(instance: str, destination: Path, **reading_options: Any) -> None:
     """Save INSTANCE as .json, .yaml, .csv, .xlsx or .txt."""
+    check_paths()
     reading = options.read_instance(instance, **reading_options)
     save(reading.instance, destination)
     notice(f"Read {reading.instance.name}: {reading}")
@@ -33,5 +35,6 @@ def convert(instance: str, destination: Path, **reading_options: Any) -> None:
 @click.option("--max-weight", default=1, metavar="W", help="Draw weights from 1 to this.")
 def generate(jobs: int, machines: int, destination: Path, **settings: Any) -> None:
     """Make an instance with Taillard's generator."""
+    check_paths()
     save(generator.generate(jobs, machines, **settings), destination)
     notice(f"Wrote {destination}")

@@ -12,7 +12,7 @@ import numpy as np
 
 from gpuflow.chaos.maps import SOURCES
 from gpuflow.cli import options
-from gpuflow.cli.answer import REFERENCE_CELLS, Answer, check_output
+from gpuflow.cli.answer import REFERENCE_CELLS, Answer
 from gpuflow.cli.display import (
     announcing_compilation,
     duration,
@@ -23,6 +23,7 @@ from gpuflow.cli.display import (
     shown,
 )
 from gpuflow.cli.interrupts import ignore_interrupts, quitting_on_interrupt
+from gpuflow.cli.paths import check_paths
 from gpuflow.cli.uncertainty import Uncertainty
 from gpuflow.decision.topsis import chaotic_weights, check_weights
 from gpuflow.evaluator import Evaluator
@@ -32,7 +33,6 @@ from gpuflow.model.errors import InputError, one_of
 from gpuflow.model.files import write_file
 from gpuflow.model.instance import Instance
 from gpuflow.model.objectives import describe, is_list
-from gpuflow.plots import canvas
 from gpuflow.plots.front import check_plottable, plot_front
 from gpuflow.runtime import interrupts
 
@@ -83,16 +83,17 @@ def solve(
     with quitting_on_interrupt():
         from gpuflow.runs.solve import solve as search
 
+    check_paths()
     keys = ("algorithm", "time_limit", "iterations", "target", "seed", "backend", "threads", "device", "scheduler")
     settings = {key: rest.pop(key) for key in keys}
     is_unseeded = rest["spread"] is not None and settings["seed"] is None
-    settings |= _keeping(rest.pop("checkpoint"), rest.pop("checkpoint_every"), [output, gantt, *front], is_unseeded)
+    settings |= _keeping(rest.pop("checkpoint"), rest.pop("checkpoint_every"), is_unseeded)
     uncertainty = Uncertainty.of(rest.pop("spread"), rest.pop("scenarios"), rest.pop("risk"), settings["seed"])
     settings["seed"] = uncertainty.seed if uncertainty else settings["seed"]
     reading = options.read_instance(instance, **rest)
-    answer = Answer(instance, reading, objective, shop, output, gantt, as_json)
+    answer = Answer(reading, objective, shop, output, gantt, as_json)
     options.look_for_driver_here(settings["algorithm"])
-    choice = _Choice(instance, objective, front, weights, maximise)
+    choice = _Choice(objective, front, weights, maximise)
     start = None if initial is None else _start_from(initial, reading.instance, shop)
     latest: list[Progress] = []
     is_resumed = "checkpoint" in settings and settings["checkpoint"].exists()
@@ -133,14 +134,12 @@ def solve(
         sys.exit(1)
 
 
-def _keeping(path: Path | None, every: float | None, outputs: list[Path | None], is_unseeded: bool) -> dict[str, Any]:
+def _keeping(path: Path | None, every: float | None, is_unseeded: bool) -> dict[str, Any]:
     """The keywords of `solve` for a checkpoint."""
     if path is None:
         if every is not None:
             raise InputError("--checkpoint-every needs --checkpoint FILE")
         return {}
-    if path.resolve() in (each.resolve() for each in outputs if each):
-        raise InputError(f"{path} cannot be both the checkpoint and an output")
     if is_unseeded:
         raise InputError("with --spread, --checkpoint needs --seed, so that the scenarios are the same each time")
     return {"checkpoint": path} | ({} if every is None else {"checkpoint_every": every})
@@ -199,16 +198,12 @@ def _describe_run(result: "Result", answer: Answer, latest: "Progress | None", a
 class _Choice:
     """The options about a front. They are checked before the search, and applied after it."""
 
-    def __init__(
-        self, source: str, objective: Any, files: tuple[Path, ...], weights: str | None, maximise: tuple[str, ...]
-    ):
+    def __init__(self, objective: Any, files: tuple[Path, ...], weights: str | None, maximise: tuple[str, ...]):
         if not is_list(objective) and (files or weights or maximise):
             raise InputError("--front, --weights and --maximise need a list, such as --objective makespan,flow-time")
         names = [describe(column) for column in objective] if is_list(objective) else []
-        for path in files:
-            check_output(path, (".csv", *canvas.SUFFIXES), source)
-            if path.suffix.lower() != ".csv":
-                check_plottable(len(names))
+        if any(path.suffix.lower() != ".csv" for path in files):
+            check_plottable(len(names))
         self._files, self._map = files, "sine" if weights == "chaotic" else weights if weights in SOURCES else None
         given = options.number_list(weights, "--weights") if weights and not self._map else None
         self._weights = check_weights(given, len(names)) if names else np.empty(0)
@@ -259,9 +254,11 @@ def evaluate(
     scenarios: int | None, risk: str | None, seed: int | None, **reading_options: Any,
 ) -> None:  # fmt: skip
     """Give the objective value of one job order for INSTANCE."""
+    check_paths()
     uncertainty = Uncertainty.of(spread, scenarios, risk, seed)
     reading = options.read_instance(instance, **reading_options)
-    answer, jobs = Answer(instance, reading, objective, shop, output, gantt, as_json), reading.instance.n_jobs
+    answer = Answer(reading, objective, shop, output, gantt, as_json)
+    jobs = reading.instance.n_jobs
     chosen = np.arange(jobs) if order is None else options.typed_order(order, jobs, "--order")
     if backend == "auto" and device is None and reading.instance.processing_times.size <= REFERENCE_CELLS:
         backend = "numpy"

@@ -15,6 +15,7 @@ from gpuflow.experiments.tasks import Record
 from gpuflow.formats.layouts.document import read_documents, to_document
 from gpuflow.formats.options import Options
 from gpuflow.model.errors import InputError
+from gpuflow.model.files import sole_writer
 from gpuflow.model.instance import Instance
 
 FILE_NAME = "results.sqlite"
@@ -57,7 +58,8 @@ class Store:
             with ExitStack() as stack:
                 if write:
                     folder.mkdir(parents=True, exist_ok=True)
-                    stack.enter_context(_sole_writer(folder))
+                    refusal = f"another gpuflow run is writing to {folder}; wait for it, or use another --output"
+                    stack.enter_context(sole_writer(folder / ".lock", refusal))
                 connection = sqlite3.connect(path, timeout=30)
                 stack.callback(connection.close)
                 connection.row_factory = sqlite3.Row
@@ -238,18 +240,3 @@ def _differences(cell: Cell, stored: dict[str, Any]) -> list[str]:
         for key, old, new in pairs
         if old != new and repr(old) != repr(new)  # NaN differs even from itself
     ]
-
-
-@contextmanager
-def _sole_writer(folder: Path) -> Iterator[None]:
-    import filelock
-
-    lock = filelock.FileLock(folder / ".lock")
-    try:
-        lock.acquire(blocking=False)
-    except filelock.Timeout:
-        raise InputError(f"another gpuflow run is writing to {folder}; wait for it, or use another --output") from None
-    try:
-        yield
-    finally:
-        lock.release()

@@ -1,31 +1,27 @@
-"""What all writers share: checking a file's name, and keeping users' text as text."""
+"""Keeping users' text as text in what is written."""
 
 import csv
-import io
 import re
 from collections.abc import Iterable, Sequence
-from pathlib import Path
+from types import SimpleNamespace
 
-from gpuflow.model.errors import InputError
-from gpuflow.model.files import check_writable
-
-
-def check_destination(path: Path, suffixes: Sequence[str]) -> str:
-    """The suffix of a file that can be written. Call it before the work whose result goes there."""
-    suffix = path.suffix.lower()
-    if suffix not in suffixes:
-        raise InputError(f"{path}: the name must end in {' or '.join(suffixes)}, which picks the format")
-    check_writable(path)
-    return suffix
+# A spreadsheet that expects another separator ignores our quotes, and so may begin a cell within one of ours.
+_CELL_START = r"(^|[;\t\r\n])"
+_FORMULA = r"""(?='*[ "]*[-=+@\t\r])"""
+_TO_GUARD = re.compile(_CELL_START + _FORMULA)
 
 
 def csv_text(rows: Iterable[Sequence[object]]) -> str:
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front, which `load` takes off."""
-    buffer = io.StringIO()
-    guarded = ([f"'{c}" if isinstance(c, str) and re.match(r"'*[-=+@\t\r]", c) else c for c in row] for row in rows)
-    csv.writer(buffer, lineterminator="\n").writerows(guarded)
-    text = buffer.getvalue()
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front, which `unguarded` takes off."""
+    lines: list[str] = []
+    writer = csv.writer(SimpleNamespace(write=lines.append), lineterminator="\r\n")  # so that it quotes both of these
+    writer.writerows([_TO_GUARD.sub(r"\1'", cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+    text = "".join(line.removesuffix("\r\n") + "\n" for line in lines)
     return text if text.isascii() else f"\ufeff{text}"  # without the mark, Excel assumes a code page
+
+
+def unguarded(cell: str) -> str:
+    return re.sub(f"{_CELL_START}'{_FORMULA}", r"\1", cell)
 
 
 def printable(text: str) -> str:

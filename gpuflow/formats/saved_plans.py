@@ -6,14 +6,13 @@ Jobs and machines are matched by their labels, so the instance's table may have 
 import csv
 import io
 import json
-import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpuflow.formats.layouts.sheets import sheets_of
-from gpuflow.formats.output import printable
+from gpuflow.formats.output import printable, unguarded
 from gpuflow.formats.schedules import VERSION
 from gpuflow.formats.source import Misread
 from gpuflow.model.arrays import Array
@@ -75,7 +74,7 @@ def _from_csv(content: bytes, _: Instance) -> list[_Operation]:
     text = content.decode("utf-8-sig")
     delimiter = ";" if ";" in text.partition("\n")[0] else ","  # as a spreadsheet may have saved it again
     rows = csv.DictReader(io.StringIO(text, newline=""), delimiter=delimiter)
-    return [_from_fields({name: re.sub(r"^'(?='*[-=+@\t\r])", "", cell) for name, cell in row.items()}) for row in rows]
+    return [_from_fields({name: unguarded(cell) for name, cell in row.items()}) for row in rows]
 
 
 def _from_fields(row: dict[str, Any]) -> _Operation:

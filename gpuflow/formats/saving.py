@@ -3,17 +3,19 @@
 import json
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
 from gpuflow.formats.layouts.document import to_document
 from gpuflow.formats.loading import read_quietly
-from gpuflow.formats.output import check_destination, csv_text
+from gpuflow.formats.output import csv_text
 from gpuflow.formats.workbooks import workbook
 from gpuflow.model.errors import InputError
-from gpuflow.model.files import write_file
+from gpuflow.model.files import as_bytes, check_destination, write_file, writing
 from gpuflow.model.instance import Instance, job_names, keywords_of, machine_names
 from gpuflow.model.plant import DEFAULTS
 
@@ -36,22 +38,19 @@ def save(instance: Instance, path: str | os.PathLike[str]) -> None:
         path: Its suffix picks the format.
     """
     target = Path(path)
-    suffix = check_destination(target, list(_WRITERS))
-    content = _WRITERS[suffix](instance)
-    if suffix in (".csv", ".xlsx", ".txt"):
-        _check_round_trip(instance, content, target)
+    suffix = check_destination(target, SUFFIXES)
+    with writing(target):
+        content = _WRITERS[suffix](instance)
+        if suffix in (".csv", ".xlsx", ".txt"):
+            _check_round_trip(instance, content, target)
     write_file(target, content)
 
 
 def _check_round_trip(instance: Instance, content: str | bytes, target: Path) -> None:
-    from tempfile import TemporaryDirectory
-
-    with TemporaryDirectory() as folder:
-        write_file(trial := Path(folder, target.name), content)
-        try:
-            back = read_quietly(trial).instance
-        except InputError:
-            back = None
+    back = None
+    with TemporaryDirectory() as folder, suppress(InputError):
+        (trial := Path(folder, target.name)).write_bytes(as_bytes(content))
+        back = read_quietly(trial).instance
     if back is not None and all(
         part(back) == part(instance) for part in (Instance.fingerprint, job_names, machine_names)
     ):
@@ -129,3 +128,4 @@ _WRITERS: dict[str, Callable[[Instance], str | bytes]] = {
     ".xlsx": lambda instance: workbook({"Sheet": _rows(instance)}),
     ".txt": _pairs,
 }
+SUFFIXES = tuple(_WRITERS)

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from gpuflow.formats.clock import Clock, Holidays, Moment, checked_unit, text_of
-from gpuflow.formats.output import check_destination, csv_text
+from gpuflow.formats.output import csv_text
 from gpuflow.formats.workbooks import MOST_ROWS, workbook
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
-from gpuflow.model.files import write_file
+from gpuflow.model.files import check_destination, write_file, writing
 from gpuflow.model.instance import Instance, job_names, machine_names, plant_features
 from gpuflow.model.plant_recurrences import SKIPPED
 from gpuflow.model.schedule import Schedule
@@ -49,7 +49,8 @@ def save_schedule(
     suffix = check_destination(target, SUFFIXES)
     check_room(plan.instance, target)
     if suffix == ".xlsx":
-        write_file(target, _workbook(plan, clock, unit))
+        with writing(target):
+            write_file(target, _workbook(plan, clock, unit))
         return
     columns, rows = [*_COLUMNS, *_chosen(plan)], _operations(plan, _times_of(plan, None))
     if clock:
