@@ -1,7 +1,6 @@
 """A campaign's report: runs.csv, each table in three formats, and one self-contained page."""
 
 import base64
-import itertools
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +13,7 @@ from gpuflow.experiments.fronts import members_table
 from gpuflow.experiments.measures import measure_tables
 from gpuflow.experiments.outcomes import COPIED, Outcomes, gather
 from gpuflow.experiments.papers import PAPERS, report_of
+from gpuflow.experiments.report_files import write_report_files
 from gpuflow.experiments.statistics import significance_tables
 from gpuflow.experiments.store import Store
 from gpuflow.experiments.tables import Table
@@ -21,7 +21,6 @@ from gpuflow.experiments.tasks import cause_of
 from gpuflow.experiments.versions import doubtful_labels, mixed_versions
 from gpuflow.formats.output import csv_text, printable
 from gpuflow.model.errors import InputError
-from gpuflow.model.files import write_file
 from gpuflow.model.objectives import describe
 from gpuflow.plots.canvas import render
 
@@ -49,11 +48,10 @@ def write_report(folder: Path) -> list[Table]:
         tables.append(versions)
     if failures:
         tables.append(Table.of("failures", "Failed runs", "`gpuflow run` tries these again.", failures))
-    write_file(folder / "runs.csv", csv_text(_runs(outcomes)))
-    _remove_stale_tables(folder)
+    texts = {"runs.csv": csv_text(_runs(outcomes))}
     for table in tables:
         for suffix, text in {"csv": table.csv(), "md": table.markdown(), "tex": table.latex()}.items():
-            write_file(folder / f"{table.name}.{suffix}", text)
+            texts[f"{table.name}.{suffix}"] = text
 
     runs = [run for each in outcomes.instances for runs in each.by_label.values() for run in runs]
     template = Path(__file__).with_name("report.html.j2").read_text(encoding="utf-8")
@@ -79,7 +77,7 @@ def write_report(folder: Path) -> list[Table]:
             ],
         )
     )
-    write_file(folder / "report.html", page)
+    write_report_files(folder, texts | {"report.html": page})
     return tables
 
 
@@ -124,11 +122,3 @@ def _of_paper(outcomes: Outcomes) -> tuple[list[Table], list[Chart]]:
         return [], []
     drawn = list(paper.charts(outcomes)) if hasattr(paper, "charts") else []
     return [table for table in paper.tables(outcomes) if table.rows], drawn
-
-
-def _remove_stale_tables(folder: Path) -> None:
-    """Those that a report has only where they apply."""
-    names = ["failures", "versions", "paired_tests", "time_tests", "friedman", "anova", "front_members"]
-    names += [f"{paper}_{table}" for paper, tables in PAPERS.items() for table in tables]
-    for name, suffix in itertools.product(names, ("csv", "md", "tex")):
-        (folder / f"{name}.{suffix}").unlink(missing_ok=True)

@@ -42,7 +42,7 @@ class Table:
 
     def shown(self, most: int | None = None) -> list[list[str]]:
         """The cells rounded for reading."""
-        return [[_shown(cell, column) for cell, column in zip(row, self.columns)] for row in self.rows[:most]]
+        return [[shown_cell(cell, column) for cell, column in zip(row, self.columns)] for row in self.rows[:most]]
 
     def csv(self) -> str:
         return csv_text([self.columns, *(["" if _is_blank(cell) else cell for cell in row] for row in self.rows)])
@@ -72,7 +72,7 @@ def _is_blank(cell: Any) -> bool:
     return cell is None or (isinstance(cell, float) and math.isnan(cell))
 
 
-def _shown(cell: Any, column: str) -> str:
+def shown_cell(cell: Any, column: str) -> str:
     if _is_blank(cell):
         return ""
     if not isinstance(cell, float):

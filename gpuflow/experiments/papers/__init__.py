@@ -3,14 +3,7 @@
 import importlib
 from types import ModuleType
 
-# With the tables that each may have; their files are named PAPER_TABLE.
-PAPERS = {
-    "amallynda": ("settings", "tests"),
-    "davendra": ("prd", "rivals"),
-    "li": ("carlier_reeves", "heller", "taillard", "errors", "deviations", "maps"),
-    "panda": ("fronts",),
-    "sasmito": ("maps", "strategies", "rivals"),
-}
+PAPERS = ("amallynda", "davendra", "li", "panda", "sasmito")
 
 
 def report_of(paper: str) -> ModuleType:
