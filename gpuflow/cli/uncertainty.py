@@ -1,5 +1,6 @@
 """Uncertain times on the command line: scenarios to search with, and fresh ones to judge the plan by."""
 
+import math
 import secrets
 from dataclasses import dataclass
 from typing import Any
@@ -12,15 +13,16 @@ from gpuflow.evaluator import Evaluator
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError, whole_number
 from gpuflow.model.instance import Instance, job_names
-from gpuflow.model.instances import Scenarios
+from gpuflow.model.instances import Scenarios, check_sample
 from gpuflow.model.objectives import describe, is_list
 from gpuflow.model.risk import WITH_LEVEL, Risk
+from gpuflow.model.ticks import lateness_of
 
 USUAL_COUNT, USUAL_LEVEL = 1000, 0.95
 FRESH_COUNT = 10_000  # at least, unless they would take more than so many times:
 FRESH_TIMES = 2 * 10**7
 CHUNK_TIMES = 1 << 21  # sampled at once for the report
-LATE_MARGIN = 1e-6  # of a due date, which a job must pass to count as late; float32 times round
+MOST_COUNT = 10**7  # the report holds a value for each
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Uncertainty:
                 )
             return None
         seed = secrets.randbits(31) if seed is None else whole_number("the seed", seed, 0)
-        count = USUAL_COUNT if count is None else whole_number("--scenarios", count, 1)
+        count = USUAL_COUNT if count is None else whole_number("--scenarios", count, 1, MOST_COUNT)
         return cls(spread, count, "mean" if risk is None else risk, seed)
 
     def scenarios(self, instance: Instance) -> Scenarios:
@@ -54,8 +56,9 @@ class Uncertainty:
         varying = f"times vary by {100 * self.spread:g} %; judged on {len(values):,} fresh scenarios, seed {self.seed}"
         answer.facts.append(("uncertainty", f"the figures above are for the given times. Below, {varying}"))
         names = answer.objective if is_list(answer.objective) else [answer.objective]
-        for name, *figures in zip(names, *map(np.atleast_1d, (mean, quantile, fresh_risk))):
-            own_mean, own_quantile, own_risk = (answer.with_unit(_rounded(figure), name) for figure in figures)
+        deviations = np.atleast_1d(values.std(axis=0))
+        for name, deviation, *figures in zip(names, deviations, *map(np.atleast_1d, (mean, quantile, fresh_risk))):
+            own_mean, own_quantile, own_risk = (answer.with_unit(_rounded(each, deviation), name) for each in figures)
             text = f"mean {own_mean}; {100 * level:g} % quantile {own_quantile}"
             answer.facts.append(
                 (f"  {describe(name)}", text + f"; {self.risk} {own_risk}" * (risk.name in ("worst", "cvar")))
@@ -63,7 +66,7 @@ class Uncertainty:
         if chances is not None:
             answer.facts.append(("  chance of being late", _chances_text(chances, job_names(instance))))
         if searched is not None:
-            found = ", ".join(shown(_rounded(each)) for each in np.atleast_1d(searched))
+            found = ", ".join(shown(_rounded(*pair)) for pair in zip(np.atleast_1d(searched), deviations))
             answer.facts.append(("minimised", f"{self.risk} over {self.count:,} other scenarios, where it is {found}"))
         by_job = None if chances is None else enumerate(zip(job_names(instance), chances.tolist()))
         answer.fields["uncertainty"] = {
@@ -84,6 +87,7 @@ class Uncertainty:
     def _fresh(self, answer: Answer, order: Array, backend: str) -> tuple[Array, Array | None]:
         """The order's value in each fresh scenario, and if there are due dates each job's chance of being late."""
         instance, due = answer.reading.instance, answer.reading.instance.due_dates
+        check_sample(instance, self.count)  # the limit holds for all the chunks together
         size = instance.processing_times.size
         count, step = max(self.count, min(FRESH_COUNT, FRESH_TIMES // size)), max(1, CHUNK_TIMES // size)
         seeds, values, late = np.random.default_rng([self.seed, 1]), [], np.zeros(instance.n_jobs)
@@ -93,13 +97,16 @@ class Uncertainty:
             evaluate = Evaluator(fresh, answer.objective, answer.shop, backend)
             values.append(evaluate(order).astype(np.float64))
             if due is not None:
-                late += (evaluate.timetables(order).completion[..., -1] > due + LATE_MARGIN * abs(due)).sum(axis=0)
+                ends = evaluate.timetables(order).completion[..., -1].astype(np.float64)
+                late += (lateness_of(ends, due) > 0).sum(axis=0)
         return np.concatenate(values), None if due is None else late / count
 
 
-def _rounded(figure: float) -> float:
-    """Samples do not tell more digits."""
-    return float(f"{figure:.5g}")
+def _rounded(figure: float, deviation: float) -> float:
+    """To the digits that samples tell: five, or more where they vary only in the last, as moments in Unix time do."""
+    ratio = abs(figure) / deviation if deviation else math.inf
+    digits = int(np.clip(np.log10(max(ratio, 1)) + 3, 5, 15))
+    return float(f"{figure:.{digits}g}")
 
 
 def _chances_text(chances: Array, names: tuple[str, ...]) -> str:

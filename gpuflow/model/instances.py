@@ -15,6 +15,8 @@ from gpuflow.runtime.lazy import cached_property
 
 MAX_OPERATIONS = 1_000_000_000  # of all instances together
 SPARE_BYTES = 64  # after the times, so that a vector load may begin at any of them
+FLOAT32_ROUNDING = 2.0**-24  # of a number, at most
+NEGLIGIBLE_SHARE = 1e-3  # of a sampled time's standard deviation
 EXTRAS = ("due_dates", "weights", "earliness_weights", "release_dates", "setup_times")
 # For each type that is checked in one pass: the unsigned type of its bits, in which a negative number or NaN is large.
 _BITS = {np.dtype(f"{kind}{size}"): np.dtype(f"u{size}") for kind, size in ("i4", "i8", "f4", "f8")}
@@ -192,7 +194,10 @@ class Scenarios(SameSize):
     def sample(
         cls, instance: Instance, spread: float, count: int = 1000, *, seed: int | None = None, risk: str | None = "mean"
     ) -> "Scenarios":
-        """Draw each processing time by itself, in float32, from a log-normal distribution whose mean is that time.
+        """Draw each processing time by itself, from a log-normal distribution whose mean is that time.
+
+        The times are float32, which is quicker, if that rounds the latest moment by less than a thousandth of the
+        deviation of any job. Otherwise, as with dates in Unix seconds or a spread of 0, they are float64.
 
         Args:
             instance: It gives the mean times, and all that stays fixed.
@@ -203,17 +208,15 @@ class Scenarios(SameSize):
         """
         if not isinstance(instance, Instance):
             raise InputError(f"scenarios are sampled from an Instance, not from {type(instance).__name__}")
-        _refuse_plant(instance)
-        shape = whole_number("the count of scenarios", count, 1), *instance.processing_times.shape
-        _check_size(shape, cls._noun)
-        variance = float(np.log1p(real_number("the spread", spread, 0, 10) ** 2))  # of the logarithm
+        check_sample(instance, count)
+        shape = count, *instance.processing_times.shape
+        spread = real_number("the spread", spread, 0, 10)
         random = np.random.default_rng(None if seed is None else whole_number("the seed", seed, 0))
-        times = random.standard_normal(shape, np.float32)
-        times *= variance**0.5
-        times -= variance / 2
-        np.exp(times, out=times)
-        times *= instance.processing_times.astype(np.float32)
-        return cls(times, risk, **{name: getattr(instance, name) for name in EXTRAS})
+        try:
+            times = _drawn_times(instance, spread, shape, random)
+            return cls(times, risk, **{name: getattr(instance, name) for name in EXTRAS})
+        except MemoryError:
+            raise InputError(f"{count:,} scenarios of {shape[1]} x {shape[2]} do not fit in memory") from None
 
     @cached_property
     def mean(self) -> Instance:
@@ -223,6 +226,40 @@ class Scenarios(SameSize):
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"risk": self.risk}
+
+
+def check_sample(instance: Instance, count: int) -> None:
+    """Refuse so many scenarios of the instance, if they cannot be had."""
+    _refuse_plant(instance)
+    _check_size((whole_number("the count of scenarios", count, 1), *instance.processing_times.shape), "scenario")
+
+
+def _drawn_times(instance: Instance, spread: float, shape: tuple[int, ...], random: np.random.Generator) -> Array:
+    variance = float(np.log1p(spread**2))  # of the logarithm
+    times = random.standard_normal(shape, np.float32).astype(_float_type(1, spread), copy=False)
+    times *= variance**0.5
+    times -= variance / 2
+    np.exp(times, out=times)
+    times *= instance.processing_times.astype(times.dtype)
+    longest = instance.processing_times.max(axis=1)  # of each job, whose deviation is at least that of this time
+    least_deviation = spread * float(longest[longest > 0].min(initial=longest.max()))
+    return times.astype(_float_type(_latest_moment(instance), least_deviation), copy=False)
+
+
+def _float_type(size: float, deviation: float) -> type[np.floating[Any]]:
+    """For numbers up to this size, in which so small a deviation must show."""
+    return np.float32 if size * FLOAT32_ROUNDING < NEGLIGIBLE_SHARE * deviation else np.float64
+
+
+def _latest_moment(instance: Instance) -> float:
+    """Roughly, of all that a value is made from: the end of a schedule, and how far a due date is from 0."""
+    times = instance.processing_times
+    setups, release, due = (
+        0.0 if array is None else float(np.abs(array).max())
+        for array in (instance.setup_times, instance.release_dates, instance.due_dates)
+    )
+    work = times.sum(axis=0, dtype=float).max() + times.sum(axis=1, dtype=float).max()
+    return max(release + work + instance.n_jobs * setups, due)
 
 
 def padded(times: Array, dtype: Any) -> Array:

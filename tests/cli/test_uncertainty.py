@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from tests.support import samples
+
 
 @pytest.fixture
 def table(tmp_path):
@@ -53,3 +55,33 @@ def test_with_no_spread_a_job_that_is_just_on_time_is_never_late(cli, tmp_path):
 def test_bad_options_are_refused(cli, command, options, cause):
     code, _, error = cli(command, "li4x3", *options)
     assert code == 2 and cause in error
+
+
+@pytest.mark.parametrize("command", ["evaluate", "solve"])
+def test_dates_in_unix_seconds_lose_nothing(cli, tmp_path, command):
+    rows = "Job,Saw,Release,Due\nA,60,1800000000,1800000030\nB,40,1800000000,1800000075\n"
+    (tmp_path / "plan.csv").write_text(rows)
+    arguments = command, tmp_path / "plan.csv", "--spread", 0.001, "--seed", 1
+    report = json.loads(cli(*arguments, "--objective", "tardiness", "--json")[1])["uncertainty"]
+    assert report["mean"] == pytest.approx(55, abs=0.01) and [job["chance"] for job in report["late_chances"]] == [1, 1]
+    assert "; 95 % quantile 1800000100.1" in cli(*arguments)[1]
+
+
+def test_too_many_scenarios_are_refused_under_a_cap_on_memory_and_time():
+    said = samples.python("""
+import resource
+from gpuflow.cli import main
+resource.setrlimit(resource.RLIMIT_AS, (2 << 30, 2 << 30))
+resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
+for command in [
+    "evaluate ta001 --scenarios 1000000000000", "solve ta001 --scenarios 1000000000000",
+    "evaluate ta111 --scenarios 1000000", "solve ta111 --scenarios 1000000",
+    "solve ta001 --scenarios 9000000",
+]:
+    try:
+        main([*command.split(), "--spread", "0.1"])
+    except SystemExit as end:
+        assert end.code == 2
+""")
+    causes = ["from 1 to 10,000,000", "past the limit of 1,000,000,000 times", "do not fit in memory"]
+    assert [said.count(cause) for cause in causes] == [2, 2, 1]

@@ -134,3 +134,37 @@ def test_other_ways_in_take_scenarios():
     for scenarios, algorithm, cause in ((under(None), "auto", "with a risk"), (ROBUST, "exact", "exact takes")):
         with pytest.raises(gf.InputError, match=cause):
             gf.solve(scenarios, algorithm=algorithm)
+
+
+@pytest.mark.parametrize("backend", ["numpy", "cpu"])
+@pytest.mark.parametrize("origin", [10**5, 10**7, 1_800_000_000, 1_800_000_000_000])
+def test_samples_give_the_same_values_wherever_the_clock_begins(origin, backend):
+    def values(shift):
+        dated = samples.instance(9, 4, release=True)
+        moved = dated.replace(release_dates=dated.release_dates + shift, due_dates=dated.due_dates + shift)
+        scenarios = gf.Scenarios.sample(moved, 0.2, 20, seed=1, risk=None)
+        return gf.Evaluator(scenarios, "earliness-tardiness", backend=backend)(ORDERS)
+
+    np.testing.assert_allclose(values(origin), values(0), rtol=1e-3 if origin > 10**10 else 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("instance", "objective", "value"),
+    [
+        (gf.Instance([[60], [40]], [1_800_000_030, 1_800_000_075], release_dates=[1_800_000_000] * 2), "tardiness", 55),
+        (gf.Instance([[2**30 + 1], [40]], [2**30, 2**30]), "tardiness", 42),
+        (gf.Instance([[0.1], [0.6]], [0.1, 0.7]), "tardy-jobs", 0),
+        (gf.Instance([[0], [0]], [1_800_000_001, 0]), "earliness", 1_800_000_001),
+    ],
+)
+def test_with_no_spread_the_values_are_exact(instance, objective, value):
+    assert gf.Evaluator(gf.Scenarios.sample(instance, 0, 3), objective)([0, 1]) == value
+
+
+@pytest.mark.parametrize(
+    "far", [{"due_dates": [1.8e9, 1.8e9]}, {"due_dates": [-1e9, 0]}, {"setup_times": np.full((1, 2, 2), 10**9)}]
+)
+def test_any_large_number_that_is_not_sampled_widens_the_samples(far):
+    near = gf.Instance([[60], [40]])
+    narrow, wide = (gf.Scenarios.sample(each, 0.2, seed=1).processing_times for each in (near, near.replace(**far)))
+    assert (narrow.dtype, wide.dtype) == (np.float32, np.float64) and np.array_equal(narrow, wide)
