@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from gpuflow.model.instance import Instance as Instance
     from gpuflow.model.instances import Instances as Instances
     from gpuflow.model.instances import Scenarios as Scenarios
+    from gpuflow.model.objectives import takes_partial_orders as takes_partial_orders
     from gpuflow.model.schedule import Schedule as Schedule
     from gpuflow.model.schedule import schedule as schedule
     from gpuflow.plots.front import plot_front as plot_front
@@ -71,6 +72,7 @@ _EXPORTS = {
     "model.errors": ["BackendError", "InputError", "InputWarning"],
     "model.instance": ["Instance"],
     "model.instances": ["Instances", "Scenarios"],
+    "model.objectives": ["takes_partial_orders"],
     "model.schedule": ["Schedule", "schedule"],
     "plots.front": ["plot_front"],
     "plots.gantt": ["plot_gantt"],

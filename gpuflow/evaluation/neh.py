@@ -30,7 +30,8 @@ def neh(
 
     Args:
         instance: An `Instance`, `Instances` or `Scenarios`. A stack whose times were on a GPU gives a device array.
-        objective: One objective or a weighted sum, as for `solve`.
+        objective: One objective or a weighted sum, as for `solve`. Your own function of orders must be declared with
+            `takes_partial_orders`.
         shop: As for `Evaluator`.
         backend: As for `Evaluator`.
         threads: As for `Evaluator`.
@@ -46,6 +47,8 @@ def neh(
         stack = Stack.of(instance, objective, shop)
         return StackEvaluation(stack.rounded(), False, backend, count, device).construct(priority_orders(stack))
     problem = problem_of(instance, objective, shop, backend, threads, device)
+    if problem.function:
+        problem.function.check_takes_partial_orders("NEH")
     guide = problem.rounded if problem.rounded.has_plain_tails else problem
     inserter, _ = backends.with_spare_gpu(backend, guide, count, device, may_defer=True)
     return inserter.insert_rest(priority_order(problem)[None], 1)[0][0]

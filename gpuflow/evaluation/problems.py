@@ -66,6 +66,7 @@ class _Values(OrderFunction):
         self._functions: list[Any] = list(
             dict.fromkeys(term for column in sums for term in column if terms.takes_orders(term))
         )
+        self._need_whole_orders = [each for each in self._functions if not terms.is_for_partial_orders(each)]
         self._weights = np.array([[column.get(function, 0.0) for column in sums] for function in self._functions])
         built_in = [{term: weight for term, weight in column.items() if term not in self._functions} for column in sums]
         self._has_built_in = np.array([bool(column) for column in built_in])
@@ -88,8 +89,17 @@ class _Values(OrderFunction):
         if self._built_in:
             values += self._built_in.values(orders, partial=True) * self._has_built_in
         for function, weights in zip(self._functions, self._weights):
-            values += _called(function, self._completed(orders))[:, None] * weights
+            batch = self._completed(orders) if function in self._need_whole_orders else orders.astype(np.int64)
+            values += _called(function, batch)[:, None] * weights
         return values
+
+    def check_takes_partial_orders(self, needed_by: str) -> None:
+        if self._need_whole_orders:
+            raise InputError(
+                f"{needed_by} scores partial orders, and the objective {terms.describe(self._need_whole_orders[0])} "
+                "takes only whole ones; if it can score an order that leaves out jobs, declare that with "
+                "@gpuflow.takes_partial_orders"
+            )
 
     def insertions(self, orders: Array) -> Array:
         count, length = orders.shape
@@ -104,7 +114,7 @@ class _Values(OrderFunction):
         return function.guide.scored_by(function)
 
     def _completed(self, orders: Array) -> Array:
-        """A user's function gets a copy of whole orders. The jobs that a search has left out go last, by number."""
+        """A copy in which the jobs that a search has left out go last, by number."""
         count, length = orders.shape
         if length == self._jobs:
             return orders.astype(np.int64)

@@ -4,7 +4,7 @@ import dis
 import inspect
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, wraps
 from typing import Any, TypeAlias
 
 from gpuflow.model.errors import InputError, one_of, real_number
@@ -18,6 +18,7 @@ Sum: TypeAlias = dict[str | JobCost, float]
 FLOW, TARDINESS, EARLINESS, TARDY, CUSTOM, MAKESPAN, MAX_TARDINESS = range(7)
 N_RATED, N_TERMS = 3, 7
 MAX_OBJECTIVES = 32
+_DECLARATION = "_takes_partial_orders"
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,43 @@ def takes_orders(term: object) -> bool:
         signature.bind(None)
     except (TypeError, ValueError):
         return False
-    return len(signature.parameters) != 3 or not inspect.isfunction(getattr(term, "py_func", term))
+    is_plain_function = inspect.isfunction(getattr(term, "py_func", term))
+    return len(signature.parameters) != 3 or not is_plain_function or is_for_partial_orders(term)
+
+
+def takes_partial_orders(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Declare that your function of a batch of orders also scores partial ones, as if the other jobs did not exist.
+
+    It then gets them as they are, all of one length in a batch. NEH and a driver's `partial=True` need that, and are
+    refused without it. Other searches take any function, and give one that is not declared only whole orders.
+
+    Args:
+        function: It stays as it is; use what is returned. As a decorator, this also serves for a method.
+
+    >>> from gpuflow import Instance, neh
+    >>> @takes_partial_orders
+    ... def descents(orders):
+    ...     return (orders[:, 1:] < orders[:, :-1]).sum(axis=1)
+    >>> neh(Instance([[1], [3], [2]]), descents).tolist()
+    [0, 1, 2]
+    """
+    if not callable(function):
+        raise InputError(f"takes_partial_orders needs a function of a batch of orders, not {function!r}")
+
+    @wraps(function, updated=())
+    def declared(*arguments: Any, **keywords: Any) -> Any:
+        return function(*arguments, **keywords)
+
+    declared.__name__ = describe(function)
+    setattr(declared, _DECLARATION, True)
+    return declared
+
+
+def is_for_partial_orders(function: Any) -> bool:
+    """Whether it has been through `takes_partial_orders`; or its `__call__` has, or what it binds arguments of."""
+    while isinstance(function, partial):
+        function = function.func
+    return any(getattr(each, _DECLARATION, None) is True for each in (function, type(function).__call__))
 
 
 def job_cost_of(sums: list[Sum]) -> JobCost | None:

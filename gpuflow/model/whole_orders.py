@@ -20,7 +20,14 @@ class OrderFunction(ABC):
 
     @abstractmethod
     def values(self, orders: Array) -> Array:
-        """[row][column] in float64, for checked orders, which may be partial."""
+        """[row][column] in float64, for checked orders, which may be partial.
+
+        A user's function that takes only whole orders gets the missing jobs last. That can guide a search, no more.
+        """
+
+    @abstractmethod
+    def check_takes_partial_orders(self, needed_by: str) -> None:
+        """Refuse work whose answer rests on the true values of partial orders, unless `values` gives those."""
 
     @abstractmethod
     def insertions(self, orders: Array) -> Array:

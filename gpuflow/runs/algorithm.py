@@ -17,7 +17,7 @@ class Algorithm(ABC):
     iterations: int | None = None  # the paper's; without it, the default limit is a time
     fronts: bool = False  # takes a list of objectives
     proves: bool = False  # stops once its best order is proved optimal
-    constructive: bool = False  # ends by itself
+    constructive: bool = False  # builds one order from partial ones, and then ends
     enumerates: bool = False  # with up to ENUMERATED_JOBS jobs, it just tries every order
     gpu_joins: bool = False  # under a time limit, with chains, a beam or a tree
     # Where a default has changed, or a new parameter's default is not the old behaviour: the value that earlier

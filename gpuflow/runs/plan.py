@@ -60,10 +60,11 @@ def default_seconds(instance: Instance) -> float:
 
 
 def _start_of(initial: ArrayLike | Schedule | None, problem: Problem) -> tuple[Array | None, Array | None]:
-    """The orders, and a schedule's own choices of machines or factories."""
+    """The orders, and a schedule's own choices of machines or factories. A function of orders cannot score those."""
     if not isinstance(initial, Schedule):
         return None if initial is None else starting_orders(initial, problem.n_jobs), None
-    orders, takes_choices = starting_orders(initial.order, problem.n_jobs), problem.n_columns == 1
+    orders = starting_orders(initial.order, problem.n_jobs)
+    takes_choices = problem.n_columns == 1 and not problem.function
     return orders, choices_of(problem.shop, initial.start, initial.factory) if takes_choices else None
 
 
@@ -111,6 +112,8 @@ class Plan:
             raise InputError(f"{name} takes one objective or a weighted sum; for a list, use one of: {able}")
         if problem.n_columns > 1 and target is not None:
             raise InputError("a target needs one objective or a weighted sum, not a list")
+        if chosen.constructive and problem.function:
+            problem.function.check_takes_partial_orders(name)
         if callback is not None and not callable(callback):
             raise InputError(f"callback must be a function, not {callback!r}")
         limits = Limits(

@@ -50,7 +50,8 @@ class Evaluate(BatchRequest):
 
     Args:
         orders: A batch, or one order, on the host. One order gives one answer.
-        partial: Whether the orders may leave out jobs. They are scored as if those did not exist.
+        partial: Whether the orders may leave out jobs. They are scored as if those did not exist. If the objective is
+            your own function of orders, it must be declared with `takes_partial_orders`.
     """
 
     def merge_key(self) -> tuple[object, ...]:
@@ -111,7 +112,7 @@ class InsertRest(BatchRequest):
     """`orders, values = yield InsertRest(orders, placed)`: the step of NEH and of iterated greedy.
 
     The other jobs are taken in turn, and each goes to its best position among those placed so far; the earliest wins a
-    tie.
+    tie. A function of orders that is not declared with `takes_partial_orders` judges a position with the rest put last.
 
     Args:
         orders: A batch, or one order, on the host.

@@ -113,9 +113,11 @@ class Result:
 
     @cached_property
     def schedule(self) -> Schedule:
-        """The plan that has this value. With parallel machines or factories, the order alone may give a worse one.
+        """The plan of `order`, with the search's own choices of parallel machines or factories.
 
-        For scenarios, it has their mean times.
+        It has `value` under the built-in objectives and a job cost, which the order alone may not. Your own function
+        of orders sees no plan, so `value` is then the function's, and this is just `schedule(instance, order)`. For
+        scenarios, `value` is their risk, and the plan has their mean times.
         """
         if self._source is None:
             raise InputError("this result does not know its instance; use gpuflow.schedule(instance, result.order)")

@@ -81,6 +81,8 @@ def _checked(who: str, given: Any, run: RunState) -> BatchRequest:
         if is_on_device(given.orders):
             raise InputError("the orders are on a GPU; copy them to the host, or use a gf.Evaluator for them")
         request = replace(given, orders=checked_batch(given.orders, run.n_jobs, partial=given.partial))
+        if run.problem.function and request.orders.shape[1] < run.n_jobs:
+            run.problem.function.check_takes_partial_orders(f"{type(request).__name__} with partial=True")
         if not isinstance(request, Evaluate) and run.problem.n_columns > 1:
             raise InputError(f"{type(request).__name__} needs one objective or a weighted sum, not a list")
         if isinstance(request, Descend):

@@ -12,7 +12,7 @@ from gpuflow.runs.catalogue import ALGORITHMS
 from tests.support import samples
 
 INSTANCE, WANTED = samples.instance(12, 3), samples.orders(1, 12)[0]
-SEARCHES = [name for name in ALGORITHMS if name not in ("beam", "exact")]
+SEARCHES = [name for name in ALGORITHMS if name not in ("beam", "exact", "neh")]
 
 
 def displacement(orders):
