@@ -6,6 +6,8 @@ A solve that goes on is a new run. It starts from what was saved, has the rest o
 import hashlib
 import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,7 +15,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from gpuflow.model.errors import InputError, real_number
-from gpuflow.model.files import check_writable
+from gpuflow.model.files import check_writable, real_path, sole_writer
 from gpuflow.model.instance import Instance
 from gpuflow.model.instances import Scenarios
 from gpuflow.model.objectives import describe
@@ -27,11 +29,27 @@ Counted = TypeVar("Counted", Progress, Result, Improvement)
 
 
 class Checkpoint:
-    def __init__(self, path: object, every: float, subject: Instance | Scenarios, plan: Plan) -> None:
-        if not isinstance(path, str | os.PathLike):
-            raise InputError(f"checkpoint must be a file's name, not {path!r}")
-        self._path, self._every, self._plan = Path(path), real_number("checkpoint_every", every, 0), plan
-        check_writable(self._path)
+    @classmethod
+    @contextmanager
+    def open(cls, name: object, every: float, subject: Instance | Scenarios, plan: Plan) -> Iterator["Checkpoint"]:
+        """One solve has it at a time, from before it is read until after it is last saved."""
+        if not isinstance(name, str | os.PathLike):
+            raise InputError(f"checkpoint must be a file's name, not {name!r}")
+        path = Path(name)
+        check_writable(path)
+        target = real_path(path)
+        lock_file = target.with_name(f".{target.name}.lock")  # not the file itself, which each save replaces
+        with sole_writer(lock_file, f"another solve is using the checkpoint {path}; wait for it, or use another name"):
+            try:
+                yield cls(path, every, subject, plan)
+            finally:
+                with suppress(OSError):
+                    lock_file.unlink()
+
+    def __init__(self, path: Path, every: float, subject: Instance | Scenarios, plan: Plan) -> None:
+        self._path = path
+        self._every = real_number("checkpoint_every", every, 0)
+        self._plan = plan
         self._identity = {
             "instance": _fingerprint(subject),
             "shop": plan.problem.shop_name,
@@ -88,18 +106,29 @@ class Checkpoint:
         return saved
 
     def _restore(self, run: RunState) -> None:
-        """A user's function is known only by its name, and may have changed, so just its orders carry over."""
         if before := self._before:
             run.branch_seeds(before.evaluations)
             for order in before.orders:
-                run.offer(order, before.choices)
-            problem = run.problem
-            if not (problem.job_cost or (problem.function and problem.function.calls_user)):
-                if not np.allclose(run.best[1], before.score, rtol=0 if problem.shop.exact else 1e-6, atol=0):
-                    raise refusal(self._path, "holds an order that does not have the value that it states")
-                run.bound = run.bound if before.bound is None else max(run.bound, before.bound)
-                run.proved, run.proof = before.optimal, lambda: before.proof
+                run.offer(order, None if run.problem.function else before.choices)
+            self._restore_proof(run, before)
         self._run = run
+
+    def _restore_proof(self, run: RunState, before: Saved) -> None:
+        """A user's function is known only by its name, and may have changed, so just its orders carry over.
+
+        So it is with scenarios whose values were worked out less exactly when they were saved.
+        """
+        problem = run.problem
+        if problem.job_cost or (problem.function and problem.function.calls_user):
+            return
+        if problem.function and not np.allclose(run.best[1], before.score, rtol=1e-12, atol=0):
+            self._before = replace(before, history=[])
+            return
+        if not np.allclose(run.best[1], before.score, rtol=0 if problem.shop.exact else 1e-6, atol=0):
+            raise refusal(self._path, "holds an order that does not have the value that it states")
+        run.bound = run.bound if before.bound is None else max(run.bound, before.bound)
+        run.proved = before.optimal
+        run.proof = lambda: before.proof
 
     def _call_back(self, progress: Progress) -> object:
         if progress.seconds >= self._due:

@@ -55,6 +55,7 @@ def solve(
         instance: An `Instance`, or `Scenarios`, whose risk is then minimised.
         objective: As for `Evaluator`. It, or any term of it, may also be your own function of a batch of orders. That
             gets an int64 array [batch][position] of whole orders, on your own thread, and gives a finite number each.
+            See also `takes_partial_orders`.
         algorithm: A built-in name, or your own driver (see `Run`), as a function or as `"module:function"`.
         shop: `"permutation"`, `"blocking"`, `"no-wait"` or `"no-idle"`. The instance may make the first a
             plant, such as one with parallel machines.
@@ -70,7 +71,8 @@ def solve(
         callback: Gets a `Progress` after each improvement and about ten times a second. Returning True ends the run.
         params: The algorithm's parameters by name; `gpuflow list NAME` shows them.
         checkpoint: A file in which the solve is kept. If it is there, the solve goes on from it: with the best order,
-            the lower bound, a proof's open subtrees, and what is left of the limits.
+            the lower bound, a proof's open subtrees, and what is left of the limits. One that another solve is using is
+            refused.
         checkpoint_every: The seconds between saves. It is also saved at the end.
         scheduler: For `exact`: the address of a Dask scheduler, whose workers then search the tree.
 
@@ -86,9 +88,12 @@ def solve(
     )  # fmt: skip
     if checkpoint is None:
         return _one_run(plan, seed, clock)
-    kept = Checkpoint(checkpoint, checkpoint_every, instance, plan)
     result = None
-    with suppress(KeyboardInterrupt), interrupts.held():  # a second Ctrl-C must cost neither the file nor the result
+    with (
+        suppress(KeyboardInterrupt),
+        interrupts.held(),  # a second Ctrl-C must cost neither the file nor the result
+        Checkpoint.open(checkpoint, checkpoint_every, instance, plan) as kept,
+    ):
         try:
             result = _one_run(kept.plan(), kept.seed if seed is None else seed, clock)
         finally:

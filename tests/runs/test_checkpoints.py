@@ -91,6 +91,33 @@ def test_scenarios_and_their_risk_are_told_apart(path):
             gf.solve(other, iterations=2, checkpoint=path)
 
 
+@pytest.mark.parametrize("name", ["run.ckpt", "link"])
+def test_a_second_solve_is_refused_until_the_first_has_ended(begun, name):
+    (begun.parent / "link").symlink_to(begun)
+    refusals = []
+
+    def second_solve(_):
+        with pytest.raises(gf.InputError, match="another solve is using the checkpoint") as refusal:
+            gf.solve(TA014, algorithm="neh", checkpoint=begun.parent / name)
+        refusals.append(refusal)
+
+    gf.solve(TA014, algorithm="exact", time_limit=600, checkpoint=begun, checkpoint_every=0, callback=second_solve)
+    assert refusals and gf.solve(TA014, algorithm="neh", checkpoint=begun.parent / name).optimal
+    assert (begun.parent / "link").is_symlink() and len(list(begun.parent.iterdir())) == 2
+
+
+def test_scenarios_that_were_saved_with_rounded_values_go_on_without_their_proof(path):
+    origin = 1_800_000_000
+    instance = gf.Instance([[60], [40]], [origin + 70, origin + 45], release_dates=[origin] * 2)
+    scenarios = gf.Scenarios.sample(instance, 0.01, 5, seed=1)
+    in_float32 = {"processing_times": scenarios.processing_times.astype(np.float32)}  # as 0.4.0 drew them
+    rounded = gf.Scenarios(**scenarios.__getstate__() | in_float32)
+    before = gf.solve(rounded, "tardiness", checkpoint=path)
+    after = gf.solve(scenarios, "tardiness", checkpoint=path)
+    assert (before.value, before.order.tolist(), before.optimal) == (0, [0, 1], True)
+    assert after.order.tolist() == [1, 0] and after.history[-1].value == after.value == pytest.approx(30, abs=1)
+
+
 def rewritten(change):
     """With a checksum that fits."""
 
@@ -168,6 +195,8 @@ def test_kills_at_random_moments_lose_no_more_than_an_interval(path):
 def test_sigterm_gives_the_answer_and_every_file(path, tmp_path):
     with start("ta023", "--checkpoint", path, "--checkpoint-every", 0, "--output", tmp_path / "plan.csv") as process:
         wait_for_progress(path, process)
+        with pytest.raises(gf.InputError, match="another solve is using"):
+            gf.solve(gf.load("ta023"), algorithm="neh", checkpoint=path)
         process.send_signal(signal.SIGTERM)
         answer = json.loads(process.communicate()[0])
     saved = read_checkpoint(path)
