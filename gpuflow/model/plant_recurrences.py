@@ -65,16 +65,20 @@ def factories(shop: PlantTimes, order: Array, choices: Array, start: Array, depa
     Its `machine` at every stage is that factory.
     """
     stages = start.shape[1]
-    fronts, ends = np.zeros((shop.counts[0], stages), start.dtype), np.zeros(shop.counts[0], start.dtype)
+    fronts = np.zeros((stages, shop.counts[0]), start.dtype)
     for at, job in enumerate(order):
-        for factory in range(0 if len(choices) else len(fronts)):
-            ends[factory] = shop.release[job]
-            for k in range(stages):
-                ends[factory] = max(ends[factory], fronts[factory, k]) + shop.times[job, k]
-        chosen, ready = choices[0, job] if len(choices) else ends.argmin(), shop.release[job]
+        ready = shop.release[job]
+        if len(choices):
+            chosen = choices[0, job]
+        else:
+            ends = np.full(shop.counts[0], ready)
+            for k in range(stages):  # all factories at once, so that Python's steps do not grow with their count
+                ends = np.maximum(ends, fronts[k]) + shop.times[job, k]
+            chosen = ends.argmin()
         for k in range(stages):
-            start[at, k], machine[at, k] = max(ready, fronts[chosen, k]), chosen
-            ready = fronts[chosen, k] = departure[at, k] = start[at, k] + shop.times[job, k]
+            start[at, k] = max(ready, fronts[k, chosen])
+            machine[at, k] = chosen
+            ready = fronts[k, chosen] = departure[at, k] = start[at, k] + shop.times[job, k]
 
 
 def parallel(shop: PlantTimes, order: Array, choices: Array, start: Array, departure: Array, machine: Array) -> None:

@@ -16,6 +16,7 @@ from gpuflow.model.ticks import lateness_of
 from gpuflow.model.timetables import by_job, in_running_order
 
 COMPILED_CELLS = 100_000  # from here on, NumPy would take longer than loading compiled code
+COMPILED_PLANT_CELLS = 30_000  # the same for a plant's recurrence, which does more for each
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +91,8 @@ def schedule_with(instance: Instance, order: ArrayLike, shop: str, choices: Arra
     ticks = Shop.of(instance, shop)
     if ticks.exact and ticks.horizon >= LARGEST:
         raise InputError("the times are too large: the schedule could overflow 64 bits; use a coarser unit")
-    jobs, is_large = one_order(order, instance.n_jobs), ticks.times.size >= COMPILED_CELLS
+    jobs = one_order(order, instance.n_jobs)
+    is_large = ticks.times.size >= (COMPILED_PLANT_CELLS if ticks.kind.plant else COMPILED_CELLS)
     tables = in_running_order(ticks, jobs[None], choices, compiled=is_large)
     start, departure, machine = (by_job(table, jobs[None])[0] for table in tables)
     times = in_own_unit(ticks.kind, ticks.scale, ticks.times, start, departure)
