@@ -1,6 +1,7 @@
 """The Gantt chart of a schedule."""
 
 import os
+import textwrap
 from functools import partial
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from gpuflow.evaluation.plans import value_of
 from gpuflow.formats.clock import Clock, Holidays, Moment, checked_unit
+from gpuflow.formats.output import printable
 from gpuflow.model.arrays import Array
 from gpuflow.model.instance import job_names, machine_names
 from gpuflow.model.objectives import Objective, describe, is_list
@@ -18,6 +20,7 @@ from gpuflow.plots.time_axis import TimeAxis
 
 WIDTH = 13.0  # inches
 CHARACTER = 0.068  # inches, of a label on a bar
+TITLE_CHARACTERS = 105  # in a line
 MOST_VECTOR_BARS = 12_000  # beyond this an SVG embeds its bars as a picture
 MOST_NAMED = 40  # jobs in a legend or on an axis, or machines
 RED, DARK = "#b3261e", "#1d2733"
@@ -78,7 +81,9 @@ def draw_gantt(plan: Schedule, objective: Objective, clock: Clock | None, unit: 
     if keys:
         figure.legend(keys, [key.get_label() for key in keys], loc="outside lower left", ncols=6, fontsize=8.5)
     in_working_time = f", in working {clock.unit}" if clock and clock.has_breaks else ""
-    panels[0].set_title(_title(plan, objective, in_working_time), wrap=True)
+    # Matplotlib's own wrapping takes whatever stands between two $ for a formula, even where it is told not to.
+    title = textwrap.fill(_title(plan, objective, in_working_time), TITLE_CHARACTERS, break_on_hyphens=False)
+    panels[0].set_title(title)
 
 
 def _last_shown(plan: Schedule) -> float:
@@ -91,7 +96,7 @@ def _title(plan: Schedule, objective: Any, in_working_time: str) -> str:
     columns = objective if is_list(objective) else [objective]
     values = value_of(plan, columns).tolist()
     solved = ", ".join(
-        f"{describe(column)}{' ' if isinstance(column, str) else ': '}{value:.10g}"
+        f"{printable(describe(column))}{' ' if isinstance(column, str) else ': '}{value:.10g}"
         for column, value in zip(columns, values)
     )
     late = "" if plan.lateness is None else f"; {(plan.lateness > 0).sum()} of {len(plan.order)} jobs late"

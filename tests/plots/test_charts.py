@@ -1,8 +1,15 @@
+import io
+from functools import partial
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 import gpuflow as gf
+from gpuflow.plots import comparison
+from gpuflow.plots.canvas import render
+from gpuflow.plots.front import draw_fronts, draw_parallel
+from gpuflow.plots.gantt import draw_gantt
 from tests.support import samples
 
 
@@ -44,3 +51,24 @@ def test_fronts_in_two_and_three_objectives(tmp_path):
         assert {*objectives[:count], "TOPSIS choice"} <= texts(path)
     with pytest.raises(gf.InputError, match="two or three"):
         gf.plot_front(gf.solve(gf.load("panda4x3"), objectives).front, path)
+
+
+def test_no_chart_takes_a_name_for_a_formula():
+    text = "_a$1_b_$2"
+
+    def cost(completion, due, weight):
+        return completion
+
+    cost.__name__ = f"{text}\x07"
+    instance = gf.Instance([[5], [3]], [4, 9], name=text, job_labels=[text, "b"], machine_labels=[text])
+    values = np.array([[1.0, 2.0], [2.0, 1.0]])
+    drawings = [
+        partial(draw_gantt, gf.schedule(instance, [0, 1]), cost, None, None),
+        partial(draw_fronts, {text: values}, [text, "b"], text, None),
+        partial(draw_parallel, values, [text, "b"], values[0]),
+        partial(comparison.draw_boxes, {text: values[0]}, "%"),
+        partial(comparison.draw_convergence, values[0], {text: values[1]}, "%"),
+        partial(comparison.draw_progress, {"panel": {text: values}}, "%"),
+    ]
+    for draw in drawings:
+        assert text in texts(io.BytesIO(render(draw, ".svg")))
