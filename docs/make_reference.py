@@ -11,7 +11,7 @@ PAGE = Path(__file__).with_name("reference.md")
 SECTIONS = {
     "Instances": "Instance Instances Scenarios generate load load_all read Reading save best_known",
     "Evaluating": "Evaluator PartialOrders Moves Timetables neh RandomKeyObjective FlowShopProblem",
-    "Solving": "solve replicate Result Progress Improvement",
+    "Solving": "solve replicate takes_partial_orders Result Progress Improvement",
     "Plans": "schedule Schedule save_schedule plot_gantt",
     "Several objectives": "Front hypervolume topsis chaotic_weights plot_front",
     "Your own algorithm": "Run Evaluate Descend InsertRest RandomStream",

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpuflow import backends
+from gpuflow.backends import paces
 from gpuflow.evaluation.stacked import StackEvaluation
 from gpuflow.model import objectives as terms
 from gpuflow.model.arrays import Array, as_host
@@ -18,9 +19,6 @@ from gpuflow.model.problem import Problem
 from gpuflow.model.stack import Stack
 from gpuflow.model.whole_orders import OrderFunction
 from gpuflow.runtime.interrupts import let_through
-
-CELL_SECONDS = {"numpy": 2e-9, "cpu": 3e-11}  # guesses, for one job on one machine in one scenario
-ORDER_SECONDS = 3e-6  # for the Python around each order
 
 
 def problem_of(
@@ -81,8 +79,8 @@ class _Values(OrderFunction):
             self._built_in, count = StackEvaluation(stack, True, *hardware), 1 if is_one else stack.count
             self.backend = self._built_in.served_by
         self.has_tails = self._built_in is not None and self._built_in.stack.has_tails and not self.calls_user
-        cell_seconds = CELL_SECONDS.get(self.backend, CELL_SECONDS["cpu"])
-        self.seconds = ORDER_SECONDS + count * self.guide.shop.times.size * cell_seconds
+        cell_seconds = paces.SCENARIO_CELL_SECONDS[self.backend if self.backend == "numpy" else "cpu"]
+        self.seconds = paces.PYTHON_ORDER_SECONDS + count * self.guide.shop.times.size * cell_seconds
 
     def values(self, orders: Array) -> Array:
         values = np.zeros((len(orders), len(self._has_built_in)))

@@ -9,7 +9,7 @@ from gpuflow.model.problem import Problem
 from gpuflow.simd.bundle import Lanes, aligned
 from gpuflow.simd.jit import inline, inline_for_each_constant, routine
 from gpuflow.simd.transpose import transposed
-from gpuflow.simd.vectors import like, maximum, minimum, select
+from gpuflow.simd.vectors import bits, like, maximum, minimum, select
 from gpuflow.simd.views import skip
 
 
@@ -124,7 +124,8 @@ def in_factories(tile: LineTile, length: int) -> None:
     for position in range(length):
         fetch_times(tile, position)
         release, soonest, chosen = release_at(tile, position), zero, zero
-        for factory in range(0, count, 2):
+        in_reach = minimum(count, position + 1)  # the others are empty, and lose any tie
+        for factory in range(0, in_reach, 2):
             other = minimum(factory + 1, count - 1)
             first, second = _ends_in_two(
                 times, skip(fronts, factory * stages), skip(fronts, other * stages), stages, release
@@ -132,9 +133,9 @@ def in_factories(tile: LineTile, length: int) -> None:
             soonest = soonest if factory else first
             chosen, soonest = select(first < soonest, like(factory, zero), chosen), minimum(soonest, first)
             chosen, soonest = select(second < soonest, like(other, zero), chosen), minimum(soonest, second)
-        for factory in range(count):
+        for factory in range(in_reach):
             front, ready, is_chosen = skip(fronts, factory * stages), release, chosen == factory
-            for k in range(stages):
+            for k in range(stages if bits(is_chosen) else 0):
                 ready = depart(0, ready, front[k], times[k])
                 front[k] = select(is_chosen, ready, front[k])
         charge_at(tile, position, soonest)

@@ -57,7 +57,7 @@ class PlanChains(Chains):
         for search in self._searches:
             self._move(search, order, choices)
             search.best_score = math.inf
-            self._kernel(search, 0.0, 0)  # which lays it out, and takes it as the best
+        together([partial(self._kernel, search, 0.0, 0) for search in self._searches])  # lays it out, as the best
 
     def advance(self, temperature: float, iterations: int, random: np.random.Generator) -> None:
         settings = float(temperature * self._heat), iterations * self._pace
