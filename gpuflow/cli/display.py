@@ -1,6 +1,7 @@
 """Terminal output: results on standard output, progress and notices on standard error."""
 
 import logging
+import os
 import sys
 import textwrap
 import warnings
@@ -25,9 +26,12 @@ def notice(text: str) -> None:
 
 def print_whole(text: str) -> None:
     """In pieces that a pipe takes whole. Under PYTHONUNBUFFERED, a signal would drop the rest of a longer write."""
-    for first in range(0, len(text), PIECE):
-        click.echo(text[first : first + PIECE], nl=False)
-    click.echo()
+    try:
+        for first in range(0, len(text), PIECE):
+            click.echo(text[first : first + PIECE], nl=False)
+        click.echo()
+    except BrokenPipeError:  # the reader has seen enough, as `head` does, and the command may still have files to save
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def shown(value: Any) -> str:

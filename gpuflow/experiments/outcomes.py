@@ -41,6 +41,7 @@ class Outcome:
     value: float  # for a front, its hypervolume
     details: tuple[Any, ...]  # the columns in COPIED
     order: bytes
+    choices: bytes | None  # of machines or factories, where the order does not give the plan
     deviation: float = np.nan  # % worse than the reference
 
     @property
@@ -122,7 +123,8 @@ def _add_instance(outcomes: Outcomes, store: Store, instance: Instance, best_kno
             details = tuple(
                 texts.setdefault(row[key], row[key]) if isinstance(row[key], str) else row[key] for key in COPIED
             )
-            outcome = Outcome(row["label"], row["seed"], json.loads(row["value"]), details, row["job_order"])
+            plan = row["job_order"], dict(row).get("choices")  # a store of version 1 has none
+            outcome = Outcome(row["label"], row["seed"], json.loads(row["value"]), details, *plan)
             by_label[outcome.label].append(outcome)
             if outcomes.has_fronts:
                 fronts.append((outcome, np.array(json.loads(row["front_values"])), row["front_orders"]))
@@ -177,10 +179,14 @@ def _add_fronts(outcomes: Outcomes, found: InstanceOutcomes, fronts: list[tuple[
     found.front = JointFront(points[kept], orders[firsts[kept]], finds[kept])
 
 
+def choices_from(stored: bytes, instance: Instance) -> Array:
+    return np.frombuffer(stored, "<i4").reshape(1 if instance.factories > 1 else instance.n_machines, instance.n_jobs)
+
+
 def _value_with_choices(problem: Problem, order: Array, stored: bytes) -> Any:
     """Whatever they are, the reference makes a feasible schedule of them."""
-    choices, factories = np.frombuffer(stored, "<i4"), problem.instance.factories
-    choices = choices.reshape(1 if factories > 1 else problem.n_machines, problem.n_jobs)
+    choices = choices_from(stored, problem.instance)
+    factories = problem.instance.factories
     if factories > 1 and not 0 <= choices.min() <= choices.max() < min(factories, problem.n_jobs):
         raise ValueError("a job is in no factory")
     return problem.values(scores_with(problem, order, choices))[0]

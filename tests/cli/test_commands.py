@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -176,3 +177,11 @@ def test_ctrl_c_gives_the_best_order_so_far(is_held_down, tmp_path):
     assert process.returncode == 0 and answer["stop_reason"] == "interrupted" and "Traceback" not in error
     assert answer["value"] == oracle.value(gf.load("ta051"), [job - 1 for job in answer["order"]])
     assert (tmp_path / "plan.csv").exists()
+
+
+def test_the_plan_is_saved_though_nobody_reads_the_summary(tmp_path):
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "-m", "gpuflow", "evaluate", "li4x3", "--output", tmp_path / "plan.json"]
+    assert subprocess.run(command, stdout=writing).returncode == 0 and (tmp_path / "plan.json").is_file()
+    os.close(writing)
