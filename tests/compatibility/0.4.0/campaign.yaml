@@ -1,0 +1,1 @@
+{"version": 1, "instances": [{"jobs": 14, "machines": 6, "seed": 2}], "algorithms": ["auto", "ig", "anneal", "beam", "exact", "neh", "cwa", "woa", "dsoma", "cspbo", "spbo", "pareto-spbo", "tlbo", "cuckoo", "squirrel", "hdpso", "mpso", "dabc", "moabc"], "seeds": 1, "iterations": 2}
