@@ -99,6 +99,16 @@ def scans() -> None:
     table("SASS in the inner loop of the scan, on sm_86", columns, rows)
 
 
+def fused() -> None:
+    rows = []
+    for kernel, maxima, cells in (("greedy", 55, 2 * 20), ("evaluate", 8 * 19, 2 * 9 * 20)):
+        for shop in SHOPS:
+            loop = inner_loop(launches_of(layout_of(100, 20, shop), 90)[kernel][0], 90, maxima)
+            rows.append([kernel, shop, most_common(loop), len(loop), f"{len(loop) / cells:.1f}"])
+    title = "SASS in the packed loops at 100x20 on sm_90, where a sum and its maximum can be one instruction"
+    table(title, ["kernel", "makespan", "most common", "instructions", "per cell"], rows)
+
+
 def chains() -> None:
     rows = []
     for jobs, machines in ((20, 20), (50, 5), (50, 20), (100, 20), (200, 20), (500, 20), (800, 60)):
@@ -194,6 +204,6 @@ def bank_conflicts() -> None:
 
 
 if __name__ == "__main__":
-    for measure in (scans, chains, evaluation, annealing, beam, resources, bank_conflicts, spills):
+    for measure in (scans, fused, chains, evaluation, annealing, beam, resources, bank_conflicts, spills):
         measure()
     finish()

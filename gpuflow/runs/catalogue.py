@@ -83,7 +83,7 @@ ALGORITHMS = {
         proves=True,
         enumerates=True,
         gpu_joins=True,
-        changed_in=("0.2.0", "0.3.0", "0.4.0"),
+        changed_in=("0.2.0", "0.3.0", "0.4.0", "0.5.0"),
     ),
     "ig": BuiltIn(
         "solver.ig",
@@ -92,7 +92,7 @@ ALGORITHMS = {
         "iterated greedy",
         proves=True,
         gpu_joins=True,
-        changed_in=("0.2.0", "0.3.0", "0.4.0"),
+        changed_in=("0.2.0", "0.3.0", "0.4.0", "0.5.0"),
     ),
     "anneal": BuiltIn(
         "solver.anneal", "anneal", "Anneal", "simulated annealing", proves=True, gpu_joins=True, changed_in=("0.4.0",)
