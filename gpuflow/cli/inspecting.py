@@ -12,6 +12,7 @@ from gpuflow.cli.answer import JSON_VERSION
 from gpuflow.cli.display import open_time, print_facts, print_table, shown
 from gpuflow.formats import plants, schedules
 from gpuflow.formats.clock import Clock, text_of
+from gpuflow.formats.loading import read_in_doubt
 from gpuflow.formats.options import ROLES, option
 from gpuflow.formats.output import printable
 from gpuflow.formats.prose import shortened
@@ -32,8 +33,8 @@ _PLANT_OPTIONS = {
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @options.reading
 def inspect(instance: str, rows: int, as_json: bool, **reading_options: Any) -> None:
-    """Show how INSTANCE is read, without solving it: its first jobs, columns and route, and what is left out."""
-    reading = options.read_instance(instance, **reading_options)
+    """Show how INSTANCE is read, without solving it: its first jobs, its columns, and what is left out or in doubt."""
+    reading = read_in_doubt(instance, **options.reading_keywords(**reading_options))
     document = _document(reading, rows)
     if as_json:
         click.echo(json.dumps(document))
@@ -42,7 +43,8 @@ def inspect(instance: str, rows: int, as_json: bool, **reading_options: Any) -> 
 
 
 def _document(reading: Reading, rows: int) -> dict[str, Any]:
-    instance, clock = reading.instance, Clock.of(**reading.calendar)
+    instance = reading.instance
+    clock = Clock.of(**reading.calendar) if reading.unit else None
     given, route = keywords_of(instance), list(machine_names(instance))
     plant = {key: np.asarray(given[key]).tolist() for key in given if key in _PLANT_OPTIONS}
     return {
@@ -61,6 +63,7 @@ def _document(reading: Reading, rows: int) -> dict[str, Any]:
         "plant": plant,
         "left_out": [each._asdict() | {"option": _typed(each.option)} for each in reading._left_out],
         "warnings": list(reading.warnings),
+        "doubts": [_typed(doubt.text) for doubt in reading._doubts],
     }
 
 
@@ -86,12 +89,13 @@ def _columns(reading: Reading) -> list[ColumnRole]:
 
 
 def _typed(option: str | None) -> str | None:
-    """Without its form in Python."""
-    return option and option.partition(" (in Python")[0]
+    """Without the forms that options have in Python."""
+    return option and re.sub(r""" \(in Python, \w+=(?:'[^']*'|"[^"]*"|[^()'"])*\)""", "", option)
 
 
 def _print(reading: Reading, document: dict[str, Any]) -> None:
-    instance, clock = reading.instance, Clock.of(**reading.calendar)
+    instance = reading.instance
+    clock = Clock.of(**reading.calendar) if reading.unit else None
     facts = [
         ("instance", f"{instance.name}: {str(reading).partition(',')[0]}"),
         ("layout", f"{reading.layout}  (--format, --orientation)"),
@@ -118,6 +122,9 @@ def _print(reading: Reading, document: dict[str, Any]) -> None:
         print_facts([(each["what"], _with_option(each["reason"], each["option"])) for each in document["left_out"]])
     else:
         click.echo("\nNothing was left out.")
+    if document["doubts"]:
+        click.echo("\nIn doubt: other commands refuse the file until these are settled")
+        print_facts([(f"{number}.", text) for number, text in enumerate(document["doubts"], 1)])
 
 
 def _with_option(text: str, option: str | None) -> str:

@@ -10,7 +10,7 @@ import click
 
 from gpuflow.cli.display import plain_warnings
 from gpuflow.formats.loading import read
-from gpuflow.formats.options import DATE_ORDERS, ORIENTATIONS, ROLES
+from gpuflow.formats.options import DATE_MEANINGS, DURATIONS, ORIENTATIONS, ROLES
 from gpuflow.formats.safe_data import scalar
 from gpuflow.formats.source import Reading, decode, read_bytes
 from gpuflow.model import objectives
@@ -39,14 +39,18 @@ reading = _together(
     click.option("--id-column", metavar="C", help="The heading or number of the job id column, or none."),
     click.option("--decimal", metavar="MARK", help="The decimal mark: a point or a comma."),
     click.option("--encoding", metavar="E", help="The text encoding, such as cp1250."),
-    click.option("--ignore", metavar="COLUMN", multiple=True, help="A column to leave out. Repeatable."),
+    click.option(
+        "--ignore", metavar="COLUMN", multiple=True, help="A column, row, key or sheet to leave out. Repeatable."
+    ),
     click.option("--role", metavar="COLUMN=ROLE", multiple=True, help=f"One of {', '.join(ROLES)}. Repeatable."),
     click.option("--route", metavar="A,B,C", help="The machines, in the sequence that jobs visit them."),
     click.option("--unit", metavar="U", help="Of times that state none, and of the results: min, hours, days, ..."),
     click.option("--start", metavar="WHEN", help='The moment of time 0, such as "2027-03-01 08:00".'),
     click.option("--hours", metavar="H", help='When the shop is open, such as "Mon-Fri 08:00-16:00". Needs --start.'),
     click.option("--holidays", metavar="DAYS", multiple=True, help="Dates, ranges as FIRST..LAST, or a file of them."),
-    click.option("--dates", metavar="D", help=f"{' or '.join(DATE_ORDERS)}."),
+    click.option("--dates", metavar="D", help=f"What dates mean: {', '.join(DATE_MEANINGS)}."),
+    click.option("--durations", metavar="FORM", help=f"What 1:30 is: {' or '.join(DURATIONS)}."),
+    click.option("--day-length", type=float, metavar="HOURS", help="Working hours in a day, for times in days."),
     click.option("--parallel-machines", metavar="3,3,2", help="Equal machines at each stage, or one count for all."),
     click.option("--skip-zeros", is_flag=True, help="A job with a time of 0, or a dash, skips that stage."),
     click.option("--factories", type=int, metavar="N", help="Equal lines of machines; each job goes through one."),
@@ -82,9 +86,13 @@ outputs = _together(
 )
 
 
-def read_instance(
-    source: str, select: str | None, id_column: str | None, role: tuple[str, ...], route: str | None, **options: Any
-) -> Reading:
+def read_instance(source: str, **typed: Any) -> Reading:
+    with plain_warnings():
+        return read(source, **reading_keywords(**typed))
+
+
+def reading_keywords(id_column: str | None, role: tuple[str, ...], route: str | None, **options: Any) -> dict[str, Any]:
+    """Those of `read`, from the options as they were typed."""
     machines = None if route is None else [name.strip() for name in route.split(",")]
     options["skip_zeros"] = options.get("skip_zeros") or None  # without the flag, the file decides
     options["holidays"] = [_typed_holidays(text) for text in options["holidays"]]
@@ -92,10 +100,7 @@ def read_instance(
         if options.get(name) is not None:
             counts = number_list(options[name], f"--{name.replace('_', '-')}")
             options[name] = counts[0] if len(counts) == 1 else counts
-    with plain_warnings():
-        return read(
-            source, select, id_column=_typed_id_column(id_column), roles=_typed_roles(role), route=machines, **options
-        )
+    return options | {"id_column": _typed_id_column(id_column), "roles": _typed_roles(role), "route": machines}
 
 
 def _typed_id_column(text: str | None) -> bool | str | int | None:

@@ -10,7 +10,7 @@ from gpuflow.formats.dates import is_date
 from gpuflow.formats.durations import as_duration
 from gpuflow.formats.options import option
 from gpuflow.formats.prose import numbers_in
-from gpuflow.formats.source import Misread
+from gpuflow.formats.source import Misread, Remarks
 from gpuflow.model.arrays import LARGEST
 from gpuflow.model.errors import USE_ZERO
 from gpuflow.model.headings import is_rate
@@ -83,30 +83,36 @@ def counts_up(values: list[Cell]) -> bool:
     return any(found == list(range(first, first + len(found))) for first in (0, 1))
 
 
-def decimal_mark(cells: Iterable[tuple[Cell, int, int | str]], given: str | None, likely: str | None = None) -> str:
-    """The decimal mark that the cells (with their rows and columns) prove.
+def magnitude(cell: Cell) -> float:
+    """Its number or its seconds, to compare with its neighbours before their mark and unit are known; or NaN."""
+    found = (as_number(cell, mark) for mark in ".,")
+    if (value := next((each for each in found if each is not None), None)) is not None:
+        return value if abs(value) < LARGEST else math.nan
+    return float(duration.seconds) if (duration := as_duration(cell)) else math.nan
+
+
+def decimal_mark(cells: Iterable[tuple[Cell, int]], given: str | None, likely: str | None, remarks: Remarks) -> str:
+    """The decimal mark that the cells (with their rows) prove.
 
     If all that have a mark look like 1.234, the answer is `likely` where that is the only mark used.
     """
     if given:
         return given
     doubtful = []
-    for cell, row, column in cells:
+    for cell, row in cells:
         if isinstance(cell, str) and ("." in cell or "," in cell):
             point, comma = as_number(cell, "."), as_number(cell, ",")
             if (point is None) != (comma is None):
                 return "." if comma is None else ","
             if point != comma:
-                doubtful.append((cell, row, column))
-    if not doubtful or (likely and all(likely in cell for cell, _, _ in doubtful)):
-        return likely or "."
-    cell, row, column = doubtful[0]
-    raise Misread(
-        f'"{cell}" may be {as_number(cell, "."):g} or {as_number(cell, ","):g}; '
-        f"name the decimal mark with {option('decimal', '.')} or {option('decimal', ',')}",
-        row,
-        column,
-    )
+                doubtful.append((cell, row))
+    if doubtful and not (likely and all(likely in cell for cell, _ in doubtful)):
+        cell, row = doubtful[0]
+        remarks.doubt(
+            f'"{cell}" in row {row} may be {as_number(cell, "."):g} or {as_number(cell, ","):g}; '
+            f"name the decimal mark with {option('decimal', '.')} or {option('decimal', ',')}"
+        )
+    return likely or "."
 
 
 def number(cell: Cell, mark: str, what: str, row: int, column: int | str, *, signed: bool = False) -> float:

@@ -12,8 +12,6 @@ from gpuflow.model.headings import UNITS, unit_named
 
 Moment = str | datetime.date
 Holidays = Moment | Iterable[Moment] | None
-LONG_UNITS = {"days", "weeks"}
-DAYS_ARE_NO_SHIFTS = "a day was taken as 24 working hours; if it means a day's shifts, give the times in hours"
 _SECOND = datetime.timedelta(seconds=1)
 
 

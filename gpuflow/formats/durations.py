@@ -21,9 +21,9 @@ class Duration(NamedTuple):
     is_clock: bool  # as 1:45, which names no unit for the numbers around it
 
 
-def as_duration(cell: Any) -> Duration | None:
+def as_duration(cell: Any, seconds_in: dict[str, int] = UNITS) -> Duration | None:
     if isinstance(cell, str):
-        return _from_text(unicodedata.normalize("NFKC", cell)) if len(cell) <= _LONGEST else None
+        return _from_text(unicodedata.normalize("NFKC", cell), seconds_in) if len(cell) <= _LONGEST else None
     if isinstance(cell, datetime.time):
         cell = datetime.datetime.combine(_EXCEL_DAY_ZERO, cell, tzinfo=None)
     if isinstance(cell, datetime.datetime) and cell.year <= 1900 and cell.tzinfo is None:
@@ -37,17 +37,17 @@ def _clock(seconds: Fraction) -> Duration:
     return Duration(seconds, "seconds" if seconds % 60 else "minutes", True)
 
 
-def _from_text(text: str) -> Duration | None:
+def _from_text(text: str, seconds_in: dict[str, int]) -> Duration | None:
     if iso := _ISO.fullmatch(text):
         text = f"{iso[1] or ''}{iso[2]}".lower()
     if not (clock := _CLOCK.search(text)):
-        return _from_terms(text)
+        return _from_terms(text, seconds_in)
     hours, minutes, seconds = (Fraction((part or "0").replace(",", ".")) for part in clock.groups())
-    days = _from_terms(text[: clock.start()]) if clock.start() else _clock(Fraction(0))
+    days = _from_terms(text[: clock.start()], seconds_in) if clock.start() else _clock(Fraction(0))
     return _clock(days.seconds + 3600 * hours + 60 * minutes + seconds) if days else None
 
 
-def _from_terms(text: str) -> Duration | None:
+def _from_terms(text: str, seconds_in: dict[str, int]) -> Duration | None:
     """Numbers with falling units. The minutes after hours need none."""
     seconds, unit, at = Fraction(0), None, 0
     while at < len(text):
@@ -59,5 +59,7 @@ def _from_terms(text: str) -> Duration | None:
         is_doubtful = re.fullmatch(r"[1-9]\d{0,2},\d{3}", number)  # a thousand, or about one
         if not named or is_label or is_doubtful or (unit and UNITS[named] >= UNITS[unit]):
             return None
-        seconds, unit, at = seconds + Fraction(number.replace(",", ".")) * UNITS[named], named, term.end()
+        seconds += Fraction(number.replace(",", ".")) * seconds_in[named]
+        unit = named
+        at = term.end()
     return Duration(seconds, unit, False) if unit else None

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 from gpuflow.model.errors import InputError
 
 DAY, WEEK = 86_400, 604_800  # seconds
+MORNING = 6 * 3600
+NOON = 12 * 3600
 DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 ALWAYS = "Mon-Sun 00:00-24:00"
 MOST_HOLIDAYS = 10_000
@@ -38,7 +40,7 @@ def shifts_of(hours: str) -> list[Shift]:
                 groups.append(([], []))
             groups[-1][0].extend(_weekdays(*found.groups()))
         elif (found := _SPAN.match(text, at)) and groups:
-            groups[-1][1].append(_span(found))
+            groups[-1][1].append(_span(found, groups[-1][1]))
         else:
             raise _fault(f'"{text[at:][:40]}" has no days before it' if found else f'"{text[at:][:40]}" is no span')
         at = found.end()
@@ -109,16 +111,27 @@ def _weekday(name: str) -> int:
     raise _fault(f'"{name}" is not an English day of the week')
 
 
-def _span(found: re.Match[str]) -> tuple[int, int]:
+def _span(found: re.Match[str], earlier: list[tuple[int, int]]) -> tuple[int, int]:
     """In seconds from midnight. One that ends no later than it begins goes past the next midnight."""
     begin, end = _seconds(*found.groups()[:3]), _seconds(*found.groups()[3:])
     if begin is None or end is None or begin == DAY:
         raise _fault(f'"{found[0].strip()}" is not on the clock')
-    end_is_clear = found[6] or found[4].startswith("0") or begin > DAY // 2
-    if (end <= begin and not end_is_clear) or bool(found[3]) != bool(found[6]):
+    end_is_clear = found[6] or found[4].startswith("0") or begin > NOON
+    may_be_pm = not (earlier or found[3] or found[1].startswith("0")) and begin < MORNING and end < NOON
+    if (end <= begin and not end_is_clear) or bool(found[3]) != bool(found[6]) or may_be_pm:
         raise InputError(
             f'working hours: "{found[0].strip()}" may be read two ways; write it as 09:00-17:00, or as 09:00-05:00 for '
             "a shift past midnight"
+        )
+    last_begin, last_end = earlier[-1] if earlier else (0, 0)
+    if (
+        begin < last_begin
+        and last_end < DAY
+        and not (begin >= MORNING and NOON <= last_begin < last_end < begin + NOON)
+    ):
+        raise InputError(
+            f'working hours: "{found[0].strip()}" begins before the span ahead of it, and may be read two ways; write '
+            "the afternoon as 13:00-17:00, and list a span after midnight under its own day"
         )
     return begin, end if end > begin else end + DAY
 

@@ -9,15 +9,17 @@ from pathlib import Path
 from typing import Any
 
 from gpuflow.formats import builtin, plants
-from gpuflow.formats.clock import DAYS_ARE_NO_SHIFTS, LONG_UNITS, Clock, Holidays, Moment
+from gpuflow.formats.clock import Clock, Holidays, Moment
 from gpuflow.formats.layouts import LAYOUTS
 from gpuflow.formats.layouts.sheets import read_frame, read_workbook
-from gpuflow.formats.options import Options, option
+from gpuflow.formats.options import ROLES, Options, option
 from gpuflow.formats.source import Misread, Reading, Remarks, decode, read_bytes
 from gpuflow.model.arrays import counting_from_one
 from gpuflow.model.errors import InputError, InputWarning, one_of
+from gpuflow.model.headings import LONG_UNITS
 from gpuflow.model.instance import Instance, is_frame
 
+MOST_DOUBTS = 20  # in a refusal
 FORMATS = {"xlsx": "an Excel workbook"} | {name: layout.summary for name, layout in reversed(LAYOUTS.items())}
 _SUFFIXES = {".json": "json", ".yaml": "yaml", ".yml": "yaml", ".xlsx": "xlsx", ".xlsm": "xlsx", ".dzn": "keyed"}
 
@@ -28,8 +30,7 @@ def load(source: Any, select: int | str | None = None, **options: Any) -> Instan
     Args:
         source: A built-in name, a path or a pandas frame.
         select: One of several instances in a file, by name or by number from 1.
-        options: Those of `read`. They settle a file that can be read two ways; without them it is refused, or read with
-            an `InputWarning`.
+        options: Those of `read`. They settle a file that can be read two ways; without them it is refused.
 
     >>> load("ta051")
     Instance('ta051', 50 jobs x 20 machines)
@@ -44,7 +45,7 @@ def load_all(source: Any, **options: Any) -> list[Instance]:
         source: A built-in name, a path or a pandas frame.
         options: Those of `read`.
     """
-    readings = [_checked(entry, source) for entry in _whole(_entries(source, **options))]
+    readings = [_certain(_checked(entry, source), source) for entry in _whole(_entries(source, **options))]
     return [reading.instance for reading in _with_warnings(readings, source)]
 
 
@@ -63,6 +64,8 @@ def read(
     unit: str | None = None,
     start: Moment | None = None,
     dates: str | None = None,
+    durations: str | None = None,
+    day_length: float | None = None,
     hours: str | None = None,
     holidays: Holidays = None,
     parallel_machines: int | Sequence[int] | None = None,
@@ -80,13 +83,16 @@ def read(
         id_column: A heading, a column number from 1, or False for none.
         decimal: The decimal mark, `"."` or `","`.
         encoding: Of a text file, such as `"cp1250"`.
-        ignore: Columns to leave out.
+        ignore: Columns, rows, keys, sections or sheets to leave out, as a refusal names them.
         roles: For headings or column numbers: job, machine, due, release, weight, earliness-weight, quantity, lag,
             time, step or ignore.
         route: The machines in sequence.
         unit: That of the result, and of numbers that state none.
         start: The moment of time 0, for calendar dates.
-        dates: `"day-first"` or `"month-first"`.
+        dates: `"day-first"`, `"month-first"` or `"year-first"`; `"time-of-day"` for h:mm that is on the clock; or
+            `"elapsed"` for numbers and h:mm that are times since the start.
+        durations: What 1:30 is: `"h:mm"` or `"m:ss"`.
+        day_length: The working hours in a day, for times in days or weeks.
         hours: When the shop is open, as `"Mon-Fri 08:00-12:00,13:00-17:00; Sat 08:00-12:00"`. Dates then become working
             time since `start`.
         holidays: Dates on which it is closed: a list, or text as `"2027-03-26, 2027-12-24..2027-12-31"`.
@@ -95,20 +101,16 @@ def read(
         factories: Likewise.
         buffers: Likewise.
     """
-    of_file = {"format": format, "orientation": orientation, "decimal": decimal, "encoding": encoding}
-    of_columns = {"id_column": id_column, "ignore": ignore, "roles": roles, "route": route}
-    of_plant = {
-        "parallel_machines": parallel_machines,
-        "skip_zeros": skip_zeros,
-        "factories": factories,
-        "buffers": buffers,
-    }
-    of_time = {"unit": unit, "start": start, "dates": dates, "hours": hours, "holidays": holidays}
-    reading = read_quietly(source, select, **of_file, **of_columns, **of_plant, **of_time)
-    return _with_warnings([reading], source)[0]
+    options = dict(locals())
+    return _with_warnings([read_quietly(**options)], source)[0]
 
 
 def read_quietly(source: Any, select: int | str | None = None, **options: Any) -> Reading:
+    return _certain(read_in_doubt(source, select, **options), source)
+
+
+def read_in_doubt(source: Any, select: int | str | None = None, **options: Any) -> Reading:
+    """With its doubts unsettled, and so only to be shown."""
     entries = _entries(source, **options)
     names = [entry.name if isinstance(entry, Misread) else entry.instance.name for entry in entries]
     if select is None and len(whole := _whole(entries)) == 1:
@@ -128,6 +130,16 @@ def read_quietly(source: Any, select: int | str | None = None, **options: Any) -
 
 def _whole(entries: Sequence[Reading | Misread]) -> list[Reading | Misread]:
     return [entry for entry in entries if not (isinstance(entry, Misread) and entry.is_joined)]
+
+
+def _certain(reading: Reading, source: Any) -> Reading:
+    texts = [doubt.text for doubt in reading._doubts]
+    if len(texts) > 1:
+        listed = "".join(f"\n({number}) {text}." for number, text in enumerate(texts[:MOST_DOUBTS], 1))
+        raise InputError(f"{_shown(source)}: {len(texts)} things are in doubt, as gpuflow inspect shows.{listed}")
+    if texts:
+        raise InputError(f"{_shown(source)}: {texts[0]}")
+    return reading
 
 
 def _with_warnings(readings: list[Reading], source: Any) -> list[Reading]:
@@ -151,25 +163,61 @@ def _entries(source: Any, format: str | None = None, **given: Any) -> Sequence[R
     if format is not None:
         one_of("format", format, FORMATS)
     entries = _read_source(source, format, options)
-    return [entry if isinstance(entry, Misread) else _completed(entry, options) for entry in entries]
+    return [entry if isinstance(entry, Misread) else _with_options(entry, options) for entry in entries]
+
+
+def _with_options(reading: Reading, options: Options) -> Reading | Misread:
+    """Options that do not fit it are a fault only if it is chosen."""
+    try:
+        return _settled(_completed(reading, options), options)
+    except InputError as error:
+        return Misread(str(error), name=reading.instance.name)
 
 
 def _completed(reading: Reading, options: Options) -> Reading:
     """With what the options say of the clock and the plant."""
     with counting_from_one():
         reading = plants.with_plant(reading, plants.of_options(options))
-    unit, remarks, setups = reading.unit or options.unit, Remarks(), reading.instance.setup_times
-    Clock.of(options.start, unit, options.hours, options.holidays)  # refuses a start without a unit
-    for note in plants.notes_on(reading.instance):
+    instance = reading.instance
+    unit = reading.unit or options.unit
+    remarks = Remarks()
+    if unit or not reading._doubts:
+        Clock.of(options.start, unit, options.hours, options.holidays)  # refuses a start without a unit
+    for note in plants.notes_on(instance):
         remarks.note(note)
-    if options.hours and unit in LONG_UNITS:
-        remarks.warn(DAYS_ARE_NO_SHIFTS)
+    if unit in LONG_UNITS and (options.hours or options.day_length) and options.day_length != 24:
+        remarks.doubt(
+            f"results in {unit} would have 24 working hours to the day; to agree, use {option('day_length', 24)}, "
+            "and if not, give the times in hours"
+        )
+    setups = None if reading._is_literal else instance.setup_times
     if setups is not None and setups.diagonal(axis1=1, axis2=2).any():
         reason = "no job follows itself, and a setup before the first job is not modelled"
-        remarks.leave_out_in_doubt("the diagonal of the setup times", reason, "zeros there")
+        remarks.leave_out_in_doubt("the diagonal of the setup times", reason, "diagonal")
+    due = None if reading._is_literal else instance.due_dates
+    if due is not None and set(due[due < 0].tolist()) == {-1} and options.dates != "elapsed":
+        remarks.doubt(
+            "a due date of -1 may mean that the job has none; if so, write one after the end of the plan, and if not, "
+            f"use {option('dates', 'elapsed')}"
+        )
     return remarks.added_to(
         replace(reading, unit=unit, start=options.start, hours=options.hours, holidays=options.holidays)
     )
+
+
+def _settled(reading: Reading, options: Options) -> Reading:
+    """Without the doubts that the options answer. It is a fault if they name something that the file lacks."""
+    doubts = [doubt for doubt in reading._doubts if getattr(options, doubt.keyword, None) is None]
+    for name, role in options.given_roles:
+        answered = {doubt for doubt in reading._doubts if name.lower() == doubt.name.lower() and role in doubt.roles}
+        doubts = [doubt for doubt in doubts if doubt not in answered]
+        if not answered and name not in reading._names_found and (reading._columns or role != "ignore"):
+            listed = ", ".join(f'"{each.heading or each.place}"' for each in reading._columns[:20]) or "none"
+            typed = next(typed for typed, own in ROLES.items() if own == role)
+            raise Misread(f'there is no column "{name}" for the role {typed}; there are {listed}')
+    if options.route and not reading._columns:
+        raise Misread("a route is for the columns of a table, and this is none")
+    return replace(reading, _doubts=tuple(doubts))
 
 
 def _read_source(source: Any, format: str | None, options: Options) -> Sequence[Reading | Misread]:
@@ -191,7 +239,8 @@ def _read_source(source: Any, format: str | None, options: Options) -> Sequence[
 
 
 def _read_file(path: Path, format: str | None, options: Options) -> Sequence[Reading | Misread]:
-    content, assumed = read_bytes(path), tuple[str, ...]()
+    content = read_bytes(path)
+    decoding: tuple[str, ...] = ()
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise Misread("this is an old .xls or a password-protected workbook; save it as plain .xlsx or CSV")
     format = format or ("xlsx" if content.startswith(b"PK\x03\x04") else _SUFFIXES.get(path.suffix.lower()))
@@ -199,7 +248,7 @@ def _read_file(path: Path, format: str | None, options: Options) -> Sequence[Rea
     if format == "xlsx":
         entries = read_workbook(content, options)
     else:
-        text, assumed = decode(content, options.encoding)
+        text, decoding = decode(content, options.encoding)
         text = re.sub(r"^```\w*[ \t]*$", "", text, flags=re.M)  # the fence around a table from a chat or a web page
         if not text.strip():
             raise Misread("the file is empty")
@@ -214,6 +263,6 @@ def _read_file(path: Path, format: str | None, options: Options) -> Sequence[Rea
             entry.name = entry.name or fallback
         else:
             instance = entry.instance if entry.instance.name else entry.instance.replace(name=fallback)
-            entry = replace(entry, instance=instance, notes=entry.notes + assumed, warnings=entry.warnings + assumed)
+            entry = replace(entry, instance=instance, notes=entry.notes + decoding)
         named.append(entry)
     return named

@@ -3,17 +3,20 @@
 import datetime
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 from gpuflow.formats.clock import checked_start, checked_unit
-from gpuflow.formats.hours import checked_holidays, checked_hours
-from gpuflow.model.errors import InputError, one_of
+from gpuflow.formats.hours import ALWAYS, checked_holidays, checked_hours, shifts_of
+from gpuflow.model.errors import InputError, one_of, real_number
+from gpuflow.model.headings import UNITS
 
 ORIENTATIONS = ("jobs-in-rows", "machines-in-rows")
 JOBS_IN_ROWS, MACHINES_IN_ROWS = ORIENTATIONS
-DATE_ORDERS = ("day-first", "month-first")
+DATE_ORDERS = ("day-first", "month-first", "year-first")
+DATE_MEANINGS = (*DATE_ORDERS, "time-of-day", "elapsed")
+DURATIONS = ("h:mm", "m:ss")
 # As users name them, and as the readers do.
 ROLES = {
     **{role: role for role in ("job", "machine", "quantity", "lag", "step", "time", "ignore")},
@@ -37,6 +40,8 @@ class Options:
     hours: str | None = None
     holidays: tuple[datetime.date, ...] = ()
     dates: str | None = None
+    durations: str | None = None
+    day_length: float | None = None
     # These describe the plant, in place of what the file says. `Instance` checks them.
     parallel_machines: Any = None
     skip_zeros: bool | None = None
@@ -57,19 +62,27 @@ class Options:
             "start": checked_start,
             "hours": checked_hours,
             "holidays": checked_holidays,
-            "dates": lambda value: one_of("order of dates", value, DATE_ORDERS),
+            "dates": lambda value: one_of("meaning of dates", value, DATE_MEANINGS),
+            "durations": lambda value: one_of("form of durations", value, DURATIONS),
+            "day_length": lambda value: real_number("the length of a day, in hours,", value, 1, 24),
         }
         checked = {
             key: checks[key](value) if key in checks else value for key, value in given.items() if value is not None
         }
         return cls(**checked)
 
-    def with_jobs_in_rows(self) -> "Options":
-        return replace(self, orientation=self.orientation or JOBS_IN_ROWS)
+    @property
+    def given_roles(self) -> list[tuple[str, str]]:
+        """Each name with its role, which may be to be ignored."""
+        return [(str(name), role) for name, role in (*self.roles.items(), *((name, "ignore") for name in self.ignore))]
 
-    def refuse_those_for_tables(self) -> None:
-        if self.roles or self.route:
-            raise InputError("roles and a route are for the columns of a table, and this file is none")
+    @property
+    def seconds_in(self) -> dict[str, int]:
+        """Each unit. A week has as many days of the given length as the shop is open."""
+        if self.day_length in (None, 24):
+            return UNITS
+        day = round(3600 * (self.day_length or 0))
+        return UNITS | {"days": day, "weeks": day * len({shift.weekday for shift in shifts_of(self.hours or ALWAYS)})}
 
 
 def _checked_id_column(given: Any) -> bool | str | int:
@@ -96,21 +109,14 @@ def option(name: str, value: Any) -> str:
         typed = ",".join(map(str, value))
     else:
         typed = {True: "1", False: "none"}[value] if isinstance(value, bool) else str(value)
-    return _both_ways(name.replace("_", "-"), _quoted(typed), f"{name}={value!r}")
+    return f"--{name.replace('_', '-')} {_quoted(typed)} (in Python, {name}={value!r})"
 
 
 def role_option(column: str | int, role: str) -> str:
-    typed = f"{column}={role}" if _is_one_word(str(column)) else f'"{column}={role}"'
-    return _both_ways("role", typed, f"roles={{{column!r}: {role!r}}}")
-
-
-def _both_ways(flag: str, typed: str, in_python: str) -> str:
-    return f"--{flag} {typed} (in Python, {in_python})"
-
-
-def _is_one_word(text: str) -> bool:
-    return bool(re.fullmatch(r"[\w.-]+", text))
+    if role == "ignore":
+        return option("ignore", str(column))
+    return f"--role {_quoted(f'{column}={role}')} (in Python, roles={{{column!r}: {role!r}}})"
 
 
 def _quoted(text: str) -> str:
-    return text if _is_one_word(text) else f'"{text}"'
+    return text if re.fullmatch(r"[\w.:=-]+", text) else f'"{text}"'

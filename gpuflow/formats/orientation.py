@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpuflow.formats.builtin import name_of_times
-from gpuflow.formats.options import JOBS_IN_ROWS, MACHINES_IN_ROWS, ORIENTATIONS, option
+from gpuflow.formats.options import JOBS_IN_ROWS, MACHINES_IN_ROWS, option
 from gpuflow.formats.source import Remarks
 
 MOST_KNOWN_TIMES = 10_000  # of the largest built-in instance
@@ -26,17 +26,10 @@ def by_known_times(rows: Any, remarks: Remarks) -> str | None:
 
 
 def guessed(orientation: str, shape: Sequence[int], remarks: Remarks) -> str:
-    """Gives it back, with a warning."""
-    taken, (other,) = "job" if orientation == JOBS_IN_ROWS else "machine", set(ORIENTATIONS) - {orientation}
-    remarks.warn(
-        f"nothing shows whether each of the {shape[0]} rows of {shape[1]} times is a job or a machine, and each was "
-        f"taken as a {taken}; to agree, use --orientation {orientation}, and if not, {option('orientation', other)}"
+    """Gives it back, with a doubt."""
+    remarks.doubt(
+        f"nothing shows whether each of the {shape[0]} rows of {shape[1]} times is a job or a machine; say which with "
+        f"{option('orientation', JOBS_IN_ROWS)} or --orientation {MACHINES_IN_ROWS}",
+        "orientation",
     )
     return orientation
-
-
-def undecided(shape: Sequence[int]) -> str:
-    return (
-        f"{shape[0]} rows of {shape[1]} numbers, with no labels, may be jobs or machines; "
-        f"say which with {option('orientation', MACHINES_IN_ROWS)} or --orientation {JOBS_IN_ROWS}"
-    )

@@ -1,33 +1,26 @@
 """What every reader shares: the file's text, and the forms of a result and of a fault."""
 
-import codecs
 import datetime
 import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gpuflow.formats.options import option
+from gpuflow.formats.options import option, role_option
 from gpuflow.formats.prose import numbers_in, reads_as_data, shortened
 from gpuflow.model.errors import InputError
-from gpuflow.model.headings import has_word
+from gpuflow.model.headings import only_describes
 from gpuflow.model.instance import Instance
 
 MAX_FILE_BYTES = 128 << 20
-MOST_DOUBTS, MOST_NAMED = 5, 8  # of the things left out: those with a warning of their own, and those in the summary
+MOST_NAMED = 8  # of the things left out, in the summary
 _LEFT_OUT = "ignored: "
 
 Place = tuple[int, int | str]  # a cell's row, and its column's heading or number
 
-ASSUMED_CODE_PAGE = "not UTF-8, so labels were read as Windows-1252; --encoding (in Python, encoding=) changes that"
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# What spreadsheets write: Unicode, and the code pages of Windows and of "CSV (MS-DOS)".
+_UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+_CODE_PAGES = (*(f"cp{page}" for page in (*range(1250, 1257), 850, 874, 932, 949)), "gb18030", "big5hkscs")
 
 
 class ColumnRole(NamedTuple):
@@ -44,6 +37,15 @@ class LeftOut(NamedTuple):
     option: str | None  # that settles it, if one does
 
 
+class Doubt(NamedTuple):
+    """A guess that may change a value. The file is refused until the user settles it."""
+
+    text: str  # with the options that do
+    keyword: str = ""  # any value of this option does
+    name: str = ""  # and so does this name, given with one of these roles
+    roles: tuple[str, ...] = ("ignore",)
+
+
 @dataclass(frozen=True)
 class Reading:
     """An instance, and in plain words how it was read.
@@ -52,7 +54,7 @@ class Reading:
         instance: What was read.
         layout: The kind of file.
         notes: Such as which column had which role.
-        warnings: The guesses in it, each with the option that settles it.
+        warnings: Of numbers that were left out, and cannot change a value or a plan.
         unit: That of all its times, if known.
         start: The moment of time 0, if known.
         hours: The working hours, if given.
@@ -69,6 +71,9 @@ class Reading:
     holidays: tuple[datetime.date, ...] = ()
     _columns: tuple[ColumnRole, ...] = field(default=(), repr=False)  # of a table
     _left_out: tuple[LeftOut, ...] = field(default=(), repr=False)
+    _doubts: tuple[Doubt, ...] = field(default=(), repr=False)
+    _names_found: frozenset[str] = field(default=frozenset(), repr=False)  # of those in `roles` and `ignore`
+    _is_literal: bool = field(default=False, repr=False)  # its format leaves no doubt of what a number means
 
     @property
     def calendar(self) -> dict[str, Any]:
@@ -89,42 +94,45 @@ class Remarks:
         self._warnings: list[str] = []
         self._columns: list[ColumnRole] = []
         self._left_out: list[LeftOut] = []
-        self._doubts = 0
-        self.note, self.warn, self.describe = self._notes.append, self._warnings.append, self._columns.append
+        self.doubts: list[Doubt] = []
+        self.names_found: set[str] = set()
+        self.note = self._notes.append
+        self.describe = self._columns.append
         self.unit: str | None = None
+        self.is_literal = False
 
-    def leave_out(self, what: str, reason: str, option: str | None = None) -> None:
-        """Something that surely has no bearing on the instance."""
+    def doubt(self, text: str, keyword: str = "") -> None:
+        self.doubts.append(Doubt(text, keyword))
+
+    def leave_out(self, what: str, reason: str, option: str | None = None, *, warn: bool = False) -> None:
+        """Something that cannot change a value or a plan."""
         self._left_out.append(LeftOut(what, reason, option))
+        if warn:
+            self._warnings.append(f"{what} was left out: {reason}")
 
-    def leave_out_in_doubt(self, what: str, reason: str, option: str | None = None) -> None:
-        """Something that may have, which gets a warning. `option` agrees to it; without one, the user can delete it."""
-        self.leave_out(what, reason, option)
-        self._doubts += 1
-        if self._doubts <= MOST_DOUBTS:
-            self.warn(f"{what} was left out: {reason}; to agree, {f'use {option}' if option else 'delete it'}")
-        elif self._doubts == MOST_DOUBTS + 1:
-            self.warn("more was left out; gpuflow inspect lists it all")
+    def leave_out_in_doubt(self, what: str, reason: str, name: str, keyword: str = "") -> None:
+        """Something that may. The user agrees by ignoring `name`, or gives `keyword` in its place."""
+        agreeing = role_option(name, "ignore")
+        self.leave_out(what, reason, agreeing)
+        self.doubts.append(Doubt(f"{what} is not used: {reason}; to leave it out, use {agreeing}", keyword, name))
 
-    def pass_over(self, what: str, text: str, *, is_title: bool = False) -> None:
+    def pass_over(self, place: str, text: str, *, is_title: bool = False) -> None:
         """Text that no rule reads. Any number in it raises a doubt, but for those in the prose of a title."""
-        shown = f'{what} ("{shortened(text)}")'
-        if has_word(text, "about") and 0 < numbers_in(text) <= 2:
+        shown = f'{place} ("{shortened(text)}")'
+        if only_describes(text) and 0 < numbers_in(text) <= 2:
             self.leave_out(shown, "it only describes the instance")
         elif reads_as_data(text) or (numbers_in(text) and not is_title):
-            self.leave_out_in_doubt(shown, "it holds numbers that have no meaning here")
+            self.leave_out_in_doubt(shown, "it holds numbers that have no meaning here", place)
         elif any(map(str.isalnum, text)):
             self.leave_out(shown, "a title" if is_title else "it holds no number")
 
     def take_over(self, other: "Remarks", place: str) -> None:
         """What was left out of another table."""
-        self._warnings += [warning if place in warning else f"in {place}, {warning}" for warning in other._warnings]
-        self._left_out += [
-            each if place in each.what else each._replace(what=f"{place}, {each.what}") for each in other._left_out
-        ]
+        self.doubts += [each._replace(text=f"in {place}, {each.text}") for each in other.doubts]
+        self._left_out += [each._replace(what=f"{place}, {each.what}") for each in other._left_out]
 
     def reading(self, instance: Instance, layout: str) -> Reading:
-        return self.added_to(Reading(instance, layout, unit=self.unit))
+        return self.added_to(Reading(instance, layout, unit=self.unit, _is_literal=self.is_literal))
 
     def added_to(self, reading: Reading) -> Reading:
         left_out = (*reading._left_out, *self._left_out)
@@ -138,18 +146,20 @@ class Remarks:
             warnings=(*reading.warnings, *self._warnings),
             _columns=(*reading._columns, *dict.fromkeys(self._columns)),
             _left_out=left_out,
+            _doubts=(*reading._doubts, *dict.fromkeys(self.doubts)),
+            _names_found=reading._names_found | self.names_found,
         )
 
 
 class Misread(InputError):
     """A fault at some place in a file. `load` adds the file's name."""
 
-    def __init__(self, fault: str, row: int | None = None, column: int | str | None = None) -> None:
+    def __init__(self, fault: str, row: int | None = None, column: int | str | None = None, name: str = "") -> None:
         places = [f"row {row}"] if row else []
         if column is not None:
             places.append(f'column "{column}"' if isinstance(column, str) else f"column {column}")
         self.place = "".join(f", {place}" for place in places)
-        self.name = ""  # of the instance, in a file with several
+        self.name = name  # of the instance, in a file with several
         self.is_joined = False  # if so it is no instance, but a part of another
         super().__init__(fault)
 
@@ -166,24 +176,20 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(content: bytes, encoding: str | None = None) -> tuple[str, tuple[str, ...]]:
-    """The text with plain line ends, and a note if its encoding had to be assumed."""
-    notes: tuple[str, ...] = ()
-    encoding = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    if encoding is None and content[:400].count(0) > len(content[:400]) // 4:
-        encoding = "utf-16-le" if content[1:400:2].count(0) > content[:400:2].count(0) else "utf-16-be"
+    """The text with plain line ends, and a note that names its code page if it has one."""
+    import chardet
+
+    if encoding is None:
+        candidates = (*_UNICODE, *_CODE_PAGES)
+        found = chardet.detect(content, max_bytes=MAX_FILE_BYTES, include_encodings=candidates, compat_names=False)
+        encoding = found["encoding"] or "utf-8"  # none for control characters, which a label may hold
     try:
-        text = content.decode(encoding or "utf-8")
+        text = content.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0")
     except (LookupError, TypeError):
         raise Misread(f"{encoding!r} is not a known text encoding") from None
     except UnicodeError:
-        if encoding:
-            raise Misread(
-                f"it is not {encoding} text; name its encoding, as in {option('encoding', 'cp1250')}"
-            ) from None
-        # Digits are the same in every code page, so only labels depend on this.
-        text = content.decode("cp1252", errors="replace")
-        notes = (ASSUMED_CODE_PAGE,)
-    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+        text = "\0"
     if "\0" in text:
-        raise Misread("it is not a text file; save it as CSV or .xlsx")
-    return re.sub(r"\r*\n|\r", "\n", text), notes
+        advice = f"save it as CSV or .xlsx, or name its encoding, as in {option('encoding', 'cp1250')}"
+        raise Misread(f"it is not a text file in {encoding}; {advice}")
+    return re.sub(r"\r*\n|\r", "\n", text), () if encoding in _UNICODE else (f"text in {encoding} (--encoding)",)

@@ -5,8 +5,22 @@ import tomllib
 import unicodedata
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 UNITS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}  # in seconds
+LONG_UNITS = {"days", "weeks"}  # whose length depends on the working hours
+OWN_SETUP = "a job's own setup is not modelled, unless you add it to the job's time"
+
+_BRACKETED = re.compile(r"\s*[(\[（]\s*(?:in |en )?([^()\[\]（）/]*?)\s*(?:(?:/| per )[^()\[\]（）]*)?[)\]）]")
+_LAST_WORD = re.compile(r"(?:[\s_/,-]+(in |en |em )?|(?<=[a-z0-9])(?=[A-Z]))([^\W\d_]+)\.?$")
+
+
+class Stated(NamedTuple):
+    """The unit in a heading."""
+
+    unit: str
+    rest: str  # of the heading
+    is_sure: bool  # "Press (s)" and "Night day" may be names
 
 
 def plain(heading: object) -> str:
@@ -20,7 +34,7 @@ def plain(heading: object) -> str:
 def words_in(heading: object) -> list[str]:
     """Each word as `plain` gives it. A capital within a word, as in dueDate, starts another."""
     spaced = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", " ", re.sub(r"[(\[].*?[)\]]", "", str(heading)))
-    return [word for word in map(plain, re.split(r"[\s_/\\.,:-]+", spaced)) if word]
+    return [word for word in map(plain, re.split(r"[\s_/\\.,:=-]+", spaced)) if word]
 
 
 @cache
@@ -54,6 +68,86 @@ def unit_named(text: str) -> str | None:
 def is_capital_label(word: str) -> bool:
     """A lone capital is a size or a name, as in "Press (M)" and "Line D", and no unit. H is for hours."""
     return len(word) == 1 and word.isupper() and word != "H"
+
+
+def unit_stated_in(heading: str) -> Stated | None:
+    """As in "Saw (min)", "Saw in hours" and "saw_h"."""
+
+    def unit_of(word: str) -> str | None:
+        return None if is_capital_label(word) and not heading.isupper() else unit_named(word)
+
+    for found in _BRACKETED.finditer(heading):
+        if unit := unit_of(found[1]):
+            rest = heading[: found.start()] + heading[found.end() :]
+            return Stated(unit, rest, len(found[1]) > 1 or found[1] == "h" or not found[1].isascii())
+    if (last := _LAST_WORD.search(heading)) and last.start() and (unit := unit_of(last[2])):
+        return Stated(unit, heading[: last.start()], bool(last[1]))
+    return None
+
+
+def unit_of_dates(heading: str) -> str | None:
+    if stated := unit_stated_in(heading):
+        return stated.unit
+    text = plain(heading)  # as "duehours"
+    endings = ((unit, word) for unit in UNITS for word in words_for(unit, language="english") if len(word) > 2)
+    return next((unit for unit, word in endings if text.endswith(word) and role_of(text.removesuffix(word))), None)
+
+
+def has_other_unit(heading: str) -> bool:
+    """One that is not of time."""
+    bracketed = (found[1] for found in _BRACKETED.finditer(heading) if not is_capital_label(found[1]))
+    return bool(re.search(r"(?<![\d ]) ?[%$€£¥°]", heading)) or any(means(word, "other_unit") for word in bracketed)
+
+
+def count_in(heading: str) -> tuple[int, bool]:
+    """Of machines, and whether it is sure: "Weld (2 machines)" is, and "Paint x3" may mean three coats."""
+    for bracket, count, word in re.findall(r"(?:([(\[（])|(?<=[\s,]))\s*([1-9]\d?) ?([^\W\d_]+)", heading):
+        if means(word, "machine_count") or (bracket and len(word) > 2 and means(word, "machine")):
+            return int(count), True
+        if bracket and not means(word, "repeats", "other_unit", *UNITS) and word not in ("st", "nd", "rd", "th"):
+            return int(count), False
+    multiplied = re.search(r"(?<=[\s(\[])[x×] ?(\d\d?)[)\]]?$|(?:^|[(\[])(\d\d?) ?[x×](?=[)\]]| \D)", heading)
+    return int(multiplied[1] or multiplied[2]) if multiplied else 1, False
+
+
+def why_no_weight(heading: str) -> str | None:
+    """Why a heading such as "Weight (kg)" or "Priority (1 = highest)" may not mean what a weight does."""
+    if has_other_unit(heading):
+        return "its unit shows a measure, and a weight is how much a job's lateness counts"
+    remark = " ".join(re.findall(r"[(\[](.*?)[)\]]", heading))
+    one = re.search(r"(?<![\d-])\b[01]\s*(?:[=:-]|is\b)?\s*(?!to\b)([^\W\d_]+)", remark)
+    if not means(one[1], "low") if one else has_word(remark, "rank") and not re.search(r"\d", remark):
+        return "higher weights count for more, and its heading seems to say the opposite"
+    return None
+
+
+def why_no_machine(heading: str) -> str | None:
+    """Why a column with this heading may hold no machine's times, whatever its numbers are."""
+    if has_other_unit(heading):
+        return "its unit is not one of time"
+    stated = unit_stated_in(heading)
+    name = stated.rest if stated else heading
+    if is_machine(name) or means(name, "process"):
+        return None
+    if has_word(name, "setups"):
+        return OWN_SETUP
+    suspects = words_for("doubtful", "not_time", "quantity", "total", "unmodelled")
+    words = words_in(re.sub(r"\d", " ", name))
+    if any(word in suspects or (len(word) > 2 and role_of(word) not in (None, "job")) for word in words):
+        return "its heading does not sound like a machine"
+    return None
+
+
+def bears_on_plan(text: object) -> bool:
+    """Whether it speaks of the plant, or of limits on the plan."""
+    is_count = means(text, "machine_count") or has_word(text, "factories", "buffers")
+    return is_count or has_word(text, "setups", "unmodelled", "lag", "wait", "transit") or "parallel" in plain(text)
+
+
+def only_describes(text: str) -> bool:
+    """As "Week: 12" and "best_makespan" do, and "Hours per week" does not."""
+    sets_a_limit = bears_on_plan(text) or has_word(text, "due_dates", "release_dates", "machine_count", "hours")
+    return has_word(text, "about") and not sets_a_limit
 
 
 def is_machine(label: object) -> bool:

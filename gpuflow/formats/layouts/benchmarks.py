@@ -11,15 +11,17 @@ the named sections of `sections.py`, and a file may hold one instance after anot
 """
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from gpuflow.formats import cells, orientation
+from gpuflow.formats import cells, orientation, plants
 from gpuflow.formats.layouts import other_shops, pairs, sections
+from gpuflow.formats.layouts.document import FORMAT
 from gpuflow.formats.layouts.lines import Line, block, lines_of
 from gpuflow.formats.layouts.outline import CAPTION, NAME, parts_of, starts_of_blocks
-from gpuflow.formats.options import JOBS_IN_ROWS, MACHINES_IN_ROWS, ORIENTATIONS, Options, option
+from gpuflow.formats.options import JOBS_IN_ROWS, MACHINES_IN_ROWS, Options, option
 from gpuflow.formats.source import Misread, Reading, Remarks
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
@@ -41,7 +43,7 @@ def fits(text: str) -> bool:
     if (
         len(lengths) < 2
         or not all(word.isdecimal() and len(word) < 30 for word in lines[start].words)
-        or lengths[0] > 5
+        or lengths[0] > 6
     ):
         return False
     if any(mark in word for line in lines[start : start + 3] for word in line.words for mark in ";|"):
@@ -49,12 +51,14 @@ def fits(text: str) -> bool:
     if start and len(lines[start - 1].words) == lengths[0] == lengths[1]:  # a header over its columns
         return False
     if lengths[0] == 1:
-        return len(lengths) > 2 and lines[start + 1].words[0].isdecimal() and lengths[1] == 1 and max(lengths) > 1
+        if len(lengths) < 3 or lengths[1] > 1 or not re.fullmatch(r"\d{1,9}", second := lines[start + 1].words[0]):
+            return False
+        return max(lengths) > 1 or int(lines[start].words[0]) * int(second) == len(lengths) - 2
     stated = [int(word) for word in lines[start].words[:2]]
     if lengths[0] == 2 and len(lengths) > 2 and lengths[1] < lengths[2] and len(set(lengths[2:])) == 1:
         return True  # with a short line of factories or buffers
     if lengths[0] != lengths[1]:
-        return lengths[0] == 2 or lengths[1] in (*stated, 2 * stated[1])
+        return lengths[0] == 2 or lengths[1] in (*stated, 2 * stated[1]) or sum(lengths[1:]) == stated[0] * stated[1]
     return len(set(lengths)) == 1 and (
         sorted(stated) == sorted([len(lengths) - 1, lengths[1]]) or stated[1] == lengths[1] == 2
     )
@@ -62,7 +66,6 @@ def fits(text: str) -> bool:
 
 def read(text: str, options: Options) -> list[Reading | Misread]:
     """An entry for each instance. One that cannot be read fails only if it is chosen."""
-    options.refuse_those_for_tables()
     marks = list(CAPTION.finditer(text)) or list(NAME.finditer(text))
     starts = [mark.start() for mark in marks] or starts_of_blocks(text)
     names = [next(filter(None, mark.groups()), "") for mark in marks] or [""] * len(starts)
@@ -76,6 +79,7 @@ def read(text: str, options: Options) -> list[Reading | Misread]:
         try:
             rest, named = sections.take(text[start:end], line, in_one_line=True)
             reading = _read(lines_of(rest, line), options, name, captioned=bool(marks) and not name)
+            reading = replace(reading, _is_literal=True) if f"# {FORMAT}" in text[start:end] else reading
             found.append(preface.added_to(sections.added_to(reading, named, options)))
         except Misread as fault:
             fault.name = name
@@ -91,26 +95,35 @@ def _read(lines: list[Line], options: Options, name: str, *, captioned: bool) ->
     jobs, machines = _stated_size(size, (size or lines or [Line(1, [])])[0].number, remarks)
     if not body:
         raise Misread(f"{jobs} jobs and {machines} machines are stated, but no times follow", size[0].number)
-    every = ((word, line.number, at) for line in lines if line.numeric for at, word in enumerate(line.words, 1))
-    mark = cells.decimal_mark(every, options.decimal, ".")
+    every = ((word, line.number) for line in lines if line.numeric for word in line.words)
+    mark = cells.decimal_mark(every, options.decimal, ".", remarks)
 
     keywords: dict[str, Any] = {}
     plant, stages = dict[str, Any](), None
     if len(size) == 2 and _is_dated(body, jobs, machines):
-        keywords["due_dates"], body = _first_line_of_due_dates(body[0], machines, mark, remarks), body[1:]
+        keywords["due_dates"] = body.pop(0).values(jobs, "due date", mark, signed=True)
+        remarks.note("due dates: the first line")
+        remarks.is_literal = True
     elif len(size) == 2 and len(body) > jobs + 1 and len(body[jobs].words) == jobs:
         body, parts["ssd"] = body[:jobs], body[jobs:]
     elif len(body) > 1:
         body, plant, stages = other_shops.split_extra_line(body, jobs, machines, remarks)
+        if len(size) == 2 and jobs == machines and (counts := plant.get("parallel_machines")):
+            advice = f'if the first, use {option("parallel_machines", counts)}, and else put "Due dates" over it'
+            remarks.doubt(f"a line may give the machines per stage, or due dates; {advice}", "parallel_machines")
     pairs.refuse_other_routes(body, jobs, machines)
     may_be_pairs = len(body[0].words) == 2 * machines and not captioned and not keywords
-    if may_be_pairs and (len(body) >= jobs or len(body[0].words) != jobs):
+    is_a_matrix = sorted((len(body), len(body[0].words))) == sorted((jobs, machines))
+    if not is_a_matrix and sum(len(line.words) for line in body) == jobs * machines and not may_be_pairs:
+        layout = "size and a list of times"
+        times = _folded(body, jobs, machines, options.orientation, mark, remarks)
+    elif may_be_pairs and (len(body) >= jobs or len(body[0].words) != jobs):
         layout, times = "machine and time pairs", pairs.times_of(body, jobs, machines, mark, remarks)
     else:
         has_jobs_in_rows = len(size) == 2 and (keywords or "ssd" in parts)
         given = options.orientation or (MACHINES_IN_ROWS if captioned else JOBS_IN_ROWS if has_jobs_in_rows else None)
         given = given or _by_stages(body, stages, len(size), remarks)
-        times = _matrix(body, (jobs, machines), given, mark, size[0].number, remarks)
+        times = _matrix(body, (jobs, machines), given, mark, len(size), remarks)
         layout = "Taillard layout" if captioned else "size and matrix"
     jobs, machines = times.shape
     if "ssd" in parts:
@@ -134,27 +147,20 @@ def _stated_size(size: list[Line], row: int, remarks: Remarks) -> tuple[int, int
         raise Misread(str(error), row) from None
     further = [number for word in stated[2:] if (number := cells.as_number(word, ".")) is not None]
     what = f"the {' '.join(filter(cells.is_numeric, stated[2:]))} after the size"
-    if len(further) == 1 and further[0] in range(2, other_shops.MOST_LIKELY + 1):
-        remarks.leave_out_in_doubt(what, f"if it counts factories, use {option('factories', int(further[0]))}")
-    elif len(further) > 1 and max(further) > other_shops.MOST_LIKELY:
-        remarks.leave_out(what, "a seed or bounds, as in Taillard's files")
+    if further and (further[0] in range(2, other_shops.MOST_LIKELY + 1) or 1 < max(further) <= plants.MOST):
+        advice = f"it may count factories; if so, use {option('factories', int(further[0]))}"
+        remarks.leave_out_in_doubt(what, advice, f"line {row}", "factories")
     elif further:
-        remarks.leave_out_in_doubt(what, "it was taken for a seed or bounds")
+        remarks.leave_out(what, "a seed or bounds, as in Taillard's files")
     return jobs, machines
 
 
-def _first_line_of_due_dates(line: Line, machines: int, mark: str, remarks: Remarks) -> list[float]:
-    remarks.note("due dates: the first line")
-    if len(line.words) == machines and other_shops.may_count_machines(line):
-        remarks.warn(
-            f"line {line.number} was read as due dates, but may give the machines per stage; if so, use "
-            f"{option('parallel_machines', [int(float(word)) for word in line.words])}"
-        )
-    return line.values(len(line.words), "due date", mark, signed=True)
-
-
 def _is_dated(body: list[Line], jobs: int, machines: int) -> bool:
-    return len(body) == jobs + 1 and len(body[0].words) == jobs and len(body[1].words) == machines
+    """Over a square, only the size of its numbers tells a line of due dates from the others."""
+    if len(body) != jobs + 1 or len(body[0].words) != jobs or any(len(line.words) != machines for line in body[1:]):
+        return False
+    first, *others = (sum(map(cells.magnitude, line.words)) for line in body[: None if jobs == machines else 1])
+    return jobs != machines or first > max(others)
 
 
 def _by_stages(body: list[Line], stages: int | None, size_lines: int, remarks: Remarks) -> str | None:
@@ -162,35 +168,38 @@ def _by_stages(body: list[Line], stages: int | None, size_lines: int, remarks: R
     if stages is None:
         return None
     if len(body) == len(body[0].words) > 1:
-        return orientation.guessed(JOBS_IN_ROWS if size_lines == 2 else MACHINES_IN_ROWS, (stages, stages), remarks)
+        remarks.note("as in the public sets with parallel machines (--orientation)")
+        return JOBS_IN_ROWS if size_lines == 2 else MACHINES_IN_ROWS
     return JOBS_IN_ROWS if len(body[0].words) == stages else MACHINES_IN_ROWS
 
 
-def _matrix(body: list[Line], size: tuple[int, int], way: str | None, mark: str, row: int, remarks: Remarks) -> Array:
-    """The times as jobs x machines. The stated size may be jobs and machines, or machines and jobs."""
+def _folded(body: list[Line], jobs: int, machines: int, way: str | None, mark: str, remarks: Remarks) -> Array:
+    """Times whose lines are neither jobs nor machines, such as one number a line."""
+    times = np.array([time for line in body for time in line.values(len(line.words), "time", mark)])
+    if not way and min(jobs, machines) > 1:
+        form = "on one line" if len(body) == 1 else "one number a line" if len(body) == len(times) else "a list"
+        advice = f"say which with {option('orientation', JOBS_IN_ROWS)} or --orientation {MACHINES_IN_ROWS}"
+        remarks.doubt(f"the {len(times)} times are {form}, and may go job by job or machine by machine; {advice}")
+    return times.reshape(machines, jobs).T if way == MACHINES_IN_ROWS else times.reshape(jobs, machines)
+
+
+def _matrix(body: list[Line], size: tuple[int, int], way: str | None, mark: str, head: int, remarks: Remarks) -> Array:
+    """The times as jobs x machines. The size, on `head` lines, may be jobs and machines, or machines and jobs."""
     columns = len(body[0].words)
     if columns not in size:
-        raise Misread(f"there are {columns} numbers, but the stated size is {size[0]} x {size[1]}", body[0].number)
+        fault = f"this is an unknown layout: if the numbers above are a size, a line with {columns} does not fit it"
+        raise Misread(f"{fault}; if the file states no size, use --format table", body[0].number)
     table = block(body, sum(size) - columns, columns, "time", mark)
-    way = way or orientation.by_known_times(table, remarks) or _by_size(*size, table.shape, remarks)
-    if way is None and len(table) > 1:
-        raise Misread(
-            f"the size {size[0]} x {size[1]} does not show whether a line is a job or a machine; "
-            f"say which with {option('orientation', ORIENTATIONS[0])} or --orientation {ORIENTATIONS[1]}",
-            row,
-        )
+    way = way or orientation.by_known_times(table, remarks) or _by_size(*size, table.shape, head, remarks)
     remarks.note("one line a machine" if way == MACHINES_IN_ROWS else "one line a job")
     return table.T if way == MACHINES_IN_ROWS else table
 
 
-def _by_size(first: int, second: int, shape: tuple[int, ...], remarks: Remarks) -> str | None:
-    if first > second:  # `jobs machines`; nobody states the machines first, and has more of them
-        return JOBS_IN_ROWS if shape[0] == first else MACHINES_IN_ROWS
-    if first == second or shape[0] != first:
-        return None
-    if second >= max(20, 2 * first):  # so many more columns than lines: `machines jobs`, over one line a machine
-        return orientation.guessed(MACHINES_IN_ROWS, shape, remarks)
-    return orientation.guessed(JOBS_IN_ROWS, shape, remarks) if second < 2 * first or first < 5 else None
+def _by_size(first: int, second: int, shape: tuple[int, ...], head: int, remarks: Remarks) -> str:
+    """The line `jobs machines` is the convention. Some files turn it round, which shows in far more "machines"."""
+    way = JOBS_IN_ROWS if shape[0] == first else MACHINES_IN_ROWS
+    is_usual = first < second < 2 * first and way == JOBS_IN_ROWS and head == 1
+    return way if first > second or is_usual or second == 1 else orientation.guessed(way, shape, remarks)
 
 
 def _reldue(lines: list[Line], jobs: int, mark: str, remarks: Remarks) -> dict[str, Any]:

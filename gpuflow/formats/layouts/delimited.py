@@ -4,7 +4,6 @@ import csv
 import io
 import re
 from collections import Counter
-from dataclasses import replace
 
 from gpuflow.formats import cells
 from gpuflow.formats.cells import Row
@@ -19,7 +18,7 @@ _SAMPLE = 200_000  # characters that decide the separator
 
 def read(text: str, options: Options) -> list[Reading | Misread]:
     rest, named = sections.take(text, in_one_line=False)
-    found = _tables(rest, replace(options, ignore=tuple(set(options.ignore) - {each.name for each in named})))
+    found = _tables(rest, options)
     if named and len(found) > 1:
         raise Misread(f"there are several tables, and nothing shows whose {named[0].name} these are", named[0].line)
     return [each if isinstance(each, Misread) else sections.added_to(each, named, options) for each in found]
@@ -47,7 +46,7 @@ def _tables(text: str, options: Options) -> list[Reading | Misread]:
 
 
 def _may_be_one_number(row: list[str]) -> bool:
-    return len(row) <= 2 and all(cell.isdigit() for cell in row) and len(row) == 2
+    return all(cell.isdigit() for cell in row) and len(row) == 2
 
 
 def _rows(text: str, separator: str) -> list[Row]:

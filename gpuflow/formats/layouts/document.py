@@ -1,5 +1,6 @@
 """Instances as JSON or YAML: a mapping of `Instance` keywords, job records, or a list of such instances."""
 
+import contextlib
 import re
 from dataclasses import replace
 from typing import Any
@@ -24,7 +25,7 @@ VERSIONS = (1, 2)
 
 _SYNONYMS = {"times": "processing_times", "instance": "processing_times", "setups": "setup_times"}
 _SIZES = {"jobs": 0, "n_jobs": 0, "machines": 1, "n_machines": 1}
-WIDE = 10  # machines; from here on, more of them than jobs raises a doubt even under a key
+MOST_MACHINES = 20  # that are usual; past that, more of them than jobs raises a doubt even under a key
 
 
 def to_document(instance: Instance) -> dict[str, Any]:
@@ -85,9 +86,13 @@ def _read_line(document: dict[Any, Any], options: Options, layout: str, is_bare:
     listed = next((key for key, value in document.items() if _lists_jobs(key) and are_records(value)), None)
     if listed and not any(_field_of(key) == "processing_times" and key != listed for key in document):
         return _read_listed(document, listed, options, layout)
-    options.refuse_those_for_tables()
     keywords, stated, ignored = _keywords(document, options)
-    remarks, times = Remarks(), Instance(keywords["processing_times"]).processing_times
+    with contextlib.suppress(TypeError, LookupError):
+        if isinstance(keywords["processing_times"][0][0], list):
+            raise plants.machines_by_job("each stage has a list of times, as for machines that differ")
+    remarks = Remarks()
+    remarks.is_literal = "format" in document
+    times = Instance(keywords["processing_times"]).processing_times
     is_clear = "format" in document or has_plant or stated or keywords.keys() - {"processing_times", "name"}
     way = options.orientation or (JOBS_IN_ROWS if is_clear else _way(times, is_bare, remarks))
     others = {key: value for key, value in keywords.items() if key != "processing_times"}
@@ -171,7 +176,9 @@ def _way(times: Array, is_bare: bool, remarks: Remarks) -> str:
     if way := orientation.by_known_times(times, remarks):
         return way
     rows, columns = times.shape
-    is_doubtful = 1 < columns >= rows if is_bare else columns >= max(rows + 1, WIDE)
+    is_doubtful = (
+        1 < columns >= rows if is_bare else columns > rows and columns >= min(MOST_MACHINES + 1, max(4 * rows, 10))
+    )
     return orientation.guessed(JOBS_IN_ROWS, times.shape, remarks) if is_doubtful else JOBS_IN_ROWS
 
 
@@ -180,8 +187,7 @@ def _read_listed(document: dict[Any, Any], listed: Any, options: Options, layout
     names = next((value for key, value in document.items() if means(key, "machine") and key != listed), None)
     has_names = isinstance(names, list) and not any(isinstance(name, dict | list) for name in names)
     others = [str(key) for key in document if key not in (listed, "name", "format", "version")]
-    of_columns = replace(options, ignore=tuple(name for name in options.ignore if name not in others))
-    reading = read_records(document[listed], names if has_names else None, of_columns, layout)
+    reading = read_records(document[listed], names if has_names else None, options, layout)
     remarks, shape = Remarks(), reading.instance.processing_times.shape
     for key, value in document.items():
         is_true_size = _name_of(key) in _SIZES and value == shape[_SIZES[_name_of(key)]]

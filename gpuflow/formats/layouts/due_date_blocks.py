@@ -16,7 +16,6 @@ def fits(text: str) -> bool:
 
 
 def read(text: str, options: Options) -> list[Reading]:
-    options.refuse_those_for_tables()
     lines, mark = lines_of(text), options.decimal or "."
     jobs, machines = (_whole(line) for line in (lines + [Line(1, [""])] * 2)[:2])
     numbers, due_dates, times = (lines[HEAD + at :: 3] for at in range(3))
@@ -26,6 +25,7 @@ def read(text: str, options: Options) -> list[Reading]:
         block(times, jobs, machines, "time", mark), block(due_dates, jobs, 1, "due date", mark, signed=True).ravel()
     )
     remarks = Remarks()
+    remarks.is_literal = True
     remarks.note("due dates")
     remarks.leave_out(f"line {lines[HEAD - 1].number}", "the seed")
     return [remarks.reading(instance, "a block for each job")]

@@ -6,12 +6,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpuflow.formats import cells, orientation, plants
-from gpuflow.formats.options import JOBS_IN_ROWS, MACHINES_IN_ROWS, Options, option
+from gpuflow.formats.options import JOBS_IN_ROWS, MACHINES_IN_ROWS, Options, role_option
 from gpuflow.formats.prose import numbers_in, reads_as_data
-from gpuflow.formats.source import Misread, Reading, Remarks
+from gpuflow.formats.source import Doubt, Misread, Reading, Remarks
 from gpuflow.formats.tables import doubts
 from gpuflow.model.arrays import Array
-from gpuflow.model.headings import has_word, is_rate, means, role_of
+from gpuflow.model.headings import (
+    has_word,
+    is_machine,
+    is_numbered_job,
+    is_rate,
+    means,
+    only_describes,
+    role_of,
+    why_no_machine,
+)
 from gpuflow.model.instance import Instance
 
 PER_JOB = ("due_dates", "release_dates", "weights", "earliness_weights")
@@ -53,7 +62,6 @@ def read_entries(
     entries: list[Entry], rest: str, options: Options, layout: str, usual_way: str | None = None
 ) -> Reading:
     """`rest` is the text with the entries `blanked`. `usual_way` is the orientation, if the layout prescribes one."""
-    options.refuse_those_for_tables()
     remarks, known, plant = Remarks(), dict[str, Entry](), dict[str, Any]()
     for number, line in enumerate(rest.split("\n"), 1):
         remarks.pass_over(f"line {number}", line, is_title=all(number < entry.line for entry in entries[:1]))
@@ -81,7 +89,9 @@ def read_entries(
         size[1] = size[1] or len(plant["parallel_machines"])
     size[0] = size[0] or next(map(len, per_job.values()), None)
     table = _table(known["times"], size)
-    way = options.orientation or _way(table, size, usual_way, len(known["times"].rows) == 1, remarks)
+    way = options.orientation or _way(
+        table, size, usual_way or _by_labels(known["times"]), len(known["times"].rows) == 1, remarks
+    )
     if len(known["times"].rows) == 1 and way == MACHINES_IN_ROWS and table.shape == tuple(size):
         table = table.reshape(table.shape[::-1])
     times, step = (table, 1) if way == JOBS_IN_ROWS else (table.T, -1)
@@ -90,13 +100,20 @@ def read_entries(
             f"the times are for {times.shape[0]} jobs x {times.shape[1]} machines, and {size[0]} x {size[1]} is stated"
         )
         raise Misread(fault.replace("None", "any"), known["times"].line)
-    if size[1] is None:
-        doubts.warn_of_unnamed_strangers(times, known["times"].name, remarks)
+    for at, reason in doubts.columns_apart(times, [size[1] is not None] * times.shape[1]).items():
+        advice = f"if it is one, use {role_option(at + 1, 'machine')}, and if not, move it out"
+        text = f"column {at + 1} of {known['times'].name} may be no machine: {reason}; {advice}"
+        remarks.doubts.append(Doubt(text, name=str(at + 1), roles=("machine",)))
     remarks.note("one row a job" if way == JOBS_IN_ROWS else "one row a machine")
     for key in per_job:
         remarks.note(f"{key.replace('_', ' ')}: {known[key].name}")
-    if "due_dates" in per_job and (per_job["due_dates"] == -1).any():
-        remarks.warn("a due date of -1 was read as just that; if it means none, write a date after the makespan")
+    if (due := per_job.get("due_dates")) is not None and set(due[due < 0]) == {-1} and options.dates != "elapsed":
+        latest = times.sum() + np.sum(plant.get("lags", 0)) + np.max(per_job.get("release_dates", 0))
+        early = per_job.get("earliness_weights", per_job.get("weights", 1))
+        per_job |= {"due_dates": np.where(due < 0, latest, due), "earliness_weights": np.where(due < 0, 0, early)}
+        remarks.note(
+            f"a due date of -1 means none, so such a job is due at {latest:g}, after any plan (--dates elapsed)"
+        )
     jobs, machines = (None if cells.counts_up(each) else each for each in (known["times"].labels or ([], []))[::step])
     return remarks.reading(Instance(times, job_labels=jobs, machine_labels=machines, **per_job, **plant), layout)
 
@@ -105,13 +122,14 @@ def leave_out_named(name: str, value: Any, options: Options, remarks: Remarks) -
     """A key or an entry that means nothing here."""
     if name in options.ignore:
         remarks.leave_out(name, "as asked")
+        remarks.names_found.add(name)
         return
     if isinstance(value, list) and has_word(name, "machine", "routes_key", "step"):
         plants.refuse_routes(name, value)
     holds_numbers = reads_as_data(value) if isinstance(value, str) else numbers_in(str(value))
     is_one_each = means(name, "machine_count") and set(re.findall(r"\b\d+", str(value))) == {"1"}
-    if holds_numbers and not is_one_each and not has_word(name, "about"):
-        remarks.leave_out_in_doubt(name, "it has no meaning here", option("ignore", name))
+    if holds_numbers and not is_one_each and not only_describes(name):
+        remarks.leave_out_in_doubt(name, "what it says is not modelled, or its name is not known", name)
     else:
         remarks.leave_out(name, "it only describes the instance")
 
@@ -140,7 +158,10 @@ def _lone_matrix(entries: list[Entry], options: Options, remarks: Remarks) -> li
         return entries
     if is_rate(name := tables[0].name):
         raise Misread(f"{name} holds rates, and no times", tables[0].line)
-    remarks.warn(f"{name} is the only table, and was read as the processing times; to agree, call it processing_times")
+    remarks.note(f"times: {name}, the only table")
+    remarks.names_found |= {name} & {*options.roles}
+    if why_no_machine(name) and options.roles.get(name) != "time":
+        remarks.doubt(f"the only table is {name}; if it holds the processing times, use {role_option(name, 'time')}")
     return [entry._replace(name="processing_times") if entry is tables[0] else entry for entry in entries]
 
 
@@ -198,6 +219,14 @@ def _table(entry: Entry, size: list[int | None]) -> Array:
 
 def _fits(shape: tuple[int, ...], size: list[int | None]) -> bool:
     return all(stated in (None, length) for stated, length in zip(size, shape))
+
+
+def _by_labels(times: Entry) -> str | None:
+    rows, columns = times.labels or ([], [])
+    for way, jobs, machines in ((JOBS_IN_ROWS, rows, columns), (MACHINES_IN_ROWS, columns, rows)):
+        if times.labels and jobs and machines and (all(map(is_numbered_job, jobs)) or all(map(is_machine, machines))):
+            return way
+    return None
 
 
 def _way(table: Array, size: list[int | None], usual: str | None, was_flat: bool, remarks: Remarks) -> str:

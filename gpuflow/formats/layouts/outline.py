@@ -4,10 +4,11 @@ import re
 from itertools import accumulate
 
 from gpuflow.formats import cells, plants
+from gpuflow.formats.layouts import sections
 from gpuflow.formats.layouts.lines import Line, lines_of
 from gpuflow.formats.layouts.named_values import Entry, leave_out_named, meaning_of
 from gpuflow.formats.options import Options
-from gpuflow.formats.prose import numbers_in
+from gpuflow.formats.prose import numbers_in, reads_as_data
 from gpuflow.formats.source import Remarks
 from gpuflow.model.headings import is_machine, is_numbered_job, means
 
@@ -17,21 +18,31 @@ CAPTION = re.compile(r"^\W*number of jobs\W+number of machines", re.I | re.M)
 
 def starts_of_blocks(text: str) -> list[int]:
     """If the text is one size and its matrix after another. A title goes with the block under it."""
-    lines, ends, at = [line for line in lines_of(text) if line.numeric], [], 0
+    lines = [line for line in lines_of(sections.take(text, in_one_line=True)[0]) if line.numeric]
+    firsts = []
+    at = 0
     while at < len(lines):
+        firsts.append(lines[at].number)
         size = lines[at : at + 2] if len(lines[at].words) == 1 else lines[at : at + 1]
         stated = [int(word) for line in size for word in line.words[:2] if word.isdecimal() and len(word) < 10]
+        is_size = len(stated) == 2 and min(stated) and len(size[0].words) == len(lines[0].words)
         at += len(size)
-        for rows, columns in (stated, stated[::-1]) if len(stated) == 2 and min(stated) else ():
+        for rows, columns in (stated, stated[::-1]) if is_size else ():
             body = lines[at : at + rows]
             if len(body) == rows and {len(line.words) for line in body} in ({columns}, {2 * columns}):
                 at += rows
-                ends.append(body[-1].number)
                 break
         else:
             return [0]
-    offsets = [0, *accumulate(len(line) + 1 for line in text.split("\n"))]
-    return [0, *(offsets[number] for number in ends[:-1])]
+    texts = text.split("\n")
+    offsets = [0, *accumulate(len(line) + 1 for line in texts)]
+    for block, first in enumerate(firsts[1:], 1):
+        firsts[block] = next(above for above in range(first - 1, 0, -1) if _has_data(texts[above - 1]))
+    return [0, *(offsets[number] for number in firsts[1:])]
+
+
+def _has_data(text: str) -> bool:
+    return reads_as_data(text) or any(line.numeric for line in lines_of(text))
 
 
 def parts_of(lines: list[Line], options: Options, remarks: Remarks) -> dict[str, list[Line]]:

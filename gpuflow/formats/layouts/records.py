@@ -1,10 +1,11 @@
 """A list of mappings, one for each job or operation, read as the table that it stands for."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from gpuflow.formats import plants
-from gpuflow.formats.options import Options
+from gpuflow.formats.options import JOBS_IN_ROWS, Options
 from gpuflow.formats.source import Misread, Reading
 from gpuflow.formats.tables import read_table
 from gpuflow.model.headings import means, names_a, role_of
@@ -31,7 +32,8 @@ def read_records(records: list[dict[Any, Any]], machines: list[Any] | None, opti
     rows = [(number, [row.get(heading) for heading in headings]) for number, row in flat]
     if not headings:
         raise Misread("the records are empty")
-    return read_table([(0, headings), *rows], options.with_jobs_in_rows(), f"{layout} records", header=True)
+    options = replace(options, orientation=options.orientation or JOBS_IN_ROWS)
+    return read_table([(0, headings), *rows], options, f"{layout} records", header=True)
 
 
 def _rows(record: dict[Any, Any], number: int, machines: list[Any]) -> Iterator[tuple[int, dict[str, Any]]]:

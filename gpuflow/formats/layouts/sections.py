@@ -2,13 +2,15 @@
 
 import re
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 from gpuflow.formats import cells, plants
 from gpuflow.formats.layouts.named_values import PER_JOB, Entry, meaning_of, plant_or_left_out
 from gpuflow.formats.options import Options, option
 from gpuflow.formats.source import Misread, Reading, Remarks
-from gpuflow.model.headings import means
+from gpuflow.formats.tables.times import doubt_days, product
+from gpuflow.model.headings import LONG_UNITS, means, unit_of_dates, why_no_weight
 from gpuflow.model.instance import keywords_of
 
 _HEADING = re.compile(r"[\W_]*([^\W\d][^\d:=,;|\t\]]{0,40})[\W_]*?(?:[:=]\s*|\s+|$)(|[-+\d].*)")
@@ -60,10 +62,13 @@ def added_to(reading: Reading, sections: list[Entry], options: Options) -> Readi
             continue
         if field in keywords or field in keywords_of(reading.instance):
             raise Misread(f"{section.name} repeats the {field.replace('_', ' ')}", section.line)
-        keywords[field] = _for_each_job(section, field, reading, options)
+        if field == "weights" and (reason := why_no_weight(section.name)):
+            remarks.leave_out_in_doubt(section.name, f"{reason}; to take it as it is, call it Weights", section.name)
+            continue
+        keywords[field] = _for_each_job(section, field, reading, options, remarks)
         remarks.note(f"{field.replace('_', ' ')}: {section.name}")
-        if field.endswith("dates") and (reading.unit or "(" in section.name):
-            remarks.warn(f"{section.name} was taken to be in {reading.unit or 'the unit of the times'}")
+    if keywords and reading.instance.n_jobs != reading.instance.n_machines:  # their lengths show which are the jobs
+        reading = replace(reading, _doubts=tuple(each for each in reading._doubts if each.keyword != "orientation"))
     reading = replace(reading, instance=reading.instance.replace(**keywords)) if keywords else reading
     return remarks.added_to(plants.with_plant(reading, plant))
 
@@ -73,8 +78,8 @@ def _words(line: str, commas: bool) -> list[str]:
     return [word for word in re.split(r"[\s;|,]+" if commas else r"[\s;|]+|,(?!\d)", line) if word]
 
 
-def _for_each_job(section: Entry, field: str, reading: Reading, options: Options) -> list[float]:
-    """In any lines, or after each job's number."""
+def _for_each_job(section: Entry, field: str, reading: Reading, options: Options, remarks: Remarks) -> list[float]:
+    """In any lines, or after each job's number. Dates are given in the unit of the times."""
     jobs, words = reading.instance.n_jobs, section.words
     if len(words) != jobs or not all(map(cells.is_numeric, words)):
         words = _words(" ".join(words), commas=True)
@@ -85,8 +90,16 @@ def _for_each_job(section: Entry, field: str, reading: Reading, options: Options
         advice = f"; if they run the other way, use {option('orientation', 'machines-in-rows')} or jobs-in-rows"
         fault = f"{section.name} has {len(words)} numbers, and the times are for {jobs} jobs"
         raise Misread(fault + advice * is_turned, section.line)
-    mark = cells.decimal_mark(((word, section.line, 1) for word in words), options.decimal, ".")
+    mark = cells.decimal_mark(((word, section.line) for word in words), options.decimal, ".", remarks)
     what = field[:-1].replace("_", " ")
-    return [
+    numbers = [
         cells.number(word, mark, what, section.line, at, signed=what == "due date") for at, word in enumerate(words, 1)
     ]
+    own = unit_of_dates(section.name) if field.endswith("dates") else None
+    unit = reading.unit or options.unit
+    if own in LONG_UNITS:
+        doubt_days(section.name, options, remarks)
+    if own and not unit:
+        remarks.doubt(f"{section.name} is in {own}, and the times have no unit; name it, as in {option('unit', own)}")
+    factor = Fraction(options.seconds_in[own], options.seconds_in[unit]) if own and unit else 1
+    return [product(number, factor) for number in numbers]

@@ -1,64 +1,125 @@
 """Tables whose cells already have types: .xlsx workbooks and pandas frames."""
 
+import datetime
 import io
 import warnings
 import zipfile
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 from gpuflow.formats import cells
-from gpuflow.formats.cells import Row
-from gpuflow.formats.options import Options, option
-from gpuflow.formats.source import MAX_FILE_BYTES, Misread, Reading, Remarks
+from gpuflow.formats.cells import Cell, Row
+from gpuflow.formats.options import Options, option, role_option
+from gpuflow.formats.source import MAX_FILE_BYTES, Doubt, Misread, Reading, Remarks
 from gpuflow.formats.tables import read_table
 from gpuflow.formats.tables.parts import Part, read_parts
+from gpuflow.formats.workbooks import MOST_ROWS
 from gpuflow.model.instance import MAX_OPERATIONS, check_size
+
+MOST_EMPTY_CELLS = 1_000_000  # in all sheets, beside ten for each filled one
+MOST_PACKING = 100  # times; spreadsheets reach about 20
+_HIDDEN = Doubt(
+    f"the hidden rows or columns change the instance; to leave them out, use {option('ignore', 'hidden')}, and to "
+    f"read them, {role_option('hidden', 'job')}",
+    name="hidden",
+    roles=("ignore", "job"),
+)
+
+
+class Sheet(NamedTuple):
+    title: str
+    rows: list[Row]
+    visible: list[Row] | None  # without what is hidden; None if the sheet itself is
 
 
 def read_workbook(content: bytes, options: Options) -> list[Reading | Misread]:
     """An entry for each table on a visible sheet. One that cannot be read fails only if it is chosen."""
-    remarks, parts = Remarks(), []
-    for title, rows, is_visible in sheets_of(content):
+    remarks = Remarks()
+    parts = []
+    visible_parts = []
+    for title, rows, visible in sheets_of(content):
         has_numbers = any(cell is not None and not cells.is_word(cell) for _, row in rows for cell in row)
         if title in options.ignore and title not in (cell for _, row in rows[:5] for cell in row[1:]):
             remarks.leave_out(f'sheet "{title}"', "as asked")
-            options = replace(options, ignore=tuple(name for name in options.ignore if name != title))
-        elif has_numbers and is_visible:
+            remarks.names_found.add(title)
+        elif has_numbers and visible is not None:
             parts.append(Part(title, f'spreadsheet, sheet "{title}"', rows))
+            visible_parts.append(parts[-1]._replace(rows=visible))
         elif has_numbers:
-            remarks.leave_out_in_doubt(f'sheet "{title}"', "it is hidden", option("ignore", title))
+            remarks.leave_out_in_doubt(f'sheet "{title}"', "it is hidden", title)
         elif rows:
             remarks.leave_out(f'sheet "{title}"', "it holds no number")
     found = read_parts(parts or [Part("", "spreadsheet", [])], options)
+    if visible_parts != parts:
+        remarks.names_found.add(_HIDDEN.name)
+        without = read_parts([part for part in visible_parts if part.rows] or [Part("", "spreadsheet", [])], options)
+        if _HIDDEN.name in options.ignore:
+            remarks.leave_out("the hidden rows and columns", "as asked")
+            found = without
+        elif [getattr(each, "instance", None) for each in found] != [
+            getattr(each, "instance", None) for each in without
+        ]:
+            remarks.doubts.append(_HIDDEN)
     return [each if isinstance(each, Misread) else remarks.added_to(each) for each in found]
 
 
-def sheets_of(content: bytes) -> list[tuple[str, list[Row], bool]]:
-    """The title and rows of each, and whether it is visible."""
+def sheets_of(content: bytes) -> list[Sheet]:
     import openpyxl
 
     try:
-        if sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(content)).infolist()) > 4 * MAX_FILE_BYTES:
-            raise Misread(f"the workbook unpacks to more than the size limit of {4 * MAX_FILE_BYTES >> 20} MB")
+        most = min(4 * MAX_FILE_BYTES, max(MOST_PACKING * len(content), 8 << 20))
+        if sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(content)).infolist()) > most:
+            raise Misread(f"the workbook unpacks to more than its size limit of {most >> 20} MB")
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are of no concern
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            return [(sheet.title, _rows(sheet), sheet.sheet_state == "visible") for sheet in book.worksheets]
+            return list(_sheets(openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)))
     except Misread:
         raise
     except Exception as error:  # a damaged archive can fail anywhere in zipfile, the XML parser or openpyxl
         raise Misread(f"it is not a readable .xlsx workbook ({error}); save it again as .xlsx or CSV") from None
 
 
-def _rows(sheet: Any) -> list[Row]:
-    sheet.reset_dimensions()  # some programs write wrong ones
-    rows: list[Row] = []
-    count = 0
-    for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
-        if (count := count + len(row)) > 2 * MAX_OPERATIONS:
-            raise Misread(f"the sheet is past the size limit of {2 * MAX_OPERATIONS:,} cells")
-        if any(cell is not None for cell in row):
-            rows.append((number, list(row)))
-    return rows
+def _sheets(book: Any) -> Iterator[Sheet]:
+    """By openpyxl's parser, since its sheets make up all empty rows and cells, and do not tell what is hidden."""
+    from openpyxl.worksheet._reader import WorkSheetParser
+
+    formats = {"epoch": book.epoch, "date_formats": book._date_formats, "timedelta_formats": book._timedelta_formats}
+    area = filled = 0
+    for sheet in book.worksheets:
+        parser = WorkSheetParser(sheet._get_source(), sheet._shared_strings, data_only=True, **formats)
+        rows: list[Row] = []
+        width = 0
+        for number, parsed in parser.parse():
+            if number > MOST_ROWS:
+                raise Misread(
+                    f'the sheet "{sheet.title}" has a row {number}, past the size limit of {MOST_ROWS:,} rows'
+                )
+            if values := {cell["column"]: _value(sheet, cell) for cell in parsed if cell["value"] is not None}:
+                width = max(width, *values)
+                filled += len(values)
+                if area + width * (len(rows) + 1) > (most := min(2 * MAX_OPERATIONS, MOST_EMPTY_CELLS + 11 * filled)):
+                    raise Misread(f"the sheets span more than their size limit of {most:,} cells; delete stray ones")
+                rows.append((number, [values.get(column) for column in range(1, max(values) + 1)]))
+        area += width * len(rows)
+        yield Sheet(sheet.title, rows, _visible(rows, parser) if sheet.sheet_state == "visible" else None)
+
+
+def _value(sheet: Any, cell: dict[str, Any]) -> Cell:
+    """A midnight that is shown without its time is a date."""
+    from openpyxl.cell.read_only import ReadOnlyCell
+
+    value = cell["value"]
+    is_midnight = isinstance(value, datetime.datetime) and value.time() == datetime.time() and value.year > 1900
+    return value.date() if is_midnight and ":" not in ReadOnlyCell(sheet, **cell).number_format else value
+
+
+def _visible(rows: list[Row], parser: Any) -> list[Row]:
+    hidden = {int(number) for number, row in parser.row_dimensions.items() if row.get("hidden") in ("1", "true")}
+    visible = [(number, row) for number, row in rows if number not in hidden]
+    for span in parser.column_dimensions.values():
+        if span.get("hidden") in ("1", "true"):
+            columns = range(int(span["min"]), int(span["max"]) + 1)
+            visible = [(n, [None if at in columns else cell for at, cell in enumerate(row, 1)]) for n, row in visible]
+    return visible
 
 
 def read_frame(frame: Any, options: Options) -> Reading:

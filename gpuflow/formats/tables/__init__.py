@@ -6,6 +6,7 @@ a file may hold several tables.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from gpuflow.formats import cells
 from gpuflow.formats.cells import Row
@@ -33,9 +34,8 @@ def read_table(
     remarks = Remarks()
     grid = find_grid(rows, remarks, header)
     down = columns_down(grid)
-    options = side_tables.without_their_names(options, sides, down)
     if columns := long_form.columns_of(down, options, remarks):
-        roles = assign_roles(columns, Options(), remarks)  # the user's choices of columns are in them already
+        roles = assign_roles(columns, replace(options, id_column=None), remarks)
     else:
         roles = assign_roles(wide_form.columns_of(grid, down, options, remarks), options, remarks)
         roles.machines = roles.machines if options.route else routes.in_number_order(roles.machines, remarks)
@@ -45,10 +45,11 @@ def read_table(
             place(column, roles, True, remarks)
     check_size(len(roles.machines[0].cells), len(roles.machines))
     plant = plant_rows.keywords(roles.stage_rows, roles.machines, remarks)
+    roles.lags += plant_rows.lags_in_row(roles.stage_rows, roles.machines, remarks)
     has_counts = options.parallel_machines is not None or "parallel_machines" in (*roles.stage_rows, *plant)
     if (has_counts or options.skip_zeros) and (with_zeros := plant_rows.with_skips(roles.machines, remarks)):
         roles.machines, plant["skip_zeros"] = with_zeros, True
-    mark = _decimal_mark(roles, options.decimal, likely_mark)
+    mark = _decimal_mark(roles, options.decimal, likely_mark, remarks)
     if mark == ",":
         remarks.note("decimal comma")
     numbers = in_one_unit(roles, mark, options, remarks)
@@ -61,16 +62,15 @@ def read_table(
         **numbers.per_job,
         **plant,
     )
-    doubts.warn_of_strangers(instance, roles, remarks)
-    if not has_counts:
-        doubts.warn_of_counts_in_headings(roles.machines, remarks)
+    if not options.route:
+        doubts.doubt_strangers(instance.processing_times, numbers.units, roles, remarks)
     return remarks.reading(instance, layout)
 
 
-def _decimal_mark(roles: Roles, given: str | None, likely: str | None) -> str:
+def _decimal_mark(roles: Roles, given: str | None, likely: str | None, remarks: Remarks) -> str:
     columns = *roles.machines, *roles.per_job.values(), *(lag for lag, _ in roles.lags)
-    every = ((cell, *place) for column in columns for cell, place in zip(column.cells, column.places))
-    return cells.decimal_mark(every, given, likely)
+    every = ((cell, place[0]) for column in columns for cell, place in zip(column.cells, column.places))
+    return cells.decimal_mark(every, given, likely, remarks)
 
 
 def _along_route(machines: list[Column], route: tuple[str, ...]) -> list[Column]:

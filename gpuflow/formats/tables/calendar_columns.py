@@ -8,31 +8,44 @@ from gpuflow.formats.durations import as_duration
 from gpuflow.formats.options import Options, option
 from gpuflow.formats.source import Misread, Place, Remarks
 from gpuflow.formats.tables.columns import Column
+from gpuflow.model.headings import unit_of_dates
 
-MIDNIGHT, DAY = datetime.time(), datetime.timedelta(days=1)
+MIDNIGHT = datetime.time()
+DAY = datetime.timedelta(days=1)
+MORNING = DAY / 4
 EXAMPLE_START = option("start", "2027-03-01 08:00")
-DAYTIME = 6 * 3600, 24 * 3600  # h:mm that all lie here may be times of day
+ELAPSED = f"if it holds times since the start, use {option('dates', 'elapsed')}"
 
 
-def holds_moments(column: Column, options: Options, remarks: Remarks) -> bool:
-    """Numbers and h:mm that may be moments are taken as such only if a start is given."""
-    if any(dates.is_date(cell) and not as_duration(cell) for cell in column.cells):
+def holds_moments(column: Column, work: float, has_clocks: bool, options: Options, remarks: Remarks) -> bool:
+    """Numbers and h:mm may be times since the start too. `work` is the sum of the times, which may be h:mm."""
+    filled = [cell for cell in column.cells if cell not in ("", "0", 0)]
+    if any(dates.is_date(cell) and not as_duration(cell) for cell in filled):
         return True
-    if not all(_in_number(cell) or _time_of_day(cell) for cell in column.cells):
+    if not filled or options.dates == "elapsed":
         return False
-    if not options.start and (len(column.cells) > 1 or _time_of_day(column.cells[0])):
-        what = "times of day" if _time_of_day(column.cells[0]) else "calendar dates"
-        remarks.warn(f"{column.shown} was read as times since the start; if it holds {what}, give {EXAMPLE_START}")
+    if all(map(_in_number, filled)) and (column.unit or unit_of_dates(column.heading)) in (None, "days"):
+        if options.start and (options.dates or all(dates.is_near(_in_number(cell), options.start) for cell in filled)):
+            return True
+        if max(map(cells.magnitude, filled)) > 3 * work:
+            as_dates = option("dates", "year-first") if options.start else EXAMPLE_START
+            remarks.doubt(f"{column.shown} may hold calendar dates as numbers; if so, give {as_dates}, and {ELAPSED}")
+        return False
+    times = [time for cell in filled if (time := _time_of_day(cell)) is not None]
+    if len(times) < len(filled):
+        return False
+    if not options.start and (not has_clocks or all(MORNING <= time < DAY for time in times)):
+        remarks.doubt(f"{column.shown} may hold times of day; if so, give {EXAMPLE_START}, and {ELAPSED}")
     return bool(options.start)
 
 
 def _in_number(cell: cells.Cell) -> datetime.datetime | None:
-    return None if (number := cells.as_number(cell, ".")) is None else dates.date_in_number(number)
+    return dates.date_in_number(cells.magnitude(cell)) if cells.is_numeric(cell) else None
 
 
 def _time_of_day(cell: cells.Cell) -> datetime.timedelta | None:
-    duration = None if cells.is_numeric(cell) else as_duration(cell)
-    if duration and duration.is_clock and DAYTIME[0] <= duration.seconds < DAYTIME[1]:
+    duration = None if isinstance(cell, datetime.timedelta) else as_duration(cell)
+    if duration and duration.is_clock and duration.seconds <= DAY.total_seconds():
         return datetime.timedelta(seconds=float(duration.seconds))
     return None
 
@@ -43,47 +56,66 @@ def since_start(
     """A due date without a time is the end of that day. A job released before the start is there at the start."""
     if not columns:
         return {}
-    if not options.start or not unit:
-        first = next(iter(columns.values()))
-        needs = [] if options.start else [f"when the plan starts, as in {EXAMPLE_START}"]
+    start = options.start
+    order = dates.order_of([cell for column in columns.values() for cell in column.cells], options, remarks)
+    if not start or not unit:
+        needs = [] if start else [f"when the plan starts, as in {EXAMPLE_START}"]
         needs += [] if unit else [f"the unit of the times, as in {option('unit', 'hours')}"]
-        raise Misread(f"these are calendar dates; give {', and '.join(needs)}", *first.places[0])
-    every = [pair for column in columns.values() for pair in zip(column.cells, column.places)]
-    clock = Clock(options.start, unit, options.hours, options.holidays)
-    day_first, found = dates.is_day_first(every, options.dates), {}
+        remarks.doubt(f"{next(iter(columns.values())).shown} holds calendar dates; give {', and '.join(needs)}")
+        return {}
+    clock = Clock(start, unit, options.hours, options.holidays)
+    remarks.is_literal = True
+    found = {}
     for role, column in columns.items():
-        moments = [_moment(*pair, options.start, day_first) for pair in zip(column.cells, column.places)]
-        if role == "due_dates" and (whole_days := _whole_days(column, moments)):
+        is_due = role == "due_dates"
+        moments = [_moment(*pair, start, order, is_due) for pair in zip(column.cells, column.places)]
+        clocked = [(at, time) for at, time in enumerate(map(_time_of_day, column.cells)) if time is not None]
+        for at, time in clocked:
+            if moments[at] - start > DAY * 2 / 3 and moments[at].date() > start.date() and time < DAY:
+                if not is_due and time >= MORNING:
+                    moments[at] = start
+                elif options.dates != "time-of-day":
+                    remarks.doubt(
+                        f"{column.shown} has times of day shortly before the start; if they are on the next day, use "
+                        f"{option('dates', 'time-of-day')}, and {ELAPSED}; or write them with their dates"
+                    )
+        if is_due and (whole_days := _whole_days(column, moments, options, remarks)):
             moments = [moment + DAY * (at in whole_days) for at, moment in enumerate(moments)]
             remarks.note("a due day lasts until its end")
-        times = [_time(moment, clock, place) for moment, place in zip(moments, column.places)]
-        found[role] = times if role == "due_dates" else [max(time, 0) for time in times]
+        times = [clock.time(moment) for moment in moments]
+        found[role] = times if is_due else [max(time, 0) for time in times]
     return found
 
 
-def _whole_days(column: Column, moments: list[datetime.datetime]) -> set[int]:
-    """A spreadsheet gives a date as its midnight, so there only a column without other times shows them."""
-    is_all_midnight = all(moment.time() == MIDNIGHT for moment in moments)
-    has_no_time = [":" not in cell if isinstance(cell, str) else is_all_midnight for cell in column.cells]
-    return {
-        at
-        for at, moment in enumerate(moments)
-        if has_no_time[at] and moment.time() == MIDNIGHT and moment.date() < datetime.date.max
+def _whole_days(column: Column, moments: list[datetime.datetime], options: Options, remarks: Remarks) -> set[int]:
+    """The rows whose dates have no time. A frame, or a column with one format, shows those as midnight."""
+    rows = {at for at, moment in enumerate(moments) if moment.time() == MIDNIGHT and moment.date() < datetime.date.max}
+    rows = {
+        at for at in rows if not isinstance(column.cells[at], str | datetime.time) or ":" not in str(column.cells[at])
     }
+    unclear = {at for at in rows if isinstance(column.cells[at], datetime.datetime)}
+    if unclear and (options.dates == "time-of-day" or datetime.date in map(type, column.cells)):
+        return rows - unclear
+    if 0 < 2 * len(unclear) < len(moments):
+        remarks.doubt(
+            f"in {column.shown}, 00:00 may stand for the whole day; if so, give those cells a format without a time, "
+            f"and if not, use {option('dates', 'time-of-day')}"
+        )
+    return rows
 
 
-def _moment(cell: cells.Cell, place: Place, start: datetime.datetime, day_first: bool) -> datetime.datetime:
-    if time := _time_of_day(cell):
-        return datetime.datetime.combine(start, MIDNIGHT, start.tzinfo) + time
-    if moment := dates.moment_of(cell, day_first, place) if dates.is_date(cell) else _in_number(cell):
-        return moment
-    raise Misread(
-        "the date is missing" if cell == "" else f'"{cell}" is not a calendar date, as others here are', *place
-    )
-
-
-def _time(moment: datetime.datetime, clock: Clock, place: Place) -> float:
-    if moment.tzinfo and not clock.start.tzinfo:
+def _moment(cell: cells.Cell, place: Place, start: datetime.datetime, order: str, is_due: bool) -> datetime.datetime:
+    """A time of day is the first such moment from the start on."""
+    if cell in ("0", 0) and not is_due:
+        return start
+    if (time := _time_of_day(cell)) is not None:
+        today = datetime.datetime.combine(start, MIDNIGHT, start.tzinfo) + time
+        return today + DAY * (today < start)
+    moment = dates.moment_of(cell, order, start, place) if dates.is_date(cell) else _in_number(cell)
+    if moment is None:
+        fault = "the date is missing" if cell == "" else f'"{cell}" is not a calendar date, as others here are'
+        raise Misread(fault, *place)
+    if moment.tzinfo and not start.tzinfo:
         example = option("start", "2027-03-01 08:00+01:00")
         raise Misread(f"this has a time zone; give the start one too, as in {example}", *place)
-    return clock.time(moment)
+    return moment

@@ -1,11 +1,12 @@
 """A table's columns, once jobs run down them."""
 
+import re
 from dataclasses import dataclass, replace
 
 from gpuflow.formats.cells import Cell, is_word, label_of
-from gpuflow.formats.options import ROLES, Options, option, role_option
+from gpuflow.formats.options import ROLES, role_option
 from gpuflow.formats.prose import reads_as_data
-from gpuflow.formats.source import ColumnRole, Misread, Place
+from gpuflow.formats.source import ColumnRole, Misread, Place, Remarks
 from gpuflow.formats.tables.grid import Grid
 from gpuflow.model.headings import plain
 
@@ -44,9 +45,18 @@ class Column:
 
     def option(self, role: str) -> str:
         """How to give it this role."""
-        if role == "ignore" and self.heading:
-            return option("ignore", self.heading)
         return role_option(self.heading or self.number, role)
+
+    def leave_out_in_doubt(self, reason: str, remarks: Remarks) -> None:
+        shown = f"{self.shown} of {self.table}" if self.table else self.shown
+        remarks.leave_out_in_doubt(shown, reason, self.heading or str(self.number))
+
+    def names_other_jobs(self, ids: "Column") -> bool:
+        """As a column of predecessors does."""
+        listed = [(own, label) for own, label in zip(ids.labels, self.labels) if any(map(str.isalnum, label))]
+        jobs = set(ids.labels)
+        naming = sum(label != own and jobs >= {*re.split(r"\s*[,;/&+]\s*", label)} for own, label in listed)
+        return 2 * naming > len(listed)
 
     def described(self, role: str, unit: str | None = None) -> ColumnRole:
         """`role` is as the readers name it."""
@@ -68,23 +78,17 @@ def columns_down(grid: Grid) -> list[Column]:
     ]
 
 
-def give_roles(columns: list[Column], options: Options) -> list[tuple[str | int, str]]:
-    """Set the roles that the user gave. Gives the pairs of name and role that fit no column."""
-    left = []
-    for name, role in (*options.roles.items(), *((name, "ignore") for name in options.ignore)):
-        named = [column for column in columns if column.heading == str(name)]
+def give_roles(columns: list[Column], given: list[tuple[str, str]]) -> set[str]:
+    """Set the roles that the user gave. Gives the names that fit a column."""
+    found = set()
+    for name, role in given:
+        named = [column for column in columns if column.heading == name]
         named = named or [column for column in columns if column.heading and plain(column.heading) == plain(name)]
-        named = named or [column for column in columns if str(column.number) == str(name)]
+        named = named or [column for column in columns if str(column.number) == name]
         for column in named:
             column.role = role
-        if not named:
-            left.append((name, role))
-    return left
-
-
-def no_such_column(name: str | int, role: str, columns: list[Column]) -> Misread:
-    listed = ", ".join(column.shown for column in columns[:20])
-    return Misread(f'there is no column "{name}" to {role if role == "ignore" else "give a role"}; there are {listed}')
+            found.add(name)
+    return found
 
 
 def job_labels(column: Column) -> list[str]:

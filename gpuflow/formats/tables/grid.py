@@ -9,7 +9,16 @@ from gpuflow.formats import cells
 from gpuflow.formats.cells import Cell, Row
 from gpuflow.formats.source import Misread, Remarks
 from gpuflow.formats.tables import margins
-from gpuflow.model.headings import is_capital_label, is_machine, means, plain, role_of, unit_named, words_in
+from gpuflow.model.headings import (
+    has_other_unit,
+    is_capital_label,
+    is_machine,
+    means,
+    plain,
+    role_of,
+    unit_named,
+    words_in,
+)
 
 _OTHER_UNITS = re.compile("|units?|text|kg|pcs")
 _COMMENT = re.compile(r"(#|//)(\s|$)")
@@ -42,8 +51,6 @@ def find_grid(rows: list[Row], remarks: Remarks, has_header: bool | None) -> Gri
     padded = [row + [""] * (width - len(row)) for _, row in rows]
     used = [column for column in range(width) if any(row[column] != "" for row in padded)]
     has_header = bool(has_header or unit_row or _is_header([[row[column] for column in used] for row in padded[:6]]))
-    if not has_header:
-        margins.warn_of_blocks(rows, remarks)
     if has_header and len(rows) == 1:
         raise Misread("there is a header, but no row of times under it", rows[0][0])
     row_units: list[str | None] = [None] * len(rows)
@@ -81,13 +88,10 @@ def _unit_in(cell: Cell) -> str | None:
 
 
 def _is_unit_row(filled: list[Cell]) -> bool:
-    """Its first cell may be a caption in any language."""
-
-    def fits(cell: Cell) -> bool:
-        return bool(_unit_in(cell) or _OTHER_UNITS.fullmatch(plain(str(cell).strip("()[]"))))
-
-    has_caption = cells.is_word(filled[0]) and any(map(_unit_in, filled[1:]))
-    return all(map(fits, filled[has_caption:]))
+    """Its first cell may be a caption in any language, and others may be remarks."""
+    rest = [cell for cell in filled if not (_unit_in(cell) or _OTHER_UNITS.fullmatch(plain(str(cell).strip("()[]"))))]
+    units = sum(bool(_unit_in(cell)) for cell in filled)
+    return cells.are_words(rest) and (len(rest) <= units or units > 1)
 
 
 def is_comment(row: list[Cell]) -> bool:
@@ -118,6 +122,8 @@ def _table_rows(rows: list[Row], remarks: Remarks, has_header: bool | None) -> t
         number, row = rows[at]
         if at == first + 1 and _is_unit_row(filled[at]):
             unit_row = row if any(map(_unit_in, row)) else []
+            other = {at: f" ({cell})" for at, cell in enumerate(row) if has_other_unit(f"({str(cell).strip('()[]')})")}
+            kept[0] = kept[0][0], [f"{cell}{other[at]}" if at in other else cell for at, cell in enumerate(kept[0][1])]
         elif len(filled[at]) == 1 < usual and str(filled[at][0]).startswith(("#", "//")):
             remarks.leave_out(f"row {number}", "a comment")
         elif at == last - 1 > first + 1 and means(filled[at][0], "total"):
@@ -126,7 +132,7 @@ def _table_rows(rows: list[Row], remarks: Remarks, has_header: bool | None) -> t
             remarks.leave_out(f"row {number}", "the header again")
         else:
             kept.append((number, row))
-    margins.account_for(rows[:first], rows[last:], (len(kept), usual), remarks)
+    margins.account_for(rows[:first], rows[last:], kept, usual, remarks)
     return kept, unit_row, str(filled[first - 1][0]) if first else ""
 
 

@@ -2,7 +2,7 @@
 
 from gpuflow.formats import cells
 from gpuflow.formats.options import Options, option
-from gpuflow.formats.source import Misread
+from gpuflow.formats.source import Misread, Remarks
 from gpuflow.formats.tables.columns import Column
 from gpuflow.formats.tables.grid import names_axes
 from gpuflow.model.headings import is_machine, means, plain, role_of
@@ -10,7 +10,7 @@ from gpuflow.model.headings import is_machine, means, plain, role_of
 SURELY_COUNTED = 4  # a column 1, 2, 3, ... this long is no accident
 
 
-def id_column(columns: list[Column], options: Options) -> Column | None:
+def id_column(columns: list[Column], options: Options, remarks: Remarks) -> Column | None:
     if given := [column for column in columns if column.role == "job"]:
         return given[0]
     columns = [column for column in columns if column.role != "ignore"] or columns
@@ -24,7 +24,7 @@ def id_column(columns: list[Column], options: Options) -> Column | None:
         return faulty[0]
     if len(columns) > 2 and _is_running_number_and_name(*columns[:2]):
         return columns[1]
-    return columns[0] if len(columns) > 1 and _first_holds_ids(columns) else None
+    return columns[0] if len(columns) > 1 and _first_holds_ids(columns, remarks) else None
 
 
 def _is_running_number_and_name(first: Column, second: Column) -> bool:
@@ -42,7 +42,7 @@ def _wanted(columns: list[Column], wanted: bool | str | int) -> Column | None:
     return None
 
 
-def _first_holds_ids(columns: list[Column]) -> bool:
+def _first_holds_ids(columns: list[Column], remarks: Remarks) -> bool:
     first, *others = columns
     if first.role or role_of(first.heading) or is_machine(first.heading):
         return False
@@ -62,9 +62,7 @@ def _first_holds_ids(columns: list[Column]) -> bool:
     rises = whole == sorted(whole)
     is_consecutive = max(whole) - min(whole) == len(whole) - 1 and len(whole) >= (3 if rises else 6)
     if is_consecutive or (rises and len(whole) >= 8) or (is_odd_one_out and len(others) > 1):
-        raise Misread(
-            f"the first column may hold job ids or times; say which with {option('id_column', True)} "
-            f"or {option('id_column', False)}",
-            *first.places[0],
-        )
+        advice = f"say which with {option('id_column', True)} or {option('id_column', False)}"
+        remarks.doubt(f"the first column may hold job ids or times; {advice}")
+        return True
     return False

@@ -5,23 +5,12 @@ from itertools import combinations
 from typing import NamedTuple
 
 from gpuflow.formats import cells
-from gpuflow.formats.options import Options
+from gpuflow.formats.options import JOBS_IN_ROWS, Options, option
 from gpuflow.formats.source import Misread, Remarks
-from gpuflow.formats.tables import heading_units
 from gpuflow.formats.tables.columns import Column
-from gpuflow.formats.tables.roles import is_no_time, refuse_rate
-from gpuflow.model.headings import (
-    has_word,
-    is_machine,
-    is_numbered_job,
-    is_process,
-    is_rate,
-    may_be_lag,
-    means,
-    names_a,
-    plain,
-    role_of,
-)
+from gpuflow.formats.tables.roles import is_no_time, why_a_rate
+from gpuflow.model import headings
+from gpuflow.model.headings import is_machine, is_numbered_job, is_process, is_rate, means, names_a, plain, role_of
 
 SURELY_PAIRED = 6  # rows; in fewer, numbers can pair up by chance
 
@@ -45,12 +34,15 @@ def _check_heading_of_times(times: Column, remarks: Remarks) -> None:
     """A column may have been taken for the times only because it is the last one left."""
     if times.role or _is_time(times):
         return
-    refuse_rate(times, "time")
-    is_other = is_no_time(times.heading) or role_of(times.heading) or heading_units.has_other_unit(times.heading)
-    if is_other or may_be_lag(times.heading) or has_word(times.heading, "doubtful", "quantity"):
-        remarks.warn(
-            f"{times.shown} was read as the times, but does not sound so; to agree, use {times.option('time')}"
-        )
+    _refuse_rate(times)
+    is_other = is_no_time(times.heading) or role_of(times.heading) or headings.why_no_machine(times.heading)
+    if is_other or headings.may_be_lag(times.heading):
+        remarks.doubt(f"no column of times was found; if {times.shown} holds them, use {times.option('time')}")
+
+
+def _refuse_rate(column: Column) -> None:
+    if not column.role and is_rate(column.heading):
+        raise Misread(f"{column.shown} holds no times: {why_a_rate(column, 'time')}")
 
 
 def job_of_each_row(column: Column) -> list[str]:
@@ -75,8 +67,7 @@ def _by_headings(columns: list[Column]) -> Parts | None:
     jobs = [column for column in jobs if len(set(job_of_each_row(column))) < len(column.cells)]
     if jobs and machines and not times:
         for column in columns:
-            if not column.role:
-                refuse_rate(column, "time")
+            _refuse_rate(column)
     if not (jobs and times and (machines or steps)):
         return None
     if len(times) > 1:
@@ -92,7 +83,7 @@ def _by_headings(columns: list[Column]) -> Parts | None:
 
 
 def _is_time(column: Column) -> bool:
-    stated = heading_units.stated_in(column.heading)
+    stated = headings.unit_stated_in(column.heading)
     is_unit = means(column.heading, "minutes", "hours") and len(column.heading) > 1
     is_named = is_unit or means(stated.rest if stated else column.heading, "time")
     return not column.role and is_named and not is_rate(column.heading)
@@ -122,9 +113,9 @@ def _by_pairs(columns: list[Column], remarks: Remarks) -> Parts | None:
         if len(times) != 1 or any(map(cells.is_word, times[0].cells)):
             continue
         if rows < SURELY_PAIRED and _is_numeric(first) and _is_numeric(second) and not first.role:
-            remarks.warn(
-                f"{first.shown} and {second.shown} were read as times, but may number jobs and machines; if so, use "
-                f"{first.option('job')} and {second.option('machine')}"
+            remarks.doubt(
+                f"{first.shown} and {second.shown} may hold the ids of jobs and machines; if so, use "
+                f"{first.option('job')}, and if they hold times, {option('orientation', JOBS_IN_ROWS)}"
             )
             return None
         if len(rest) == 1:
@@ -167,8 +158,6 @@ def _job_and_machine(first: Column, second: Column, remarks: Remarks) -> tuple[C
     surplus = len(first.distinct_labels) - len(second.distinct_labels)
     job, machine = (first, second) if surplus >= 0 else (second, first)
     if surplus <= 0:
-        remarks.warn(
-            f"nothing shows which of {first.shown} and {second.shown} holds the jobs, and {job.shown} was taken; "
-            f"say which, as in {machine.option('job')}"
-        )
+        advice = f"say which with {first.option('job')} or {second.option('job')}"
+        remarks.doubt(f"nothing shows which of {first.shown} and {second.shown} holds the jobs; {advice}")
     return job, machine

@@ -6,11 +6,22 @@ from dataclasses import replace
 from gpuflow.formats import cells, plants
 from gpuflow.formats.options import Options
 from gpuflow.formats.source import Misread, Remarks
-from gpuflow.formats.tables import heading_units, machine_lists
-from gpuflow.formats.tables.columns import Column, give_roles, no_such_column
+from gpuflow.formats.tables import machine_lists
+from gpuflow.formats.tables.columns import Column, give_roles
 from gpuflow.formats.tables.long_columns import Parts, find_parts, job_of_each_row
+from gpuflow.formats.tables.roles import PRECEDENCE
 from gpuflow.formats.tables.routes import Operations, numbered_order, route_of
-from gpuflow.model.headings import has_word, is_greatest_wait, is_lag, may_be_lag, means, plain, role_of
+from gpuflow.model.headings import (
+    OWN_SETUP,
+    has_word,
+    is_greatest_wait,
+    is_lag,
+    may_be_lag,
+    means,
+    plain,
+    role_of,
+    unit_stated_in,
+)
 
 Visits = list[dict[str, int]]  # by job: its row for each machine
 
@@ -18,17 +29,15 @@ Visits = list[dict[str, int]]  # by job: its row for each machine
 def columns_of(down: list[Column], options: Options, remarks: Remarks) -> list[Column] | None:
     """As if the table had a column for each machine. None if it is not in the long form."""
     columns = [replace(column) for column in down]  # the roles given here must not outlast a table that is wide
-    as_role: dict[str | int, str] = {options.id_column: "job"} if isinstance(options.id_column, str) else {}
-    unplaced = give_roles(columns, replace(options, roles={**as_role, **options.roles}))
+    as_role = [(options.id_column, "job")] if isinstance(options.id_column, str) else []
+    found = give_roles(columns, [*as_role, *options.given_roles])
     parts = find_parts(columns, options, remarks)
     if parts is None:
         return None
+    remarks.names_found |= found
     rest = [column for column in columns if column not in parts]
-    stages, counts = machine_lists.as_stages(parts.machine, remarks)
+    stages, counts = machine_lists.as_stages(parts.machine)
     parts = parts._replace(machine=stages)
-    for name, role in unplaced:
-        if plain(name) not in map(plain, stages.distinct_labels):
-            raise no_such_column(name, role, columns)
     for role, column in (("machine", stages), ("time", parts.time), ("step", parts.step)):
         if column:
             remarks.describe(column.described(role))
@@ -41,17 +50,10 @@ def columns_of(down: list[Column], options: Options, remarks: Remarks) -> list[C
     if not may_skip:
         _refuse_missing_rows(rows_by_job, route, parts.job)
     counts = {name: counts.get(name, 1) for name in route}
-    return _by_job(parts, rest, list(rows_by_job.values()), counts, dict(unplaced), remarks)
+    return _by_job(parts, rest, list(rows_by_job.values()), counts, remarks)
 
 
-def _by_job(
-    parts: Parts,
-    rest: list[Column],
-    visits: Visits,
-    route: dict[str, int],
-    roles: dict[str | int, str],
-    remarks: Remarks,
-) -> list[Column]:
+def _by_job(parts: Parts, rest: list[Column], visits: Visits, route: dict[str, int], remarks: Remarks) -> list[Column]:
     """The ids, the machines with their lags, and the other columns. `route` counts the machines of each stage."""
     stages = parts.machine
     lags = [column for column in rest if _holds_lags(column)]
@@ -60,15 +62,14 @@ def _by_job(
             name: int(cells.as_number(cell, ".") or 0) for name, cell in zip(stages.labels, counting.cells)
         }
         remarks.note(f"counts of machines: {counting.shown}")
-    stated = heading_units.stated_in(parts.time.heading)
+    stated = unit_stated_in(parts.time.heading)
     times = replace(parts.time, number=0, kind="rows", unit=parts.time.unit or (stated.unit if stated else None))
     machines = [replace(_on(name, times, visits), heading=name, machines=count) for name, count in route.items()]
     for machine in machines:
-        machine.role = None if may_be_lag(machine.heading) else "machine"
-    give_roles(machines, Options(roles=roles))
+        machine.role = None if may_be_lag(machine.heading) or means(machine.heading, "total", "setups") else "machine"
     along_route = [each for machine in machines for each in (machine, *_lags_after(machine.heading, lags, visits))]
-    others = (_per_job(column, visits, remarks) for column in rest if column not in (*lags, counting))
     ids = replace(parts.job.only([min(rows.values()) for rows in visits]), role="job")
+    others = (_per_job(column, ids, visits, remarks) for column in rest if column not in (*lags, counting))
     return [ids, *along_route, *filter(None, others)]
 
 
@@ -142,7 +143,7 @@ def _jobs_in_order(operations: Operations, parts: Parts) -> list[str]:
     return jobs if len(queues) == 1 else numbered_order(jobs) or jobs
 
 
-def _per_job(column: Column, operations: Visits, remarks: Remarks) -> Column | None:
+def _per_job(column: Column, ids: Column, operations: Visits, remarks: Remarks) -> Column | None:
     """A further column, with one cell for each job. None if it is left out."""
     filled = [
         [row for row in sorted(rows.values()) if column.cells[row] != ""] or [min(rows.values())] for rows in operations
@@ -150,11 +151,19 @@ def _per_job(column: Column, operations: Visits, remarks: Remarks) -> Column | N
     per_job = replace(column.only([rows[0] for rows in filled]), row_units=[None] * len(filled))
     role = column.role or role_of(column.heading) or ("quantity" if means(column.heading, "quantity") else None)
     if role in (None, "job", "ignore", "step", "machine") and not means(column.heading, "factories"):
-        if role is None and column.has_numbers and not means(column.heading, "step", "total"):
-            reason = "it holds numbers, and has no role such as due, release, weight, quantity or lag"
-            remarks.leave_out_in_doubt(column.shown, reason, column.option("ignore"))
+        has_numbers = role is None and column.has_numbers and not means(column.heading, "step", "total")
+        is_of_no_use = means(column.heading, "not_time") and not means(column.heading, "setups")
+        if has_numbers and not is_of_no_use:
+            advice = f"give it one as in {column.option('due')}, or release, weight, quantity or lag"
+            is_setup = has_word(column.heading, "setups")
+            column.leave_out_in_doubt(
+                OWN_SETUP if is_setup else f"it holds numbers, and has no role; {advice}", remarks
+            )
+        elif role is None and per_job.names_other_jobs(ids):
+            column.leave_out_in_doubt(PRECEDENCE, remarks)
         else:
-            remarks.leave_out(column.shown, "as asked" if column.role else "it has no role", column.option("ROLE"))
+            reason = "as asked" if column.role else "it has no role"
+            remarks.leave_out(column.shown, reason, column.option("ROLE"), warn=has_numbers)
         remarks.describe(column.described("ignore"))
         return None
     for rows in filled:

@@ -4,14 +4,13 @@ import re
 from dataclasses import replace
 
 from gpuflow.formats import plants
-from gpuflow.formats.source import Remarks
 from gpuflow.formats.tables.columns import Column
 from gpuflow.formats.tables.routes import numbered_order
 
 _BETWEEN = re.compile(r"\s*[,;|/]\s*|\s+or\s+")
 
 
-def as_stages(machines: Column, remarks: Remarks) -> tuple[Column, dict[str, int]]:
+def as_stages(machines: Column) -> tuple[Column, dict[str, int]]:
     """The column with one name for each list, however it is ordered; and the count of machines under each name."""
     members = {label: _members(label) for label in machines.distinct_labels}
     if all(each == [label] for label, each in members.items()):
@@ -22,11 +21,6 @@ def as_stages(machines: Column, remarks: Remarks) -> tuple[Column, dict[str, int
             if stage_of.setdefault(machine, names[label]) != names[label]:
                 fault = f'the machine "{machine}" is listed in both "{stage_of[machine]}" and "{names[label]}"'
                 raise plants.machines_by_job(fault, machines.places[machines.labels.index(label)][0])
-    if guess := next((label for label, each in members.items() if len(each) > 1 and label[0] not in "[({"), None):
-        remarks.warn(
-            f'"{guess}" was read as {len(members[guess])} parallel machines; to agree, put it in square brackets, and '
-            "if it is one machine, use --parallel-machines"
-        )
     counts = {names[label]: len(each) for label, each in members.items()}
     return replace(machines, cells=[names[label] for label in machines.labels]), counts
 

@@ -1,13 +1,13 @@
 """What stands around a table's data: titles, a count of its rows, an end mark, and labels that run into a number."""
 
 import re
-from itertools import pairwise
 
 from gpuflow.formats import cells
 from gpuflow.formats.cells import Cell, Row
+from gpuflow.formats.options import option
 from gpuflow.formats.prose import numbers_in, shortened
 from gpuflow.formats.source import Misread, Remarks
-from gpuflow.model.headings import means, role_of
+from gpuflow.model.headings import bears_on_plan, means, only_describes, role_of
 
 _KEYED = re.compile(r"([^\W\d].{0,60}?)(\s*[=:]\s*|\s+)([+-]?\d+(?:[.,]\d+)?)")
 
@@ -25,7 +25,8 @@ def with_labels_apart(rows: list[Row], remarks: Remarks) -> list[Row]:
     if has_header and (above[0] == "" or role_of(above[0]) == "job" or not key[2].strip()):
         return rows
     if has_header or not key[2].strip():
-        remarks.warn(f'"{key[0]}" was read as a label; if its {key[3]} is a time, put the separator before that')
+        advice = f"if so, put the separator before that, and if not, use {option('id_column', True)}"
+        remarks.doubt(f'the {key[3]} in the label "{key[0]}" may be a time; {advice}', "id_column")
         return rows
     if bare := next((rows[at][0] for at in data if not cells.is_word(rows[at][1][0])), None):
         raise Misread(f'this row has no label, as "{key[0]}" has', bare)
@@ -49,9 +50,10 @@ def end_of_data(rows: list[Row], filled: list[list[Cell]], first: int, usual: in
     return last
 
 
-def account_for(before: list[Row], after: list[Row], size: tuple[int, int], remarks: Remarks) -> None:
-    """`size` is the table's rows and columns, with any header and labels."""
-    counts = {count - labels for count in size for labels in (0, 1)}
+def account_for(before: list[Row], after: list[Row], table: list[Row], width: int, remarks: Remarks) -> None:
+    """`table` and its `width` have any header and labels."""
+    counts = {count - labels for count in (len(table), width) for labels in (0, 1)}
+    longest = max(len(str(cell).split()) for _, row in table for cell in row[:2]) if after else 0
     for at, (number, row) in enumerate([*before, *after]):
         filled = [cell for cell in row if cell != ""]
         text, is_title = " ".join(map(cells.label_of, filled)), at < len(before)
@@ -62,16 +64,8 @@ def account_for(before: list[Row], after: list[Row], size: tuple[int, int], rema
             remarks.leave_out(f"row {number}", "an end mark")
         elif is_title or numbers_in(text) or not any(map(str.isalnum, text)):
             remarks.pass_over(f"row {number}", text, is_title=is_title and not any(map(cells.is_numeric, filled)))
+        elif bears_on_plan(text) or not (only_describes(text) or ":" in text or len(text.split()) > longest + 1):
+            reason = "it has no times, and may be a job or a limit on the plan"
+            remarks.leave_out_in_doubt(f'row {number} ("{shortened(text)}")', reason, f"row {number}")
         else:
-            remarks.leave_out_in_doubt(f'row {number} ("{shortened(text)}")', "it has no times")
-
-
-def warn_of_blocks(rows: list[Row], remarks: Remarks) -> None:
-    """For a table of bare numbers, in which nothing else would show where one instance ends."""
-    gaps = [at for at, (above, below) in enumerate(pairwise(rows), 1) if below[0] > above[0] + 1]
-    lengths = {last - first for first, last in pairwise([0, *gaps, len(rows)])}
-    if gaps and len(lengths) == 1 and min(lengths) > 1 and not any(cells.is_word(row[0]) for _, row in rows):
-        remarks.warn(
-            f"the {len(gaps) + 1} blocks of {min(lengths)} rows were read as one table; if each is an instance, put a "
-            "title over each, and pick one with --select"
-        )
+            remarks.leave_out(f'row {number} ("{shortened(text)}")', "a remark")

@@ -1,20 +1,22 @@
 """Several tables in one file: on its sheets, or one under another.
 
 A table of times is an instance. A *side table* has only the jobs' dates, weights or quantities, and is joined to them.
+Any other table raises a doubt if it speaks of the plant, or of the instance's jobs or machines.
 """
 
+from bisect import bisect
 from dataclasses import replace
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from gpuflow.formats import cells
 from gpuflow.formats.cells import Cell, Row
-from gpuflow.formats.options import Options
-from gpuflow.formats.source import Misread, Reading
+from gpuflow.formats.options import Options, option
+from gpuflow.formats.source import Misread, Reading, Remarks
 from gpuflow.formats.tables import read_table
 from gpuflow.formats.tables.grid import is_comment, names_columns
 from gpuflow.formats.tables.side_tables import SideTable, side_table
-from gpuflow.model.headings import role_of
+from gpuflow.model.headings import bears_on_plan, has_word, is_machine, is_process, means, plain, role_of
 
 
 class Part(NamedTuple):
@@ -28,6 +30,20 @@ class Part(NamedTuple):
         places = [f'sheet "{self.sheet}"'] if self.sheet else []
         return ", ".join(places + [f"the table from row {self.rows[0][0]} on"] * (not self.sheet or bool(self.title)))
 
+    @property
+    def name(self) -> str:
+        """By which it is ignored."""
+        return self.sheet if self.sheet and not self.title else f"row {self.rows[0][0]}"
+
+
+class _Words(NamedTuple):
+    """Those of a table, by which it is told from others."""
+
+    header: list[str]
+    every: set[str]
+    of_plant: str  # the first that speaks of the plant
+    has_times: bool
+
 
 class _Block(NamedTuple):
     words: list[Row]  # titles and a header
@@ -37,32 +53,88 @@ class _Block(NamedTuple):
 def read_parts(sheets: list[Part], options: Options, likely_mark: str | None = ".") -> list[Reading | Misread]:
     """An entry for each table. One that cannot be read fails only if it is chosen."""
     parts = [part for sheet in sheets for part in _divided(sheet)]
-    sides = [side_table(part.rows, part.shown, options) if len(parts) > 1 else None for part in parts]
-    joined = [] if all(sides) else list(filter(None, sides))
-    found: list[Reading | Misread] = []
-    for part, side in zip(parts, sides):
-        name = " ".join(filter(None, [part.sheet, part.title])) if len(parts) > 1 else ""
-        try:
-            reading = _read(part, side if joined else None, joined, options, likely_mark)
-            found.append(replace(reading, instance=reading.instance.replace(name=name)) if name else reading)
-        except Misread as fault:
-            fault.name, fault.is_joined = name, bool(side and joined)
-            fault.place = f', sheet "{part.sheet}"{fault.place}' if part.sheet else fault.place
-            found.append(fault)
+    if len(parts) == 1:
+        return [_entry(parts[0], "", [], options, likely_mark)]
+    sides = [side_table(part.rows, part.shown, part.name, options) for part in parts]
+    sides = [None] * len(parts) if all(sides) else sides
+    joined = list(filter(None, sides))
+    words = [_words_of(part) for part in parts]
+    has_times = any(each.has_times for each in words)
+    found = []
+    for part, side, own in zip(parts, sides, words):
+        name = " ".join(filter(None, [part.sheet, part.title]))
+        if side or (has_times and own.of_plant and not own.has_times):
+            found.append(_placed(Misread("it holds no times, and belongs to the table that does"), part, name, True))
+            continue
+        remarks = Remarks()
+        for other, other_side, its in zip(parts, sides, words):
+            if other is not part and not other_side and (reason := _why_it_may_count(its, own)):
+                remarks.leave_out_in_doubt(other.shown, reason, other.name)
+            elif other is not part and not other_side:
+                remarks.leave_out(other.shown, "another table", option("select", parts.index(other) + 1))
+                remarks.names_found.add(other.name)
+        entry = _entry(part, name, joined, options, likely_mark)
+        found.append(entry if isinstance(entry, Misread) else remarks.added_to(entry))
     return found
 
 
-def _read(part: Part, side: SideTable | None, joined: list[SideTable], options: Options, mark: str | None) -> Reading:
-    if side:
-        raise Misread("it holds no times, and is joined to the table that does")
-    return read_table(part.rows, options, part.layout, likely_mark=mark, sides=joined)
+def _entry(part: Part, name: str, joined: list[SideTable], options: Options, mark: str | None) -> Reading | Misread:
+    try:
+        reading = read_table(part.rows, options, part.layout, likely_mark=mark, sides=joined)
+    except Misread as fault:
+        return _placed(fault, part, name, False)
+    return replace(reading, instance=reading.instance.replace(name=name)) if name else reading
+
+
+def _placed(fault: Misread, part: Part, name: str, is_joined: bool) -> Reading | Misread:
+    fault.name = name
+    fault.is_joined = is_joined
+    fault.place = f', sheet "{part.sheet}"{fault.place}' if part.sheet else fault.place
+    return fault
+
+
+def _words_of(part: Part) -> _Words:
+    rows = [filled for _, row in part.rows[:200] if (filled := _filled(list(map(cells.cleaned, row[:200]))))]
+    header = next(([str(cell) for cell in row] for row in rows if len(row) > 1 and cells.is_word(row[-1])), [])
+    labels = [cells.label_of(row[0]) for row in rows if len(row) > 1 and (header or cells.is_word(row[0]))]
+    every = dict.fromkeys([*header, *labels, *(cell for row in rows for cell in row if cells.is_word(cell))])
+    is_titled = has_word(f"{part.sheet} {part.title}", "setups", "lag", "wait", "transit", "unmodelled")
+    of_plant = next((text for text in (*every, part.sheet, part.title) if bears_on_plan(text)), "")
+    if [plain(word) for word in header[:2]] == ["from", "to"] or is_titled:
+        return _Words(header, set(every), "changeovers by family" if not is_titled else part.title or part.sheet, False)
+    named = [sum(is_machine(word) or is_process(word) for word in line[1:]) for line in (header, labels)]
+    is_long = any(means(word, "time") for word in header) and any(role_of(word) == "job" for word in header)
+    has_jobs = sum(not bears_on_plan(label) for label in labels[1:]) > 0
+    has_times = has_jobs and (
+        named[0] > 1 or is_long or (named[1] > 1 and not any(map(bears_on_plan, header[1:])) and len(header) > 3)
+    )
+    return _Words(header, set(every), of_plant, has_times)
+
+
+def _why_it_may_count(other: _Words, own: _Words) -> str | None:
+    """Another instance does not. It has times, or the same headings."""
+    is_alike = len({*other.header} & {*own.header}) > 1 and not other.of_plant
+    if other.has_times or is_alike:
+        return None
+    if other.of_plant:
+        return f'it may describe the plant ("{other.of_plant}"), which only the options and the table of times can do'
+    has_same_ids = other.header[:1] == own.header[:1]
+    shared = sorted(word for word in other.every & own.every if has_same_ids or cells.is_word(word))
+    return f'it has numbers for "{shared[0]}" and "{shared[1]}", with no known role' if len(shared) > 1 else None
 
 
 def _divided(part: Part) -> list[Part]:
-    """Another table starts where a title or a header follows a table's data."""
+    """Another table starts where a title or a header follows a table's data. Bare numbers part at empty rows."""
     cleaned = ((number, [cells.cleaned(cell) for cell in row]) for number, row in part.rows)
     rows = [(number, row) for number, row in cleaned if _filled(row) and not is_comment(row)]
     runs = [list(run) for _, run in groupby(rows, key=lambda row: _is_wordy(row[1]))]
+    if len(runs) == 1 and not any(cells.is_word(_filled(row)[0]) for _, row in rows):
+        numbers = [number for number, row in part.rows if _filled(list(map(cells.cleaned, row)))]
+        gaps = [later for number, later in pairwise(numbers) if later > number + 1]
+        tables = [list(run) for _, run in groupby(rows, key=lambda row: bisect(gaps, row[0]))]
+        lengths = set(map(len, tables))
+        if len(tables) > 1 and min(lengths) > (1 if len(lengths) == 1 else 2):
+            return [part._replace(rows=own, title=f"rows {own[0][0]}-{own[-1][0]}") for own in tables]
     if runs and not _is_wordy(runs[0][0][1]):
         runs.insert(0, [])
     blocks = [_Block(*pair) for pair in zip(runs[::2], runs[1::2])]

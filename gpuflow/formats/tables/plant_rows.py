@@ -1,4 +1,4 @@
-"""What a table says of its plant: a row that counts machines or buffers, columns of lags, and dashes for skips."""
+"""What a table says of its plant: rows and headings that count machines, buffers, lags, and dashes for skips."""
 
 import re
 from dataclasses import replace
@@ -7,54 +7,76 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.formats import cells, plants
+from gpuflow.formats import cells
 from gpuflow.formats.cells import Cell
+from gpuflow.formats.options import option
 from gpuflow.formats.source import Misread, Remarks
 from gpuflow.formats.tables.columns import Column
 from gpuflow.formats.tables.routes import number_in
-from gpuflow.model.headings import means
+from gpuflow.model.headings import count_in, plain, unit_of_dates
 
-StageRows = dict[str, dict[int, Cell]]  # by the keyword of `Instance`: the row's cell in each column, by its number
+# By the keyword of `Instance`: a row's label, and its cell in each column, by the column's number.
+StageRows = dict[str, tuple[str, dict[int, Cell]]]
 _DASH = re.compile("-+|[–—]")
-
-
-def keyword_of_row(row: int, ids: Column, columns: list[Column]) -> str | None:
-    """If the row is no job, but counts each stage's machines or the places after it."""
-    label = ids.cells[row]
-    if not means(label, "machine_count", "buffers"):
-        return None
-    filled = [column.cells[row] for column in columns if column is not ids and not cells.is_missing(column.cells[row])]
-    counts = [cells.as_number(cell, ".") for cell in filled]
-    if means(label, "buffers"):
-        return "buffers" if plants.are_counts(counts, least=0, most=np.inf) else None
-    return "parallel_machines" if plants.are_counts(counts, least=0) else None
 
 
 def keywords(rows: StageRows, machines: list[Column], remarks: Remarks) -> dict[str, Any]:
     """`machines` are in the sequence of the route."""
     found: dict[str, Any] = {}
-    if any(column.machines > 1 for column in machines):
-        found["parallel_machines"] = [column.machines for column in machines]
-    for keyword, by_column in rows.items():
-        counts = [cells.as_number(by_column[column.number], ".") for column in machines]
-        if keyword == "buffers":
-            counts = _by_gap(counts, remarks)
-        if None in counts:
-            what = keyword.replace("_", " ")
-            raise Misread(f"the row of {what} needs a number for each {'gap' if keyword == 'buffers' else 'stage'}")
-        if keyword == "buffers" or set(counts) != {1}:
-            found[keyword] = counts
+    if "parallel_machines" not in rows and max(counts := _counts_in_headings(machines, remarks)) > 1:
+        found["parallel_machines"] = counts
+    for keyword in sorted(rows.keys() - {"lags"}):
+        label, by_column = rows[keyword]
+        row = [by_column[column.number] for column in machines]
+        numbers = [
+            cells.as_number(cell, ".") for cell in (_by_gap(label, row, remarks) if keyword == "buffers" else row)
+        ]
+        if None in numbers:
+            raise Misread(f'the row "{label}" needs a number for each {"gap" if keyword == "buffers" else "stage"}')
+        if keyword == "buffers" or set(numbers) != {1}:
+            found[keyword] = numbers
     return found
 
 
-def _by_gap(counts: list[Any], remarks: Remarks) -> list[Any]:
-    """A buffer stands under the machine before it or the one after it, and the empty end shows which."""
-    if counts[-1] is None:
-        return counts[:-1]
-    if counts[0] is not None and len(set(counts)) > 1:
-        remarks.warn("each buffer was taken to follow its machine; leave the last cell empty if so, and else the first")
-        return counts[:-1]
-    return counts[1:]
+def _counts_in_headings(machines: list[Column], remarks: Remarks) -> list[int]:
+    stated = [count_in(column.heading) for column in machines]
+    bare = [re.search(r"\((\d)\)$", column.heading) for column in machines]
+    if sum(map(bool, bare)) > 0 and len({plain(column.heading) for column in machines}) == len(machines):
+        stated = [(int(each[1]), False) if each else own for each, own in zip(bare, stated)]
+    counts = [max(count, column.machines) for (count, _), column in zip(stated, machines)]
+    unsure = [column.shown for (count, is_sure), column in zip(stated, machines) if count > 1 and not is_sure]
+    if unsure and all(bare) and cells.counts_up(list(counts)):  # the numbers of the steps
+        return [1]
+    if unsure:
+        advice = f"if so, use {option('parallel_machines', counts)}, and if not, --parallel-machines 1"
+        remarks.doubt(f"{unsure[0]} may count parallel machines; {advice}", "parallel_machines")
+    return counts
+
+
+def lags_in_row(rows: StageRows, machines: list[Column], remarks: Remarks) -> list[tuple[Column, Column | None]]:
+    """As if each gap had a column, with the same lag for all jobs."""
+    if "lags" not in rows:
+        return []
+    label, by_column = rows["lags"]
+    lags = _by_gap(label, [by_column[column.number] for column in machines], remarks)
+    remarks.note(f'lags: the row "{label}"')
+    found: list[tuple[Column, Column | None]] = []
+    for lag, machine in zip(lags, machines):
+        unit = unit_of_dates(label) or machine.unit or unit_of_dates(machine.heading)
+        own = [0 if cells.is_missing(lag) else lag] * len(machine.cells)
+        found.append((replace(machine, heading=label, cells=own, unit=unit, kind="rows"), machine))
+    return found
+
+
+def _by_gap(label: str, row: list[Cell], remarks: Remarks) -> list[Cell]:
+    """A gap's cell stands under the machine before it or the one after it. An empty end, or else a 0, shows which."""
+    for is_empty in (cells.is_missing, lambda cell: cells.magnitude(cell) == 0):
+        if is_empty(row[-1]) or is_empty(row[0]):
+            return row[:-1] if is_empty(row[-1]) else row[1:]
+    if len(set(row)) > 1:
+        advice = f"empty its last cell or its first, or leave it out with {option('ignore', label)}"
+        remarks.doubt(f'"{label}" has a number for each machine, and not for each gap between them; {advice}')
+    return row[:-1]
 
 
 def with_skips(machines: list[Column], remarks: Remarks) -> list[Column] | None:
@@ -67,7 +89,10 @@ def with_skips(machines: list[Column], remarks: Remarks) -> list[Column] | None:
     if not any(map(is_dash, every)):
         return None
     if any(cells.as_number(cell, ".") == 0 for cell in every):
-        remarks.warn("a dash skips its stage, and so a time of 0 does too; give a small time to a job that must queue")
+        advice = (
+            "to agree, use --skip-zeros (in Python, skip_zeros=True), and give a small time to a job that must queue"
+        )
+        remarks.doubt(f"a dash skips its stage, and so a time of 0 would too; {advice}", "skip_zeros")
     return [replace(column, cells=[0 if is_dash(cell) else cell for cell in column.cells]) for column in machines]
 
 

@@ -16,7 +16,7 @@ Operations = dict[str, dict[str, int]]  # each job's row for each machine, as th
 def route_of(
     operations: Operations, machines: Column, steps: Column | None, may_skip: bool, remarks: Remarks
 ) -> list[str]:
-    """By the steps; or else by the machines' numbers or the rows, with a warning where those may mislead."""
+    """By the steps; or else by the machines' numbers or the rows, with a doubt where those may mislead."""
     if steps:
         remarks.note(f"steps: {steps.shown}")
         return _by_steps(operations, steps, may_skip)
@@ -31,15 +31,13 @@ def route_of(
         )
     if by_number and not by_rows and _is_grouped(operations):
         reason = "the jobs list them in different sequences, as in a job shop, which is not supported"
-    elif by_number and by_rows and by_number != by_rows:
+    elif by_number and by_rows and by_number != by_rows and not (is_counted and by_rows == sorted(by_rows)):
         reason = "their numbers and the rows give different sequences"
-    elif not by_number and len(route) > 2 and route == sorted(route, key=str.casefold):
+    elif not by_number and len(route) > 2 and route == sorted(route, key=str.casefold) and not _are_lettered(route):
         reason = "the rows may only be in alphabetical order"
     else:
         return route
-    remarks.warn(
-        f"the machines were taken as {', '.join(route)}, but {reason}; settle it, as in {option('route', route)}"
-    )
+    remarks.doubt(f"the machines' sequence is not known: {reason}; give it, as in {option('route', route)}")
     return route
 
 
@@ -49,18 +47,19 @@ def in_number_order(machines: list[Column], remarks: Remarks) -> list[Column]:
     by_number = numbered_order(names)
     if not by_number or by_number == names:
         return machines
-    if names == sorted(names):
-        remarks.warn(
-            "the machines' numbers are out of sequence, as if sorted as text, and the route was taken to follow the "
-            f"numbers; settle it, as in {option('route', by_number)}"
-        )
+    is_counted = cells.counts_up([number_in(name) for name in by_number])
+    if is_counted and names == sorted(names):
+        remarks.note("the machines' numbers are out of sequence, as if sorted as text, and give the route (--route)")
         return sorted(machines, key=lambda column: number_in(column.heading) or 0)
-    if cells.counts_up([number_in(name) for name in by_number]):
-        remarks.warn(
-            "the machines' numbers are out of sequence, and the route was taken to follow the table; settle it, as in "
-            f"{option('route', names)}"
-        )
+    if is_counted or names == sorted(names):
+        advice = f"give the route, as in {option('route', by_number)} or {option('route', names)}"
+        remarks.doubt(f"the machines' numbers are out of sequence; {advice}")
     return machines
+
+
+def _are_lettered(names: list[str]) -> bool:
+    """As are "Line A", "Line B" and "Line C"."""
+    return len({name[:-1] for name in names}) == 1
 
 
 def numbered_order(labels: list[str]) -> list[str] | None:

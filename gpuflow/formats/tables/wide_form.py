@@ -5,13 +5,11 @@ from collections.abc import Callable
 from gpuflow.formats import cells, orientation
 from gpuflow.formats.cells import Cell
 from gpuflow.formats.options import JOBS_IN_ROWS, MACHINES_IN_ROWS, Options
-from gpuflow.formats.source import Misread, Remarks
+from gpuflow.formats.source import Remarks
 from gpuflow.formats.tables.columns import Column
 from gpuflow.formats.tables.grid import Grid, names_axes, names_machines
 from gpuflow.formats.tables.job_ids import SURELY_COUNTED
-from gpuflow.model.headings import is_machine, is_numbered_job, is_process, role_of, words_in
-
-SURELY_WIDE = 20  # columns, if there are at most half as many rows
+from gpuflow.model.headings import is_machine, is_numbered_job, is_process, role_of, unit_stated_in, words_in
 
 
 def columns_of(grid: Grid, down: list[Column], options: Options, remarks: Remarks) -> list[Column]:
@@ -56,12 +54,20 @@ def _mostly(fits: Callable[[Cell], bool], labels: list[Cell]) -> bool:
 
 
 def _is_property(label: Cell) -> bool:
-    return role_of(label) not in (None, "job")
+    return len(str(label)) > 2 and role_of(label) not in (None, "job")
+
+
+def _names_work(label: Cell) -> bool:
+    return is_process(label) or bool((stated := unit_stated_in(str(label))) and stated.is_sure)
 
 
 def _by_labels(grid: Grid, remarks: Remarks) -> str | None:
     corner, top, side = _edges(grid)
-    if _mostly(is_machine, top) or any(map(_is_property, [corner, *top])) or _mostly(is_numbered_job, side):
+    if (
+        _mostly(is_machine, top)
+        or any(role_of(each) not in (None, "job") for each in (corner, *top))
+        or _mostly(is_numbered_job, side)
+    ):
         return JOBS_IN_ROWS
     if _mostly(is_numbered_job, top) or any(map(_is_property, side)) or _mostly(is_machine, side):
         return MACHINES_IN_ROWS
@@ -87,13 +93,12 @@ def _by_shape(grid: Grid, options: Options, remarks: Remarks) -> str:
     """Shops mostly have more jobs than machines."""
     corner, top, side = _edges(grid)
     rows, columns = len(grid.body), len(grid.cells[0]) - _labels_rows(grid)
-    is_very_wide = rows > 1 and columns >= max(SURELY_WIDE, 2 * rows)
-    if is_very_wide and not grid.has_header and not side and options.id_column is None:
-        raise Misread(orientation.undecided((rows, columns)))
-    if _mostly(is_process, top or [corner]) or options.roles or options.route:
+    if _mostly(_names_work, top or [corner]) or options.roles or options.route:
         return JOBS_IN_ROWS
     heads_jobs = role_of(corner) == "job" or role_of(next(iter(words_in(corner)), "")) == "job"
     is_clear = rows > columns or rows == columns == 1 or (heads_jobs and not cells.counts_up(top))
+    if _mostly(_names_work, side) and (not heads_jobs or cells.counts_up(top)) and grid.has_header and rows <= columns:
+        return MACHINES_IN_ROWS
     if is_clear and not _mostly(is_process, side):
         return JOBS_IN_ROWS
     return orientation.guessed(JOBS_IN_ROWS, (rows, columns), remarks)
