@@ -8,12 +8,12 @@ from typing import Any
 
 from gpuflow.formats.dates import is_date
 from gpuflow.formats.durations import as_duration
-from gpuflow.formats.options import option
-from gpuflow.formats.prose import numbers_in
+from gpuflow.formats.options import either
 from gpuflow.formats.source import Misread, Remarks
 from gpuflow.model.arrays import LARGEST
 from gpuflow.model.errors import USE_ZERO
 from gpuflow.model.headings import is_rate
+from gpuflow.model.prose import numbers_in
 
 # A cell is text, or a number or date that a spreadsheet or data frame has typed.
 Cell = Any
@@ -108,10 +108,8 @@ def decimal_mark(cells: Iterable[tuple[Cell, int]], given: str | None, likely: s
                 doubtful.append((cell, row))
     if doubtful and not (likely and all(likely in cell for cell, _ in doubtful)):
         cell, row = doubtful[0]
-        remarks.doubt(
-            f'"{cell}" in row {row} may be {as_number(cell, "."):g} or {as_number(cell, ","):g}; '
-            f"name the decimal mark with {option('decimal', '.')} or {option('decimal', ',')}"
-        )
+        values = f"{as_number(cell, '.'):g} or {as_number(cell, ','):g}"
+        remarks.doubt(f'"{cell}" in row {row} may be {values}, by its decimal mark; {either("decimal", ".", ",")}')
     return likely or "."
 
 

@@ -35,10 +35,7 @@ class Clock:
         start, unit = checked_start(start), checked_unit(unit)
         hours, days = checked_hours(hours), checked_holidays(holidays)
         if (hours or days) and not start:
-            raise InputError(
-                'working hours and holidays need the start of the plan, as in --start "2027-03-01 08:00" '
-                "(in Python, start='2027-03-01 08:00')"
-            )
+            raise InputError('working hours and holidays need the start of the plan, as in --start "2027-03-01 08:00"')
         if start and not unit:
             raise InputError("a start needs the unit of the times, as in --unit hours (in Python, unit='hours')")
         return cls(start, unit, hours, days) if start and unit else None
@@ -75,9 +72,7 @@ class Clock:
         try:
             return self.start + (second - self._start_second) * _SECOND
         except OverflowError:
-            raise InputError(
-                f"{time:g} {self.unit} from the start is outside the calendar; is the unit right?"
-            ) from None
+            raise InputError(f"{time:g} {self.unit} from the start is outside the calendar; check the unit") from None
 
 
 def text_of(moment: datetime.datetime) -> str:

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
-from gpuflow.formats.options import DATE_ORDERS, Options, option
+from gpuflow.formats.options import DATE_ORDERS, Options, either
 from gpuflow.formats.source import Misread, Place, Remarks
 
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
@@ -42,8 +42,7 @@ def order_of(cells: Sequence[Any], options: Options, remarks: Remarks) -> str:
     others = [order for order in others if days[order] != days[first]]
     if others:
         text = next(text for text in texts if _day(text, first) != _day(text, others[0]))
-        listed = " or --dates ".join([option("dates", first), *others])
-        remarks.doubt(f'the date "{text}" can be read in several ways; say which with {listed}')
+        remarks.doubt(f'the date "{text}" can be read in several ways; {either("dates", first, *others)}')
     return first
 
 

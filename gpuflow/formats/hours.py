@@ -87,9 +87,7 @@ def _holiday(given: Any) -> datetime.date:
     try:
         return datetime.date.fromisoformat(str(given))
     except ValueError:
-        raise InputError(
-            f"a holiday must be written as 2027-03-26, or several as 2027-12-24..2027-12-31, not {given!r}"
-        ) from None
+        raise InputError(f"holidays must be written as 2027-03-26 or 2027-12-24..2027-12-31, not {given!r}") from None
 
 
 def _after_separators(text: str, at: int) -> int:
@@ -118,21 +116,12 @@ def _span(found: re.Match[str], earlier: list[tuple[int, int]]) -> tuple[int, in
         raise _fault(f'"{found[0].strip()}" is not on the clock')
     end_is_clear = found[6] or found[4].startswith("0") or begin > NOON
     may_be_pm = not (earlier or found[3] or found[1].startswith("0")) and begin < MORNING and end < NOON
-    if (end <= begin and not end_is_clear) or bool(found[3]) != bool(found[6]) or may_be_pm:
-        raise InputError(
-            f'working hours: "{found[0].strip()}" may be read two ways; write it as 09:00-17:00, or as 09:00-05:00 for '
-            "a shift past midnight"
-        )
     last_begin, last_end = earlier[-1] if earlier else (0, 0)
-    if (
-        begin < last_begin
-        and last_end < DAY
-        and not (begin >= MORNING and NOON <= last_begin < last_end < begin + NOON)
-    ):
-        raise InputError(
-            f'working hours: "{found[0].strip()}" begins before the span ahead of it, and may be read two ways; write '
-            "the afternoon as 13:00-17:00, and list a span after midnight under its own day"
-        )
+    is_morning = begin >= MORNING and NOON <= last_begin < last_end < begin + NOON  # listed after the afternoon
+    goes_back = begin < last_begin and last_end < DAY and not is_morning
+    if (end <= begin and not end_is_clear) or bool(found[3]) != bool(found[6]) or may_be_pm or goes_back:
+        advice = "write 13:00-17:00, 22:00-06:00 past midnight, and a span that begins after midnight under its own day"
+        raise InputError(f'working hours: "{found[0].strip()}" may be read two ways; {advice}')
     return begin, end if end > begin else end + DAY
 
 

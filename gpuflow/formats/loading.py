@@ -116,16 +116,15 @@ def read_in_doubt(source: Any, select: int | str | None = None, **options: Any) 
     if select is None and len(whole := _whole(entries)) == 1:
         return _checked(whole[0], source)
     for name, entry in zip(names, entries):
-        if isinstance(select, str) and select.lower() == name.lower():
+        sheet = entry.place if isinstance(entry, Misread) else entry.layout
+        if isinstance(select, str) and (select.lower() == name.lower() or (len(names) == 1 and f'"{select}"' in sheet)):
             return _checked(entry, source)
     if re.fullmatch("[0-9]{1,9}", str(select)) and 1 <= int(str(select)) <= len(entries):
         return _checked(entries[int(str(select)) - 1], source)
     listed = ", ".join(names if len(names) <= 40 else [*names[:40], "..."])
     fault = f"holds {len(_whole(entries))} instances" if select is None else f"has no instance {select!r}"
-    raise InputError(
-        f"{_shown(source)} {fault}; pick one by number, 1 to {len(entries)}, as in {option('select', 1)}, "
-        f"or by name: {listed}"
-    )
+    advice = f"pick one by number, 1 to {len(entries)}, as in {option('select', 1)}, or by name: {listed}"
+    raise InputError(f"{_shown(source)} {fault}; {advice}")
 
 
 def _whole(entries: Sequence[Reading | Misread]) -> list[Reading | Misread]:
@@ -133,12 +132,10 @@ def _whole(entries: Sequence[Reading | Misread]) -> list[Reading | Misread]:
 
 
 def _certain(reading: Reading, source: Any) -> Reading:
-    texts = [doubt.text for doubt in reading._doubts]
-    if len(texts) > 1:
+    if texts := [doubt.text for doubt in reading._doubts]:
         listed = "".join(f"\n({number}) {text}." for number, text in enumerate(texts[:MOST_DOUBTS], 1))
-        raise InputError(f"{_shown(source)}: {len(texts)} things are in doubt, as gpuflow inspect shows.{listed}")
-    if texts:
-        raise InputError(f"{_shown(source)}: {texts[0]}")
+        several = f"{len(texts)} things are in doubt, as gpuflow inspect shows.{listed}"
+        raise InputError(f"{_shown(source)}: {several if len(texts) > 1 else texts[0]}")
     return reading
 
 
@@ -162,8 +159,9 @@ def _entries(source: Any, format: str | None = None, **given: Any) -> Sequence[R
     options = Options.of(**given)
     if format is not None:
         one_of("format", format, FORMATS)
-    entries = _read_source(source, format, options)
-    return [entry if isinstance(entry, Misread) else _with_options(entry, options) for entry in entries]
+    with counting_from_one():
+        entries = _read_source(source, format, options)
+        return [entry if isinstance(entry, Misread) else _with_options(entry, options) for entry in entries]
 
 
 def _with_options(reading: Reading, options: Options) -> Reading | Misread:
@@ -176,8 +174,7 @@ def _with_options(reading: Reading, options: Options) -> Reading | Misread:
 
 def _completed(reading: Reading, options: Options) -> Reading:
     """With what the options say of the clock and the plant."""
-    with counting_from_one():
-        reading = plants.with_plant(reading, plants.of_options(options))
+    reading = plants.with_plant(reading, plants.of_options(options))
     instance = reading.instance
     unit = reading.unit or options.unit
     remarks = Remarks()
@@ -186,23 +183,18 @@ def _completed(reading: Reading, options: Options) -> Reading:
     for note in plants.notes_on(instance):
         remarks.note(note)
     if unit in LONG_UNITS and (options.hours or options.day_length) and options.day_length != 24:
-        remarks.doubt(
-            f"results in {unit} would have 24 working hours to the day; to agree, use {option('day_length', 24)}, "
-            "and if not, give the times in hours"
-        )
+        advice = f"to agree, use {option('day_length', 24)}, and if not, give the times in hours"
+        remarks.doubt(f"results in {unit} would have 24 working hours to the day; {advice}")
     setups = None if reading._is_literal else instance.setup_times
     if setups is not None and setups.diagonal(axis1=1, axis2=2).any():
         reason = "no job follows itself, and a setup before the first job is not modelled"
         remarks.leave_out_in_doubt("the diagonal of the setup times", reason, "diagonal")
     due = None if reading._is_literal else instance.due_dates
     if due is not None and set(due[due < 0].tolist()) == {-1} and options.dates != "elapsed":
-        remarks.doubt(
-            "a due date of -1 may mean that the job has none; if so, write one after the end of the plan, and if not, "
-            f"use {option('dates', 'elapsed')}"
-        )
-    return remarks.added_to(
-        replace(reading, unit=unit, start=options.start, hours=options.hours, holidays=options.holidays)
-    )
+        advice = f"if so, write one after the end of the plan, and if not, use {option('dates', 'elapsed')}"
+        remarks.doubt(f"a due date of -1 may mean that the job has none; {advice}")
+    reading = replace(reading, unit=unit, start=options.start, hours=options.hours, holidays=options.holidays)
+    return remarks.added_to(reading)
 
 
 def _settled(reading: Reading, options: Options) -> Reading:
@@ -227,13 +219,10 @@ def _read_source(source: Any, format: str | None, options: Options) -> Sequence[
         if isinstance(source, str) and (name := builtin.canonical(source)):
             return [Reading(builtin.built_in(name), "built in")]
         if not os.path.exists(source):
-            raise InputError(
-                f"{_shown(source)}: there is no such file, and no such built-in instance "
-                f"(those are ta001 to ta120, {', '.join(builtin.PRINTED)})"
-            )
+            known = f"ta001 to ta120, {', '.join(builtin.PRINTED)}"
+            raise InputError(f"{source}: there is no such file, and no such built-in instance (those are {known})")
     try:
-        with counting_from_one():
-            return [read_frame(source, options)] if is_frame(source) else _read_file(Path(source), format, options)
+        return [read_frame(source, options)] if is_frame(source) else _read_file(Path(source), format, options)
     except InputError as error:
         return [_checked(error, source)]
 

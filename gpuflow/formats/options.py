@@ -51,6 +51,7 @@ class Options:
     @classmethod
     def of(cls, **given: Any) -> "Options":
         """From keywords as users give them."""
+        given = {key: value for key, value in given.items() if value is not None}
         checks: dict[str, Callable[[Any], Any]] = {
             "orientation": lambda value: one_of("orientation", value, ORIENTATIONS),
             "id_column": _checked_id_column,
@@ -66,10 +67,7 @@ class Options:
             "durations": lambda value: one_of("form of durations", value, DURATIONS),
             "day_length": lambda value: real_number("the length of a day, in hours,", value, 1, 24),
         }
-        checked = {
-            key: checks[key](value) if key in checks else value for key, value in given.items() if value is not None
-        }
-        return cls(**checked)
+        return cls(**(given | {key: check(given[key]) for key, check in checks.items() if key in given}))
 
     @property
     def given_roles(self) -> list[tuple[str, str]]:
@@ -110,6 +108,10 @@ def option(name: str, value: Any) -> str:
     else:
         typed = {True: "1", False: "none"}[value] if isinstance(value, bool) else str(value)
     return f"--{name.replace('_', '-')} {_quoted(typed)} (in Python, {name}={value!r})"
+
+
+def either(name: str, first: Any, *others: str) -> str:
+    return " or ".join([f"say which with {option(name, first)}", *(f"--{name} {_quoted(each)}" for each in others)])
 
 
 def role_option(column: str | int, role: str) -> str:

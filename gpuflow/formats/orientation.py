@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from gpuflow.formats.builtin import name_of_times
-from gpuflow.formats.options import JOBS_IN_ROWS, MACHINES_IN_ROWS, option
+from gpuflow.formats.options import JOBS_IN_ROWS, MACHINES_IN_ROWS, either
 from gpuflow.formats.source import Remarks
 
 MOST_KNOWN_TIMES = 10_000  # of the largest built-in instance
+SAY_WHICH = either("orientation", JOBS_IN_ROWS, MACHINES_IN_ROWS)
 
 
 def by_known_times(rows: Any, remarks: Remarks) -> str | None:
@@ -27,9 +28,6 @@ def by_known_times(rows: Any, remarks: Remarks) -> str | None:
 
 def guessed(orientation: str, shape: Sequence[int], remarks: Remarks) -> str:
     """Gives it back, with a doubt."""
-    remarks.doubt(
-        f"nothing shows whether each of the {shape[0]} rows of {shape[1]} times is a job or a machine; say which with "
-        f"{option('orientation', JOBS_IN_ROWS)} or --orientation {MACHINES_IN_ROWS}",
-        "orientation",
-    )
+    cause = f"nothing shows whether each of the {shape[0]} rows of {shape[1]} times is a job or a machine"
+    remarks.doubt(f"{cause}; {SAY_WHICH}", "orientation")
     return orientation

@@ -16,27 +16,18 @@ MOST = 50  # machines of a stage, or factories; a larger number is something els
 
 
 def machines_by_job(evidence: str, row: int | None = None) -> Misread:
-    return Misread(
-        f"{evidence}: parallel machines must be equal, and the solver picks among them; give one time for each stage, "
-        f"and the count of its machines, as in {option('parallel_machines', [2, 1, 3])}",
-        row,
-    )
+    rule = "parallel machines must be equal, and the solver picks among them; give one time for each stage"
+    return Misread(f"{evidence}: {rule}, and their counts, as in {option('parallel_machines', [2, 1, 3])}", row)
 
 
 def factories_by_job(evidence: str, row: int | None = None) -> Misread:
-    return Misread(
-        f"{evidence}: factories must be equal, and the solver picks among them; give just their count, as in "
-        f"{option('factories', 2)}",
-        row,
-    )
+    rule = "factories must be equal, and the solver picks among them"
+    return Misread(f"{evidence}: {rule}; give just their count, as in {option('factories', 2)}", row)
 
 
 def job_shop(evidence: str, row: int | None = None) -> Misread:
-    return Misread(
-        f"{evidence}: that is a job shop, which is not modelled; in a flow shop every job visits each machine once, in "
-        "the same sequence",
-        row,
-    )
+    rule = "in a flow shop every job visits each machine once, in the same sequence"
+    return Misread(f"{evidence}: that is a job shop, which is not modelled; {rule}", row)
 
 
 def refuse_routes(name: str, rows: Sequence[Any], row: int | None = None) -> None:
@@ -48,9 +39,7 @@ def refuse_routes(name: str, rows: Sequence[Any], row: int | None = None) -> Non
 
 
 def are_counts(numbers: Sequence[Any], least: int = 1, most: float = MOST) -> bool:
-    return bool(numbers) and all(
-        type(each) in (int, float) and each % 1 == 0 and least <= each <= most for each in numbers
-    )
+    return bool(numbers) and all(type(n) in (int, float) and n % 1 == 0 and least <= n <= most for n in numbers)
 
 
 def keyword_of(name: str, value: Any, row: int | None = None) -> dict[str, Any]:
@@ -80,10 +69,8 @@ def with_plant(reading: Reading, plant: dict[str, Any]) -> Reading:
     if not plant:
         return reading
     stages = reading.instance.machine_labels
-    lists = {
-        name: _by_stage(name, value, stages) if isinstance(value, dict) else value for name, value in plant.items()
-    }
-    return replace(reading, instance=reading.instance.replace(**lists))
+    lists = {name: _by_stage(name, value, stages) for name, value in plant.items() if isinstance(value, dict)}
+    return replace(reading, instance=reading.instance.replace(**plant | lists))
 
 
 def of_options(options: Options) -> dict[str, Any]:

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gpuflow.formats.options import option, role_option
-from gpuflow.formats.prose import numbers_in, reads_as_data, shortened
 from gpuflow.model.errors import InputError
 from gpuflow.model.headings import only_describes
 from gpuflow.model.instance import Instance
+from gpuflow.model.prose import numbers_in, reads_as_data, shortened
 
 MAX_FILE_BYTES = 128 << 20
 MOST_NAMED = 8  # of the things left out, in the summary

@@ -5,14 +5,20 @@ import tomllib
 import unicodedata
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 UNITS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}  # in seconds
+PER_JOB = ("due_dates", "release_dates", "weights", "earliness_weights")  # keywords of `Instance`
 LONG_UNITS = {"days", "weeks"}  # whose length depends on the working hours
-OWN_SETUP = "a job's own setup is not modelled, unless you add it to the job's time"
 
 _BRACKETED = re.compile(r"\s*[(\[（]\s*(?:in |en )?([^()\[\]（）/]*?)\s*(?:(?:/| per )[^()\[\]（）]*)?[)\]）]")
 _LAST_WORD = re.compile(r"(?:[\s_/,-]+(in |en |em )?|(?<=[a-z0-9])(?=[A-Z]))([^\W\d_]+)\.?$")
+# Headings that hold a word for a date or weight, and more that may change its sense.
+_NEARLY_A_ROLE = re.compile(
+    r"(due|deadline|release|weight|priority)(date|time|in|by|at|day|hour|level|factor|class)\w*"
+    r"|\w+(duedate|deadline|releasedate|priority)|customer\w+"
+)
+_BETWEEN_MACHINES = re.compile(r"\s*[,;|/]\s*|\s+or\s+")
 
 
 class Stated(NamedTuple):
@@ -96,7 +102,9 @@ def unit_of_dates(heading: str) -> str | None:
 def has_other_unit(heading: str) -> bool:
     """One that is not of time."""
     bracketed = (found[1] for found in _BRACKETED.finditer(heading) if not is_capital_label(found[1]))
-    return bool(re.search(r"(?<![\d ]) ?[%$€£¥°]", heading)) or any(means(word, "other_unit") for word in bracketed)
+    return bool(re.search(r"[(\[]\s*[%$€£¥°]|[^\W\d] ?[%€]$|^% ", heading)) or any(
+        means(word, "other_unit") for word in bracketed
+    )
 
 
 def count_in(heading: str) -> tuple[int, bool]:
@@ -129,11 +137,11 @@ def why_no_machine(heading: str) -> str | None:
     name = stated.rest if stated else heading
     if is_machine(name) or means(name, "process"):
         return None
-    if has_word(name, "setups"):
-        return OWN_SETUP
-    suspects = words_for("doubtful", "not_time", "quantity", "total", "unmodelled")
+    suspects = words_for("doubtful", "not_time", "quantity", "total", "unmodelled", "setups")
     words = words_in(re.sub(r"\d", " ", name))
-    if any(word in suspects or (len(word) > 2 and role_of(word) not in (None, "job")) for word in words):
+    if is_no_time(name) or any(
+        word in suspects or (len(word) > 2 and role_of(word) not in (None, "job")) for word in words
+    ):
         return "its heading does not sound like a machine"
     return None
 
@@ -167,6 +175,11 @@ def is_process(label: object) -> bool:
 def is_lag(heading: object) -> bool:
     """As are "Lag", "lag2" and "Drying lag"."""
     return has_word(re.sub(r"\d", " ", str(heading)), "lag")
+
+
+def is_least_wait(heading: object) -> bool:
+    """As are "Lag" and "Min wait"."""
+    return is_lag(heading) or (has_word(heading, "wait") and has_word(heading, "least"))
 
 
 def is_greatest_wait(heading: object) -> bool:
@@ -220,3 +233,69 @@ def role_of(heading: object, language: str | None = None) -> str | None:
 def _date_pattern(role: str, language: str | None) -> re.Pattern[str]:
     names, after, units = ("|".join(words_for(*each, language=language)) for each in ([role], ["date_after"], UNITS))
     return re.compile(f"(job)?({names})({after})?(in|en)?({units})?")
+
+
+def is_named_as_machine(heading: str) -> bool:
+    """As are "M1", "B", "Oven" and "Annealing"."""
+    is_work = is_process(heading) or has_word(heading, "time") or plain(heading).endswith("ing")
+    return is_machine(heading) or is_work or (len(heading) == 1 and heading.isupper())
+
+
+def is_no_time(heading: str) -> bool:
+    return means(heading, "not_time") or bool(_NEARLY_A_ROLE.fullmatch(plain(heading)))
+
+
+def unit_in(cell: Any) -> str | None:
+    text = cell.strip("()[]") if isinstance(cell, str) else ""
+    return None if is_capital_label(text) else unit_named(text.removeprefix("in "))
+
+
+def names_columns(row: list[Any]) -> bool:
+    return any(role_of(cell) or (len(plain(cell)) > 1 and is_machine(cell)) for cell in row)
+
+
+def names_machines(corner: Any) -> bool:
+    return means(corner, "machine") and plain(corner) != "m"
+
+
+def names_axes(corner: Any) -> bool:
+    """As "Job / Machine" does."""
+    words = words_in(corner)
+    has_both = len(words) == 2 and any(means(word, "job") for word in words)
+    return has_both and bool(re.search(r"[/\\]", corner)) and any(means(word, "machine") for word in words)
+
+
+def meaning_of(name: str) -> str | None:
+    for meaning in ("jobs", "machines", "times", *PER_JOB):
+        if means(name, f"{meaning}_key"):
+            return meaning
+    role = role_of(name) or role_of(name.lower().removeprefix("op")) or role_of(name.removesuffix("s"))
+    return "times" if means(name, "time") else role if role in PER_JOB else None
+
+
+def numbered_order(labels: list[str]) -> list[str] | None:
+    """By their numbers, if they are alike but for those."""
+    if len({re.sub(r"\d+(/\D*\d+)*", "0", label, count=1) for label in labels}) > 1 or number_in(labels[0]) is None:
+        return None
+    return sorted(labels, key=lambda label: number_in(label) or 0)
+
+
+def number_in(label: str) -> int | None:
+    return int(found[0]) if (found := re.search(r"\d{1,18}", label)) else None
+
+
+def machines_listed_in(label: str) -> list[str]:
+    """Without brackets, they must be alike but for their numbers: "Cut/Sand" is one machine."""
+    bracketed = re.fullmatch(r"\[(.+)\]|\((.+)\)|\{(.+)\}", label)
+    words = list(
+        dict.fromkeys(word.strip(" '\"") for word in _BETWEEN_MACHINES.split(label[1:-1] if bracketed else label))
+    )
+    return numbered_order(words) or (sorted(words) if bracketed else [label])
+
+
+def is_property(label: Any) -> bool:
+    return len(str(label)) > 2 and role_of(label) not in (None, "job")
+
+
+def names_work(label: Any) -> bool:
+    return is_process(label) or bool((stated := unit_stated_in(str(label))) and stated.is_sure)

@@ -20,6 +20,9 @@ def test_it_tells_what_was_read_and_what_was_left_out(cli, tmp_path):
     assert [each["what"] for each in told["left_out"]] == ['row 1 ("Horizon 480")', '"Max wait"', '"Note"']
     code, text, _ = cli("inspect", path, *CALENDAR)
     assert code == 0 and all(part in text for part in ("Saw > Paint", '--ignore "Max wait"', "2027-03-01 16:00"))
+    assert len(told["doubts"]) == 2 and "In doubt" in text and "in Python" not in text
+    settled = json.loads(cli("inspect", path, *CALENDAR, "--ignore", "row 1", "--ignore", "Max wait", "--json")[1])
+    assert settled["doubts"] == [] and settled["left_out"][0] == told["left_out"][0]
 
 
 def test_the_options_that_it_names_do_what_it_says(cli, tmp_path):

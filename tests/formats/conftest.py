@@ -1,3 +1,5 @@
+import ast
+import re
 import warnings
 
 import pytest
@@ -30,3 +32,16 @@ def clear(read):
         return reading.instance
 
     return clear
+
+
+@pytest.fixture
+def refused(read):
+    """For content that must be refused with this cause. It gives the options that the message offers, as keywords."""
+
+    def refused(content, cause, suffix=".csv", **options):
+        with pytest.raises(gf.InputError, match=f"(?s){cause}") as refusal:
+            read(content, suffix, **options)
+        offered = re.findall(r"""\(in Python, (\w+)=((?:'[^']*'|"[^"]*"|[^()'"])*)\)""", str(refusal.value))
+        return [{keyword: ast.literal_eval(value)} for keyword, value in offered]
+
+    return refused

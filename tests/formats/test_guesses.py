@@ -1,4 +1,4 @@
-"""Which way a table runs and what its columns hold: known, or doubted aloud, or refused."""
+"""Which way a table runs and what its columns hold: known, or refused."""
 
 import json
 import re
@@ -55,28 +55,26 @@ def test_the_usual_headings_in_either_direction(clear, headings, across):
     ("heading", "column", "reason", "role", "field"),
     [
         ("Eräpäivä", DUE, "far larger", "due", "due_dates"),
-        ("Paino", WEIGHTS, "small whole numbers", "weight", "weights"),
-        ("Yhteensä", list(map(sum, TIMES)), "sums of the other", "ignore", None),
+        ("Urgency", WEIGHTS, "heading does not sound", "weight", "weights"),
         ("Board length", [20, 21, 22, 20, 19], "heading does not sound", "ignore", None),
         ("Load (kg)", [20, 21, 22, 20, 19], "unit is not one of time", "ignore", None),
     ],
 )
-def test_a_column_that_stands_apart_is_kept_and_doubted(read, clear, heading, column, reason, role, field):
+def test_a_column_that_stands_apart_is_refused(refused, clear, heading, column, reason, role, field):
     content = table(f"Työ,Sahaus,Hionta,Maalaus,{heading}", JOBS, *MACHINES, column)
-    reading = read(content)
-    (warning,) = reading.warnings
-    assert reading.instance.n_machines == 4 and re.search(
-        f'"{re.escape(heading)}".*{reason}.*--ignore.*--role', warning
-    )
-    assert clear(content, roles={heading: "machine"}) == reading.instance
+    assert refused(content, f'"{re.escape(heading)}".*{reason}') == [
+        {"roles": {heading: "machine"}},
+        {"ignore": heading},
+    ]
+    assert clear(content, roles={heading: "machine"}).n_machines == 4
     for name in (heading, 5, "5"):
         settled = clear(content, roles={name: role})
         assert settled.processing_times.tolist() == TIMES and (not field or getattr(settled, field).tolist() == column)
 
 
-def test_numeric_ids_under_an_unknown_heading_or_none(read, clear):
+def test_numeric_ids_under_an_unknown_heading_or_none(refused, clear):
     for content in (table("Tilaus,A,B,C", ids := [101, 205, 310, 122, 417], *MACHINES), text(*zip(ids, *MACHINES))):
-        assert "far larger" in read(content).warnings[0]
+        refused(content, "far larger")
         assert clear(content, roles={1: "job"}).processing_times.tolist() == TIMES
 
 
@@ -90,9 +88,8 @@ def test_ordinary_tables_give_no_warning(clear, jobs, machines, seed, corner):
     assert clear(text(*rows)).processing_times.tolist() == times
 
 
-def test_a_column_that_the_release_left_out_rightly_still_is(read, clear):
-    reading = read(table("Pedido,A,B,C,Prioridad", JOBS, *MACHINES, ["Alta", "Baja"] * 3))
-    assert reading.instance.processing_times.tolist() == TIMES and "--ignore Prioridad" in reading.warnings[0]
+def test_words_under_a_heading_of_weights_or_of_jobs(refused, clear):
+    refused(table("Pedido,A,B,C,Prioridad", JOBS, *MACHINES, ["Alta", "Baja"] * 3), "--ignore Prioridad")
     assert clear(table("A,B,C,Producto", *MACHINES, ["Puerta"] * 5)).job_labels is None
 
 
@@ -126,17 +123,15 @@ def test_a_built_in_instance_is_recognised_either_way_round(clear, name, form, a
     "content",
     [
         text(*MACHINES),
-        text((3, 5), *MACHINES, separator=" "),
+        text([3], [5], *MACHINES, separator=" "),
         json.dumps(MACHINES),
         f"p = {MACHINES};",
         text(["", *JOBS], *([name, *row] for name, row in zip("XYZ", MACHINES))),
-        text(["Job", *range(1, 6)], *([name, *row] for name, row in zip(["Cutting", "Sanding", "Painting"], MACHINES))),
     ],
 )
-def test_a_guessed_orientation_is_kept_and_named(read, clear, content):
-    reading = read(content, ".txt")
-    assert reading.instance.processing_times.tolist() == MACHINES and "--orientation" in reading.warnings[0]
-    assert clear(content, ".txt", orientation="jobs-in-rows") == reading.instance
+def test_an_orientation_is_never_guessed(refused, clear, content):
+    refused(content, "--orientation", ".txt")
+    assert clear(content, ".txt", orientation="jobs-in-rows").processing_times.tolist() == MACHINES
     assert clear(content, ".txt", orientation="machines-in-rows").processing_times.tolist() == TIMES
 
 
@@ -145,17 +140,18 @@ def test_a_corner_that_names_both_axes_heads_the_ids(clear):
     assert clear(content).processing_times.tolist() == TIMES
 
 
-def test_a_row_of_machine_counts_is_no_job(read, clear):
+def test_a_row_of_machine_counts_is_no_job(refused, clear):
     def with_row(label, counts):
         return text(["Job", "Saw", "Sand", "Paint", "Due"], [label, *counts], *zip(JOBS, *MACHINES, DUE))
 
     for label in ("Número de máquinas", "# machines"):
         assert clear(with_row(label, [2, 1, 3])).parallel_machines.tolist() == [2, 1, 3]
-    assert "machines at each stage" in read("Machine,Count,J1,J2\nSaw,2,4,3\nSand,1,2,2\n").warnings[0]
+    refused("Machine,Count,J1,J2\nSaw,2,4,3\nSand,1,2,2\n", "machines at each stage")
     assert clear(with_row("Buffer size", [2, 0])).buffers.tolist() == [2, 0]
     assert clear(with_row("Machines", [1, 1, 1])).job_labels == tuple(JOBS)
     unknown = with_row("Koneita", [2, 1, 3, 0])
-    assert "machines at each stage" in read(unknown).warnings[0] and clear(unknown, ignore="Koneita").n_jobs == 5
+    refused(unknown, "machines at each stage")
+    assert clear(unknown, ignore="Koneita").n_jobs == 5
     assert clear(unknown, roles={"Koneita": "job"}).n_jobs == 6
 
 

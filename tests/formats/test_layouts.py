@@ -38,20 +38,17 @@ def test_one_instance_in_every_layout(clear, content):
     assert clear(content, ".dat").fingerprint() == gf.Instance(TIMES, DUE).fingerprint()
 
 
-def test_a_square_goes_by_the_layouts_own_rule_or_is_doubted(read, clear):
+def test_a_square_goes_by_the_layouts_own_rule_or_is_refused(refused, clear):
     assert clear("[JOBS=2][MACHINES=2][PT=1,2;3,4]").processing_times.tolist() == [[1, 3], [2, 4]]
-    assert "--orientation" in read("n = 2; m = 2; p = [[1, 2], [3, 4]];").warnings[0]
+    refused("n = 2; m = 2; p = [[1, 2], [3, 4]];", "--orientation")
     flat = "n = 3; m = 2; p = array2d(1..m, 1..n, [4, 6, 3, 7, 2, 8]);"
-    assert "--orientation" in read(flat).warnings[0]
+    refused(flat, "--orientation")
     assert clear(flat, orientation="machines-in-rows").processing_times.tolist() == TIMES
 
 
-def test_a_line_of_bounds_and_a_lone_column_are_doubted(read):
+def test_a_line_of_bounds_gets_a_warning_since_it_changes_nothing(read):
     reading = read("4 3\n577 575\n1 2 3 4\n4 5 6 7\n7 8 9 1\n")
-    assert (
-        reading.instance.n_jobs == 4 and "line 2 was left out: it was taken for a seed or bounds" in reading.warnings[0]
-    )
-    assert "single machine" in read("2\n2\n4\n7\n6\n2\n").warnings[0]
+    assert reading.instance.n_jobs == 4 and reading.warnings == ("line 2 was left out: a seed or bounds",)
 
 
 @settings(max_examples=400)
@@ -103,9 +100,9 @@ def test_a_plant_is_read(read, content, keyword, value):
     assert not reading.warnings
 
 
-def test_a_line_of_buffers_is_read_with_a_warning(read):
-    reading = read("4 3\n2 1\n1 2 3\n4 5 6\n7 8 9\n1 5 9\n", ".dat")
-    assert reading.instance.buffers.tolist() == [2, 1] and "line 2" in reading.warnings[0]
+def test_a_line_of_buffers_is_refused_over_a_matrix(refused, clear):
+    content = "4 3\n2 1\n1 2 3\n4 5 6\n7 8 9\n1 5 9\n"
+    assert clear(content, ".dat", **refused(content, "line 2.*buffers", ".dat")[0]).buffers.tolist() == [2, 1]
 
 
 def test_arrays_in_python_still_count_from_0():

@@ -64,15 +64,14 @@ def test_shuffled_numbers_without_a_heading(clear):
     assert clear("\n".join(rows), orientation="jobs-in-rows").n_jobs == 12
 
 
-def test_what_is_a_guess_is_named(read, clear):
+def test_what_would_be_a_guess_is_refused(refused, clear):
     content = export("Job,Machine,Time,Setup", lambda job, step, time: f"{job},{sorted(ROUTE)[step]},{time},5")
-    alphabetical, left_out = read(content).warnings
-    assert "--route" in alphabetical and "--ignore Setup" in left_out
+    refused(content, "2 things are in doubt.*--route.*--ignore Setup")
     assert by_job(clear(content, route=ROUTE, ignore="Setup"))["A"] == [3, 4, 7]
     square = export("", lambda job, step, time: f"{job},{'XZY'[step]},{time}", dict(list(TIMES.items())[:3]))
-    assert "--role 2=job" in read(square).warnings[0] and by_job(clear(square, roles={1: "job"}))["A"] == [4, 7, 3]
+    assert by_job(clear(square, **refused(square, "--role 2=job")[0]))["A"] == [4, 7, 3]
     small = "1,1,4\n1,2,7\n2,1,6\n2,2,2\n"
-    assert read(small).instance.n_jobs == 4 and "--role 1=job" in read(small).warnings[0]
+    refused(small, "--role 1=job")
     assert clear(small, roles={1: "job", 2: "machine"}).processing_times.tolist() == [[4, 7], [6, 2]]
 
 

@@ -1,15 +1,14 @@
 """Nothing in a file is dropped, or given a meaning, in silence; and a refusal names its cause."""
 
-import io
 import json
 import re
 import shlex
 
 import numpy as np
-import openpyxl
 import pytest
 
 import gpuflow as gf
+from tests.formats.books import workbook
 from tests.support.samples import DATA, data_rows, needs_data
 
 TIMES = [[14, 37], [26, 21], [33, 15], [19, 42]]
@@ -18,28 +17,16 @@ MATRIX = "14 37\n26 21\n33 15\n19 42\n"
 ROWS = [line.split(",") for line in TABLE.split()]
 
 
-def workbook(hidden=(), **sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        sheet.sheet_state = "hidden" if title in hidden else "visible"
-        for row in rows:
-            sheet.append(row)
-    book.save(buffer := io.BytesIO())
-    return buffer.getvalue()
-
-
 @needs_data
 @pytest.mark.parametrize("row", data_rows("misread/expected.csv"), ids=lambda row: row["file"])
 def test_the_known_misreads(row, cli):
     code, output, said = cli("evaluate", DATA / "misread" / row["file"], *shlex.split(row["flags"]), "--json")
     outcome = row["right_outcome"]
     causes = {"a rate": "is a rate", "greatest wait": "greatest wait is not modelled", "the diagonal": "diagonal"}
-    causes |= {cause: cause for cause in ("--route", "--select", "job shop")}
+    causes |= {cause: cause for cause in ("--select", "job shop")}
     expected = [message for words, message in causes.items() if words in outcome]
     assert all(message in said for message in expected) and bool(said) == bool(expected) and "use 0" not in said
-    assert (code == 2) == (outcome.startswith("refuse") or "--select" in outcome)
+    assert (code == 2) == bool(expected)
     if value := re.search(r"(?:makespan|value) (\d+)", outcome):
         assert json.loads(output)["value"] == int(value[1])
     if size := re.match(r"(\d+) jobs x (\d+)", outcome):
@@ -59,6 +46,8 @@ def test_the_known_misreads(row, cli):
         f"4\n{MATRIX}EOF\n",
         f"4 2\n{MATRIX}END\n",
         f"n = 4\n{MATRIX}*****\n",
+        f"4 2 480\n{MATRIX}",
+        f"bearb = {TIMES};",
         f"{TABLE}end\n",
         f"(! two\nlines !)\nDUR: [{MATRIX}]\n",
         "Pos,Teil,Sägen,Bohren\n1,A,14,37\n2,B,26,21\n3,C,33,15\n4,D,19,42\n",
@@ -111,7 +100,7 @@ def test_several_blocks_are_several_instances(read, clear, block):
     assert [clear(content, ".txt", select=number).processing_times[0, 0] for number in (1, 2)] == [14, 99]
 
 
-def test_a_side_table_is_joined_by_its_labels(read, clear, tmp_path):
+def test_a_side_table_is_joined_by_its_labels(refused, clear, tmp_path):
     dates = [["Job", "Due date", "Customer"], ["D", 90, "x"], ["B", 70, "y"], ["A", 60, "z"], ["C", 80, "x"]]
     below = TABLE + "\n" + "".join(",".join(map(str, row)) + "\n" for row in dates)
     for content, suffix, options in (
@@ -124,8 +113,7 @@ def test_a_side_table_is_joined_by_its_labels(read, clear, tmp_path):
         assert clear(content, suffix, **options).due_dates.tolist() == [60, 70, 80, 90]
     assert len(gf.load_all(tmp_path / "plan.xlsx")) == 1
     assert clear(workbook(Times=ROWS, Dates=dates), ".xlsx", ignore="Dates").due_dates is None
-    reading = read(workbook(Times=ROWS, Dates=dates[:-1]), ".xlsx")
-    assert reading.instance.due_dates is None and 'no row for the job "C"' in reading.warnings[0]
+    refused(workbook(Times=ROWS, Dates=dates[:-1]), 'no row for the job "C".*--ignore Dates', ".xlsx")
 
 
 def test_a_list_of_machines_is_a_stage(read, clear):
@@ -140,17 +128,16 @@ def test_a_list_of_machines_is_a_stage(read, clear):
         with pytest.raises(gf.InputError, match="parallel machines must be equal"):
             read(unequal, ".json")
     reading = read("Job,Machine,Time\nA,Saw,3\nA,Oven 1/Oven 2,9\nB,Saw,4\nB,Oven 1/Oven 2,8\n")
-    assert reading.instance.parallel_machines.tolist() == [1, 2] and "2 parallel machines" in reading.warnings[0]
+    assert reading.instance.parallel_machines.tolist() == [1, 2] and "parallel machines: 1, 2" in str(reading)
     assert clear("Job,Machine,Time\nA,Saw,3\nA,Cut/Sand,9\nB,Saw,4\nB,Cut/Sand,8\n").parallel_machines is None
 
 
-def test_waits_are_lags(read, clear):
+def test_waits_may_be_lags(refused, clear):
     wide = "Job,Prime,{},Paint\nA,5,30,6\nB,7,20,8\n"
     assert clear(wide.format("Minimum wait")).lags.tolist() == [[30], [20]]
     long = "Job,Machine,Time\n" + "".join(f"{job},{name},9\n" for job in "AB" for name in ("Prime", "Wait", "Coat"))
     for content in (wide.format("Waiting time"), wide.format("Wartezeit"), wide.format("Temps d'attente"), long):
-        reading = read(content)
-        assert reading.instance.n_machines == 2 and "the least time between" in reading.warnings[0]
+        assert clear(content, **refused(content, "take turns")[0]).lags.shape == (2, 1)
     assert clear(long, roles={"Wait": "machine"}).n_machines == 3
 
 
@@ -182,20 +169,18 @@ def test_what_is_called_a_lag_is_one(clear, name):
         "건조대기",
     ],
 )
-def test_a_machine_that_may_be_a_lag_raises_a_warning(read, clear, name):
+def test_a_machine_that_may_be_a_lag_is_refused(refused, clear, name):
     for content in with_middle_stage(name):
-        reading = read(content)
-        assert reading.instance.n_machines == 3 and "take turns" in reading.warnings[0]
+        refused(content, "take turns")
         assert clear(content, roles={name: "lag"}).lags.tolist() == [[30], [20]]
         assert clear(content, roles={name: "machine"}).n_machines == 3
 
 
 @pytest.mark.parametrize("name", ["Lag max", "Lag (max)", "Wait [maximum]", "max_lag1", "Max wait before paint"])
-def test_a_greatest_wait_is_not_taken_for_a_least(read, name):
+def test_a_greatest_wait_is_not_taken_for_a_least(refused, clear, name):
     for content in with_middle_stage(name):
-        reading = read(content)
-        assert reading.instance.n_machines == 2 and reading.instance.lags is None
-        assert "not modelled" in reading.warnings[0]
+        instance = clear(content, **refused(content, "not modelled")[0])
+        assert instance.n_machines == 2 and instance.lags is None
 
 
 @pytest.mark.parametrize("name", ["Lagging", "Flag2", "Drying"])
@@ -205,33 +190,26 @@ def test_other_stages_are_no_lags(clear, name):
 
 
 @pytest.mark.parametrize(
-    ("content", "warning"),
+    ("content", "cause"),
     [
-        ("Job,M3,M1,M2\nA,1,2,3\nB,4,5,6\n", "follow the table.*--route"),
-        ("Job,Saw,Transport,Paint\nA,11,12,13\nB,14,15,16\n", '"Transport" was read as a machine'),
-        ("Job,Saw,Paint\nA,11,10-12\nB,14,15-20\n", '"Paint" was left out'),
-        ("Door 12,30,7\nShelf 9,20,8\nBench 4,21,9\n", '"Door 12" was read as a label'),
-        ("Saw,Sand,Paint\na=12,30,7\nb=9,20,8\nc=4,21,9\n", '"a=12" was read as a label'),
-        (f"Horizon,480\n{TABLE}", 'row 1 ."Horizon 480". was left out'),
-        (f"{TABLE}due,50,60\n", '"due" was read as a job'),
+        ("Job,M3,M1,M2\nA,1,2,3\nB,4,5,6\n", "out of sequence.*--route"),
+        ("Job,Saw,Paint\nA,11,10-12\nB,14,15-20\n", '"Paint" is not used'),
+        ("Door 12,30,7\nShelf 9,20,8\nBench 4,21,9\n", 'the label "Door 12"'),
+        ("Saw,Sand,Paint\na=12,30,7\nb=9,20,8\nc=4,21,9\n", 'the label "a=12"'),
+        (f"Horizon,480\n{TABLE}", 'row 1 ."Horizon 480". is not used'),
+        (f"{TABLE}due,50,60\n", '"due" is not used'),
         (f"{TABLE}\nE\n", "it has no times"),
-        (f"{MATRIX}\n{MATRIX}", "2 blocks of 4 rows"),
-        (f"4 2 480\n{MATRIX}", "the 480 after the size"),
-        (f"4 2\n{MATRIX}Bonus\n2 3\n", "Bonus was left out.*--ignore Bonus"),
+        (f"4 2\n{MATRIX}Bonus\n2 3\n", "--ignore Bonus"),
         ("2 3\n0 5 1 6 2 7\n0 8 1 9 2 4\nM4 5 6\n", "line 4"),
         (f"4 2\n{MATRIX}shifts 3\n", "line 6"),
         (f"n = 4;\nm = 2;\n7\np = {TIMES};", "line 3"),
-        (f"bearb = {TIMES};", "bearb is the only table"),
-        (json.dumps({"times": TIMES, "horizon": 480}), "horizon was left out"),
-        ("item,machine,cost\n" + "".join(f"{j},{m},5\n" for j in "ABC" for m in ("Saw", "Oven")), "does not sound so"),
+        (f"cost = {TIMES};", "the only table is cost"),
+        (json.dumps({"times": TIMES, "horizon": 480}), "horizon is not used"),
+        ("item,machine,cost\n" + "".join(f"{j},{m},5\n" for j in "ABC" for m in ("Saw", "Oven")), "no column of times"),
     ],
 )
-def test_what_is_left_over_or_guessed_gets_a_warning(read, content, warning):
-    assert any(re.search(warning, each) for each in read(content, ".txt").warnings)
-
-
-def test_a_hidden_sheet_of_numbers_gets_a_warning(read):
-    assert "hidden" in read(workbook(["Old"], Times=ROWS, Old=[[1, 2]]), ".xlsx").warnings[0]
+def test_what_is_left_over_is_refused_until_its_option_is_given(refused, clear, content, cause):
+    assert clear(content, ".txt", **refused(content, cause, ".txt")[-1]).n_jobs >= 2
 
 
 @pytest.mark.parametrize(

@@ -44,7 +44,7 @@ def test_the_or_library_file():
             gf.load(path, select)
 
 
-@pytest.mark.filterwarnings("error::gpuflow.InputWarning", "ignore:.*(n_m_job_major|minizinc)")
+@pytest.mark.filterwarnings("error::gpuflow.InputWarning")
 @pytest.mark.parametrize("row", data_rows("wild/expected.csv"), ids=lambda row: f"{row['file']}-{row['instance']}")
 def test_files_from_the_wild(row):
     instance = gf.load(DATA / "wild" / row["file"], int(row["instance"])).replace(release_dates=None)
@@ -83,16 +83,16 @@ def test_planners_files_are_read_in_silence_or_have_their_cause_named(row, cli):
         assert not size or (answer["jobs"], answer["machines"]) == tuple(map(int, size.groups()))
         assert "due dates" not in outcome or answer["late_jobs"] is not None
         return
-    if "not supported" in outcome:  # the list is older than these shops
-        plant = next(words for words in ("buffer", "2 factories", "parallel machines") if words in outcome)
-        assert code == 0 and plant in json.loads(output)["read"] and bool(said) == (plant == "buffer")
+    if "not supported" in outcome and "may be" not in outcome:  # the list is older than these shops
+        plant = next(words for words in ("2 factories", "parallel machines") if words in outcome)
+        assert code == 0 and plant in json.loads(output)["read"] and not said
         return
     causes = {
         "--orientation": "--orientation",
-        **{cause: cause for cause in ("per piece", "still queues", "machines per stage")},
+        **{cause: cause for cause in ("per piece", "still queues", "machines per stage", "buffer")},
         "the option that": "--ignore",
         "the start and the unit": "--start.*--unit",
         "from 1": "job 1, machine 1",
     }
     (cause,) = (pattern for words, pattern in causes.items() if words in outcome)
-    assert re.search(cause, said) and (code == 2 or json.loads(output)["warnings"])
+    assert re.search(cause, said) and code == 2

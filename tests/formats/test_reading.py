@@ -8,8 +8,6 @@ import pytest
 
 import gpuflow as gf
 
-pytestmark = pytest.mark.filterwarnings("ignore::gpuflow.InputWarning")
-
 PLAN = "Order,Sägen,Paint,Due date,WEIGHT,Release\n17,1.5,2,9,3,0\n4,3,0,7.25,1,2\n"
 EXPECTED = gf.Instance(
     [[1.5, 2], [3, 0]],
@@ -80,7 +78,7 @@ def test_an_ambiguous_file_is_refused_and_its_option_settles_it(read, content, c
         (PLAN.replace(",0,7", ",n/a,7"), ".csv", 'plan.csv, row 3, column "Paint": "n/a" is not a time; use 0'),
         (PLAN.replace(",0,7", ",,7"), ".csv", 'row 3, column "Paint": the time is missing'),
         (PLAN.replace(",2,9", ",-2,9"), ".csv", 'row 2, column "Paint": "-2" is negative'),
-        (PLAN.replace(",9,", ",2026-03-01,"), ".csv", 'column "Due date".*calendar date'),
+        (PLAN.replace(",9,", ",2026-03-01,"), ".csv", '"Due date" holds calendar dates'),
         (PLAN.replace("1.5", "1:30 pm"), ".csv", "clock time"),
         (PLAN.replace("\n4,", "\n17,"), ".csv", '"17" is used in row 2 too'),
         (PLAN + "5,1,1,1,1,1,8\n", ".csv", "row 4, column 7.*no heading"),
@@ -117,14 +115,30 @@ def test_faults_are_named_with_their_place(read, content, suffix, cause):
         read(content, suffix)
 
 
-def test_a_code_page_can_be_named(read, tmp_path):
-    content = "Job,Łączenie\nA,1\n".encode("cp1250")
-    read(content)
-    with pytest.warns(UserWarning, match="Windows-1252"):
-        gf.load(tmp_path / "plan.csv")
-    assert "--encoding" in str(read(content)) and read(content, encoding="cp1250").instance.machine_labels == (
-        "Łączenie",
-    )
+@pytest.mark.parametrize(
+    ("headings", "encoding"),
+    [
+        ("Tâche;Sciage;Ponçage;Disponibilité", "cp1252"),
+        ("Auftrag;Sägen;Fräsen;Verfügbar ab", "cp850"),
+        ("Zlecenie;Cięcie;Gięcie;Data dostępności", "cp1250"),
+        ("Заказ;Резка;Сварка;Время поступления", "cp1251"),
+        ("Sipariş;Kesim;Boya;Geliş zamanı", "cp1254"),
+        ("订单;切割;焊接;到达时间", "gbk"),
+        ("訂單;切割;焊接;到達時間", "big5"),
+        ("注文;切断;溶接;到着時刻", "cp932"),
+        ("주문;절단;용접;도착시간", "cp949"),
+    ],
+)
+def test_the_code_pages_of_spreadsheets(read, headings, encoding):
+    reading = read(f"{headings}\nA;4;7;0\nB;6;2;9\n".encode(encoding))
+    assert reading.instance.machine_labels == tuple(headings.split(";")[1:3])
+    assert reading.instance.release_dates.tolist() == [0, 9] and "--encoding" in str(reading) and not reading.warnings
+
+
+def test_a_code_page_can_be_named(clear, refused):
+    content = "Job,Šķirošana\nA,1\n".encode("cp1257")
+    assert clear(content, encoding="cp1257").machine_labels == ("Šķirošana",)
+    refused(content, "not a text file in utf-8.*--encoding", encoding="utf-8")
 
 
 def test_a_workbook_with_several_sheets(tmp_path):
@@ -136,7 +150,7 @@ def test_a_workbook_with_several_sheets(tmp_path):
             sheet.append(row)
     book.save(path := tmp_path / "plans.xlsx")
     assert gf.load(path, "may") == gf.Instance([[1.5]], [9], name="May", job_labels=["101"], machine_labels=["Saw"])
-    with pytest.raises(gf.InputError, match='sheet "June", row 4, column "Due".*calendar date'):
+    with pytest.raises(gf.InputError, match='"Due" holds calendar dates'):
         gf.load(path, 2)
 
 

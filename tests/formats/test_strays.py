@@ -1,6 +1,7 @@
 """A random instance is written in each layout, and gets a stray number, column or section. It must then be read
-rightly, with the stray named, or get a message."""
+rightly, with the stray named, or be refused."""
 
+import itertools
 import json
 
 import numpy as np
@@ -122,8 +123,31 @@ def test_each_layout_is_read_without_a_word(clear, layout):
         assert clear(LAYOUTS[layout](times), ".txt").processing_times.tolist() == times
 
 
+# These say nothing of which way their times run, but for their shape or size.
+UNLABELLED = ("count and end mark", "size and matrix", "size on two lines", "sections", "OPL", "Mosel")
+
+
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_a_stray_is_never_taken_in_silence(read, layout):
+def test_each_layout_at_many_sizes_with_and_without_sections(read, layout):
+    random = np.random.default_rng(0)
+    for jobs, machines in itertools.product([1, 2, 3, 4, 5, 6, 8, 21], [1, 2, 3, 4, 6]):
+        times = random.integers(11, 99, (jobs, machines)).tolist()
+        due, weights = random.integers(50, 500, jobs).tolist(), random.integers(1, 4, jobs).tolist()
+        cases = {LAYOUTS[layout](times): gf.Instance(times)}
+        if layout in ("table", "size and matrix", "pairs", "sections"):
+            sections = f"Weights\n{lines([weights])}Due time\n{lines([due])}"
+            cases[LAYOUTS[layout](times) + sections] = gf.Instance(times, due, weights)
+        for text, right in cases.items():
+            try:
+                reading = read(text, ".txt")
+            except gf.InputError as refusal:
+                assert machines == 1 or (jobs <= machines and layout in UNLABELLED), f"{text}{refusal}"
+            else:
+                assert reading.instance.fingerprint() == right.fingerprint() and not reading.warnings, text
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_stray_gives_the_right_instance_or_a_refusal(read, layout):
     for stray in (number_on_a_line, named_number, number_after_a_line, column, section, key):
         for seed in range(12):
             random = np.random.default_rng(seed)
@@ -133,6 +157,5 @@ def test_a_stray_is_never_taken_in_silence(read, layout):
                 reading = read(text, ".txt")
             except gf.InputError:
                 continue
-            is_right = reading.instance.processing_times.tolist() == times
-            is_named = "ignored: " in str(reading) or text.strip() == plain.strip()
-            assert reading.warnings or (is_right and is_named), text
+            assert reading.instance.fingerprint() == gf.Instance(times).fingerprint(), text
+            assert "ignored: " in str(reading) or text.strip() == plain.strip(), text

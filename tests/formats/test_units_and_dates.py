@@ -7,8 +7,11 @@ import pandas as pd
 import pytest
 
 import gpuflow as gf
+from tests.formats.books import workbook
 
 START = {"start": "2027-03-01 08:00", "unit": "hours"}
+IN_PARIS = START | {"start": "2027-03-01 08:00+01:00"}
+NIGHT = START | {"start": "2027-03-01 22:00"}
 
 
 @pytest.mark.parametrize(
@@ -60,16 +63,21 @@ def test_a_column_of_sizes_is_no_column_of_units(clear):
     assert clear("Job,Size,Saw\nA,s,4\nB,m,5\n").processing_times.tolist() == [[4], [5]]
 
 
-def test_numbers_without_a_unit_beside_some_with_one(read, clear):
+def test_numbers_without_a_unit_beside_some_with_one(refused, clear):
     content = "Job,Saw,Paint (h)\nA,30,2\n"
-    assert "--unit hours" in read(content).warnings[0] and read(content).instance.processing_times.tolist() == [[30, 2]]
+    assert clear(content, **refused(content, "--unit hours")[0]).processing_times.tolist() == [[30, 2]]
     converted = clear(content, unit="min")
     assert converted.processing_times.tolist() == [[30, 120]] and converted.machine_labels == ("Saw", "Paint")
     for unclear in ("Job,Saw (min),Paint (h),Due\nA,1,2,9\n", "Job,Saw,Due\nA,1:30,9\n"):
-        with pytest.raises(gf.InputError, match='column "Due": this number has no unit.*--unit'):
-            read(unclear)
-    reading = read("Job,Saw (min)\nA,1:30\n")
-    assert (reading.instance.processing_times.item(), reading.unit) == (90, "seconds") and "m:ss" in reading.warnings[0]
+        refused(unclear, "'Due' have no unit.*--unit")
+
+
+def test_a_colon_under_minutes_is_asked_about(refused, clear):
+    for heading in ("Saw (min)", "Saw (sec)"):
+        refused(f"Job,{heading}\nA,1:30\n", "--durations h:mm")
+    for form, minutes in (("h:mm", 90), ("m:ss", 1.5)):
+        assert clear("Job,Saw (min)\nA,1:30\n", unit="min", durations=form).processing_times.item() == minutes
+        assert clear(f"Job,Saw ({form})\nA,1:30\n", unit="min").processing_times.item() == minutes
 
 
 def dated(*cells, heading="Due"):
@@ -93,19 +101,19 @@ def test_a_due_day_lasts_until_its_end(clear, cells):
     assert clear(dated(*cells), **START).due_dates.tolist() == [40, 290.5]
 
 
-def test_releases_time_zones_and_typed_dates(read, clear):
+def test_releases_time_zones_and_typed_dates(refused, clear):
     assert clear(dated("2027-02-27", "2027-03-02", heading="Release"), **START).release_dates.tolist() == [0, 16]
     assert clear(dated("2027-03-01T09:00Z"), start="2027-03-01 08:00+01:00", unit="h").due_dates.tolist() == [2]
     frame = pd.DataFrame({"Saw (h)": [1, 2], "Due": pd.to_datetime(["2027-02-28", "2027-03-02"])})
     assert gf.load(frame, start=datetime.date(2027, 3, 1)).due_dates.tolist() == [0, 48]
     for cells, hours in ((("46448", "46449"), [40, 64]), (("9:30", "14:00"), [1.5, 6])):
-        assert "--start" in read(dated(*cells), unit="h").warnings[0]
+        refused(dated(*cells), "--start.*--dates elapsed", unit="h")
         assert clear(dated(*cells), **START).due_dates.tolist() == hours
 
 
 def test_day_and_month_are_asked_for_where_they_could_be_swapped(read, clear):
     content = dated("03/03/2027", "04/03/2027")
-    with pytest.raises(gf.InputError, match='row 3.*"04/03/2027".*--dates day-first'):
+    with pytest.raises(gf.InputError, match='"04/03/2027".*--dates day-first'):
         read(content, **START)
     assert [clear(content, dates=way, **START).due_dates[1] for way in ("day-first", "month-first")] == [88, 808]
 
@@ -121,9 +129,59 @@ def test_day_and_month_are_asked_for_where_they_could_be_swapped(read, clear):
         (dated("2 Mar"), START, "lacks its year"),
         (dated("13/03/2027", "03/14/2027"), START, "row 3.*day first"),
         (dated("2027-03-01T09:00Z"), START, "time zone"),
+        (dated("2027-03-01 16:00 EST"), START, "time zone.*not known"),
+        (dated("2027-03-01 16:00 CET"), IN_PARIS, "time zone.*not known"),
+        (dated("2027-03-01 08:00-16:00"), IN_PARIS, "two times"),
+        (dated("1.3.2027 06:00 – 10:00"), IN_PARIS | {"dates": "day-first"}, "two times"),
+        (dated("2027-03-01 8-12"), START, "two times"),
+        (dated("27-04-28"), START, "--dates day-first.*--dates year-first"),
+        (dated("09:00", "07:00"), START, "--dates time-of-day"),
+        (dated("1:30", "2:45", heading="Release"), START, "--dates elapsed"),
+        (dated("23:30", "00:30"), {}, "times of day.*--start"),
+        (dated("43200"), START, "as numbers.*--dates elapsed"),
         (dated("2027-03-02", heading="Eräpäivä"), START, "calendar date.*--role Eräpäivä=due"),
     ],
 )
 def test_dates_that_cannot_be_read(read, content, options, cause):
     with pytest.raises(gf.InputError, match=cause):
         read(content, **options)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "hours"),
+    [
+        (dated("2027-03-01 16:00 UTC+1", "2027-03-01 16:00 GMT-05:00", "2027-03-01 16:00 UTC"), IN_PARIS, [8, 14, 9]),
+        (dated("2027-03-01 16:00 (UTC+5:30)", "2027-03-01T16:00-05:00"), IN_PARIS, [3.5, 14]),
+        (dated("2027-03-01 16:00-05:00"), START | {"start": "2027-03-01 08:00-05:00"}, [8]),
+        (dated("43200", "46447", heading="Due (min)"), START, [720, 46447 / 60]),
+        (dated("43200"), START | {"dates": "elapsed"}, [43200]),
+        ("Job;Saw;Due\nA;20000;41000\nB;30000;52000\n", {}, [41000, 52000]),
+        (dated("06:00", "02:00", "23:30", "00:00", "22:00"), NIGHT, [8, 4, 1.5, 2, 0]),
+        (dated("16:00", "24:00"), START, [8, 16]),
+        (dated("07:00"), START | {"dates": "time-of-day"}, [23]),
+        (dated("07:00"), START | {"dates": "elapsed"}, [7]),
+        (dated("27-03-02", "27/03/04"), START, [40, 88]),
+        (dated("02-Mar-27", "13.03.27"), START, [40, 304]),
+        (dated("27-03-28"), START | {"dates": "year-first"}, [664]),
+    ],
+)
+def test_due_dates_are_the_true_moments(clear, content, options, hours):
+    assert clear(content, **options).due_dates.tolist() == pytest.approx(hours)
+
+
+def test_a_release_that_is_empty_or_just_past_is_at_the_start(clear):
+    assert clear(dated("", "07:00", "09:30", heading="Release"), **START).release_dates.tolist() == [0, 0, 1.5]
+    assert clear(dated("", "02:00", heading="Release"), **NIGHT).release_dates.tolist() == [0, 4]
+
+
+def test_a_workbooks_dates_are_those_of_its_csv(clear, refused):
+    def book(*due):
+        return workbook(Orders=[["Job", "Saw", "Due"], *([f"J{at}", 1, each] for at, each in enumerate(due))])
+
+    day, midnight, three = datetime.date(2027, 3, 2), datetime.datetime(2027, 3, 2), datetime.datetime(2027, 3, 2, 15)
+    as_text = clear(dated("2027-03-02", "2027-03-02 15:00", "2027-03-02 00:00"), **START).due_dates.tolist()
+    assert clear(book(day, three, midnight), ".xlsx", **START).due_dates.tolist() == as_text == [40, 31, 16]
+    assert clear(book(midnight, three, midnight), ".xlsx", **START).due_dates.tolist() == [40, 31, 40]
+    assert clear(book(46448, 46448.625), ".xlsx", **START).due_dates.tolist() == [40, 31]
+    (exactly,) = refused(book(three, three, midnight), "00:00 may stand for the whole day", ".xlsx", **START)
+    assert clear(book(three, three, midnight), ".xlsx", **START, **exactly).due_dates.tolist() == [31, 31, 16]

@@ -123,6 +123,11 @@ def test_plans_of_any_length_are_drawn(tmp_path, hours_of_work):
         ({"hours": ""}, "there are none"),
         ({"hours": "Mon-Fri 9-5"}, "may be read two ways"),
         ({"hours": "Mon-Fri 1-5pm"}, "may be read two ways"),
+        ({"hours": "Mon-Fri 8-12,1-5"}, "may be read two ways"),
+        ({"hours": "Mon-Fri 08:00-12:00,01:00-05:00"}, "may be read two ways"),
+        ({"hours": "Mon-Fri 8-12; Sat 1-5"}, "may be read two ways"),
+        ({"hours": "Mon-Fri 18:30-21:00,00:30-03:00"}, "may be read two ways"),
+        ({"hours": "Mon-Fri 18:00-23:00,06:00-08:00"}, "may be read two ways"),
         ({"hours": "Mon 8-25"}, "not on the clock"),
         ({"hours": "Lun-Ven 8-16"}, '"lun" is not an English day'),
         ({"hours": "Mon-Fri 8-16; Fri 8-12"}, "overlap on Friday at 08:00"),
@@ -139,10 +144,16 @@ def test_bad_calendars_are_refused(options, message):
         gf.read("ta001", **{"unit": "min", **OFFICE, **options})
 
 
-def test_days_beside_working_hours_get_a_warning(read):
-    for table in ("Job,Saw (days)\nA,1\nB,2\n", "Job,Saw (days),Paint (h)\nA,1,2\nB,2,3\nC,1,1\n"):
-        (warning,) = read(table, **OFFICE).warnings
-        assert "24 working hours" in warning
+def test_days_beside_working_hours_need_their_length(refused, clear):
+    for table, hours in (
+        ("Job,Saw (days)\nA,1\nB,2\n", [[8], [16]]),
+        ("Job,Saw (weeks),Paint (h)\nA,1,2\nB,2,3\n", [[40, 2], [80, 3]]),
+        ("Job,Saw\nA,1 d 2 h\nB,3 h\n", [[10], [3]]),
+    ):
+        (length,) = refused(table, "length of a working day", **OFFICE)
+        assert clear(table, **OFFICE, **length).processing_times.tolist() == hours
+    (as_before,) = refused("Job,Saw\nA,1\n", "24 working hours", unit="days", **OFFICE)
+    assert clear("Job,Saw\nA,1\n", unit="days", **OFFICE, **as_before).processing_times.item() == 1
 
 
 def test_holidays_alone_close_whole_days():

@@ -95,8 +95,8 @@ def test_an_operation_may_give_the_lag_after_it(tmp_path):
     assert gf.load(path, roles={"Move time": "lag"}).lags.tolist() == [[3, 1], [4, 0]]
     assert gf.load(path, roles={"Move time": "lag"}, route=["Paint", "Saw", "Pack"]).lags.tolist() == [[1, 3], [0, 4]]
     for heading in ("Move time", "Max lag"):
-        reading = read_quietly(by_operation(tmp_path, f"Job,Stage,Time,{heading}", rows))
-        assert reading.instance.lags is None and "was left out" in reading.warnings[0]
+        with pytest.raises(gf.InputError, match=f'"{heading}" is not used'):
+            gf.load(by_operation(tmp_path, f"Job,Stage,Time,{heading}", rows))
     with pytest.raises(gf.InputError, match='"Lag" holds lags after the last machine, "Pack"'):
         gf.load(by_operation(tmp_path, "Job,Stage,Time,Lag", "A,Saw,5,0 A,Pack,2,3 B,Saw,7,0 B,Pack,3,4"))
 
@@ -105,8 +105,8 @@ def test_an_operation_may_count_its_stages_machines(tmp_path):
     rows = "A,Saw,5,2 A,Paint,6,1 B,Saw,7,2 B,Paint,8,1"
     assert gf.load(by_operation(tmp_path, "Job,Stage,Time,Machines", rows)).parallel_machines.tolist() == [2, 1]
     for heading, unsure in (("Capacity", rows), ("Machines", rows.replace("7,2", "7,3"))):
-        reading = read_quietly(by_operation(tmp_path, f"Job,Stage,Time,{heading}", unsure))
-        assert reading.instance.parallel_machines is None and "was left out" in reading.warnings[0]
+        with pytest.raises(gf.InputError, match=f'"{heading}" is not used'):
+            gf.load(by_operation(tmp_path, f"Job,Stage,Time,{heading}", unsure))
 
 
 @pytest.mark.parametrize("steps", ["Step", "Note"])
@@ -125,40 +125,54 @@ def test_a_job_may_have_no_row_for_a_stage_that_it_skips(tmp_path, steps):
 
 
 @pytest.mark.parametrize(
-    ("row", "warning"),
+    ("row", "cause", "options", "value"),
     [
-        ("Lag,2,3,0", "times between machines"),
-        ("Transport time,12,13,0", "times between machines"),
-        ("Buffer after,1,2,0", 'call it "Buffers"'),
-        ("Factories,2,2,2", "--factories"),
-        ("Stations,2,1,2", 'call it "Machines"'),
+        ("Transport time,12,13,0", "times between machines", {"roles": {"Transport time": "lag"}}, [[12, 13]] * 2),
+        ("Buffer after,1,2,0", 'call it "Buffers"', {"buffers": [1, 2]}, [1, 2]),
+        ("Factories,2,2,2", "--factories", {"factories": 2}, 2),
+        ("Stations,2,1,2", 'call it "Machines"', {"parallel_machines": [2, 1, 2]}, [2, 1, 2]),
     ],
 )
-def test_a_row_about_the_plant_is_not_made_a_job_in_silence(tmp_path, row, warning):
+def test_a_row_about_the_plant_is_never_a_job_unless_the_user_says_so(tmp_path, row, cause, options, value):
     path = written(tmp_path, f"Job,Saw,Paint,Pack\nDoor,15,16,17\nShelf,13,19,14\n{row}\n")
-    assert warning in read_quietly(path).warnings[0]
+    with pytest.raises(gf.InputError, match=cause):
+        gf.load(path)
+    instance = gf.load(path, **options)
+    (keyword,) = options
+    assert instance.n_jobs == 2 and np.array_equal(getattr(instance, keyword.replace("roles", "lags")), value)
     assert gf.load(path, roles={row.partition(",")[0]: "job"}).n_jobs == 3
 
 
-def test_counts_in_headings_raise_a_warning(tmp_path):
+@pytest.mark.parametrize("row", ["Lag,20,30,0", "Lag,20,30,", "Time lag,-,20,30", "Drying lag (sec),1200,1800,"])
+def test_a_row_of_lags(tmp_path, row):
+    path = written(tmp_path, f"Job,Saw (min),Paint (min),Pack (min)\nDoor,15,16,17\n{row}\nShelf,13,19,14\n")
+    assert gf.load(path, unit="min").lags.tolist() == [[20, 30]] * 2
+
+
+def test_counts_in_headings(tmp_path):
     def table(heading):
         return written(tmp_path, f"Job,Saw,{heading},Pack\nDoor,15,16,17\nShelf,13,19,14\n")
 
-    for heading in ("Paint (3 machines)", "Paint (x3)", "Paint x3", "3x Paint", "Paint (3 ×)"):
-        assert '"1,3,1" (in Python, parallel_machines=[1, 3, 1])' in read_quietly(table(heading)).warnings[0]
+    for heading in ("Paint (3 machines)", "Paint [3 stations]", "Lackieren - 3 Maschinen", "喷漆（3台）"):
+        assert gf.load(table(heading)).parallel_machines.tolist() == [1, 3, 1]
+    for heading in ("Paint (3 booths)", "Paint (3)", "Paint (x3)", "Paint x3", "3x Paint", "Paint (3 ×)"):
+        with pytest.raises(gf.InputError, match='--parallel-machines "1,3,1"'):
+            gf.load(table(heading))
         assert gf.load(table(heading), parallel_machines=[1, 3, 1]).parallel_machines.tolist() == [1, 3, 1]
-        assert gf.load(table(heading), parallel_machines=1).n_machines == 3
-    for heading in ("Paint 3", "Box3", "x3", "Press 2x4", "2 x 4 press", "Paint (2 coats)"):
-        assert not read_quietly(table(heading)).warnings
+        assert gf.load(table(heading), parallel_machines=1).parallel_machines is None
+    for heading in ("Paint 3", "Box3", "x3", "Press 2x4", "2 x 4 press", "Paint (2 coats)", "Saw (2)", "Print (3D)"):
+        assert gf.load(table(heading)).parallel_machines is None
 
 
-def test_a_zero_beside_a_dash_is_not_made_a_skip_in_silence(tmp_path):
-    with pytest.warns(gf.InputWarning, match="time of 0 does too"):
-        gf.load(written(tmp_path, "Job,Saw,Paint\nDoor,4,-\nShelf,0,2\nBench,1,1\n"), parallel_machines=2)
+def test_a_zero_beside_a_dash_is_a_skip_only_if_the_user_says_so(tmp_path):
+    path = written(tmp_path, "Job,Saw,Paint\nDoor,4,-\nShelf,0,2\nBench,1,1\n")
+    with pytest.raises(gf.InputError, match="time of 0 would too.*--skip-zeros"):
+        gf.load(path, parallel_machines=2)
+    assert gf.load(path, parallel_machines=2, skip_zeros=True).skip_zeros
 
 
 @samples.needs_data
-@pytest.mark.filterwarnings("ignore::gpuflow.InputWarning")
+@pytest.mark.filterwarnings("error::gpuflow.InputWarning")
 def test_the_public_sets_with_parallel_machines():
     for path in sorted((samples.DATA / "hybrid").glob("*.txt")):
         (jobs, stages, *rest), instance = map(int, path.read_text().split()), gf.load(path)

@@ -21,11 +21,7 @@ LAYOUTS = {
     "yaml": Layout("the same in YAML", document.is_yaml, document.read_yaml),
     "ampl": Layout("AMPL or GNU MathProg data", ampl.fits, ampl.read),
     "keyed": Layout("name = values, as in OPL and MiniZinc data", keyed.fits, keyed.read),
-    "due-date-blocks": Layout(
-        "a size and seed, then a number, due date and times a job", due_date_blocks.fits, due_date_blocks.read
-    ),
-    "benchmark": Layout(
-        "Taillard, OR-Library, VRF, Reldue, setups, or a size and a matrix", benchmarks.fits, benchmarks.read
-    ),
+    "due-date-blocks": Layout("a size, a seed, and three lines a job", due_date_blocks.fits, due_date_blocks.read),
+    "benchmark": Layout("Taillard, OR-Library, VRF, Reldue, setups, size and matrix", benchmarks.fits, benchmarks.read),
     "table": Layout("CSV and other delimited text", bool, delimited.read),
 }

@@ -40,11 +40,7 @@ def fits(text: str) -> bool:
     start = next((at for at, line in enumerate(lines) if line.numeric), len(lines))
     lines[start:] = [line for line in lines[start:] if any(map(cells.is_numeric, line.words[:2]))]
     lengths = [len(line.words) for line in lines[start:]]
-    if (
-        len(lengths) < 2
-        or not all(word.isdecimal() and len(word) < 30 for word in lines[start].words)
-        or lengths[0] > 6
-    ):
+    if len(lengths) < 2 or lengths[0] > 6 or not all(re.fullmatch(r"\d{1,29}", word) for word in lines[start].words):
         return False
     if any(mark in word for line in lines[start : start + 3] for word in line.words for mark in ";|"):
         return False
@@ -59,9 +55,8 @@ def fits(text: str) -> bool:
         return True  # with a short line of factories or buffers
     if lengths[0] != lengths[1]:
         return lengths[0] == 2 or lengths[1] in (*stated, 2 * stated[1]) or sum(lengths[1:]) == stated[0] * stated[1]
-    return len(set(lengths)) == 1 and (
-        sorted(stated) == sorted([len(lengths) - 1, lengths[1]]) or stated[1] == lengths[1] == 2
-    )
+    is_stated = sorted(stated) == sorted([len(lengths) - 1, lengths[1]]) or stated == [len(lengths) - 1, lengths[1] / 2]
+    return len(set(lengths)) == 1 and (is_stated or stated[1] == lengths[1] == 2)
 
 
 def read(text: str, options: Options) -> list[Reading | Misread]:
@@ -113,8 +108,9 @@ def _read(lines: list[Line], options: Options, name: str, *, captioned: bool) ->
             remarks.doubt(f"a line may give the machines per stage, or due dates; {advice}", "parallel_machines")
     pairs.refuse_other_routes(body, jobs, machines)
     may_be_pairs = len(body[0].words) == 2 * machines and not captioned and not keywords
+    count = sum(len(line.words) for line in body)
     is_a_matrix = sorted((len(body), len(body[0].words))) == sorted((jobs, machines))
-    if not is_a_matrix and sum(len(line.words) for line in body) == jobs * machines and not may_be_pairs:
+    if not is_a_matrix and count == jobs * machines and (len(body) == 1 or not may_be_pairs):
         layout = "size and a list of times"
         times = _folded(body, jobs, machines, options.orientation, mark, remarks)
     elif may_be_pairs and (len(body) >= jobs or len(body[0].words) != jobs):
@@ -178,8 +174,7 @@ def _folded(body: list[Line], jobs: int, machines: int, way: str | None, mark: s
     times = np.array([time for line in body for time in line.values(len(line.words), "time", mark)])
     if not way and min(jobs, machines) > 1:
         form = "on one line" if len(body) == 1 else "one number a line" if len(body) == len(times) else "a list"
-        advice = f"say which with {option('orientation', JOBS_IN_ROWS)} or --orientation {MACHINES_IN_ROWS}"
-        remarks.doubt(f"the {len(times)} times are {form}, and may go job by job or machine by machine; {advice}")
+        remarks.doubt(f"the {len(times)} times are {form}, by job or by machine; {orientation.SAY_WHICH}")
     return times.reshape(machines, jobs).T if way == MACHINES_IN_ROWS else times.reshape(jobs, machines)
 
 

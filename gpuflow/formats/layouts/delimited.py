@@ -33,20 +33,11 @@ def _tables(text: str, options: Options) -> list[Reading | Misread]:
         separator = max(candidates, key=lambda mark: _fit(sample or text, mark), default=";")
     rows = _rows(text, separator)
     filled = [row for _, row in rows if row]
-    if (
-        separator == ","
-        and options.decimal is None
-        and filled
-        and all(_may_be_one_number(row) for row in filled[1:])
-        and len(filled[0]) == 1 < len(filled)
-    ):
+    may_be_numbers = all(len(row) == 2 and all(map(str.isdigit, row)) for row in filled[1:])
+    if separator == "," and options.decimal is None and len(filled) > 1 and len(filled[0]) == 1 and may_be_numbers:
         raise Misread(f"a comma here may separate cells or mark decimals; say which with {option('decimal', ',')}")
     layout = f"table with {_NAMES.get(separator, repr(separator))}" if separator in text else "table"
     return read_parts([Part("", layout, rows)], options, likely_mark=None if separator == ";" else ".")
-
-
-def _may_be_one_number(row: list[str]) -> bool:
-    return all(cell.isdigit() for cell in row) and len(row) == 2
 
 
 def _rows(text: str, separator: str) -> list[Row]:
@@ -57,9 +48,7 @@ def _rows(text: str, separator: str) -> list[Row]:
     try:
         rows = [(reader.line_num, row) for row in reader]
     except csv.Error as error:
-        raise Misread(
-            f"the text cannot be split into cells ({error}); is a quote left open?", reader.line_num
-        ) from None
+        raise Misread(f"it cannot be split into cells ({error}); is a quote left open?", reader.line_num) from None
     if "'" in text:  # takes off the guard that keeps a label from being a formula
         rows = [(number, [re.sub(r"^'(?='*[-=+@])", "", cell) for cell in row]) for number, row in rows]
     if separator == "|":  # a Markdown table has a rule under its header

@@ -31,9 +31,8 @@ MOST_MACHINES = 20  # that are usual; past that, more of them than jobs raises a
 def to_document(instance: Instance) -> dict[str, Any]:
     fields = keywords_of(instance).items()
     plain = {key: value.tolist() if isinstance(value, np.ndarray) else value for key, value in fields}
-    return {"format": FORMAT, "version": 2 if plain.keys() & DEFAULTS else 1} | {
-        k: list(v) if isinstance(v, tuple) else v for k, v in plain.items()
-    }
+    lists = {key: list(value) for key, value in plain.items() if isinstance(value, tuple)}
+    return {"format": FORMAT, "version": 2 if plain.keys() & DEFAULTS else 1} | plain | lists
 
 
 def is_json(text: str) -> object:
@@ -73,9 +72,7 @@ def _read(document: Any, options: Options, layout: str, is_bare: bool = False) -
     if document.get("format", FORMAT) != FORMAT:
         raise Misread(f"its format is {document['format']!r}, not {FORMAT!r}")
     if str(document.get("version", 1)) not in map(str, VERSIONS):
-        raise Misread(
-            f"it has format version {document['version']!r}, and this gpuflow reads up to {VERSIONS[-1]}; upgrade"
-        )
+        raise Misread(f"its version is {document['version']!r}, and this gpuflow reads up to {VERSIONS[-1]}; upgrade")
     plant = _plant_of(document, options)
     rest = {key: value for key, value in document.items() if key not in plant}
     keywords = {name: value for each in plant.values() for name, value in each.items()}
@@ -157,11 +154,9 @@ def _keywords(document: dict[Any, Any], options: Options) -> tuple[dict[str, Any
             stated[_SIZES[name]] = value
         elif field in keywords:
             raise Misread(f"{field} is given twice")
-        elif field in DEFAULTS:  # the user has left it out
-            ignored.append(key)
-        elif field in FIELDS:
+        elif field in FIELDS and field not in DEFAULTS:  # the plant's are here only if the user has left them out
             keywords[str(field)] = value
-        elif means(key, "machine_count"):
+        elif field in DEFAULTS or means(key, "machine_count"):
             ignored.append(key)
         elif "did you mean" in str(typo := unknown("key", key, FIELDS)) and str(key) not in options.ignore:
             raise Misread(f"{typo}, or leave it out with {option('ignore', str(key))}")
@@ -176,9 +171,7 @@ def _way(times: Array, is_bare: bool, remarks: Remarks) -> str:
     if way := orientation.by_known_times(times, remarks):
         return way
     rows, columns = times.shape
-    is_doubtful = (
-        1 < columns >= rows if is_bare else columns > rows and columns >= min(MOST_MACHINES + 1, max(4 * rows, 10))
-    )
+    is_doubtful = 1 < columns >= rows if is_bare else rows < columns >= min(MOST_MACHINES + 1, max(4 * rows, 10))
     return orientation.guessed(JOBS_IN_ROWS, times.shape, remarks) if is_doubtful else JOBS_IN_ROWS
 
 

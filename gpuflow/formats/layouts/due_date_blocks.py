@@ -21,9 +21,8 @@ def read(text: str, options: Options) -> list[Reading]:
     numbers, due_dates, times = (lines[HEAD + at :: 3] for at in range(3))
     if not cells.counts_up(block(numbers, jobs, 1, "job number", mark).ravel().tolist()):
         raise Misread("each job's block must start with its number, counting up from 0 or 1", numbers[0].number)
-    instance = Instance(
-        block(times, jobs, machines, "time", mark), block(due_dates, jobs, 1, "due date", mark, signed=True).ravel()
-    )
+    due = block(due_dates, jobs, 1, "due date", mark, signed=True).ravel()
+    instance = Instance(block(times, jobs, machines, "time", mark), due)
     remarks = Remarks()
     remarks.is_literal = True
     remarks.note("due dates")

@@ -22,10 +22,7 @@ class Line:
     def values(self, count: int, what: str, mark: str, *, signed: bool = False) -> list[float]:
         if len(self.words) != count:
             raise Misread(f"there are {len(self.words)} numbers where {count} belong", self.number)
-        return [
-            cells.number(word, mark, what, self.number, column, signed=signed)
-            for column, word in enumerate(self.words, 1)
-        ]
+        return [cells.number(word, mark, what, self.number, at, signed=signed) for at, word in enumerate(self.words, 1)]
 
 
 def lines_of(text: str, first: int = 1) -> list[Line]:

@@ -7,23 +7,13 @@ import numpy as np
 
 from gpuflow.formats import cells, orientation, plants
 from gpuflow.formats.options import JOBS_IN_ROWS, MACHINES_IN_ROWS, Options, role_option
-from gpuflow.formats.prose import numbers_in, reads_as_data
 from gpuflow.formats.source import Doubt, Misread, Reading, Remarks
 from gpuflow.formats.tables import doubts
+from gpuflow.model import headings
 from gpuflow.model.arrays import Array
-from gpuflow.model.headings import (
-    has_word,
-    is_machine,
-    is_numbered_job,
-    is_rate,
-    means,
-    only_describes,
-    role_of,
-    why_no_machine,
-)
+from gpuflow.model.headings import PER_JOB, has_word, is_machine, meaning_of, means, only_describes, why_no_machine
 from gpuflow.model.instance import Instance
-
-PER_JOB = ("due_dates", "release_dates", "weights", "earliness_weights")
+from gpuflow.model.prose import numbers_in, reads_as_data
 
 
 class Entry(NamedTuple):
@@ -48,14 +38,6 @@ def without_comments(text: str, marks: str) -> str:
 def blanked(text: str) -> str:
     """What stands in for text that has been dealt with, so that later lines keep their numbers."""
     return "\n" * text.count("\n")
-
-
-def meaning_of(name: str) -> str | None:
-    for meaning in ("jobs", "machines", "times", *PER_JOB):
-        if means(name, f"{meaning}_key"):
-            return meaning
-    role = role_of(name) or role_of(name.lower().removeprefix("op")) or role_of(name.removesuffix("s"))
-    return "times" if means(name, "time") else role if role in PER_JOB else None
 
 
 def read_entries(
@@ -89,16 +71,12 @@ def read_entries(
         size[1] = size[1] or len(plant["parallel_machines"])
     size[0] = size[0] or next(map(len, per_job.values()), None)
     table = _table(known["times"], size)
-    way = options.orientation or _way(
-        table, size, usual_way or _by_labels(known["times"]), len(known["times"].rows) == 1, remarks
-    )
+    way = options.orientation or _way(table, size, usual_way, known["times"], remarks)
     if len(known["times"].rows) == 1 and way == MACHINES_IN_ROWS and table.shape == tuple(size):
         table = table.reshape(table.shape[::-1])
     times, step = (table, 1) if way == JOBS_IN_ROWS else (table.T, -1)
     if not _fits(times.shape, size):
-        fault = (
-            f"the times are for {times.shape[0]} jobs x {times.shape[1]} machines, and {size[0]} x {size[1]} is stated"
-        )
+        fault = f"the times are for {len(times)} jobs x {times.shape[1]} machines, and {size[0]} x {size[1]} is stated"
         raise Misread(fault.replace("None", "any"), known["times"].line)
     for at, reason in doubts.columns_apart(times, [size[1] is not None] * times.shape[1]).items():
         advice = f"if it is one, use {role_option(at + 1, 'machine')}, and if not, move it out"
@@ -111,9 +89,7 @@ def read_entries(
         latest = times.sum() + np.sum(plant.get("lags", 0)) + np.max(per_job.get("release_dates", 0))
         early = per_job.get("earliness_weights", per_job.get("weights", 1))
         per_job |= {"due_dates": np.where(due < 0, latest, due), "earliness_weights": np.where(due < 0, 0, early)}
-        remarks.note(
-            f"a due date of -1 means none, so such a job is due at {latest:g}, after any plan (--dates elapsed)"
-        )
+        remarks.note(f"a due date of -1 means none, and became {latest:g}, after any plan (--dates elapsed)")
     jobs, machines = (None if cells.counts_up(each) else each for each in (known["times"].labels or ([], []))[::step])
     return remarks.reading(Instance(times, job_labels=jobs, machine_labels=machines, **per_job, **plant), layout)
 
@@ -139,24 +115,22 @@ def plant_or_left_out(entry: Entry, options: Options, remarks: Remarks) -> dict[
     rows = [[word if (number := cells.as_number(word, ".")) is None else number for word in row] for row in entry.rows]
     numbers = [each for row in rows for each in row]
     if entry.name not in options.ignore and not any(isinstance(each, str) for each in numbers):
-        value = _numbers(entry, "time") if entry.name == "lags" else numbers if len(numbers) != 1 else numbers[0]
-        if keyword := plants.keyword_of(entry.name, value, entry.line):
+        given = _numbers(entry, "time") if entry.name == "lags" else numbers if len(numbers) != 1 else numbers[0]
+        if keyword := plants.keyword_of(entry.name, given, entry.line):
             return keyword
     is_prose = any(isinstance(each, str) for each in numbers) and len(rows) == 1
-    leave_out_named(
-        entry.name, " ".join(entry.words) if is_prose else rows if len(rows) > 1 else numbers, options, remarks
-    )
+    value = " ".join(entry.words) if is_prose else rows if len(rows) > 1 else numbers
+    leave_out_named(entry.name, value, options, remarks)
     return {}
 
 
 def _lone_matrix(entries: list[Entry], options: Options, remarks: Remarks) -> list[Entry]:
     """If no name stands for the times, the only table of numbers does."""
-    tables = [
-        each for each in entries if is_matrix(each) and not meaning_of(each.name) and each.name not in options.ignore
-    ]
+    ignored = options.ignore
+    tables = [each for each in entries if is_matrix(each) and not (meaning_of(each.name) or each.name in ignored)]
     if len(tables) != 1 or any(meaning_of(entry.name) == "times" for entry in entries):
         return entries
-    if is_rate(name := tables[0].name):
+    if headings.is_rate(name := tables[0].name):
         raise Misread(f"{name} holds rates, and no times", tables[0].line)
     remarks.note(f"times: {name}, the only table")
     remarks.names_found |= {name} & {*options.roles}
@@ -205,9 +179,7 @@ def _numbers(entry: Entry, what: str) -> Array:
         except Misread as fault:
             raise Misread(f"in row {at} of {entry.name}, {fault}", entry.line) from None
         if what == "time" and len(row) != len(entry.rows[0]):
-            raise Misread(
-                f"row {at} of {entry.name} has {len(row)} numbers, and row 1 has {len(entry.rows[0])}", entry.line
-            )
+            raise Misread(f"row {at} of {entry.name} has {len(row)} numbers, not {len(entry.rows[0])}", entry.line)
     return np.array(table if what == "time" else [number for row in table for number in row])
 
 
@@ -221,20 +193,15 @@ def _fits(shape: tuple[int, ...], size: list[int | None]) -> bool:
     return all(stated in (None, length) for stated, length in zip(size, shape))
 
 
-def _by_labels(times: Entry) -> str | None:
-    rows, columns = times.labels or ([], [])
-    for way, jobs, machines in ((JOBS_IN_ROWS, rows, columns), (MACHINES_IN_ROWS, columns, rows)):
-        if times.labels and jobs and machines and (all(map(is_numbered_job, jobs)) or all(map(is_machine, machines))):
-            return way
-    return None
-
-
-def _way(table: Array, size: list[int | None], usual: str | None, was_flat: bool, remarks: Remarks) -> str:
+def _way(table: Array, size: list[int | None], usual: str | None, entry: Entry, remarks: Remarks) -> str:
     as_jobs, as_machines = _fits(table.shape, size), _fits(table.shape[::-1], size)
-    if min(table.shape) == 1 or (as_jobs != as_machines and not was_flat) or not (as_jobs or as_machines):
+    if min(table.shape) == 1 or (as_jobs != as_machines and len(entry.rows) > 1) or not (as_jobs or as_machines):
         return MACHINES_IN_ROWS if as_machines and not as_jobs else JOBS_IN_ROWS
     if way := orientation.by_known_times(table, remarks) or usual:
         return way
+    labels = [each for each in entry.labels or () if each and all(map(is_machine, each))]
+    if entry.labels and len(labels) == 1:
+        return JOBS_IN_ROWS if labels[0] is entry.labels[1] else MACHINES_IN_ROWS
     if not any(size) and table.shape[0] > table.shape[1]:
         return JOBS_IN_ROWS
     return orientation.guessed(JOBS_IN_ROWS, table.shape, remarks)

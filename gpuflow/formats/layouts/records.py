@@ -63,9 +63,7 @@ def _rows(record: dict[Any, Any], number: int, machines: list[Any]) -> Iterator[
         row = {"total" if means(key, "time") else key: value for key, value in row.items()}
         row = row if any(role_of(key) == "job" for key in row) else {"job": number} | row
     for operation in operations:
-        cells = row | {
-            str(key): _one_time(key, value, number) for key, value in operation.items() if str(key) not in row
-        }
+        cells = row | {str(key): _one_time(key, cell, number) for key, cell in operation.items() if str(key) not in row}
         yield number, {key: str(cell) if isinstance(cell, list | dict | bool) else cell for key, cell in cells.items()}
 
 

@@ -14,14 +14,9 @@ def fits(text: str) -> object:
 
 
 def read(text: str, options: Options) -> list[Reading]:
-    entries = [
-        Entry(
-            tag[1],
-            line_at(text, tag.start()),
-            [row.replace(",", " ").split() for row in tag[2].split(";") if row.strip()],
-        )
-        for tag in _TAG.finditer(text)
-    ]
-    return [
-        read_entries(entries, _TAG.sub(lambda tag: blanked(tag[0]), text), options, "scheptk layout", MACHINES_IN_ROWS)
-    ]
+    entries = []
+    for tag in _TAG.finditer(text):
+        rows = [row.replace(",", " ").split() for row in tag[2].split(";") if row.strip()]
+        entries.append(Entry(tag[1], line_at(text, tag.start()), rows))
+    rest = _TAG.sub(lambda tag: blanked(tag[0]), text)
+    return [read_entries(entries, rest, options, "scheptk layout", MACHINES_IN_ROWS)]

@@ -6,11 +6,12 @@ from fractions import Fraction
 from typing import Any
 
 from gpuflow.formats import cells, plants
-from gpuflow.formats.layouts.named_values import PER_JOB, Entry, meaning_of, plant_or_left_out
+from gpuflow.formats.layouts.lines import Line
+from gpuflow.formats.layouts.named_values import Entry, plant_or_left_out
 from gpuflow.formats.options import Options, option
 from gpuflow.formats.source import Misread, Reading, Remarks
 from gpuflow.formats.tables.times import doubt_days, product
-from gpuflow.model.headings import LONG_UNITS, means, unit_of_dates, why_no_weight
+from gpuflow.model.headings import LONG_UNITS, PER_JOB, meaning_of, means, unit_of_dates, why_no_weight
 from gpuflow.model.instance import keywords_of
 
 _HEADING = re.compile(r"[\W_]*([^\W\d][^\d:=,;|\t\]]{0,40})[\W_]*?(?:[:=]\s*|\s+|$)(|[-+\d].*)")
@@ -92,9 +93,7 @@ def _for_each_job(section: Entry, field: str, reading: Reading, options: Options
         raise Misread(fault + advice * is_turned, section.line)
     mark = cells.decimal_mark(((word, section.line) for word in words), options.decimal, ".", remarks)
     what = field[:-1].replace("_", " ")
-    numbers = [
-        cells.number(word, mark, what, section.line, at, signed=what == "due date") for at, word in enumerate(words, 1)
-    ]
+    numbers = Line(section.line, words).values(jobs, what, mark, signed=what == "due date")
     own = unit_of_dates(section.name) if field.endswith("dates") else None
     unit = reading.unit or options.unit
     if own in LONG_UNITS:

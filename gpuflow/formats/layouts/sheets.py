@@ -5,31 +5,21 @@ import io
 import warnings
 import zipfile
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 from gpuflow.formats import cells
 from gpuflow.formats.cells import Cell, Row
-from gpuflow.formats.options import Options, option, role_option
-from gpuflow.formats.source import MAX_FILE_BYTES, Doubt, Misread, Reading, Remarks
+from gpuflow.formats.options import Options, option
+from gpuflow.formats.source import MAX_FILE_BYTES, Misread, Reading, Remarks
 from gpuflow.formats.tables import read_table
 from gpuflow.formats.tables.parts import Part, read_parts
 from gpuflow.formats.workbooks import MOST_ROWS
 from gpuflow.model.instance import MAX_OPERATIONS, check_size
 
 MOST_EMPTY_CELLS = 1_000_000  # in all sheets, beside ten for each filled one
+MOST_COLUMNS = 16_384
 MOST_PACKING = 100  # times; spreadsheets reach about 20
-_HIDDEN = Doubt(
-    f"the hidden rows or columns change the instance; to leave them out, use {option('ignore', 'hidden')}, and to "
-    f"read them, {role_option('hidden', 'job')}",
-    name="hidden",
-    roles=("ignore", "job"),
-)
-
-
-class Sheet(NamedTuple):
-    title: str
-    rows: list[Row]
-    visible: list[Row] | None  # without what is hidden; None if the sheet itself is
+Sheet = tuple[str, list[Row], list[Row] | None]
 
 
 def read_workbook(content: bytes, options: Options) -> list[Reading | Misread]:
@@ -51,19 +41,20 @@ def read_workbook(content: bytes, options: Options) -> list[Reading | Misread]:
             remarks.leave_out(f'sheet "{title}"', "it holds no number")
     found = read_parts(parts or [Part("", "spreadsheet", [])], options)
     if visible_parts != parts:
-        remarks.names_found.add(_HIDDEN.name)
+        remarks.names_found.add("hidden")
         without = read_parts([part for part in visible_parts if part.rows] or [Part("", "spreadsheet", [])], options)
-        if _HIDDEN.name in options.ignore:
+        instances = [[getattr(each, "instance", None) for each in entries] for entries in (found, without)]
+        if "hidden" in options.ignore:
             remarks.leave_out("the hidden rows and columns", "as asked")
             found = without
-        elif [getattr(each, "instance", None) for each in found] != [
-            getattr(each, "instance", None) for each in without
-        ]:
-            remarks.doubts.append(_HIDDEN)
+        elif instances[0] != instances[1] and "hidden" not in options.roles:
+            advice = f"leave them out with {option('ignore', 'hidden')}, or read them with --role hidden=job"
+            remarks.doubt(f"the hidden rows or columns change the instance; {advice}")
     return [each if isinstance(each, Misread) else remarks.added_to(each) for each in found]
 
 
 def sheets_of(content: bytes) -> list[Sheet]:
+    """Each one's title, its rows, and those without what is hidden; None if the sheet itself is."""
     import openpyxl
 
     try:
@@ -90,9 +81,7 @@ def _sheets(book: Any) -> Iterator[Sheet]:
         width = 0
         for number, parsed in parser.parse():
             if number > MOST_ROWS:
-                raise Misread(
-                    f'the sheet "{sheet.title}" has a row {number}, past the size limit of {MOST_ROWS:,} rows'
-                )
+                raise Misread(f'the sheet "{sheet.title}" goes past the size limit of {MOST_ROWS:,} rows', number)
             if values := {cell["column"]: _value(sheet, cell) for cell in parsed if cell["value"] is not None}:
                 width = max(width, *values)
                 filled += len(values)
@@ -100,7 +89,7 @@ def _sheets(book: Any) -> Iterator[Sheet]:
                     raise Misread(f"the sheets span more than their size limit of {most:,} cells; delete stray ones")
                 rows.append((number, [values.get(column) for column in range(1, max(values) + 1)]))
         area += width * len(rows)
-        yield Sheet(sheet.title, rows, _visible(rows, parser) if sheet.sheet_state == "visible" else None)
+        yield sheet.title, rows, _visible(rows, parser) if sheet.sheet_state == "visible" else None
 
 
 def _value(sheet: Any, cell: dict[str, Any]) -> Cell:
@@ -114,12 +103,10 @@ def _value(sheet: Any, cell: dict[str, Any]) -> Cell:
 
 def _visible(rows: list[Row], parser: Any) -> list[Row]:
     hidden = {int(number) for number, row in parser.row_dimensions.items() if row.get("hidden") in ("1", "true")}
-    visible = [(number, row) for number, row in rows if number not in hidden]
-    for span in parser.column_dimensions.values():
-        if span.get("hidden") in ("1", "true"):
-            columns = range(int(span["min"]), int(span["max"]) + 1)
-            visible = [(n, [None if at in columns else cell for at, cell in enumerate(row, 1)]) for n, row in visible]
-    return visible
+    spans = [span for span in parser.column_dimensions.values() if span.get("hidden") in ("1", "true")]
+    columns = {at for span in spans for at in range(int(span["min"]), min(int(span["max"]), MOST_COLUMNS) + 1)}
+    shown = ((number, row) for number, row in rows if number not in hidden)
+    return [(number, [None if at in columns else cell for at, cell in enumerate(row, 1)]) for number, row in shown]
 
 
 def read_frame(frame: Any, options: Options) -> Reading:

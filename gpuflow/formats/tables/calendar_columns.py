@@ -13,6 +13,7 @@ from gpuflow.model.headings import unit_of_dates
 MIDNIGHT = datetime.time()
 DAY = datetime.timedelta(days=1)
 MORNING = DAY / 4
+SHIFT = DAY / 3
 EXAMPLE_START = option("start", "2027-03-01 08:00")
 ELAPSED = f"if it holds times since the start, use {option('dates', 'elapsed')}"
 
@@ -69,16 +70,9 @@ def since_start(
     for role, column in columns.items():
         is_due = role == "due_dates"
         moments = [_moment(*pair, start, order, is_due) for pair in zip(column.cells, column.places)]
-        clocked = [(at, time) for at, time in enumerate(map(_time_of_day, column.cells)) if time is not None]
-        for at, time in clocked:
-            if moments[at] - start > DAY * 2 / 3 and moments[at].date() > start.date() and time < DAY:
-                if not is_due and time >= MORNING:
-                    moments[at] = start
-                elif options.dates != "time-of-day":
-                    remarks.doubt(
-                        f"{column.shown} has times of day shortly before the start; if they are on the next day, use "
-                        f"{option('dates', 'time-of-day')}, and {ELAPSED}; or write them with their dates"
-                    )
+        if options.dates != "time-of-day" and any(_is_just_past(cell, start, is_due) for cell in column.cells):
+            advice = f"if they are on the next day, use {option('dates', 'time-of-day')}, and {ELAPSED}"
+            remarks.doubt(f"{column.shown} has times of day shortly before the start; {advice}, or write their dates")
         if is_due and (whole_days := _whole_days(column, moments, options, remarks)):
             moments = [moment + DAY * (at in whole_days) for at, moment in enumerate(moments)]
             remarks.note("a due day lasts until its end")
@@ -87,20 +81,23 @@ def since_start(
     return found
 
 
+def _is_just_past(cell: cells.Cell, start: datetime.datetime, is_due: bool) -> bool:
+    """So that it may be overdue, be on the next day, or count from the start. Released by day, a job is there."""
+    time = _time_of_day(cell)
+    since_midnight = start - datetime.datetime.combine(start, MIDNIGHT, start.tzinfo)
+    return time is not None and since_midnight - SHIFT < time < since_midnight and (is_due or time < MORNING)
+
+
 def _whole_days(column: Column, moments: list[datetime.datetime], options: Options, remarks: Remarks) -> set[int]:
     """The rows whose dates have no time. A frame, or a column with one format, shows those as midnight."""
     rows = {at for at, moment in enumerate(moments) if moment.time() == MIDNIGHT and moment.date() < datetime.date.max}
-    rows = {
-        at for at in rows if not isinstance(column.cells[at], str | datetime.time) or ":" not in str(column.cells[at])
-    }
+    rows -= {at for at, cell in enumerate(column.cells) if isinstance(cell, str | datetime.time) and ":" in str(cell)}
     unclear = {at for at in rows if isinstance(column.cells[at], datetime.datetime)}
     if unclear and (options.dates == "time-of-day" or datetime.date in map(type, column.cells)):
         return rows - unclear
     if 0 < 2 * len(unclear) < len(moments):
-        remarks.doubt(
-            f"in {column.shown}, 00:00 may stand for the whole day; if so, give those cells a format without a time, "
-            f"and if not, use {option('dates', 'time-of-day')}"
-        )
+        advice = f"if so, give those cells a format without a time, and if not, use {option('dates', 'time-of-day')}"
+        remarks.doubt(f"in {column.shown}, 00:00 may stand for the whole day; {advice}")
     return rows
 
 
@@ -110,7 +107,8 @@ def _moment(cell: cells.Cell, place: Place, start: datetime.datetime, order: str
         return start
     if (time := _time_of_day(cell)) is not None:
         today = datetime.datetime.combine(start, MIDNIGHT, start.tzinfo) + time
-        return today + DAY * (today < start)
+        is_there = not is_due and time >= MORNING and start - today < SHIFT
+        return today + DAY * (today < start and not is_there)
     moment = dates.moment_of(cell, order, start, place) if dates.is_date(cell) else _in_number(cell)
     if moment is None:
         fault = "the date is missing" if cell == "" else f'"{cell}" is not a calendar date, as others here are'

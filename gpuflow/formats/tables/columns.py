@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 from gpuflow.formats.cells import Cell, is_word, label_of
 from gpuflow.formats.options import ROLES, role_option
-from gpuflow.formats.prose import reads_as_data
-from gpuflow.formats.source import ColumnRole, Misread, Place, Remarks
+from gpuflow.formats.source import ColumnRole, Misread, Place
 from gpuflow.formats.tables.grid import Grid
 from gpuflow.model.headings import plain
+from gpuflow.model.prose import reads_as_data
 
 
 @dataclass(eq=False)
@@ -24,11 +24,13 @@ class Column:
     role: str | None = None  # if the user gave it, or the long form settles it
     kind: str = "column"
     table: str = ""  # if it is joined from another
+    is_further: bool = False  # if the times are elsewhere, so that it is no machine
     machines: int = 1  # if its heading lists several
 
     @property
     def shown(self) -> str:
-        return f'"{self.heading}"' if self.heading else f"{self.kind} {self.number}"
+        name = f'"{self.heading}"' if self.heading else f"{self.kind} {self.number}"
+        return f"{name} of {self.table}" if self.table else name
 
     @property
     def labels(self) -> list[str]:
@@ -46,10 +48,6 @@ class Column:
     def option(self, role: str) -> str:
         """How to give it this role."""
         return role_option(self.heading or self.number, role)
-
-    def leave_out_in_doubt(self, reason: str, remarks: Remarks) -> None:
-        shown = f"{self.shown} of {self.table}" if self.table else self.shown
-        remarks.leave_out_in_doubt(shown, reason, self.heading or str(self.number))
 
     def names_other_jobs(self, ids: "Column") -> bool:
         """As a column of predecessors does."""
@@ -97,10 +95,7 @@ def job_labels(column: Column) -> list[str]:
         if label == "":
             raise Misread("the job id is missing", *place)
         if label in first_seen:
-            raise Misread(
-                f'the job id "{label}" is used in row {first_seen[label]} too; each job needs its own. If each row is '
-                f"one operation, name its columns, as in {role_option('Resource', 'machine')} and --role Hours=time",
-                *place,
-            )
+            fault = f'the job id "{label}" is used in row {first_seen[label]} too; if each row is one operation'
+            raise Misread(f"{fault}, name its columns, as in --role Resource=machine --role Hours=time", *place)
         first_seen[label] = place[0]
     return list(first_seen)

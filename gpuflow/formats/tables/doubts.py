@@ -5,9 +5,9 @@ from collections import Counter
 import numpy as np
 
 from gpuflow.formats.source import Remarks
-from gpuflow.formats.tables.roles import OTHER_ROLES, Roles, is_named_as_machine
+from gpuflow.formats.tables.roles import OTHER_ROLES, Roles
 from gpuflow.model.arrays import Array
-from gpuflow.model.headings import is_machine
+from gpuflow.model.headings import is_machine, is_named_as_machine
 
 FEW = 3  # jobs, or other values, from which a difference in size says anything
 APART = 3  # times larger than is usual
@@ -33,15 +33,11 @@ def doubt_strangers(times: Array, units: list[str | None], roles: Roles, remarks
             reason = "dates or weights stand between it and the other machines"
         elif not (reason := by_values.get(at, "")):
             continue
-        remarks.doubt(
-            f"{column.shown} may be no machine: {reason}; if it is one, use {column.option('machine')}, and if not, "
-            f"leave it out with {column.option('ignore')}, or give it {OTHER_ROLES}"
-        )
+        advice = f"if it is one, use {column.option('machine')}; else {column.option('ignore')}, or {OTHER_ROLES}"
+        remarks.doubt(f"{column.shown} may be no machine: {reason}; {advice}")
     if len(machines) == 1 < len(times) and not (roles.ids or machines[0].heading or machines[0].role):
-        remarks.doubt(
-            "there is one number a line; if each is a job on a single machine, use "
-            f"{machines[0].option('machine')}, and if not, save them with one row a job"
-        )
+        advice = f"if each is a job on a single machine, use {machines[0].option('machine')}"
+        remarks.doubt(f"there is one number a line; {advice}, and if not, save them with one row a job")
 
 
 def columns_apart(times: Array, are_known: list[bool]) -> dict[int, str]:

@@ -9,16 +9,8 @@ from gpuflow.formats import cells
 from gpuflow.formats.cells import Cell, Row
 from gpuflow.formats.source import Misread, Remarks
 from gpuflow.formats.tables import margins
-from gpuflow.model.headings import (
-    has_other_unit,
-    is_capital_label,
-    is_machine,
-    means,
-    plain,
-    role_of,
-    unit_named,
-    words_in,
-)
+from gpuflow.model import headings
+from gpuflow.model.headings import has_other_unit, means, names_axes, names_machines, plain, role_of, unit_in
 
 _OTHER_UNITS = re.compile("|units?|text|kg|pcs")
 _COMMENT = re.compile(r"(#|//)(\s|$)")
@@ -57,7 +49,7 @@ def find_grid(rows: list[Row], remarks: Remarks, has_header: bool | None) -> Gri
     for column in used[1:]:
         filled = (row[column] for row in padded[has_header:] if row[column] != "")
         if _are_units(filled):
-            row_units = [_unit_in(row[column]) for row in padded]
+            row_units = [unit_in(row[column]) for row in padded]
             remarks.note(f"units: column {column + 1}")
             used.remove(column)
             break
@@ -67,7 +59,7 @@ def find_grid(rows: list[Row], remarks: Remarks, has_header: bool | None) -> Gri
         [number for number, _ in rows],
         [column + 1 for column in used],
         row_units,
-        [_unit_in(unit_row[column]) if column < len(unit_row) else None for column in used],
+        [unit_in(unit_row[column]) if column < len(unit_row) else None for column in used],
         title,
     )
 
@@ -76,21 +68,16 @@ def _are_units(filled: Iterable[Cell]) -> bool:
     """A column of s and m alone more likely holds sizes."""
     seen = set()
     for cell in filled:
-        if not _unit_in(cell):
+        if not unit_in(cell):
             return False
         seen.add(cell)
     return not seen <= {"s", "m", "d"}
 
 
-def _unit_in(cell: Cell) -> str | None:
-    text = cell.strip("()[]") if isinstance(cell, str) else ""
-    return None if is_capital_label(text) else unit_named(text.removeprefix("in "))
-
-
 def _is_unit_row(filled: list[Cell]) -> bool:
     """Its first cell may be a caption in any language, and others may be remarks."""
-    rest = [cell for cell in filled if not (_unit_in(cell) or _OTHER_UNITS.fullmatch(plain(str(cell).strip("()[]"))))]
-    units = sum(bool(_unit_in(cell)) for cell in filled)
+    rest = [cell for cell in filled if not (unit_in(cell) or _OTHER_UNITS.fullmatch(plain(str(cell).strip("()[]"))))]
+    units = sum(bool(unit_in(cell)) for cell in filled)
     return cells.are_words(rest) and (len(rest) <= units or units > 1)
 
 
@@ -121,7 +108,7 @@ def _table_rows(rows: list[Row], remarks: Remarks, has_header: bool | None) -> t
     for at in range(first + 1, last):
         number, row = rows[at]
         if at == first + 1 and _is_unit_row(filled[at]):
-            unit_row = row if any(map(_unit_in, row)) else []
+            unit_row = row if any(map(unit_in, row)) else []
             other = {at: f" ({cell})" for at, cell in enumerate(row) if has_other_unit(f"({str(cell).strip('()[]')})")}
             kept[0] = kept[0][0], [f"{cell}{other[at]}" if at in other else cell for at, cell in enumerate(kept[0][1])]
         elif len(filled[at]) == 1 < usual and str(filled[at][0]).startswith(("#", "//")):
@@ -148,7 +135,7 @@ def _first_row(rows: list[Row], filled: list[list[Cell]], usual: int) -> int:
     wide = [at for at in range(first) if len(filled[at]) >= max(usual - 1, min(usual, 2))]
     wide = [at for at in wide if not str(filled[at][0]).endswith(":") or cells.are_words(filled[at])]
     wide = [at for at in wide if at - 1 not in wide or not _is_unit_row(filled[at])]
-    named = [at for at in wide if names_columns(filled[at])]
+    named = [at for at in wide if headings.names_columns(filled[at])]
     if named and not _is_header_of_names(filled[first], usual):
         return named[-1]
     if not _is_header([row for _, row in rows[first : first + 6]]):
@@ -158,11 +145,7 @@ def _first_row(rows: list[Row], filled: list[list[Cell]], usual: int) -> int:
 
 def _is_header_of_names(row: list[Cell], usual: int) -> bool:
     """As "1, M1, M2" is. A row of the long form names one machine too."""
-    return sum(names_columns([cell]) for cell in row[1:]) > (usual > 2)
-
-
-def names_columns(row: list[Cell]) -> bool:
-    return any(role_of(cell) or (len(plain(cell)) > 1 and is_machine(cell)) for cell in row)
+    return sum(headings.names_columns([cell]) for cell in row[1:]) > (usual > 2)
 
 
 def _is_header(rows: list[list[Cell]]) -> bool:
@@ -170,11 +153,8 @@ def _is_header(rows: list[list[Cell]]) -> bool:
     top = [cell for cell in rows[0] if cell != ""]
     if len(rows) == 1:
         return cells.are_words(top)
-    over_numbers = [
-        cell
-        for at, cell in enumerate(rows[0])
-        if cell != "" and not all(at >= len(row) or cells.is_word(row[at]) or row[at] == "" for row in rows[1:])
-    ]
+    below = [{at for at, cell in enumerate(row) if cell != "" and not cells.is_word(cell)} for row in rows[1:]]
+    over_numbers = [cell for at, cell in enumerate(rows[0]) if cell != "" and any(at in each for each in below)]
     words = sum(map(cells.is_word, over_numbers))
     if words * 2 > len(over_numbers) or cells.are_words(top):
         return True
@@ -182,14 +162,3 @@ def _is_header(rows: list[list[Cell]]) -> bool:
     if corner == "":
         return cells.counts_up(top) or all(cells.is_word(row[0]) for row in rows[1:])
     return cells.is_word(corner) and (role_of(corner) == "job" or names_axes(corner) or names_machines(corner))
-
-
-def names_machines(corner: Cell) -> bool:
-    return means(corner, "machine") and plain(corner) != "m"
-
-
-def names_axes(corner: Cell) -> bool:
-    """As "Job / Machine" does."""
-    words = words_in(corner)
-    has_both = len(words) == 2 and any(means(word, "job") for word in words)
-    return has_both and bool(re.search(r"[/\\]", corner)) and any(means(word, "machine") for word in words)

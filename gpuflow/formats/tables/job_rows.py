@@ -2,12 +2,14 @@
 
 import math
 import re
+from collections.abc import Iterable
 
 from gpuflow.formats import cells, plants
 from gpuflow.formats.options import option, role_option
 from gpuflow.formats.source import Misread, Remarks
 from gpuflow.formats.tables.columns import Column
 from gpuflow.formats.tables.plant_rows import StageRows
+from gpuflow.model import headings
 from gpuflow.model.headings import bears_on_plan, has_word, is_greatest_wait, is_lag, may_be_lag, means, plain, role_of
 
 FEW = 3  # other rows, from which their sum or their size says anything
@@ -22,12 +24,8 @@ def job_rows(
     count = len(columns[0].cells)
     labels = ids.labels if ids else [f"job {row + 1}" for row in range(count)]
     named = {plain(name): (name, role) for name, role in given if role in ("job", "lag", "ignore")}
-    timed = [
-        column
-        for column in columns
-        if column is not ids and (column.role or role_of(column.heading)) in (None, "machine")
-        if any(map(cells.is_numeric, column.cells[:FEW])) or not cells.are_words(column.cells[:FEW])
-    ]
+    timed = [each for each in columns if each is not ids and (each.role or role_of(each.heading)) in (None, "machine")]
+    timed = [column for column in timed if any(cells.magnitude(cell) >= 0 for cell in column.cells[:FEW])]
     rows = []
     stage_rows: StageRows = {}
     for row, label in enumerate(labels):
@@ -35,7 +33,7 @@ def job_rows(
         remarks.names_found.add(name)
         if role == "ignore":
             remarks.leave_out(f'"{label}"', "as asked")
-        elif keyword := role != "job" and _keyword_of(label, role, _numbers(timed, row, label)):
+        elif keyword := role != "job" and _keyword_of(label, role, (each.cells[row] for each in timed)):
             if keyword in stage_rows:
                 raise Misread(f"this is the second row of {keyword.replace('_', ' ')}", columns[0].places[row][0])
             stage_rows[keyword] = label, {column.number: column.cells[row] for column in columns}
@@ -47,15 +45,12 @@ def job_rows(
     return rows, stage_rows
 
 
-def _numbers(timed: list[Column], row: int, label: str) -> list[float]:
-    """None for a label that is plainly a job's, which saves time."""
-    row_cells = () if label[-1:].isdigit() else (column.cells[row] for column in timed)
-    return [cells.magnitude(cell) for cell in row_cells if not cells.is_missing(cell)]
-
-
-def _keyword_of(label: str, role: str, numbers: list[float]) -> str | None:
+def _keyword_of(label: str, role: str, row: Iterable[cells.Cell]) -> str | None:
     """That of `Instance`, if the row counts each stage's machines, or gives the places or the lag after it."""
-    if role == "lag" or (numbers and is_lag(label) and not is_greatest_wait(label)):
+    if role != "lag" and not has_word(label, "lag", "buffers", "machine_count"):
+        return None
+    numbers = [cells.magnitude(cell) for cell in row if not cells.is_missing(cell)]
+    if role == "lag" or (is_lag(label) and is_lag(headings.words_in(label)[-1]) and not is_greatest_wait(label)):
         return "lags"
     if means(label, "buffers"):
         return "buffers" if plants.are_counts(numbers, least=0, most=math.inf) else None
@@ -68,25 +63,25 @@ def _is_left_out(
     label = labels[row]
     if ids and re.search(r"\d\W*$", label):
         return False
+    as_job = role_option(label, "job")
     own = [cells.magnitude(column.cells[row]) for column in timed]
     is_at_an_end = row in (rows[0], rows[-1]) and len(timed) > 1 and len(rows) >= FEW + (len(timed) < FEW)
     others = [[cells.magnitude(each.cells[at]) for at in rows if at != row] for each in timed if is_at_an_end]
     shares = [number / total for number, total in zip(own, map(sum, others)) if total > 0 and number > 0]
     are_sums = 2 * sum(math.isclose(share, 1) for share in shares) > max(len(shares), 2)
     if ids and ((are_sums and len(rows) > FEW) or (means(label, "total") and row in (rows[0], rows[-1]))):
-        remarks.leave_out(f'"{label}"', "totals", role_option(label, "job"))
+        remarks.leave_out(f'"{label}"', "totals", as_job)
         return True
-    reason, keyword = _why_no_job(label, own, others) if ids else ("", "")
+    are_numbered = is_at_an_end and all(labels[at][-1:].isdigit() for at in rows[1:-1])
+    reason, keyword = _why_no_job(label, own, others, are_numbered) if ids else ("", "")
     if not reason and (are_sums or (len(rows) > FEW + 1 and len(shares) > 1 and all(0.8 < s < 1.2 for s in shares))):
         reason = "it may hold the sums of the other rows"
     if reason:
-        remarks.leave_out_in_doubt(
-            f'"{label}"', f"{reason}; for a job, use {role_option(label, 'job')}", label, keyword
-        )
+        remarks.leave_out_in_doubt(f'"{label}"', f"{reason}; for a job, use {as_job}", label, keyword)
     return bool(reason)
 
 
-def _why_no_job(label: str, own: list[float], others: list[list[float]]) -> tuple[str, str]:
+def _why_no_job(label: str, own: list[float], others: list[list[float]], are_numbered: bool) -> tuple[str, str]:
     """And the option that takes the row's place. `others` is by machine, and empty but for the first and last row."""
     numbers = [number for number in own if not math.isnan(number)]
     has_gaps = bool(own) and not (own[0] > 0 and own[-1] > 0)  # one number for each gap, and none at one end
@@ -102,15 +97,14 @@ def _why_no_job(label: str, own: list[float], others: list[list[float]]) -> tupl
         return "a greatest wait is not modelled", ""
     if may_be_lag(label) and (has_gaps or means(plain(label).removesuffix("time"), "wait", "transit", "lag_stem")):
         return f"if it gives the least times between machines, use {role_option(label, 'lag')}", ""
-    is_named = (
-        bears_on_plan(label) or has_word(label, "machine_count", "machine", "quantity") or means(label, "doubtful")
-    )
+    is_named = bears_on_plan(label) or has_word(label, "machine_count", "machine", "quantity", "doubtful")
     if are_small and 0 not in counts and ((is_named and len(label) > 2) or is_small):
         advice = f'call it "Machines", or use {option("parallel_machines", counts)}'
         return f"if it gives the machines at each stage, {advice}", "parallel_machines"
     has_role = len(label) > 2 and role_of(label, "english") not in (None, "job")
     if has_role or means(label, "total", "not_time", "setups", "unmodelled", "machine_count", "buffers"):
         return "its label does not sound like a job", ""
-    if stands_apart and len(numbers) == len(own) > 2 and len(set(own)) == 1 and own[0] > 3 * max(map(max, others)):
-        return "it has one number for all machines, which is far larger than the times", ""
+    is_odd = len(set(own)) == 1 or are_numbered  # a capacity, or the only label with no number
+    if stands_apart and is_odd and len(numbers) == len(own) > 2 and min(own) > 3 * max(map(max, others)):
+        return "its values are far larger than the times", ""
     return "", ""

@@ -8,7 +8,7 @@ from gpuflow.formats import cells
 from gpuflow.formats.options import JOBS_IN_ROWS, Options, option
 from gpuflow.formats.source import Misread, Remarks
 from gpuflow.formats.tables.columns import Column
-from gpuflow.formats.tables.roles import is_no_time, why_a_rate
+from gpuflow.formats.tables.roles import IS_A_RATE
 from gpuflow.model import headings
 from gpuflow.model.headings import is_machine, is_numbered_job, is_process, is_rate, means, names_a, plain, role_of
 
@@ -35,14 +35,14 @@ def _check_heading_of_times(times: Column, remarks: Remarks) -> None:
     if times.role or _is_time(times):
         return
     _refuse_rate(times)
-    is_other = is_no_time(times.heading) or role_of(times.heading) or headings.why_no_machine(times.heading)
+    is_other = role_of(times.heading) or headings.why_no_machine(times.heading)
     if is_other or headings.may_be_lag(times.heading):
         remarks.doubt(f"no column of times was found; if {times.shown} holds them, use {times.option('time')}")
 
 
 def _refuse_rate(column: Column) -> None:
     if not column.role and is_rate(column.heading):
-        raise Misread(f"{column.shown} holds no times: {why_a_rate(column, 'time')}")
+        raise Misread(f"{column.shown} holds no times: {IS_A_RATE}; if it does, use {column.option('time')}")
 
 
 def job_of_each_row(column: Column) -> list[str]:
@@ -71,9 +71,7 @@ def _by_headings(columns: list[Column]) -> Parts | None:
     if not (jobs and times and (machines or steps)):
         return None
     if len(times) > 1:
-        raise Misread(
-            f"{times[0].shown} and {times[1].shown} both look like times; choose with {times[0].option('time')}"
-        )
+        raise Misread(f"{times[0].shown} and {times[1].shown} both look like times; choose: {times[0].option('time')}")
     # "Operation" is the machine if nothing else is, and else the step.
     machine = max(machines or steps, key=lambda column: (not _is_numeric(column), not _may_be_step(column)))
     job = max(jobs, key=lambda column: (_distinct_pairs(column, machine), -len(set(job_of_each_row(column)))))
@@ -113,10 +111,8 @@ def _by_pairs(columns: list[Column], remarks: Remarks) -> Parts | None:
         if len(times) != 1 or any(map(cells.is_word, times[0].cells)):
             continue
         if rows < SURELY_PAIRED and _is_numeric(first) and _is_numeric(second) and not first.role:
-            remarks.doubt(
-                f"{first.shown} and {second.shown} may hold the ids of jobs and machines; if so, use "
-                f"{first.option('job')}, and if they hold times, {option('orientation', JOBS_IN_ROWS)}"
-            )
+            advice = f"if so, use {first.option('job')}, and if they hold times, {option('orientation', JOBS_IN_ROWS)}"
+            remarks.doubt(f"{first.shown} and {second.shown} may hold the ids of jobs and machines; {advice}")
             return None
         if len(rest) == 1:
             return Parts(*_job_and_machine(first, second, remarks), times[0], None)

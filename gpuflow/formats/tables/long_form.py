@@ -9,19 +9,10 @@ from gpuflow.formats.source import Misread, Remarks
 from gpuflow.formats.tables import machine_lists
 from gpuflow.formats.tables.columns import Column, give_roles
 from gpuflow.formats.tables.long_columns import Parts, find_parts, job_of_each_row
-from gpuflow.formats.tables.roles import PRECEDENCE
-from gpuflow.formats.tables.routes import Operations, numbered_order, route_of
-from gpuflow.model.headings import (
-    OWN_SETUP,
-    has_word,
-    is_greatest_wait,
-    is_lag,
-    may_be_lag,
-    means,
-    plain,
-    role_of,
-    unit_stated_in,
-)
+from gpuflow.formats.tables.roles import MEANINGS
+from gpuflow.formats.tables.routes import Operations, route_of
+from gpuflow.model import headings
+from gpuflow.model.headings import has_word, is_greatest_wait, is_lag, may_be_lag, means, numbered_order, plain, role_of
 
 Visits = list[dict[str, int]]  # by job: its row for each machine
 
@@ -58,19 +49,16 @@ def _by_job(parts: Parts, rest: list[Column], visits: Visits, route: dict[str, i
     stages = parts.machine
     lags = [column for column in rest if _holds_lags(column)]
     if counting := next((column for column in rest if _counts_machines(column, stages)), None):
-        route = route | {
-            name: int(cells.as_number(cell, ".") or 0) for name, cell in zip(stages.labels, counting.cells)
-        }
+        route = route | {name: int(cells.magnitude(cell)) for name, cell in zip(stages.labels, counting.cells)}
         remarks.note(f"counts of machines: {counting.shown}")
-    stated = unit_stated_in(parts.time.heading)
+    stated = headings.unit_stated_in(parts.time.heading)
     times = replace(parts.time, number=0, kind="rows", unit=parts.time.unit or (stated.unit if stated else None))
     machines = [replace(_on(name, times, visits), heading=name, machines=count) for name, count in route.items()]
     for machine in machines:
         machine.role = None if may_be_lag(machine.heading) or means(machine.heading, "total", "setups") else "machine"
     along_route = [each for machine in machines for each in (machine, *_lags_after(machine.heading, lags, visits))]
     ids = replace(parts.job.only([min(rows.values()) for rows in visits]), role="job")
-    others = (_per_job(column, ids, visits, remarks) for column in rest if column not in (*lags, counting))
-    return [ids, *along_route, *filter(None, others)]
+    return [ids, *along_route, *(_per_job(column, visits) for column in rest if column not in (*lags, counting))]
 
 
 def _refuse_two_spellings(operations: Operations, machines: Column) -> None:
@@ -86,11 +74,8 @@ def _refuse_two_spellings(operations: Operations, machines: Column) -> None:
 def _refuse_missing_rows(operations: Operations, route: list[str], ids: Column) -> None:
     for job, rows in operations.items():
         if missed := next((machine for machine in route if machine not in rows), None):
-            raise Misread(
-                f'the job "{job}" has no row for the machine "{missed}"; if it skips that stage, use --skip-zeros (in '
-                "Python, skip_zeros=True), and if it still queues there, add a row with a time of 0",
-                ids.places[min(rows.values())][0],
-            )
+            fault = f'the job "{job}" has no row for the machine "{missed}"; if it skips that stage, use --skip-zeros'
+            raise Misread(f"{fault}, and if it still queues there, add a time of 0", ids.places[min(rows.values())][0])
 
 
 def _on(machine: str, column: Column, visits: Visits) -> Column:
@@ -106,11 +91,7 @@ def _holds_lags(column: Column) -> bool:
 def _lags_after(machine: str, lags: list[Column], visits: Visits) -> list[Column]:
     """Only those that hold something, as none does after the last machine."""
     after = [replace(_on(machine, column, visits), role="lag") for column in lags]
-    return [column for column in after if not all(map(_is_empty_or_zero, column.cells))]
-
-
-def _is_empty_or_zero(cell: cells.Cell) -> bool:
-    return cells.is_missing(cell) or 0 in (cells.as_number(cell, "."), cells.as_number(cell, ","))
+    return [each for each in after if not all(cells.is_missing(c) or not cells.magnitude(c) for c in each.cells)]
 
 
 def _counts_machines(column: Column, stages: Column) -> bool:
@@ -125,9 +106,8 @@ def _operations(parts: Parts) -> Operations:
     operations: Operations = {}
     for row, (job, machine) in enumerate(zip(job_of_each_row(parts.job), parts.machine.labels)):
         if not job or not machine:
-            raise Misread(
-                f"the {'machine' if job else 'job'} is missing", *(parts.machine if job else parts.job).places[row]
-            )
+            what, column = ("machine", parts.machine) if job else ("job", parts.job)
+            raise Misread(f"the {what} is missing", *column.places[row])
         if machine in operations.setdefault(job, {}):
             raise plants.job_shop(f'the job "{job}" is on the machine "{machine}" twice', parts.job.places[row][0])
         operations[job][machine] = row
@@ -137,38 +117,17 @@ def _operations(parts: Parts) -> Operations:
 def _jobs_in_order(operations: Operations, parts: Parts) -> list[str]:
     """As the file has them; or by number, if its rows are so mixed that the machines do not agree."""
     jobs = list(operations)
-    queues = {
-        tuple(sorted(jobs, key=lambda job: operations[job].get(name, -1))) for name in parts.machine.distinct_labels
-    }
+    queues = {tuple(sorted(jobs, key=lambda job: operations[job].get(name, -1))) for name in set(parts.machine.labels)}
     return jobs if len(queues) == 1 else numbered_order(jobs) or jobs
 
 
-def _per_job(column: Column, ids: Column, operations: Visits, remarks: Remarks) -> Column | None:
-    """A further column, with one cell for each job. None if it is left out."""
-    filled = [
-        [row for row in sorted(rows.values()) if column.cells[row] != ""] or [min(rows.values())] for rows in operations
-    ]
-    per_job = replace(column.only([rows[0] for rows in filled]), row_units=[None] * len(filled))
+def _per_job(column: Column, visits: Visits) -> Column:
+    """A further column, with one cell for each job."""
+    filled = [[row for row in sorted(rows.values()) if column.cells[row] != ""] or [*rows.values()] for rows in visits]
     role = column.role or role_of(column.heading) or ("quantity" if means(column.heading, "quantity") else None)
-    if role in (None, "job", "ignore", "step", "machine") and not means(column.heading, "factories"):
-        has_numbers = role is None and column.has_numbers and not means(column.heading, "step", "total")
-        is_of_no_use = means(column.heading, "not_time") and not means(column.heading, "setups")
-        if has_numbers and not is_of_no_use:
-            advice = f"give it one as in {column.option('due')}, or release, weight, quantity or lag"
-            is_setup = has_word(column.heading, "setups")
-            column.leave_out_in_doubt(
-                OWN_SETUP if is_setup else f"it holds numbers, and has no role; {advice}", remarks
-            )
-        elif role is None and per_job.names_other_jobs(ids):
-            column.leave_out_in_doubt(PRECEDENCE, remarks)
-        else:
-            reason = "as asked" if column.role else "it has no role"
-            remarks.leave_out(column.shown, reason, column.option("ROLE"), warn=has_numbers)
-        remarks.describe(column.described("ignore"))
-        return None
-    for rows in filled:
+    for rows in filled if role in MEANINGS or means(column.heading, "factories") else ():
         if other := next((row for row in rows if column.cells[row] != column.cells[rows[0]]), None):
             fault = f'"{column.cells[other]}" differs from "{column.cells[rows[0]]}" in row {column.places[rows[0]][0]}'
             advice = f"but is for the same job; make them agree, or use {column.option('ignore')}"
             raise Misread(f"{fault}, {advice}", *column.places[other])
-    return per_job
+    return replace(column.only([rows[0] for rows in filled]), row_units=[None] * len(filled), is_further=True)

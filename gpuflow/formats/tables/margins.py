@@ -5,9 +5,9 @@ import re
 from gpuflow.formats import cells
 from gpuflow.formats.cells import Cell, Row
 from gpuflow.formats.options import option
-from gpuflow.formats.prose import numbers_in, shortened
 from gpuflow.formats.source import Misread, Remarks
 from gpuflow.model.headings import bears_on_plan, means, only_describes, role_of
+from gpuflow.model.prose import numbers_in, shortened
 
 _KEYED = re.compile(r"([^\W\d].{0,60}?)(\s*[=:]\s*|\s+)([+-]?\d+(?:[.,]\d+)?)")
 
@@ -31,10 +31,8 @@ def with_labels_apart(rows: list[Row], remarks: Remarks) -> list[Row]:
     if bare := next((rows[at][0] for at in data if not cells.is_word(rows[at][1][0])), None):
         raise Misread(f'this row has no label, as "{key[0]}" has', bare)
     remarks.note(f'labels end at "{key[2].strip()}"')
-    return [
-        (number, [found[at][1], found[at][3], *row[1:]] if at in found else row)
-        for at, (number, row) in enumerate(rows)
-    ]
+    split = {at: (rows[at][0], [key[1], key[3], *rows[at][1][1:]]) for at, key in found.items()}
+    return [split.get(at, row) for at, row in enumerate(rows)]
 
 
 def end_of_data(rows: list[Row], filled: list[list[Cell]], first: int, usual: int) -> int:

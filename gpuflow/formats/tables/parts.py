@@ -14,9 +14,11 @@ from gpuflow.formats.cells import Cell, Row
 from gpuflow.formats.options import Options, option
 from gpuflow.formats.source import Misread, Reading, Remarks
 from gpuflow.formats.tables import read_table
-from gpuflow.formats.tables.grid import is_comment, names_columns
+from gpuflow.formats.tables.grid import is_comment
 from gpuflow.formats.tables.side_tables import SideTable, side_table
-from gpuflow.model.headings import bears_on_plan, has_word, is_machine, is_process, means, plain, role_of
+from gpuflow.model.headings import bears_on_plan, has_word, is_machine, is_process, means, names_columns, plain, role_of
+
+MODELLED = "options give machines, factories and buffers, and changeovers by family or downtimes are not modelled"
 
 
 class Part(NamedTuple):
@@ -96,19 +98,16 @@ def _placed(fault: Misread, part: Part, name: str, is_joined: bool) -> Reading |
 def _words_of(part: Part) -> _Words:
     rows = [filled for _, row in part.rows[:200] if (filled := _filled(list(map(cells.cleaned, row[:200]))))]
     header = next(([str(cell) for cell in row] for row in rows if len(row) > 1 and cells.is_word(row[-1])), [])
-    labels = [cells.label_of(row[0]) for row in rows if len(row) > 1 and (header or cells.is_word(row[0]))]
+    labels = [cells.label_of(row[0]) for row in rows if len(row) > 1 and header]
     every = dict.fromkeys([*header, *labels, *(cell for row in rows for cell in row if cells.is_word(cell))])
-    is_titled = has_word(f"{part.sheet} {part.title}", "setups", "lag", "wait", "transit", "unmodelled")
-    of_plant = next((text for text in (*every, part.sheet, part.title) if bears_on_plan(text)), "")
-    if [plain(word) for word in header[:2]] == ["from", "to"] or is_titled:
-        return _Words(header, set(every), "changeovers by family" if not is_titled else part.title or part.sheet, False)
-    named = [sum(is_machine(word) or is_process(word) for word in line[1:]) for line in (header, labels)]
+    if has_word(title := f"{part.sheet} {part.title}".strip(), "setups", "lag", "wait", "transit", "unmodelled"):
+        return _Words(header, set(every), title, False)
+    of_plant = next((text for text in (*every, title) if bears_on_plan(text)), "")
+    of_plant = of_plant or ("From, To" if [plain(word) for word in header[:2]] == ["from", "to"] else "")
+    across, down = (sum(is_machine(word) or is_process(word) for word in line[1:]) > 1 for line in (header, labels))
     is_long = any(means(word, "time") for word in header) and any(role_of(word) == "job" for word in header)
-    has_jobs = sum(not bears_on_plan(label) for label in labels[1:]) > 0
-    has_times = has_jobs and (
-        named[0] > 1 or is_long or (named[1] > 1 and not any(map(bears_on_plan, header[1:])) and len(header) > 3)
-    )
-    return _Words(header, set(every), of_plant, has_times)
+    has_times = across or is_long or (down and len(header) > 3 and not of_plant)
+    return _Words(header, set(every), of_plant, has_times and not all(map(bears_on_plan, labels[1:])))
 
 
 def _why_it_may_count(other: _Words, own: _Words) -> str | None:
@@ -117,8 +116,8 @@ def _why_it_may_count(other: _Words, own: _Words) -> str | None:
     if other.has_times or is_alike:
         return None
     if other.of_plant:
-        return f'it may describe the plant ("{other.of_plant}"), which only the options and the table of times can do'
-    has_same_ids = other.header[:1] == own.header[:1]
+        return f'"{other.of_plant}" may limit the plan; {MODELLED}'
+    has_same_ids = other.header[:1] == own.header[:1] and any(role_of(word) == "job" for word in own.header[:1])
     shared = sorted(word for word in other.every & own.every if has_same_ids or cells.is_word(word))
     return f'it has numbers for "{shared[0]}" and "{shared[1]}", with no known role' if len(shared) > 1 else None
 

@@ -12,8 +12,7 @@ from gpuflow.formats.cells import Cell
 from gpuflow.formats.options import option
 from gpuflow.formats.source import Misread, Remarks
 from gpuflow.formats.tables.columns import Column
-from gpuflow.formats.tables.routes import number_in
-from gpuflow.model.headings import count_in, plain, unit_of_dates
+from gpuflow.model.headings import count_in, number_in, plain, unit_of_dates
 
 # By the keyword of `Instance`: a row's label, and its cell in each column, by the column's number.
 StageRows = dict[str, tuple[str, dict[int, Cell]]]
@@ -28,9 +27,8 @@ def keywords(rows: StageRows, machines: list[Column], remarks: Remarks) -> dict[
     for keyword in sorted(rows.keys() - {"lags"}):
         label, by_column = rows[keyword]
         row = [by_column[column.number] for column in machines]
-        numbers = [
-            cells.as_number(cell, ".") for cell in (_by_gap(label, row, remarks) if keyword == "buffers" else row)
-        ]
+        row = _by_gap(label, row, remarks) if keyword == "buffers" else row
+        numbers = [cells.as_number(cell, ".") for cell in row]
         if None in numbers:
             raise Misread(f'the row "{label}" needs a number for each {"gap" if keyword == "buffers" else "stage"}')
         if keyword == "buffers" or set(numbers) != {1}:
@@ -89,9 +87,7 @@ def with_skips(machines: list[Column], remarks: Remarks) -> list[Column] | None:
     if not any(map(is_dash, every)):
         return None
     if any(cells.as_number(cell, ".") == 0 for cell in every):
-        advice = (
-            "to agree, use --skip-zeros (in Python, skip_zeros=True), and give a small time to a job that must queue"
-        )
+        advice = "to agree, use --skip-zeros, and give a small time to a job that must queue"
         remarks.doubt(f"a dash skips its stage, and so a time of 0 would too; {advice}", "skip_zeros")
     return [replace(column, cells=[0 if is_dash(cell) else cell for cell in column.cells]) for column in machines]
 
@@ -105,10 +101,8 @@ def lags_by_gap(lags: list[tuple[Column, Column | None]], values: list[list[Any]
     for (lag, machine), own in zip(lags, values):
         if machine is None or (machine.number, machine.heading) not in gaps:
             where = f"after the last machine, {machine.shown}" if machine else "before the first machine"
-            raise Misread(
-                f"{lag.shown} holds lags {where}, but they must come after one machine and before the next; to leave "
-                f"it out, use {lag.option('ignore')}, and if it is a machine, {lag.option('machine')}"
-            )
+            fault = f"{lag.shown} holds lags {where}, but they must come after one machine and before the next"
+            raise Misread(f"{fault}; leave it out with {lag.option('ignore')}, or use {lag.option('machine')}")
         table[:, gaps.index((machine.number, machine.heading))] += [Fraction(str(value)) for value in own]
     return table.astype(np.float64)
 

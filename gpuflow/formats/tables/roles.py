@@ -13,22 +13,11 @@ from gpuflow.formats.tables.job_ids import id_column
 from gpuflow.formats.tables.job_rows import job_rows
 from gpuflow.formats.tables.plant_rows import StageRows
 from gpuflow.model import headings
-from gpuflow.model.headings import has_word, is_machine, means, plain, role_of
+from gpuflow.model.headings import has_word, is_least_wait, is_machine, is_no_time, means, why_no_machine
 
-MEANINGS = {
-    "due_dates": "due date",
-    "weights": "weight",
-    "earliness_weights": "earliness weight",
-    "release_dates": "release date",
-    "quantity": "quantity",
-}
-PRECEDENCE = "it names other jobs, and precedence between jobs is not modelled"
-OTHER_ROLES = "the role job, due, release, weight, quantity or lag"
-# Headings that hold a word for a date or weight, and more that may change its sense.
-_NEARLY_A_ROLE = re.compile(
-    r"(due|deadline|release|weight|priority)(date|time|in|by|at|day|hour|level|factor|class)\w*"
-    r"|\w+(duedate|deadline|releasedate|priority)|customer\w+"
-)
+MEANINGS = {key: key[:-1].replace("_", " ") for key in headings.PER_JOB} | {"quantity": "quantity"}
+IS_A_RATE = "it is a rate, of pieces in a time; give each job's quantity over its rate instead"
+OTHER_ROLES = "give it the role job, due, release, weight, quantity or lag"
 
 
 @dataclass
@@ -66,31 +55,20 @@ def place(column: Column, roles: Roles, is_headed: bool, remarks: Remarks) -> No
         remarks.note(f"job ids: {'the header' if column.kind == 'header' else column.shown}")
         remarks.describe(column.described("job"))
         return
-    role = column.role or _role_by_heading(column, roles.ids, is_headed, remarks)
-    if role in ("machine", "time"):
+    role = column.role or _role_by_heading(column, roles, is_headed, remarks)
+    if role in ("machine", "time") and not column.is_further:
         roles.machines.append(column)
     elif role == "lag":
         roles.lags.append((column, roles.machines[-1] if roles.machines else None))
         remarks.note(f"lags: {column.shown}")
-    elif role not in MEANINGS:
+    elif role in MEANINGS:
+        if roles.per_job.setdefault(role, column) is not column:
+            raise Misread(f"{roles.per_job[role].shown} and {column.shown} both look like {MEANINGS[role]}s; keep one")
+        remarks.note(f"{'times are per piece' if role == 'quantity' else MEANINGS[role] + 's'}: {column.shown}")
+    else:
         remarks.describe(column.described("ignore"))
         if column.role:
             remarks.leave_out(column.shown, "as asked")
-    elif role in roles.per_job:
-        first = roles.per_job[role]
-        reason = f"it and {first.shown} both look like {MEANINGS[role]}s; for its own, use {first.option('ignore')}"
-        column.leave_out_in_doubt(reason, remarks)
-    else:
-        roles.per_job[role] = column
-        remarks.note(
-            f"times are per piece: {column.shown}" if role == "quantity" else f"{MEANINGS[role]}s: {column.shown}"
-        )
-
-
-def is_named_as_machine(heading: str) -> bool:
-    """As are "M1", "B", "Oven" and "Annealing"."""
-    is_work = headings.is_process(heading) or has_word(heading, "time") or plain(heading).endswith("ing")
-    return is_machine(heading) or is_work or (len(heading) == 1 and heading.isupper())
 
 
 def _holds_sums(column: Column, others: list[Column]) -> bool:
@@ -101,92 +79,73 @@ def _holds_sums(column: Column, others: list[Column]) -> bool:
     return not is_machine_anyway and all(math.isclose(own, sum(rest)) for own, *rest in rows)
 
 
-def _role_by_heading(column: Column, ids: Column | None, is_headed: bool, remarks: Remarks) -> str:
+def _role_by_heading(column: Column, roles: Roles, is_headed: bool, remarks: Remarks) -> str:
     heading = column.heading
-    role = role_of(heading)
-    if is_headed and not heading and column.has_numbers:
+    role = headings.role_of(heading)
+    if is_headed and not heading and column.has_numbers and not column.is_further:
         at = next(at for at, cell in enumerate(column.cells) if cell != "")
         raise Misread(f'"{column.cells[at]}" stands under no heading', *column.places[at])
-    if reason := _why_of_no_use(column, role, ids, is_headed):
+    if role not in MEANINGS and (reason := _why_of_no_use(column, role, roles.ids, is_headed)):
         remarks.leave_out(column.shown, reason, column.option("ROLE"))
-        return "ignore"
-    if reason := _why_in_doubt(column, role, ids, is_headed):
-        column.leave_out_in_doubt(reason, remarks)
-        return "ignore"
-    return role if role and role in MEANINGS else "lag" if _is_lag(heading) else "machine"
+    elif reason := _why_in_doubt(column, role, roles, is_headed):
+        remarks.leave_out_in_doubt(column.shown, reason, heading or str(column.number))
+    return "ignore" if reason else str(role) if role in MEANINGS else "lag" if is_least_wait(heading) else "machine"
 
 
-def _is_lag(heading: str) -> bool:
-    return headings.is_lag(heading) or (has_word(heading, "wait") and has_word(heading, "least"))
-
-
-def why_a_rate(column: Column, as_role: str) -> str:
-    return (
-        "it is a rate, of pieces in a time; give each job's quantity over its rate instead, or if it does hold times, "
-        f"use {column.option(as_role)}"
-    )
-
-
-def _why_in_doubt(column: Column, role: str | None, ids: Column | None, is_headed: bool) -> str | None:
+def _why_in_doubt(column: Column, role: str | None, roles: Roles, is_headed: bool) -> str | None:
     """Why a column is left out that the user may have meant to count."""
     heading = column.heading
+    as_machine = f"for a machine, use {column.option('machine')}"
     if not any(cell != "" for cell in column.cells):
         return "it is empty"
     if means(heading, "factories"):
         return str(plants.factories_by_job(f"the jobs are in {len(set(column.cells))} factories"))
     if is_headed and _is_remarks(column):
-        if role in MEANINGS or column.has_numbers:
-            return (
-                f"it holds words, and no {MEANINGS[role]}s" if role in MEANINGS else "its cells are not one number each"
-            )
-        return PRECEDENCE
-    if role in MEANINGS:
-        reason = headings.why_no_weight(heading) if role == "weights" else None
-        return reason and f"{reason}; to take it as it is, use {column.option('weight')}"
+        if roles.ids and column.names_other_jobs(roles.ids):
+            return "it names other jobs, and precedence between jobs is not modelled"
+        return "its cells are not one number each"
+    if role and (first := roles.per_job.get(role)):
+        return f"it and {first.shown} both look like {MEANINGS[role]}s; to use it, give {first.option('ignore')}"
+    if role == "weights" and (reason := headings.why_no_weight(heading)):
+        return f"{reason}; to take it as it is, use {column.option('weight')}"
     if headings.is_greatest_wait(heading):
         return "a greatest wait is not modelled, so a plan may break it (the no-wait shop allows no wait at all)"
-    if _is_lag(heading):
+    if role in MEANINGS or (is_least_wait(heading) and not column.is_further):
         return None
     if means(heading, "quantity"):
         return f"the times may be per piece, or for the whole job; if per piece, use {column.option('quantity')}"
-    if headings.is_rate(heading):
-        return why_a_rate(column, "machine")
     if all(is_date(cell) and math.isnan(cells.magnitude(cell)) for cell in column.cells if cell != ""):
         return f"it holds calendar dates; for due dates, use {column.option('due')}, or else the role release"
+    if has_word(heading, "setups"):
+        return "a job's own setup is not modelled, unless you add it to the job's time"
+    if column.is_further:
+        return f"it has no role; give it one as in {column.option('due')}, or release, weight, quantity or lag"
+    if headings.is_rate(heading):
+        return f"{IS_A_RATE}; {as_machine}"
     if headings.may_be_lag(heading):
-        advice = f"if they need not, use {column.option('lag')}, and if they do, {column.option('machine')}"
-        return f"it is a lag or a machine, as jobs may or may not take turns for it; {advice}"
-    is_other = (role == "job" and ids) or is_no_time(heading)
-    reason = headings.why_no_machine(heading) or ("its heading does not sound like a machine" if is_other else None)
-    return reason and f"{reason}; for a machine, use {column.option('machine')}, or else give it {OTHER_ROLES}"
+        return f"jobs may not have to take turns for it; for a lag, use {column.option('lag')}; {as_machine}"
+    reason = why_no_machine(heading) or ("it may be a second id" if role == "job" and roles.ids else None)
+    return reason and f"{reason}; {as_machine}, or else {OTHER_ROLES}"
 
 
 def _why_of_no_use(column: Column, role: str | None, ids: Column | None, is_headed: bool) -> str | None:
     heading = column.heading
-    count = len(column.cells)
-    if role in MEANINGS:
-        return None
-    if means(heading, "total") or (means(heading, "factories") and len(set(column.cells)) == 1):
-        return "totals" if means(heading, "total") else "all jobs are in one factory"
+    if means(heading, "total", "factories"):
+        return "totals" if means(heading, "total") else "all are in one factory" if len({*column.cells}) == 1 else None
     if not any(cell != "" for cell in column.cells):
-        return None if is_named_as_machine(heading) and not has_word(heading, "result") else "it is empty"
-    if is_headed and _is_remarks(column) and not means(heading, "factories"):
-        may_count = (column.has_numbers and role != "job" and not is_no_time(heading)) or (
-            ids and column.names_other_jobs(ids)
-        )
-        return None if may_count else "it holds words"
+        return None if headings.is_named_as_machine(heading) and not has_word(heading, "result") else "it is empty"
+    if ids and role != "job" and _is_remarks(column) and column.names_other_jobs(ids):
+        return None
+    if is_headed and _is_remarks(column):
+        return None if column.has_numbers and role != "job" and not is_no_time(heading) else "it holds words"
+    if column.is_further and (role or means(heading, "step", "not_time")) and not means(heading, "setups", "quantity"):
+        return "it has no bearing on a plan"
+    count = len(column.cells)
     if ids and (role == "job" or column.number < ids.number) and count > 1 and cells.counts_up(column.cells):
         return "a running number"
-    if role != "job" and not means(heading, "quantity"):
-        return None
-    numbers = {cells.as_number(cell, ".") for cell in column.cells}
     if means(heading, "quantity"):
-        return "every quantity is 1" if numbers == {1} else None
-    return "a second id" if ids and len(numbers) == count > 2 else None
-
-
-def is_no_time(heading: str) -> bool:
-    return means(heading, "not_time") or bool(_NEARLY_A_ROLE.fullmatch(plain(heading)))
+        return "every quantity is 1" if set(map(cells.magnitude, column.cells)) == {1} else None
+    return "a second id" if role == "job" and ids and len(set(column.cells)) == count > 2 else None
 
 
 def _is_remarks(column: Column) -> bool:

@@ -1,14 +1,14 @@
 """The sequence of a table's machines."""
 
-import re
 from collections.abc import Iterable
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 
 from gpuflow.formats import cells, plants
 from gpuflow.formats.options import option
-from gpuflow.formats.source import Misread, Remarks
+from gpuflow.formats.source import Remarks
 from gpuflow.formats.tables.columns import Column
+from gpuflow.model.headings import number_in, numbered_order
 
 Operations = dict[str, dict[str, int]]  # each job's row for each machine, as the file lists them
 
@@ -23,14 +23,9 @@ def route_of(
     names = machines.distinct_labels
     by_number, by_rows = numbered_order(names), _common_route(map(list, operations.values()))
     is_counted = by_number and cells.counts_up([number_in(name) for name in by_number])
-    route = by_number if is_counted or not by_rows else by_rows
-    if not route:
-        raise Misread(
-            "the jobs list their machines in different sequences, as in a job shop, and no column gives a step number; "
-            f"if all visit them in one sequence, give it, as in {option('route', names)}"
-        )
-    if by_number and not by_rows and _is_grouped(operations):
-        reason = "the jobs list them in different sequences, as in a job shop, which is not supported"
+    route = (by_number if is_counted or not by_rows else by_rows) or names
+    if not by_rows and (not by_number or _is_grouped(operations)):
+        reason = "the jobs list them in different sequences, as in a job shop, which is not modelled"
     elif by_number and by_rows and by_number != by_rows and not (is_counted and by_rows == sorted(by_rows)):
         reason = "their numbers and the rows give different sequences"
     elif not by_number and len(route) > 2 and route == sorted(route, key=str.casefold) and not _are_lettered(route):
@@ -60,17 +55,6 @@ def in_number_order(machines: list[Column], remarks: Remarks) -> list[Column]:
 def _are_lettered(names: list[str]) -> bool:
     """As are "Line A", "Line B" and "Line C"."""
     return len({name[:-1] for name in names}) == 1
-
-
-def numbered_order(labels: list[str]) -> list[str] | None:
-    """By their numbers, if they are alike but for those."""
-    if len({re.sub(r"\d+(/\D*\d+)*", "0", label, count=1) for label in labels}) > 1 or number_in(labels[0]) is None:
-        return None
-    return sorted(labels, key=lambda label: number_in(label) or 0)
-
-
-def number_in(label: str) -> int | None:
-    return int(found[0]) if (found := re.search(r"\d{1,18}", label)) else None
 
 
 def _is_grouped(operations: Operations) -> bool:

@@ -34,15 +34,10 @@ def side_table(rows: list[Row], shown: str, name: str, options: Options) -> Side
     except Misread:
         return None
     others = [column for column in columns if column is not ids]
-    unknown = [
-        column for column in others if not _is_of_jobs(column) and column.role != "ignore" and column.has_numbers
-    ]
+    unknown = [each for each in others if not _is_of_jobs(each) and each.role != "ignore" and each.has_numbers]
     are_machines = any(is_machine(each.heading) or is_process(each.heading) or each.role for each in unknown)
-    if not any(map(_is_of_jobs, others)) or are_machines or len(unknown) > 1:
-        return None
-    for column in unknown:
-        column.leave_out_in_doubt("it has no role", remarks)
-    return SideTable(shown, name, ids, [column for column in others if column not in unknown], remarks)
+    is_side = any(map(_is_of_jobs, others)) and not are_machines and len(unknown) < 2
+    return SideTable(shown, name, ids, others, remarks) if is_side else None
 
 
 def joined(side: SideTable, ids: Column | None, jobs: int, remarks: Remarks) -> list[Column]:
@@ -52,7 +47,7 @@ def joined(side: SideTable, ids: Column | None, jobs: int, remarks: Remarks) -> 
     if rows is None:
         return []
     remarks.take_over(side.remarks, side.shown)
-    return [replace(column.only(rows), table=side.shown) for column in side.columns]
+    return [replace(column.only(rows), table=side.shown, is_further=True) for column in side.columns]
 
 
 def _rows_of_jobs(side: SideTable, ids: Column | None, jobs: int, remarks: Remarks) -> list[int] | None:
@@ -77,6 +72,4 @@ def _rows_of_jobs(side: SideTable, ids: Column | None, jobs: int, remarks: Remar
 
 
 def _is_of_jobs(column: Column) -> bool:
-    return (column.role or role_of(column.heading)) in MEANINGS or (
-        not column.role and means(column.heading, "quantity")
-    )
+    return (column.role or role_of(column.heading)) in MEANINGS or means(column.role or column.heading, "quantity")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from gpuflow.formats import cells
 from gpuflow.formats.durations import as_duration
-from gpuflow.formats.options import Options, option
+from gpuflow.formats.options import Options, either, option
 from gpuflow.formats.source import Misread, Place, Remarks
 from gpuflow.formats.tables import calendar_columns, plant_rows
 from gpuflow.formats.tables.columns import Column
@@ -64,16 +64,13 @@ def in_one_unit(roles: Roles, mark: str, options: Options, remarks: Remarks) -> 
         dated["release_dates"] = replace(release, cells=[0 if cell == "" else cell for cell in release.cells])
         remarks.note("a job with no release date is there at the start")
     work = sum(sum(each.values) for each in times) if dated else 0
-    in_calendar = {
-        role: column
-        for role, column in dated.items()
-        if calendar_columns.holds_moments(column, work, has_clocks, options, remarks)
-    }
-    dates = {
-        role: read(column, MEANINGS[role], unit_of_dates(column.heading))
-        for role, column in dated.items()
-        if role not in in_calendar
-    }
+    in_calendar = {}
+    dates = {}
+    for role, column in dated.items():
+        if calendar_columns.holds_moments(column, work, has_clocks, options, remarks):
+            in_calendar[role] = column
+        else:
+            dates[role] = read(column, MEANINGS[role], unit_of_dates(column.heading))
     lags = [read(column, "lag", unit_of_dates(column.heading)) for column, _ in roles.lags]
     units = _units_of([*times, *lags, *dates.values()])
     finest = min(units, key=UNITS.__getitem__, default=None)
@@ -140,9 +137,7 @@ def _read(column: Column, what: str, stated: str | None, mark: str, options: Opt
             unit = "seconds" if is_short else duration.unit
             value = duration.seconds / (60 if is_short else seconds_in[unit])
             found.has_clocks |= duration.is_clock
-            written |= set(
-                map(unit_named, re.findall(r"[^\W\d]+", cell) if options.hours and cell == str(cell) else ())
-            )
+            written |= set(map(unit_named, re.findall(r"[^\W\d]+", str(cell)) if options.hours else ()))
         elif value is None or not 0 <= value < LARGEST:
             value = _number(cell, place, column, what, mark)
         found.values.append(value)
@@ -159,7 +154,7 @@ def _is_in_minutes(cell: cells.Cell, column: Column, unit: str | None, options: 
         return False
     if options.durations or unit not in ("minutes", "seconds") or "m:ss" in column.heading:
         return options.durations == "m:ss" if options.durations else "m:ss" in column.heading and not is_typed
-    advice = f"say which with {option('durations', 'h:mm')} or --durations m:ss"
+    advice = either("durations", "h:mm", "m:ss")
     remarks.doubt(f"{column.shown} is in {unit}, so its cells with a colon may be h:mm or m:ss; {advice}")
     return False
 
@@ -186,11 +181,9 @@ def _bare_unit(times: list[_Times], dates: list[_Times], remarks: Remarks) -> st
     listed = sorted(units, key=UNITS.__getitem__)
     has_clocks = any(each.has_clocks for each in others)
     if bare_time or has_clocks or len(units) > 1:
-        where = f'column "{place[1]}"' if isinstance(place[1], str) else f"column {place[1]}"
-        remarks.doubt(
-            f"the times in {where} have no unit, and others are in {'h:mm' if has_clocks else ' and '.join(listed)}; "
-            f"name their unit, as in {option('unit', 'minutes' if listed[0] in LONG_UNITS else listed[0])}"
-        )
+        written = "h:mm" if has_clocks else " and ".join(listed)
+        advice = f"name their unit, as in {option('unit', 'minutes' if listed[0] in LONG_UNITS else listed[0])}"
+        remarks.doubt(f"the times in column {place[1]!r} have no unit, and others are in {written}; {advice}")
     return listed[0]
 
 

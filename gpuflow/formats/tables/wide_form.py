@@ -7,9 +7,10 @@ from gpuflow.formats.cells import Cell
 from gpuflow.formats.options import JOBS_IN_ROWS, MACHINES_IN_ROWS, Options
 from gpuflow.formats.source import Remarks
 from gpuflow.formats.tables.columns import Column
-from gpuflow.formats.tables.grid import Grid, names_axes, names_machines
+from gpuflow.formats.tables.grid import Grid
 from gpuflow.formats.tables.job_ids import SURELY_COUNTED
-from gpuflow.model.headings import is_machine, is_numbered_job, is_process, role_of, unit_stated_in, words_in
+from gpuflow.model import headings
+from gpuflow.model.headings import is_machine, is_numbered_job, is_property, names_axes, names_work, role_of, words_in
 
 
 def columns_of(grid: Grid, down: list[Column], options: Options, remarks: Remarks) -> list[Column]:
@@ -37,10 +38,8 @@ def _columns_across(grid: Grid, options: Options) -> list[Column]:
 def _labels_rows(grid: Grid) -> bool:
     side, corner = [row[0] for row in grid.body], grid.cells[0][0]
     is_counted = cells.counts_up(side) and len(side) >= SURELY_COUNTED
-    has_corner = grid.has_header and (
-        corner == "" or is_machine(corner) or names_axes(corner) or role_of(corner) == "job"
-    )
-    return has_corner or is_counted or cells.are_words(side)
+    is_corner = corner == "" or is_machine(corner) or names_axes(corner) or role_of(corner) == "job"
+    return (grid.has_header and is_corner) or is_counted or cells.are_words(side)
 
 
 def _edges(grid: Grid) -> tuple[Cell, list[Cell], list[Cell]]:
@@ -53,14 +52,6 @@ def _mostly(fits: Callable[[Cell], bool], labels: list[Cell]) -> bool:
     return 2 * sum(map(fits, labels)) > len(labels)
 
 
-def _is_property(label: Cell) -> bool:
-    return len(str(label)) > 2 and role_of(label) not in (None, "job")
-
-
-def _names_work(label: Cell) -> bool:
-    return is_process(label) or bool((stated := unit_stated_in(str(label))) and stated.is_sure)
-
-
 def _by_labels(grid: Grid, remarks: Remarks) -> str | None:
     corner, top, side = _edges(grid)
     if (
@@ -69,9 +60,9 @@ def _by_labels(grid: Grid, remarks: Remarks) -> str | None:
         or _mostly(is_numbered_job, side)
     ):
         return JOBS_IN_ROWS
-    if _mostly(is_numbered_job, top) or any(map(_is_property, side)) or _mostly(is_machine, side):
+    if _mostly(is_numbered_job, top) or any(map(is_property, side)) or _mostly(is_machine, side):
         return MACHINES_IN_ROWS
-    if names_machines(corner):
+    if headings.names_machines(corner):
         if side or cells.counts_up([row[0] for row in grid.body]):
             return MACHINES_IN_ROWS
         return orientation.guessed(MACHINES_IN_ROWS, (len(grid.body), len(top)), remarks)
@@ -93,12 +84,13 @@ def _by_shape(grid: Grid, options: Options, remarks: Remarks) -> str:
     """Shops mostly have more jobs than machines."""
     corner, top, side = _edges(grid)
     rows, columns = len(grid.body), len(grid.cells[0]) - _labels_rows(grid)
-    if _mostly(_names_work, top or [corner]) or options.roles or options.route:
+    if _mostly(names_work, top or [corner]) or options.roles or options.route or options.id_column:
         return JOBS_IN_ROWS
     heads_jobs = role_of(corner) == "job" or role_of(next(iter(words_in(corner)), "")) == "job"
-    is_clear = rows > columns or rows == columns == 1 or (heads_jobs and not cells.counts_up(top))
-    if _mostly(_names_work, side) and (not heads_jobs or cells.counts_up(top)) and grid.has_header and rows <= columns:
+    is_tall = rows > columns or (rows == columns and (rows == 1 or options.id_column is False))
+    is_clear = is_tall or (heads_jobs and not cells.counts_up(top)) or (grid.has_header and not _labels_rows(grid))
+    if _mostly(names_work, side) and (not heads_jobs or cells.counts_up(top)) and grid.has_header and rows <= columns:
         return MACHINES_IN_ROWS
-    if is_clear and not _mostly(is_process, side):
+    if is_clear and not _mostly(headings.is_process, side):
         return JOBS_IN_ROWS
     return orientation.guessed(JOBS_IN_ROWS, (rows, columns), remarks)
