@@ -12,12 +12,13 @@ from gpuflow.formats import builtin, plants
 from gpuflow.formats.clock import Clock, Holidays, Moment
 from gpuflow.formats.layouts import LAYOUTS
 from gpuflow.formats.layouts.sheets import read_frame, read_workbook
-from gpuflow.formats.options import ROLES, Options, option
+from gpuflow.formats.options import Options, option
 from gpuflow.formats.source import Misread, Reading, Remarks, decode, read_bytes
 from gpuflow.model.arrays import counting_from_one
 from gpuflow.model.errors import InputError, InputWarning, one_of
 from gpuflow.model.headings import LONG_UNITS
 from gpuflow.model.instance import Instance, is_frame
+from gpuflow.model.plant import DEFAULTS
 
 MOST_DOUBTS = 20  # in a refusal
 FORMATS = {"xlsx": "an Excel workbook"} | {name: layout.summary for name, layout in reversed(LAYOUTS.items())}
@@ -174,7 +175,8 @@ def _with_options(reading: Reading, options: Options) -> Reading | Misread:
 
 def _completed(reading: Reading, options: Options) -> Reading:
     """With what the options say of the clock and the plant."""
-    reading = plants.with_plant(reading, plants.of_options(options))
+    plant = {name: value for name in DEFAULTS if (value := getattr(options, name, None)) is not None}
+    reading = plants.with_plant(reading, plant)
     instance = reading.instance
     unit = reading.unit or options.unit
     remarks = Remarks()
@@ -199,17 +201,15 @@ def _completed(reading: Reading, options: Options) -> Reading:
 
 def _settled(reading: Reading, options: Options) -> Reading:
     """Without the doubts that the options answer. It is a fault if they name something that the file lacks."""
-    doubts = [doubt for doubt in reading._doubts if getattr(options, doubt.keyword, None) is None]
+    known = {name.lower() for name in (*reading._names_found, *(doubt.name or "" for doubt in reading._doubts))}
     for name, role in options.given_roles:
-        answered = {doubt for doubt in reading._doubts if name.lower() == doubt.name.lower() and role in doubt.roles}
-        doubts = [doubt for doubt in doubts if doubt not in answered]
-        if not answered and name not in reading._names_found and (reading._columns or role != "ignore"):
+        is_known = name.lower() in known if role == "ignore" else name in reading._names_found
+        if not is_known and (reading._columns or role != "ignore"):
             listed = ", ".join(f'"{each.heading or each.place}"' for each in reading._columns[:20]) or "none"
-            typed = next(typed for typed, own in ROLES.items() if own == role)
-            raise Misread(f'there is no column "{name}" for the role {typed}; there are {listed}')
+            raise Misread(f'there is no column "{name}" to ignore or give a role; there are {listed}')
     if options.route and not reading._columns:
         raise Misread("a route is for the columns of a table, and this is none")
-    return replace(reading, _doubts=tuple(doubts))
+    return replace(reading, _doubts=tuple(doubt for doubt in reading._doubts if not doubt.is_settled_by(options)))
 
 
 def _read_source(source: Any, format: str | None, options: Options) -> Sequence[Reading | Misread]:

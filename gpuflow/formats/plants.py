@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.formats.options import Options, option
+from gpuflow.formats.options import option
 from gpuflow.formats.source import Misread, Reading
 from gpuflow.model.headings import means, words_in
 from gpuflow.model.instance import Instance
@@ -71,11 +71,6 @@ def with_plant(reading: Reading, plant: dict[str, Any]) -> Reading:
     stages = reading.instance.machine_labels
     lists = {name: _by_stage(name, value, stages) for name, value in plant.items() if isinstance(value, dict)}
     return replace(reading, instance=reading.instance.replace(**plant | lists))
-
-
-def of_options(options: Options) -> dict[str, Any]:
-    given = {name: getattr(options, name, None) for name in DEFAULTS}
-    return {name: value for name, value in given.items() if value is not None}
 
 
 def notes_on(instance: Instance) -> tuple[str, ...]:

@@ -6,7 +6,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gpuflow.formats.options import option, role_option
+import numpy as np
+
+from gpuflow.formats.options import Options, option
 from gpuflow.model.errors import InputError
 from gpuflow.model.headings import only_describes
 from gpuflow.model.instance import Instance
@@ -16,6 +18,7 @@ MAX_FILE_BYTES = 128 << 20
 MOST_NAMED = 8  # of the things left out, in the summary
 _LEFT_OUT = "ignored: "
 
+Instead = tuple[Any, ...]  # the keyword of an option that settles a doubt; and its value, if only one does
 Place = tuple[int, int | str]  # a cell's row, and its column's heading or number
 
 # What spreadsheets write: Unicode, and the code pages of Windows and of "CSV (MS-DOS)".
@@ -41,9 +44,13 @@ class Doubt(NamedTuple):
     """A guess that may change a value. The file is refused until the user settles it."""
 
     text: str  # with the options that do
-    keyword: str = ""  # any value of this option does
-    name: str = ""  # and so does this name, given with one of these roles
-    roles: tuple[str, ...] = ("ignore",)
+    instead: Instead = ()
+    name: str | None = None  # to ignore
+
+    def is_settled_by(self, options: Options) -> bool:
+        given = getattr(options, self.instead[0]) if self.instead else None
+        is_replaced = given is not None and all(np.array_equal(given, value) for value in self.instead[1:])
+        return is_replaced or (self.name or "").lower() in filter(None, map(str.lower, options.ignore))
 
 
 @dataclass(frozen=True)
@@ -101,8 +108,8 @@ class Remarks:
         self.unit: str | None = None
         self.is_literal = False
 
-    def doubt(self, text: str, keyword: str = "") -> None:
-        self.doubts.append(Doubt(text, keyword))
+    def doubt(self, text: str, *instead: Any) -> None:
+        self.doubts.append(Doubt(text, instead))
 
     def leave_out(self, what: str, reason: str, option: str | None = None, *, warn: bool = False) -> None:
         """Something that cannot change a value or a plan."""
@@ -110,11 +117,11 @@ class Remarks:
         if warn:
             self._warnings.append(f"{what} was left out: {reason}")
 
-    def leave_out_in_doubt(self, what: str, reason: str, name: str, keyword: str = "") -> None:
-        """Something that may. The user agrees by ignoring `name`, or gives `keyword` in its place."""
-        agreeing = role_option(name, "ignore")
+    def leave_out_in_doubt(self, what: str, reason: str, name: str, instead: Instead = ()) -> None:
+        """Something that may. The user agrees by ignoring `name`, or gives an option `instead`."""
+        agreeing = option("ignore", name)
         self.leave_out(what, reason, agreeing)
-        self.doubts.append(Doubt(f"{what} is not used: {reason}; to leave it out, use {agreeing}", keyword, name))
+        self.doubts.append(Doubt(f"{what} is not used: {reason}; to leave it out, use {agreeing}", instead, name))
 
     def pass_over(self, place: str, text: str, *, is_title: bool = False) -> None:
         """Text that no rule reads. Any number in it raises a doubt, but for those in the prose of a title."""

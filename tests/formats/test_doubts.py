@@ -167,6 +167,12 @@ def test_all_doubts_are_named_at_once(refused, clear):
     assert instance.fingerprint() == gf.Instance([[48, 100], [52, 46]], [15, 75], lags=5).fingerprint()
 
 
+def test_an_option_for_the_plant_never_drops_a_small_job(refused):
+    refused(
+        "Job,Cut,Weld,Paint\nA,24,50,52\nB,52,46,40\nC,30,16,15\nPin,1,2,1\n", "--role Pin=job", parallel_machines=2
+    )
+
+
 def test_a_section_is_converted_to_the_unit_of_the_times(refused, clear):
     table = "Job,Cut{0},Weld{0}\nA,24,50\nB,52,46\n\nRelease dates (hours)\n0.5,2\n"
     assert clear(table.format(" (min)")).release_dates.tolist() == [30, 120]

@@ -145,7 +145,7 @@ def _stated_size(size: list[Line], row: int, remarks: Remarks) -> tuple[int, int
     what = f"the {' '.join(filter(cells.is_numeric, stated[2:]))} after the size"
     if further and (further[0] in range(2, other_shops.MOST_LIKELY + 1) or 1 < max(further) <= plants.MOST):
         advice = f"it may count factories; if so, use {option('factories', int(further[0]))}"
-        remarks.leave_out_in_doubt(what, advice, f"line {row}", "factories")
+        remarks.leave_out_in_doubt(what, advice, f"line {row}", ("factories",))
     elif further:
         remarks.leave_out(what, "a seed or bounds, as in Taillard's files")
     return jobs, machines

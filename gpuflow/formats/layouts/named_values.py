@@ -7,7 +7,7 @@ import numpy as np
 
 from gpuflow.formats import cells, orientation, plants
 from gpuflow.formats.options import JOBS_IN_ROWS, MACHINES_IN_ROWS, Options, role_option
-from gpuflow.formats.source import Doubt, Misread, Reading, Remarks
+from gpuflow.formats.source import Misread, Reading, Remarks
 from gpuflow.formats.tables import doubts
 from gpuflow.model import headings
 from gpuflow.model.arrays import Array
@@ -78,10 +78,13 @@ def read_entries(
     if not _fits(times.shape, size):
         fault = f"the times are for {len(times)} jobs x {times.shape[1]} machines, and {size[0]} x {size[1]} is stated"
         raise Misread(fault.replace("None", "any"), known["times"].line)
-    for at, reason in doubts.columns_apart(times, [size[1] is not None] * times.shape[1]).items():
-        advice = f"if it is one, use {role_option(at + 1, 'machine')}, and if not, move it out"
-        text = f"column {at + 1} of {known['times'].name} may be no machine: {reason}; {advice}"
-        remarks.doubts.append(Doubt(text, name=str(at + 1), roles=("machine",)))
+    are_known = (times.min(axis=0) <= 10 * np.median(times)) | bool(size[1])  # their name says that they are times
+    for at, reason in doubts.columns_apart(times, are_known.tolist()).items():
+        if (str(at + 1), "machine") in options.given_roles:
+            remarks.names_found.add(str(at + 1))
+        else:
+            advice = f"if it is one, use {role_option(at + 1, 'machine')}, and if not, move it out"
+            remarks.doubt(f"column {at + 1} of {known['times'].name} may be no machine: {reason}; {advice}")
     remarks.note("one row a job" if way == JOBS_IN_ROWS else "one row a machine")
     for key in per_job:
         remarks.note(f"{key.replace('_', ' ')}: {known[key].name}")

@@ -44,7 +44,7 @@ def _meaning(
     elif len(numbers) + 1 in stages and is_odd and plants.are_counts(numbers, least=0):
         if len(times[0].words) != 2 * (len(numbers) + 1):  # with pairs, it is as gpuflow saves them
             advice = f"it may give the sizes of the buffers; if so, use {option('buffers', numbers)}"
-            remarks.leave_out_in_doubt(place, advice, place, "buffers")
+            remarks.leave_out_in_doubt(place, advice, place, ("buffers",))
             return {}, None
         return {"buffers": numbers}, len(numbers) + 1
     elif len(numbers) == jobs and is_odd:

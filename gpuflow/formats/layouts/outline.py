@@ -34,15 +34,9 @@ def starts_of_blocks(text: str) -> list[int]:
                 break
         else:
             return [0]
-    texts = text.split("\n")
-    offsets = [0, *accumulate(len(line) + 1 for line in texts)]
-    for block, first in enumerate(firsts[1:], 1):
-        firsts[block] = next(above for above in range(first - 1, 0, -1) if _has_data(texts[above - 1]))
-    return [0, *(offsets[number] for number in firsts[1:])]
-
-
-def _has_data(text: str) -> bool:
-    return reads_as_data(text) or any(line.numeric for line in lines_of(text))
+    offsets = [0, *accumulate(len(line) + 1 for line in text.split("\n"))]
+    has_data = {line.number for line in lines_of(text) if line.numeric or reads_as_data(" ".join(line.words))}
+    return [0, *(offsets[next(end for end in range(first - 1, 0, -1) if end in has_data)] for first in firsts[1:])]
 
 
 def parts_of(lines: list[Line], options: Options, remarks: Remarks) -> dict[str, list[Line]]:

@@ -69,7 +69,7 @@ def added_to(reading: Reading, sections: list[Entry], options: Options) -> Readi
         keywords[field] = _for_each_job(section, field, reading, options, remarks)
         remarks.note(f"{field.replace('_', ' ')}: {section.name}")
     if keywords and reading.instance.n_jobs != reading.instance.n_machines:  # their lengths show which are the jobs
-        reading = replace(reading, _doubts=tuple(each for each in reading._doubts if each.keyword != "orientation"))
+        reading = replace(reading, _doubts=tuple(each for each in reading._doubts if "orientation" not in each.instead))
     reading = replace(reading, instance=reading.instance.replace(**keywords)) if keywords else reading
     return remarks.added_to(plants.with_plant(reading, plant))
 

@@ -49,7 +49,9 @@ def read_table(
     has_counts = options.parallel_machines is not None or "parallel_machines" in (*roles.stage_rows, *plant)
     if (has_counts or options.skip_zeros) and (with_zeros := plant_rows.with_skips(roles.machines, remarks)):
         roles.machines, plant["skip_zeros"] = with_zeros, True
-    mark = _decimal_mark(roles, options.decimal, likely_mark, remarks)
+    used = *roles.machines, *roles.per_job.values(), *(lag for lag, _ in roles.lags)
+    every = ((cell, place[0]) for column in used for cell, place in zip(column.cells, column.places))
+    mark = cells.decimal_mark(every, options.decimal, likely_mark, remarks)
     if mark == ",":
         remarks.note("decimal comma")
     numbers = in_one_unit(roles, mark, options, remarks)
@@ -65,12 +67,6 @@ def read_table(
     if not options.route:
         doubts.doubt_strangers(instance.processing_times, numbers.units, roles, remarks)
     return remarks.reading(instance, layout)
-
-
-def _decimal_mark(roles: Roles, given: str | None, likely: str | None, remarks: Remarks) -> str:
-    columns = *roles.machines, *roles.per_job.values(), *(lag for lag, _ in roles.lags)
-    every = ((cell, place[0]) for column in columns for cell, place in zip(column.cells, column.places))
-    return cells.decimal_mark(every, given, likely, remarks)
 
 
 def _along_route(machines: list[Column], route: tuple[str, ...]) -> list[Column]:

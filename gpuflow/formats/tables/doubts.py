@@ -60,16 +60,23 @@ def columns_apart(times: Array, are_known: list[bool]) -> dict[int, str]:
         for at in inwards:
             own = times[:, at]
             rest = times.sum(axis=1) - own
-            if are_known[at]:
+            load = rest.sum() / (machines - 1)  # of another machine, and so the scale of dates
+            if are_known[at] or _goes_with(own, rest):
                 break
             if are_large[at]:
                 found |= {at: "its values are far larger than the times"} | passed
             elif are_even[at] and are_even.sum() == 1 and (own[0] <= 1 or jobs > FEW + 1):
                 found[at] = "it rises in even steps"
-            elif machines > 2 and jobs > FEW + 1 and (own >= rest).all() and own.max() >= 2 * own.min() > 0:
+            elif machines > 2 and jobs > FEW + 1 and (own >= rest).all() and 2 * own.max() > max(4 * own.min(), load):
                 found[at] = "each of its values is at least the sum of the job's other times"
             elif are_small[at]:
                 passed[at] = "it holds only small whole numbers, as weights do"
             else:
                 break
     return found
+
+
+def _goes_with(own: Array, rest: Array) -> bool:
+    """As a machine's times do where jobs differ in size. Dates from a formula go with them exactly, or are larger."""
+    is_varied = len(own) > FEW and np.ptp(own) > 0 and np.ptp(rest) > 0
+    return bool(is_varied and own.sum() < APART * rest.sum() and 0.75 < np.corrcoef(own, rest)[0, 1] < 0.995)

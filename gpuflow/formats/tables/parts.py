@@ -6,7 +6,7 @@ Any other table raises a doubt if it speaks of the plant, or of the instance's j
 
 from bisect import bisect
 from dataclasses import replace
-from itertools import groupby, pairwise
+from itertools import groupby, islice, pairwise
 from typing import NamedTuple
 
 from gpuflow.formats import cells
@@ -15,9 +15,10 @@ from gpuflow.formats.options import Options, option
 from gpuflow.formats.source import Misread, Reading, Remarks
 from gpuflow.formats.tables import read_table
 from gpuflow.formats.tables.grid import is_comment
-from gpuflow.formats.tables.side_tables import SideTable, side_table
+from gpuflow.formats.tables.side_tables import side_table
 from gpuflow.model.headings import bears_on_plan, has_word, is_machine, is_process, means, names_columns, plain, role_of
 
+MOST_LISTED = 20  # of the other instances
 MODELLED = "options give machines, factories and buffers, and changeovers by family or downtimes are not modelled"
 
 
@@ -55,44 +56,33 @@ class _Block(NamedTuple):
 def read_parts(sheets: list[Part], options: Options, likely_mark: str | None = ".") -> list[Reading | Misread]:
     """An entry for each table. One that cannot be read fails only if it is chosen."""
     parts = [part for sheet in sheets for part in _divided(sheet)]
-    if len(parts) == 1:
-        return [_entry(parts[0], "", [], options, likely_mark)]
-    sides = [side_table(part.rows, part.shown, part.name, options) for part in parts]
+    sides = [side_table(part.rows, part.shown, part.name, options) if len(parts) > 1 else None for part in parts]
     sides = [None] * len(parts) if all(sides) else sides
-    joined = list(filter(None, sides))
-    words = [_words_of(part) for part in parts]
-    has_times = any(each.has_times for each in words)
-    found = []
-    for part, side, own in zip(parts, sides, words):
-        name = " ".join(filter(None, [part.sheet, part.title]))
-        if side or (has_times and own.of_plant and not own.has_times):
-            found.append(_placed(Misread("it holds no times, and belongs to the table that does"), part, name, True))
+    words = {at: _words_of(part) for at, part in enumerate(parts) if not sides[at]}
+    suspects = [at for at, its in words.items() if not its.has_times and (its.header or its.of_plant)]
+    has_times = any(each.has_times for each in words.values())
+    found: list[Reading | Misread] = []
+    for at, part in enumerate(parts):
+        name = " ".join(filter(None, [part.sheet, part.title])) if len(parts) > 1 else ""
+        is_joined = at not in words or (has_times and at in suspects and bool(words[at].of_plant))
+        try:
+            if is_joined:
+                raise Misread("it holds no times, and belongs to the table that does")
+            reading = read_table(part.rows, options, part.layout, likely_mark=likely_mark, sides=[*filter(None, sides)])
+        except Misread as fault:
+            fault.name = name
+            fault.is_joined = is_joined
+            fault.place = f', sheet "{part.sheet}"{fault.place}' if part.sheet else fault.place
+            found.append(fault)
             continue
         remarks = Remarks()
-        for other, other_side, its in zip(parts, sides, words):
-            if other is not part and not other_side and (reason := _why_it_may_count(its, own)):
-                remarks.leave_out_in_doubt(other.shown, reason, other.name)
-            elif other is not part and not other_side:
-                remarks.leave_out(other.shown, "another table", option("select", parts.index(other) + 1))
-                remarks.names_found.add(other.name)
-        entry = _entry(part, name, joined, options, likely_mark)
-        found.append(entry if isinstance(entry, Misread) else remarks.added_to(entry))
+        for other in sorted({*islice(words, MOST_LISTED), *suspects} - {at}):
+            if reason := _why_it_may_count(words[other], words[at]):
+                remarks.leave_out_in_doubt(parts[other].shown, reason, parts[other].name)
+            else:
+                remarks.leave_out(parts[other].shown, "another table", option("select", other + 1))
+        found.append(remarks.added_to(replace(reading, instance=reading.instance.replace(name=name))))
     return found
-
-
-def _entry(part: Part, name: str, joined: list[SideTable], options: Options, mark: str | None) -> Reading | Misread:
-    try:
-        reading = read_table(part.rows, options, part.layout, likely_mark=mark, sides=joined)
-    except Misread as fault:
-        return _placed(fault, part, name, False)
-    return replace(reading, instance=reading.instance.replace(name=name)) if name else reading
-
-
-def _placed(fault: Misread, part: Part, name: str, is_joined: bool) -> Reading | Misread:
-    fault.name = name
-    fault.is_joined = is_joined
-    fault.place = f', sheet "{part.sheet}"{fault.place}' if part.sheet else fault.place
-    return fault
 
 
 def _words_of(part: Part) -> _Words:

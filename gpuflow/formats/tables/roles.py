@@ -33,7 +33,7 @@ def assign_roles(columns: list[Column], options: Options, remarks: Remarks) -> R
     given = [(name, role) for name, role in options.given_roles if name not in remarks.names_found]
     remarks.names_found |= give_roles(columns, given)
     ids = id_column(columns, options, remarks)
-    rows, stage_rows = job_rows(ids, columns, [each for each in given if each[0] not in remarks.names_found], remarks)
+    rows, stage_rows = job_rows(ids, columns, options, remarks)
     if len(rows) < len(columns[0].cells):
         columns = [column.only(rows) for column in columns]
         ids = next((column for column in columns if ids and column.number == ids.number), None)

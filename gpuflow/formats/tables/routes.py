@@ -28,8 +28,8 @@ def route_of(
         reason = "the jobs list them in different sequences, as in a job shop, which is not modelled"
     elif by_number and by_rows and by_number != by_rows and not (is_counted and by_rows == sorted(by_rows)):
         reason = "their numbers and the rows give different sequences"
-    elif not by_number and len(route) > 2 and route == sorted(route, key=str.casefold) and not _are_lettered(route):
-        reason = "the rows may only be in alphabetical order"
+    elif not by_number and route == sorted(route, key=str.casefold) and len({name[:-1] for name in route}) > 2:
+        reason = "the rows may only be in alphabetical order"  # as "Line A", "Line B" and any two are anyway
     else:
         return route
     remarks.doubt(f"the machines' sequence is not known: {reason}; give it, as in {option('route', route)}")
@@ -50,11 +50,6 @@ def in_number_order(machines: list[Column], remarks: Remarks) -> list[Column]:
         advice = f"give the route, as in {option('route', by_number)} or {option('route', names)}"
         remarks.doubt(f"the machines' numbers are out of sequence; {advice}")
     return machines
-
-
-def _are_lettered(names: list[str]) -> bool:
-    """As are "Line A", "Line B" and "Line C"."""
-    return len({name[:-1] for name in names}) == 1
 
 
 def _is_grouped(operations: Operations) -> bool:
