@@ -66,10 +66,6 @@ def taillard_table() -> dict[str, dict[str, int]]:
         return {row.pop("name"): {key: int(cell) for key, cell in row.items()} for row in csv.DictReader(file)}
 
 
-def names() -> list[str]:
-    return [*taillard_table(), *PRINTED]
-
-
 def canonical(name: str) -> str | None:
     """The built-in name that `name` stands for, such as ta051 for Ta51."""
     name = name.lower()

@@ -16,7 +16,8 @@ _DATE = re.compile(
     re.I,
 )
 _IN_ANY_ORDER = re.compile(rf"(\d\d?)[-/.](\d\d?|{_MONTH})[-/.](\d{{4}}|\d\d?)(?!\d)", re.I)
-_RANGE = re.compile(r" \d\d?(?:[:.]\d\d)? ?- ?\d\d?(?:[:.]\d\d)?$")  # of times, which the parser takes for a zone
+_TIME = r"\d\d?(?:[:.]\d\d)? ?(?:[ap]m)?"
+_RANGE = re.compile(rf" {_TIME} ?[-/~] ?{_TIME}$|:\d\d-(?:1[3-9]|2\d):\d\d$", re.I)  # the parser would see a zone
 _EXCEL_DAY_ZERO = datetime.datetime(1899, 12, 30)
 _EXCEL_DAYS = 40_000, 60_000  # the years 2009 to 2064
 

@@ -233,9 +233,8 @@ def _read_file(path: Path, format: str | None, options: Options) -> Sequence[Rea
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise Misread("this is an old .xls or a password-protected workbook; save it as plain .xlsx or CSV")
     format = format or ("xlsx" if content.startswith(b"PK\x03\x04") else _SUFFIXES.get(path.suffix.lower()))
-    entries: Sequence[Reading | Misread]
     if format == "xlsx":
-        entries = read_workbook(content, options)
+        entries: Sequence[Reading | Misread] = read_workbook(content, options)
     else:
         text, decoding = decode(content, options.encoding)
         text = re.sub(r"^```\w*[ \t]*$", "", text, flags=re.M)  # the fence around a table from a chat or a web page

@@ -135,7 +135,7 @@ def why_no_machine(heading: str) -> str | None:
         return "its unit is not one of time"
     stated = unit_stated_in(heading)
     name = stated.rest if stated else heading
-    if is_machine(name) or means(name, "process"):
+    if is_machine(name) or means(name, "process") or name.startswith("="):
         return None
     suspects = words_for("doubtful", "not_time", "quantity", "total", "unmodelled", "setups")
     words = words_in(re.sub(r"\d", " ", name))
@@ -148,13 +148,13 @@ def why_no_machine(heading: str) -> str | None:
 
 def bears_on_plan(text: object) -> bool:
     """Whether it speaks of the plant, or of limits on the plan."""
-    is_count = means(text, "machine_count") or has_word(text, "factories", "buffers")
-    return is_count or has_word(text, "setups", "unmodelled", "lag", "wait", "transit") or "parallel" in plain(text)
+    meanings = "machine_count", "factories", "buffers", "setups", "unmodelled", "lag", "wait", "transit"
+    return has_word(text, *meanings) or "parallel" in plain(text)
 
 
 def only_describes(text: str) -> bool:
     """As "Week: 12" and "best_makespan" do, and "Hours per week" does not."""
-    sets_a_limit = bears_on_plan(text) or has_word(text, "due_dates", "release_dates", "machine_count", "hours")
+    sets_a_limit = bears_on_plan(text) or has_word(text, "due_dates", "release_dates", "hours")
     return has_word(text, "about") and not sets_a_limit
 
 
@@ -237,7 +237,7 @@ def _date_pattern(role: str, language: str | None) -> re.Pattern[str]:
 
 def is_named_as_machine(heading: str) -> bool:
     """As are "M1", "B", "Oven" and "Annealing"."""
-    is_work = is_process(heading) or has_word(heading, "time") or plain(heading).endswith("ing")
+    is_work = is_process(heading) or (plain(heading).endswith("ing") and not has_word(heading, "not_work"))
     return is_machine(heading) or is_work or (len(heading) == 1 and heading.isupper())
 
 

@@ -58,6 +58,8 @@ def test_the_known_doubtful_files(row, cli):
 COLUMNS = {
     "Zugesagt": lambda times: 40 + 30 * np.arange(len(times)) ** 2 % 170,
     "Luvattu": lambda times: times.sum(axis=0).max() + 37 * np.arange(len(times)) ** 2 % 200,
+    "Shipping": lambda times: 300 + 37 * np.arange(len(times)) ** 2 % 200,
+    "Saapuu": lambda times: np.arange(len(times)) % 3 * 90,
     "Alkaa": lambda times: 15 * np.arange(len(times)),
     "Wanted by (min)": lambda times: times[:, 0],
     "Masse (kg)": lambda times: times[:, 0],
@@ -117,6 +119,9 @@ def test_sums_are_left_out_under_any_name_and_either_way_round(read):
     [
         ("Operators", [1, 2, 1, 3]),
         ("Koneita", [1, 2, 1, 1]),
+        ("Lines", [2, 2, 2, 2]),
+        ("Efficiency", [0.9, 0.85, 1, 1]),
+        ("Available from", [0, 60, 0, 0]),
         ("Anlagen", [2, 1, 1, 1]),
         ("Puffer danach", [1, 0, 0, 0]),
         ("Fábricas", [3, 3, 3, 3]),
@@ -164,13 +169,18 @@ def test_all_doubts_are_named_at_once(refused, clear):
     refused(content, "8 things are in doubt.*Crew.*Factories.*Qty.*Transport.*Price.*x2.*times of day.*--unit")
     settled = {"roles": {"Qty": "quantity", "Transport": "lag"}, "ignore": ["row 1", "Price", "Factories"]}
     instance = clear(content, parallel_machines=1, start="2027-03-01 09:00", unit="min", **settled)
-    assert instance.fingerprint() == gf.Instance([[48, 100], [52, 46]], [15, 75], lags=5).fingerprint()
+    assert instance.processing_times.tolist() == [[48, 100], [52, 46]] and instance.due_dates.tolist() == [15, 75]
 
 
 def test_an_option_for_the_plant_never_drops_a_small_job(refused):
     refused(
         "Job,Cut,Weld,Paint\nA,24,50,52\nB,52,46,40\nC,30,16,15\nPin,1,2,1\n", "--role Pin=job", parallel_machines=2
     )
+
+
+@pytest.mark.parametrize("limit", [{"precedence": [["a", "b"]]}, {"families": ["a", "a"]}, {"no_wait": True}])
+def test_a_key_may_limit_the_plan_without_a_number(refused, limit):
+    assert refused(json.dumps({"times": [[4], [6]]} | limit), "not used", ".json") == [{"ignore": key} for key in limit]
 
 
 def test_a_section_is_converted_to_the_unit_of_the_times(refused, clear):

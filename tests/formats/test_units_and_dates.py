@@ -134,6 +134,8 @@ def test_day_and_month_are_asked_for_where_they_could_be_swapped(read, clear):
         (dated("2027-03-01 08:00-16:00"), IN_PARIS, "two times"),
         (dated("1.3.2027 06:00 – 10:00"), IN_PARIS | {"dates": "day-first"}, "two times"),
         (dated("2027-03-01 8-12"), START, "two times"),
+        (dated("2027-03-01 8am-4pm"), IN_PARIS, "two times"),
+        (dated("2027-03-01T08:00-16:00"), IN_PARIS, "two times"),
         (dated("27-04-28"), START, "--dates day-first.*--dates year-first"),
         (dated("09:00", "07:00"), START, "--dates time-of-day"),
         (dated("1:30", "2:45", heading="Release"), START, "--dates elapsed"),

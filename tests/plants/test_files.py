@@ -159,7 +159,7 @@ def test_counts_in_headings(tmp_path):
         with pytest.raises(gf.InputError, match='--parallel-machines "1,3,1"'):
             gf.load(table(heading))
         assert gf.load(table(heading), parallel_machines=[1, 3, 1]).parallel_machines.tolist() == [1, 3, 1]
-        assert gf.load(table(heading), parallel_machines=1).parallel_machines is None
+        assert gf.load(table(heading), parallel_machines=1).parallel_machines.tolist() == [1, 1, 1]
     for heading in ("Paint 3", "Box3", "x3", "Press 2x4", "2 x 4 press", "Paint (2 coats)", "Saw (2)", "Print (3D)"):
         assert gf.load(table(heading)).parallel_machines is None
 

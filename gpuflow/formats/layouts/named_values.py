@@ -11,7 +11,7 @@ from gpuflow.formats.source import Misread, Reading, Remarks
 from gpuflow.formats.tables import doubts
 from gpuflow.model import headings
 from gpuflow.model.arrays import Array
-from gpuflow.model.headings import PER_JOB, has_word, is_machine, meaning_of, means, only_describes, why_no_machine
+from gpuflow.model.headings import PER_JOB, bears_on_plan, has_word, is_machine, meaning_of, means, only_describes
 from gpuflow.model.instance import Instance
 from gpuflow.model.prose import numbers_in, reads_as_data
 
@@ -107,7 +107,8 @@ def leave_out_named(name: str, value: Any, options: Options, remarks: Remarks) -
         plants.refuse_routes(name, value)
     holds_numbers = reads_as_data(value) if isinstance(value, str) else numbers_in(str(value))
     is_one_each = means(name, "machine_count") and set(re.findall(r"\b\d+", str(value))) == {"1"}
-    if holds_numbers and not is_one_each and not only_describes(name):
+    is_a_limit = bears_on_plan(name) and value and not isinstance(value, str)
+    if (holds_numbers or is_a_limit) and not is_one_each and not only_describes(name):
         remarks.leave_out_in_doubt(name, "what it says is not modelled, or its name is not known", name)
     else:
         remarks.leave_out(name, "it only describes the instance")
@@ -137,7 +138,7 @@ def _lone_matrix(entries: list[Entry], options: Options, remarks: Remarks) -> li
         raise Misread(f"{name} holds rates, and no times", tables[0].line)
     remarks.note(f"times: {name}, the only table")
     remarks.names_found |= {name} & {*options.roles}
-    if why_no_machine(name) and options.roles.get(name) != "time":
+    if headings.why_no_machine(name) and options.roles.get(name) != "time":
         remarks.doubt(f"the only table is {name}; if it holds the processing times, use {role_option(name, 'time')}")
     return [entry._replace(name="processing_times") if entry is tables[0] else entry for entry in entries]
 

@@ -14,15 +14,12 @@ from gpuflow.model.headings import means, names_a, role_of
 def are_records(data: Any) -> bool:
     """An instance holds a table, and a record at most a list."""
 
-    def holds_table(value: Any) -> bool:
-        return isinstance(value, list) and any(isinstance(each, list) for each in value)
-
-    def holds_jobs(key: Any, value: Any) -> bool:
-        return means(key, "jobs_key") and isinstance(value, list)
+    def is_of_an_instance(key: Any, value: Any) -> bool:
+        return isinstance(value, list) and (means(key, "jobs_key") or any(isinstance(each, list) for each in value))
 
     if not isinstance(data, list) or not data or not all(isinstance(entry, dict) for entry in data):
         return False
-    return not any(holds_table(value) or holds_jobs(key, value) for entry in data for key, value in entry.items())
+    return not any(is_of_an_instance(key, value) for entry in data for key, value in entry.items())
 
 
 def read_records(records: list[dict[Any, Any]], machines: list[Any] | None, options: Options, layout: str) -> Reading:

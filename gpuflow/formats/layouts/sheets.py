@@ -14,6 +14,7 @@ from gpuflow.formats.source import MAX_FILE_BYTES, Misread, Reading, Remarks
 from gpuflow.formats.tables import read_table
 from gpuflow.formats.tables.parts import Part, read_parts
 from gpuflow.formats.workbooks import MOST_ROWS
+from gpuflow.model.headings import has_word
 from gpuflow.model.instance import MAX_OPERATIONS, check_size
 
 MOST_EMPTY_CELLS = 1_000_000  # in all sheets, beside ten for each filled one
@@ -32,7 +33,7 @@ def read_workbook(content: bytes, options: Options) -> list[Reading | Misread]:
         if title in options.ignore and title not in (cell for _, row in rows[:5] for cell in row[1:]):
             remarks.leave_out(f'sheet "{title}"', "as asked")
             remarks.names_found.add(title)
-        elif has_numbers and visible is not None:
+        elif (has_numbers or (rows and has_word(title, "unmodelled"))) and visible is not None:
             parts.append(Part(title, f'spreadsheet, sheet "{title}"', rows))
             visible_parts.append(parts[-1]._replace(rows=visible))
         elif has_numbers:

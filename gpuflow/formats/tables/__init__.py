@@ -15,7 +15,7 @@ from gpuflow.formats.source import Misread, Reading, Remarks
 from gpuflow.formats.tables import doubts, long_form, plant_rows, routes, side_tables, wide_form
 from gpuflow.formats.tables.columns import Column, columns_down, job_labels
 from gpuflow.formats.tables.grid import find_grid
-from gpuflow.formats.tables.roles import Roles, assign_roles, place
+from gpuflow.formats.tables.roles import assign_roles, place
 from gpuflow.formats.tables.times import in_one_unit
 from gpuflow.model.headings import plain
 from gpuflow.model.instance import Instance, check_size

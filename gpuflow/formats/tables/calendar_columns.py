@@ -12,8 +12,8 @@ from gpuflow.model.headings import unit_of_dates
 
 MIDNIGHT = datetime.time()
 DAY = datetime.timedelta(days=1)
-MORNING = DAY / 4
-SHIFT = DAY / 3
+MORNING = DAY / 4  # after midnight
+SHIFT = DAY / 3  # before the start, in which a time of day is just past
 EXAMPLE_START = option("start", "2027-03-01 08:00")
 ELAPSED = f"if it holds times since the start, use {option('dates', 'elapsed')}"
 

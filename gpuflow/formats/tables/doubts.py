@@ -63,7 +63,8 @@ def columns_apart(times: Array, are_known: list[bool]) -> dict[int, str]:
             load = rest.sum() / (machines - 1)  # of another machine, and so the scale of dates
             if are_known[at] or _goes_with(own, rest):
                 break
-            if are_large[at]:
+            is_release = own.min() == 0 and own.max() > 2 * np.delete(times, at, axis=1).max() and rest.min() > 0
+            if are_large[at] or is_release:
                 found |= {at: "its values are far larger than the times"} | passed
             elif are_even[at] and are_even.sum() == 1 and (own[0] <= 1 or jobs > FEW + 1):
                 found[at] = "it rises in even steps"
@@ -78,5 +79,5 @@ def columns_apart(times: Array, are_known: list[bool]) -> dict[int, str]:
 
 def _goes_with(own: Array, rest: Array) -> bool:
     """As a machine's times do where jobs differ in size. Dates from a formula go with them exactly, or are larger."""
-    is_varied = len(own) > FEW and np.ptp(own) > 0 and np.ptp(rest) > 0
+    is_varied = len(own) > FEW and own.all() and np.ptp(own) > 0 and np.ptp(rest) > 0
     return bool(is_varied and own.sum() < APART * rest.sum() and 0.75 < np.corrcoef(own, rest)[0, 1] < 0.995)

@@ -9,8 +9,7 @@ from gpuflow.formats.options import Options, option, role_option
 from gpuflow.formats.source import Instead, Misread, Remarks
 from gpuflow.formats.tables.columns import Column
 from gpuflow.formats.tables.plant_rows import StageRows
-from gpuflow.model import headings
-from gpuflow.model.headings import has_word, is_greatest_wait, is_lag, may_be_lag, means, plain, role_of
+from gpuflow.model.headings import has_word, is_greatest_wait, is_lag, may_be_lag, means, plain, role_of, words_in
 
 FEW = 3  # other rows, from which their sum or their size says anything
 MOST_MACHINES = 5  # at a stage, in a row that has nothing else to show for it
@@ -50,7 +49,7 @@ def _keyword_of(label: str, role: str, row: Iterable[cells.Cell]) -> str | None:
     if role != "lag" and not has_word(label, "lag", "buffers", "machine_count"):
         return None
     numbers = [cells.magnitude(cell) for cell in row if not cells.is_missing(cell)]
-    if role == "lag" or (is_lag(label) and is_lag(headings.words_in(label)[-1]) and not is_greatest_wait(label)):
+    if role == "lag" or (is_lag(label) and is_lag(words_in(label)[-1]) and not is_greatest_wait(label)):
         return "lags"
     if means(label, "buffers"):
         return "buffers" if plants.are_counts(numbers, least=0, most=math.inf) else None
@@ -59,7 +58,7 @@ def _keyword_of(label: str, role: str, row: Iterable[cells.Cell]) -> str | None:
 
 def _is_left_out(row: int, rows: Rows, labels: list[str], timed: list[Column], has_ids: bool, remarks: Remarks) -> bool:
     label = labels[row]
-    if has_ids and re.search(r"\d\W*$", label):
+    if has_ids and re.search(r"\d\W*$|^[A-Za-z]$", label) and not has_word(label, "total"):
         return False
     as_job = role_option(label, "job")
     own = [cells.magnitude(column.cells[row]) for column in timed]
@@ -86,7 +85,7 @@ def _why_no_job(label: str, own: list[float], others: list[list[float]], are_num
     are_small = plants.are_counts(numbers, 0, MOST_MACHINES)
     counts = [int(number) for number in numbers if are_small]
     stands_apart = bool(others) and len(others[0]) >= FEW
-    is_small = stands_apart and 3 * sum(numbers) < min(map(sum, zip(*others))) and 1 in counts and max(counts) > 1
+    is_small = stands_apart and 3 * sum(numbers) < min(map(sum, zip(*others)))
     if has_word(label, "buffers") and (has_gaps or are_small):
         return f'for the room between machines, call it "Buffers", or use {option("buffers", 1)}', ("buffers",)
     if has_word(label, "factories") and are_small:
@@ -97,11 +96,13 @@ def _why_no_job(label: str, own: list[float], others: list[list[float]], are_num
         return f"if it gives the least times between machines, use {role_option(label, 'lag')}", ()
     is_named = "parallel" in plain(label) or has_word(label, "machine_count", "quantity")
     is_named |= means(label.rpartition(" ")[2], "machine", "doubtful")
-    if are_small and 0 not in counts and ((is_named and len(label) > 2) or is_small):
+    are_counts = len(set(counts) - {1}) == 1 or (1 in counts and max(counts) > 1)
+    if are_small and 0 not in counts and ((is_named and len(label) > 2) or (is_small and are_counts)):
         advice = f'call it "Machines", or use {option("parallel_machines", counts)}'
-        return f"if it gives the machines at each stage, {advice}", ("parallel_machines", counts)
+        return f"if it gives the machines at each stage, {advice}", ("parallel_machines", tuple(counts))
     has_role = len(label) > 2 and role_of(label, "english") not in (None, "job")
-    if has_role or means(label, "total", "not_time", "setups", "unmodelled", "machine_count", "buffers"):
+    has_role |= is_small and has_word(label, "doubtful")
+    if has_role or means(label, "total", "result", "not_time", "setups", "unmodelled", "machine_count", "buffers"):
         return "its label does not sound like a job", ()
     is_odd = len(set(own)) == 1 or are_numbered  # a capacity, or the only label with no number
     if stands_apart and is_odd and len(numbers) == len(own) > 2 and min(own) > 3 * max(map(max, others)):

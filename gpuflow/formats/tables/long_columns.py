@@ -24,8 +24,7 @@ class Parts(NamedTuple):
 
 def find_parts(columns: list[Column], options: Options, remarks: Remarks) -> Parts | None:
     """None if the table is not in the long form."""
-    parts = _by_headings(columns) or (None if options.orientation else _by_pairs(columns, remarks))
-    if parts:
+    if parts := _by_headings(columns) or (None if options.orientation else _by_pairs(columns, remarks)):
         _check_heading_of_times(parts.time, remarks)
     return parts
 

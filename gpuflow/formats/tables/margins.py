@@ -56,14 +56,13 @@ def account_for(before: list[Row], after: list[Row], table: list[Row], width: in
         filled = [cell for cell in row if cell != ""]
         text, is_title = " ".join(map(cells.label_of, filled)), at < len(before)
         name, _, count = text.replace("=", " ").rpartition(" ")
+        is_label = not (only_describes(text) or ":" in text or len(text.split()) > longest + 2)
         if is_title and cells.as_number(count, ".") in counts and (not name or means(name, "jobs_key", "machines_key")):
             remarks.leave_out(f"row {number}", "it counts the rows or the columns")
         elif means(text, "end"):
             remarks.leave_out(f"row {number}", "an end mark")
-        elif is_title or numbers_in(text) or not any(map(str.isalnum, text)):
-            remarks.pass_over(f"row {number}", text, is_title=is_title and not any(map(cells.is_numeric, filled)))
-        elif bears_on_plan(text) or not (only_describes(text) or ":" in text or len(text.split()) > longest + 1):
+        elif not (is_title or numbers_in(text)) and any(map(str.isalnum, text)) and (is_label or bears_on_plan(text)):
             reason = "it has no times, and may be a job or a limit on the plan"
             remarks.leave_out_in_doubt(f'row {number} ("{shortened(text)}")', reason, f"row {number}")
         else:
-            remarks.leave_out(f'row {number} ("{shortened(text)}")', "a remark")
+            remarks.pass_over(f"row {number}", text, is_title=is_title and not any(map(cells.is_numeric, filled)))

@@ -54,13 +54,11 @@ def _mostly(fits: Callable[[Cell], bool], labels: list[Cell]) -> bool:
 
 def _by_labels(grid: Grid, remarks: Remarks) -> str | None:
     corner, top, side = _edges(grid)
-    if (
-        _mostly(is_machine, top)
-        or any(role_of(each) not in (None, "job") for each in (corner, *top))
-        or _mostly(is_numbered_job, side)
-    ):
+    has_roles = any(role_of(each) not in (None, "job") for each in (corner, *top))
+    if _mostly(is_machine, top) or has_roles or _mostly(is_numbered_job, side):
         return JOBS_IN_ROWS
-    if _mostly(is_numbered_job, top) or any(map(is_property, side)) or _mostly(is_machine, side):
+    has_properties = any(map(is_property, side)) and sum(map(names_work, top)) <= sum(map(names_work, side))
+    if _mostly(is_numbered_job, top) or has_properties or _mostly(is_machine, side):
         return MACHINES_IN_ROWS
     if headings.names_machines(corner):
         if side or cells.counts_up([row[0] for row in grid.body]):
