@@ -85,8 +85,7 @@ def counts_up(values: list[Cell]) -> bool:
 
 def magnitude(cell: Cell) -> float:
     """Its number or its seconds, to compare with its neighbours before their mark and unit are known; or NaN."""
-    found = (as_number(cell, mark) for mark in ".,")
-    if (value := next((each for each in found if each is not None), None)) is not None:
+    if (value := as_number(cell, ".")) is not None or (value := as_number(cell, ",")) is not None:
         return value if abs(value) < LARGEST else math.nan
     return float(duration.seconds) if (duration := as_duration(cell)) else math.nan
 

@@ -46,7 +46,7 @@ def job_rows(ids: Column | None, columns: list[Column], options: Options, remark
 
 def _keyword_of(label: str, role: str, row: Iterable[cells.Cell]) -> str | None:
     """That of `Instance`, if the row counts each stage's machines, or gives the places or the lag after it."""
-    if role != "lag" and not has_word(label, "lag", "buffers", "machine_count"):
+    if role != "lag" and (re.search(r"\d", label) or not has_word(label, "lag", "buffers", "machine_count")):
         return None
     numbers = [cells.magnitude(cell) for cell in row if not cells.is_missing(cell)]
     if role == "lag" or (is_lag(label) and is_lag(words_in(label)[-1]) and not is_greatest_wait(label)):
