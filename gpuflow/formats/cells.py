@@ -32,6 +32,7 @@ def cleaned(cell: Cell) -> Cell:
     """Text without padding or invisible characters; nothing becomes empty text."""
     if cell is None or (isinstance(cell, float) and math.isnan(cell)):
         return ""
+    cell = cell if cell.__hash__ else str(cell)  # such as a list in a frame
     return cell.replace("\u200b", "").replace("\ufeff", "").strip() if isinstance(cell, str) else cell
 
 

@@ -158,5 +158,6 @@ def test_a_data_frame(tmp_path):
     (path := tmp_path / "plan.csv").write_text(PLAN, encoding="utf-8")
     for frame in (pd.read_csv(path), pd.read_csv(path, index_col=0)):
         assert gf.load(frame).replace(name="plan") == EXPECTED
+    assert gf.load(pd.DataFrame({"Job": ["a", "b"], "Saw": [1, 2], "Tags": [["x"], []]})).n_machines == 1
     with pytest.raises(gf.InputError, match='row 2, column "Saw".*missing'):
         gf.load(pd.DataFrame({"Saw": [1, None], "Paint": [5, 9]}))

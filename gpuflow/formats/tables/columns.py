@@ -38,7 +38,7 @@ class Column:
 
     @property
     def has_numbers(self) -> bool:
-        return any(cell != "" and (not is_word(cell) or reads_as_data(cell)) for cell in self.cells)
+        return any(cell != "" and (not is_word(cell) or reads_as_data(cell)) for cell in set(self.cells))
 
     @property
     def distinct_labels(self) -> list[str]:

@@ -134,10 +134,9 @@ def _why_of_no_use(column: Column, role: str | None, ids: Column | None, is_head
         return "totals" if means(heading, "total") else "all are in one factory" if len({*column.cells}) == 1 else None
     if not any(cell != "" for cell in column.cells):
         return None if headings.is_named_as_machine(heading) and not has_word(heading, "result") else "it is empty"
-    if ids and role != "job" and _is_remarks(column) and column.names_other_jobs(ids):
-        return None
     if is_headed and _is_remarks(column):
-        return None if column.has_numbers and role != "job" and not is_no_time(heading) else "it holds words"
+        may_count = (ids and column.names_other_jobs(ids)) or (column.has_numbers and not headings.is_no_time(heading))
+        return None if may_count and role != "job" else "it holds words"
     if column.is_further and (role or means(heading, "step", "not_time")) and not means(heading, "setups", "quantity"):
         return "it has no bearing on a plan"
     count = len(column.cells)
@@ -150,6 +149,6 @@ def _why_of_no_use(column: Column, role: str | None, ids: Column | None, is_head
 
 def _is_remarks(column: Column) -> bool:
     """Words, with no number among them. Numbers with an unknown unit, such as "5 kg", are no remarks."""
-    filled = [cell for cell in column.cells if not cells.is_missing(cell)]
+    filled = [cell for cell in dict.fromkeys(column.cells) if not cells.is_missing(cell)]
     is_wordy = all(cells.is_word(cell) and not re.fullmatch(r"\W*\d[\d.,]*\s*\D{0,8}", cell) for cell in filled)
     return bool(filled) and is_wordy and not is_machine(column.heading)
