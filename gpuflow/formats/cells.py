@@ -8,12 +8,12 @@ from typing import Any
 
 from gpuflow.formats.dates import is_date
 from gpuflow.formats.durations import as_duration
-from gpuflow.formats.options import option
-from gpuflow.formats.prose import numbers_in
-from gpuflow.formats.source import Misread
+from gpuflow.formats.options import either
+from gpuflow.formats.source import Misread, Remarks
 from gpuflow.model.arrays import LARGEST
 from gpuflow.model.errors import USE_ZERO
 from gpuflow.model.headings import is_rate
+from gpuflow.model.prose import numbers_in
 
 # A cell is text, or a number or date that a spreadsheet or data frame has typed.
 Cell = Any
@@ -32,6 +32,7 @@ def cleaned(cell: Cell) -> Cell:
     """Text without padding or invisible characters; nothing becomes empty text."""
     if cell is None or (isinstance(cell, float) and math.isnan(cell)):
         return ""
+    cell = cell if cell.__hash__ else str(cell)  # such as a list in a frame
     return cell.replace("\u200b", "").replace("\ufeff", "").strip() if isinstance(cell, str) else cell
 
 
@@ -83,30 +84,33 @@ def counts_up(values: list[Cell]) -> bool:
     return any(found == list(range(first, first + len(found))) for first in (0, 1))
 
 
-def decimal_mark(cells: Iterable[tuple[Cell, int, int | str]], given: str | None, likely: str | None = None) -> str:
-    """The decimal mark that the cells (with their rows and columns) prove.
+def magnitude(cell: Cell) -> float:
+    """Its number or its seconds, to compare with its neighbours before their mark and unit are known; or NaN."""
+    if (value := as_number(cell, ".")) is not None or (value := as_number(cell, ",")) is not None:
+        return value if abs(value) < LARGEST else math.nan
+    return float(duration.seconds) if (duration := as_duration(cell)) else math.nan
+
+
+def decimal_mark(cells: Iterable[tuple[Cell, int]], given: str | None, likely: str | None, remarks: Remarks) -> str:
+    """The decimal mark that the cells (with their rows) prove.
 
     If all that have a mark look like 1.234, the answer is `likely` where that is the only mark used.
     """
     if given:
         return given
     doubtful = []
-    for cell, row, column in cells:
+    for cell, row in cells:
         if isinstance(cell, str) and ("." in cell or "," in cell):
             point, comma = as_number(cell, "."), as_number(cell, ",")
             if (point is None) != (comma is None):
                 return "." if comma is None else ","
             if point != comma:
-                doubtful.append((cell, row, column))
-    if not doubtful or (likely and all(likely in cell for cell, _, _ in doubtful)):
-        return likely or "."
-    cell, row, column = doubtful[0]
-    raise Misread(
-        f'"{cell}" may be {as_number(cell, "."):g} or {as_number(cell, ","):g}; '
-        f"name the decimal mark with {option('decimal', '.')} or {option('decimal', ',')}",
-        row,
-        column,
-    )
+                doubtful.append((cell, row))
+    if doubtful and not (likely and all(likely in cell for cell, _ in doubtful)):
+        cell, row = doubtful[0]
+        values = f"{as_number(cell, '.'):g} or {as_number(cell, ','):g}"
+        remarks.doubt(f'"{cell}" in row {row} may be {values}, by its decimal mark; {either("decimal", ".", ",")}')
+    return likely or "."
 
 
 def number(cell: Cell, mark: str, what: str, row: int, column: int | str, *, signed: bool = False) -> float:

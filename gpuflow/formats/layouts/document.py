@@ -1,5 +1,6 @@
 """Instances as JSON or YAML: a mapping of `Instance` keywords, job records, or a list of such instances."""
 
+import contextlib
 import re
 from dataclasses import replace
 from typing import Any
@@ -24,15 +25,14 @@ VERSIONS = (1, 2)
 
 _SYNONYMS = {"times": "processing_times", "instance": "processing_times", "setups": "setup_times"}
 _SIZES = {"jobs": 0, "n_jobs": 0, "machines": 1, "n_machines": 1}
-WIDE = 10  # machines; from here on, more of them than jobs raises a doubt even under a key
+MOST_MACHINES = 20  # that are usual; past that, more of them than jobs raises a doubt even under a key
 
 
 def to_document(instance: Instance) -> dict[str, Any]:
     fields = keywords_of(instance).items()
     plain = {key: value.tolist() if isinstance(value, np.ndarray) else value for key, value in fields}
-    return {"format": FORMAT, "version": 2 if plain.keys() & DEFAULTS else 1} | {
-        k: list(v) if isinstance(v, tuple) else v for k, v in plain.items()
-    }
+    lists = {key: list(value) for key, value in plain.items() if isinstance(value, tuple)}
+    return {"format": FORMAT, "version": 2 if plain.keys() & DEFAULTS else 1} | plain | lists
 
 
 def is_json(text: str) -> object:
@@ -72,9 +72,7 @@ def _read(document: Any, options: Options, layout: str, is_bare: bool = False) -
     if document.get("format", FORMAT) != FORMAT:
         raise Misread(f"its format is {document['format']!r}, not {FORMAT!r}")
     if str(document.get("version", 1)) not in map(str, VERSIONS):
-        raise Misread(
-            f"it has format version {document['version']!r}, and this gpuflow reads up to {VERSIONS[-1]}; upgrade"
-        )
+        raise Misread(f"its version is {document['version']!r}, and this gpuflow reads up to {VERSIONS[-1]}; upgrade")
     plant = _plant_of(document, options)
     rest = {key: value for key, value in document.items() if key not in plant}
     keywords = {name: value for each in plant.values() for name, value in each.items()}
@@ -85,9 +83,13 @@ def _read_line(document: dict[Any, Any], options: Options, layout: str, is_bare:
     listed = next((key for key, value in document.items() if _lists_jobs(key) and are_records(value)), None)
     if listed and not any(_field_of(key) == "processing_times" and key != listed for key in document):
         return _read_listed(document, listed, options, layout)
-    options.refuse_those_for_tables()
     keywords, stated, ignored = _keywords(document, options)
-    remarks, times = Remarks(), Instance(keywords["processing_times"]).processing_times
+    with contextlib.suppress(TypeError, LookupError):
+        if isinstance(keywords["processing_times"][0][0], list):
+            raise plants.machines_by_job("each stage has a list of times, as for machines that differ")
+    remarks = Remarks()
+    remarks.is_literal = "format" in document
+    times = Instance(keywords["processing_times"]).processing_times
     is_clear = "format" in document or has_plant or stated or keywords.keys() - {"processing_times", "name"}
     way = options.orientation or (JOBS_IN_ROWS if is_clear else _way(times, is_bare, remarks))
     others = {key: value for key, value in keywords.items() if key != "processing_times"}
@@ -152,11 +154,9 @@ def _keywords(document: dict[Any, Any], options: Options) -> tuple[dict[str, Any
             stated[_SIZES[name]] = value
         elif field in keywords:
             raise Misread(f"{field} is given twice")
-        elif field in DEFAULTS:  # the user has left it out
-            ignored.append(key)
-        elif field in FIELDS:
+        elif field in FIELDS and field not in DEFAULTS:  # the plant's are here only if the user has left them out
             keywords[str(field)] = value
-        elif means(key, "machine_count"):
+        elif field in DEFAULTS or means(key, "machine_count"):
             ignored.append(key)
         elif "did you mean" in str(typo := unknown("key", key, FIELDS)) and str(key) not in options.ignore:
             raise Misread(f"{typo}, or leave it out with {option('ignore', str(key))}")
@@ -171,7 +171,7 @@ def _way(times: Array, is_bare: bool, remarks: Remarks) -> str:
     if way := orientation.by_known_times(times, remarks):
         return way
     rows, columns = times.shape
-    is_doubtful = 1 < columns >= rows if is_bare else columns >= max(rows + 1, WIDE)
+    is_doubtful = 1 < columns >= rows if is_bare else rows < columns >= min(MOST_MACHINES + 1, max(4 * rows, 10))
     return orientation.guessed(JOBS_IN_ROWS, times.shape, remarks) if is_doubtful else JOBS_IN_ROWS
 
 
@@ -180,8 +180,7 @@ def _read_listed(document: dict[Any, Any], listed: Any, options: Options, layout
     names = next((value for key, value in document.items() if means(key, "machine") and key != listed), None)
     has_names = isinstance(names, list) and not any(isinstance(name, dict | list) for name in names)
     others = [str(key) for key in document if key not in (listed, "name", "format", "version")]
-    of_columns = replace(options, ignore=tuple(name for name in options.ignore if name not in others))
-    reading = read_records(document[listed], names if has_names else None, of_columns, layout)
+    reading = read_records(document[listed], names if has_names else None, options, layout)
     remarks, shape = Remarks(), reading.instance.processing_times.shape
     for key, value in document.items():
         is_true_size = _name_of(key) in _SIZES and value == shape[_SIZES[_name_of(key)]]

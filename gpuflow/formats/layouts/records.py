@@ -1,10 +1,11 @@
 """A list of mappings, one for each job or operation, read as the table that it stands for."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from gpuflow.formats import plants
-from gpuflow.formats.options import Options
+from gpuflow.formats.options import JOBS_IN_ROWS, Options
 from gpuflow.formats.source import Misread, Reading
 from gpuflow.formats.tables import read_table
 from gpuflow.model.headings import means, names_a, role_of
@@ -13,15 +14,12 @@ from gpuflow.model.headings import means, names_a, role_of
 def are_records(data: Any) -> bool:
     """An instance holds a table, and a record at most a list."""
 
-    def holds_table(value: Any) -> bool:
-        return isinstance(value, list) and any(isinstance(each, list) for each in value)
-
-    def holds_jobs(key: Any, value: Any) -> bool:
-        return means(key, "jobs_key") and isinstance(value, list)
+    def is_of_an_instance(key: Any, value: Any) -> bool:
+        return isinstance(value, list) and (means(key, "jobs_key") or any(isinstance(each, list) for each in value))
 
     if not isinstance(data, list) or not data or not all(isinstance(entry, dict) for entry in data):
         return False
-    return not any(holds_table(value) or holds_jobs(key, value) for entry in data for key, value in entry.items())
+    return not any(is_of_an_instance(key, value) for entry in data for key, value in entry.items())
 
 
 def read_records(records: list[dict[Any, Any]], machines: list[Any] | None, options: Options, layout: str) -> Reading:
@@ -31,7 +29,8 @@ def read_records(records: list[dict[Any, Any]], machines: list[Any] | None, opti
     rows = [(number, [row.get(heading) for heading in headings]) for number, row in flat]
     if not headings:
         raise Misread("the records are empty")
-    return read_table([(0, headings), *rows], options.with_jobs_in_rows(), f"{layout} records", header=True)
+    options = replace(options, orientation=options.orientation or JOBS_IN_ROWS)
+    return read_table([(0, headings), *rows], options, f"{layout} records", header=True)
 
 
 def _rows(record: dict[Any, Any], number: int, machines: list[Any]) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -61,9 +60,7 @@ def _rows(record: dict[Any, Any], number: int, machines: list[Any]) -> Iterator[
         row = {"total" if means(key, "time") else key: value for key, value in row.items()}
         row = row if any(role_of(key) == "job" for key in row) else {"job": number} | row
     for operation in operations:
-        cells = row | {
-            str(key): _one_time(key, value, number) for key, value in operation.items() if str(key) not in row
-        }
+        cells = row | {str(key): _one_time(key, cell, number) for key, cell in operation.items() if str(key) not in row}
         yield number, {key: str(cell) if isinstance(cell, list | dict | bool) else cell for key, cell in cells.items()}
 
 

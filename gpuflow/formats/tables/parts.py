@@ -1,20 +1,25 @@
 """Several tables in one file: on its sheets, or one under another.
 
 A table of times is an instance. A *side table* has only the jobs' dates, weights or quantities, and is joined to them.
+Any other table raises a doubt if it speaks of the plant, or of the instance's jobs or machines.
 """
 
+from bisect import bisect
 from dataclasses import replace
-from itertools import groupby, pairwise
+from itertools import groupby, islice, pairwise
 from typing import NamedTuple
 
 from gpuflow.formats import cells
 from gpuflow.formats.cells import Cell, Row
-from gpuflow.formats.options import Options
-from gpuflow.formats.source import Misread, Reading
+from gpuflow.formats.options import Options, option
+from gpuflow.formats.source import Misread, Reading, Remarks
 from gpuflow.formats.tables import read_table
-from gpuflow.formats.tables.grid import is_comment, names_columns
-from gpuflow.formats.tables.side_tables import SideTable, side_table
-from gpuflow.model.headings import role_of
+from gpuflow.formats.tables.grid import is_comment
+from gpuflow.formats.tables.side_tables import side_table
+from gpuflow.model.headings import bears_on_plan, has_word, is_machine, is_process, means, names_columns, plain, role_of
+
+MOST_LISTED = 20  # of the other instances
+MODELLED = "options give machines, factories and buffers, and changeovers by family or downtimes are not modelled"
 
 
 class Part(NamedTuple):
@@ -28,6 +33,20 @@ class Part(NamedTuple):
         places = [f'sheet "{self.sheet}"'] if self.sheet else []
         return ", ".join(places + [f"the table from row {self.rows[0][0]} on"] * (not self.sheet or bool(self.title)))
 
+    @property
+    def name(self) -> str:
+        """By which it is ignored."""
+        return self.sheet if self.sheet and not self.title else f"row {self.rows[0][0]}"
+
+
+class _Words(NamedTuple):
+    """Those of a table, by which it is told from others."""
+
+    header: list[str]
+    every: set[str]
+    of_plant: str  # the first that speaks of the plant
+    has_times: bool
+
 
 class _Block(NamedTuple):
     words: list[Row]  # titles and a header
@@ -37,32 +56,74 @@ class _Block(NamedTuple):
 def read_parts(sheets: list[Part], options: Options, likely_mark: str | None = ".") -> list[Reading | Misread]:
     """An entry for each table. One that cannot be read fails only if it is chosen."""
     parts = [part for sheet in sheets for part in _divided(sheet)]
-    sides = [side_table(part.rows, part.shown, options) if len(parts) > 1 else None for part in parts]
-    joined = [] if all(sides) else list(filter(None, sides))
+    sides = [side_table(part.rows, part.shown, part.name, options) if len(parts) > 1 else None for part in parts]
+    sides = [None] * len(parts) if all(sides) else sides
+    words = {at: _words_of(part) for at, part in enumerate(parts) if not sides[at]}
+    suspects = [at for at, its in words.items() if not its.has_times and (its.header or its.of_plant)]
+    has_times = any(each.has_times for each in words.values())
     found: list[Reading | Misread] = []
-    for part, side in zip(parts, sides):
+    for at, part in enumerate(parts):
         name = " ".join(filter(None, [part.sheet, part.title])) if len(parts) > 1 else ""
+        is_joined = at not in words or (has_times and at in suspects and bool(words[at].of_plant))
         try:
-            reading = _read(part, side if joined else None, joined, options, likely_mark)
-            found.append(replace(reading, instance=reading.instance.replace(name=name)) if name else reading)
+            if is_joined:
+                raise Misread("it holds no times, and belongs to the table that does")
+            reading = read_table(part.rows, options, part.layout, likely_mark=likely_mark, sides=[*filter(None, sides)])
         except Misread as fault:
-            fault.name, fault.is_joined = name, bool(side and joined)
+            fault.name = name
+            fault.is_joined = is_joined
             fault.place = f', sheet "{part.sheet}"{fault.place}' if part.sheet else fault.place
             found.append(fault)
+            continue
+        remarks = Remarks()
+        for other in sorted({*islice(words, MOST_LISTED), *suspects} - {at}):
+            if reason := _why_it_may_count(words[other], words[at]):
+                remarks.leave_out_in_doubt(parts[other].shown, reason, parts[other].name)
+            else:
+                remarks.leave_out(parts[other].shown, "another table", option("select", other + 1))
+        found.append(remarks.added_to(replace(reading, instance=reading.instance.replace(name=name))))
     return found
 
 
-def _read(part: Part, side: SideTable | None, joined: list[SideTable], options: Options, mark: str | None) -> Reading:
-    if side:
-        raise Misread("it holds no times, and is joined to the table that does")
-    return read_table(part.rows, options, part.layout, likely_mark=mark, sides=joined)
+def _words_of(part: Part) -> _Words:
+    rows = [filled for _, row in part.rows[:200] if (filled := _filled(list(map(cells.cleaned, row[:200]))))]
+    header = next(([str(cell) for cell in row] for row in rows if len(row) > 1 and cells.is_word(row[-1])), [])
+    labels = [cells.label_of(row[0]) for row in rows if len(row) > 1 and header]
+    every = dict.fromkeys([*header, *labels, *(cell for row in rows for cell in row if cells.is_word(cell))])
+    if has_word(title := f"{part.sheet} {part.title}".strip(), "setups", "lag", "wait", "transit", "unmodelled"):
+        return _Words(header, set(every), title, False)
+    of_plant = next((text for text in (*every, title) if bears_on_plan(text)), "")
+    of_plant = of_plant or ("From, To" if [plain(word) for word in header[:2]] == ["from", "to"] else "")
+    across, down = (sum(is_machine(word) or is_process(word) for word in line[1:]) > 1 for line in (header, labels))
+    is_long = any(means(word, "time") for word in header) and any(role_of(word) == "job" for word in header)
+    has_times = across or is_long or (down and len(header) > 3 and not of_plant)
+    return _Words(header, set(every), of_plant, has_times and not all(map(bears_on_plan, labels[1:])))
+
+
+def _why_it_may_count(other: _Words, own: _Words) -> str | None:
+    """Another instance does not. It has times, or the same headings."""
+    is_alike = len({*other.header} & {*own.header}) > 1 and not other.of_plant
+    if other.has_times or is_alike:
+        return None
+    if other.of_plant:
+        return f'"{other.of_plant}" may limit the plan; {MODELLED}'
+    has_same_ids = other.header[:1] == own.header[:1] and any(role_of(word) == "job" for word in own.header[:1])
+    shared = sorted(word for word in other.every & own.every if has_same_ids or cells.is_word(word))
+    return f'it has numbers for "{shared[0]}" and "{shared[1]}", with no known role' if len(shared) > 1 else None
 
 
 def _divided(part: Part) -> list[Part]:
-    """Another table starts where a title or a header follows a table's data."""
+    """Another table starts where a title or a header follows a table's data. Bare numbers part at empty rows."""
     cleaned = ((number, [cells.cleaned(cell) for cell in row]) for number, row in part.rows)
     rows = [(number, row) for number, row in cleaned if _filled(row) and not is_comment(row)]
     runs = [list(run) for _, run in groupby(rows, key=lambda row: _is_wordy(row[1]))]
+    if len(runs) == 1 and not any(cells.is_word(_filled(row)[0]) for _, row in rows):
+        numbers = [number for number, row in part.rows if _filled(list(map(cells.cleaned, row)))]
+        gaps = [later for number, later in pairwise(numbers) if later > number + 1]
+        tables = [list(run) for _, run in groupby(rows, key=lambda row: bisect(gaps, row[0]))]
+        lengths = set(map(len, tables))
+        if len(tables) > 1 and min(lengths) > (1 if len(lengths) == 1 else 2):
+            return [part._replace(rows=own, title=f"rows {own[0][0]}-{own[-1][0]}") for own in tables]
     if runs and not _is_wordy(runs[0][0][1]):
         runs.insert(0, [])
     blocks = [_Block(*pair) for pair in zip(runs[::2], runs[1::2])]
