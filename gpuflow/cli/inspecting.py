@@ -9,7 +9,7 @@ import numpy as np
 
 from gpuflow.cli import options
 from gpuflow.cli.answer import JSON_VERSION
-from gpuflow.cli.display import open_time, print_facts, print_table, shown
+from gpuflow.cli.display import open_time, print_facts, print_table, print_whole, shown
 from gpuflow.formats import plants, schedules
 from gpuflow.formats.clock import Clock, text_of
 from gpuflow.formats.loading import read_in_doubt
@@ -37,7 +37,7 @@ def inspect(instance: str, rows: int, as_json: bool, **reading_options: Any) -> 
     reading = read_in_doubt(instance, **options.reading_keywords(**reading_options))
     document = _document(reading, rows)
     if as_json:
-        click.echo(json.dumps(document))
+        print_whole(json.dumps(document))
     else:
         _print(reading, document)
 

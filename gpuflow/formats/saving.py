@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.formats.layouts.document import to_document
+from gpuflow.formats.layouts.document import FORMAT, to_document
 from gpuflow.formats.loading import read_quietly
 from gpuflow.formats.output import csv_text
 from gpuflow.formats.workbooks import workbook
@@ -113,6 +113,8 @@ def _pairs(instance: Instance) -> str:
         text.append("SSD")
         for machine, matrix in enumerate(instance.setup_times.tolist()):
             text += [f"M{machine}", *lines(matrix)]
+        if instance.setup_times.diagonal(axis1=1, axis2=2).any():  # in anyone else's file, these are first setups
+            text.append(f"# {FORMAT}")
     if given.keys() & _HEADINGS:
         absent = np.full(instance.n_jobs, -1)
         fields = ("release_dates", "due_dates", "earliness_weights", "weights")

@@ -3,36 +3,53 @@
 import datetime
 import io
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from gpuflow.formats.output import printable
 
 MOST_ROWS = 1_048_576  # of a sheet
+MOST_COLUMNS = 16_384
 _DATE_WIDTH, _MOST_WIDTH = 16, 40  # characters
 
 
 def workbook(sheets: Mapping[str, Sequence[Sequence[Any]]], properties: Mapping[str, str] | None = None) -> bytes:
-    """Each sheet's first row is its header."""
+    """Each sheet's first row is its header. One that cannot be made raises an `OSError`."""
     import openpyxl
     from openpyxl.packaging.custom import StringProperty
-    from openpyxl.utils import get_column_letter
 
     book = openpyxl.Workbook(write_only=True)
     for name, value in (properties or {}).items():
         book.custom_doc_props.append(StringProperty(name, printable(value)))
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        sheet.freeze_panes = "A2"
-        sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0  # one page wide
-        for at, column in enumerate(zip(*rows[:200]), 1):
-            widest = max(_DATE_WIDTH if isinstance(cell, datetime.datetime) else len(str(cell)) for cell in column)
-            sheet.column_dimensions[get_column_letter(at)].width = min(widest, _MOST_WIDTH) + 3
-        is_text = [isinstance(cell, str) for cell in rows[-1]]
-        sheet.append([_heading(sheet, *pair) for pair in zip(rows[0], is_text)])
-        for row in rows[1:]:
-            sheet.append([_cell(sheet, value) for value in row])
-    book.save(buffer := io.BytesIO())
+    try:
+        for title, rows in sheets.items():
+            _fill(book.create_sheet(title), rows)
+        book.save(buffer := io.BytesIO())
+    except Exception as error:
+        for stream in (each for sheet in book for each in (sheet._rows, sheet._writer)):
+            with suppress(Exception):  # left open, each would print a traceback when it is collected
+                stream.close()
+        if type(error).__name__ == "SerialisationError":  # lxml's, which openpyxl uses if it is installed
+            raise OSError(f"a temporary file failed with {error}") from None
+        raise
     return buffer.getvalue()
+
+
+def _fill(sheet: Any, rows: Sequence[Sequence[Any]]) -> None:
+    from openpyxl.utils import get_column_letter
+
+    if len(rows[0]) > MOST_COLUMNS:
+        raise OSError(f"a sheet cannot hold {len(rows[0]):,} columns; save them as .csv")
+    sheet.freeze_panes = "A2"
+    sheet.sheet_properties.pageSetUpPr.fitToPage = True
+    sheet.page_setup.fitToHeight = 0  # one page wide
+    for at, column in enumerate(zip(*rows[:200]), 1):
+        widest = max(_DATE_WIDTH if isinstance(cell, datetime.datetime) else len(str(cell)) for cell in column)
+        sheet.column_dimensions[get_column_letter(at)].width = min(widest, _MOST_WIDTH) + 3
+    is_text = [isinstance(cell, str) for cell in rows[-1]]
+    sheet.append([_heading(sheet, *pair) for pair in zip(rows[0], is_text)])
+    for row in rows[1:]:
+        sheet.append([_cell(sheet, value) for value in row])
 
 
 def _heading(sheet: Any, text: str, is_over_text: bool) -> Any:

@@ -14,7 +14,7 @@ class InputError(ValueError):
 
 
 class InputWarning(UserWarning):
-    """A file was read by a guess. The message names the option that settles it."""
+    """Numbers in a file were left out. They cannot change a value or a plan."""
 
 
 class BackendError(InputError, RuntimeError):

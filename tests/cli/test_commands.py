@@ -49,14 +49,22 @@ def test_the_summary_shows_late_jobs_and_the_gain_over_the_files_order(cli, tmp_
     assert answer["late_jobs"][1] == {"job": 2, "label": "Shelf", "lateness": 1}
 
 
-def test_a_guess_reaches_standard_error_and_json(cli, tmp_path):
-    (path := tmp_path / "plan.txt").write_text("4 6 3\n7 2 8\n")
+def test_a_warning_reaches_standard_error_and_json(cli, tmp_path):
+    (path := tmp_path / "plan.txt").write_text("4 3\n577 575\n1 2 3 4\n4 5 6 7\n7 8 9 1\n")
     _, output, said = cli("evaluate", path, "--json")
     (warning,) = json.loads(output)["warnings"]
-    assert said == f"Warning: {path}: {warning}\n" and "--orientation" in warning
-    assert "--orientation" in cli("convert", path, tmp_path / "plan.json")[2]
+    assert said == f"Warning: {path}: {warning}\n" and "a seed or bounds" in warning
+    assert "a seed or bounds" in cli("convert", path, tmp_path / "plan.json")[2]
     (config := tmp_path / "config.yaml").write_text("instances: [plan.txt]\nalgorithms: [neh]\nbackend: numpy")
     assert "Warning: " in cli("run", config, "--dry-run")[2]
+
+
+def test_a_file_in_doubt_is_refused_by_every_command_until_it_is_settled(cli, tmp_path):
+    (path := tmp_path / "plan.txt").write_text("4 6 3\n7 2 8\n")
+    (config := tmp_path / "config.yaml").write_text("instances: [plan.txt]\nalgorithms: [neh]\nbackend: numpy")
+    for command in (("evaluate", path), ("convert", path, tmp_path / "plan.json"), ("run", config, "--dry-run")):
+        code, _, said = cli(*command)
+        assert code == 2 and "--orientation" in said
     config.write_text(config.read_text().replace("plan.txt", "{path: plan.txt, roles: {3: due}, unit: h}"))
     assert cli("run", config, "--dry-run")[::2] == (0, "")
 

@@ -105,3 +105,23 @@ def test_generated_due_dates_follow_the_factor_and_range():
     assert np.array_equal(instance.processing_times, gf.generate(500, 5, 7).processing_times)
     with pytest.raises(gf.InputError, match="size limit"):
         gf.generate(10**9, 5)
+
+
+def test_a_formula_after_a_separator_is_guarded_and_reads_back(tmp_path):
+    instance = gf.Instance([[1, 2], [3, 4]], job_labels=["a;=1", "b\n- red"])
+    gf.save(instance, path := tmp_path / "x.csv")
+    assert "a;'=1" in path.read_text() and gf.load(path).job_labels == instance.job_labels
+
+
+def test_a_workbook_that_cannot_be_made_is_refused_and_leaves_nothing_open(tmp_path):
+    with pytest.raises(gf.InputError, match="cannot hold 18,000 columns"):
+        gf.save(gf.Instance(np.ones((1, 9000)), lags=1), tmp_path / "wide.xlsx")
+    said = samples.python(f"""
+import contextlib, gc, resource, sys, gpuflow as gf
+sys.dont_write_bytecode = True
+resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))
+with contextlib.suppress(gf.InputError):
+    gf.save_schedule(gf.schedule(gf.generate(100, 20), range(100)), "{tmp_path}/plan.xlsx")
+gc.collect()
+""")
+    assert said == "" and not list(tmp_path.iterdir())

@@ -9,6 +9,7 @@ from gpuflow.formats import cells
 from gpuflow.formats.cells import Row
 from gpuflow.formats.layouts import sections
 from gpuflow.formats.options import Options, option
+from gpuflow.formats.output import unguarded
 from gpuflow.formats.source import Misread, Reading
 from gpuflow.formats.tables.parts import Part, read_parts
 
@@ -50,7 +51,7 @@ def _rows(text: str, separator: str) -> list[Row]:
     except csv.Error as error:
         raise Misread(f"it cannot be split into cells ({error}); is a quote left open?", reader.line_num) from None
     if "'" in text:  # takes off the guard that keeps a label from being a formula
-        rows = [(number, [re.sub(r"^'(?='*[-=+@])", "", cell) for cell in row]) for number, row in rows]
+        rows = [(number, list(map(unguarded, row))) for number, row in rows]
     if separator == "|":  # a Markdown table has a rule under its header
         rows = [(number, row) for number, row in rows if not re.fullmatch(r"[-: ]{3,}", "".join(row))]
     return rows
