@@ -1,4 +1,5 @@
 import gc
+import itertools
 import os
 import shutil
 import signal
@@ -8,6 +9,7 @@ import tempfile
 import pytest
 from hypothesis import HealthCheck, settings
 
+from gpuflow import evaluator
 from gpuflow.backends import deferring
 from gpuflow.backends.hardware import gpu_names
 from tests.support import cuda_on_host  # noqa: F401  (before the workers start, so that they share its programs)
@@ -33,6 +35,12 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 def pytest_runtest_setup(item):
     if item.get_closest_marker("gpu") and not os.environ.get("NUMBA_ENABLE_CUDASIM") and not gpu_names():
         pytest.skip("there is no CUDA device")
+
+
+@pytest.fixture(autouse=True)
+def _as_in_a_new_program():
+    """One that has made many evaluators serves their first calls in another way."""
+    evaluator._made = itertools.count()
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import gpuflow as gf
-from gpuflow.backends import deferring
+from gpuflow.backends import deferring, paces
 from gpuflow.backends.cpu.backend import CpuBackend
 from gpuflow.backends.deferring import DeferringCpu
 from gpuflow.decision.archive import Archive
@@ -64,7 +64,7 @@ def test_the_kernel_takes_over_once_numpy_has_had_its_time(kernel_calls):
 
 
 def test_a_large_batch_goes_to_the_kernel_and_so_do_all_after_it(kernel_calls, monkeypatch):
-    monkeypatch.setattr(deferring, "CELL_SECONDS", 0.01)
+    monkeypatch.setattr(paces, "NUMPY_CELL_SECONDS", 0.01)
     evaluate = gf.Evaluator(samples.instance(10, 3))
     for count in (2, 500, 3):
         evaluate(samples.orders(count, 10))

@@ -2,7 +2,6 @@
 
 import copy
 import gc
-import itertools
 
 import numpy as np
 import pytest
@@ -159,7 +158,6 @@ def in_parallel():
 
 def test_a_program_that_makes_many_evaluators_packs_none_for_a_few_orders(monkeypatch):
     monkeypatch.setattr(evaluator, "MANY", 2)
-    monkeypatch.setattr(evaluator, "_made", itertools.count())
     instance, orders = samples.instance(9, 4, unit=10), samples.orders(5, 9)
     made = [gf.Evaluator(instance, ["makespan", "mean-weighted-tardiness"]) for _ in range(3)]
     assert np.array_equal(made[0](orders), made[2](orders)) and np.array_equal(made[0](orders[0]), made[2](orders[0]))
