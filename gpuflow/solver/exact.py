@@ -52,8 +52,8 @@ def exact(run: RunState, params: Exact) -> Search[None]:
     yield Evaluate(priority_order(run.problem)[None])
     yield from set_fallback_aside(run)
     beams = beam.BeamSearch(run, params.memory)
-    # In nodes. A resumed proof has had its narrow passes, and would only repeat them, so there the tree has it.
-    head_start = START_WIDTH * run.n_jobs * (-1 if run.proof() else 1)
+    # The beam's narrow passes come again with each resumption, and would take up the whole of a short one.
+    head_start = START_WIDTH * run.n_jobs if run.proof() else 0  # of the tree, in nodes
     ledger = Ledger(run, is_patient=run.is_timed and run.seconds > PATIENT_SECONDS)
     cores, forecast = CoreProof(run, ledger), Forecast(run, ledger)
     polish = Polish(run, GreedySettings.of(run.problem.rounded, IteratedGreedy()), seed=0)  # a proof repeats
@@ -67,7 +67,8 @@ def exact(run: RunState, params: Exact) -> Search[None]:
                 return
             if forecast.is_due:
                 yield Compute(partial(forecast.renew, cores.tree))
-            if _is_beams_turn(run, beams, ledger, head_start) and (yield from beams.next_pass(0.97, math.inf)):
+            is_beams_turn = ledger.nodes >= head_start and _is_beams_turn(run, beams, ledger)
+            if is_beams_turn and (yield from beams.next_pass(0.97, math.inf)):
                 if not run.optimal:
                     iterations = min(beams.latest_width // WIDTH_PER_ITERATION + 1, MOST_POLISH)
                     yield Compute(partial(polish.of, run.best[0], iterations))
@@ -78,7 +79,7 @@ def exact(run: RunState, params: Exact) -> Search[None]:
                 yield from cores.next_round()
 
 
-def _is_beams_turn(run: RunState, beams: beam.BeamSearch, ledger: Ledger, head_start: int) -> bool:
+def _is_beams_turn(run: RunState, beams: beam.BeamSearch, ledger: Ledger) -> bool:
     is_far = ledger.nodes_needed() > LAST_GROWTH * ledger.nodes
     share = ledger.nodes // TREE_NODES_PER_BEAM_NODE if is_far else 0
-    return beams.nodes < head_start + share and beam.fits(run.problem)
+    return beams.nodes < START_WIDTH * run.n_jobs + share and beam.fits(run.problem)
