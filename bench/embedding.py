@@ -16,7 +16,7 @@ import numpy as np
 import gpuflow as gf
 from bench import loops
 from bench.common import built, finish, race, ratio, table, verdict
-from gpuflow.backends.hardware import vector_bits
+from gpuflow.backends.choosing.hardware import vector_bits
 
 RANDOM = np.random.default_rng(1)
 INSTANCES, SIZES = 512, ((20, 5), (50, 10), (100, 20))

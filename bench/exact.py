@@ -15,7 +15,7 @@ import numpy as np
 import gpuflow as gf
 from bench.common import finish, ratio, seconds, table, verdict
 from gpuflow import backends
-from gpuflow.backends.tree import Branch
+from gpuflow.backends.protocol.tree import Branch
 from gpuflow.formats.builtin import best_known
 from gpuflow.model.problem import Problem
 

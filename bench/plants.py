@@ -14,7 +14,7 @@ import numpy as np
 
 import gpuflow as gf
 from bench.common import built, finish, need_data, race, ratio, table, verdict
-from gpuflow.backends.hardware import vector_bits
+from gpuflow.backends.choosing.hardware import vector_bits
 from tests.support import plant_oracle
 
 BATCH = 8192

@@ -20,7 +20,7 @@ from bench.acceptance import batches as on_card
 from bench.acceptance.check import Skipped
 from bench.common import built, finish, race, ratio, table, verdict
 from gpuflow.backends import GPU_BACKENDS
-from gpuflow.backends.hardware import gpu_names, processor_name
+from gpuflow.backends.choosing.hardware import gpu_names, processor_name
 from gpuflow.runtime.threads import together
 
 BATCH = 8192

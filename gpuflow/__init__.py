@@ -16,10 +16,10 @@ if TYPE_CHECKING:
     from gpuflow.decision.topsis import chaotic_weights as chaotic_weights
     from gpuflow.decision.topsis import topsis as topsis
     from gpuflow.evaluation.building import PartialOrders as PartialOrders
+    from gpuflow.evaluation.evaluator import Evaluator as Evaluator
+    from gpuflow.evaluation.evaluator import Moves as Moves
+    from gpuflow.evaluation.evaluator import Timetables as Timetables
     from gpuflow.evaluation.neh import neh as neh
-    from gpuflow.evaluator import Evaluator as Evaluator
-    from gpuflow.evaluator import Moves as Moves
-    from gpuflow.evaluator import Timetables as Timetables
     from gpuflow.formats.builtin import best_known as best_known
     from gpuflow.formats.generator import generate as generate
     from gpuflow.formats.loading import load as load
@@ -62,7 +62,7 @@ _EXPORTS = {
     "decision.topsis": ["chaotic_weights", "topsis"],
     "evaluation.neh": ["neh"],
     "evaluation.building": ["PartialOrders"],
-    "evaluator": ["Evaluator", "Moves", "Timetables"],
+    "evaluation.evaluator": ["Evaluator", "Moves", "Timetables"],
     "formats.builtin": ["best_known"],
     "formats.generator": ["generate"],
     "formats.loading": ["load", "load_all", "read"],

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gpuflow.evaluator import Evaluator
+from gpuflow.evaluation.evaluator import Evaluator
 from gpuflow.model.arrays import Array
 from gpuflow.model.instance import Instance
 from gpuflow.model.instances import Scenarios

@@ -1,4 +1,4 @@
-// Simulated annealing, as gpuflow/backends/annealing.py describes it. One block owns one chain.
+// Simulated annealing, as gpuflow/backends/protocol/annealing.py describes it. One block owns one chain.
 //
 // In a step each warp draws a move, and its lanes try it at consecutive positions. A thread draws its allowance
 // first, and runs its own order only until a bound shows that it cannot keep to it. Of those that do, the first wins.

@@ -1,6 +1,6 @@
 // One level of beam search. One thread owns one node: it grows the node from its parent, and ranks its children.
 // With GF_BOTH_WAYS a node has jobs at both ends of the order, and children that cannot beat `upper` are dropped.
-// Side 1 is the mirrored shop. `Ranking` in gpuflow/backends/beam.py has the formulas.
+// Side 1 is the mirrored shop. `Ranking` in gpuflow/backends/protocol/beam.py has the formulas.
 //   times     [side][jobs]
 //   loads     [side][M]       the work of all jobs
 //   rates     [jobs]          of flow time

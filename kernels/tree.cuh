@@ -1,4 +1,4 @@
-// The state of branch and bound between launches: for each explorer, a `Branch` of gpuflow/backends/tree.py.
+// The state of branch and bound between launches: for each explorer, a `Branch` of gpuflow/backends/protocol/tree.py.
 //   sizes     [explorers]         of its stack of children
 //   paths     [jobs][explorers]
 //   waiting   [child][explorers]  so that the rows in use are one piece of memory

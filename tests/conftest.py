@@ -9,9 +9,9 @@ import tempfile
 import pytest
 from hypothesis import HealthCheck, settings
 
-from gpuflow import evaluator
-from gpuflow.backends import deferring
-from gpuflow.backends.hardware import gpu_names
+from gpuflow.backends.choosing import deferring
+from gpuflow.backends.choosing.hardware import gpu_names
+from gpuflow.evaluation import evaluator
 from tests.support import cuda_on_host  # noqa: F401  (before the workers start, so that they share its programs)
 
 settings.register_profile(

@@ -7,10 +7,10 @@ from tests.support.samples import ROOT
 
 PACKAGE = ROOT / "gpuflow"
 LAYERS = [
-    *("runtime", "simd", "model", "backends", "chaos", "decision", "formats", "evaluation", "evaluator"),
-    *("runs", "solver", "papers", "plots", "experiments", "pymoo", "cli", "algorithms"),
+    *("runtime", "simd", "text", "model", "files", "backends", "chaos", "decision", "formats", "evaluation"),
+    *("evaluator", "runs", "solver", "papers", "plots", "experiments", "pymoo", "cli", "algorithms"),
 ]
-PARTICULAR_BACKENDS = {"cpu", "cuda", "numba_cuda", "reference"}
+PARTICULAR_BACKENDS = {"cpu", "cuda", "numba_cuda"}
 MODULES = {path.relative_to(PACKAGE).with_suffix("").parts: path for path in PACKAGE.rglob("*.py")}
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 import gpuflow as gf
 from bench.acceptance.check import Figures, Skipped, require
-from gpuflow.backends.agreement import sample_orders
+from gpuflow.backends.checking.agreement import sample_orders
 
 LIBRARIES = ("cupy", "torch", "jax")
 ENVIRONMENT = {"XLA_PYTHON_CLIENT_PREALLOCATE": "false"}  # else JAX takes most of the card from the other checks

@@ -12,8 +12,9 @@ import numpy as np
 import gpuflow as gf
 from bench.acceptance.check import Check, Figures, Skipped, require
 from bench.common import seconds
-from gpuflow.backends import hardware, measuring, paces
-from gpuflow.backends.agreement import sample_orders
+from gpuflow.backends.checking import measuring
+from gpuflow.backends.checking.agreement import sample_orders
+from gpuflow.backends.choosing import hardware, paces
 from gpuflow.backends.cuda.device import open_device
 from gpuflow.backends.cuda.variants import Layout, Variant
 from gpuflow.model.problem import Problem

@@ -6,7 +6,7 @@ from importlib import metadata
 
 from bench.acceptance.check import Check, Figures
 from gpuflow import __version__
-from gpuflow.backends import hardware
+from gpuflow.backends.choosing import hardware
 from gpuflow.runtime.threads import usable_cores
 
 PACKAGES = ("numpy", "numba", "numba-cuda", "cupy", "cupy-cuda12x", "cupy-cuda13x", "torch", "jax")

@@ -9,7 +9,7 @@ import gpuflow as gf
 from bench.acceptance.check import Check, Figures, keeping_the_card, require
 from bench.common import seconds
 from gpuflow.backends import registry
-from gpuflow.backends.chains import Greedy
+from gpuflow.backends.protocol.chains import Greedy
 from gpuflow.model.problem import Problem
 
 TIMEOUT = 120

@@ -1,12 +1,12 @@
 """The backends behind one protocol (`base.Backend`)."""
 
-from gpuflow.backends import spare_gpu
-from gpuflow.backends.base import Backend
-from gpuflow.backends.deferring import DeferringCpu
+from gpuflow.backends.choosing import spare_gpu
+from gpuflow.backends.choosing.deferring import DeferringCpu
+from gpuflow.backends.choosing.routing import RoutedBackend
+from gpuflow.backends.choosing.spare_gpu import SpareGpu
+from gpuflow.backends.protocol.base import Backend
 from gpuflow.backends.registry import BACKENDS
 from gpuflow.backends.registry import create as create
-from gpuflow.backends.routing import RoutedBackend
-from gpuflow.backends.spare_gpu import SpareGpu
 from gpuflow.model.errors import InputError, one_of, whole_number
 from gpuflow.model.problem import Problem
 from gpuflow.runtime.threads import MAX_THREADS, usable_cores

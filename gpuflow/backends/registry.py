@@ -4,8 +4,8 @@ import pkgutil
 import warnings
 from typing import Any
 
-from gpuflow.backends.base import Backend
-from gpuflow.backends.constructions import Constructions
+from gpuflow.backends.protocol.base import Backend
+from gpuflow.backends.protocol.constructions import Constructions
 from gpuflow.backends.stacks import StackBackend
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import GpuWarning, InputError
@@ -21,12 +21,12 @@ BACKENDS = {
         "CUDA kernels that can hold your own job cost",
     ),
     "cpu": ("gpuflow.backends.cpu.backend:CpuBackend", "vector kernels on all cores"),
-    "numpy": ("gpuflow.backends.reference:NumpyBackend", "the plain reference"),
+    "numpy": ("gpuflow.backends.plain.backend:NumpyBackend", "the plain reference"),
 }
-SCALAR_CPU = "gpuflow.backends.reference:ScalarBackend"
+SCALAR_CPU = "gpuflow.backends.plain.backend:ScalarBackend"
 SCALAR_STACK = "gpuflow.backends.plain.stack:ScalarStack"
 FOR_PLANTS = {"cuda": "gpuflow.backends.cuda.plant:CudaPlant", "cpu": "gpuflow.backends.cpu.plants.backend:backend_for"}
-WITH_FUNCTION = "gpuflow.backends.whole_orders:FunctionBackend"
+WITH_FUNCTION = "gpuflow.backends.plain.whole_orders:FunctionBackend"
 FOR_STACKS = {
     "cuda": "gpuflow.backends.cuda.stack:CudaStack",
     "cpu": "gpuflow.backends.cpu.stack.backend:CpuStack",

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpuflow.cli.display import notice, open_time, print_facts, print_whole, shown
 from gpuflow.evaluation import plans
-from gpuflow.evaluator import Evaluator
+from gpuflow.evaluation.evaluator import Evaluator
 from gpuflow.formats import schedules
 from gpuflow.formats.builtin import best_known
 from gpuflow.formats.clock import Clock, text_of

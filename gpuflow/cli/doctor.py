@@ -31,7 +31,7 @@ def doctor(self_test: bool, backend: str | None, device: int | None) -> None:
 
     Exits 0 without a GPU. A self-test exits 1 if a check fails or hangs, or if there is a card that cannot be used.
     """
-    from gpuflow.backends.hardware import gpu_facts, has_card, processor_name, start_backend, vector_bits
+    from gpuflow.backends.choosing.hardware import gpu_facts, has_card, processor_name, start_backend, vector_bits
 
     names = [one_of("backend", backend, backends.BACKENDS)] if backend else list(backends.BACKENDS)
     facts = [
@@ -73,7 +73,7 @@ def _versions() -> str:
 
 
 def _test(name: str, device: int | None) -> bool:
-    from gpuflow.backends import measuring
+    from gpuflow.backends.checking import measuring
     from gpuflow.runs.self_test import checks
 
     click.secho(f"\n{name}", underline=True)
@@ -109,8 +109,9 @@ def _print_line(title: str, verdict: str) -> None:
 
 
 def _compare_with_cores(device: int | None) -> None:
-    from gpuflow.backends import measuring, paces
-    from gpuflow.backends.hardware import card_of
+    from gpuflow.backends.checking import measuring
+    from gpuflow.backends.choosing import paces
+    from gpuflow.backends.choosing.hardware import card_of
 
     card = card_of(device)
     measured = _in_time("the card's paces", partial(measuring.measure_paces, device))

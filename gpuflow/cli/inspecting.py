@@ -17,7 +17,7 @@ from gpuflow.formats.options import ROLES, option
 from gpuflow.formats.output import printable
 from gpuflow.formats.source import ColumnRole, Reading
 from gpuflow.model.instance import job_names, keywords_of, machine_names
-from gpuflow.model.prose import shortened
+from gpuflow.text.prose import shortened
 
 MOST_MACHINES = 10  # in the table of first rows
 _TYPED = {own: typed for typed, own in ROLES.items()}

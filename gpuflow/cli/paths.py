@@ -6,10 +6,10 @@ from pathlib import Path
 
 import click
 
+from gpuflow.files import check_destination, check_writable, real_path
 from gpuflow.formats import builtin, schedules
 from gpuflow.formats.saving import SUFFIXES as INSTANCE_SUFFIXES
 from gpuflow.model.errors import InputError
-from gpuflow.model.files import check_destination, check_writable, real_path
 from gpuflow.plots import canvas
 
 # The parameters that may name a file to read, and those that name one to write, with the suffixes that they take.

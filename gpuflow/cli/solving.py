@@ -26,11 +26,11 @@ from gpuflow.cli.interrupts import ignore_interrupts, quitting_on_interrupt
 from gpuflow.cli.paths import check_paths
 from gpuflow.cli.uncertainty import Uncertainty
 from gpuflow.decision.topsis import chaotic_weights, check_weights
-from gpuflow.evaluator import Evaluator
+from gpuflow.evaluation.evaluator import Evaluator
+from gpuflow.files import write_file
 from gpuflow.formats.output import csv_text
 from gpuflow.formats.saved_plans import read_plan
 from gpuflow.model.errors import InputError, one_of
-from gpuflow.model.files import write_file
 from gpuflow.model.instance import Instance
 from gpuflow.model.objectives import describe, is_list
 from gpuflow.plots.front import check_plottable, plot_front

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpuflow.cli.answer import MOST_LATE_JOBS, Answer
 from gpuflow.cli.display import shown
-from gpuflow.evaluator import Evaluator
+from gpuflow.evaluation.evaluator import Evaluator
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError, whole_number
 from gpuflow.model.instance import Instance, job_names

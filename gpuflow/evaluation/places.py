@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from gpuflow.backends import registry
-from gpuflow.backends.gpu import no_device_arrays
-from gpuflow.backends.spare_gpu import SpareGpu
+from gpuflow.backends.choosing.spare_gpu import SpareGpu
+from gpuflow.backends.protocol.gpu import no_device_arrays
 from gpuflow.backends.stacks import DeviceStackBackend, ProgressLayout, StackBackend
 from gpuflow.model.arrays import as_host
 from gpuflow.model.stack import Stack

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpuflow import backends
-from gpuflow.backends import paces
+from gpuflow.backends.choosing import paces
 from gpuflow.evaluation.stacked import StackEvaluation
 from gpuflow.model import objectives as terms
 from gpuflow.model.arrays import Array, as_host

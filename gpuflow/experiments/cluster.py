@@ -12,13 +12,13 @@ from itertools import chain, islice
 from typing import Any, NamedTuple
 
 from gpuflow._version import __version__
-from gpuflow.backends.hardware import first_gpu_address
+from gpuflow.backends.choosing.hardware import first_gpu_address
 from gpuflow.experiments.config import Campaign
 from gpuflow.experiments.drivers import DriverCode
 from gpuflow.experiments.placement import Workers
 from gpuflow.experiments.tasks import Record, Task, perform
 from gpuflow.model.errors import InputError
-from gpuflow.runs.scheduler import Scheduler, import_dask
+from gpuflow.runs.dask import Scheduler, import_dask
 from gpuflow.runtime.threads import usable_cores
 
 TASKS_PER_THREAD = 3  # submitted ahead

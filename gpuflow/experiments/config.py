@@ -10,7 +10,7 @@ from typing import Any
 
 from gpuflow._shipped import shipped
 from gpuflow.backends import check_choice
-from gpuflow.backends.break_even import suits_gpu, suits_search
+from gpuflow.backends.choosing.break_even import suits_gpu, suits_search
 from gpuflow.experiments.drivers import DriverCode
 from gpuflow.experiments.instances import check_keys, expand, read_best_known
 from gpuflow.experiments.report_options import KEYS as REPORT_KEYS

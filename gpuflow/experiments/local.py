@@ -13,7 +13,7 @@ from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from gpuflow.backends import GPU_BACKENDS
-from gpuflow.backends.hardware import gpu_names, start_backend
+from gpuflow.backends.choosing.hardware import gpu_names, start_backend
 from gpuflow.experiments.config import Campaign
 from gpuflow.experiments.placement import Workers
 from gpuflow.experiments.tasks import Record, Task, perform

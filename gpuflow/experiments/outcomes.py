@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpuflow.decision.front import hypervolume, reference_point
+from gpuflow.evaluation.evaluator import Evaluator
 from gpuflow.evaluation.plans import scores_with
-from gpuflow.evaluator import Evaluator
 from gpuflow.experiments.store import Store
 from gpuflow.formats.builtin import identify, published
 from gpuflow.model.arrays import Array

@@ -12,10 +12,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from gpuflow import backends
+from gpuflow.backends.protocol.tree import Branch
 from gpuflow.backends.registry import constructions_of
-from gpuflow.backends.tree import Branch
+from gpuflow.evaluation.evaluator import FIRST_CALLS, Evaluator
 from gpuflow.evaluation.neh import neh
-from gpuflow.evaluator import FIRST_CALLS, Evaluator
 from gpuflow.formats.generator import generate
 from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance

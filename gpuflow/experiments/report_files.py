@@ -10,8 +10,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from gpuflow.experiments.unrecorded_reports import files_of_unrecorded_report
+from gpuflow.files import as_bytes, check_writable, write_file, writing
 from gpuflow.model.errors import InputError
-from gpuflow.model.files import as_bytes, check_writable, write_file, writing
 
 RECORD_NAME = ".gpuflow-report.json"
 FORMAT = "gpuflow-report"

@@ -12,10 +12,10 @@ from typing import Any
 
 from gpuflow.experiments.config import Campaign, Cell
 from gpuflow.experiments.tasks import Record
+from gpuflow.files import sole_writer
 from gpuflow.formats.layouts.document import read_documents, to_document
 from gpuflow.formats.options import Options
 from gpuflow.model.errors import InputError
-from gpuflow.model.files import sole_writer
 from gpuflow.model.instance import Instance
 
 FILE_NAME = "results.sqlite"

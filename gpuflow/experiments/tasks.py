@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpuflow._version import __version__
-from gpuflow.backends.hardware import gpu_names, processor_name, start_backend
+from gpuflow.backends.choosing.hardware import gpu_names, processor_name, start_backend
 from gpuflow.experiments.drivers import DriverCode
 from gpuflow.model.instance import Instance
 from gpuflow.model.problem import Problem

@@ -12,8 +12,8 @@ from gpuflow.formats.options import either
 from gpuflow.formats.source import Misread, Remarks
 from gpuflow.model.arrays import LARGEST
 from gpuflow.model.errors import USE_ZERO
-from gpuflow.model.headings import is_rate
-from gpuflow.model.prose import numbers_in
+from gpuflow.text.headings import is_rate
+from gpuflow.text.prose import numbers_in
 
 # A cell is text, or a number or date that a spreadsheet or data frame has typed.
 Cell = Any

@@ -8,7 +8,7 @@ from typing import Any
 from gpuflow.formats.hours import ALWAYS, checked_holidays, checked_hours, shifts_of
 from gpuflow.formats.working_time import WorkingTime
 from gpuflow.model.errors import InputError, unknown
-from gpuflow.model.headings import UNITS, unit_named
+from gpuflow.text.headings import UNITS, unit_named
 
 Moment = str | datetime.date
 Holidays = Moment | Iterable[Moment] | None

@@ -6,7 +6,7 @@ import unicodedata
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from gpuflow.model.headings import UNITS, unit_named
+from gpuflow.text.headings import UNITS, unit_named
 
 _EXCEL_DAY_ZERO = datetime.datetime(1899, 12, 31)  # under the format h:mm, 25 hours are a time on the day after this
 _CLOCK = re.compile(r"(?:^|[\s,]+)([0-9]{1,6}):([0-5][0-9])(?::([0-5][0-9](?:[.,][0-9]{1,9})?))?$")

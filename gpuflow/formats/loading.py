@@ -16,9 +16,9 @@ from gpuflow.formats.options import Options, option
 from gpuflow.formats.source import Misread, Reading, Remarks, decode, read_bytes
 from gpuflow.model.arrays import counting_from_one
 from gpuflow.model.errors import InputError, InputWarning, one_of
-from gpuflow.model.headings import LONG_UNITS
 from gpuflow.model.instance import Instance, is_frame
 from gpuflow.model.plant import DEFAULTS
+from gpuflow.text.headings import LONG_UNITS
 
 MOST_DOUBTS = 20  # in a refusal
 FORMATS = {"xlsx": "an Excel workbook"} | {name: layout.summary for name, layout in reversed(LAYOUTS.items())}

@@ -10,7 +10,7 @@ from typing import Any
 from gpuflow.formats.clock import checked_start, checked_unit
 from gpuflow.formats.hours import ALWAYS, checked_holidays, checked_hours, shifts_of
 from gpuflow.model.errors import InputError, one_of, real_number
-from gpuflow.model.headings import UNITS
+from gpuflow.text.headings import UNITS
 
 ORIENTATIONS = ("jobs-in-rows", "machines-in-rows")
 JOBS_IN_ROWS, MACHINES_IN_ROWS = ORIENTATIONS

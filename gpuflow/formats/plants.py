@@ -8,9 +8,9 @@ import numpy as np
 
 from gpuflow.formats.options import option
 from gpuflow.formats.source import Misread, Reading
-from gpuflow.model.headings import means, words_in
 from gpuflow.model.instance import Instance
 from gpuflow.model.plant import DEFAULTS
+from gpuflow.text.headings import means, words_in
 
 MOST = 50  # machines of a stage, or factories; a larger number is something else
 

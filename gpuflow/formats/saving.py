@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from gpuflow.files import as_bytes, check_destination, write_file, writing
 from gpuflow.formats.layouts.document import FORMAT, to_document
 from gpuflow.formats.loading import read_quietly
 from gpuflow.formats.output import csv_text
 from gpuflow.formats.workbooks import workbook
 from gpuflow.model.errors import InputError
-from gpuflow.model.files import as_bytes, check_destination, write_file, writing
 from gpuflow.model.instance import Instance, job_names, keywords_of, machine_names
 from gpuflow.model.plant import DEFAULTS
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from gpuflow.files import check_destination, write_file, writing
 from gpuflow.formats.clock import Clock, Holidays, Moment, checked_unit, text_of
 from gpuflow.formats.output import csv_text
 from gpuflow.formats.workbooks import MOST_ROWS, workbook
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
-from gpuflow.model.files import check_destination, write_file, writing
 from gpuflow.model.instance import Instance, job_names, machine_names, plant_features
 from gpuflow.model.plant_recurrences import SKIPPED
 from gpuflow.model.schedule import Schedule

@@ -10,9 +10,9 @@ import numpy as np
 
 from gpuflow.formats.options import Options, option
 from gpuflow.model.errors import InputError
-from gpuflow.model.headings import only_describes
 from gpuflow.model.instance import Instance
-from gpuflow.model.prose import numbers_in, reads_as_data, shortened
+from gpuflow.text.headings import only_describes
+from gpuflow.text.prose import numbers_in, reads_as_data, shortened
 
 MAX_FILE_BYTES = 128 << 20
 MOST_NAMED = 8  # of the things left out, in the summary

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from gpuflow.model.arrays import Array, numbers
 from gpuflow.model.errors import InputError
-from gpuflow.model.headings import role_of
 from gpuflow.model.plant import checked_plant
+from gpuflow.text.headings import role_of
 
 MAX_JOBS = 100_000
 MAX_MACHINES = 10_000

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuflow.backends.base import Backend
+from gpuflow.backends.protocol.base import Backend
 from gpuflow.decision.archive import undominated
 from gpuflow.model.arrays import Array
 from gpuflow.runs.cohort import Cohort

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from gpuflow.files import check_destination, write_file
 from gpuflow.formats.output import printable
-from gpuflow.model.files import check_destination, write_file
 
 SUFFIXES = (".png", ".svg")
 _STYLE: dict[Any, Any] = {

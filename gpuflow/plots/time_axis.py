@@ -8,7 +8,7 @@ import numpy as np
 
 from gpuflow.formats.clock import Clock
 from gpuflow.model.arrays import Array
-from gpuflow.model.headings import UNITS
+from gpuflow.text.headings import UNITS
 
 NIGHT, DAY = datetime.timedelta(hours=16), datetime.timedelta(days=1)
 # As shares of the open time: a night's band, the widest band, and all of them together.

@@ -14,8 +14,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from gpuflow.files import check_writable, real_path, sole_writer
 from gpuflow.model.errors import InputError, real_number
-from gpuflow.model.files import check_writable, real_path, sole_writer
 from gpuflow.model.instance import Instance
 from gpuflow.model.instances import Scenarios
 from gpuflow.model.objectives import describe

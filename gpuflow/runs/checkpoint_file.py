@@ -8,10 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.backends.tree import BOUND, DEPTH, JOB, N_FIELDS, ROOT_DEPTH, SIDE, Branch, Proof, Trial, most_waiting
+from gpuflow.backends.protocol.tree import (
+    BOUND,
+    DEPTH,
+    JOB,
+    N_FIELDS,
+    ROOT_DEPTH,
+    SIDE,
+    Branch,
+    Proof,
+    Trial,
+    most_waiting,
+)
+from gpuflow.files import write_file
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
-from gpuflow.model.files import write_file
 
 FORMAT, VERSION = "gpuflow-checkpoint", 1
 

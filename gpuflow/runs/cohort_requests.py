@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from gpuflow.backends.base import Backend
+from gpuflow.backends.protocol.base import Backend
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
 from gpuflow.runs.requests import TAILS_PASSES, BatchRequest, Outcome

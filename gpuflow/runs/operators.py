@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.backends.workspace import Workspace
+from gpuflow.backends.protocol.workspace import Workspace
 from gpuflow.chaos.stream import RandomStream
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import INSERTION

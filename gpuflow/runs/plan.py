@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuflow import backends
-from gpuflow.backends import deferring
-from gpuflow.backends.deferring import numpy_seconds
+from gpuflow.backends.choosing import deferring
+from gpuflow.backends.choosing.deferring import numpy_seconds
 from gpuflow.chaos.maps import ORDINARY
 from gpuflow.model.arrays import Array
 from gpuflow.model.bounds import lower_bound

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpuflow.backends import hardware
+from gpuflow.backends.choosing import hardware
 from gpuflow.backends.plain import decode as plain
-from gpuflow.evaluator import Evaluator
+from gpuflow.evaluation.evaluator import Evaluator
 from gpuflow.model.arrays import as_host
 from gpuflow.model.device_arrays import is_on_device
 from gpuflow.model.errors import InputError, whole_number

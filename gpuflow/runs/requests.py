@@ -11,7 +11,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from gpuflow.backends.base import Backend
+from gpuflow.backends.protocol.base import Backend
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import NEIGHBOURHOODS
 from gpuflow.model.problem import Problem

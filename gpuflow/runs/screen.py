@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.backends.workspace import Workspace
+from gpuflow.backends.protocol.workspace import Workspace
 from gpuflow.model.arrays import Array
 from gpuflow.runs.operators import any_best
 from gpuflow.simd.jit import helper

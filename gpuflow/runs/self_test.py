@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from gpuflow.backends.self_test import kernel_checks
+from gpuflow.backends.checking.self_test import kernel_checks
 from gpuflow.model.instance import Instance
 from gpuflow.model.problem import Problem
 from gpuflow.runs.plan import Plan, Start

@@ -6,9 +6,9 @@ Results do not depend on where they are worked out, so the CPU does again whatev
 from dataclasses import replace
 from functools import partial
 
-from gpuflow.backends import break_even
-from gpuflow.backends.paces import Paces
-from gpuflow.backends.spare_gpu import SpareGpu
+from gpuflow.backends.choosing import break_even
+from gpuflow.backends.choosing.paces import Paces
+from gpuflow.backends.choosing.spare_gpu import SpareGpu
 from gpuflow.model.errors import WrongAnswers
 from gpuflow.runs.plan import Plan, Start
 from gpuflow.runs.result import Result

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.backends.base import Backend
-from gpuflow.backends.break_even import HARD_JOBS, suits_search
-from gpuflow.backends.spare_gpu import SpareGpu
-from gpuflow.backends.tree import Proof
+from gpuflow.backends.choosing.break_even import HARD_JOBS, suits_search
+from gpuflow.backends.choosing.spare_gpu import SpareGpu
+from gpuflow.backends.protocol.base import Backend
+from gpuflow.backends.protocol.tree import Proof
 from gpuflow.chaos.maps import ORDINARY
 from gpuflow.chaos.stream import RandomStream
 from gpuflow.decision.front import Front

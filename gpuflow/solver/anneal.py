@@ -6,10 +6,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from gpuflow.backends import paces
-from gpuflow.backends.annealing import MOVES_PER_TURN, suits_crossing
-from gpuflow.backends.base import Backend
-from gpuflow.backends.chains import Chains
+from gpuflow.backends.choosing import paces
+from gpuflow.backends.protocol.annealing import MOVES_PER_TURN, suits_crossing
+from gpuflow.backends.protocol.base import Backend
+from gpuflow.backends.protocol.chains import Chains
 from gpuflow.model.objectives import MAKESPAN, TARDINESS, TARDY
 from gpuflow.model.problem import Problem
 from gpuflow.runs.parameters import Parameters, real, whole

@@ -6,10 +6,10 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 
-from gpuflow.backends import agreement
-from gpuflow.backends.beam import Ranking
-from gpuflow.backends.break_even import suits_beam
-from gpuflow.backends.constructions import Constructions
+from gpuflow.backends.checking import agreement
+from gpuflow.backends.choosing.break_even import suits_beam
+from gpuflow.backends.protocol.beam import Ranking
+from gpuflow.backends.protocol.constructions import Constructions
 from gpuflow.backends.registry import constructions_of
 from gpuflow.model.errors import InputError
 from gpuflow.model.objectives import FLOW, MAKESPAN

@@ -8,8 +8,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from gpuflow.backends.base import Backend
-from gpuflow.backends.chains import Chains, FreeChains
+from gpuflow.backends.protocol.base import Backend
+from gpuflow.backends.protocol.chains import Chains, FreeChains
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
 from gpuflow.runs.requests import Compute, Search

@@ -7,8 +7,8 @@ The makespan's rate is shared among the jobs as if for flow time. Other costs of
 
 from functools import partial
 
-from gpuflow.backends import paces
-from gpuflow.backends.constructions import Rule
+from gpuflow.backends.choosing import paces
+from gpuflow.backends.protocol.constructions import Rule
 from gpuflow.model.objectives import FLOW, MAKESPAN
 from gpuflow.model.priority import priority_order
 from gpuflow.runs.requests import Compute, Evaluate, Search

@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass
 from functools import partial
 
-from gpuflow.backends.tree import MOST_JOBS
+from gpuflow.backends.protocol.tree import MOST_JOBS
 from gpuflow.model.errors import InputError
 from gpuflow.model.objectives import MAKESPAN
 from gpuflow.model.priority import priority_order

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from gpuflow.backends import paces
+from gpuflow.backends.choosing import paces
 from gpuflow.model.arrays import Array
 from gpuflow.runs.algorithm import ENUMERATED_JOBS
 from gpuflow.runs.requests import Evaluate, Search

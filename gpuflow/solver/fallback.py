@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpuflow.backends import paces
+from gpuflow.backends.choosing import paces
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import MAKESPAN
 from gpuflow.model.priority import priority_order

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from functools import partial
 
-from gpuflow.backends import agreement
-from gpuflow.backends.base import Backend
-from gpuflow.backends.chains import FreeChains
+from gpuflow.backends.checking import agreement
+from gpuflow.backends.protocol.base import Backend
+from gpuflow.backends.protocol.chains import FreeChains
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import WrongAnswers
 from gpuflow.runs.state import RunState

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import ClassVar, NamedTuple
 
-from gpuflow.backends.base import Backend
-from gpuflow.backends.chains import Chains, Greedy
+from gpuflow.backends.protocol.base import Backend
+from gpuflow.backends.protocol.chains import Chains, Greedy
 from gpuflow.model.objectives import EARLINESS, FLOW, MAKESPAN, MAX_TARDINESS, TARDINESS, TARDY
 from gpuflow.model.problem import Problem
 from gpuflow.runs.parameters import Parameters, flag, real, whole

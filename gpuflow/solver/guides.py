@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from gpuflow.backends.beam import Ranking, Weights, machine_places
+from gpuflow.backends.protocol.beam import Ranking, Weights, machine_places
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import FLOW
 from gpuflow.model.problem import Problem

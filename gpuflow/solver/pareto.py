@@ -8,8 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from gpuflow.backends.base import Backend
-from gpuflow.backends.chains import Chains, Greedy
+from gpuflow.backends.protocol.base import Backend
+from gpuflow.backends.protocol.chains import Chains, Greedy
 from gpuflow.chaos.stream import RandomStream
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import EXCHANGE, INSERTION, moved

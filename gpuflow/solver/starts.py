@@ -1,6 +1,6 @@
 """The orders from which iterated greedy starts: the best kind that the time limit allows."""
 
-from gpuflow.backends import paces
+from gpuflow.backends.choosing import paces
 from gpuflow.model.objectives import MAKESPAN
 from gpuflow.model.priority import priority_order
 from gpuflow.model.problem import Problem

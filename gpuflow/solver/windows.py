@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from gpuflow.backends.beam import Pass, Weights, WindowBeam, goes_both_ways
+from gpuflow.backends.protocol.beam import Pass, Weights, WindowBeam, goes_both_ways
 from gpuflow.model.objectives import MAKESPAN
 from gpuflow.runs.requests import Compute, Search
 from gpuflow.runs.state import RunState

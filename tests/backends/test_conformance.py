@@ -5,9 +5,9 @@ import pytest
 
 import gpuflow as gf
 from gpuflow import backends
-from gpuflow.backends.base import Backend
-from gpuflow.backends.chains import Greedy
 from gpuflow.backends.plain.evaluate import evaluate
+from gpuflow.backends.protocol.base import Backend
+from gpuflow.backends.protocol.chains import Greedy
 from gpuflow.model.objectives import OBJECTIVES
 from gpuflow.model.orders import NEIGHBOURHOODS, checked_rows
 from gpuflow.model.problem import Problem

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 
 import gpuflow as gf
 from gpuflow import backends
-from gpuflow.backends import annealing
-from gpuflow.backends.constructions import Rule
 from gpuflow.backends.cpu.chains.anneal import ROUNDING, anneal, make_state
 from gpuflow.backends.cpu.chains.order_layout import LANES
 from gpuflow.backends.plain.anneal import exchanged, heat_of
+from gpuflow.backends.protocol import annealing
+from gpuflow.backends.protocol.constructions import Rule
 from gpuflow.model.problem import Problem
 from gpuflow.model.timetables import by_position
 from tests.support import oracle, samples

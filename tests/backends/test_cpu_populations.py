@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import gpuflow as gf
 from gpuflow import backends
-from gpuflow.backends import agreement
+from gpuflow.backends.checking import agreement
 from gpuflow.backends.cpu.batch import decode
 from gpuflow.model.problem import Problem
 from tests.support import samples

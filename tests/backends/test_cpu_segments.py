@@ -7,9 +7,9 @@ import pytest
 
 import gpuflow as gf
 from gpuflow import backends
-from gpuflow.backends.chains import Greedy
 from gpuflow.backends.cpu.chains.chain import BEST, CURRENT
 from gpuflow.backends.cpu.chains.segments import anneal_segments
+from gpuflow.backends.protocol.chains import Greedy
 from gpuflow.model.problem import Problem
 from tests.support import oracle, samples
 

@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 import gpuflow as gf
-from gpuflow.backends import paces
+from gpuflow.backends.choosing import paces
+from gpuflow.backends.choosing.hardware import gpu_names
 from gpuflow.backends.cuda import launcher
-from gpuflow.backends.hardware import gpu_names
 from gpuflow.runtime.stopwatch import stopwatch
 from tests.support import oracle, samples
 from tests.support.cuda_on_host import KernelFault

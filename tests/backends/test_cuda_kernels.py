@@ -7,12 +7,12 @@ import pytest
 
 import gpuflow as gf
 from gpuflow import backends
-from gpuflow.backends import break_even
-from gpuflow.backends.chains import Greedy
+from gpuflow.backends.choosing import break_even
 from gpuflow.backends.cuda import launcher
 from gpuflow.backends.cuda.card import Card
 from gpuflow.backends.cuda.greedy import Spread
 from gpuflow.backends.cuda.variants import Layout
+from gpuflow.backends.protocol.chains import Greedy
 from gpuflow.model.problem import Problem
 from tests.support import kernel_checks, samples
 

@@ -5,9 +5,9 @@ import pytest
 
 import gpuflow as gf
 from gpuflow import backends
-from gpuflow.backends.agreement import whole_tree
+from gpuflow.backends.checking.agreement import whole_tree
 from gpuflow.backends.cuda.tree import DeviceExplorers
-from gpuflow.backends.tree import Branch
+from gpuflow.backends.protocol.tree import Branch
 from gpuflow.model.errors import GpuWarning
 from gpuflow.model.problem import Problem
 from gpuflow.solver.proof import cores

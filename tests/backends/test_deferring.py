@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import gpuflow as gf
-from gpuflow.backends import deferring, paces
+from gpuflow.backends.choosing import deferring, paces
+from gpuflow.backends.choosing.deferring import DeferringCpu
 from gpuflow.backends.cpu.backend import CpuBackend
-from gpuflow.backends.deferring import DeferringCpu
 from gpuflow.decision.archive import Archive
 from tests.support import samples
 
@@ -31,7 +31,7 @@ answers += [evaluate(samples.orders(5, 20)).tolist(), evaluate.best_moves(range(
 
 def test_a_fresh_installation_does_small_work_without_compiling(tmp_path):
     code = f"""
-from gpuflow.backends import deferring
+from gpuflow.backends.choosing import deferring
 deferring.ALLOWED_SECONDS *= 100  # the machine may be busy
 backend = "auto"
 {SMALL_WORK}

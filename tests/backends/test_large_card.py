@@ -7,8 +7,8 @@ import pytest
 
 import gpuflow as gf
 from gpuflow import backends
-from gpuflow.backends import agreement
-from gpuflow.backends.chains import Greedy
+from gpuflow.backends.checking import agreement
+from gpuflow.backends.protocol.chains import Greedy
 from gpuflow.model.problem import Problem
 from gpuflow.solver.proof import ledger
 from gpuflow.solver.proof.cores import CoreProof

@@ -7,12 +7,12 @@ import gpuflow as gf
 from bench import cuda_kernels
 from bench.nvrtc import ARCHITECTURES, CUPY_OPTIONS, compile_variant, resident_blocks
 from gpuflow import backends
-from gpuflow.backends.beam import Ranking, Weights
-from gpuflow.backends.chains import Greedy
 from gpuflow.backends.cuda.card import SHARED_BYTES, STATIC_BYTES, Card
 from gpuflow.backends.cuda.device import Device
 from gpuflow.backends.cuda.evaluate import by_threads
 from gpuflow.backends.cuda.variants import Layout
+from gpuflow.backends.protocol.beam import Ranking, Weights
+from gpuflow.backends.protocol.chains import Greedy
 from gpuflow.model.objectives import OBJECTIVES
 from gpuflow.model.problem import Problem
 from gpuflow.solver import beam, exact

@@ -4,7 +4,7 @@ from functools import partial
 
 import pytest
 
-from gpuflow.backends.chains import Greedy
+from gpuflow.backends.protocol.chains import Greedy
 from gpuflow.model.orders import InvalidRow
 from tests.support import kernel_checks as check
 from tests.support import samples

@@ -14,8 +14,8 @@ import pytest
 
 import gpuflow as gf
 from gpuflow import backends
-from gpuflow.backends import hardware, paces
-from gpuflow.backends.break_even import Work, suits_search
+from gpuflow.backends.choosing import hardware, paces
+from gpuflow.backends.choosing.break_even import Work, suits_search
 from gpuflow.backends.cpu.backend import CpuBackend
 from gpuflow.backends.cpu.chains.annealers import ThreadAnnealers
 from gpuflow.backends.cpu.chains.chain import ThreadChains

@@ -4,8 +4,9 @@ import threading
 
 import pytest
 
-from gpuflow.backends import hardware, measuring, paces
-from gpuflow.backends.paces import Pace, Paces
+from gpuflow.backends.checking import measuring
+from gpuflow.backends.choosing import hardware, paces
+from gpuflow.backends.choosing.paces import Pace, Paces
 from gpuflow.cli import doctor
 from gpuflow.runs import self_test
 from tests.support import samples

@@ -14,7 +14,7 @@ from bench.acceptance.__main__ import STAGES, accept, main, rehearsal_environmen
 from bench.acceptance.check import Check
 from bench.acceptance.processes import outcomes
 from bench.acceptance.record import Record
-from gpuflow.backends.hardware import gpu_names
+from gpuflow.backends.choosing.hardware import gpu_names
 from gpuflow.runs import self_test
 from tests.support import samples
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numba import njit, prange
 
 import gpuflow as gf
-from gpuflow import evaluator
+from gpuflow.evaluation import evaluator
 from tests.evaluation.test_stacks import CASES
 from tests.support import oracle, samples, stacks
 

@@ -12,7 +12,7 @@ import gpuflow as gf
 from gpuflow.experiments import cluster, local, runner
 from gpuflow.experiments.config import campaign_of
 from gpuflow.experiments.tasks import Task
-from gpuflow.runs import scheduler
+from gpuflow.runs import dask
 from gpuflow.runs.plan import Start
 from tests.support.clusters import local_cluster
 
@@ -32,7 +32,7 @@ def losing_its_gpu(tmp_path, monkeypatch):
     """Of two workers, the one with a GPU is lost after one result. Gives the records so far, those to come, and a
     function that gives the other worker a GPU."""
     monkeypatch.setattr(cluster, "PATIENCE_SECONDS", 0.05)
-    monkeypatch.setattr(scheduler, "FETCH_SECONDS", 1)
+    monkeypatch.setattr(dask, "FETCH_SECONDS", 1)
     monkeypatch.setattr(cluster, "_perform_there", answer_at_once)
     with (
         local_cluster(tmp_path, 2, processes=False) as workers,
@@ -72,7 +72,7 @@ def test_an_adaptive_cluster_is_asked_for_its_first_worker(tmp_path):
 
 
 def test_waiting_for_a_worker_is_said_aloud(tmp_path, monkeypatch):
-    monkeypatch.setattr(scheduler, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(dask, "QUIET_SECONDS", 0)
     with local_cluster(tmp_path, 0, processes=False) as workers:
         said = []
         monkeypatch.setattr(scheduler.warnings, "warn", lambda text, *_, **__: (said.append(text), workers.scale(1)))
@@ -87,10 +87,10 @@ def test_a_scheduler_may_be_named_by_a_file_that_it_has_yet_to_write(tmp_path, m
         assert runner.run_campaign(CAMPAIGN, tmp_path / "out", scheduler=str(path)).done == 3
     path.write_text("[]")
     with pytest.raises(gf.InputError, match="is not a file that"):
-        scheduler.Scheduler(str(path))
-    monkeypatch.setattr(scheduler, "FILE_SECONDS", 0)
+        dask.Scheduler(str(path))
+    monkeypatch.setattr(dask, "FILE_SECONDS", 0)
     with pytest.raises(gf.InputError, match="no Dask scheduler wrote"):
-        scheduler.Scheduler(str(tmp_path / "absent.json"))
+        dask.Scheduler(str(tmp_path / "absent.json"))
 
 
 def test_more_workers_than_windows_can_wait_for_at_once(monkeypatch):

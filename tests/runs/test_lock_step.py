@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpuflow as gf
-from gpuflow.backends import break_even, paces
+from gpuflow.backends.choosing import break_even, paces
 from gpuflow.backends.cuda.translation import variant_of
 from gpuflow.model.errors import GpuWarning
 from gpuflow.model.problem import Problem

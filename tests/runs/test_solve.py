@@ -56,7 +56,7 @@ def test_replications_in_step_give_what_they_give_alone(name):
 
 
 def test_replications_share_their_batches(monkeypatch):
-    from gpuflow.backends.reference import NumpyBackend
+    from gpuflow.backends.plain.backend import NumpyBackend
 
     sizes, score = [], NumpyBackend.score_chunk
     monkeypatch.setattr(

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import gpuflow as gf
-from gpuflow.backends.reference import NumpyBackend
+from gpuflow.backends.plain.backend import NumpyBackend
 from gpuflow.runs import user_driver
 from tests.support import oracle, samples
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import gpuflow as gf
 from bench.tardiness import apparent_tardiness_cost
-from gpuflow.backends import paces
+from gpuflow.backends.choosing import paces
 from gpuflow.backends.cpu.backend import CpuBackend
 from gpuflow.model.objectives import OBJECTIVES
 from gpuflow.model.problem import Problem

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import gpuflow as gf
 from gpuflow import backends
 from gpuflow.backends.cpu.tree import branch_and_bound as cpu_tree
-from gpuflow.backends.tree import Branch
+from gpuflow.backends.protocol.tree import Branch
 from gpuflow.model.problem import Problem
 from gpuflow.solver import exact
 from gpuflow.solver.proof import cores

@@ -7,12 +7,12 @@ import pytest
 
 import gpuflow as gf
 from gpuflow import backends
-from gpuflow.backends import agreement
-from gpuflow.backends.chains import Greedy
+from gpuflow.backends.checking import agreement
 from gpuflow.backends.cuda import scans
 from gpuflow.backends.cuda.beam import DeviceBeam
 from gpuflow.backends.cuda.chain import FOREVER
-from gpuflow.backends.tree import Branch, Findings
+from gpuflow.backends.protocol.chains import Greedy
+from gpuflow.backends.protocol.tree import Branch, Findings
 from gpuflow.model.orders import InvalidRow
 from gpuflow.model.problem import Problem
 from gpuflow.solver.guides import guides_for

@@ -2,7 +2,7 @@
 
 from types import SimpleNamespace
 
-from gpuflow.backends.tree import Branch, divided
+from gpuflow.backends.protocol.tree import Branch, divided
 
 
 def search_whole(tree, upper, steps, repeatable=True):

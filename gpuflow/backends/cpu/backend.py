@@ -7,12 +7,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from gpuflow.backends.beam import Beam, WindowBeam
-from gpuflow.backends.chains import Chains, Greedy
-from gpuflow.backends.constructions import Constructions, Rule
 from gpuflow.backends.cpu.batch import tile_by_lookup, tile_by_records
 from gpuflow.backends.cpu.batch.tile import Tile
-from gpuflow.backends.cpu.batches import CELLS_PER_THREAD, CpuBatches
 from gpuflow.backends.cpu.chains import greedy_no_wait, order_layout
 from gpuflow.backends.cpu.chains.annealers import ThreadAnnealers
 from gpuflow.backends.cpu.chains.chain import ThreadChains
@@ -31,10 +27,14 @@ from gpuflow.backends.cpu.scan import (
     with_tails,
 )
 from gpuflow.backends.cpu.scan.state import ScanState
+from gpuflow.backends.cpu.scoring import CELLS_PER_THREAD, CpuBatches
 from gpuflow.backends.cpu.tables import ShopTables
 from gpuflow.backends.cpu.tree import beam
 from gpuflow.backends.cpu.tree.branch_and_bound import CpuTree
-from gpuflow.backends.tree import Tree
+from gpuflow.backends.protocol.beam import Beam, WindowBeam
+from gpuflow.backends.protocol.chains import Chains, Greedy
+from gpuflow.backends.protocol.constructions import Constructions, Rule
+from gpuflow.backends.protocol.tree import Tree
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import MAKESPAN
 from gpuflow.model.orders import INSERTION

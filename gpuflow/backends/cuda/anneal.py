@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.backends import annealing
 from gpuflow.backends.cuda import launcher as launching
 from gpuflow.backends.cuda.card import WARP
 from gpuflow.backends.cuda.chain import N_ORDERS, DeviceChains
 from gpuflow.backends.cuda.launcher import Launcher
 from gpuflow.backends.cuda.variants import Layout, Variant
+from gpuflow.backends.protocol import annealing
 
 WARPS = 4
 SUMS_BYTES = 40  # at least the size of a `Sums`

@@ -6,10 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from gpuflow.backends import break_even
-from gpuflow.backends.beam import Beam
-from gpuflow.backends.chains import Chains, Greedy
-from gpuflow.backends.constructions import Constructions, Rule
+from gpuflow.backends.choosing import break_even
 from gpuflow.backends.cuda import beam, descend, evaluate, insert, populations, two_opt
 from gpuflow.backends.cuda.anneal import DeviceAnnealers
 from gpuflow.backends.cuda.batches import CudaBatches
@@ -18,8 +15,11 @@ from gpuflow.backends.cuda.moves import MoveScans
 from gpuflow.backends.cuda.scans import Scan
 from gpuflow.backends.cuda.tree import DeviceExplorers
 from gpuflow.backends.cuda.workspace import CardWorkspace
+from gpuflow.backends.protocol.beam import Beam
+from gpuflow.backends.protocol.chains import Chains, Greedy
+from gpuflow.backends.protocol.constructions import Constructions, Rule
+from gpuflow.backends.protocol.tree import Explorers, Tree
 from gpuflow.backends.registry import constructions_of
-from gpuflow.backends.tree import Explorers, Tree
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
 from gpuflow.model.orders import INSERTION

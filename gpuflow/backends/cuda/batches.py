@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.backends.base import Backend
 from gpuflow.backends.cuda import evaluate
 from gpuflow.backends.cuda.device import open_device
 from gpuflow.backends.cuda.launcher import Launcher
-from gpuflow.backends.gpu import GpuBackend
+from gpuflow.backends.protocol.base import Backend
+from gpuflow.backends.protocol.gpu import GpuBackend
 from gpuflow.backends.registry import create
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.backends.chains import FreeChains
 from gpuflow.backends.cuda.launcher import Launcher
 from gpuflow.backends.cuda.variants import C_TYPES, Variant
+from gpuflow.backends.protocol.chains import FreeChains
 from gpuflow.model.arrays import Array
 
 TRIAL, N_ORDERS = 2, 4  # as in kernels/chain.cuh

@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from gpuflow.backends import paces
-from gpuflow.backends.chains import Greedy
+from gpuflow.backends.choosing import paces
 from gpuflow.backends.cuda.card import WARP, Card
 from gpuflow.backends.cuda.chain import N_ORDERS, DeviceChains
 from gpuflow.backends.cuda.launcher import Launcher
 from gpuflow.backends.cuda.scans import Scan
 from gpuflow.backends.cuda.variants import Layout
+from gpuflow.backends.protocol.chains import Greedy
 from gpuflow.model.orders import INSERTION
 
 # A multiprocessor gets chains until its registers are full: while one chain renews its tails with a single warp, the

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpuflow.backends.cuda.launcher import Launcher
 from gpuflow.backends.cuda.variants import C_TYPES, Layout, Variant
-from gpuflow.backends.tree import DEPTH, N_FIELDS, Branch, Explorers, Findings, most_waiting
+from gpuflow.backends.protocol.tree import DEPTH, N_FIELDS, Branch, Explorers, Findings, most_waiting
 from gpuflow.model.arrays import Array
 
 WARPS, RESIDENT_BLOCKS = 4, 8  # as in kernels/tree.cu

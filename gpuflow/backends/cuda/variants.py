@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from gpuflow._shipped import shipped
-from gpuflow.backends.annealing import slope_span
+from gpuflow.backends.protocol.annealing import slope_span
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
 from gpuflow.model.shops import ShopKind

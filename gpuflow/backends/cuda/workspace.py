@@ -8,7 +8,7 @@ import numpy as np
 
 from gpuflow.backends.cuda.device import Device
 from gpuflow.backends.cuda.translation import Kind, variant_of
-from gpuflow.backends.workspace import Workspace
+from gpuflow.backends.protocol.workspace import Workspace
 from gpuflow.model.arrays import Array
 
 if TYPE_CHECKING:

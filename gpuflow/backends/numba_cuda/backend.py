@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.backends.base import Backend
-from gpuflow.backends.gpu import GpuBackend
-from gpuflow.backends.job_cost import compiling_job_cost
+from gpuflow.backends.protocol.base import Backend
+from gpuflow.backends.protocol.gpu import GpuBackend
+from gpuflow.backends.protocol.job_cost import compiling_job_cost
 from gpuflow.model.arrays import Array
 from gpuflow.model.device_arrays import require_device
 from gpuflow.model.errors import BackendError, DeviceError, InputError, NoDevice

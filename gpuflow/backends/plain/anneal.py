@@ -1,14 +1,14 @@
-"""Simulated annealing, as `backends/annealing.py` describes it. Every trial is scored in full."""
+"""Simulated annealing, as `backends/protocol/annealing.py` describes it. Every trial is scored in full."""
 
 from typing import Any
 
 import numpy as np
 
-from gpuflow.backends import annealing
-from gpuflow.backends.chains import allowances
 from gpuflow.backends.plain.chain import SingleChain
 from gpuflow.backends.plain.evaluate import add_job_costs
-from gpuflow.backends.scoring import Scoring
+from gpuflow.backends.protocol import annealing
+from gpuflow.backends.protocol.chains import allowances
+from gpuflow.backends.protocol.scoring import Scoring
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import MAKESPAN, MAX_TARDINESS
 from gpuflow.model.problem import Problem

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from gpuflow.backends.chains import Chains
-from gpuflow.backends.scoring import Scoring
+from gpuflow.backends.protocol.chains import Chains
+from gpuflow.backends.protocol.scoring import Scoring
 from gpuflow.model.arrays import Array
 
 

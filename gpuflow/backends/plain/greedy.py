@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpuflow.backends.chains import Greedy, allowances
 from gpuflow.backends.plain.chain import SingleChain
-from gpuflow.backends.scoring import Scoring
+from gpuflow.backends.protocol.chains import Greedy, allowances
+from gpuflow.backends.protocol.scoring import Scoring
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import INSERTION
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpuflow.backends.plain.moves import BestMoves
-from gpuflow.backends.scoring import Scoring
+from gpuflow.backends.protocol.scoring import Scoring
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import INSERTION, moved
 

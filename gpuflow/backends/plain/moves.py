@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from gpuflow.backends.scoring import Scoring
+from gpuflow.backends.protocol.scoring import Scoring
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import INSERTION, moved
 

@@ -5,7 +5,7 @@ import re
 from gpuflow.formats.layouts.named_values import Entry, blanked, line_at, read_entries, without_comments
 from gpuflow.formats.options import Options
 from gpuflow.formats.source import Misread, Reading
-from gpuflow.model.headings import meaning_of
+from gpuflow.text.headings import meaning_of
 
 _STATEMENT = re.compile(r"\b(param|set)\b([^;=]*):=([^;]*)")
 _WORD = re.compile(r"""'[^']*'|"[^"]*"|[^\s,\[\]]+""")

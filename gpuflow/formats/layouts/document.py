@@ -15,9 +15,9 @@ from gpuflow.formats.safe_data import parse_json, parse_yaml
 from gpuflow.formats.source import Misread, Reading, Remarks
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError, unknown
-from gpuflow.model.headings import means, names_a, role_of
 from gpuflow.model.instance import FIELDS, NUMBER_FIELDS, Instance, keywords_of
 from gpuflow.model.plant import DEFAULTS
+from gpuflow.text.headings import means, names_a, role_of
 
 FORMAT = "gpuflow-instance"
 # Version 2 adds the plant's keys. It is written only with those, so that a release which lacks them refuses the file.

@@ -6,7 +6,7 @@ from gpuflow.formats import cells
 from gpuflow.formats.layouts.named_values import Entry, blanked, is_matrix, read_entries, without_comments
 from gpuflow.formats.options import Options
 from gpuflow.formats.source import Misread, Reading
-from gpuflow.model.headings import meaning_of
+from gpuflow.text.headings import meaning_of
 
 _NAME = re.compile(r"(?:^|(?<=;))[ \t]*(?:int |float )?([^\W\d][\w .]{0,40}?)[ \t]*(?::?=|:)(?=\s*(\[)|)", re.M)
 _INDEX = re.compile(r"\([\w ,'\"]+\)\s*\[?\s*\d")

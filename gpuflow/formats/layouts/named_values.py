@@ -9,11 +9,11 @@ from gpuflow.formats import cells, orientation, plants
 from gpuflow.formats.options import JOBS_IN_ROWS, MACHINES_IN_ROWS, Options, role_option
 from gpuflow.formats.source import Misread, Reading, Remarks
 from gpuflow.formats.tables import doubts
-from gpuflow.model import headings
 from gpuflow.model.arrays import Array
-from gpuflow.model.headings import PER_JOB, bears_on_plan, has_word, is_machine, meaning_of, means, only_describes
 from gpuflow.model.instance import Instance
-from gpuflow.model.prose import numbers_in, reads_as_data
+from gpuflow.text import headings
+from gpuflow.text.headings import PER_JOB, bears_on_plan, has_word, is_machine, meaning_of, means, only_describes
+from gpuflow.text.prose import numbers_in, reads_as_data
 
 
 class Entry(NamedTuple):

@@ -9,8 +9,8 @@ from gpuflow.formats.layouts.lines import Line, lines_of
 from gpuflow.formats.layouts.named_values import Entry, leave_out_named
 from gpuflow.formats.options import Options
 from gpuflow.formats.source import Remarks
-from gpuflow.model.headings import is_machine, is_numbered_job, meaning_of, means
-from gpuflow.model.prose import numbers_in, reads_as_data
+from gpuflow.text.headings import is_machine, is_numbered_job, meaning_of, means
+from gpuflow.text.prose import numbers_in, reads_as_data
 
 NAME = re.compile(r"^[^\S\n]*(?:instance[^\S\n]+(\S+)|(data\.\d+):)[^\S\n]*$", re.I | re.M)
 CAPTION = re.compile(r"^\W*number of jobs\W+number of machines", re.I | re.M)

@@ -8,7 +8,7 @@ from gpuflow.formats import plants
 from gpuflow.formats.options import JOBS_IN_ROWS, Options
 from gpuflow.formats.source import Misread, Reading
 from gpuflow.formats.tables import read_table
-from gpuflow.model.headings import means, names_a, role_of
+from gpuflow.text.headings import means, names_a, role_of
 
 
 def are_records(data: Any) -> bool:

@@ -11,8 +11,8 @@ from gpuflow.formats.layouts.named_values import Entry, plant_or_left_out
 from gpuflow.formats.options import Options, option
 from gpuflow.formats.source import Misread, Reading, Remarks
 from gpuflow.formats.tables.times import doubt_days, product
-from gpuflow.model.headings import LONG_UNITS, PER_JOB, meaning_of, means, unit_of_dates, why_no_weight
 from gpuflow.model.instance import keywords_of
+from gpuflow.text.headings import LONG_UNITS, PER_JOB, meaning_of, means, unit_of_dates, why_no_weight
 
 _HEADING = re.compile(r"[\W_]*([^\W\d][^\d:=,;|\t\]]{0,40})[\W_]*?(?:[:=]\s*|\s+|$)(|[-+\d].*)")
 _PLANT = ("machine_count", "factories", "buffers")

@@ -14,8 +14,8 @@ from gpuflow.formats.source import MAX_FILE_BYTES, Misread, Reading, Remarks
 from gpuflow.formats.tables import read_table
 from gpuflow.formats.tables.parts import Part, read_parts
 from gpuflow.formats.workbooks import MOST_ROWS
-from gpuflow.model.headings import has_word
 from gpuflow.model.instance import MAX_OPERATIONS, check_size
+from gpuflow.text.headings import has_word
 
 MOST_EMPTY_CELLS = 1_000_000  # in all sheets, beside ten for each filled one
 MOST_COLUMNS = 16_384

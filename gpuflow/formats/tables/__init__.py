@@ -17,8 +17,8 @@ from gpuflow.formats.tables.columns import Column, columns_down, job_labels
 from gpuflow.formats.tables.grid import find_grid
 from gpuflow.formats.tables.roles import assign_roles, place
 from gpuflow.formats.tables.times import in_one_unit
-from gpuflow.model.headings import plain
 from gpuflow.model.instance import Instance, check_size
+from gpuflow.text.headings import plain
 
 
 def read_table(

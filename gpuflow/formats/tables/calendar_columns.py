@@ -8,7 +8,7 @@ from gpuflow.formats.durations import as_duration
 from gpuflow.formats.options import Options, option
 from gpuflow.formats.source import Misread, Place, Remarks
 from gpuflow.formats.tables.columns import Column
-from gpuflow.model.headings import unit_of_dates
+from gpuflow.text.headings import unit_of_dates
 
 MIDNIGHT = datetime.time()
 DAY = datetime.timedelta(days=1)

@@ -7,8 +7,8 @@ from gpuflow.formats.cells import Cell, is_word, label_of
 from gpuflow.formats.options import ROLES, role_option
 from gpuflow.formats.source import ColumnRole, Misread, Place
 from gpuflow.formats.tables.grid import Grid
-from gpuflow.model.headings import plain
-from gpuflow.model.prose import reads_as_data
+from gpuflow.text.headings import plain
+from gpuflow.text.prose import reads_as_data
 
 
 @dataclass(eq=False)

@@ -7,7 +7,7 @@ import numpy as np
 from gpuflow.formats.source import Remarks
 from gpuflow.formats.tables.roles import OTHER_ROLES, Roles
 from gpuflow.model.arrays import Array
-from gpuflow.model.headings import is_machine, is_named_as_machine
+from gpuflow.text.headings import is_machine, is_named_as_machine
 
 FEW = 3  # jobs, or other values, from which a difference in size says anything
 APART = 3  # times larger than is usual

@@ -9,8 +9,8 @@ from gpuflow.formats import cells
 from gpuflow.formats.cells import Cell, Row
 from gpuflow.formats.source import Misread, Remarks
 from gpuflow.formats.tables import margins
-from gpuflow.model import headings
-from gpuflow.model.headings import has_other_unit, means, names_axes, names_machines, plain, role_of, unit_in
+from gpuflow.text import headings
+from gpuflow.text.headings import has_other_unit, means, names_axes, names_machines, plain, role_of, unit_in
 
 _OTHER_UNITS = re.compile("|units?|text|kg|pcs")
 _COMMENT = re.compile(r"(#|//)(\s|$)")

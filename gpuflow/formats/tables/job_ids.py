@@ -4,7 +4,7 @@ from gpuflow.formats import cells
 from gpuflow.formats.options import Options, option
 from gpuflow.formats.source import Misread, Remarks
 from gpuflow.formats.tables.columns import Column
-from gpuflow.model.headings import is_machine, means, names_axes, plain, role_of
+from gpuflow.text.headings import is_machine, means, names_axes, plain, role_of
 
 SURELY_COUNTED = 4  # a column 1, 2, 3, ... this long is no accident
 

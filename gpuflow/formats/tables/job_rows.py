@@ -9,7 +9,7 @@ from gpuflow.formats.options import Options, option, role_option
 from gpuflow.formats.source import Instead, Misread, Remarks
 from gpuflow.formats.tables.columns import Column
 from gpuflow.formats.tables.plant_rows import StageRows
-from gpuflow.model.headings import has_word, is_greatest_wait, is_lag, may_be_lag, means, plain, role_of, words_in
+from gpuflow.text.headings import has_word, is_greatest_wait, is_lag, may_be_lag, means, plain, role_of, words_in
 
 FEW = 3  # other rows, from which their sum or their size says anything
 MOST_MACHINES = 5  # at a stage, in a row that has nothing else to show for it

@@ -9,8 +9,8 @@ from gpuflow.formats.options import JOBS_IN_ROWS, Options, option
 from gpuflow.formats.source import Misread, Remarks
 from gpuflow.formats.tables.columns import Column
 from gpuflow.formats.tables.roles import IS_A_RATE
-from gpuflow.model import headings
-from gpuflow.model.headings import is_machine, is_numbered_job, is_process, is_rate, means, names_a, plain, role_of
+from gpuflow.text import headings
+from gpuflow.text.headings import is_machine, is_numbered_job, is_process, is_rate, means, names_a, plain, role_of
 
 SURELY_PAIRED = 6  # rows; in fewer, numbers can pair up by chance
 

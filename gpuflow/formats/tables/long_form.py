@@ -11,8 +11,8 @@ from gpuflow.formats.tables.columns import Column, give_roles
 from gpuflow.formats.tables.long_columns import Parts, find_parts, job_of_each_row
 from gpuflow.formats.tables.roles import MEANINGS
 from gpuflow.formats.tables.routes import Operations, route_of
-from gpuflow.model import headings
-from gpuflow.model.headings import has_word, is_greatest_wait, is_lag, may_be_lag, means, numbered_order, plain, role_of
+from gpuflow.text import headings
+from gpuflow.text.headings import has_word, is_greatest_wait, is_lag, may_be_lag, means, numbered_order, plain, role_of
 
 Visits = list[dict[str, int]]  # by job: its row for each machine
 

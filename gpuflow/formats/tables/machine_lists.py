@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from gpuflow.formats import plants
 from gpuflow.formats.tables.columns import Column
-from gpuflow.model.headings import machines_listed_in
+from gpuflow.text.headings import machines_listed_in
 
 
 def as_stages(machines: Column) -> tuple[Column, dict[str, int]]:

@@ -6,8 +6,8 @@ from gpuflow.formats import cells
 from gpuflow.formats.cells import Cell, Row
 from gpuflow.formats.options import option
 from gpuflow.formats.source import Misread, Remarks
-from gpuflow.model.headings import bears_on_plan, means, only_describes, role_of
-from gpuflow.model.prose import numbers_in, shortened
+from gpuflow.text.headings import bears_on_plan, means, only_describes, role_of
+from gpuflow.text.prose import numbers_in, shortened
 
 _KEYED = re.compile(r"([^\W\d].{0,60}?)(\s*[=:]\s*|\s+)([+-]?\d+(?:[.,]\d+)?)")
 

@@ -16,7 +16,7 @@ from gpuflow.formats.source import Misread, Reading, Remarks
 from gpuflow.formats.tables import read_table
 from gpuflow.formats.tables.grid import is_comment
 from gpuflow.formats.tables.side_tables import side_table
-from gpuflow.model.headings import bears_on_plan, has_word, is_machine, is_process, means, names_columns, plain, role_of
+from gpuflow.text.headings import bears_on_plan, has_word, is_machine, is_process, means, names_columns, plain, role_of
 
 MOST_LISTED = 20  # of the other instances
 MODELLED = "options give machines, factories and buffers, and changeovers by family or downtimes are not modelled"

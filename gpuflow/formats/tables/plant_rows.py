@@ -12,7 +12,7 @@ from gpuflow.formats.cells import Cell
 from gpuflow.formats.options import option
 from gpuflow.formats.source import Misread, Remarks
 from gpuflow.formats.tables.columns import Column
-from gpuflow.model.headings import count_in, number_in, plain, unit_of_dates
+from gpuflow.text.headings import count_in, number_in, plain, unit_of_dates
 
 # By the keyword of `Instance`: a row's label, and its cell in each column, by the column's number.
 StageRows = dict[str, tuple[str, dict[int, Cell]]]

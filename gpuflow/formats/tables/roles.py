@@ -12,8 +12,8 @@ from gpuflow.formats.tables.columns import Column, give_roles
 from gpuflow.formats.tables.job_ids import id_column
 from gpuflow.formats.tables.job_rows import job_rows
 from gpuflow.formats.tables.plant_rows import StageRows
-from gpuflow.model import headings
-from gpuflow.model.headings import has_word, is_least_wait, is_machine, means, why_no_machine
+from gpuflow.text import headings
+from gpuflow.text.headings import has_word, is_least_wait, is_machine, means, why_no_machine
 
 MEANINGS = {key: key[:-1].replace("_", " ") for key in headings.PER_JOB} | {"quantity": "quantity"}
 IS_A_RATE = "it is a rate, of pieces in a time; give each job's quantity over its rate instead"

@@ -8,7 +8,7 @@ from gpuflow.formats import cells, plants
 from gpuflow.formats.options import option
 from gpuflow.formats.source import Remarks
 from gpuflow.formats.tables.columns import Column
-from gpuflow.model.headings import number_in, numbered_order
+from gpuflow.text.headings import number_in, numbered_order
 
 Operations = dict[str, dict[str, int]]  # each job's row for each machine, as the file lists them
 

@@ -10,7 +10,7 @@ from gpuflow.formats.tables.columns import Column, columns_down, give_roles
 from gpuflow.formats.tables.grid import find_grid
 from gpuflow.formats.tables.job_ids import id_column
 from gpuflow.formats.tables.roles import MEANINGS
-from gpuflow.model.headings import is_machine, is_process, means, role_of
+from gpuflow.text.headings import is_machine, is_process, means, role_of
 
 
 class SideTable(NamedTuple):

@@ -14,7 +14,7 @@ from gpuflow.formats.tables import calendar_columns, plant_rows
 from gpuflow.formats.tables.columns import Column
 from gpuflow.formats.tables.roles import MEANINGS, Roles
 from gpuflow.model.arrays import LARGEST
-from gpuflow.model.headings import LONG_UNITS, UNITS, Stated, unit_named, unit_of_dates, unit_stated_in
+from gpuflow.text.headings import LONG_UNITS, UNITS, Stated, unit_named, unit_of_dates, unit_stated_in
 
 DATES = ("due_dates", "release_dates")
 

@@ -9,8 +9,8 @@ from gpuflow.formats.source import Remarks
 from gpuflow.formats.tables.columns import Column
 from gpuflow.formats.tables.grid import Grid
 from gpuflow.formats.tables.job_ids import SURELY_COUNTED
-from gpuflow.model import headings
-from gpuflow.model.headings import is_machine, is_numbered_job, is_property, names_axes, names_work, role_of, words_in
+from gpuflow.text import headings
+from gpuflow.text.headings import is_machine, is_numbered_job, is_property, names_axes, names_work, role_of, words_in
 
 
 def columns_of(grid: Grid, down: list[Column], options: Options, remarks: Remarks) -> list[Column]:

@@ -10,13 +10,13 @@ from typing import Any
 
 from gpuflow import backends
 from gpuflow._version import __version__
+from gpuflow.backends.protocol.tree import Branch, Findings
 from gpuflow.backends.registry import constructions_of
-from gpuflow.backends.tree import Branch, Findings
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance
 from gpuflow.model.problem import Problem
-from gpuflow.runs.scheduler import Scheduler, import_dask
+from gpuflow.runs.dask import Scheduler, import_dask
 from gpuflow.runs.state import RunState
 from gpuflow.runtime.interrupts import let_through
 from gpuflow.runtime.stopwatch import stopwatch

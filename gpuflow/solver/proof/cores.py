@@ -2,8 +2,8 @@
 
 import time
 
+from gpuflow.backends.protocol.tree import Tree
 from gpuflow.backends.registry import constructions_of
-from gpuflow.backends.tree import Tree
 from gpuflow.runs.requests import Compute, Search
 from gpuflow.runs.state import RunState
 from gpuflow.runtime.lazy import cached_property

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpuflow.backends.tree import Branch, Tree
+from gpuflow.backends.protocol.tree import Branch, Tree
 from gpuflow.runs.state import RunState
 from gpuflow.solver.proof.ledger import Ledger
 

@@ -2,11 +2,12 @@
 
 from functools import partial
 
-from gpuflow.backends import agreement, spare_gpu
-from gpuflow.backends.base import Backend
-from gpuflow.backends.break_even import FEWEST_JOBS, suits_beam
+from gpuflow.backends.checking import agreement
+from gpuflow.backends.choosing import spare_gpu
+from gpuflow.backends.choosing.break_even import FEWEST_JOBS, suits_beam
+from gpuflow.backends.protocol.base import Backend
+from gpuflow.backends.protocol.tree import Explorers
 from gpuflow.backends.registry import constructions_of
-from gpuflow.backends.tree import Explorers
 from gpuflow.runs.state import RunState
 from gpuflow.solver.helper import PAUSE, Helper
 from gpuflow.solver.proof.ledger import Ledger, Loan

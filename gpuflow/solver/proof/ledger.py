@@ -7,8 +7,8 @@ import math
 import threading
 from dataclasses import dataclass
 
-from gpuflow.backends import agreement
-from gpuflow.backends.tree import Branch, Findings, Proof, Trial, divided
+from gpuflow.backends.checking import agreement
+from gpuflow.backends.protocol.tree import Branch, Findings, Proof, Trial, divided
 from gpuflow.model.bounds import makespan_bound
 from gpuflow.model.errors import WrongAnswers
 from gpuflow.model.objectives import MAKESPAN

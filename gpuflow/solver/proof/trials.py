@@ -6,7 +6,7 @@ The work grows steeply with the value, so all the lower trials together cost a s
 
 import math
 
-from gpuflow.backends.tree import Trial
+from gpuflow.backends.protocol.tree import Trial
 
 FIRST_STEPS = 16  # into which the first trial divides the gap
 TELLING_NODES = 10**5

@@ -1,4 +1,4 @@
-"""Simulated annealing, as `backends/annealing.py` describes it. The lanes try one move at consecutive positions.
+"""Simulated annealing, as `protocol/annealing.py` describes it. The lanes try one move at consecutive positions.
 
 Each lane draws its allowance first, and then runs its own order only until a bound shows that it cannot keep to it.
 Once one lane is sure to, its move is made, and the others are dropped.
@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.backends.annealing import SHAPES, SLOPE_DIVISOR, SLOPE_SPAN, WHOLE_ORDER_JOBS, draw_shapes
 from gpuflow.backends.cpu.chains.delay_bound import Priced, least_change, price_down_to, priced_fields
 from gpuflow.backends.cpu.chains.order_layout import (
     DUE,
@@ -25,6 +24,7 @@ from gpuflow.backends.cpu.chains.order_layout import (
     whole_score,
 )
 from gpuflow.backends.cpu.searcher import copy_order, draw
+from gpuflow.backends.protocol.annealing import SHAPES, SLOPE_DIVISOR, SLOPE_SPAN, WHOLE_ORDER_JOBS, draw_shapes
 from gpuflow.model.objectives import MAKESPAN, MAX_TARDINESS
 from gpuflow.simd.bundle import Floats, Ints
 from gpuflow.simd.jit import inline, kernel, routine

@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from gpuflow.backends.annealing import MOVES_PER_TURN, suits_crossing
-from gpuflow.backends.base import Backend
-from gpuflow.backends.chains import Chains
 from gpuflow.backends.cpu.chains.anneal import AnnealState, anneal, make_state
 from gpuflow.backends.cpu.chains.chain import cells_of
 from gpuflow.backends.cpu.chains.order_layout import JobTables
+from gpuflow.backends.protocol.annealing import MOVES_PER_TURN, suits_crossing
+from gpuflow.backends.protocol.base import Backend
+from gpuflow.backends.protocol.chains import Chains
 from gpuflow.model.arrays import Array
 from gpuflow.runtime.threads import together
 

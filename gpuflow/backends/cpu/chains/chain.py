@@ -7,8 +7,8 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from gpuflow.backends.chains import Chains, Greedy, allowances
 from gpuflow.backends.cpu.searcher import Searcher
+from gpuflow.backends.protocol.chains import Chains, Greedy, allowances
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
 from gpuflow.runtime.threads import together

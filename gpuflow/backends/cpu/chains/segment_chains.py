@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from gpuflow.backends.chains import Greedy
 from gpuflow.backends.cpu.chains.chain import ThreadChains
 from gpuflow.backends.cpu.chains.greedy import iterate
 from gpuflow.backends.cpu.chains.segments import anneal_segments, make_cuts
 from gpuflow.backends.cpu.scan.with_tails import ScanWithTails
+from gpuflow.backends.protocol.chains import Greedy
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
 

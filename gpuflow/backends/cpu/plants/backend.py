@@ -1,16 +1,16 @@
 """The `cpu` backend for a plant's shop."""
 
 from gpuflow.backends import registry
-from gpuflow.backends.annealing import MOVES_PER_TURN
-from gpuflow.backends.base import Backend
-from gpuflow.backends.chains import Chains
-from gpuflow.backends.cpu.batches import CpuBatches
 from gpuflow.backends.cpu.plants import anneal, balance, lines, no_idle, parallel, turns
 from gpuflow.backends.cpu.plants.both_ways import BEYOND, FORWARD, MIRROR, BothWays
 from gpuflow.backends.cpu.plants.search import PlanChains
 from gpuflow.backends.cpu.plants.tile import PlantTile
+from gpuflow.backends.cpu.scoring import CpuBatches
 from gpuflow.backends.plain.anneal import heat_of
-from gpuflow.backends.reference import ScalarBackend
+from gpuflow.backends.plain.backend import ScalarBackend
+from gpuflow.backends.protocol.annealing import MOVES_PER_TURN
+from gpuflow.backends.protocol.base import Backend
+from gpuflow.backends.protocol.chains import Chains
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import MAKESPAN
 from gpuflow.model.priority import priority_order

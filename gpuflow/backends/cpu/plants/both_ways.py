@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpuflow.backends.chains import Chains
 from gpuflow.backends.cpu.plants.search import PlanChains
+from gpuflow.backends.protocol.chains import Chains
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import MAKESPAN
 from gpuflow.model.problem import Problem

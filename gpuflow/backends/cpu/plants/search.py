@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.backends.chains import Chains
 from gpuflow.backends.cpu.searcher import Searcher, draw
+from gpuflow.backends.protocol.chains import Chains
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
 from gpuflow.runtime.threads import together

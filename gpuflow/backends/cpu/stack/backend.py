@@ -10,8 +10,8 @@ from gpuflow.backends.cpu.stack import work
 from gpuflow.backends.cpu.stack.one_order import CpuOneOrder
 from gpuflow.backends.cpu.stack.running import common_fields, costs_of
 from gpuflow.backends.cpu.stack.tile import Tile, make_tile, run_own_rows, run_shared_rows
-from gpuflow.backends.job_cost import compile_job_cost
 from gpuflow.backends.plain.stack import ScalarStack
+from gpuflow.backends.protocol.job_cost import compile_job_cost
 from gpuflow.backends.stacks import OneOrder, StackBackend
 from gpuflow.model.arrays import Array
 from gpuflow.model.instances import padded

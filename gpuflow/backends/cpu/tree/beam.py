@@ -5,7 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from gpuflow.backends.beam import (
+from gpuflow.backends.cpu.tree import beam_kernels as kernels
+from gpuflow.backends.cpu.tree.beam_kernels import BeamState, Children
+from gpuflow.backends.protocol.beam import (
     Beam,
     Pass,
     PlanLevel,
@@ -16,8 +18,6 @@ from gpuflow.backends.beam import (
     machine_places,
     proofs_hold,
 )
-from gpuflow.backends.cpu.tree import beam_kernels as kernels
-from gpuflow.backends.cpu.tree.beam_kernels import BeamState, Children
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import FLOW
 from gpuflow.model.problem import Problem

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpuflow.backends.cpu.tree import tree_size
 from gpuflow.backends.cpu.tree.branch_kernels import Explorer, TreeTables, explore
-from gpuflow.backends.tree import N_FIELDS, Branch, Findings, Tree, most_waiting
+from gpuflow.backends.protocol.tree import N_FIELDS, Branch, Findings, Tree, most_waiting
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
 from gpuflow.runtime.threads import together

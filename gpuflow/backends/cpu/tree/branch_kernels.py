@@ -6,7 +6,7 @@ A *word* is a bit for each job in one vector of lanes.
 """
 
 from gpuflow.backends.cpu.recurrence import depart
-from gpuflow.backends.tree import BOUND, DEPTH, JOB, N_FIELDS, SIDE
+from gpuflow.backends.protocol.tree import BOUND, DEPTH, JOB, N_FIELDS, SIDE
 from gpuflow.model.arrays import Array
 from gpuflow.simd.bundle import Bundle, Constant, Ints, Lanes, Switch
 from gpuflow.simd.jit import inline, kernel

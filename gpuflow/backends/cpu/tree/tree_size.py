@@ -7,7 +7,7 @@ The sum of the weights is right on average, but more often low than high.
 import numpy as np
 
 from gpuflow.backends.cpu.tree.branch_kernels import Explorer, list_children
-from gpuflow.backends.tree import BOUND, DEPTH, JOB, N_FIELDS, ROOT_DEPTH, SIDE, Branch
+from gpuflow.backends.protocol.tree import BOUND, DEPTH, JOB, N_FIELDS, ROOT_DEPTH, SIDE, Branch
 from gpuflow.model.arrays import Array
 
 MOST_CHILDREN = 1 << 21  # of one depth's sample, for the memory that they take

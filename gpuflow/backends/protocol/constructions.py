@@ -3,8 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-from gpuflow.backends.beam import Beam, WindowBeam
-from gpuflow.backends.tree import Explorers, Tree
+from gpuflow.backends.protocol.beam import Beam, WindowBeam
+from gpuflow.backends.protocol.tree import Explorers, Tree
 from gpuflow.model.arrays import Array
 
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuflow.backends import registry
-from gpuflow.backends.agreement import sample_orders
-from gpuflow.backends.base import Backend
-from gpuflow.backends.break_even import Work
-from gpuflow.backends.paces import Pace, Paces
+from gpuflow.backends.checking.agreement import sample_orders
+from gpuflow.backends.choosing.break_even import Work
+from gpuflow.backends.choosing.paces import Pace, Paces
+from gpuflow.backends.protocol.base import Backend
 from gpuflow.model.arrays import Array
 from gpuflow.model.instance import Instance
 from gpuflow.model.orders import INSERTION

@@ -4,11 +4,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
 
-from gpuflow.backends import agreement, break_even, paces
-from gpuflow.backends.base import Backend
-from gpuflow.backends.borrowing import BorrowsCpu
-from gpuflow.backends.break_even import Work
-from gpuflow.backends.spare_gpu import SpareGpu
+from gpuflow.backends.checking import agreement
+from gpuflow.backends.choosing import break_even, paces
+from gpuflow.backends.choosing.break_even import Work
+from gpuflow.backends.choosing.spare_gpu import SpareGpu
+from gpuflow.backends.protocol.base import Backend
+from gpuflow.backends.protocol.borrowing import BorrowsCpu
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import InvalidRow
 from gpuflow.model.problem import Problem

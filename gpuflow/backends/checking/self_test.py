@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from gpuflow import backends
-from gpuflow.backends import agreement
-from gpuflow.backends.agreement import Check, answers_agree, sample_orders
-from gpuflow.backends.base import Backend
-from gpuflow.backends.chains import Chains, FreeChains, Greedy
+from gpuflow.backends.checking import agreement
+from gpuflow.backends.checking.agreement import Check, answers_agree, sample_orders
+from gpuflow.backends.protocol.base import Backend
+from gpuflow.backends.protocol.chains import Chains, FreeChains, Greedy
 from gpuflow.backends.registry import create_for_stack
 from gpuflow.backends.stacks import ProgressLayout, StackBackend
 from gpuflow.model.arrays import Array

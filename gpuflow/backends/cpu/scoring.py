@@ -5,13 +5,13 @@ from abc import abstractmethod
 
 import numpy as np
 
-from gpuflow.backends.base import Backend
 from gpuflow.backends.cpu.batch import decode, moved
 from gpuflow.backends.cpu.batch.evaluate import BatchScorer
 from gpuflow.backends.cpu.batch.tile import Tile
 from gpuflow.backends.cpu.batch.tile_by_records import WORDS
 from gpuflow.backends.cpu.tables import ShopTables, make_tables
-from gpuflow.backends.job_cost import compile_job_cost
+from gpuflow.backends.protocol.base import Backend
+from gpuflow.backends.protocol.job_cost import compile_job_cost
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import InvalidRow, narrowed
 from gpuflow.model.problem import Problem

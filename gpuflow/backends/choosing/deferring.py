@@ -7,9 +7,10 @@ import time
 from collections.abc import Callable
 from typing import ClassVar, TypeVar
 
-from gpuflow.backends import paces, registry
-from gpuflow.backends.base import Backend
-from gpuflow.backends.borrowing import BorrowsCpu
+from gpuflow.backends import registry
+from gpuflow.backends.choosing import paces
+from gpuflow.backends.protocol.base import Backend
+from gpuflow.backends.protocol.borrowing import BorrowsCpu
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
 from gpuflow.runtime.lazy import cached_property

@@ -1,8 +1,8 @@
 """The backends that only score, from the shop's own recurrence. The others are tested against the first."""
 
 from gpuflow.backends import registry
-from gpuflow.backends.base import Backend
 from gpuflow.backends.plain.evaluate import evaluate
+from gpuflow.backends.protocol.base import Backend
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import checked_rows
 from gpuflow.model.problem import Problem

@@ -6,12 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from gpuflow.backends import annealing, registry
-from gpuflow.backends.base import Backend
-from gpuflow.backends.chains import Chains, Greedy
+from gpuflow.backends import registry
 from gpuflow.backends.plain import descend, insert
 from gpuflow.backends.plain.anneal import AT_ONCE, PlainAnnealer
 from gpuflow.backends.plain.greedy import PlainChain
+from gpuflow.backends.protocol import annealing
+from gpuflow.backends.protocol.base import Backend
+from gpuflow.backends.protocol.chains import Chains, Greedy
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import INSERTION, checked_rows, moved
 from gpuflow.model.problem import Problem

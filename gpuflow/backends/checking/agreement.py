@@ -7,12 +7,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from gpuflow.backends.base import Backend
-from gpuflow.backends.beam import Ranking, Weights
-from gpuflow.backends.chains import FreeChains
-from gpuflow.backends.gpu import GpuBackend
+from gpuflow.backends.protocol.base import Backend
+from gpuflow.backends.protocol.beam import Ranking, Weights
+from gpuflow.backends.protocol.chains import FreeChains
+from gpuflow.backends.protocol.gpu import GpuBackend
+from gpuflow.backends.protocol.tree import Branch, Explorers, Findings
 from gpuflow.backends.registry import constructions_of
-from gpuflow.backends.tree import Branch, Explorers, Findings
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import WrongAnswers
 from gpuflow.model.orders import InvalidRow

@@ -3,9 +3,9 @@
 import math
 
 from gpuflow.backends import registry
-from gpuflow.backends.base import Backend
-from gpuflow.backends.chains import Chains, Greedy
-from gpuflow.backends.constructions import Constructions
+from gpuflow.backends.protocol.base import Backend
+from gpuflow.backends.protocol.chains import Chains, Greedy
+from gpuflow.backends.protocol.constructions import Constructions
 from gpuflow.model.arrays import Array
 from gpuflow.runtime.lazy import cached_property
 

@@ -10,10 +10,11 @@ from functools import cache, partial
 from importlib.util import find_spec
 from typing import Generic, TypeVar
 
-from gpuflow.backends import paces, registry
-from gpuflow.backends.base import Backend
-from gpuflow.backends.hardware import card_of
-from gpuflow.backends.paces import Paces
+from gpuflow.backends import registry
+from gpuflow.backends.choosing import paces
+from gpuflow.backends.choosing.hardware import card_of
+from gpuflow.backends.choosing.paces import Paces
+from gpuflow.backends.protocol.base import Backend
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import GpuWarning, NoDevice, WrongAnswers
 from gpuflow.model.orders import InvalidRow

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from gpuflow.backends.paces import KEY_SECONDS, Paces
+from gpuflow.backends.choosing.paces import KEY_SECONDS, Paces
 from gpuflow.model.orders import INSERTION
 from gpuflow.model.problem import Problem
 

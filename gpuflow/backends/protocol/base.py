@@ -6,12 +6,12 @@ without them. A GPU backend also takes device arrays (`gpu.py`).
 
 import math
 
-from gpuflow.backends.chains import Chains, Greedy
-from gpuflow.backends.constructions import Constructions
 from gpuflow.backends.plain import anneal, decode, descend, insert, insertions, moved, moves, reinsert, two_opt
 from gpuflow.backends.plain.greedy import PlainChain
-from gpuflow.backends.scoring import Scoring
-from gpuflow.backends.workspace import Workspace
+from gpuflow.backends.protocol.chains import Chains, Greedy
+from gpuflow.backends.protocol.constructions import Constructions
+from gpuflow.backends.protocol.scoring import Scoring
+from gpuflow.backends.protocol.workspace import Workspace
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
 

@@ -10,9 +10,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from gpuflow.backends.choosing.hardware import processor_name
 from gpuflow.backends.cuda.card import Card
-from gpuflow.backends.hardware import processor_name
-from gpuflow.model.files import write_file
+from gpuflow.files import write_file
 from gpuflow.runtime.threads import usable_cores
 
 # One core, as searches plan by it. No measurement replaces these, since a seed must repeat on any machine.

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from typing import Any
 
-from gpuflow.backends.borrowing import BorrowsCpu
+from gpuflow.backends.protocol.borrowing import BorrowsCpu
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
 

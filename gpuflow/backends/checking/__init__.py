@@ -1,0 +1,1 @@
+"""Checking and timing a backend on this machine."""

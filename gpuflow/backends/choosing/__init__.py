@@ -1,0 +1,1 @@
+"""Which processor does a piece of work."""

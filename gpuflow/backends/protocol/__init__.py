@@ -1,0 +1,1 @@
+"""What a backend must give, and what it may."""

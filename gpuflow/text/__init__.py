@@ -1,0 +1,1 @@
+"""What words in a file mean. It knows no format."""
