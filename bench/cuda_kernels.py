@@ -12,18 +12,20 @@ import numpy as np
 import gpuflow as gf
 from bench.common import finish, table, verdict
 from bench.nvrtc import ARCHITECTURES, compile_variant, loops, resident_blocks
-from gpuflow.backends.cuda import populations, two_opt
+from gpuflow.backends.cuda import populations, run_orders, two_opt
 from gpuflow.backends.cuda.anneal import anneal_variant
 from gpuflow.backends.cuda.beam import LISTED, beam_variant, node_bytes
 from gpuflow.backends.cuda.card import Card
 from gpuflow.backends.cuda.evaluate import by_threads
 from gpuflow.backends.cuda.greedy import Spread
+from gpuflow.backends.cuda.layout import Layout
 from gpuflow.backends.cuda.scans import Scan
-from gpuflow.backends.cuda.variants import Layout, Variant
+from gpuflow.backends.cuda.variants import Variant
 from gpuflow.model.orders import INSERTION
 from gpuflow.model.problem import Problem
 
 SHOPS = ("permutation", "blocking")
+GENERATED = ("evaluate", "moved", "run_orders")
 
 
 def layout_of(
@@ -58,7 +60,9 @@ def launches_of(layout: Layout, architecture: int) -> dict[str, tuple[Variant, i
         "decode": (populations.decode_variant(jobs), populations.KEY_BYTES * jobs),
         "moved": (layout.variant("moved", 32), 0),
         **({"two_opt": (two_opt.variant_of(layout), 0)} if layout.has_tails else {}),
-        **{name: (layout.variant(name, 64), 0) for name in ("evaluate_warps", "start_times")},
+        "evaluate_warps": (layout.variant("evaluate_warps", 64), 0),
+        "run_orders": (run_orders.variant_of(layout, layout.problem.form), 0),
+        "run_orders, timetables": (run_orders.variant_of(layout, layout.problem.form_for_times()), 0),
         "anneal": (anneal_variant(layout), 0),
         **{name: (scan.variant(name), scan.shared_bytes) for name, scan in scans.items()},
     }
@@ -136,6 +140,18 @@ def evaluation() -> None:
     table(title, ["makespan", "most common", "per cell", "loads and stores of spills"], rows)
 
 
+def generated() -> None:
+    """These loops are the definition's, as it is translated. Each runs one job."""
+    rows = []
+    for shop in (*SHOPS, "no-wait"):
+        for objective in ("makespan", "weighted-tardiness"):
+            launches = {sm: launches_of(layout_of(500, 20, shop, objective), sm) for sm in (86, 90)}
+            loops_of = [inner_loop(launches[sm][name][0], sm, 19) for name in GENERATED for sm in launches]
+            rows.append([f"{objective}, {shop}", *(f"{len(loop) / 20:.2f}" for loop in loops_of)])
+    columns = [f"{name}, sm_{sm}" for name in GENERATED for sm in (86, 90)]
+    table("SASS instructions a cell in the definition's step and costs, at 500x20", ["", *columns], rows)
+
+
 def annealing() -> None:
     """The loop of a trial holds the bound too, which it takes at every fourth job past the move."""
     rows = []
@@ -204,6 +220,6 @@ def bank_conflicts() -> None:
 
 
 if __name__ == "__main__":
-    for measure in (scans, fused, chains, evaluation, annealing, beam, resources, bank_conflicts, spills):
+    for measure in (scans, fused, chains, evaluation, generated, annealing, beam, resources, bank_conflicts, spills):
         measure()
     finish()

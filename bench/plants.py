@@ -1,6 +1,9 @@
 """The plants' shops: the speed of a batch, and the quality of `auto`, on one thread.
 
-    python -m bench.plants [batches] [parallel] [factories] [few-jobs] [buffers] [no-idle] [large] [--seed N] [--avx2]
+    python -m bench.plants [PART]... [--seed N] [--avx2]
+
+The parts for speed are batches, combined, partial and advance. Those for quality are parallel, factories, few-jobs,
+buffers, no-idle and large.
 
 Quality is at 2.5 ms per job and machine, and every plan is checked by the tests' own rules.
 """
@@ -15,9 +18,12 @@ import numpy as np
 import gpuflow as gf
 from bench.common import built, finish, need_data, race, ratio, table, verdict
 from gpuflow.backends.choosing.hardware import vector_bits
-from tests.support import plant_oracle
+from tests.support import plant_oracle, plants, samples
 
 BATCH = 8192
+ADVANCED = 512  # orders
+SAME_COST = 1.15  # as a ratio, which leaves room for the clock's noise
+LINES = [name for name in plants.KINDS if not name.startswith(("parallel", "skips"))]
 
 
 def rows_of(name):
@@ -59,6 +65,90 @@ def batches(_):
         gain = f"{gain:.2f}" if "vectorised" in kernel else verdict(gain, at_least=target)
         rows.append([title, f"{BATCH / np.median(ours) / 1e6:.1f}", gain])
     table("Batch makespans at 100x20", ["", "million orders a second", "times scalar C"], rows)
+
+
+def shop_of(name, instance):
+    """The instance with the features of one of the tests' `KINDS`, and the shop to give with it."""
+    jobs, machines = instance.processing_times.shape
+    random = np.random.default_rng(1)
+    keywords = {
+        "setups": {"setup_times": random.integers(1, 50, (machines, jobs, jobs))},
+        "lags": {"lags": random.integers(0, 50, (jobs, machines - 1))},
+        "factories": {"factories": 3},
+        "buffers": {"buffers": 1},
+        "parallel": {"parallel_machines": 3},
+    }
+    parts = name.split("+")
+    for part in parts:
+        instance = instance.replace(**keywords.get(part, {}))
+    return instance, parts[0] if parts[0] in plants.SHOPS else "permutation"
+
+
+def in_scalar_c(kernel, instance, orders, out):
+    """A call of one of the combined shops' baselines, with its tables laid out for it beforehand."""
+    setups = instance.setup_times
+    if setups is not None:
+        setups = np.pad(setups.transpose(1, 2, 0), ((1, 0), (0, 0), (0, 0)))
+    times, *extras = (
+        np.ascontiguousarray(0 if each is None else each, np.int32).ctypes
+        for each in (instance.processing_times, setups, instance.lags, instance.buffers)
+    )
+    size = instance.processing_times.shape
+    return partial(kernel, times, *size, orders.ctypes, len(orders), out.ctypes, *extras, instance.factories)
+
+
+def combined(_):
+    library = built("plants.c")
+    orders = samples.orders(BATCH, 100)
+    rows = []
+    for name in [*(name for name in LINES if "+" in name), "no-idle+factories+vectorised"]:
+        instance, shop = shop_of(name, gf.load("ta081"))
+        evaluate = gf.Evaluator(instance, shop=shop, backend="cpu", threads=1)
+        out = np.zeros(BATCH, np.int64)
+        kernel = getattr(library, name.replace("+", "_").replace("-", "_"))
+        scalar, ours = race(in_scalar_c(kernel, instance, orders, out), partial(evaluate, orders), rounds=9)
+        assert (evaluate(orders) == out).all(), name
+        gain = ratio(scalar, ours)
+        shown = f"{gain:.2f}" if "vectorised" in name else verdict(gain, at_least=6)
+        title = name.replace("+vectorised", ", beside C that the compiler vectorises").replace("+", ", ")
+        rows.append([title, f"{BATCH / np.median(ours) / 1e6:.2f}", shown])
+    title = "Batch makespans at 100x20, with setups and lags up to 49, buffers of 1 and 3 factories"
+    table(title, ["", "million orders a second", "times scalar C"], rows)
+
+
+def partial_orders(_):
+    """They lack one job, which is the most work that a partial order can be."""
+    orders = samples.orders(BATCH, 100)
+    shorter = orders[:, :-1].copy()
+    rows = []
+    for name in (*LINES, "parallel", "parallel+lags"):
+        instance, shop = shop_of(name, gf.load("ta081"))
+        evaluate = gf.Evaluator(instance, shop=shop, backend="cpu", threads=1)
+        whole, in_part = race(partial(evaluate, orders), partial(evaluate, shorter, partial=True), rounds=9)
+        assert evaluate(shorter, partial=True)[-1] == plants.value(instance, shorter[-1], shop=shop), name
+        rows.append([name.replace("+", ", "), verdict(ratio(in_part, whole), at_most=3)])
+    table("Batches of 99 jobs at 100x20", ["", "times the cost of whole orders"], rows)
+
+
+def advance(_):
+    orders = samples.orders(ADVANCED, 200)
+    rows = []
+    for name in LINES:
+        instance, shop = shop_of(name, gf.load("ta101"))
+        evaluate = gf.Evaluator(instance, shop=shop, backend="cpu", threads=1)
+        state = evaluate.start(ADVANCED)
+        steps = {}
+        for position, jobs in enumerate(orders.T.copy(), 1):
+            if position in (10, 190):
+                steps[position] = partial(evaluate.advance, state, jobs)
+            state = evaluate.advance(state, jobs)
+        assert (state.values == evaluate(orders)).all(), name
+        early, late = race(steps[10], steps[190])
+        cost = verdict(ratio(late, early), at_most=SAME_COST)
+        rows.append([name.replace("+", ", "), f"{np.median(early) * 1e6:.0f}", cost])
+    table(
+        f"One more job for {ADVANCED} orders at 200x20", ["", "microseconds at job 10", "times that at job 190"], rows
+    )
 
 
 def parallel(seed):
@@ -139,7 +229,8 @@ def large(seed):
     )
 
 
-PARTS = {"large": large, "batches": batches, "parallel": parallel, "factories": factories, "few-jobs": few_jobs}
+PARTS = {"large": large, "batches": batches, "combined": combined, "partial": partial_orders, "advance": advance}
+PARTS |= {"parallel": parallel, "factories": factories, "few-jobs": few_jobs}
 PARTS |= {name: partial(against_baseline, name) for name in ("buffers", "no-idle")}
 
 if __name__ == "__main__":

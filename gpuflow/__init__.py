@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from gpuflow.evaluation.evaluator import Moves as Moves
     from gpuflow.evaluation.evaluator import Timetables as Timetables
     from gpuflow.evaluation.neh import neh as neh
+    from gpuflow.evaluation.plans import schedule as schedule
     from gpuflow.formats.builtin import best_known as best_known
     from gpuflow.formats.generator import generate as generate
     from gpuflow.formats.loading import load as load
@@ -36,7 +37,6 @@ if TYPE_CHECKING:
     from gpuflow.model.instances import Scenarios as Scenarios
     from gpuflow.model.objectives import takes_partial_orders as takes_partial_orders
     from gpuflow.model.schedule import Schedule as Schedule
-    from gpuflow.model.schedule import schedule as schedule
     from gpuflow.plots.front import plot_front as plot_front
     from gpuflow.plots.gantt import plot_gantt as plot_gantt
     from gpuflow.runs.random_key_objective import RandomKeyObjective as RandomKeyObjective
@@ -60,6 +60,7 @@ _EXPORTS = {
     "chaos.stream": ["RandomStream"],
     "decision.front": ["Front", "hypervolume"],
     "decision.topsis": ["chaotic_weights", "topsis"],
+    "evaluation.plans": ["schedule"],
     "evaluation.neh": ["neh"],
     "evaluation.building": ["PartialOrders"],
     "evaluation.evaluator": ["Evaluator", "Moves", "Timetables"],
@@ -73,7 +74,7 @@ _EXPORTS = {
     "model.instance": ["Instance"],
     "model.instances": ["Instances", "Scenarios"],
     "model.objectives": ["takes_partial_orders"],
-    "model.schedule": ["Schedule", "schedule"],
+    "model.schedule": ["Schedule"],
     "plots.front": ["plot_front"],
     "plots.gantt": ["plot_gantt"],
 }

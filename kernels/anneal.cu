@@ -54,7 +54,7 @@ struct Annealer {
         Front front;
         EACH_MACHINE
         for (int k = 0; k < M; k++) front.at[k] = position ? front_after(position, k) : 0;
-        if (position) front.previous = order[position - 1];
+        if (position) front.follows(order[position - 1]);
         return front;
     }
 

@@ -1,4 +1,5 @@
-// Scores of a large batch. One thread owns one order, or with GF_PACKED two, and keeps its M fronts in registers.
+// Scores of a large batch, in one line with no history and no lags.
+// One thread owns one order, or with GF_PACKED two, and keeps its M fronts in registers.
 //   orders  [batch][length]   read in tiles of 8 positions of a warp's orders, so that its loads coalesce
 //   scores  [batch][COLUMNS]
 //   invalid [1]               with GF_CHECKED: must start at `batch`, and is lowered to the first bad row
@@ -37,7 +38,7 @@ __device__ __forceinline__ int widened(int number) {
 #if GF_PACKED
 #include "packed.cuh"
 
-// Requires GF_STAGED, times below 128, and neither release dates, setups nor the no-wait shop.
+// Requires GF_STAGED, times below 128, and the permutation or blocking shop without release dates or setups.
 struct Fronts {
     const Chunk* copies;  // this thread's
     Packed at[M + 1] = {};

@@ -20,7 +20,8 @@ struct ScoredOrder {
     }
 
     __device__ __forceinline__ Time set_up(int position, int k, Time free) const {
-        return GF_SETUPS && position > 0 ? free + setup(shop, jobs[position - 1], jobs[position], k) : free;
+        if (!GF_SETUPS || position == 0) return free;
+        return free + setups_between(definition::data_of(shop), jobs[position - 1] + 1, jobs[position])[k];
     }
 
     __device__ __forceinline__ void departed(int position, int k, Time departure) {

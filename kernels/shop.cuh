@@ -1,10 +1,10 @@
-// The flow shop recurrence and the objective, for one thread. Every kernel goes through them.
+// A shop's tables, and its definition for one thread. Every kernel goes through them.
 //
 // The host compiles one variant for each problem, by defining:
 //   GF_TIME, GF_SCORE   the types of times and scores: int, long long, float or double
 //   GF_STORED           the narrowest type that holds a processing time
 //   GF_MACHINES, GF_COLUMNS, GF_TERMS (a bit for each term in use)
-//   GF_BLOCKING, GF_NO_WAIT, GF_RELEASE, GF_SETUPS
+//   GF_BLOCKING, GF_RELEASE, GF_SETUPS
 // NVRTC has no standard headers, so nothing here includes one.
 
 using Time = GF_TIME;
@@ -43,13 +43,27 @@ template <class T, class Duration> __device__ __forceinline__ T sum_to_compare(T
 struct ByteOf {
     unsigned word;
     int index;
+    __device__ __forceinline__ operator int() const { return word >> 8 * index & 255; }
 };
+
+// The factors that add each byte, and those that subtract it: as a signed byte, 255 is -1.
+#if __CUDA_ARCH__ >= 900
+alignas(16) __constant__  // these cards would set each as a literal, at an instruction apiece in every round of a loop
+#else
+__device__ constexpr
+#endif
+unsigned BYTE_FACTORS[2][4] = {{1, 1 << 8, 1 << 16, 1 << 24}, {255, 255 << 8, 255 << 16, 255u << 24}};
+
 #if __CUDA_ARCH__ >= 610
 __device__ __forceinline__ int operator+(int time, ByteOf byte) {
-    return int(__dp4a(byte.word, 1u << 8 * byte.index, unsigned(time)));
+    return int(__dp4a(byte.word, BYTE_FACTORS[0][byte.index], unsigned(time)));
 }
-#else
-__device__ __forceinline__ int operator+(int time, ByteOf byte) { return time + (byte.word >> 8 * byte.index & 255); }
+#endif
+#if __CUDA_ARCH__ >= 800
+__device__ __forceinline__ int operator-(int time, ByteOf byte) {
+    asm("dp4a.u32.s32 %0, %1, %2, %0;" : "+r"(time) : "r"(byte.word), "r"(BYTE_FACTORS[1][byte.index]));
+    return time;
+}
 #endif
 
 // Four processing times, which take one load. `addend` gives one of them in the form that is quickest to add.
@@ -74,11 +88,16 @@ struct Row {
 struct Shop {
     const Row* times;           // [jobs]
     const Time* release;        // [jobs]
-    const Time* setups;         // [previous job][job][M]
+    const Time* setups;         // [1 + previous job][job][M]
     const Time* due;            // [jobs]
     const Score* rates;         // [COLUMNS][N_RATED][jobs]
     const Score* coefficients;  // [COLUMNS][N_TERMS]
     int jobs;
+    // Only run_orders.cu has these:
+    const Time* lags = nullptr;   // [jobs][M]
+    const int* counts = nullptr;  // the machines by stage, or the buffers' sizes by gap
+    int factories = 1;
+    Offset job_stride = 1;  // rows of times
 };
 
 // Every kernel that needs the shop starts its parameters with these.
@@ -88,6 +107,7 @@ struct Shop {
         const Score *__restrict__ coefficients, int jobs
 #define SHOP_ARGUMENTS times, release, setups, due, rates, coefficients, jobs
 
+// One cell of the permutation and blocking shops, for the shortcuts that do not run job by job or that pack their times.
 // When a job that is `ready` for a machine leaves it. `free` is when the previous job left this machine or,
 // with blocking, the next one. It takes two instructions, which a caller can interleave with other work.
 template <class T, class Duration> __device__ __forceinline__ T begin_departure(T ready, T free, Duration time) {
@@ -100,83 +120,47 @@ template <class T, class Duration> __device__ __forceinline__ T depart(T ready, 
     return end_departure(begin_departure(ready, free, time), free, time);
 }
 
-__device__ __forceinline__ Time setup(const Shop& shop, int previous, int job, int k) {
-    return GF_SETUPS && previous >= 0 ? shop.setups[(Offset(previous) * shop.jobs + job) * M + k] : 0;
-}
+#include "definition.cuh"
 
-// When each machine was last left. The extra entry stays 0: nothing blocks the last machine.
+// One line with no history, as the searches keep it: when each machine was last left, and its extra entries.
 struct Front {
-    Time at[M + 1];
-    int previous = -1;
+    Time at[M + definition::EXTRA_ENTRIES];
 
     __device__ __forceinline__ Front() {
         EACH_MACHINE
-        for (int k = 0; k <= M; k++) at[k] = 0;
+        for (int k = 0; k < M + definition::EXTRA_ENTRIES; k++) at[k] = 0;
     }
 
-    // Runs one more job, and gives its completion time. Calls started(k, time) for each machine.
-    template <class Started> __device__ __forceinline__ Time run(const Shop& shop, int job, Started started) {
-        return run(shop, shop.times[job], job, started);
-    }
+    __device__ __forceinline__ void follows(int job) { at[M + definition::PREVIOUS] = job + 1; }
 
-    template <class Started>
-    __device__ __forceinline__ Time run(const Shop& shop, const Row& row, int job, Started started) {
-        Time ready = GF_RELEASE ? larger(at[0], shop.release[job]) : at[0];
-        Time ahead = 0;  // of the job's own work, in the no-wait shop
-        Quad quad;
-        EACH_MACHINE
-        for (int k = 0; k < M; k++) {
-            if (k % 4 == 0) quad = row.quads[k / 4];
-            if (GF_NO_WAIT) {  // it starts once it will meet no busy machine
-                ready = larger(ready, at[k] - ahead);
-                at[k] = ahead = ahead + quad.addend(k % 4);
-                continue;
-            }
-            const Time free = at[k + BLOCKING] + setup(shop, previous, job, k);
-            const Time start = BLOCKING ? ready : larger(ready, free);
-            at[k] = ready = depart(ready, free, quad.addend(k % 4));
-            started(k, start);
-        }
-        if (GF_NO_WAIT) {
-            const Time start = ready;
-            EACH_MACHINE
-            for (int k = 0; k < M; k++) {
-                started(k, ready);
-                ready = at[k] += start;
-            }
-        }
-        previous = job;
-        return ready;
-    }
-
+    // Runs one more job, and gives its completion time.
     __device__ __forceinline__ Time run(const Shop& shop, int job) {
-        return run(shop, job, [](int, Time) {});
+        Time start[M];
+        Time* const history = nullptr;
+        definition::steps_step(definition::data_of(shop), definition::state_of(at, history, start, nullptr, nullptr, 0), job);
+        return at[M - 1];
     }
 };
 
-// The running costs of one order. Terms are added in the reference's order, so that floats round alike.
+// The running costs of one order.
 struct Costs {
     Score totals[COLUMNS] = {};
     Time max_tardiness = 0;
 
     __device__ __forceinline__ void charge(const Shop& shop, int job, Time completion) {
-        if (GF_TERMS == 1 << MAKESPAN) return;
-        const Time due = shop.due[job];
-        const Time tardiness = larger(completion, due) - due, earliness = larger(completion, due) - completion;
-#pragma unroll
-        for (int column = 0; column < COLUMNS; column++) {
-            const Score* rates = shop.rates + Offset(column) * N_RATED * shop.jobs + job;
-            if (uses(FLOW)) totals[column] += rates[FLOW * shop.jobs] * completion;
-            if (uses(TARDINESS)) totals[column] += rates[TARDINESS * shop.jobs] * tardiness;
-            if (uses(EARLINESS)) totals[column] += rates[EARLINESS * shop.jobs] * earliness;
-            if (uses(TARDY) && tardiness > 0) totals[column] += shop.coefficients[column * N_TERMS + TARDY];
-        }
-        if (uses(MAX_TARDINESS)) max_tardiness = larger(max_tardiness, tardiness);
+        const auto state = definition::state_of(nullptr, nullptr, nullptr, totals, &max_tardiness, 0);
+        definition::costs_charge(definition::data_of(shop), state, job, completion);
     }
 
+    // A front of which only the makespan is known.
+    struct Ended {
+        Time makespan;
+        __device__ __forceinline__ Time operator[](int) const { return makespan; }
+    };
+
     __device__ __forceinline__ Score score(const Shop& shop, int column, Time makespan) const {
-        const Score* coefficients = shop.coefficients + column * N_TERMS;
-        return totals[column] + coefficients[MAKESPAN] * makespan + coefficients[MAX_TARDINESS] * max_tardiness;
+        const auto state = definition::state_of(Ended{makespan}, nullptr, nullptr, totals, &max_tardiness, 0);
+        return definition::costs_score(definition::data_of(shop), state, column);
     }
 
     __device__ __forceinline__ void write(const Shop& shop, Time makespan, Score* scores) const {

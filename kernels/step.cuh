@@ -1,6 +1,5 @@
 // What the Python of a step means in CUDA. See gpuflow/backends/cuda/translation.py.
-
-using Whole = long long;
+// Follows a declaration of `Whole`, the type of Python's whole numbers.
 
 // A C-ordered array.
 template <class T, int AXES> struct View {
@@ -40,6 +39,7 @@ template <class T> __device__ __forceinline__ void assign(T& variable, T value) 
 template <class T> __device__ __forceinline__ Whole length(T view) { return view.shape[0]; }
 template <class T> __device__ __forceinline__ T magnitude(T number) { return number < 0 ? -number : number + 0; }
 template <class T> __device__ __forceinline__ T lesser(T a, T b) { return b < a ? b : a; }
+template <class T> __device__ __forceinline__ T greater(T a, T b) { return a > b ? a : b; }
 template <class T> __device__ __forceinline__ T both(T a, T b) { return a & b; }
 template <class T> __device__ __forceinline__ T either(T a, T b) { return a | b; }
 __device__ __forceinline__ Whole ceiling(double number) { return Whole(number) + (Whole(number) < number); }

@@ -26,7 +26,7 @@ def test_values_printed_in_the_papers():
     ("orders", "cause"),
     [
         ([[0, 1, 2, 3], [1, 2, 3, 4]], "row 1 .*counts jobs from 1"),
-        ([[0, 1, 2, 3], [0, 1, 2]], "row 1: its length must be 4"),
+        ([[0, 1, 2, 3], [0, 1, 2]], "row 1(: its length must be 4| has 3 entries)"),
         ([[0, 1, 2]], "row 0: its length is 3"),
         ([[0, 1, 2, 2**64]], "job numbers|out of range"),
         (np.array([[0, 1, 2, 2**63 + 3]], np.uint64), "out of range"),

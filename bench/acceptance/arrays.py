@@ -10,6 +10,7 @@ import numpy as np
 import gpuflow as gf
 from bench.acceptance.check import Figures, Skipped, require
 from gpuflow.backends.checking.agreement import sample_orders
+from gpuflow.backends.checking.self_test import PLANTS
 
 LIBRARIES = ("cupy", "torch", "jax")
 ENVIRONMENT = {"XLA_PYTHON_CLIENT_PREALLOCATE": "false"}  # else JAX takes most of the card from the other checks
@@ -33,6 +34,8 @@ def check(name: str, is_rehearsal: bool) -> Iterator[Figures]:
         "best moves": (orders, lambda evaluate, given: evaluate.best_moves(given[:3]).targets),
         "timetables": (orders, lambda evaluate, given: evaluate.timetables(given[:3]).start),
         "partial orders": (orders, lambda evaluate, given: evaluate(given[:, :7], partial=True)),
+        "insertions": (orders, lambda evaluate, given: evaluate.insertions(given[:, :7], given[:, 7])),
+        "one more job": (orders, lambda evaluate, given: evaluate.advance(evaluate.start(3), given[:3, 0]).values),
         "random keys": (keys, lambda evaluate, given: gf.RandomKeyObjective(evaluate)(given)),
     }
     on_card = gf.Evaluator(instance, backend="cuda")
@@ -40,12 +43,25 @@ def check(name: str, is_rehearsal: bool) -> Iterator[Figures]:
     for title, (given, call) in calls.items():
         found = library.fetch(call(on_card, library.place(given)))
         require(np.array_equal(found, call(reference, given)), f"{title} differ from the reference")
+    _check_combined_shops(library, instance, orders, is_rehearsal)
     yield {"calls": len(calls)}
     _check_reuse(library, is_rehearsal)
     if not is_rehearsal and find_spec("numba_cuda"):  # Numba's simulator has no device arrays
         found = gf.Evaluator(instance, backend="numba-cuda")(library.place(orders)).copy_to_host()
         require(np.array_equal(found, reference(orders)), "numba-cuda's values differ from the reference")
         yield {"calls": len(calls) + 1}
+
+
+def _check_combined_shops(library: Library, instance: gf.Instance, orders: np.ndarray, is_rehearsal: bool) -> None:
+    """Those of the self-test, in scenarios. The CPU is the judge, since the reference would take minutes."""
+    setup_times = np.random.default_rng(0).integers(0, 50, (instance.n_machines, instance.n_jobs, instance.n_jobs))
+    for title, (shop, setups, plant) in list(PLANTS.items())[: 1 if is_rehearsal else None]:
+        combined = instance.replace(setup_times=setup_times if setups else None, **plant)
+        others = combined.replace(processing_times=combined.processing_times[::-1])
+        scenarios = gf.Scenarios([combined, others], risk="worst")
+        on_card, on_cores = (gf.Evaluator(scenarios, "tardiness", shop, name) for name in ("cuda", "cpu"))
+        found = library.fetch(on_card(library.place(orders)))
+        require(np.array_equal(found, on_cores(orders)), f"the values with {title} differ from the CPU's")
 
 
 def _check_reuse(library: Library, is_rehearsal: bool) -> None:

@@ -16,7 +16,8 @@ from gpuflow.backends.checking import measuring
 from gpuflow.backends.checking.agreement import sample_orders
 from gpuflow.backends.choosing import hardware, paces
 from gpuflow.backends.cuda.device import open_device
-from gpuflow.backends.cuda.variants import Layout, Variant
+from gpuflow.backends.cuda.layout import Layout
+from gpuflow.backends.cuda.variants import Variant
 from gpuflow.model.problem import Problem
 
 TIMEOUT = 60

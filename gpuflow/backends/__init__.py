@@ -32,6 +32,8 @@ def with_spare_gpu(
     With `may_defer`, `auto` compiles no kernel for work that NumPy does sooner. That does not hold for a user's job
     cost: Python and Numba differ in what they refuse of it.
     """
+    if name == "auto" and problem.is_stack:  # sending its times would take as long as scoring them
+        return create("cpu", problem, threads), None
     if name != "auto" or problem.function:
         return create(name, problem, threads, device), None
     cpu = DeferringCpu(problem, threads) if may_defer and not problem.job_cost else create("cpu", problem, threads)

@@ -47,13 +47,11 @@ def _iterate(
 ) -> None:
     for orbit in range(len(states)):
         state = states[orbit]
-        x, previous, steps, mark, mark_previous = (
-            state[X],
-            state[PREVIOUS],
-            int(state[STEPS]),
-            state[MARK],
-            state[MARK_PREVIOUS],
-        )
+        x = state[X]
+        previous = state[PREVIOUS]
+        steps = int(state[STEPS])
+        mark = state[MARK]
+        mark_previous = state[MARK_PREVIOUS]
         for row in range(len(numbers)):
             x, previous, steps = step(x, previous, float(steps)), x, steps + 1
             # Brent's method: a cycle returns to the mark, which moves at each power of two.
@@ -64,10 +62,8 @@ def _iterate(
             if steps & (steps - 1) == 0:
                 mark, mark_previous = x, previous
             numbers[row, orbit] = (x - low) / (high - low)
-        state[X], state[PREVIOUS], state[STEPS], state[MARK], state[MARK_PREVIOUS] = (
-            x,
-            previous,
-            steps,
-            mark,
-            mark_previous,
-        )
+        state[X] = x
+        state[PREVIOUS] = previous
+        state[STEPS] = steps
+        state[MARK] = mark
+        state[MARK_PREVIOUS] = mark_previous

@@ -16,10 +16,10 @@ from gpuflow.formats.builtin import best_known
 from gpuflow.formats.clock import Clock, text_of
 from gpuflow.formats.source import Reading
 from gpuflow.model.arrays import Array
-from gpuflow.model.instance import job_names, plant_features
+from gpuflow.model.definition.state import SKIPPED
+from gpuflow.model.instance import job_names
 from gpuflow.model.objectives import describe, is_list
-from gpuflow.model.plant_recurrences import SKIPPED
-from gpuflow.model.schedule import Schedule, schedule
+from gpuflow.model.schedule import Schedule
 from gpuflow.model.shops import kind_of
 from gpuflow.plots.gantt import plot_gantt
 
@@ -49,7 +49,7 @@ class Answer:
         """Gives the timetable, if anything needs it. `chosen` is a solver's own, where the order does not settle it."""
         instance, clock = self.reading.instance, self._clock
         needs_times = self.output or self.gantt or clock or instance.due_dates is not None or self.has_choices
-        plan = chosen or (schedule(instance, order, self.shop) if needs_times else None)
+        plan = chosen or (plans.schedule(instance, order, self.shop) if needs_times else None)
         known = best_known(instance, self.objective, self.shop)
         found = _Found(order, value, plan, known, self._in_file_order(order, value))
         if self.as_json:
@@ -64,7 +64,7 @@ class Answer:
 
     @property
     def has_choices(self) -> bool:
-        return not {"parallel_machines", "factories"}.isdisjoint(plant_features(self.reading.instance))
+        return kind_of(self.reading.instance, self.shop).has_choices
 
     def save(self, plan: Schedule | None) -> None:
         calendar = self.reading.calendar
@@ -77,8 +77,8 @@ class Answer:
 
     def value_of(self, order: Array) -> Any:
         instance = self.reading.instance
-        if kind_of(instance, self.shop).plant:  # a kernel would spend a whole vector on it, and Python far too long
-            return plans.value_of(schedule(instance, order, self.shop), self.objective)
+        if kind_of(instance, self.shop).is_plant:  # a kernel would spend a whole vector on it, and Python far too long
+            return plans.value_of(plans.schedule(instance, order, self.shop), self.objective)
         backend = "numpy" if instance.processing_times.size <= REFERENCE_CELLS else "cpu"
         return Evaluator(instance, self.objective, self.shop, backend)(order)
 

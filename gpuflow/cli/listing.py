@@ -12,8 +12,8 @@ from gpuflow.formats import builtin
 from gpuflow.formats.loading import FORMATS
 from gpuflow.formats.safe_data import parse_yaml
 from gpuflow.model.errors import one_of
+from gpuflow.model.kinds import RULES, SHOPS
 from gpuflow.model.objectives import OBJECTIVES
-from gpuflow.model.shops import SHOPS
 from gpuflow.runs.user_code import names_user_code
 
 Facts = list[tuple[str, str]]
@@ -60,7 +60,7 @@ _PLANTS = [
 ]
 _TOPICS: dict[str, Callable[[], Facts]] = {
     "instances": _instances,
-    "shops": lambda: [(name, kind.description) for name, kind in SHOPS.items()] + _PLANTS,
+    "shops": lambda: [(name, RULES[rule].description) for name, rule in SHOPS.items()] + _PLANTS,
     "objectives": _objectives,
     "algorithms": _algorithms,
     "maps": lambda: [(ORDINARY, "the ordinary generator"), ("chaotic", ", ".join(MAPS))],

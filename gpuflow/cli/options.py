@@ -16,8 +16,8 @@ from gpuflow.formats.source import Reading, decode, read_bytes
 from gpuflow.model import objectives
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
+from gpuflow.model.kinds import SHOPS
 from gpuflow.model.orders import one_order
-from gpuflow.model.shops import SHOPS
 from gpuflow.runs.user_code import find_driver, names_user_code
 
 FILE = click.Path(path_type=Path)

@@ -125,7 +125,8 @@ def solve(
         if is_resumed:
             answer.facts.append(("checkpoint", _resumption(settings["checkpoint"], result)))
         value = answer.value_of(result.order) if uncertainty else result.value
-        plan = answer.show(result.order, value, result.schedule if answer.has_choices else None)
+        keeps_choices = answer.has_choices and not uncertainty  # a schedule of scenarios is for their mean times
+        plan = answer.show(result.order, value, result.schedule if keeps_choices else None)
         with suppress(KeyboardInterrupt):  # it was meant for the search
             interrupts.deliver()
     answer.save(plan)

@@ -5,11 +5,12 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from gpuflow.backends.stacks import ProgressLayout
-from gpuflow.evaluation.rows import Rows, instance_axis, with_jobs
-from gpuflow.evaluation.stacked import StackEvaluation
+from gpuflow.backends.protocol.progress import ProgressLayout
+from gpuflow.evaluation.rows import Rows, instance_axis, refuse_full_orders, with_jobs
+from gpuflow.evaluation.values import Evaluation
 from gpuflow.model.arrays import as_host
 from gpuflow.model.errors import InputError, whole_number
+from gpuflow.model.orders import InvalidRow
 from gpuflow.runtime.lazy import cached_property
 
 
@@ -20,31 +21,35 @@ class PartialOrders:
     a stack [instance][k]. They are on a GPU once any of the jobs were, or a stack's times.
     """
 
-    def __init__(self, owner: StackEvaluation, rows: Rows, progress: Any) -> None:
-        self._owner, self._stack, self._rows, self._progress = owner, owner.stack, rows, progress
+    def __init__(self, owner: Evaluation, shape: tuple[int, ...], length: int, ranks: Any, progress: Any) -> None:
+        self._owner = owner
+        self._shape = shape
+        self._length = length
+        self._ranks = ranks  # [row][job]: its position from 1, or 0. Unlike the orders, it does not grow.
+        self._progress = progress
 
     @cached_property
     def orders(self) -> Any:
         """The jobs so far, with a last axis for the position."""
         with self._owner.place_of(self._progress):
-            return self._rows.jobs.reshape((*self._rows.shape, self._rows.jobs.shape[1])).copy()
+            return self._rows().reshape((*self._shape, self._length))
 
     @cached_property
     def values(self) -> Any:
         """As the evaluator gives them for the partial orders."""
         with self._owner.place_of(self._progress) as place:
-            scores = self._progress[ProgressLayout.of(self._stack).scores].copy()
-            return self._owner.arranged(place, scores, self._rows.shape)
+            scores = self._progress[ProgressLayout.of(self._owner.problem).scores].copy()
+            return self._owner.arranged(place, scores.T, self._shape)
 
     @cached_property
     def fronts(self) -> Any:
         """When the last job so far leaves each machine. With scenarios, an axis for those comes before the machine."""
-        stack = self._stack
-        scenarios = (stack.count,) if stack.shares_rows else ()
+        problem = self._owner.problem
+        scenarios = (problem.n_instances,) if problem.shares_orders else ()
         with self._owner.place_of(self._progress):
-            by_lane = self._progress[ProgressLayout.of(stack).fronts].T.copy()
-            fronts = by_lane.reshape((*self._rows.shape, *scenarios, stack.n_machines))
-            return fronts if stack.scale == 1 else fronts / stack.scale
+            by_lane = self._progress[: problem.n_machines].T.copy()
+            fronts = by_lane.reshape((*self._shape, *scenarios, problem.n_machines))
+            return fronts if problem.shop.scale == 1 else fronts / problem.shop.scale
 
     def take(self, indices: Any) -> "PartialOrders":
         """Some of the orders, each as often as it is named: the step of a beam search.
@@ -52,8 +57,10 @@ class PartialOrders:
         Args:
             indices: Among the k orders: one list, or for a stack a row for each instance.
         """
-        stack, chosen, instances = self._stack, np.asarray(as_host(indices)), instance_axis(self._stack)
-        k = len(self._rows.jobs) // math.prod(instances)
+        problem = self._owner.problem
+        chosen = np.asarray(as_host(indices))
+        instances = instance_axis(problem)
+        k = len(self._ranks) // math.prod(instances)
         are_whole = chosen.dtype.kind in "iu" or not chosen.size
         if not chosen.ndim or chosen.shape[:-1] != instances or not are_whole:
             wanted = f"{instances[0]} rows" if instances else "one list"
@@ -61,13 +68,16 @@ class PartialOrders:
         if (outside := (chosen < 0) | (chosen >= k)).any():
             raise InputError(f"indices must be from 0 to {k - 1}, not {chosen[outside][0]}")
         rows = (chosen.astype(np.int64) + k * np.arange(math.prod(instances))[:, None]).ravel()
-        lanes = (rows[:, None] * stack.count + np.arange(stack.count)).ravel() if stack.shares_rows else rows
+        lanes = (rows[:, None] * problem.lanes_of(1) + np.arange(problem.lanes_of(1))).ravel()
         with self._owner.place_of(self._progress) as place:
-            taken = Rows(self._rows.jobs[place.adopt(rows)], chosen.shape)
-            return PartialOrders(self._owner, taken, self._progress[:, place.adopt(lanes)])
+            ranks = self._ranks[place.adopt(rows)]
+            return PartialOrders(self._owner, chosen.shape, self._length, ranks, self._progress[:, place.adopt(lanes)])
+
+    def _rows(self) -> Any:
+        return self._ranks.argsort(axis=1)[:, self._ranks.shape[1] - self._length :].copy()
 
     def __deepcopy__(self, _: object = None) -> "PartialOrders":
-        return PartialOrders(self._owner, self._rows, self._progress)
+        return PartialOrders(self._owner, self._shape, self._length, self._ranks, self._progress)
 
     __copy__ = __deepcopy__
 
@@ -75,24 +85,41 @@ class PartialOrders:
         raise TypeError("a state serves only the evaluator that made it; pickle its `orders`")
 
     def __repr__(self) -> str:
-        return f"PartialOrders(shape {self._rows.shape}, {self._rows.jobs.shape[1]} of {self._stack.n_jobs} jobs)"
+        return f"PartialOrders(shape {self._shape}, {self._length} of {self._owner.problem.n_jobs} jobs)"
 
 
-def start(owner: StackEvaluation, k: int | None) -> PartialOrders:
-    stack = owner.stack
-    shape = instance_axis(stack) + (() if k is None else (whole_number("the count of orders", k, 0),))
+def start(owner: Evaluation, k: int | None) -> PartialOrders:
+    problem = owner.problem
+    shape = instance_axis(problem) + (() if k is None else (whole_number("the count of orders", k, 0),))
+    rows = math.prod(shape)
     with owner.place_of_times() as place:
-        rows = Rows(place.arrays.zeros((math.prod(shape), 0), np.int64), shape)
-        progress = place.arrays.zeros((ProgressLayout.of(stack).size, stack.lanes_of(len(rows.jobs))), stack.dtype)
-        return PartialOrders(owner, rows, progress)
+        ranks = place.arrays.zeros((rows, problem.n_jobs), np.min_scalar_type(problem.n_jobs))
+        progress = place.arrays.zeros((ProgressLayout.of(problem).size, problem.lanes_of(rows)), problem.dtype)
+        return PartialOrders(owner, shape, 0, ranks, progress)
 
 
-def advance(owner: StackEvaluation, state: PartialOrders, jobs: Any) -> PartialOrders:
+def advance(owner: Evaluation, state: PartialOrders, jobs: Any) -> PartialOrders:
     if not isinstance(state, PartialOrders) or state._owner is not owner:
         raise InputError("the state must come from this evaluator's own `start` or `advance`")
+    problem = owner.problem
+    refuse_full_orders(problem, state._length)
     with owner.place_of(jobs, state._progress) as place:
-        before = state._rows._replace(jobs=place.adopt(state._rows.jobs))
-        rows = with_jobs(owner.stack, place, before, jobs, may_spread=False)
-        with rows.naming_faults(owner.stack, "jobs"):
-            progress = place.perform("advance", rows.jobs, place.adopt(state._progress))
-        return PartialOrders(owner, rows._replace(jobs=rows.jobs.astype(np.int64, copy=False)), progress)
+        ranks = place.adopt(state._ranks).copy()
+        progress = place.adopt(state._progress)
+        added = with_jobs(problem, place, Rows(ranks[:, :0], state._shape), jobs, may_spread=False).jobs
+
+        def whole_rows() -> Any:
+            return place.arrays.concatenate([place.adopt(state._rows()), added], axis=1)
+
+        try:
+            if problem.goes_job_by_job:
+                progress = place.perform("advance", added, state._length, progress)
+            else:
+                progress = place.perform("advance", whole_rows(), 0, place.arrays.zeros_like(progress))
+            entries = place.arrays.arange(0, ranks.size, problem.n_jobs) + added[:, 0].astype(np.int64, copy=False)
+            if place.arrays.count_nonzero(repeated := ranks.ravel()[entries]):
+                raise InvalidRow(int(as_host(repeated).nonzero()[0][0]))
+        except InvalidRow as invalid:
+            raise Rows(whole_rows(), state._shape).fault(problem, invalid.row, "jobs") from None
+        ranks.ravel()[entries] = state._length + 1
+        return PartialOrders(owner, state._shape, state._length + 1, ranks, progress)

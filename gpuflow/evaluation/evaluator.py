@@ -10,29 +10,26 @@ from numpy.typing import ArrayLike
 
 from gpuflow import backends
 from gpuflow.backends import registry
-from gpuflow.backends.choosing.routing import RoutedBackend
-from gpuflow.backends.protocol.gpu import GpuBackend, no_device_arrays
-from gpuflow.backends.stacks import OneOrder
+from gpuflow.backends.protocol.progress import OneOrder
 from gpuflow.evaluation import building
 from gpuflow.evaluation.building import PartialOrders
-from gpuflow.evaluation.stacked import StackEvaluation
-from gpuflow.model import orders as job_orders
+from gpuflow.evaluation.values import Evaluation
 from gpuflow.model.arrays import Array
 from gpuflow.model.device_arrays import is_on_device
 from gpuflow.model.errors import InputError, one_of
 from gpuflow.model.instance import Instance
-from gpuflow.model.instances import Instances, SameSize, Scenarios
+from gpuflow.model.instances import Instances, Scenarios
 from gpuflow.model.objectives import Objective, is_list
-from gpuflow.model.orders import NEIGHBOURHOODS, InvalidRow
+from gpuflow.model.orders import NEIGHBOURHOODS, as_array
 from gpuflow.model.problem import Problem
-from gpuflow.model.shops import in_own_unit
-from gpuflow.model.stack import Stack
 from gpuflow.runtime.lazy import cached_property
 
 # The batch kernel is the quickest for many orders, but packing an instance for it takes as long as SMALL_CELLS. So a
-# program that has made MANY evaluators gets the stack's kernel for each one's FIRST_CALLS, if they are small. After
-# those calls, single orders get a kernel of their own. Less use would not repay compiling either.
-FIRST_CALLS, MANY, SMALL_CELLS = 8, 16, 1 << 20
+# program that has made MANY evaluators gets `first_scores` for each one's FIRST_CALLS, if they are small. After those
+# calls, single orders get a kernel of their own. Less use would not repay compiling either.
+FIRST_CALLS = 8
+MANY = 16
+SMALL_CELLS = 1 << 20
 _made = itertools.count()
 
 
@@ -96,29 +93,26 @@ class Evaluator:
         device: int | None = None,
     ) -> None:
         self._options = {"objective": objective, "shop": shop, "backend": backend, "threads": threads, "device": device}
-        self._instance, self._several, self._is_one = instance, is_list(objective), not isinstance(instance, SameSize)
-        self._hardware = backend, backends.check_choice(backend, threads, device), device
+        self._several = is_list(objective)
+        count = backends.check_choice(backend, threads, device)
+        self._problem = problem = Problem.of(instance, objective, shop)
+        self._evaluation = Evaluation(problem, self._several, backend, count, device)
+        self._is_one = not problem.is_stack
+        self._has_quick_way = self._is_one and backend in ("auto", "cpu")
         self._one_order: OneOrder | None = None  # once it is worth compiling
         self._calls = 0
-        if isinstance(instance, SameSize):
-            self._stacked = StackEvaluation(Stack.of(instance, objective, shop), self._several, *self._hardware)
-        else:
-            self._problem = Problem.of(instance, objective, shop)
-            has_choice = backend == "auto" and device is None and not self._problem.job_cost
-            self._is_one_of_many = has_choice and self._problem.shop.kind.has_vector_kernel and next(_made) >= MANY
-            self._backend, _ = backends.with_spare_gpu(backend, self._problem, *self._hardware[1:], may_defer=True)
+        has_choice = self._is_one and backend == "auto" and device is None and not problem.job_cost
+        self._is_one_of_many = has_choice and next(_made) >= MANY
 
     @property
     def instance(self) -> Any:
         """The `Instance`, `Instances` or `Scenarios` that it was made for."""
-        return self._instance
+        return self._problem.instance
 
     @property
     def backend(self) -> str:
         """The backend in use. Under `auto`, the one that served the latest call."""
-        if not self._is_one:
-            return self._stacked.served_by
-        return self._backend.served_by if isinstance(self._backend, RoutedBackend) else self._backend.name
+        return self._evaluation.served_by
 
     def __call__(self, orders: ArrayLike, partial: bool = False) -> Any:
         """The value of each order. A row that is not a permutation raises `InputError`.
@@ -133,31 +127,18 @@ class Evaluator:
             value = self._one_order.value(orders, partial)
             if value is not None:
                 return value
-        if not self._is_one:
-            return self._stacked.values(orders, partial)
         self._calls += 1
-        if partial:
-            if self._calls > FIRST_CALLS and getattr(orders, "ndim", 0) == 1:
+        is_practised = self._calls > FIRST_CALLS
+        if partial or not self._is_one or (type(orders) is not ndarray and is_on_device(orders)):
+            if is_practised and type(orders) is ndarray and orders.ndim == 1:
                 self._quick_way()  # for the next call
-            return self._stacked.values(orders, True)
-        if type(orders) is not ndarray and is_on_device(orders):
-            return self._on_device().device_values(orders, self._several)
-        array = job_orders.as_array(orders, self._problem.n_jobs)
-        if self._calls > FIRST_CALLS:
-            value = quick.value(array, False) if array.ndim == 1 and (quick := self._quick_way()) else None
-            if value is not None:
-                return value
-        elif self._is_one_of_many and array.size * self._problem.n_machines < SMALL_CELLS:
-            return self._stacked.values(array, False)
-        batch = array if array.ndim == 2 else array[None]
-        try:
-            scores = self._backend.scores(batch, True)
-        except InvalidRow as invalid:
-            raise invalid.explained(batch[invalid.row]) from None
-        self._problem.check_finite(scores)
-        values = self._problem.values(scores, in_place=True)
-        values = values if self._several else values[:, 0]
-        return values if array.ndim == 2 else values[0]
+            return self._evaluation.values(orders, partial)
+        array = as_array(orders, self._problem.n_jobs)
+        is_first = not is_practised and self._is_one_of_many and array.size * self._problem.n_machines < SMALL_CELLS
+        if array.ndim == 2:
+            return self._evaluation.batch_values(array, is_first)
+        value = quick.value(array, False) if is_practised and (quick := self._quick_way()) else None
+        return self._evaluation.batch_values(array[None], is_first)[0] if value is None else value
 
     def insertions(self, orders: ArrayLike, jobs: ArrayLike) -> Any:
         """The value with a job at each place of a partial order: an axis that is one longer than the order.
@@ -178,7 +159,7 @@ class Evaluator:
                 values = quick.insertions(order, jobs)
                 if values is not None:
                     return values
-        return self._stacked.insertions(orders, jobs)
+        return self._evaluation.insertions(orders, jobs)
 
     def start(self, k: int | None = None) -> PartialOrders:
         """Empty orders, to be built job by job with `advance`.
@@ -186,10 +167,12 @@ class Evaluator:
         Args:
             k: How many; for a stack, how many for each instance. Without it there is one, and no axis for it.
         """
-        return building.start(self._stacked, k)
+        return building.start(self._evaluation, k)
 
     def advance(self, state: PartialOrders, jobs: ArrayLike) -> PartialOrders:
-        """The orders with one more job each. Only that job is run; `state` stays as it is.
+        """The orders with one more job each. `state` stays as it is.
+
+        Only that job is run, except with parallel machines, and for a sum over the jobs in the no-idle shop.
 
         Args:
             state: From this evaluator's `start` or `advance`.
@@ -200,7 +183,7 @@ class Evaluator:
         >>> state.fronts.tolist(), evaluate.advance(state, [1, 0]).values.tolist()
         ([[1, 6], [2, 3]], [7, 8])
         """
-        return building.advance(self._stacked, state, jobs)
+        return building.advance(self._evaluation, state, jobs)
 
     @cached_property
     def compiled(self) -> Any:
@@ -211,9 +194,8 @@ class Evaluator:
         """
         if not self._is_one:
             raise InputError("`compiled` serves one Instance; make an evaluator for each `stack[i]`")
-        quick = registry.create_for_stack("cpu", Stack.of_one(self._problem)).one_order(self._several)
-        if quick is None:
-            raise InputError(f"the {self._problem.shop.kind.name} shop has no kernel that `compiled` could call")
+        quick = registry.create("cpu", self._problem).one_order(self._several)
+        assert quick is not None, "the CPU has it for every shop"
         return quick.compiled()
 
     def best_moves(self, orders: ArrayLike, neighbourhood: str = "insertion") -> Moves:
@@ -229,15 +211,7 @@ class Evaluator:
             neighbourhood: `"insertion"`, `"exchange"` or `"reversal"`.
         """
         kind = NEIGHBOURHOODS.index(one_of("neighbourhood", neighbourhood, NEIGHBOURHOODS))
-        if (self._problem if self._is_one else self._stacked.stack).n_columns > 1:
-            raise InputError("a best move needs one objective or a weighted sum, not a list")
-        if not self._is_one:
-            return Moves(*self._stacked.best_moves(kind, orders))
-        if is_on_device(orders):
-            return Moves(*self._on_device(kind).device_moves(kind, orders))
-        batch, shape = self._checked(orders)
-        targets, scores = self._backend.best_moves(kind, batch, 0, shape[-1])
-        return Moves(targets.reshape(shape), self._problem.values(scores).reshape(shape))
+        return Moves(*self._evaluation.best_moves(kind, orders))
 
     def timetables(self, orders: ArrayLike) -> Timetables:
         """Start, completion and departure times of every operation of every order.
@@ -245,41 +219,12 @@ class Evaluator:
         Args:
             orders: Whole orders, in the shapes that the evaluator takes.
         """
-        if not self._is_one:
-            return Timetables(*self._stacked.timetables(orders))
-        if is_on_device(orders):
-            return Timetables(*self._on_device().device_timetables(orders))
-        (batch, shape), shop = self._checked(orders), self._problem.shop
-        times = in_own_unit(shop.kind, shop.scale, shop.times, *self._backend.timetables(batch))
-        return Timetables(*(table.reshape(*shape, self._problem.n_machines) for table in times))
-
-    @cached_property
-    def _stacked(self) -> StackEvaluation:
-        """For one instance, whose partial orders it serves."""
-        return StackEvaluation(Stack.of_one(self._problem), self._several, *self._hardware)
+        return Timetables(*self._evaluation.timetables(orders))
 
     def _quick_way(self) -> OneOrder | None:
-        if not self._one_order and self._hardware[0] in ("auto", "cpu"):
-            self._one_order = self._stacked.host.backend.one_order(self._several)
+        if not self._one_order and self._has_quick_way:
+            self._one_order = self._evaluation.host.backend.one_order(self._several)
         return self._one_order
-
-    def _on_device(self, move: int | None = None) -> GpuBackend:
-        """The backend for device arrays. Under `auto` it is first checked: its scores, or its moves of this kind."""
-        backend = self._backend.for_device_arrays(move) if isinstance(self._backend, RoutedBackend) else self._backend
-        if not isinstance(backend, GpuBackend):
-            raise no_device_arrays(backend.name)
-        return backend
-
-    def _checked(self, orders: ArrayLike) -> tuple[Array, tuple[int, ...]]:
-        array = job_orders.as_array(orders, self._problem.n_jobs)
-        batch = np.atleast_2d(array)
-        for part in self._backend.chunks(*batch.shape):
-            try:
-                job_orders.checked_rows(batch[part])
-            except InvalidRow as in_chunk:
-                row = part.start + in_chunk.row
-                raise InvalidRow(row).explained(batch[row]) from None
-        return batch.astype(np.int32, order="C", copy=False), array.shape
 
     def __getstate__(self) -> dict[str, Any]:
         return {"instance": self.instance, **self._options}

@@ -4,13 +4,13 @@ from typing import Any
 
 from gpuflow import backends
 from gpuflow.evaluation.problems import problem_of
-from gpuflow.evaluation.stacked import StackEvaluation
+from gpuflow.evaluation.values import Evaluation
 from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance
 from gpuflow.model.instances import Instances, Scenarios
 from gpuflow.model.objectives import Objective, is_list
-from gpuflow.model.priority import priority_order, priority_orders
-from gpuflow.model.stack import Stack
+from gpuflow.model.priority import priority_order
+from gpuflow.model.problem import Problem
 
 
 def neh(
@@ -44,8 +44,8 @@ def neh(
         raise InputError("NEH needs one objective or a weighted sum, not a list")
     count = backends.check_choice(backend, threads, device)
     if isinstance(instance, Instances):
-        stack = Stack.of(instance, objective, shop)
-        return StackEvaluation(stack.rounded(), False, backend, count, device).construct(priority_orders(stack))
+        stack = Problem.of(instance, objective, shop)
+        return Evaluation(stack.rounded, False, backend, count, device).construct(priority_order(stack))
     problem = problem_of(instance, objective, shop, backend, threads, device)
     if problem.function:
         problem.function.check_takes_partial_orders("NEH")

@@ -1,4 +1,4 @@
-"""Where a stack's work is done: where its arrays are, unless a GPU backend is named for arrays on the host."""
+"""Where a call's work is done: where its arrays are. A GPU backend that is named also serves those of the host."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.backends import registry
-from gpuflow.backends.choosing.spare_gpu import SpareGpu
-from gpuflow.backends.protocol.gpu import no_device_arrays
-from gpuflow.backends.stacks import DeviceStackBackend, ProgressLayout, StackBackend
+from gpuflow.backends.checking import agreement
+from gpuflow.backends.choosing import spare_gpu
+from gpuflow.backends.protocol.base import Backend
+from gpuflow.backends.protocol.gpu import GpuBackend
 from gpuflow.model.arrays import as_host
-from gpuflow.model.stack import Stack
+from gpuflow.model.errors import InputError
+from gpuflow.model.orders import checked_rows
 
-_trusted: set[object] = set()  # the kernels that have given the CPU's answers in this process
+_trusted: set[object] = set()  # the stacks' kernels that have given the CPU's answers, for programs that make many
 
 
 class Place:
@@ -22,7 +23,7 @@ class Place:
 
     arrays: Any = np
 
-    def __init__(self, backend: StackBackend) -> None:
+    def __init__(self, backend: Backend) -> None:
         self.backend = backend
 
     def __enter__(self) -> "Place":
@@ -35,24 +36,28 @@ class Place:
         """An array from anywhere, as one of `arrays`."""
         return as_host(array)
 
-    def perform(self, operation: str, *arguments: Any) -> Any:
+    def checked(self, orders: Any) -> Any:
+        """Whole orders as int32. The first that is no permutation raises `InvalidRow`."""
+        return checked_rows(orders)
+
+    def perform(self, operation: str, *arguments: Any, **keywords: Any) -> Any:
         """One of the backend's methods."""
-        return getattr(self.backend, operation)(*arguments)
+        return getattr(self.backend, operation)(*arguments, **keywords)
 
 
 class OnCard(Place):
-    """Under `auto`, the CPU also does the first call of each kernel, and must give the same."""
+    """Under `auto`, each kernel must first give the CPU's answers for a few orders."""
 
-    backend: DeviceStackBackend
+    backend: Any  # a `GpuBackend`
 
-    def __init__(self, host: StackBackend, name: str, device: int | None) -> None:
-        wanted = "cuda" if name == "auto" else name
-        if wanted != "cuda" or not host.stack.kind.has_cuda_kernel:
-            raise no_device_arrays(wanted)
-        start = partial(registry.create_for_stack, wanted, host.stack, 1, device)
-        self._gpu = SpareGpu(host, start, device, checked=_trusted)
-        super().__init__(self._gpu.trusted())
-        self._is_checked = name == "auto"
+    def __init__(self, host: Backend, name: str, device: int | None) -> None:
+        self._gpu = None
+        if name == "auto":
+            cores = host.for_problem(host.problem)  # without the GPU that may serve batches from the host
+            self._gpu = spare_gpu.beside(cores, device, _trusted if host.problem.is_stack else None)
+        super().__init__(self._gpu.trusted() if self._gpu else host)
+        if not isinstance(self.backend, GpuBackend):
+            raise no_device_arrays(name)
 
     @contextmanager
     def active(self) -> Iterator["OnCard"]:
@@ -62,27 +67,20 @@ class OnCard(Place):
     def adopt(self, array: Any) -> Any:
         return self.backend.adopt(array)
 
-    def perform(self, operation: str, *arguments: Any) -> Any:
-        found, stack = super().perform(operation, *arguments), self.backend.stack
-        extras = stack.release is None, stack.setups is None, stack.shares_rows, stack.n_columns, stack.rates.used_terms
-        kernel = self.backend.device, operation, stack.kind.name, stack.dtype, stack.n_machines, *extras
+    def checked(self, orders: Any) -> Any:
+        return self.backend.checked(orders)
 
-        def agrees(_: StackBackend, cores: StackBackend) -> bool:
-            expected = getattr(cores, operation)(*map(as_host, arguments))
-            pairs = zip(found, expected) if operation == "timetables" else [(found, expected)]
-            return all(_agree(stack, operation, as_host(own), other) for own, other in pairs)
-
-        if self._is_checked and len(arguments[0]):
-            self._gpu.trusted(kernel, agrees)
-        return found
+    def perform(self, operation: str, *arguments: Any, **keywords: Any) -> Any:
+        if self._gpu and operation == "best_moves":
+            self._gpu.trusted((self.backend.kernels, arguments[0]), agreement.check_of_moves(arguments[0]))
+        elif self._gpu:
+            scoring = "scores" if operation == "values" else operation
+            self._gpu.trusted((self.backend.kernels, scoring), partial(agreement.scoring_agrees, scoring))
+        return super().perform(operation, *arguments, **keywords)
 
 
-def _agree(stack: Stack, operation: str, found: Any, expected: Any) -> bool:
-    if stack.dtype.kind == "i":
-        return np.array_equal(found, expected)
-    if operation == "construct":  # rounding may break a tie either way
-        return np.array_equal(np.sort(found), np.sort(expected))
-    if operation == "advance":
-        found, expected = (progress[ProgressLayout.of(stack).fronts] for progress in (found, expected))
-    tolerance = 1e-3 if stack.dtype == np.float32 else 1e-9
-    return np.allclose(found, expected, tolerance, tolerance * stack.horizon / stack.scale)
+def no_device_arrays(name: str) -> InputError:
+    return InputError(
+        f"the {name} backend cannot do this for device arrays; use backend='cuda' where the objective allows it, "
+        "or copy them to the host"
+    )

@@ -1,21 +1,59 @@
-"""The value of a whole plan, which its order alone may not give."""
+"""Whole plans: their timetables, and their values, which the order alone may not give."""
 
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from gpuflow.backends.plain.evaluate import scores_from
+from gpuflow.backends import registry
+from gpuflow.backends.plain.evaluate import scores_of_ends
+from gpuflow.backends.protocol.scoring import Scoring
 from gpuflow.model.arrays import Array
+from gpuflow.model.instance import Instance, not_an_instance
 from gpuflow.model.objectives import Objective, is_list
+from gpuflow.model.orders import one_order
 from gpuflow.model.problem import Problem
 from gpuflow.model.schedule import Schedule
-from gpuflow.model.timetables import in_running_order
+from gpuflow.model.shops import in_own_unit
+
+COMPILED_CELLS = 100_000  # from here on, NumPy would take longer than loading compiled code
+COMPILED_PLANT_CELLS = 30_000  # the same for a plant, which does more for each
 
 
-def scores_with(problem: Problem, order: Array, choices: Array, *, compiled: bool = False) -> Array:
-    """By column. `choices` are as `plant_recurrences.py` has them."""
-    _, departures, _ = in_running_order(problem.shop, order[None], choices, compiled=compiled)
-    return scores_from(problem, order[None], departures[..., -1].T)[0]
+def schedule(instance: Instance, order: ArrayLike, shop: str = "permutation") -> Schedule:
+    """The schedule in which the jobs run in `order`, each as early as it can. O(jobs x machines).
+
+    With parallel machines or factories, the shop's rule picks those. A solver may do better: see `Result.schedule`.
+
+    Args:
+        instance: One `Instance`.
+        order: All its jobs, counted from 0.
+        shop: As for `Evaluator`.
+
+    >>> schedule(Instance([[1, 5], [2, 1]]), [0, 1], shop="blocking").departure.tolist()
+    [[1, 6], [6, 7]]
+    """
+    return schedule_with(instance, order, shop, None)
+
+
+def schedule_with(instance: Instance, order: ArrayLike, shop: str, choices: Array | None) -> Schedule:
+    """`choices` are as in the definition's `Form`."""
+    if not isinstance(instance, Instance):
+        raise not_an_instance(instance)
+    problem = Problem.of(instance, "makespan", shop)
+    ticks = problem.shop
+    jobs = one_order(order, instance.n_jobs)
+    is_large = ticks.times.size >= (COMPILED_PLANT_CELLS if ticks.kind.is_plant else COMPILED_CELLS)
+    found = registry.create("cpu" if is_large else "numpy", problem).timetables(jobs[None], choices)
+    times = in_own_unit(ticks, ticks.times, found.starts[0], found.departures[0])
+    if "factories" in ticks.kind.features:
+        return Schedule(instance, shop, jobs, *times, factory=found.machines[0, :, 0])
+    return Schedule(instance, shop, jobs, *times, machine=found.machines[0])
+
+
+def scores_with(backend: Scoring, order: Array, choices: Array) -> Array:
+    """By column."""
+    return scores_of_ends(backend.problem, order, backend.timetables(order[None], choices).departures[0, order, -1])
 
 
 def value_of(plan: Schedule, objective: Objective) -> Any:
@@ -23,5 +61,5 @@ def value_of(plan: Schedule, objective: Objective) -> Any:
     ends = plan.completion[plan.order, -1] * problem.shop.scale
     is_whole = problem.shop.exact or problem.shop.scale > 1
     ticks = (np.rint(ends) if is_whole and ends.dtype.kind == "f" else ends).astype(problem.dtype)
-    values = problem.values(scores_from(problem, plan.order[None], ticks[:, None])[0])
+    values = problem.values(scores_of_ends(problem, plan.order, ticks))
     return values if is_list(objective) else values[0]

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpuflow import backends
 from gpuflow.backends.choosing import paces
-from gpuflow.evaluation.stacked import StackEvaluation
+from gpuflow.evaluation.values import Evaluation
 from gpuflow.model import objectives as terms
 from gpuflow.model.arrays import Array, as_host
 from gpuflow.model.errors import InputError
@@ -16,7 +16,6 @@ from gpuflow.model.instances import Instances, Scenarios
 from gpuflow.model.objectives import Objective, Sum
 from gpuflow.model.orders import INSERTION, moved
 from gpuflow.model.problem import Problem
-from gpuflow.model.stack import Stack
 from gpuflow.model.whole_orders import OrderFunction
 from gpuflow.runtime.interrupts import let_through
 
@@ -74,11 +73,11 @@ class _Values(OrderFunction):
         self.calls_user, self._built_in = bool(self._functions), None
         self.backend, count = "numpy" if hardware[0] == "numpy" else "cpu", 1
         if self._has_built_in.any():
-            is_one = isinstance(subject, Instance)
-            stack = Stack.of_one(self.guide) if isinstance(subject, Instance) else Stack.of(subject, objective, shop)
-            self._built_in, count = StackEvaluation(stack, True, *hardware), 1 if is_one else stack.count
+            problem = self.guide if isinstance(subject, Instance) else Problem.of(subject, objective, shop)
+            self._built_in = Evaluation(problem, True, "cpu" if hardware[0] == "auto" else hardware[0], *hardware[1:])
+            count = problem.n_instances
             self.backend = self._built_in.served_by
-        self.has_tails = self._built_in is not None and self._built_in.stack.has_tails and not self.calls_user
+        self.has_tails = self._built_in is not None and self._built_in.problem.has_rough_tails and not self.calls_user
         cell_seconds = paces.SCENARIO_CELL_SECONDS[self.backend if self.backend == "numpy" else "cpu"]
         self.seconds = paces.PYTHON_ORDER_SECONDS + count * self.guide.shop.times.size * cell_seconds
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuflow.decision.topsis import topsis
+from gpuflow.evaluation.plans import schedule_with
 from gpuflow.experiments.fronts import given_weights, objective_names
 from gpuflow.experiments.outcomes import FRACTIONS, Outcomes, choices_from
-from gpuflow.model.schedule import schedule_with
 from gpuflow.plots.canvas import Drawing
 from gpuflow.plots.comparison import draw_boxes, draw_convergence
 from gpuflow.plots.front import draw_fronts, draw_parallel
@@ -70,7 +70,7 @@ def _fronts(outcomes: Outcomes, labels: list[str]) -> Iterator[Chart]:
 
 
 def _best_schedule(outcomes: Outcomes) -> Chart:
-    candidates = ((each, run) for each in outcomes.instances for runs in each.by_label.values() for run in runs)
+    candidates = ((each, run) for each in outcomes.instances for run in each.runs)
     each, run = min(candidates, key=lambda pair: np.inf if np.isnan(pair[1].deviation) else pair[1].deviation)
     choices = choices_from(run.choices, each.instance) if run.choices else None
     plan = schedule_with(each.instance, np.frombuffer(run.order, "<i4"), outcomes.description["shop"], choices)

@@ -117,15 +117,14 @@ class _Sent:
     def __init__(self, scheduler: Scheduler, drivers: dict[DriverCode, DriverCode]) -> None:
         self._scheduler, self._drivers = scheduler, drivers
         self.pending: dict[Any, tuple[Task, set[str]]] = {}  # with the workers that it is kept to, if any
-        self._counts: Counter[bool] = Counter()  # by whether they are so kept
 
     def add(self, task: Task, workers: set[str]) -> None:
         portable = replace(task, driver=self._drivers[task.driver]) if task.driver else task
         self.pending[self._scheduler.submit(_perform_there, portable, __version__, workers=workers)] = task, workers
-        self._counts[bool(workers)] += 1
 
     def top_up(self, tasks: Iterator[Task], threads: int, workers: set[str]) -> None:
-        room = TASKS_PER_THREAD * max(4, threads) - self._counts[bool(workers)]
+        of_this_kind = sum(bool(kept) == bool(workers) for _, kept in self.pending.values())
+        room = TASKS_PER_THREAD * max(4, threads) - of_this_kind
         for task in islice(tasks, max(0, room)):
             self.add(task, workers)
 
@@ -134,7 +133,7 @@ class _Sent:
         stranded = [each for each, (_, kept) in self.pending.items() if kept and not kept & present and not each.done()]
         for future in stranded:
             future.cancel()
-        return [self._forget(future) for future in stranded]
+        return [self.pending.pop(future)[0] for future in stranded]
 
     def next_records(self) -> Iterator[list[Record]]:
         """Of one task, if any ends soon."""
@@ -143,14 +142,9 @@ class _Sent:
             return
         if future.cancelled():
             raise ConnectionError
-        task = self._forget(future)
+        task, _ = self.pending.pop(future)
         # An exception is of the cluster's own, such as for a task that has killed several workers.
         yield task.failed(f"{type(outcome).__name__}: {outcome}") if isinstance(outcome, Exception) else outcome
-
-    def _forget(self, future: Any) -> Task:
-        task, workers = self.pending.pop(future)
-        self._counts[bool(workers)] -= 1
-        return task
 
 
 def _with_own_gpu(slots: dict[str, int], surveys: dict[str, Survey]) -> set[str]:

@@ -113,7 +113,8 @@ def campaign_of(config: Any, path: Path, instances: Sequence[Instance] = (), bac
         raise InputError(f"{count:,} runs are past the limit of {MAX_RUNS:,}")
     shop, objective = config.get("shop", "permutation"), config.get("objective", "makespan")
     objective = objectives.parse(objective) if isinstance(objective, str) else objective
-    threads = _threads(config.get("threads", 1))
+    threads = config.get("threads", 1)
+    threads = None if threads == "all" else whole_number('threads (a count, or "all")', threads, 1)
     common: dict[str, Any] = {"backend": backend or config.get("backend", "auto"), "threads": threads}
     cells = []
     for instance in instances:
@@ -149,10 +150,6 @@ def _seeds(given: Any) -> list[int]:
     seeds = [whole_number("a seed", seed, 0, 2**62) for seed in given]
     _check_distinct(seeds, "seed", "remove one")
     return seeds
-
-
-def _threads(given: Any) -> int | None:
-    return None if given == "all" else whole_number('threads (a count, or "all")', given, 1)
 
 
 def _check_distinct(values: list[Any], what: str, remedy: str) -> None:

@@ -7,11 +7,12 @@ import pickle
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from gpuflow.model.errors import InputError
+from gpuflow.runs.user_algorithm import name_of
 from gpuflow.runs.user_code import find_driver, folders_of
 
 
@@ -62,13 +63,11 @@ class DriverCode:
 @cache  # as Python keeps the module that it first imported
 def _digest(name: str) -> str:
     """Of the driver's definition and all that it names in the same file. Comments and layout do not count."""
-    driver = find_driver(name)
+    home, _, name_at_home = name_of(find_driver(name)).partition(":")
     module_name, _, function_name = name.partition(":")
     code = _definitions(module_name, function_name)
-    while isinstance(driver, partial):
-        driver = driver.func
-    if driver.__module__ != module_name:  # it was imported from another file
-        code += _definitions(driver.__module__, getattr(driver, "__name__", type(driver).__name__))
+    if home != module_name:  # it was imported from another file
+        code += _definitions(home, name_at_home)
     return hashlib.sha256("\n".join(code).encode()).hexdigest()[:8]
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpuflow import backends
 from gpuflow.decision.front import hypervolume, reference_point
 from gpuflow.evaluation.evaluator import Evaluator
 from gpuflow.evaluation.plans import scores_with
@@ -74,6 +75,10 @@ class InstanceOutcomes:
         return f"{self.instance.n_jobs}x{self.instance.n_machines}"
 
     @property
+    def runs(self) -> list[Outcome]:
+        return [run for runs in self.by_label.values() for run in runs]
+
+    @property
     def reference(self) -> float:
         return self.best_found if self.best_known is None else self.best_known
 
@@ -139,7 +144,7 @@ def _add_instance(outcomes: Outcomes, store: Store, instance: Instance, best_kno
     )
     if fronts:
         _add_fronts(outcomes, found, fronts)
-    found.best_found = (max if fronts else min)(outcome.value for runs in by_label.values() for outcome in runs)
+    found.best_found = (max if fronts else min)(outcome.value for outcome in found.runs)
     for label, runs in by_label.items():
         for outcome in runs:
             outcome.deviation = float(outcomes.worse_by(outcome.value, found.reference))
@@ -189,7 +194,7 @@ def _value_with_choices(problem: Problem, order: Array, stored: bytes) -> Any:
     factories = problem.instance.factories
     if factories > 1 and not 0 <= choices.min() <= choices.max() < min(factories, problem.n_jobs):
         raise ValueError("a job is in no factory")
-    return problem.values(scores_with(problem, order, choices))[0]
+    return problem.values(scores_with(backends.create("numpy", problem), order, choices))[0]
 
 
 def _verify(instance: Instance, objective: Any, shop: str, rows: list[Any]) -> None:

@@ -20,10 +20,10 @@ from gpuflow.formats.generator import generate
 from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance
 from gpuflow.model.instances import Instances, Scenarios
+from gpuflow.model.kinds import SHOPS
 from gpuflow.model.objectives import Objective
 from gpuflow.model.orders import INSERTION
 from gpuflow.model.problem import Problem
-from gpuflow.model.shops import SHOPS
 from gpuflow.runs.catalogue import ALGORITHMS
 from gpuflow.runs.solve import solve
 from gpuflow.solver import exact

@@ -53,7 +53,7 @@ def write_report(folder: Path) -> list[Table]:
         for suffix, text in {"csv": table.csv(), "md": table.markdown(), "tex": table.latex()}.items():
             texts[f"{table.name}.{suffix}"] = text
 
-    runs = [run for each in outcomes.instances for runs in each.by_label.values() for run in runs]
+    runs = [run for each in outcomes.instances for run in each.runs]
     template = Path(__file__).with_name("report.html.j2").read_text(encoding="utf-8")
     page = (
         jinja2.Environment(autoescape=True, trim_blocks=True)
@@ -93,23 +93,13 @@ def _tracebacks(outcomes: Outcomes) -> list[tuple[str, str]]:
 def _runs(outcomes: Outcomes) -> Iterator[list[Any]]:
     yield ["instance", "algorithm", "seed", "value", "jobs", "machines", "reference", "deviation", *COPIED, "order"]
     for each in outcomes.instances:
-        names = np.arange(1, each.instance.n_jobs + 1).astype(str).astype(object)
-        for label, runs in each.by_label.items():
-            for run in runs:
-                deviation = "" if np.isnan(run.deviation) else round(run.deviation, 6)
-                order = " ".join(names[np.frombuffer(run.order, "<i4")])
-                size = each.instance.processing_times.shape
-                yield [
-                    each.instance.name,
-                    label,
-                    run.seed,
-                    run.value,
-                    *size,
-                    each.reference,
-                    deviation,
-                    *run.details,
-                    order,
-                ]
+        instance = each.instance
+        names = np.arange(1, instance.n_jobs + 1).astype(str).astype(object)
+        size = instance.processing_times.shape
+        for run in each.runs:
+            deviation = "" if np.isnan(run.deviation) else round(run.deviation, 6)
+            order = " ".join(names[np.frombuffer(run.order, "<i4")])
+            yield [instance.name, run.label, run.seed, run.value, *size, each.reference, deviation, *run.details, order]
 
 
 def _of_paper(outcomes: Outcomes) -> tuple[list[Table], list[Chart]]:

@@ -122,8 +122,8 @@ class Store:
             warnings.warn(f"{label} goes on with {kept_text}, {cause}", stacklevel=2)
         return replace(campaign, cells=cells)
 
-    def conflicts(self, campaign: Campaign) -> list[str]:
-        """How the campaign differs from what the finished runs were made with."""
+    def check(self, campaign: Campaign) -> None:
+        """Refuse a campaign that differs from what the finished runs were made with."""
         found, described = [], self.description()
         used = self._used_cells()
         for key in ("shop", "objective"):
@@ -138,12 +138,9 @@ class Store:
         for cell in campaign.cells:
             if old := stored.get((cell.instance.name, cell.label)):
                 found += _differences(cell, old)
-        return list(dict.fromkeys(found))
-
-    def check(self, campaign: Campaign) -> None:
-        if found := self.conflicts(campaign):
+        if distinct := list(dict.fromkeys(found)):
             raise InputError(
-                f"{self._folder} holds results that this config would mix with: {'; '.join(found[:4])}. "
+                f"{self._folder} holds results that this config would mix with: {'; '.join(distinct[:4])}. "
                 "Use a new --output folder, or give what changed a new label or name"
             )
 

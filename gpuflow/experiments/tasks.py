@@ -60,7 +60,7 @@ def perform(task: Task) -> list[Record]:
 def plan_of(task: Task) -> Plan:
     options = dict(task.options)
     if task.driver:
-        options["algorithm"] = UserAlgorithm.of(task.driver.name, task.driver.load())
+        options["algorithm"] = UserAlgorithm(task.driver.name, task.driver.load())
     problem = Problem.of(task.instance, options["objective"], options.pop("shop"))
     return Plan.of(problem, **options)
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpuflow.evaluation.plans import schedule_with
 from gpuflow.formats.layouts.sheets import sheets_of
 from gpuflow.formats.output import printable, unguarded
 from gpuflow.formats.schedules import VERSION
@@ -18,7 +19,7 @@ from gpuflow.formats.source import Misread
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance, job_names, machine_names
-from gpuflow.model.schedule import Schedule, choices_of, schedule_with
+from gpuflow.model.schedule import Schedule, choices_of
 from gpuflow.model.shops import Shop
 
 

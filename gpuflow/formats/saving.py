@@ -25,13 +25,15 @@ _HEADINGS = {
     "earliness_weights": "earliness weight",
     "release_dates": "release date",
 }
+_PLANT_LINES = ("factories", "parallel_machines", "buffers")  # a .txt file has room for one of these
 
 
 def save(instance: Instance, path: str | os.PathLike[str]) -> None:
     """Write an instance as .json, .yaml, .csv, .xlsx, or .txt in the VRF layout.
 
-    JSON and YAML hold everything. Tables hold no setup times or factories, and .txt no labels, lags or skips;
-    both are named after the file. What a format cannot give back is refused, never dropped.
+    JSON and YAML hold everything. Tables hold no setup times or factories, and .txt no labels, lags or skips, nor
+    buffers beside factories; both are named after the file. What a format cannot give back is refused, never
+    dropped.
 
     Args:
         instance: What to write.
@@ -55,10 +57,18 @@ def _check_round_trip(instance: Instance, content: str | bytes, target: Path) ->
         part(back) == part(instance) for part in (Instance.fingerprint, job_names, machine_names)
     ):
         return
-    what = "setup times" if instance.setup_times is not None and target.suffix != ".txt" else "labels or numbers"
-    lost = (key for key in DEFAULTS if back and not np.array_equal(getattr(back, key), getattr(instance, key)))
-    what = next(lost, what).replace("_", " ")
+    what = _what_is_lost(instance, back, target.suffix)
     raise InputError(f"{target}: this format cannot hold the instance's {what} as they are; save it as .json or .yaml")
+
+
+def _what_is_lost(instance: Instance, back: Instance | None, suffix: str) -> str:
+    """`back` is what the file gave, if it could be read."""
+    lines = [key for key in _PLANT_LINES if key in keywords_of(instance)]
+    if suffix == ".txt" and len(lines) > 1:
+        return " together with its ".join(lines).replace("_", " ")
+    keys = ("setup_times", *DEFAULTS)
+    lost = [key for key in keys if back and not np.array_equal(getattr(back, key), getattr(instance, key))]
+    return " and ".join(lost).replace("_", " ") or "labels or numbers"
 
 
 def _rows(instance: Instance) -> list[list[Any]]:
@@ -106,7 +116,7 @@ def _pairs(instance: Instance) -> str:
     times, given = instance.processing_times.tolist(), keywords_of(instance)
     text = [
         f"{instance.n_jobs} {instance.n_machines}",
-        *lines(np.ravel(given[key]).tolist() for key in ("factories", "parallel_machines", "buffers") if key in given),
+        *lines(np.ravel(given[key]).tolist() for key in _PLANT_LINES if key in given),
         *lines([x for pair in enumerate(row) for x in pair] for row in times),
     ]
     if instance.setup_times is not None:

@@ -13,11 +13,10 @@ from gpuflow.formats.clock import Clock, Holidays, Moment, checked_unit, text_of
 from gpuflow.formats.output import csv_text
 from gpuflow.formats.workbooks import MOST_ROWS, workbook
 from gpuflow.model.arrays import Array
+from gpuflow.model.definition.state import SKIPPED
 from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance, job_names, machine_names, plant_features
-from gpuflow.model.plant_recurrences import SKIPPED
 from gpuflow.model.schedule import Schedule
-from gpuflow.model.shops import SHOPS
 
 SUFFIXES = (".csv", ".json", ".xlsx")
 FORMAT, VERSION = "gpuflow-schedule", 1
@@ -144,7 +143,7 @@ def _workbook(plan: Schedule, clock: Clock | None, unit: str | None) -> bytes:
         jobs[f"Due date{of_moment}"] = map(clock.closing, due_dates) if clock else due_dates
         jobs[f"Lateness{of_span}"] = lateness[order].tolist()
         jobs["Late"] = ["yes" if by > 0 else "no" for by in lateness[order]]
-    may_block = SHOPS[plan.shop].blocking or (plan.departure > plan.completion).any()
+    may_block = plan.shop == "blocking" or (plan.departure > plan.completion).any()
     times = ("Start", "Finish", "Leaves") if may_block else ("Start", "Finish")
     operations = [
         [position, job, machine, *rest[: len(times)], *rest[len(_TIMES) :]]

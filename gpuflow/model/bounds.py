@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from gpuflow.model.arrays import Array
+from gpuflow.model.definition.state import NO_IDLE, PARALLEL
 from gpuflow.model.objectives import FLOW, MAKESPAN, MAX_TARDINESS, TARDINESS, TARDY
 from gpuflow.model.problem import Problem
 from gpuflow.model.shops import Shop
@@ -26,8 +28,9 @@ def lower_bound(problem: Problem) -> float:
 def makespan_bound(shop: Shop) -> float:
     """Taillard's (1993) bound: the longest job, or a machine's work between the shortest head
     and the shortest tail, which here must be of different jobs. A plant's shop has its own."""
-    if shop.kind.plant:
-        return shop.kind.plant.least(shop.for_plant)
+    if shop.kind.is_plant:
+        counts = shop.counts if shop.kind.rule == PARALLEL else np.full(shop.times.shape[1], shop.factories)
+        return max(_least_with_machines(shop, counts), _least_without_idling(shop) if shop.kind.rule == NO_IDLE else 0)
     times = shop.times
     ends = times.cumsum(axis=1)
     tails = ends[:, -1:] - ends
@@ -43,3 +46,32 @@ def makespan_bound(shop: Shop) -> float:
     same_job = heads.argmin(axis=0) == tails.argmin(axis=0)
     outside = np.where(same_job, np.minimum(head[0] + tail[1], head[1] + tail[0]), head[0] + tail[0])
     return max(ends.max().item(), (work + outside).max().item())
+
+
+def _least_with_machines(shop: Shop, counts: Array) -> float:
+    """The longest job; or a stage's work, shared among its machines, each with a first and a last job of its own.
+
+    Some best schedule uses all of a stage's machines, if it has as many jobs (Santos, Hunsucker and Deal 1995).
+    """
+    passing = shop.times if shop.lags is None else shop.times + np.pad(shop.lags, ((0, 0), (0, 1)))
+    after = passing.cumsum(axis=1)
+    heads = after - passing + shop.release_or_zeros[:, None]
+    tails = after[:, -1:] - (after - passing) - shop.times
+    least = (heads + shop.times + tails).max().item()
+    for k, count in enumerate(counts.tolist()):
+        comes = shop.times[:, k] > 0 if shop.skips else slice(None)
+        if used := min(count, len(heads[comes])):
+            total = sum(np.sort(table[comes, k])[:used].sum().item() for table in (heads, tails))
+            total += shop.times[:, k].sum().item()
+            least = max(least, -(-total // used) if shop.exact else total / used)
+    return least
+
+
+def _least_without_idling(shop: Shop) -> float:
+    """Each machine starts after the one before by at least what Johnson's (1954) order for those two needs."""
+    least = shop.release_or_zeros.min().item() + shop.times[:, -1].sum().item()
+    for earlier, later in zip(shop.times.T, shop.times.T[1:]):
+        rises = earlier < later
+        order = np.lexsort((np.where(rises, earlier, -later), ~rises))
+        least += (earlier[order].cumsum() - later[order].cumsum() + later[order]).max().item()
+    return least

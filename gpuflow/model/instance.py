@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from gpuflow.model.arrays import Array, numbers
 from gpuflow.model.errors import InputError
-from gpuflow.model.plant import checked_plant
+from gpuflow.model.plant import checked_plant, features_of
 from gpuflow.text.headings import role_of
 
 MAX_JOBS = 100_000
@@ -194,16 +194,9 @@ def keywords_of(instance: Instance) -> dict[str, Any]:
     return {field: value for field, value in given.items() if value is not None and value is not False}
 
 
-def plant_features(instance: Instance) -> list[str]:
-    """Its keywords that make it more than one line of machines. Such as one machine at each stage do not."""
-    is_parallel = instance.parallel_machines is not None and instance.parallel_machines.max() > 1
-    has = {
-        "parallel_machines": is_parallel or (instance.skip_zeros and not instance.processing_times.all()),
-        "factories": instance.factories > 1,
-        "buffers": instance.buffers is not None and instance.n_machines > 1,
-        "lags": instance.lags is not None and instance.lags.any(),
-    }
-    return [keyword for keyword, is_there in has.items() if is_there]
+def plant_features(instance: Instance) -> frozenset[str]:
+    """Its keywords that make it more than one line of machines."""
+    return features_of(vars(instance)) - {"setup_times"}
 
 
 def job_names(instance: Instance) -> tuple[str, ...]:

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from gpuflow.model.arrays import LARGEST, Array, as_host, numbers
 from gpuflow.model.device_arrays import device_of, is_on_device
 from gpuflow.model.errors import InputError, real_number, whole_number
-from gpuflow.model.instance import Instance, check_size, plant_features
+from gpuflow.model.instance import Instance, check_size
+from gpuflow.model.plant import DEFAULTS, checked_plant, features_of
 from gpuflow.model.risk import Risk
 from gpuflow.runtime.lazy import cached_property
 
@@ -17,7 +18,9 @@ MAX_OPERATIONS = 1_000_000_000  # of all instances together
 SPARE_BYTES = 64  # after the times, so that a vector load may begin at any of them
 FLOAT32_ROUNDING = 2.0**-24  # of a number, at most
 NEGLIGIBLE_SHARE = 1e-3  # of a sampled time's standard deviation
-EXTRAS = ("due_dates", "weights", "earliness_weights", "release_dates", "setup_times")
+EXTRAS = ("due_dates", "weights", "earliness_weights", "release_dates", "setup_times", "lags")
+SHARED = ("parallel_machines", "skip_zeros", "factories", "buffers")
+_ABSENT = dict.fromkeys(EXTRAS) | DEFAULTS
 # For each type that is checked in one pass: the unsigned type of its bits, in which a negative number or NaN is large.
 _BITS = {np.dtype(f"{kind}{size}"): np.dtype(f"u{size}") for kind, size in ("i4", "i8", "f4", "f8")}
 _LIMITS = {
@@ -32,17 +35,27 @@ class SameSize:
     _times: Array  # [instance][job][machine], in the narrowest of uint16, int64, float32 and float64 that serves
     _longest: float
     _extras: dict[str, Array]  # those that were given. Their first axis has length 1 if all instances share them.
+    _fields: dict[str, Any]  # those, the times and the plant: a value for every keyword
     _device: int | None  # where the times were given
 
-    def _take(self, processing_times: ArrayLike, *extras: ArrayLike | None) -> None:
-        given = {name: array for name, array in zip(EXTRAS, extras) if array is not None}
+    def _take(self, processing_times: ArrayLike, extras: tuple[Any, ...], shared: tuple[Any, ...]) -> None:
+        given = {name: value for name, value in zip(EXTRAS + SHARED, extras + shared) if value is not _ABSENT[name]}
         if isinstance(processing_times, list | tuple) and any(isinstance(each, Instance) for each in processing_times):
             given = _fields_of(processing_times) | given
             processing_times = given.pop("processing_times")
         device = device_of(processing_times) if is_on_device(processing_times) else None
         times, longest = _checked_times(as_host(processing_times), self._noun)
+        plant = {name: given.pop(name) for name in SHARED if name in given}
+        plant = checked_plant(times.shape[1:], **plant) if plant else plant
         checked = {name: self._checked(name, array, times.shape) for name, array in given.items()}
-        vars(self).update(_times=times, _longest=longest, _extras=checked, _device=device)
+        fields = _ABSENT | plant | checked | {"processing_times": times}
+        if fields["skip_zeros"]:
+            _check_one_rule(fields, self._noun)
+        vars(self).update(_times=times, _longest=longest, _extras=checked, _fields=fields, _device=device)
+
+    @property
+    def _plant(self) -> dict[str, Any]:
+        return {name: self._fields[name] for name in SHARED}
 
     def _checked(self, name: str, given: Any, size: tuple[int, ...]) -> Array:
         count, jobs, machines = size
@@ -51,6 +64,9 @@ class SameSize:
         if name == "setup_times":
             check_size(jobs, machines, setups=True)
             axes, shape = ("machine", "previous job", "next job"), (machines, jobs, jobs)  # type: ignore[assignment]
+        if name == "lags":
+            axes, shape = ("job", "gap"), (jobs, machines - 1)  # type: ignore[assignment]
+            given = given if _depth(given) > 2 else checked_plant((jobs, machines), lags=given)["lags"]
         is_shared = _depth(given) <= len(axes)
         array = numbers(given, what, axes if is_shared else (self._noun, *axes), signed=name == "due_dates")
         if array.shape not in (shape, (count, *shape)):
@@ -85,10 +101,12 @@ class SameSize:
         if not -len(self) <= whole_number("the index", np.asarray(index)[()]) < len(self):
             raise IndexError(f"there is no {self._noun} {index} among {len(self)}")
         own = {name: array[index % len(array)] for name, array in self._extras.items()}
-        return Instance(self._times[index], **own)
+        return Instance(self._times[index], **own, **self._plant)
 
-    def __getattr__(self, name: str) -> Array | None:
-        """The other arguments, each with a first axis for the instance."""
+    def __getattr__(self, name: str) -> Any:
+        """The other arguments. Those that may differ have a first axis for the instance."""
+        if name in SHARED:
+            return self._fields[name]
         if name not in EXTRAS:
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
         array = self._extras.get(name)
@@ -109,7 +127,7 @@ class SameSize:
 
     def __getstate__(self) -> dict[str, Any]:
         extras = {name: array[0] if len(array) == 1 else array for name, array in self._extras.items()}
-        return {"processing_times": self._times, **extras}
+        return {"processing_times": self._times, **extras, **self._plant}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         type(self).__init__(self, **state)
@@ -128,6 +146,11 @@ class Instances(SameSize):
         earliness_weights: [instance][job]; by default `weights`.
         release_dates: [instance][job].
         setup_times: [instance][machine][previous job][next job].
+        parallel_machines: As for `Instance`. This and the next three are the same in all instances.
+        skip_zeros: As for `Instance`.
+        factories: As for `Instance`.
+        buffers: As for `Instance`.
+        lags: [instance][job][machine - 1], or as for `Instance`.
 
     >>> from gpuflow import Evaluator
     >>> stack = Instances([[[1, 5], [2, 1]], [[4, 1], [1, 3]]])
@@ -146,8 +169,14 @@ class Instances(SameSize):
         earliness_weights: ArrayLike | None = None,
         release_dates: ArrayLike | None = None,
         setup_times: ArrayLike | None = None,
+        parallel_machines: ArrayLike | None = None,
+        skip_zeros: bool = False,
+        factories: int = 1,
+        buffers: ArrayLike | None = None,
+        lags: ArrayLike | None = None,
     ) -> None:
-        self._take(processing_times, due_dates, weights, earliness_weights, release_dates, setup_times)
+        extras = due_dates, weights, earliness_weights, release_dates, setup_times, lags
+        self._take(processing_times, extras, (parallel_machines, skip_zeros, factories, buffers))
 
 
 class Scenarios(SameSize):
@@ -165,6 +194,11 @@ class Scenarios(SameSize):
         earliness_weights: [job]; by default `weights`.
         release_dates: [job].
         setup_times: [machine][previous job][next job].
+        parallel_machines: As for `Instance`. This and the next three are the same in all scenarios.
+        skip_zeros: As for `Instance`.
+        factories: As for `Instance`.
+        buffers: As for `Instance`.
+        lags: As for `Instance`, or [scenario][job][machine - 1].
 
     >>> from gpuflow import Evaluator
     >>> times = [[[1, 5], [2, 1]], [[4, 1], [1, 3]]]
@@ -186,9 +220,15 @@ class Scenarios(SameSize):
         earliness_weights: ArrayLike | None = None,
         release_dates: ArrayLike | None = None,
         setup_times: ArrayLike | None = None,
+        parallel_machines: ArrayLike | None = None,
+        skip_zeros: bool = False,
+        factories: int = 1,
+        buffers: ArrayLike | None = None,
+        lags: ArrayLike | None = None,
     ) -> None:
         vars(self).update(risk=risk, _risk=None if risk is None else Risk.of(risk))
-        self._take(processing_times, due_dates, weights, earliness_weights, release_dates, setup_times)
+        extras = due_dates, weights, earliness_weights, release_dates, setup_times, lags
+        self._take(processing_times, extras, (parallel_machines, skip_zeros, factories, buffers))
 
     @classmethod
     def sample(
@@ -214,7 +254,7 @@ class Scenarios(SameSize):
         random = np.random.default_rng(None if seed is None else whole_number("the seed", seed, 0))
         try:
             times = _drawn_times(instance, spread, shape, random)
-            return cls(times, risk, **{name: getattr(instance, name) for name in EXTRAS})
+            return cls(times, risk, **{name: getattr(instance, name) for name in EXTRAS + SHARED})
         except MemoryError:
             raise InputError(f"{count:,} scenarios of {shape[1]} x {shape[2]} do not fit in memory") from None
 
@@ -222,7 +262,7 @@ class Scenarios(SameSize):
     def mean(self) -> Instance:
         """The instance that has the mean of each number."""
         means: dict[str, Any] = {name: array.mean(axis=0) for name, array in self._extras.items()}
-        return Instance(self._times.mean(axis=0, dtype=np.float64), **means)
+        return Instance(self._times.mean(axis=0, dtype=np.float64), **means, **self._plant)
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"risk": self.risk}
@@ -230,7 +270,6 @@ class Scenarios(SameSize):
 
 def check_sample(instance: Instance, count: int) -> None:
     """Refuse so many scenarios of the instance, if they cannot be had."""
-    _refuse_plant(instance)
     _check_size((whole_number("the count of scenarios", count, 1), *instance.processing_times.shape), "scenario")
 
 
@@ -254,12 +293,12 @@ def _float_type(size: float, deviation: float) -> type[np.floating[Any]]:
 def _latest_moment(instance: Instance) -> float:
     """Roughly, of all that a value is made from: the end of a schedule, and how far a due date is from 0."""
     times = instance.processing_times
-    setups, release, due = (
-        0.0 if array is None else float(np.abs(array).max())
-        for array in (instance.setup_times, instance.release_dates, instance.due_dates)
+    setups, lags, release, due = (
+        0.0 if array is None else float(np.abs(array).max(initial=0))
+        for array in (instance.setup_times, instance.lags, instance.release_dates, instance.due_dates)
     )
     work = times.sum(axis=0, dtype=float).max() + times.sum(axis=1, dtype=float).max()
-    return max(release + work + instance.n_jobs * setups, due)
+    return max(release + work + instance.n_jobs * setups + instance.n_machines * lags, due)
 
 
 def padded(times: Array, dtype: Any) -> Array:
@@ -269,17 +308,11 @@ def padded(times: Array, dtype: Any) -> Array:
     return copy
 
 
-def _refuse_plant(instance: Instance) -> None:
-    if features := plant_features(instance):
-        raise InputError(f"stacks and scenarios take one line of machines, and no {features[0].replace('_', ' ')}")
-
-
 def _fields_of(instances: Any) -> dict[str, Any]:
     fields = {}
     for index, each in enumerate(instances):
         if not isinstance(each, Instance):
             raise InputError(f"entry {index} is a {type(each).__name__}, among entries that are each an Instance")
-        _refuse_plant(each)
     for name in ("processing_times", *EXTRAS):
         arrays = [getattr(each, name) for each in instances]
         for index, array in enumerate(arrays):
@@ -288,7 +321,24 @@ def _fields_of(instances: Any) -> dict[str, Any]:
                 raise InputError(f"the {name.replace('_', ' ')} of entry {index} are {own}, and of entry 0 {first}")
         if arrays[0] is not None:
             fields[name] = np.array(arrays)
+    for name in SHARED:
+        fields[name] = getattr(instances[0], name)
+        for index, each in enumerate(instances):
+            if not np.array_equal(getattr(each, name), fields[name]):
+                raise InputError(f"all instances of a stack share their {name}, and entry {index} differs from entry 0")
     return fields
+
+
+def _check_one_rule(fields: dict[str, Any], noun: str) -> None:
+    """Lags let jobs overtake each other only in an instance that has parallel machines, or a job that skips a stage."""
+    if "lags" not in features_of(fields) or "parallel_machines" in features_of(fields | {"skip_zeros": False}):
+        return
+    keeps_order = fields["processing_times"].all(axis=(1, 2))
+    if keeps_order.any() and not keeps_order.all():
+        raise InputError(
+            f"with lags, jobs may overtake each other in {noun} {keeps_order.argmin()}, where some skip a stage, but "
+            f"not in {noun} {keeps_order.argmax()}, where none does; keep those two kinds apart"
+        )
 
 
 def _checked_times(given: Any, noun: str) -> tuple[Array, float]:

@@ -1,5 +1,6 @@
 """What an instance may say of its plant beyond one line of machines, and the checks of it."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,20 @@ def checked_plant(size: tuple[int, int], **given: Any) -> dict[str, Any]:
     if plant["lags"] is not None:
         plant["lags"] = _lags(as_host(plant["lags"]), jobs, stages - 1)
     return plant
+
+
+def features_of(fields: Mapping[str, Any]) -> frozenset[str]:
+    """Of these keywords of an instance, those that change its shop. Such as one machine at each stage do not."""
+    times = fields["processing_times"]
+    is_parallel = fields["parallel_machines"] is not None and fields["parallel_machines"].max() > 1
+    has = {
+        "parallel_machines": is_parallel or (fields["skip_zeros"] and not times.all()),
+        "factories": fields["factories"] > 1,
+        "buffers": fields["buffers"] is not None and times.shape[-1] > 1,
+        "lags": fields["lags"] is not None and fields["lags"].any(),
+        "setup_times": fields["setup_times"] is not None and fields["setup_times"].any(),
+    }
+    return frozenset([keyword for keyword, is_there in has.items() if is_there])
 
 
 def _counts(given: Any, what: str, axis: str, length: int) -> Array:

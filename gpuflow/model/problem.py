@@ -10,58 +10,111 @@ is an integer, so scores are exact and the same on every backend.
 """
 
 import math
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpuflow.model import objectives as terms
 from gpuflow.model.arrays import LARGEST, Array
+from gpuflow.model.definition.state import BLOCKING, BUFFERS, NO_IDLE, NO_WAIT, PARALLEL, PERMUTATION, Form
 from gpuflow.model.errors import InputError
-from gpuflow.model.instance import MAX_OPERATIONS, Instance, not_an_instance
+from gpuflow.model.instance import MAX_OPERATIONS
+from gpuflow.model.instances import Scenarios
+from gpuflow.model.kinds import ShopKind
 from gpuflow.model.objectives import JobCost, Objective
 from gpuflow.model.rates import Weights, rates_of
-from gpuflow.model.shops import PLANTS, SHOPS, Shop
+from gpuflow.model.shops import Shop, Source, fields_of, filled, largest
 from gpuflow.model.ticks import with_grace
 from gpuflow.model.whole_orders import OrderFunction
 from gpuflow.runtime.lazy import cached_property
 
 MOST_PLACES = 6  # for each machine, with itself, up to which buffers are searched as a blocking shop
+NO_CHOICES = np.zeros((0, 0), np.int32)
+ROUNDED_BITS = 29
+
+
+class Tables(NamedTuple):
+    """A problem's numbers, each with a first axis for the instance. That has length 1 if all share them."""
+
+    times: Array  # [job][machine]
+    lags: Array | None  # [job][machine]: after it
+    release: Array | None  # [job]
+    setups: Array | None  # [1 + previous job][job][machine], with zeros for no previous job
+    due: Array  # [job]
+    weights: Array  # [job]
+    rates: Array  # [column x rated term][job]
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    instance: Instance
+    """Of one instance, or of a stack. There the shop's tables and the rates have a first axis for the instance.
+
+    Backends score all alike, by `form` and `tables`. Searches take one instance. A *lane* is one order in one instance.
+    In scenarios every order is run in every instance, and lanes go [order][instance]. Otherwise each instance has as
+    many orders of its own, and each order is a lane.
+    """
+
+    instance: Any  # an `Instance`, `Instances` or `Scenarios`
     shop: Shop
-    rates: Array  # columns x N_RATED x jobs
-    coefficients: Array  # columns x N_TERMS; a rated term has its largest rate here
-    divisors: Array  # columns
-    weights: Array  # jobs; for the job cost
+    rates: Array  # [column][rated term][job]
+    coefficients: Array  # [column][term]; a rated term has its largest rate here
+    divisors: Array  # [column], with that first axis too
+    weights: Array  # [job], likewise; for the job cost
     job_cost: JobCost | None = None
     function: OrderFunction | None = None  # if there is one, the scores are its values,
     mixture: Array | None = None  # or this weighted sum of them
     shop_name: str = ""  # as the caller gave it
+    # What follows from those:
+    n_jobs: int = field(init=False)
+    n_machines: int = field(init=False)
+    n_columns: int = field(init=False)
+    n_instances: int = field(init=False)
+    is_stack: bool = field(init=False)
+    shares_orders: bool = field(init=False)  # as scenarios do
+    dtype: np.dtype = field(init=False)  # of scores
+
+    def __post_init__(self) -> None:
+        *instances, jobs, machines = self.shop.times.shape
+        vars(self).update(
+            n_jobs=jobs,
+            n_machines=machines,
+            n_columns=len(self.coefficients),
+            n_instances=math.prod(instances),
+            is_stack=bool(instances),
+            shares_orders=isinstance(self.instance, Scenarios),
+            dtype=self.coefficients.dtype,
+        )
 
     @classmethod
-    def of(cls, instance: Instance, objective: Objective, shop: str) -> "Problem":
-        if not isinstance(instance, Instance):
-            raise not_an_instance(instance)
-        sums, jobs = terms.as_sums(objective), instance.n_jobs
+    def of(cls, source: Source, objective: Objective, shop: str) -> "Problem":
+        fields = fields_of(source)
+        sums = terms.as_sums(objective)
         job_cost = terms.job_cost_of(sums)
-        ticks = Shop.of(instance, shop, due=terms.needs_due_dates(sums, instance.due_dates is not None))
-        if not ticks.exact and not job_cost:  # a user's cost gets the dates as they were given
+        is_dated = terms.needs_due_dates(sums, fields["due_dates"] is not None)
+        ticks = Shop.of(source, shop, due=is_dated)
+        jobs = ticks.times.shape[-2]
+        if is_dated and ticks.times.dtype == np.float64 and not job_cost:  # a user's cost gets the dates as given
             ticks = replace(ticks, due=with_grace(ticks.due))
-        weights = Weights(instance.weights[None], instance.earliness_weights[None])
-        rates = rates_of(sums, weights, jobs, ticks.scale, int(_reach(ticks)) if ticks.exact else None)
-        ticks = ticks if rates.coefficients.dtype.kind == "i" else ticks.in_floats()
-        by_job = rates.for_each_job(jobs)[0]
-        numbers = by_job, rates.coefficients.copy(), rates.divisors[0], instance.weights
-        return cls(instance, ticks, *numbers, job_cost, shop_name=shop)
+        usual = filled(1, (1, jobs)) if fields["weights"] is None else fields["weights"]
+        of_earliness = usual if fields["earliness_weights"] is None else fields["earliness_weights"]
+        weights = Weights(usual.reshape(-1, jobs), of_earliness.reshape(-1, jobs))
+        reach = int(_reach(ticks) if is_dated else max(1, ticks.horizon)) if ticks.exact else None
+        rates = rates_of(sums, weights, jobs, ticks.scale, reach)
+        coefficients = rates.coefficients
+        if ticks.times.dtype == np.float32 and not job_cost:
+            coefficients = coefficients.astype(np.float32)
+        elif coefficients.dtype.kind == "f":
+            ticks = ticks.in_floats()
+        own = slice(None) if ticks.times.ndim > 2 else 0
+        numbers = rates.by_job[own], coefficients, rates.divisors[own], usual
+        return cls(source, ticks, *numbers, job_cost, shop_name=shop)
 
     def scored_by(self, function: OrderFunction) -> "Problem":
         """The problem of the function, which this one's times and rates guide."""
-        shop = replace(self.shop.in_floats(), kind=self.shop.kind.without_shortcuts())
-        rates, coefficients = self.rates / self.divisors[:, None, None], self.coefficients / self.divisors[:, None]
+        shop = replace(self.shop.in_floats(), kind=replace(self.shop.kind, has_shortcuts=False))
+        rates = self.rates / self.divisors[:, None, None]
+        coefficients = self.coefficients / self.divisors[:, None]
         numbers = rates, coefficients, np.ones(self.n_columns), self.weights
         return Problem(self.instance, shop, *numbers, None, function, shop_name=self.shop_name)
 
@@ -76,43 +129,98 @@ class Problem:
         A place in a buffer acts as a blocking machine with no work. Many places would cost more than they gain.
         """
         shop = self.shop
-        if shop.kind is not PLANTS["buffers"] or shop.counts is None or self.function:
+        if shop.kind != ShopKind(BUFFERS):
             return self
         columns = np.cumsum([0, *(shop.counts + 1)])
         if columns[-1] >= MOST_PLACES * self.n_machines or columns[-1] * self.n_jobs > MAX_OPERATIONS:
             return self
         times = np.zeros((self.n_jobs, columns[-1] + 1), shop.times.dtype)
         times[:, columns] = shop.times
-        blocking = replace(shop, kind=SHOPS["blocking"], times=times, counts=None)
+        blocking = replace(shop, kind=ShopKind(BLOCKING), times=times)
         return self if self.score_bound * MOST_PLACES >= LARGEST else replace(self, shop=blocking)
 
     @cached_property
     def guide(self) -> "Problem | None":
         """For a plant's shop, a plain line that is like it and far cheaper to search: its stages have the same pace."""
-        if not self.shop.kind.plant or self.job_cost:
+        if not self.shop.kind.is_plant or self.job_cost:
             return None
         shop = self.shop.in_floats()
-        at_once = shop.counts if self.shop.kind.plant.has_choices else 1
-        line = Shop(SHOPS["permutation"], shop.times / at_once, shop.due, shop.release, None, shop.scale)
+        at_once = shop.counts if shop.kind.rule == PARALLEL else shop.factories
+        kind = ShopKind(shop.kind.rule if shop.kind.rule in (BLOCKING, NO_WAIT) else PERMUTATION)
+        line = Shop(kind, shop.times / at_once, shop.due, shop.release, None, shop.scale)
         rates, coefficients = self.rates.astype(np.float64), self.coefficients.astype(np.float64)
         return replace(self, shop=line, rates=rates, coefficients=coefficients)
 
     @cached_property
-    def n_jobs(self) -> int:
-        return self.shop.times.shape[0]
+    def form(self) -> Form:
+        """For scores. Timetables need `form_for_times`."""
+        shop = self.shop
+        looks_back = shop.kind.rule == NO_IDLE and not self.goes_job_by_job
+        return Form(
+            rule=shop.kind.rule,
+            machines=self.n_machines,
+            factories=shop.factories,
+            depth=int(shop.counts.max()) + 1 if shop.kind.rule == BUFFERS else int(looks_back),
+            columns=self.n_columns,
+            terms=sum([1 << term for term in self.used_terms]),
+            has_release=shop.release is not None,
+            has_setups=shop.setups is not None,
+            has_lags=shop.lags is not None,
+            has_factories=shop.factories > 1,
+            has_job_cost=self.job_cost is not None,
+            skips=shop.skips,
+            looks_back=looks_back,
+            keeps_times=False,
+            has_choices=False,
+            scale=float(shop.scale),
+            counts=shop.counts,
+            choices=NO_CHOICES,
+            coefficients=self.coefficients,
+            job_cost=self.job_cost,
+        )
+
+    def form_for_times(self, choices: Array | None = None) -> Form:
+        """In which each job's times on every machine are worked out, and no costs."""
+        form = self.form._replace(keeps_times=True, terms=1 << terms.MAKESPAN, has_job_cost=False)
+        if form.rule == NO_IDLE:
+            form = form._replace(looks_back=True, depth=1)
+        if choices is not None:
+            form = form._replace(has_choices=True, choices=np.array(choices, np.int32, order="C"))
+        return form
+
+    @property
+    def goes_job_by_job(self) -> bool:
+        """Whether a later job leaves the costs of the earlier ones as they are, so that an order can be resumed."""
+        rule = self.shop.kind.rule
+        return rule != PARALLEL and (rule != NO_IDLE or self.used_terms == {terms.MAKESPAN})
 
     @cached_property
-    def n_machines(self) -> int:
-        return self.shop.times.shape[1]
+    def tables(self) -> Tables:
+        shop = self.shop
+        own = ... if self.is_stack else None
+        lags = setups = None
+        if shop.lags is not None:
+            lags = np.pad(shop.lags[own], ((0, 0), (0, 0), (0, 1)))
+        if shop.setups is not None:
+            setups = np.pad(shop.setups[own].transpose(0, 2, 3, 1), ((0, 0), (1, 0), (0, 0), (0, 0)))
+        release = None if shop.release is None else shop.release[own]
+        rates = self.rates.reshape(-1, self.n_columns * terms.N_RATED, self.n_jobs)
+        times = shop.times if self.is_stack else shop.times[None]
+        return Tables(times, lags, release, setups, shop.due[own], self.weights[own], rates)
 
-    @cached_property
-    def n_columns(self) -> int:
-        return len(self.divisors)
+    def lanes_of(self, orders: int) -> int:
+        return orders * self.n_instances if self.shares_orders else orders
 
-    @cached_property
-    def dtype(self) -> np.dtype:
-        """The type of scores."""
-        return self.coefficients.dtype
+    def locate(self, lanes: Array, orders: int) -> tuple[Array, Array]:
+        """The order and the instance of these lanes, in a batch of so many orders."""
+        if self.shares_orders:
+            return np.divmod(lanes, self.n_instances)
+        return lanes, lanes // (orders // self.n_instances)
+
+    def axes_of(self, lanes: int) -> tuple[int, int]:
+        """So many lanes as [instance][order], or in scenarios as [order][instance]."""
+        each = lanes // self.n_instances
+        return (each, self.n_instances) if self.shares_orders else (self.n_instances, each)
 
     @cached_property
     def worst(self) -> Any:
@@ -122,13 +230,13 @@ class Problem:
     @cached_property
     def score_bound(self) -> float:
         coefficients = self.coefficients.astype(np.float64)
-        slopes = self.rates.sum(axis=(1, 2), dtype=np.float64)
+        slopes = self.rates.sum(axis=(-2, -1), dtype=np.float64)
         slopes += coefficients[:, terms.MAKESPAN] + coefficients[:, terms.MAX_TARDINESS]
         return (slopes * _reach(self.shop) + coefficients[:, terms.TARDY] * self.n_jobs).max()
 
     @cached_property
     def used_terms(self) -> frozenset[int]:
-        return frozenset(np.flatnonzero(self.coefficients.any(axis=0)).tolist())
+        return frozenset([term for row in self.coefficients.tolist() for term, used in enumerate(row) if used])
 
     def is_only(self, term: int) -> bool:
         return self.n_columns == 1 and self.used_terms == {term}
@@ -146,8 +254,13 @@ class Problem:
         return self.has_tails and self.shop.is_plain
 
     @cached_property
+    def has_rough_tails(self) -> bool:
+        """The same, or in floats, where they round otherwise than a schedule does."""
+        return self.shop.kind.has_tails and self.shop.is_plain and self.is_only(terms.MAKESPAN)
+
+    @cached_property
     def scores_are_values(self) -> bool:
-        return bool((self.divisors == 1).all())
+        return not np.count_nonzero(self.divisors != 1)
 
     def values(self, scores: Any, *, in_place: bool = False) -> Any:
         """The values of scores whose last axis runs over the columns, if there are several."""
@@ -156,7 +269,7 @@ class Problem:
         divisors = self.divisors if self.n_columns > 1 else self.divisors[0]
         if not in_place:
             return scores / divisors
-        values = scores.view(np.float64)
+        values = scores.view(np.float64)  # of the same size
         for first in range(0, len(scores), 1 << 16):
             values[first : first + (1 << 16)] = scores[first : first + (1 << 16)] / divisors
         return values
@@ -179,18 +292,28 @@ class Problem:
     @property
     def rounding_tick(self) -> float:
         """The tick of `rounded`, in this problem's."""
-        return (self.shop.horizon or 1) / 2**29
+        return (self.shop.horizon or 1) / 2**ROUNDED_BITS
 
     @cached_property
     def rounded(self) -> "Problem":
-        """For a makespan in floats, the nearest problem in 30-bit ticks. It guides a search, no more."""
+        """For a makespan in floats, the nearest problem in 30-bit ticks. It guides a search, no more.
+
+        In a stack each instance has its own tick, a power of two, so that whole numbers stay as they are.
+        """
         if self.shop.exact or self.function or not self.is_only(terms.MAKESPAN):
             return self
-        shop = self.shop.converted(lambda array: np.rint(array / self.rounding_tick).astype(np.int64), 1)
+        tick: Any = self.rounding_tick
+        if self.is_stack:
+            if not self.has_rough_tails:
+                return self
+            bounds = self.shop.times.max(axis=(1, 2)).astype(np.float64) * (self.n_jobs + self.n_machines)
+            tick = np.ldexp(1.0, np.frexp(bounds)[1] - ROUNDED_BITS)[:, None, None]
+        shop = self.shop.converted(lambda table: np.rint(table / tick).astype(np.int64), 1)
         coefficients = (self.coefficients > 0).astype(np.int64)
+        shop = replace(shop, due=np.zeros_like(self.shop.due, np.int64))
         return replace(self, shop=shop, rates=self.rates.astype(np.int64), coefficients=coefficients)
 
 
 def _reach(shop: Shop) -> float:
     """No job ends further than this from 0, or from its due date."""
-    return max(1, shop.horizon + np.abs(shop.due).max().item())
+    return max(1, shop.horizon + largest(shop.due))

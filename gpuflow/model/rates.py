@@ -17,7 +17,6 @@ from gpuflow.model.arrays import LARGEST, Array
 from gpuflow.model.errors import InputError
 from gpuflow.model.objectives import N_RATED, N_TERMS, OBJECTIVES, Sum
 from gpuflow.model.ticks import decimal_scale, scaled
-from gpuflow.runtime.lazy import cached_property
 
 _ONE = np.ones((1, 1), np.int64)
 
@@ -34,32 +33,12 @@ class Rates:
     divisors: Array  # [instance][column]
 
     @classmethod
-    def of_columns(cls, columns: list[Array], divisors: list[Any], dtype: Any) -> "Rates":
+    def of_columns(cls, columns: list[Array], divisors: list[Any], jobs: int, dtype: Any) -> "Rates":
         """Each column is [term][instance][job], and each divisor a number or [instance]."""
         table = np.array(np.broadcast_arrays(*columns), dtype)
-        by_job = np.ascontiguousarray(table[:, :N_RATED].transpose(2, 0, 1, 3))
+        by_job = np.ascontiguousarray(table[:, :N_RATED].transpose(2, 0, 1, 3).repeat(jobs // table.shape[3], axis=3))
         by_instance = np.array(np.broadcast_arrays(*map(np.atleast_1d, divisors)), np.float64).T
         return cls(by_job, table.max(axis=(2, 3)), np.ascontiguousarray(by_instance))
-
-    @classmethod
-    def of_makespan(cls) -> "Rates":
-        return rates_of([{"makespan": 1.0}], Weights(_ONE, _ONE), jobs=1, scale=1, reach=1)
-
-    @cached_property
-    def coefficient_rows(self) -> tuple[tuple[float, ...], ...]:
-        """The coefficients in a form that can be a key."""
-        return tuple(map(tuple, self.coefficients.tolist()))
-
-    @cached_property
-    def used_terms(self) -> frozenset[int]:
-        return frozenset(np.flatnonzero(self.coefficients.any(axis=0)).tolist())
-
-    @cached_property
-    def scores_are_values(self) -> bool:
-        return bool((self.divisors == 1).all())
-
-    def for_each_job(self, jobs: int) -> Array:
-        return self.by_job.repeat(jobs // self.by_job.shape[3], axis=3)
 
 
 def rates_of(sums: list[Sum], weights: Weights, jobs: int, scale: int, reach: int | None) -> Rates:
@@ -76,9 +55,10 @@ def rates_of(sums: list[Sum], weights: Weights, jobs: int, scale: int, reach: in
             whole = _whole_without_weights(tuple([tuple(column.items()) for column in sums]), jobs, scale)
         if whole and whole.slope * reach + whole.most_for_tardy_jobs < LARGEST:
             return whole.rates
-        if whole and whole.rates.scores_are_values:
+        if whole and (whole.rates.divisors == 1).all():
             raise InputError("the times are too large: this objective could overflow 64 bits; use a coarser unit")
-    return Rates.of_columns([_float_column(column, weights, scale) for column in sums], [1] * len(sums), np.float64)
+    columns = [_float_column(column, weights, scale) for column in sums]
+    return Rates.of_columns(columns, [1] * len(sums), jobs, np.float64)
 
 
 class _Whole(NamedTuple):
@@ -107,7 +87,8 @@ def _whole(sums: list[Sum], weights: Weights, jobs: int, scale: int) -> _Whole |
         tardy = max(tardy, int(rates[terms.TARDY, 0, 0]) * jobs)
     if max(np.max(divisor) for divisor in divisors) >= 2**53:
         return None
-    return _Whole(Rates.of_columns(columns, divisors, np.int64 if slope + tardy < LARGEST else object), slope, tardy)
+    dtype = np.int64 if slope + tardy < LARGEST else object
+    return _Whole(Rates.of_columns(columns, divisors, jobs, dtype), slope, tardy)
 
 
 class _Part(NamedTuple):

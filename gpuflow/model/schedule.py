@@ -4,19 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from gpuflow.model.arrays import LARGEST, Array
-from gpuflow.model.errors import InputError
+from gpuflow.model.arrays import Array
+from gpuflow.model.definition.state import PARALLEL, SKIPPED
 from gpuflow.model.instance import Instance
-from gpuflow.model.orders import one_order
-from gpuflow.model.plant_recurrences import SKIPPED
-from gpuflow.model.shops import PLANTS, Shop, in_own_unit
+from gpuflow.model.shops import Shop
 from gpuflow.model.ticks import lateness_of
-from gpuflow.model.timetables import by_job, in_running_order
-
-COMPILED_CELLS = 100_000  # from here on, NumPy would take longer than loading compiled code
-COMPILED_PLANT_CELLS = 30_000  # the same for a plant's recurrence, which does more for each
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,45 +63,14 @@ class Schedule:
         return None if due is None else lateness_of(self.completion[:, -1], due)
 
 
-def schedule(instance: Instance, order: ArrayLike, shop: str = "permutation") -> Schedule:
-    """The schedule in which the jobs run in `order`, each as early as it can. O(jobs x machines).
-
-    With parallel machines or factories, the shop's rule picks those. A solver may do better: see `Result.schedule`.
-
-    Args:
-        instance: One `Instance`.
-        order: All its jobs, counted from 0.
-        shop: As for `Evaluator`.
-
-    >>> schedule(Instance([[1, 5], [2, 1]]), [0, 1], shop="blocking").departure.tolist()
-    [[1, 6], [6, 7]]
-    """
-    return schedule_with(instance, order, shop, None)
-
-
-def schedule_with(instance: Instance, order: ArrayLike, shop: str, choices: Array | None) -> Schedule:
-    """`choices` are as `plant_recurrences.py` has them."""
-    ticks = Shop.of(instance, shop)
-    if ticks.exact and ticks.horizon >= LARGEST:
-        raise InputError("the times are too large: the schedule could overflow 64 bits; use a coarser unit")
-    jobs = one_order(order, instance.n_jobs)
-    is_large = ticks.times.size >= (COMPILED_PLANT_CELLS if ticks.kind.plant else COMPILED_CELLS)
-    tables = in_running_order(ticks, jobs[None], choices, compiled=is_large)
-    start, departure, machine = (by_job(table, jobs[None])[0] for table in tables)
-    times = in_own_unit(ticks.kind, ticks.scale, ticks.times, start, departure)
-    if ticks.kind is PLANTS["factories"]:
-        return Schedule(instance, shop, jobs, *times, factory=machine[:, 0])
-    return Schedule(instance, shop, jobs, *times, machine=machine)
-
-
 def choices_of(shop: Shop, start: Array, factory: Array) -> Array | None:
     """With which no job starts later than in a plan with these starts and factories, if it is one of this shop's.
 
     None if the shop has nothing to choose, or the plan has stages or factories that the shop lacks.
     """
-    if shop.counts is None or start.shape != shop.times.shape or not (shop.kind.plant and shop.kind.plant.has_choices):
+    if start.shape != shop.times.shape or not shop.kind.has_choices:
         return None
-    if shop.kind is PLANTS["factories"]:
-        return factory[None].astype(np.int32) if 0 <= factory.min() <= factory.max() < shop.counts[0] else None
+    if shop.kind.rule != PARALLEL:
+        return factory[None].astype(np.int32) if 0 <= factory.min() <= factory.max() < shop.factories else None
     turns = np.lexsort((shop.times.T, start.T))
     return turns.argsort().astype(np.int32)

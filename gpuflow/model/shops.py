@@ -1,183 +1,108 @@
-"""The shops, and an instance's times in whole ticks."""
+"""A shop with its times in whole ticks: of one instance, or of several of one size."""
 
-from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, replace
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from gpuflow.model import plant_limits as limits
-from gpuflow.model import plant_recurrences, recurrences
 from gpuflow.model.arrays import Array
+from gpuflow.model.definition.state import BUFFERS, NO_IDLE, NO_WAIT, PARALLEL
 from gpuflow.model.errors import InputError, one_of
-from gpuflow.model.instance import Instance, not_an_instance, plant_features
-from gpuflow.model.plant_recurrences import PlantRecurrence, PlantTimes
+from gpuflow.model.instance import MAX_OPERATIONS, Instance, not_an_instance
+from gpuflow.model.instances import SameSize
+from gpuflow.model.kinds import SHOPS, ShopKind, kind_with
+from gpuflow.model.plant import features_of
 from gpuflow.model.ticks import scaled, time_scale
 from gpuflow.runtime.lazy import cached_property
 
+Source: TypeAlias = Instance | SameSize
 
-class Plant(NamedTuple):
-    """What a shop has whose recurrence is of `plant_recurrences.py`."""
-
-    kernel: str  # its routine in `cpu/plants`, and its switch in kernels/plant.cu
-    least: Callable[[PlantTimes], float]  # makespan
-    most: Callable[[PlantTimes], float]  # time in any schedule, but for release dates
-    has_choices: bool = False  # of machines or factories, which a schedule tells
+_TIMES = ("times", "due", "release", "setups", "lags")
+_NO_COUNTS = np.zeros(0, np.int64)
 
 
-@dataclass(frozen=True)
-class ShopKind:
-    """A shop is its recurrence. All else is what it opts in to, and is refused or done the plain way if it does not."""
-
-    name: str
-    description: str
-    recurrence: recurrences.Recurrence | PlantRecurrence
-    _: KW_ONLY
-    plant: Plant | None = None
-    takes_release_dates: bool = False
-    takes_setups: bool = False
-    is_branch_free: bool = False  # no step of the recurrence depends on a time, so NumPy runs it on a whole batch
-    has_lower_bound: bool = False  # those of `bounds.py` hold
-    orders_suffice: bool = False  # some order gives the best schedule, so trying them all is a proof
-    has_tails: bool = False  # a makespan is a longest path, and so is the same in the mirrored shop
-    has_beam: bool = False  # this and the tree need a vector kernel
-    has_tree: bool = False
-    has_vector_kernel: bool = False
-    has_cuda_kernel: bool = False
-    # The switches of those kernels, which with neither give the permutation shop. The solver is tuned by them too.
-    blocking: bool = False
-    no_wait: bool = False
-
-    def without_shortcuts(self) -> "ShopKind":
-        """For an objective that is not a function of one schedule, of which no bound, tails or kernel knows."""
-        names = "has_lower_bound", "has_tails", "has_beam", "has_tree", "has_vector_kernel", "has_cuda_kernel"
-        return replace(self, **dict.fromkeys(names, False))  # type: ignore[arg-type]
+def fields_of(source: Source) -> Mapping[str, Any]:
+    """By the keywords of `Instance`. Those of a stack have an axis for the instance, of length 1 if they are shared."""
+    if isinstance(source, SameSize):
+        return source._fields
+    if not isinstance(source, Instance):
+        raise not_an_instance(source)
+    return vars(source)
 
 
-_PERMUTATION = ShopKind(
-    "permutation", "jobs queue between machines", recurrences.permutation,
-    takes_release_dates=True, takes_setups=True, is_branch_free=True, has_lower_bound=True, orders_suffice=True,
-    has_tails=True, has_beam=True, has_tree=True, has_vector_kernel=True, has_cuda_kernel=True,
-)  # fmt: skip
-_BLOCKING = ShopKind(
-    "blocking", "no room to queue: a finished job holds its machine until the next one is free", recurrences.blocking,
-    takes_release_dates=True, is_branch_free=True, has_lower_bound=True, orders_suffice=True,
-    has_tails=True, has_beam=True, has_tree=True, has_vector_kernel=True, has_cuda_kernel=True, blocking=True,
-)  # fmt: skip
-_NO_WAIT = ShopKind(
-    "no-wait", "a job never waits once it has started", recurrences.no_wait,
-    takes_release_dates=True, is_branch_free=True, has_lower_bound=True, orders_suffice=True,
-    has_vector_kernel=True, has_cuda_kernel=True, no_wait=True,
-)  # fmt: skip
-_in_plant = partial(ShopKind, takes_release_dates=True, has_lower_bound=True)
-_NO_IDLE = _in_plant(
-    "no-idle", "no machine pauses between its first job and its last", plant_recurrences.no_idle, orders_suffice=True,
-    plant=Plant("no_idle", limits.least_without_idling, limits.most_without_idling),
-)  # fmt: skip
-SHOPS = {kind.name: kind for kind in (_PERMUTATION, _BLOCKING, _NO_WAIT, _NO_IDLE)}
-
-# The shops that an instance's own keyword selects, in place of the permutation shop.
-PLANTS = {
-    "parallel_machines": _in_plant(
-        "parallel-machine", "parallel machines", plant_recurrences.parallel,
-        plant=Plant("parallel", limits.least_in_parallel, limits.most_in_parallel, has_choices=True),
-    ),
-    "factories": _in_plant(
-        "multi-factory", "several factories", plant_recurrences.factories,
-        plant=Plant("factories", limits.least_in_factories, limits.most_in_line, has_choices=True),
-    ),
-    "buffers": _in_plant(
-        "limited-buffer", "limited buffers", plant_recurrences.buffers, orders_suffice=True,
-        plant=Plant("buffers", limits.least_in_line, limits.most_in_line),
-    ),
-    "lags": _in_plant(
-        "time-lag", "lags", plant_recurrences.lags, orders_suffice=True,
-        plant=Plant("lags", limits.least_in_line, limits.most_in_line),
-    ),
-}  # fmt: skip
+@lru_cache(16)
+def filled(number: int, shape: tuple[int, ...]) -> Array:
+    """Read-only and shared, for programs that make one new stack after another."""
+    array = np.full(shape, number, np.int64)
+    array.flags.writeable = False
+    return array
 
 
-def shops_with(opts_in: Callable[[ShopKind], bool]) -> str:
-    """For messages, such as "the permutation or blocking shop"."""
-    return f"the {' or '.join(name for name, kind in SHOPS.items() if opts_in(kind))} shop"
-
-
-def kind_of(instance: Instance, name: str) -> ShopKind:
-    """The shop of this name, or the one that the instance's plant makes of the permutation shop."""
-    kind, features = SHOPS[one_of("shop", name, SHOPS)], plant_features(instance)
-    if not features:
-        return kind
-    has = " and ".join(PLANTS[each].description for each in features)
-    if len(features) > 1:
-        raise InputError(f"this instance has {has}, and no shop combines those; keep one of them")
-    if kind is not _PERMUTATION:
-        raise InputError(f"this instance has {has}, which the {name} shop cannot be combined with; leave out the shop")
-    return PLANTS[features[0]]
-
-
-def taken_by(kind: ShopKind, release: Array | None, setups: Array | None) -> tuple[Array | None, Array | None]:
-    """These release dates and setups, unless they are all 0. The shop must take them."""
-    name = kind.name
-    release = release if release is not None and release.any() else None
-    setups = setups if setups is not None and setups.any() else None
-    if setups is not None and not kind.takes_setups:
-        able = shops_with(lambda other: other.takes_setups)
-        raise InputError(f"setup times are not supported in the {name} shop, only in {able}")
-    if release is not None and not kind.takes_release_dates:
-        raise InputError(f"release dates are not supported in the {name} shop")
-    return release, setups
+def kind_of(source: Source, name: str) -> ShopKind:
+    return kind_with(one_of("shop", name, SHOPS), features_of(fields_of(source)))
 
 
 @dataclass(frozen=True, eq=False)
 class Shop:
-    """Times in ticks of 1 / `scale`: int64 where `ticks.py` finds a scale, else float64."""
+    """Times in ticks of 1 / `scale`: int64 where `ticks.py` finds a scale, else float64.
+
+    For several instances, each table of times has a first axis as in `fields_of`, and `times` may be narrower.
+    """
 
     kind: ShopKind
-    times: Array  # jobs x machines
-    due: Array  # jobs; zeros where the objective needs none
-    release: Array | None  # jobs
-    setups: Array | None  # machines x jobs x jobs
+    times: Array  # [job][machine]
+    due: Array  # [job]; zeros where the objective needs none
+    release: Array | None  # [job]
+    setups: Array | None  # [machine][previous job][job]
     scale: int = 1
-    lags: Array | None = None  # jobs x gaps
-    counts: Array | None = None  # as in `PlantTimes`
-    skips: bool = False
+    lags: Array | None = None  # [job][gap]
+    counts: Array = field(default_factory=lambda: _NO_COUNTS)  # the machines by stage, or the buffers' sizes by gap
+    factories: int = 1
+    skips: bool = False  # whether a time of 0 means that the job does not come to the stage
 
     @classmethod
-    def of(cls, instance: Instance, name: str, *, due: bool = False) -> "Shop":
-        if not isinstance(instance, Instance):
-            raise not_an_instance(instance)
-        kind = kind_of(instance, name)
-        release, setups = taken_by(kind, instance.release_dates, instance.setup_times)
-        lags = instance.lags if kind is PLANTS["lags"] else None
-        dates = instance.due_dates if due and instance.due_dates is not None else np.zeros(instance.n_jobs, int)
-        shop = cls(kind, instance.processing_times, dates, release, setups, 1, lags, *_counts_and_skips(instance, kind))
-        scale = time_scale(*(a for a in (shop.times, dates, release, setups, lags) if a is not None))
-        return shop.in_floats() if scale is None else shop.converted(lambda a: scaled(a, scale), scale)
+    def of(cls, source: Source, name: str, *, due: bool = False) -> "Shop":
+        """More machines, factories or places than there are jobs would change nothing, and are left out."""
+        fields = fields_of(source)
+        kind = kind_with(one_of("shop", name, SHOPS), features_of(fields))
+        times = fields["processing_times"]
+        jobs, machines = times.shape[-2:]
+        release = fields["release_dates"]
+        shop = cls(
+            kind,
+            times,
+            due=fields["due_dates"] if due else filled(0, (1,) * (times.ndim - 2) + (jobs,)),
+            release=release if release is not None and release.any() else None,
+            setups=fields["setup_times"] if "setup_times" in kind.features else None,
+            lags=fields["lags"] if "lags" in kind.features else None,
+            counts=_counts_of(fields, kind.rule),
+            factories=min(fields["factories"], jobs),
+            skips=fields["skip_zeros"] and kind.rule == PARALLEL,
+        )
+        if kind.rule == BUFFERS and shop.factories * machines * shop.counts.max() > MAX_OPERATIONS:
+            raise InputError(f"the buffers of all factories may have {MAX_OPERATIONS:,} places at most")
+        if isinstance(source, SameSize):
+            vars(shop)["longest"] = source._longest  # which spares a pass
+        return shop if times.dtype == np.float32 else shop._in_ticks()
+
+    def _in_ticks(self) -> "Shop":
+        tables = self._tables().values()
+        if self.times.ndim > 2 and "f" not in [table.dtype.kind for table in tables]:  # a stack is spared the copy
+            return self
+        scale = time_scale(*tables)
+        return self.in_floats() if scale is None else self.converted(lambda table: scaled(table, scale), scale)
+
+    def _tables(self) -> dict[str, Any]:
+        return {name: table for name in _TIMES if (table := getattr(self, name)) is not None}
 
     def converted(self, convert: Callable[[Array], Array], scale: int) -> "Shop":
-        given = {name: getattr(self, name) for name in ("times", "due", "release", "setups", "lags")}
-        arrays: dict[str, Any] = {name: convert(array) for name, array in given.items() if array is not None}
-        return replace(self, scale=scale, **arrays)
+        tables: dict[str, Any] = {name: convert(table) for name, table in self._tables().items()}
+        return replace(self, scale=scale, **tables)
 
     def in_floats(self) -> "Shop":
-        return self.converted(lambda array: array.astype(np.float64), self.scale)
-
-    @cached_property
-    def for_recurrence(self) -> recurrences.ShopTimes:
-        """Fresh arrays, so that compiled code always meets the same kind."""
-        release = np.zeros(len(self.times), self.times.dtype) if self.release is None else self.release
-        setups = np.zeros((0, 0, 0), self.times.dtype) if self.setups is None else self.setups
-        return recurrences.ShopTimes(self.times.copy().T, release.copy(), setups.copy())
-
-    @cached_property
-    def for_plant(self) -> PlantTimes:
-        """Likewise."""
-        lags = np.zeros((0, 0), self.times.dtype) if self.lags is None else self.lags
-        counts = np.zeros(0) if self.counts is None else self.counts
-        return PlantTimes(
-            self.times.copy(), self.for_recurrence.release, lags.copy(), counts.astype(np.int64), self.skips
-        )
+        return self.converted(lambda table: table.astype(np.float64, copy=False), self.scale)
 
     @property
     def is_plain(self) -> bool:
@@ -185,43 +110,65 @@ class Shop:
 
     @property
     def exact(self) -> bool:
-        return self.times.dtype.kind == "i"
+        return self.times.dtype.kind != "f"
+
+    @property
+    def release_or_zeros(self) -> Array:
+        return np.zeros_like(self.due) if self.release is None else self.release
+
+    @cached_property
+    def longest(self) -> float:
+        return self.times.max().item()
 
     @cached_property
     def horizon(self) -> float:
-        """A proven bound on every time in every schedule.
+        """A proven bound on every time in every schedule, of all the jobs or of some, and so in any factory."""
+        jobs, machines = self.times.shape[-2:]
+        bound = self._work_bound() + jobs * largest(self.setups) + largest(self.release)
+        crossings = machines - 1 + jobs * (self.kind.rule == BUFFERS)  # a full buffer sends a path back over a gap
+        return bound + crossings * largest(self.lags)
 
-        No shop is slower than one operation at a time. A longest path never shrinks when a processing time rises,
-        and with every time raised to the largest, it is (jobs + machines - 1) times that.
-        """
-        jobs, machines = self.times.shape
-        longest = self.times.max().item()
-        bound = self.times.sum().item() if longest * self.times.size < 2**63 else longest * self.times.size
-        if self.kind.plant:
-            bound = self.kind.plant.most(self.for_plant)
-        if self.kind.has_tails:
-            bound = min(bound, (jobs + machines - 1) * longest)
-        if self.setups is not None:
-            bound += jobs * self.setups.max().item()
-        return bound + (0 if self.release is None else self.release.max().item())
+    def _work_bound(self) -> float:
+        """The horizon of the processing times alone. No shop is slower than one operation at a time."""
+        times = self.times
+        rule = self.kind.rule
+        jobs, machines = times.shape[-2:]
+        one_at_a_time = jobs * machines * self.longest
+        # A longest path never shrinks when a time rises, and with all raised to the longest it has so many.
+        by_paths = one_at_a_time if rule in (NO_WAIT, NO_IDLE, PARALLEL) else (jobs + machines - 1) * self.longest
+        if times.ndim > 2 or one_at_a_time >= 2**62:
+            return by_paths
+        if rule == PARALLEL:  # once all jobs have come to a stage, no machine pauses before the last has begun
+            return (times.sum(axis=0) // self.counts + 1).sum().item() + times.max(axis=0).sum().item()
+        if rule == NO_IDLE:  # a machine ends after the one before by one time, and all by which its own are the longer
+            rises = np.maximum(times[:, 1:] - times[:, :-1], 0).sum().item()
+            return times[:, 0].sum().item() + rises + (machines - 1) * self.longest
+        if rule == NO_WAIT and self.exact:  # a job holds up the next by no more than it would hold up the quickest
+            ends = times.cumsum(axis=1)
+            delays = (ends - (ends - times).min(axis=0)).max(axis=1)
+            return delays.sum().item() + (ends[:, -1] - delays).max().item()
+        return by_paths if self.kind.is_plant else min(by_paths, times.sum().item())
 
 
-def _counts_and_skips(instance: Instance, kind: ShopKind) -> tuple[Array | None, bool]:
-    """More machines, factories or places than there are jobs would change nothing."""
-    machines = (
-        np.ones(instance.n_machines, np.int64) if instance.parallel_machines is None else instance.parallel_machines
-    )
-    by_keyword = {"parallel_machines": machines, "factories": [instance.factories], "buffers": instance.buffers}
-    counts = next((given for keyword, given in by_keyword.items() if kind is PLANTS[keyword]), None)
-    skips = instance.skip_zeros and kind is PLANTS["parallel_machines"]
-    return None if counts is None else np.minimum(counts, instance.n_jobs), skips
+def _counts_of(fields: Mapping[str, Any], rule: int) -> Array:
+    jobs, machines = fields["processing_times"].shape[-2:]
+    if rule == PARALLEL and fields["parallel_machines"] is None:  # jobs skip stages
+        return np.ones(machines, np.int64)
+    if rule in (PARALLEL, BUFFERS):
+        return np.minimum(fields["parallel_machines" if rule == PARALLEL else "buffers"], jobs)
+    return _NO_COUNTS
 
 
-def in_own_unit(kind: ShopKind, scale: int, times: Any, start: Any, departure: Any) -> tuple[Any, Any, Any]:
+def largest(table: Array | None) -> float:
+    """In size."""
+    return 0 if table is None else np.abs(table).max().item()
+
+
+def in_own_unit(shop: Shop, times: Any, start: Any, departure: Any) -> tuple[Any, Any, Any]:
     """Start, completion and departure times in the instance's own unit, from those in ticks, on any device."""
     completion = start + times
-    if kind.no_wait or kind is _NO_IDLE:  # only rounding could tell the two apart
+    if shop.kind.no_wait:  # only rounding could tell the two apart
         departure = completion.copy()
-    if scale == 1:
+    if shop.scale == 1:
         return start, completion, departure
-    return start / scale, completion / scale, departure / scale
+    return start / shop.scale, completion / shop.scale, departure / shop.scale

@@ -29,7 +29,7 @@ def time_scale(*arrays: Array) -> int | None:
 
 def scaled(array: Array, scale: int) -> Array:
     """`array` times a scale that makes it whole, as int64."""
-    return np.rint(array * scale).astype(np.int64) if array.dtype.kind == "f" else array * scale
+    return np.rint(array * scale).astype(np.int64) if array.dtype.kind == "f" else array * np.int64(scale)
 
 
 def with_grace(due: Array) -> Array:

@@ -240,7 +240,8 @@ def without_abandoned(archive: Archive, limit: int) -> Archive:
 
 def moabc(run: RunState, params: ParetoColony) -> Search[None]:
     """Figure 9."""
-    stream, size = run.stream_of(params), params.population
+    stream = run.stream(params.map, params.x0)
+    size = params.population
     orders, scores = yield from scored(warm_started(stream.permutations(size, run.n_jobs), run.initial))
     archive = Archive.empty(run.n_jobs, scores.shape[1], scores.dtype).merged(orders, scores)
     trials = np.zeros(size, np.int64)

@@ -79,7 +79,7 @@ def refined(orders: Array, problem: Problem, params: Dsoma, stream: RandomStream
 
 
 def dsoma(run: RunState, params: Dsoma) -> Search[None]:
-    stream = run.stream_of(params)
+    stream = run.stream(params.map, params.x0)
     orders = warm_started(stream.permutations(params.population, run.n_jobs), run.initial)
     if params.neh_seed:
         orders[-1] = yield from neh.construct(run.problem)

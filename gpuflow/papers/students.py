@@ -109,8 +109,8 @@ def keep_passed(
                 tried[run, job, word, student] = 0
 
 
-def _study(
-    runs: Cohort, params: Students, rank: Callable[[Array], Array] | None, terms: Backend | None
+def spbo(
+    runs: Cohort, params: Students, rank: Callable[[Array], Array] | None = None, terms: Backend | None = None
 ) -> Search[None]:
     """Students are compared by their scores, or those of the backend for `terms`. Several columns need a `rank`."""
     streams, chaos, size = runs.streams(), runs.map_streams(orbits=params.population), params.population
@@ -145,10 +145,6 @@ def _study(
             runs.apply(keep_passed, found, scores, keys, orders, tried, subject, marks, sources, targets)
 
 
-def spbo(runs: Cohort, params: Students) -> Search[None]:
-    return _study(runs, params, None, None)
-
-
 @compiled
 def one_undominated_first(scores: Array, randoms: Array) -> Array:
     ranks = np.ones(scores.shape[:2], np.int64)
@@ -168,4 +164,4 @@ def pareto_spbo(runs: Cohort, params: Students) -> Search[None]:
     def rank(scores: Array) -> Array:
         return one_undominated_first(runs.workspace.fetch(scores), streams.random())
 
-    return _study(runs, params, rank, terms)
+    return spbo(runs, params, rank, terms)

@@ -124,19 +124,16 @@ def _draw_machines(
     """Gives its keys for the legend."""
     from matplotlib.patches import Patch
 
-    instance, order, keys = plan.instance, plan.order, []
-    jobs = instance.n_jobs
+    keys = []
+    jobs = plan.instance.n_jobs
     _add_bars(
         axes, axis, plan.start, plan.completion, rows, 0.8, colours, edgecolor="white", linewidth=0.5 * (jobs <= 100)
     )
     hatching: dict[str, Any] = {"edgecolor": RED, "hatch": "//////", "linewidth": 0}
     if _add_bars(axes, axis, plan.completion, plan.departure, rows, 0.8, "#f4f4f4", **hatching):
         keys.append(Patch(label="blocked", facecolor="#f4f4f4", **hatching))
-    if instance.setup_times is not None:
-        setups = np.zeros(plan.start.shape)
-        setups[order[1:]] = instance.setup_times[:, order[:-1], order[1:]].T
-        if _add_bars(axes, axis, plan.start - setups, plan.start, rows, 0.35, "#555555", linewidth=0):
-            keys.append(Patch(label="setup", facecolor="#555555"))
+    if _add_bars(axes, axis, *_setups_of(plan), rows, 0.35, "#555555", linewidth=0):
+        keys.append(Patch(label="setup", facecolor="#555555"))
 
     needed = (np.array([len(name) for name in names]) + 0.3) * CHARACTER / (WIDTH - 1.2) * axis.length
     may_fit = plan.completion - plan.start >= needed[:, None]
@@ -146,6 +143,18 @@ def _draw_machines(
         if width >= needed[job]:
             axes.text(middle, rows[job, machine], names[job], **style)
     return keys
+
+
+def _setups_of(plan: Schedule) -> tuple[Array, Array]:
+    """When each operation's setup begins and ends. It follows the job before in the same factory."""
+    begin = np.zeros(plan.start.shape)
+    end = np.zeros(plan.start.shape)
+    if plan.instance.setup_times is not None:
+        for factory in np.unique(plan.factory):
+            line = plan.order[plan.factory[plan.order] == factory]
+            begin[line[1:]] = plan.departure[line[:-1]]
+            end[line[1:]] = begin[line[1:]] + plan.instance.setup_times[:, line[:-1], line[1:]].T
+    return begin, end
 
 
 def _rows_of(plan: Schedule) -> tuple[Array, list[tuple[str, int]]]:

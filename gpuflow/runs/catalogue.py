@@ -195,9 +195,9 @@ def choose(algorithm: object) -> tuple[str, Algorithm]:
         return algorithm.name, algorithm
     if names_user_code(algorithm):
         with stopwatch.running():
-            return algorithm, UserAlgorithm.of(algorithm, let_through(find_driver, algorithm))
+            return algorithm, UserAlgorithm(algorithm, let_through(find_driver, algorithm))
     if callable(algorithm):
-        return name_of(algorithm), UserAlgorithm.of(name_of(algorithm), algorithm)
+        return name_of(algorithm), UserAlgorithm(name_of(algorithm), algorithm)
     try:
         name = one_of("algorithm", algorithm, ALGORITHMS)
     except InputError as error:

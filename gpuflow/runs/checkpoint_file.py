@@ -39,7 +39,7 @@ class Saved:
     evaluations: int
     history: list[list[Any]]  # the fields of each `Improvement`
     orders: Array  # the best one, or those of the front
-    choices: Array | None  # as `plant_recurrences.py` has them
+    choices: Array | None  # as in the definition's `Form`
     score: Any  # the best, as `Problem` has it; for a list of objectives, of each
     bound: float | None  # likewise a score
     optimal: bool

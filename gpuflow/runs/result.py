@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 
 from gpuflow.decision.front import Front
 from gpuflow.decision.topsis import topsis
+from gpuflow.evaluation.plans import schedule_with
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance
-from gpuflow.model.schedule import Schedule, schedule_with
+from gpuflow.model.schedule import Schedule
 from gpuflow.runtime.lazy import cached_property
 
 
@@ -36,7 +37,7 @@ class Source(NamedTuple):
 
     instance: Instance
     shop: str
-    choices: Array | None  # as `plant_recurrences.py` has them
+    choices: Array | None  # as in the definition's `Form`
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,6 @@ from gpuflow.evaluation.plans import scores_with
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import Objective, describe, is_list
 from gpuflow.model.problem import Problem
-from gpuflow.runs.parameters import StreamParameters
 from gpuflow.runs.result import Improvement, Progress
 from gpuflow.runtime import interrupts
 from gpuflow.runtime.lazy import cached_property
@@ -102,9 +101,6 @@ class RunState:
     def stream(self, source: str = ORDINARY, x0: float | None = None, orbits: int = 1) -> RandomStream:
         return RandomStream(source, self.new_seed(), x0=x0, orbits=orbits)
 
-    def stream_of(self, params: StreamParameters, orbits: int = 1) -> RandomStream:
-        return self.stream(params.map, params.x0, orbits)
-
     def backend_for(self, problem: Problem) -> Backend:
         """A backend like the run's own, and halted with it, for a related problem."""
         return self._rounded_backend if problem is self.problem.rounded else self.backend.for_problem(problem)
@@ -171,10 +167,7 @@ class RunState:
         """Score and record one order from inside a `Compute` call, perhaps with a search's own choices of machines or
         factories. This works after a halt too."""
         scores = self.backend.host_scores(order[None])
-        if (
-            choices is not None
-            and (score := scores_with(self.problem, order, choices, compiled=True)[0]) < scores[0, 0]
-        ):
+        if choices is not None and (score := scores_with(self.backend, order, choices)[0]) < scores[0, 0]:
             with self._improving:
                 if score < self.best[1]:
                     self._improve(order, score, choices)
@@ -204,7 +197,7 @@ class RunState:
 
     def prove(self) -> None:
         """Declare that no order is better than what has been recorded."""
-        self.proved = self.problem.shop.kind.orders_suffice
+        self.proved = not self.problem.shop.kind.has_choices
 
     @property
     def optimal(self) -> bool:

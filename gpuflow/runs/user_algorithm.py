@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -30,10 +30,7 @@ def name_of(driver: Callable[..., Any]) -> str:
 class UserAlgorithm(Algorithm):
     name: str
     driver: Callable[..., Any]
-
-    @classmethod
-    def of(cls, name: str, driver: Callable[..., Any]) -> "UserAlgorithm":
-        return cls(name, driver, fronts=True)
+    fronts: bool = field(default=True, kw_only=True)
 
     @property
     def description(self) -> str:

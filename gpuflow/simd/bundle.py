@@ -8,6 +8,7 @@ Declare a bundle as a class with annotated fields, and build it by keywords. A f
     int, float, Number         a number that Python and kernels can both change; only these can be assigned to
     Constant                   a whole number that is fixed at compile time, and that types may depend on
     Switch                     a flag, likewise fixed; its settings share most of the compiling (see `templates.py`)
+    Fixable                    a whole number that never changes. It is a switch too if it is given as `Fixed`.
     Ints, Floats, Numbers      a C-ordered array; a kernel sees a view, with no shape and no bounds checks
     Lanes                      an array whose last axis runs over the lanes; a kernel sees a view of vectors, or
                                of scalars if there is one lane
@@ -44,6 +45,7 @@ from gpuflow.simd.views import I64, View, make_view
 
 Constant: TypeAlias = Annotated[int, "constant"]
 Switch: TypeAlias = Annotated[int, "switch"]
+Fixable: TypeAlias = Annotated[int, "fixable"]
 Number: TypeAlias = Annotated[float, "an int64 or a float64, as it is given"]
 Numbers: TypeAlias = NDArray[Any]
 Ints: TypeAlias = Annotated[Numbers, "whole"]
@@ -51,7 +53,14 @@ Floats: TypeAlias = Annotated[Numbers, "real"]
 Lanes: TypeAlias = Annotated[Numbers, "lanes"]
 
 _SWITCH = types.Opaque("switch")  # its place in a layout; a kernel sees an int64
+_FIXABLE = types.Opaque("fixable")  # likewise
+_OPEN = -(2**62)  # as the setting of one that is not fixed
+_HAS_FIXED = "has_fixed"  # a switch of its own
 _KINDS = {Ints: "iu", Floats: "f", Numbers: "iuf", Lanes: "iuf"}  # of the elements that each array may have
+
+
+class Fixed(int):
+    """For a `Fixable`. Kernels are then compiled for this value, which pays if loops unroll by it."""
 
 
 def aligned(shape: tuple[int, ...], dtype: Any) -> Numbers:
@@ -84,7 +93,11 @@ class _Field:
         """The value's type in a kernel, and the words that it takes in the block."""
         if self.declared is Switch and IS_TESTED:
             return _SWITCH, []
-        if self.declared is Constant or self.declared is Switch:
+        if self.declared is Fixable and not isinstance(value, Fixed) and not IS_TESTED:
+            return types.int64, [int(value)]
+        if self.declared is Fixable and IS_TESTED:
+            return _FIXABLE, [int(value)]
+        if self.declared is Constant or self.declared is Switch or self.declared is Fixable:
             return _literal(int(value)), []
         if self.declared is float or (self.declared is Number and isinstance(value, float)):
             return types.float64, list(struct.unpack("q", struct.pack("d", value)))
@@ -125,8 +138,13 @@ class Bundle:
         for name, field in fields.items():
             value = self._held[name]
             field_type, contents = field.describe(value)
-            if field_type is _SWITCH or isinstance(value, Bundle):
-                _add_switches(switches, {name: int(value)} if field_type is _SWITCH else value._numba_type_.switches)
+            if field_type is _SWITCH or field_type is _FIXABLE:
+                is_open = field_type is _FIXABLE and not isinstance(value, Fixed)
+                _add_switches(switches, {name: _OPEN if is_open else int(value)})
+                _add_switches(switches, {_HAS_FIXED: 1} if isinstance(value, Fixed) else {})
+            elif isinstance(value, Bundle):
+                inner: Any = value
+                _add_switches(switches, inner._numba_type_.switches)
             layout[name] = field_type, len(words)
             words += contents
         self._block = aligned((len(words) + 7,), np.int64)  # on cache lines of its own, since threads write to it
@@ -154,6 +172,10 @@ class BundleType(types.Type):
         self.layout, self.switches = layout, switches
         described = ",".join(f"{name}:{field_type}" for name, (field_type, _) in layout.items()) + repr(switches)
         super().__init__(f"bundle_{hashlib.sha256(described.encode()).hexdigest()[:16]}")
+
+    @property
+    def has_fixed(self) -> bool:
+        return bool(self.switches.get(_HAS_FIXED))
 
     @property
     def generic(self) -> "BundleType":
@@ -198,7 +220,7 @@ class _Fields(AttributeTemplate):
         if isinstance(field_type, str):
             module, routine, _ = field_type.split(":")
             return types.Dispatcher(getattr(importlib.import_module(module), routine))
-        return types.int64 if field_type == _SWITCH else field_type
+        return types.int64 if field_type in (_SWITCH, _FIXABLE) else field_type
 
 
 @lower_getattr_generic(BundleType)
@@ -208,9 +230,6 @@ def _get(context: Any, builder: Any, bundle: BundleType, block: Any, name: str) 
         return context.get_dummy_value()
     if isinstance(field_type, types.IntegerLiteral):
         return I64(field_type.literal_value)
-    if field_type == _SWITCH:
-        symbol = switch_symbol(name)
-        return builder.load(builder.module.globals.get(symbol) or ir.GlobalVariable(builder.module, I64, symbol))
 
     def word(index: int, llvm_type: Any) -> Any:
         value = builder.load(builder.bitcast(builder.gep(block, [I64(offset + index)]), llvm_type.as_pointer()))
@@ -218,6 +237,11 @@ def _get(context: Any, builder: Any, bundle: BundleType, block: Any, name: str) 
             value.set_metadata("invariant.load", builder.module.add_metadata([]))
         return value
 
+    if field_type in (_SWITCH, _FIXABLE):
+        symbol = switch_symbol(name)
+        setting = builder.load(builder.module.globals.get(symbol) or ir.GlobalVariable(builder.module, I64, symbol))
+        is_open = builder.icmp_signed("==", setting, I64(_OPEN))
+        return setting if field_type == _SWITCH else builder.select(is_open, word(0, I64), setting)
     llvm_type = context.get_value_type(field_type)
     if isinstance(llvm_type, ir.LiteralStructType):
         pointer, *strides = (word(*member) for member in enumerate(llvm_type.elements))

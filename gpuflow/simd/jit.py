@@ -5,7 +5,8 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import cgutils, event
+from numba.extending import intrinsic
 
 from gpuflow.runtime.stopwatch import stopwatch
 from gpuflow.simd.cache import MachineCode, writable_folder
@@ -90,9 +91,32 @@ def inline(function: F) -> F:
     return _once_for_all_constants(inline_for_each_constant(function))
 
 
+def unrolled(function: F) -> F:
+    """The same, and its loops of unknown length are unrolled a few times. That pays where little is done in a turn."""
+    vars(function)["is_unrolled"] = True
+    return inline(function)
+
+
 def inline_for_each_constant(function: F) -> F:
-    """The same, where types depend on a `Constant` that it is given."""
+    """As `inline`, where types depend on a `Constant` that it is given."""
     return numba.njit(forceinline=True, **_INNER)(function)
+
+
+def only_if(is_needed: Callable[..., bool], callee: Any) -> Any:
+    """The routine, for calls with whose types it is needed. Other calls do nothing, and it is not compiled for them."""
+
+    @intrinsic
+    def call(typing: Any, *given: Any) -> Any:
+        declared = numba.types.none(numba.types.StarArgTuple.from_types(given))
+        if not is_needed(*given):
+            return declared, lambda context, *_: context.get_dummy_value()
+        routine_type = numba.types.Dispatcher(callee)
+        signature = routine_type.get_call_type(typing, given, {})
+        return declared, lambda context, builder, _, arguments: context.get_function(routine_type, signature)(
+            builder, cgutils.unpack_tuple(builder, arguments[0])
+        )
+
+    return call
 
 
 def _once_for_all_constants(dispatcher: Any) -> Any:

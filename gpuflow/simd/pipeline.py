@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
+from graphlib import TopologicalSorter
 from typing import Any
 
 from llvmlite import ir
@@ -39,10 +41,27 @@ class LinkOnly(compiler.CompilerBase):
         library = self.state.library = self.state.targetctx.codegen().create_library(function.__name__)
         library._optimize_functions = library._optimize_final_module = lambda *_: None
         library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+        link = library.finalize
+        library.finalize = partial(_link_once, library, link, is_kernel=not self.state.flags.no_cpython_wrapper)
+        is_unrolled = getattr(function, "is_unrolled", False)
         add_module = library.add_ir_module
-        library.add_ir_module = lambda module: add_module(_without_partial_unrolling(module))
+        library.add_ir_module = lambda module: add_module(module if is_unrolled else _without_partial_unrolling(module))
         self.state.targetctx.get_executable = lambda *_: [].clear  # never called, but the key of the overload
         return super().compile_extra(function)
+
+
+def _link_once(library: Any, link: Callable[[], None], is_kernel: bool) -> None:
+    """A routine only notes what it calls. The kernel links them all, each after its callers, which LLVM requires."""
+    library.callees = library._linking_libraries
+    graph: dict[Any, list[Any]] = {}
+    waiting = [library] if is_kernel else []
+    while waiting:
+        caller = waiting.pop()
+        if caller not in graph:
+            graph[caller] = getattr(caller, "callees", [])
+            waiting += graph[caller]
+    library._linking_libraries = list(TopologicalSorter(graph).static_order())[-2::-1]
+    link()
 
 
 def _without_partial_unrolling(module: Any) -> Any:

@@ -29,12 +29,13 @@ def _digest(module: Path) -> str:
 
 
 def _imported_by(module: Path) -> Iterator[Path]:
-    """Where each imported name would be if it were a module, and the module that it is imported from."""
+    """Where each imported name would be if it were a module or a package, and the module that it is imported from."""
     for source, names in _IMPORT.findall(_contents(module).decode()):
         place = _LANGUAGE.parent.joinpath(*source.split("."))
         yield place.with_suffix(".py")
         if place.is_dir():
-            yield from (place / f"{name}.py" for name in re.findall(r"\w+", names))
+            for name in re.findall(r"\w+", names):
+                yield from (place / f"{name}.py", *(place / name).glob("*.py"))
 
 
 @cache

@@ -6,8 +6,10 @@ switches, LLVM then defines them and optimises, and so gives the code that liter
 """
 
 import copy
+import gc
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from llvmlite import binding
@@ -17,6 +19,9 @@ from numba.core.environment import Environment
 from gpuflow.simd import cache
 from gpuflow.simd.bundle import BundleType, switch_symbol
 from gpuflow.simd.pipeline import remembering_call_types
+
+USUAL_UNROLLING = 300  # LLVM's limit on the size of a loop that it unrolls in full
+FURTHER_UNROLLING = 2400
 
 
 class Template(NamedTuple):
@@ -40,12 +45,36 @@ def compile_by_templates(dispatcher: Any) -> None:
 
 
 def _make_template(make_ir: Callable[[Any, None], Any], arguments: tuple[Any, ...]) -> Template:
-    with remembering_call_types():
+    with remembering_call_types(), _without_collecting():
         result = make_ir(arguments, None)
     result.library._ensure_finalized()
     # These cannot be pickled. The globals are there for a function that has no module, and machine code needs none.
     result.fndesc.typemap = result.fndesc.calltypes = result.fndesc.global_dict = None
     return Template(result.library._final_module.as_bitcode(), result.fndesc)
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Numba makes objects by the million, and keeps most. Looking for garbage among them takes a fifth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@contextmanager
+def _unrolling_further(wanted: bool) -> Iterator[None]:
+    """A loop's own hint would make LLVM warn wherever its count is open. Numba's lock keeps other code from this."""
+    if wanted:
+        binding.set_option("gpuflow", f"-unroll-threshold-aggressive={FURTHER_UNROLLING}")
+    try:
+        yield
+    finally:
+        if wanted:
+            binding.set_option("gpuflow", f"-unroll-threshold-aggressive={USUAL_UNROLLING}")
 
 
 def _machine_code(template: Template, arguments: tuple[Any, ...], context: Any) -> Any:
@@ -67,10 +96,12 @@ def _machine_code(template: Template, arguments: tuple[Any, ...], context: Any) 
     library.enable_object_caching()
     library._final_module.link_in(module)
     environment = Environment.from_fndesc(descriptor)
+    with _unrolling_further(any(each.has_fixed for each in arguments if isinstance(each, BundleType))):
+        entry_point = context.get_executable(library, descriptor, environment)
     return compiler.compile_result(
         typing_context=context.typing_context,
         target_context=context,
-        entry_point=context.get_executable(library, descriptor, environment),
+        entry_point=entry_point,
         library=library,
         signature=typing.signature(descriptor.restype, *arguments),
         objectmode=False,

@@ -16,14 +16,14 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 I32 = ir.IntType(32)
 
 
-def _vector_bytes() -> int:
-    features = config.CPU_FEATURES
-    if features is None:
-        features = binding.get_host_cpu_features().flatten() if config.ENABLE_AVX else ""
-    return 64 if "+avx512bw" in features else 32  # on NEON and SSE, a pair of registers
+def _features() -> str:
+    if config.CPU_FEATURES is not None:
+        return config.CPU_FEATURES
+    return binding.get_host_cpu_features().flatten() if config.ENABLE_AVX else ""
 
 
-VECTOR_BYTES = _vector_bytes()
+FEATURES = _features().split(",")
+VECTOR_BYTES = 64 if "+avx512bw" in FEATURES else 32  # on NEON and SSE, a pair of registers
 
 
 class Vector(types.Type):
@@ -119,7 +119,7 @@ def _define(operation: Callable[..., Any], emit: Callable[..., Any], *, boolean:
         left, right = (coerce(context, builder, *pair, vector) for pair in zip(arguments, signature.args))
         return emit(builder, left, right, vector)
 
-    for operands in ((Vector, Vector), (Vector, types.Number), (types.Number, Vector)):
+    for operands in ((Vector, Vector), (Vector, types.Number), (types.Number, Vector), (Vector, types.Boolean)):
         lower_builtin(operation, *operands)(lowering)
 
 
@@ -295,6 +295,20 @@ running_maximum = _running(
 )
 
 
+@intrinsic(prefer_literal=True)
+def part_of(_: Any, vector: Any, index: Any, parts: Any) -> Any:
+    """Of so many equal parts of each lane, counted from the lowest. `parts` is a `Constant`."""
+    width = vector.dtype.bitwidth // parts.literal_value
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        if parts.literal_value == 1:
+            return arguments[0]
+        shift = coerce(context, builder, builder.mul(arguments[1], arguments[1].type(width)), types.int64, vector)
+        return builder.and_(builder.lshr(arguments[0], shift), ir.Constant(shift.type, [2**width - 1] * vector.lanes))
+
+    return vector(vector, types.int64, parts), emit
+
+
 @intrinsic
 def backwards(_: Any, vector: Any) -> Any:
     return vector(vector), lambda _, builder, __, arguments: shuffle(
@@ -316,6 +330,17 @@ def bits(_: Any, mask: Any) -> Any:
     return types.int64(mask), lambda _, builder, __, arguments: builder.zext(
         builder.bitcast(arguments[0], ir.IntType(mask.lanes)), ir.IntType(64)
     )
+
+
+@intrinsic
+def anywhere(_: Any, mask: Any) -> Any:
+    """Whether it holds in any lane. It may be a scalar."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        number = builder.bitcast(arguments[0], ir.IntType(getattr(mask, "lanes", 1)))
+        return builder.icmp_unsigned("!=", number, number.type(0))
+
+    return types.boolean(mask), emit
 
 
 @intrinsic

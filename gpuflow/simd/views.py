@@ -13,7 +13,7 @@ from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-from gpuflow.simd.vectors import I32, Vector, call_llvm, coerce, widest
+from gpuflow.simd.vectors import I32, Vector, call_llvm, coerce, suffix, widest
 
 I8, I64 = ir.IntType(8), ir.IntType(64)
 
@@ -113,6 +113,8 @@ def local(_: Any, count: Any, pattern: Any) -> Any:
     view = View(types.unliteral(pattern), 1)
 
     def emit(context: Any, builder: Any, *_: Any) -> Any:
+        builder.function.attributes.alignstack = 64  # LLVM would let the vectors that it spills cross cache lines
+        builder.function.attributes.add("noredzone")  # llvmlite writes the alignment only beside another attribute
         element = context.get_value_type(view.dtype)
         block = cgutils.alloca_once(builder, ir.ArrayType(element, count.literal_value))
         return make_view(builder, builder.bitcast(block, element.as_pointer()), [])
@@ -134,6 +136,36 @@ def zeros_on_stack(_: Any, count: Any, pattern: Any) -> Any:
 
 
 @intrinsic
+def zeros_on_heap(_: Any, count: Any, pattern: Any) -> Any:
+    """The same for more than a stack may hold. They must be given to `release`."""
+    view = View(pattern.dtype, 1)
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        calloc = cgutils.get_or_insert_function(builder.module, ir.FunctionType(I8.as_pointer(), [I64, I64]), "calloc")
+        block = builder.call(calloc, [arguments[0], I64(view.dtype.bitwidth // 8)])
+        return make_view(builder, builder.bitcast(block, context.get_value_type(view).elements[0]), [])
+
+    return view(types.int64, pattern), emit
+
+
+@intrinsic
+def release(_: Any, view: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        free = cgutils.get_or_insert_function(builder.module, ir.FunctionType(ir.VoidType(), [I8.as_pointer()]), "free")
+        builder.call(free, [builder.bitcast(builder.extract_value(arguments[0], 0), I8.as_pointer())])
+
+    return types.none(view), emit
+
+
+@intrinsic
+def in_rows(_: Any, view: Any, stride: Any) -> Any:
+    """A view of one axis as one of two."""
+    return View(view.dtype, 2)(view, types.int64), lambda _, builder, __, arguments: make_view(
+        builder, builder.extract_value(arguments[0], 0), [arguments[1]]
+    )
+
+
+@intrinsic
 def skip(_: Any, view: Any, count: Any) -> Any:
     """The view that starts `count` entries into `view`."""
     return view(view, count), lambda context, builder, signature, arguments: builder.insert_value(
@@ -151,6 +183,22 @@ def load(_: Any, view: Any, index: Any, pattern: Any) -> Any:
         return builder.load(builder.bitcast(pointer, context.get_value_type(vector).as_pointer()), align=1)
 
     return vector(view, index, pattern), emit
+
+
+@intrinsic
+def load_first(_: Any, view: Any, index: Any, pattern: Any, count: Any) -> Any:
+    """The same for only so many lanes. The others are 0, and their memory is not touched."""
+    vector = Vector(view.dtype, pattern.lanes)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes = Vector(types.int32, pattern.lanes)
+        numbers = ir.Constant(context.get_value_type(lanes), list(range(pattern.lanes)))
+        mask = builder.icmp_signed("<", numbers, coerce(context, builder, arguments[3], count, lanes))
+        zeros = ir.Constant(context.get_value_type(vector), None)
+        pointer = builder.bitcast(_locate(context, builder, signature, arguments)[0], zeros.type.as_pointer())
+        return call_llvm(builder, f"masked.load.{suffix(zeros.type)}.p0", zeros.type, [pointer, I32(1), mask, zeros])
+
+    return vector(view, index, pattern, count), emit
 
 
 @intrinsic

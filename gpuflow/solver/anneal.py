@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from gpuflow.backends.choosing import paces
 from gpuflow.backends.protocol.annealing import MOVES_PER_TURN, suits_crossing
 from gpuflow.backends.protocol.base import Backend
 from gpuflow.backends.protocol.chains import Chains
+from gpuflow.model.definition.state import NO_IDLE, PARALLEL, PERMUTATION
 from gpuflow.model.objectives import MAKESPAN, TARDINESS, TARDY
 from gpuflow.model.problem import Problem
 from gpuflow.runs.parameters import Parameters, real, whole
@@ -29,7 +29,8 @@ AMPLE_MOVES, MOVES_PER_CROSSED_CHAIN = 400, 60
 CROSSED_MACHINES, CROSSED_HEATS = (10, 20), (2 / 3, 1.4)
 MOST_CHAINS = 16
 MOVES_TO_COOL = 30  # times jobs squared. A search with fewer could not undo a full heat, and starts cooler.
-WITH_TAILS = ("factories", "lags", "no_idle")  # for their makespan. In any other plant, a move is run in full.
+# Rules with tails for their makespan, the first with factories or lags. In any other plant, a move is run in full.
+WITH_TAILS = (PERMUTATION, NO_IDLE)
 # By the jobs' lengths' deviation over their mean, the factor on the first heat of some plants; a line between these.
 LENGTH_SPREADS, OPENING_HEATS = (0.3, 0.7), (1.0, 5.0)
 
@@ -47,12 +48,11 @@ class Annealing(Method):
     tau: float
     cooling: float
     population: int
-    meetings: ClassVar[int] = 20
 
     @classmethod
     def of(cls, run: RunState, params: Anneal, problem: Problem | None = None) -> "Annealing":
         """The parameters, with tuned values for those left open. By default for the run's own problem."""
-        problem = problem or (run.problem.rounded if run.problem.shop.kind.plant else run.problem)
+        problem = problem or (run.problem.rounded if run.problem.shop.kind.is_plant else run.problem)
         moves = moves_in(run, problem)
         is_crossed = moves >= AMPLE_MOVES and suits_crossing(problem)
         affordable = moves * run.backend.threads / (MOVES_PER_CROSSED_CHAIN if is_crossed else MOVES_PER_CHAIN)
@@ -86,8 +86,8 @@ def moves_in(run: RunState, problem: Problem) -> float:
     per_second = paces.ANNEALING / (problem.n_machines + 8)
     if problem.function:
         per_second = 0.5 / problem.function.seconds
-    elif plant := problem.shop.kind.plant:
-        has_tails = problem.is_only(MAKESPAN) and plant.kernel in WITH_TAILS
+    elif (kind := problem.shop.kind).is_plant:
+        has_tails = problem.is_only(MAKESPAN) and not kind.is_combination and kind.rule in WITH_TAILS
         per_second = paces.PLANT_ANNEALING / (problem.n_machines if has_tails else problem.shop.times.size)
     return run.seconds * per_second / run.n_jobs**2
 
@@ -115,10 +115,10 @@ def _opening_heat(problem: Problem, moves: float) -> float:
     It pays where the cost hangs on one longest path: for the makespan, and for anything without idling. It does not
     with parallel machines, where short jobs pass long ones, or in a run too short to try each move once.
     """
-    plant = problem.shop.kind.plant
-    if not plant or plant.kernel == "parallel":
+    kind = problem.shop.kind
+    if not kind.is_plant or kind.rule == PARALLEL:
         return 1.0
-    if not (problem.is_only(MAKESPAN) or plant.kernel == "no_idle"):
+    if not (problem.is_only(MAKESPAN) or kind.rule == NO_IDLE):
         return 1.0
     lengths = problem.shop.times.sum(axis=1)
     spread = lengths.std() / lengths.mean() if lengths.any() else 0.0

@@ -46,7 +46,7 @@ class Auto(IteratedGreedy):
 def auto(run: RunState, params: Auto) -> Search[None]:
     if run.problem.n_columns > 1:
         return _front(run)
-    if run.problem.shop.kind.plant and not run.problem.function:
+    if run.problem.shop.kind.is_plant and not run.problem.function:
         return search_plant(run)
     greedy = GreedySettings.of(run.problem.rounded, params)
     if exhaustive.is_affordable(run):

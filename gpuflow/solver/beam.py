@@ -15,7 +15,6 @@ from gpuflow.model.errors import InputError
 from gpuflow.model.objectives import FLOW, MAKESPAN
 from gpuflow.model.priority import priority_order
 from gpuflow.model.problem import Problem
-from gpuflow.model.shops import shops_with
 from gpuflow.runs.parameters import Parameters, whole
 from gpuflow.runs.requests import Compute, Evaluate, Search
 from gpuflow.runs.state import RunState
@@ -34,17 +33,20 @@ class IterativeBeam(Parameters):
     def check_fit(self, problem: Problem) -> None:
         if not fits(problem):
             raise InputError(
-                f"beam takes makespan, flow-time or weighted-flow-time, in {shops_with(lambda kind: kind.has_beam)}, "
+                "beam takes makespan, flow-time or weighted-flow-time, in the permutation or blocking shop, "
                 f"without release dates or setup times{plant_note(problem)}; use auto or ig"
             )
 
 
 def plant_note(problem: Problem) -> str:
-    return f", and this is the {problem.shop.kind.name} shop" if problem.shop.kind.plant else ""
+    name = problem.shop.kind.name
+    return "" if name in ("permutation", "blocking") else f", and this is the {name} shop"
 
 
 def fits(problem: Problem) -> bool:
-    return problem.shop.kind.has_beam and problem.shop.is_plain and (problem.is_only(MAKESPAN) or problem.is_only(FLOW))
+    return (
+        problem.shop.kind.has_tails and problem.shop.is_plain and (problem.is_only(MAKESPAN) or problem.is_only(FLOW))
+    )
 
 
 def makes_good_starts(run: RunState) -> bool:

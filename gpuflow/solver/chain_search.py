@@ -4,7 +4,6 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
-from typing import ClassVar
 
 import numpy as np
 
@@ -24,7 +23,7 @@ class Method(ABC):
     """A kind of chain with its settings, which are the same on every processor."""
 
     problem: Problem  # that the chains work on: the run's own, or its rounding to whole numbers
-    meetings: ClassVar[int]  # times in a search that the worse half of the chains takes over the best order
+    meetings = 20  # times in a search that the worse half of the chains takes over the best order
 
     @property
     def turns_per_iteration(self) -> int:

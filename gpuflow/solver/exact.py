@@ -10,7 +10,6 @@ from gpuflow.model.errors import InputError
 from gpuflow.model.objectives import MAKESPAN
 from gpuflow.model.priority import priority_order
 from gpuflow.model.problem import Problem
-from gpuflow.model.shops import shops_with
 from gpuflow.runs.requests import Compute, Evaluate, Search
 from gpuflow.runs.state import RunState
 from gpuflow.solver import beam
@@ -37,13 +36,13 @@ class Exact(beam.IterativeBeam):
     def check_fit(self, problem: Problem) -> None:
         if not fits(problem):
             raise InputError(
-                f"exact takes the makespan of up to {MOST_JOBS} jobs, in {shops_with(lambda kind: kind.has_tree)}, "
+                f"exact takes the makespan of up to {MOST_JOBS} jobs, in the permutation or blocking shop, "
                 f"without release dates or setup times{beam.plant_note(problem)}; use auto"
             )
 
 
 def fits(problem: Problem) -> bool:
-    has_tree = problem.shop.kind.has_tree and problem.shop.is_plain
+    has_tree = problem.shop.kind.has_tails and problem.shop.is_plain
     return has_tree and problem.is_only(MAKESPAN) and problem.n_jobs <= MOST_JOBS
 
 

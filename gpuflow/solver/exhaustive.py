@@ -19,8 +19,7 @@ TAIL = 7  # the jobs that vary within one batch
 def is_affordable(run: RunState) -> bool:
     if not ENUMERATED_JOBS < run.n_jobs <= MOST:
         return run.n_jobs <= ENUMERATED_JOBS
-    kind = run.problem.shop.kind
-    has_kernel = run.backend.name in ("cpu", "cuda") and (kind.has_vector_kernel or kind.plant)
+    has_kernel = run.backend.name in ("cpu", "cuda") and run.problem.shop.kind.has_shortcuts
     speed = paces.ENUMERATED_ORDERS if has_kernel else paces.PLAIN_ENUMERATED_ORDERS
     speed *= min(1, 12 / run.problem.n_machines)
     if run.problem.function:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 from gpuflow.backends.protocol.base import Backend
 from gpuflow.backends.protocol.chains import Chains, Greedy
@@ -49,7 +49,6 @@ class GreedySettings(Method):
     greedy: Greedy
     tau: float
     cooling: float
-    meetings: ClassVar[int] = 20
 
     @classmethod
     def of(cls, problem: Problem, params: IteratedGreedy) -> "GreedySettings":

@@ -19,7 +19,7 @@ def search_plant(run: RunState) -> Search[None]:
     yield Evaluate(priority_order(problem)[None])
     if exhaustive.is_affordable(run):
         yield from exhaustive.try_everything(run)
-        if not (problem.is_only(MAKESPAN) and problem.shop.kind.plant and problem.shop.kind.plant.has_choices):
+        if not (problem.is_only(MAKESPAN) and problem.shop.kind.has_choices):
             return  # only for those does the search go beyond the orders
     elif problem.guide and moves_in(run, problem) < MOVES_TO_COOL:
         yield from _start_from_line(run, problem.guide.rounded)

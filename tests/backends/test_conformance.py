@@ -1,17 +1,17 @@
-"""One suite for every backend, against the exact oracle. `test_made_up_shop.py` shows how a new shop joins it."""
+"""One suite for every backend, against the exact oracle."""
 
 import numpy as np
 import pytest
 
 import gpuflow as gf
 from gpuflow import backends
-from gpuflow.backends.plain.evaluate import evaluate
+from gpuflow.backends.plain import evaluate as reference
 from gpuflow.backends.protocol.base import Backend
 from gpuflow.backends.protocol.chains import Greedy
 from gpuflow.model.objectives import OBJECTIVES
 from gpuflow.model.orders import NEIGHBOURHOODS, checked_rows
 from gpuflow.model.problem import Problem
-from tests.support import oracle, samples
+from tests.support import oracle, plant_oracle, samples
 
 EVERY_OBJECTIVE = [*OBJECTIVES, {"makespan": 0.5, "weighted-tardiness": 0.25}]
 MIXED = {"makespan": 2, "weighted-tardiness": 1, "tardy-jobs": 40, "earliness": 1}
@@ -23,7 +23,7 @@ class OnlyScores(Backend):
     name = "only-scores"
 
     def scores(self, orders, check=False):
-        return evaluate(self.problem, checked_rows(orders) if check else orders)
+        return reference.scores(self.problem, checked_rows(orders, self.problem.n_jobs) if check else orders)
 
 
 @pytest.fixture(
@@ -72,7 +72,7 @@ def test_values_and_times_match_the_oracle(backend, case):
     plans = checked_plans(backend, instance, shop, tolerance=1e-9 if oracle_rounds else 0)
     if case != "setups, 64 bits":
         for plan in plans:
-            oracle.check_feasible(plan)
+            plant_oracle.check_feasible(plan)
 
 
 def checked_plans(backend, instance, shop, tolerance=0):

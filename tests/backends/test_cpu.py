@@ -190,13 +190,12 @@ def assembly_of_the_batch_kernel(cpu, features, triple, target_features):
 import gpuflow as gf
 from llvmlite import binding
 from gpuflow import backends
-from gpuflow.backends.cpu.batch.evaluate import BatchScorer
-from gpuflow.backends.cpu.batch.evaluate import evaluate
+from gpuflow.backends.cpu.batch.evaluate import BatchScorer, evaluate
 from gpuflow.model.problem import Problem
 from gpuflow.simd import cache
 cache.MachineCode.load_overload = lambda *_: None  # what is loaded has no IR
 problem = Problem.of(gf.generate(100, 20), "makespan", "permutation")
-BatchScorer(backends.create("cpu", problem).make_tile)
+BatchScorer(lambda: backends.create("cpu", problem)._make_tile(is_fixed=True, wide=False))
 binding.initialize_all_targets()
 binding.initialize_all_asmprinters()
 module = binding.parse_assembly(evaluate.inspect_llvm(evaluate.signatures[0]))
@@ -215,8 +214,8 @@ def test_the_batch_kernel_lowers_to_neon():
 
 
 @on_x86
-def test_with_avx512_the_batch_kernel_looks_times_up_by_word_permutes():
-    features = "+avx512f,+avx512bw,+avx512vl,+avx512dq"
-    assembly = assembly_of_the_batch_kernel("skylake-avx512", features, "x86_64-unknown-linux-gnu", features)
-    assert "vpermt2w" in assembly or "vpermi2w" in assembly
-    assert "vpinsrw" not in assembly
+def test_with_avx512_the_batch_kernel_looks_times_up_by_byte_permutes():
+    features = "+avx2,+avx512f,+avx512bw,+avx512vl,+avx512dq,+avx512vbmi"
+    assembly = assembly_of_the_batch_kernel("icelake-server", features, "x86_64-unknown-linux-gnu", features)
+    assert assembly.count("vpermb") >= 2 * 20  # two for each machine, so the loop over them has unrolled
+    assert "vpinsrb" not in assembly

@@ -1,5 +1,7 @@
 """The CPU's annealing and dispatching, against scoring every trial in full."""
 
+from functools import reduce
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -13,7 +15,6 @@ from gpuflow.backends.plain.anneal import exchanged, heat_of
 from gpuflow.backends.protocol import annealing
 from gpuflow.backends.protocol.constructions import Rule
 from gpuflow.model.problem import Problem
-from gpuflow.model.timetables import by_position
 from tests.support import oracle, samples
 
 TERMS = ["makespan", "weighted-flow-time", "weighted-tardiness", "weighted-earliness", "max-tardiness", "tardy-jobs"]
@@ -85,7 +86,9 @@ def test_a_users_cost_is_run_to_the_end_or_until_the_fronts_rejoin():
 @pytest.mark.parametrize("objective", ["weighted-tardiness", "makespan", {"earliness-tardiness": 1, "tardy-jobs": 50}])
 def test_heat_is_as_in_the_reference(objective):
     problem, order = Problem.of(samples.instance(30, 4), objective, "permutation"), samples.orders(1, 30)[0]
-    assert laid_out(problem, order).heat[:30] == pytest.approx(heat_of(problem, order), rel=1e-4)
+    assert laid_out(problem, order).heat[:30] == pytest.approx(
+        heat_of(backends.create("numpy", problem), order), rel=1e-4
+    )
 
 
 @pytest.mark.parametrize("jobs", [2, 3, 40, 3000])
@@ -100,10 +103,10 @@ def test_dispatching_follows_its_formula(shop):
     instance = samples.instance(21, 3, release=True, setups=shop == "setups")
     shop, rule = shop.replace("setups", "permutation"), Rule(k=3.0, work_share=0.25, breadth=21)
     found = backends.create("cpu", Problem.of(instance, "weighted-tardiness", shop)).dispatch(np.arange(21), rule)
-    times, reference = instance.processing_times, Problem.of(instance, "makespan", shop).shop
+    times, reference = instance.processing_times, gf.Evaluator(instance, shop=shop, backend="numpy")
 
     def front(order):
-        return [0 * times[0], *(left[:, 0] for _, left in by_position(reference, np.array([order], int)))][-1]
+        return reduce(reference.advance, order, reference.start()).fronts
 
     def priority(placed, job):
         after = front([*placed, job])

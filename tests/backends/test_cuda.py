@@ -74,6 +74,7 @@ def test_device_arrays_stay_on_the_device_and_the_callers_stream(emulate):
 
     assert evaluate.best_moves(on_device[2]).targets.get().tolist() == expected_moves.targets[2].tolist()
     assert evaluate(on_device[7]).get() == EXPECTED[7] / 2
+    assert evaluate.timetables(on_device[7]).departure.get().max() == EXPECTED[7]
     with gpu.module.cuda.Stream(non_blocking=True) as mine:
         gpu.counts["downloaded"], gpu.launches = 0, []
         values, times = evaluate(Foreign()), evaluate.timetables(on_device[::-1])

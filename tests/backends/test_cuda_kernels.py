@@ -11,7 +11,7 @@ from gpuflow.backends.choosing import break_even
 from gpuflow.backends.cuda import launcher
 from gpuflow.backends.cuda.card import Card
 from gpuflow.backends.cuda.greedy import Spread
-from gpuflow.backends.cuda.variants import Layout
+from gpuflow.backends.cuda.layout import Layout
 from gpuflow.backends.protocol.chains import Greedy
 from gpuflow.model.problem import Problem
 from tests.support import kernel_checks, samples

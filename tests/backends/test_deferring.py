@@ -129,7 +129,9 @@ gf.solve(gf.Scenarios.sample(gf.generate(12, 3), 0.1, 3), iterations=1, backend=
 gf.solve(gf.load("ta001"), algorithm="neh"), gf.neh(gf.load("ta001"))  # by default too
 import json; print(json.dumps(answers))
 """
-    code = "from gpuflow.backends import deferring; deferring.ALLOWED_SECONDS *= 100" + code  # the machine may be busy
+    code = (
+        "from gpuflow.backends.choosing import deferring; deferring.ALLOWED_SECONDS *= 100" + code
+    )  # the machine may be busy
     caches = {"NUMBA_CACHE_DIR": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path)}
     answers = json.loads(samples.python(code, env=os.environ | caches))
     assert not [path for path in tmp_path.rglob("*") if path.is_file()]

@@ -10,13 +10,13 @@ from gpuflow import backends
 from gpuflow.backends.cuda.card import SHARED_BYTES, STATIC_BYTES, Card
 from gpuflow.backends.cuda.device import Device
 from gpuflow.backends.cuda.evaluate import by_threads
-from gpuflow.backends.cuda.variants import Layout
+from gpuflow.backends.cuda.layout import Layout
 from gpuflow.backends.protocol.beam import Ranking, Weights
 from gpuflow.backends.protocol.chains import Greedy
 from gpuflow.model.objectives import OBJECTIVES
 from gpuflow.model.problem import Problem
 from gpuflow.solver import beam, exact
-from tests.support import cuda_on_host, plants, samples, stacks
+from tests.support import cuda_on_host, samples, stacks
 
 MIXED = dict.fromkeys(list(OBJECTIVES)[:9], 1)
 # Between them these set every switch and type both ways.
@@ -27,10 +27,16 @@ PROBLEMS = {
     "setups, 64 bits": Problem.of(samples.instance(9, 7, top=10**10, release=True, setups=True), MIXED, "permutation"),
     "100 machines": Problem.of(samples.instance(9, 100, top=10**5), "flow-time", "blocking"),
 }
-# `descend`, `insert` and `anneal` add little to the scan that `moves` and `greedy` compile everywhere.
-# By whether it has tails:
-FOR_EVERY_KERNEL = {True: (75, 86, 90), False: (80, 89, 120)}
-FOR_THE_BEAM = {302: 75, 2000: 90, 9: 120}  # by the problem's jobs
+# The sources differ before sm_80, from sm_90 and from sm_110, and only where they pack times or add bytes.
+COMPILED_FOR = dict(zip(PROBLEMS, [(75, 86, 90, 120), (89,), (75, 90), (80,), (120,)], strict=True))
+COMBINED = [
+    ("blocking", {"factories": 3}, True),
+    ("no-wait", {}, True),
+    ("permutation", {"buffers": 2, "lags": 7, "factories": 2}, True),
+    ("no-idle", {"factories": 2}, False),
+    ("permutation", {"parallel_machines": 2, "skip_zeros": True, "lags": 7}, False),
+    ("no-wait", {"factories": 2}, False),
+]
 
 
 def only_noting_launches(gpu, architecture, monkeypatch):
@@ -47,37 +53,36 @@ def only_noting_launches(gpu, architecture, monkeypatch):
     return variants
 
 
-def launches_of(problem, gpu, architecture, monkeypatch):
+def launches_of(name, gpu, architecture, monkeypatch):
     """What the product's own code launches for this problem. The kernels are not run."""
-    variants = only_noting_launches(gpu, architecture, monkeypatch)
+    problem, variants = PROBLEMS[name], only_noting_launches(gpu, architecture, monkeypatch)
     backend, orders = backends.create("cuda", problem), samples.orders(2, problem.n_jobs)
     backend.scores_by_each_kernel(orders.astype(np.int32 if problem.shop.exact else np.float64))
     backend.timetables(orders)
     backend.scores(orders.astype(np.int64), check=True)
     if problem.n_columns == 1:
         backend.best_moves(0, orders, 0, 2)
-        if architecture in FOR_EVERY_KERNEL[problem.has_tails]:
-            backend.descend(0, orders)
-            backend.insert_rest(orders, problem.n_jobs - 1)
-            placed = backend.workspace.place(orders)
-            backend.reinsert(placed, backend.scores(placed).reshape(-1), orders[:, :1].copy())
-            backend.insertions(placed, 2)
-            backend.decode(backend.workspace.place(orders.astype(float)))
-            if problem.has_tails:
-                backend.two_opt(orders)
+        chains = backend.chains(Greedy(2, True), 1, seconds=1000) if problem.has_tails else backend.annealers(1)
+        chains.restart(orders[0], 0)
+        chains.run_for(0, 0)
+    if problem.n_columns == 1 and architecture < 90:  # these add little to the scan that `moves` has compiled
+        backend.descend(0, orders)
+        backend.insert_rest(orders, problem.n_jobs - 1)
+        placed = backend.workspace.place(orders)
+        backend.reinsert(placed, backend.scores(placed).reshape(-1), orders[:, :1].copy())
+        backend.insertions(placed, 2)
+        backend.decode(backend.workspace.place(orders.astype(float)))
         chains = backend.chains(Greedy(2, True), 1, seconds=1000)
         chains.restart(orders[0], 0)
         chains.run_for(0, 0)
-        if architecture in FOR_EVERY_KERNEL[False]:
-            chains = backend.annealers(1)
-            chains.restart(orders[0], 0)
-            chains.run_for(0, 0)
-    if beam.fits(problem) and architecture == FOR_THE_BEAM[problem.n_jobs]:
+        if problem.has_tails:
+            backend.two_opt(orders)
+    if beam.fits(problem) and architecture == COMPILED_FOR[name][0]:
         wide = backend.beam(256, mirrored=False)
         wide.search(0, Weights(np.zeros(problem.n_jobs), np.ones(problem.n_machines)), lambda _: (Ranking(), 256))
         with wide._active():
             wide._best_order(wide._path, 1)
-    if exact.fits(problem) and architecture in FOR_EVERY_KERNEL[True]:
+    if exact.fits(problem) and architecture <= 90:
         tree = backend.explorers()
         with tree._active():
             tree._launch(1, 1)
@@ -85,10 +90,9 @@ def launches_of(problem, gpu, architecture, monkeypatch):
     return dict(zip(variants, gpu.launches))
 
 
-@pytest.mark.parametrize("architecture", ARCHITECTURES)
-@pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.parametrize(("name", "architecture"), [(name, sm) for name in PROBLEMS for sm in COMPILED_FOR[name]])
 def test_every_launch_matches_its_compiled_kernel(emulate, monkeypatch, name, architecture):
-    launches = launches_of(PROBLEMS[name], emulate(), architecture, monkeypatch)
+    launches = launches_of(name, emulate(), architecture, monkeypatch)
     assert len(launches) >= 3
     check_launches(launches, architecture)
 
@@ -113,7 +117,7 @@ def test_every_step_compiles_as_a_kernel(emulate, monkeypatch, algorithm):
     check_launches(steps, 86)
 
 
-@pytest.mark.parametrize("architecture", ARCHITECTURES)
+@pytest.mark.parametrize("architecture", [75, 90])
 def test_a_stacks_launches_match_their_compiled_kernels(emulate, monkeypatch, architecture):
     gpu, orders = emulate(), stacks.orders(2, 1, 9)
     variants = only_noting_launches(gpu, architecture, monkeypatch)
@@ -125,17 +129,26 @@ def test_a_stacks_launches_match_their_compiled_kernels(emulate, monkeypatch, ar
     evaluate(orders), evaluate.timetables(orders), evaluate.advance(evaluate.start(1), 0)
     gf.neh(gf.Instances(each["processing_times"]), backend="cuda")
     check_launches(dict(zip(variants, gpu.launches)), architecture)
-    assert {variant.kernel for variant in variants} == {"check_orders", "stack", "stack_place"}
+    assert {variant.kernel for variant in variants} == {"check_orders", "run_orders", "place_job"}
     assert not any(compile_variant(variant, architecture).spilled for variant in variants)
 
 
-@pytest.mark.parametrize(("name", "architecture"), list(zip(plants.NAMES, ARCHITECTURES, strict=True)))
-def test_a_plants_launches_match_their_compiled_kernels(emulate, monkeypatch, name, architecture):
-    gpu, (instance, shop) = emulate(), plants.sample(name, 9, 20, release=True, unit=1 + 2 * (architecture % 2))
+@pytest.mark.parametrize(("combined", "architecture"), list(zip(COMBINED, ARCHITECTURES, strict=True)), ids=str)
+def test_a_combined_shops_launches_match_their_compiled_kernels(emulate, monkeypatch, combined, architecture):
+    gpu, (shop, plant, setups) = emulate(), combined
+    instance = samples.instance(9, 20, release=True, setups=setups, unit=1 + 2 * (architecture % 2)).replace(**plant)
     variants = only_noting_launches(gpu, architecture, monkeypatch)
     gf.Evaluator(instance, MIXED, shop, "cuda")(samples.orders(2, 9))
     check_launches(dict(zip(variants, gpu.launches)), architecture)
-    assert variants[-1].kernel == "plant" and not compile_variant(variants[-1], architecture).spilled
+    assert variants[-1].kernel == ("run_orders" if plant else "evaluate")
+    assert not compile_variant(variants[-1], architecture).spilled
+
+
+@pytest.mark.parametrize(("shop", "architecture", "most"), [("blocking", 86, 57), ("no-wait", 90, 81)])
+def test_the_translated_step_is_as_short_as_a_written_one(shop, architecture, most):
+    """For one job on 20 machines, with the check of the orders."""
+    variant = cuda_kernels.launches_of(cuda_kernels.layout_of(500, 20, shop), architecture)["evaluate"][0]
+    assert len(cuda_kernels.inner_loop(variant, architecture, 19)) <= most
 
 
 def check_launches(launches, architecture):

@@ -16,7 +16,7 @@ def solved(cli, *arguments):
     return json.loads(output)
 
 
-@pytest.mark.parametrize("name", [None, "parallel", "factories"])
+@pytest.mark.parametrize("name", [None, "parallel", "skips+lags", "buffers+setups+lags+factories"])
 def test_every_saved_form_gives_its_value_back(cli, tmp_path, name):
     instance = plants.sample(name, 20, 4)[0] if name else samples.instance(20, 4)
     gf.save(instance.replace(job_labels=LABELS), shop := tmp_path / "shop.json")

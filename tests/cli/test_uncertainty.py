@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tests.support import samples
+import gpuflow as gf
+from tests.support import plants, samples
 
 
 @pytest.fixture
@@ -33,6 +34,18 @@ def test_a_search_is_judged_on_fresh_scenarios_and_repeats_with_its_seed(cli):
     assert report["searched_risk"] != report["fresh_risk"] == report["quantile"] and report["fresh_scenarios"] == 10_000
     order = ",".join(map(str, first["order"]))
     assert first["value"] == json.loads(cli("evaluate", "li4x3", "--order", order, "--json")[1])["value"]
+
+
+@pytest.mark.parametrize("name", ["skips+lags", "buffers+setups+factories"])
+def test_the_plan_of_a_plant_is_for_the_files_own_times(cli, tmp_path, name, monkeypatch):
+    monkeypatch.setattr("gpuflow.cli.uncertainty.FRESH_COUNT", 20)
+    instance, _ = plants.sample(name, 5, 3)
+    gf.save(instance, path := tmp_path / "shop.json")
+    options = "--spread", 0.2, "--scenarios", 5, "--iterations", 1, "--seed", 1, "--backend", "numpy", "--json"
+    answer = json.loads(cli("solve", path, *options)[1])
+    plan = gf.schedule(instance, np.array(answer["order"]) - 1)
+    assert answer["schedule"]["completion"] == plan.completion.tolist()
+    assert answer["value"] == plan.makespan
 
 
 def test_with_no_spread_a_job_that_is_just_on_time_is_never_late(cli, tmp_path):

@@ -2,6 +2,7 @@
 
 import copy
 import gc
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from numba import njit, prange
 
 import gpuflow as gf
+from gpuflow.backends.cpu.scoring import CpuScoring
 from gpuflow.evaluation import evaluator
 from tests.evaluation.test_stacks import CASES
 from tests.support import oracle, samples, stacks
@@ -158,9 +160,11 @@ def in_parallel():
 
 def test_a_program_that_makes_many_evaluators_packs_none_for_a_few_orders(monkeypatch):
     monkeypatch.setattr(evaluator, "MANY", 2)
+    unpacked = mock.create_autospec(CpuScoring.first_scores, side_effect=CpuScoring.first_scores)
+    monkeypatch.setattr(CpuScoring, "first_scores", unpacked)
     instance, orders = samples.instance(9, 4, unit=10), samples.orders(5, 9)
     made = [gf.Evaluator(instance, ["makespan", "mean-weighted-tardiness"]) for _ in range(3)]
     assert np.array_equal(made[0](orders), made[2](orders)) and np.array_equal(made[0](orders[0]), made[2](orders[0]))
-    assert ["_stacked" in vars(each) for each in made] == [False, False, True]
+    assert unpacked.call_count == 2, "both calls of the last, and none of the first"
     with pytest.raises(gf.InputError, match="row 1 is not a permutation: job 0 is repeated"):
         made[2]([range(9), [0] * 9])

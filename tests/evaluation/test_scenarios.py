@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import gpuflow as gf
-from gpuflow.evaluation import stacked
+from gpuflow.evaluation import values as evaluation
 from gpuflow.runs.catalogue import ALGORITHMS
 from tests.evaluation.test_stacks import CASES
 from tests.support import samples, stacks
@@ -49,7 +49,7 @@ def cvar(values, level):
     ],
 )
 def test_a_risk_is_taken_of_each_objectives_values(risk, measure, monkeypatch):
-    monkeypatch.setattr(stacked, "CHUNK_SCORES", 1)  # so that these few orders take several chunks
+    monkeypatch.setattr(evaluation, "CHUNK_SCORES", 1)  # so that these few orders take several chunks
     objectives = ["makespan", {"weighted-tardiness": 1, "flow-time": 0.5}]
     evaluate, each = gf.Evaluator(under(risk), objectives), gf.Evaluator(under(None), objectives)
     assert each(ORDERS).shape == (70, 37, 2) and evaluate(ORDERS).dtype == each(ORDERS).dtype == np.float32

@@ -2,10 +2,20 @@ import json
 
 import pytest
 
+from gpuflow.experiments.local import LocalPool
+from gpuflow.experiments.tasks import perform
+
 
 @pytest.fixture
-def report(cli, tmp_path):
-    """Gives a function that runs a config, reports it, and gives its folder."""
+def without_charts(monkeypatch):
+    """They take most of a report's time."""
+    monkeypatch.setattr("gpuflow.experiments.report.charts", lambda _: ())
+
+
+@pytest.fixture
+def report(cli, tmp_path, monkeypatch):
+    """Gives a function that runs a config in this process, reports it, and gives its folder."""
+    monkeypatch.setattr(LocalPool, "run", lambda pool, gpu_tasks, other_tasks: map(perform, other_tasks))
 
     def make(**config):
         (tmp_path / "config.yaml").write_text(json.dumps({"backend": "numpy", "iterations": 2} | config))

@@ -75,7 +75,7 @@ def test_waiting_for_a_worker_is_said_aloud(tmp_path, monkeypatch):
     monkeypatch.setattr(dask, "QUIET_SECONDS", 0)
     with local_cluster(tmp_path, 0, processes=False) as workers:
         said = []
-        monkeypatch.setattr(scheduler.warnings, "warn", lambda text, *_, **__: (said.append(text), workers.scale(1)))
+        monkeypatch.setattr(dask.warnings, "warn", lambda text, *_, **__: (said.append(text), workers.scale(1)))
         assert runner.run_campaign(CAMPAIGN, tmp_path / "out", scheduler=workers.scheduler_address).done == 3
     assert any("has no worker; waiting" in str(text) for text in said)
 

@@ -57,7 +57,7 @@ def test_ranges_patterns_grids_and_limits(tmp_path):
         ({"instances": ["panda4x3", "ta001"], "objective": "tardiness"}, "ta001: .*needs due dates"),
         ({"ms_per_operation": 1}, "not both"),
         ({"seeds": 0}, "seeds"),
-        ({"seeds": 10**7}, "past the limit"),
+        ({"seeds": 2_500_001}, "past the limit"),
         ({"backend": "gpu"}, "unknown backend"),
         ({"version": 2}, "upgrade"),
     ],

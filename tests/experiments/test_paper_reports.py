@@ -79,7 +79,7 @@ def test_amallynda(report):
     grid = {"population": [10, 50], "iterations": [50]}
     algorithms = [{"name": name, "grid": grid} for name in ("hdpso", "mpso")]
     config = {"instances": ["amallynda13x7"], "objective": "earliness-tardiness", "algorithms": algorithms, "seeds": 3}
-    folder = report(paper="amallynda", compare=[["hdpso", "mpso"]], batching=False, **config)
+    folder = report(paper="amallynda", compare=[["hdpso", "mpso"]], batching=False, backend="cpu", **config)
     for table in ("paired_tests", "time_tests"):
         pairs = [(row["algorithm"], row["against"]) for row in rows(folder / f"{table}.csv")]
         assert len(pairs) == 2 and all(one.replace("hdpso", "mpso") == other != one for one, other in pairs)
@@ -131,6 +131,6 @@ def test_a_reports_keys_are_checked_before_any_run(report, keys, cause):
         report(instances=["li4x3"], algorithms=["neh", "ig"], **keys)
 
 
-def test_printed_figures_are_left_out_for_another_problem(report, cli):
+def test_printed_figures_are_left_out_for_another_problem(report, cli, without_charts):
     folder = report(paper="li", instances=["ta001"], shop="blocking", algorithms=["neh"])
     assert "so they are left out" in cli("report", folder)[2] and not list(folder.glob("li_*"))

@@ -28,8 +28,7 @@ def contents(folder):
 
 
 @pytest.fixture
-def folder(tmp_path, monkeypatch):
-    monkeypatch.setattr(report, "charts", lambda _: ())  # they take most of the time
+def folder(tmp_path, without_charts):
     execute(tmp_path, (HERE / "store_v1.sql").read_text())
     return tmp_path
 

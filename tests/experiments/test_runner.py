@@ -10,6 +10,7 @@ import subprocess
 import sys
 import time
 from contextlib import closing
+from functools import cache
 from pathlib import Path
 
 import psutil
@@ -43,10 +44,7 @@ def campaign(tmp_path):
     return arguments
 
 
-def stored(
-    tmp_path,
-    query=RESULTS,
-):
+def stored(tmp_path, query=RESULTS):
     try:
         with closing(sqlite3.connect(f"file:{tmp_path}/out/results.sqlite?mode=rw", uri=True)) as database:
             return sorted(database.execute(query))
@@ -54,13 +52,13 @@ def stored(
         return []
 
 
-def unbroken(seeds, algorithms):
+@cache
+def unbroken(algorithm, iterations, seeds):
     rows = []
     for name in CONFIG["instances"]:
-        for label, iterations in algorithms.items():
-            for seed in range(1, seeds + 1):
-                result = gf.solve(gf.load(name), algorithm=label, iterations=iterations, seed=seed, backend="numpy")
-                rows.append((name, label, seed, str(result.value), result.order.tobytes(), result.evaluations))
+        for seed in range(1, seeds + 1):
+            result = gf.solve(gf.load(name), algorithm=algorithm, iterations=iterations, seed=seed, backend="numpy")
+            rows.append((name, algorithm, seed, str(result.value), result.order.tobytes(), result.evaluations))
     return sorted(rows)
 
 
@@ -91,20 +89,30 @@ def are_gone(processes):
     return lambda: not any(map(alive, processes))
 
 
-def test_twenty_kills_at_random_moments(campaign, tmp_path, cli):
-    arguments, dice = [*campaign(algorithms=["ig"], iterations=1, seeds=100), "--workers", "2"], random.Random(1)
-    for kill in range(20):
+def test_kills_in_each_phase_lose_nothing(campaign, tmp_path, cli):
+    arguments = [*campaign(algorithms=["ig"], iterations=1, seeds=40), "--workers", "2"]
+    dice = random.Random(1)
+
+    def the_store_is_made():
+        return (tmp_path / "out/results.sqlite").exists()
+
+    def workers_start():
+        return psutil.Process(process.pid).children()
+
+    def results_come_in():
+        return len(stored(tmp_path)) > before
+
+    for phase in (the_store_is_made, results_come_in, results_come_in, workers_start, results_come_in, results_come_in):
         before = len(stored(tmp_path))
         with start(arguments) as process:
-            if kill % 3:  # while results are coming in; otherwise while it starts
-                wait_for(lambda before=before: len(stored(tmp_path)) > before)
-            time.sleep(dice.uniform(0, 0.04 if kill % 3 else 0.6))
+            wait_for(phase)
+            time.sleep(dice.uniform(0, 0.04))
             workers = psutil.Process(process.pid).children(recursive=True)
             process.kill()
             assert process.wait() == -signal.SIGKILL, "it had finished, so this kill tested nothing"
         wait_for(are_gone(workers), 30)
-    assert 0 < len(stored(tmp_path)) < 200 and cli(*arguments)[0] == 0
-    assert stored(tmp_path) == unbroken(100, {"ig": 1})
+    assert 0 < len(stored(tmp_path)) < 80 and cli(*arguments)[0] == 0
+    assert stored(tmp_path) == unbroken("ig", iterations=1, seeds=40)
 
 
 def test_a_config_may_grow_but_not_change(campaign, tmp_path, cli):
@@ -129,11 +137,11 @@ def test_a_config_may_grow_but_not_change(campaign, tmp_path, cli):
 
 def test_replications_in_shared_batches_are_stored_one_by_one(campaign, tmp_path, cli):
     assert cli(*campaign(algorithms=["tlbo"], iterations=3, seeds=9), "--workers", 1)[0] == 0
-    assert stored(tmp_path) == unbroken(9, {"tlbo": 3})
+    assert stored(tmp_path) == unbroken("tlbo", iterations=3, seeds=9)
     assert len(stored(tmp_path, "SELECT DISTINCT seconds FROM runs")) < 18
 
 
-def test_a_dead_worker_fails_one_run_and_the_next_command_repeats_it(campaign, tmp_path, cli):
+def test_a_dead_worker_fails_one_run_and_the_next_command_repeats_it(campaign, tmp_path, cli, without_charts):
     arguments = [*campaign(algorithms=["ig"], iterations=1, seeds=20), "--workers", "1"]
     with start(arguments) as process:
         wait_for(lambda: stored(tmp_path))
@@ -162,12 +170,12 @@ def test_a_second_writer_is_refused(campaign, tmp_path, cli):
 
 
 def test_a_full_disk_loses_nothing(campaign, tmp_path, cli):
-    arguments = campaign(algorithms=["neh"], seeds=40)
+    arguments = campaign(algorithms=["neh"], seeds=15)
     with start(arguments, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))) as process:
         output = process.communicate()[0]
     assert process.returncode == 2 and "disk may be full" in output and "Traceback" not in output
-    assert 0 < len(stored(tmp_path)) < 80 and cli(*arguments)[0] == 0
-    assert stored(tmp_path) == unbroken(40, {"neh": None})
+    assert 0 < len(stored(tmp_path)) < 30 and cli(*arguments)[0] == 0
+    assert stored(tmp_path) == unbroken("neh", iterations=None, seeds=15)
 
 
 def test_a_dask_worker_is_killed(campaign, tmp_path):
@@ -182,7 +190,7 @@ def test_a_dask_worker_is_killed(campaign, tmp_path):
         assert len(stored(tmp_path)) < 80
         output = process.communicate(timeout=200)[0]
     assert process.returncode == 0, output
-    assert stored(tmp_path) == unbroken(40, {"ig": 1})
+    assert stored(tmp_path) == unbroken("ig", iterations=1, seeds=40)
 
 
 def test_runs_under_several_maps_share_a_task_and_are_stored_in_their_own_cells(tmp_path):

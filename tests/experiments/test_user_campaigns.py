@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import gpuflow as gf
+from tests.support.clusters import local_cluster
 
 MINE = '''
 import gpuflow as gf
@@ -116,7 +117,7 @@ def test_a_grid_is_stored_a_failure_stays_alone_and_the_report_imports_nothing(s
     assert "1 / (run.seed - UNLUCKY)" in (study.root / "out/report.html").read_text(encoding="utf-8")
 
 
-def test_a_folder_resumes_after_an_edit_and_the_report_says_if_the_driver_changed(study, cli):
+def test_a_folder_resumes_after_an_edit_and_the_report_says_if_the_driver_changed(study, cli, without_charts):
     assert study.run(seeds=1)[0] == 0
     study.write(MINE.replace("[0] *", "[1] *") + "# Neither this nor another function is part of it.\n")
     assert "1 runs done" in study.run(seeds=2)[1] and len(study.stored("DISTINCT version")) == 1
@@ -128,10 +129,7 @@ def test_a_folder_resumes_after_an_edit_and_the_report_says_if_the_driver_change
 
 
 def test_dask_workers_get_the_code_with_no_shared_files_and_never_keep_an_old_copy(study, tmp_path):
-    from distributed import LocalCluster
-
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": str(tmp_path / "dask")}
-    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, protocol="tcp://", **options) as cluster:
+    with local_cluster(tmp_path / "dask", 1, processes=False) as cluster:
         assert study.run("--scheduler", cluster.scheduler_address, seeds=2)[0] == 0
         study.write(MINE.replace("UNLUCKY = 0", "UNLUCKY = 3"))
         code, said = study.run("--scheduler", cluster.scheduler_address, seeds=4)

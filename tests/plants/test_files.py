@@ -20,13 +20,23 @@ def written(tmp_path, text, name="plan.csv"):
     return tmp_path / name
 
 
-@pytest.mark.parametrize("name", plants.NAMES[:-1])
+@pytest.mark.parametrize(
+    ("name", "lost_in_tables", "lost_in_text"),
+    [
+        ("parallel", None, None),
+        ("factories", "factories", None),
+        ("buffers+setups", "setup times", None),
+        ("buffers+lags", None, "lags"),
+        ("skips+lags", None, "skip zeros and lags"),
+        ("permutation+setups+factories", "setup times and factories", None),
+        ("buffers+setups+lags+factories", "setup times and factories", "factories together with its buffers"),
+    ],
+)
 @pytest.mark.parametrize("suffix", [".json", ".yaml", ".csv", ".xlsx", ".txt"])
-def test_an_instance_comes_back_whole_or_is_refused(name, suffix, tmp_path):
+def test_an_instance_comes_back_whole_or_is_refused(name, lost_in_tables, lost_in_text, suffix, tmp_path):
     instance, path = plants.sample(name, 7, 4)[0], tmp_path / f"shop{suffix}"
-    lost = {".csv": ["factories"], ".xlsx": ["factories"], ".txt": ["skips", "lags"]}.get(suffix, [])
-    if name in lost:
-        with pytest.raises(gf.InputError, match=f"cannot hold the instance's {name[:4]}"):
+    if lost := {".csv": lost_in_tables, ".xlsx": lost_in_tables, ".txt": lost_in_text}.get(suffix):
+        with pytest.raises(gf.InputError, match=f"cannot hold the instance's {lost} as"):
             gf.save(instance, path)
     else:
         gf.save(instance, path)
@@ -210,6 +220,22 @@ def test_the_flags_make_the_shop(cli, tmp_path):
     assert {row["factory"] for row in csv.DictReader((tmp_path / "p.csv").open(encoding="utf-8-sig"))} == {"1", "2"}
     code, _, error = cli("solve", "ta001", "--parallel-machines", "2,2")
     assert code == 2 and "one for each of the 5 stages" in error
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "keywords", "title"),
+    [
+        ("blocking+setups", ("--shop", "blocking", "--factories", 3), {"factories": 3}, "multi-factory blocking"),
+        ("lags", ("--buffers", "1,0"), {"buffers": [1, 0]}, "time-lag limited-buffer"),
+        ("lags", ("--parallel-machines", 2), {"parallel_machines": 2}, "time-lag parallel-machine"),
+    ],
+)
+def test_the_flags_combine_with_the_file(cli, tmp_path, name, flags, keywords, title):
+    instance, shop = plants.sample(name, 9, 3)
+    gf.save(instance, path := tmp_path / "shop.json")
+    expected = plants.value(instance.replace(**keywords), range(9), shop=shop)
+    assert json.loads(cli("evaluate", path, *flags, "--json")[1])["value"] == expected
+    assert title in cli("evaluate", path, *flags)[1]
 
 
 def test_a_campaign_stores_whole_plans_and_its_report_checks_them(cli, tmp_path):

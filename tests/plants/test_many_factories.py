@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import gpuflow as gf
-from gpuflow.model import timetables
+from gpuflow.backends.plain.backend import NumpyBackend
 from tests.support import plants, samples
 
 
@@ -53,12 +53,7 @@ def test_values_are_the_oracles(backend, factories):
 
 
 def test_sigterm_gives_the_answer_and_no_order_is_run_in_python(cli, large, monkeypatch):
-    def compiled_only(recurrence, is_compiled):
-        assert is_compiled
-        return for_each_order(recurrence, is_compiled)
-
-    for_each_order = timetables._for_each_order
-    monkeypatch.setattr(timetables, "_for_each_order", compiled_only)
+    monkeypatch.setattr(NumpyBackend, "timetables", lambda *_: pytest.fail("NumPy would take far too long"))
     monkeypatch.setattr("gpuflow.cli.solving._status", lambda _: signal.raise_signal(signal.SIGTERM))
     code, output, _ = cli("solve", large, "--time-limit", 600, "--json")
     answer = json.loads(output)

@@ -10,10 +10,10 @@ import gpuflow as gf
 from gpuflow import backends
 from gpuflow.model.bounds import lower_bound
 from gpuflow.model.problem import Problem
-from gpuflow.model.timetables import in_running_order
 from gpuflow.runs.catalogue import ALGORITHMS
-from tests.support import plant_oracle, plants, samples
+from tests.support import oracle, plant_oracle, plants, samples
 
+COMBINED = ("buffers+setups+lags+factories", "no-wait+setups", "no-idle+factories", "skips+lags")
 each_shop = pytest.mark.parametrize("name", plants.NAMES)
 
 
@@ -22,7 +22,8 @@ def check(result, instance, objective="makespan"):
     plant_oracle.check_feasible(plan)
     late = np.maximum(plan.lateness, 0)
     found = {"makespan": plan.makespan, "tardiness": late.sum(), "flow-time": plan.completion[:, -1].sum()}[objective]
-    assert result.value == pytest.approx(found, rel=1e-12) and result.lower_bound <= result.value
+    assert result.value == pytest.approx(found, rel=1e-12)
+    assert (result.lower_bound or 0) <= result.value
     assert plan.instance == instance and np.array_equal(plan.order, result.order)
 
 
@@ -44,8 +45,39 @@ def test_bounds_and_proofs_hold_against_cp_sat(name, objective):
         check(result, instance, objective)
         assert lower_bound(Problem.of(instance, objective, shop)) <= best <= result.value
         has_choices = name in ("parallel", "skips", "factories")
-        assert result.optimal == (not has_choices or result.value == result.lower_bound)
+        assert result.optimal == (not has_choices or result.value == lower_bound(Problem.of(instance, objective, shop)))
         assert result.value == best or (has_choices and objective != "makespan")
+
+
+@pytest.mark.parametrize("name", plants.KINDS)
+def test_bounds_and_proofs_hold_against_every_plan(name):
+    """With parallel machines, these are only the plans that orders give."""
+    instance, shop = plants.sample(name, 4, 3, 3, top=30, release=True)
+    instance = instance.replace(due_dates=instance.due_dates // 3)
+    objectives = ["makespan", "tardiness"]
+    values = []
+    for order in itertools.permutations(range(4)):
+        values.append(plants.values(instance, order, objectives, shop))
+        for cut in range(4) if instance.factories == 2 else ():
+            found = plant_oracle.in_factories(instance, [order[:cut], order[cut:]], shop)
+            ends = {job: own[-1].departure for job, own in found.items()}
+            values.append(oracle.values_of_ends(instance, ends, objectives))
+    has_choices = instance.factories > 1 or plant_oracle.lets_jobs_overtake(instance)
+    for objective, best in zip(objectives, np.min(values, axis=0)):
+        result = gf.solve(instance, objective, shop=shop, iterations=1, seed=1, backend="numpy")
+        check(result, instance, objective)
+        assert (result.lower_bound or 0) <= best
+        assert result.optimal == (not has_choices or result.value == lower_bound(Problem.of(instance, objective, shop)))
+        assert result.value == best or not result.optimal
+
+
+def test_scenarios_of_a_combination_are_solved():
+    instance, shop = plants.sample("blocking+setups+factories", 9, 3)
+    scenarios = gf.Scenarios.sample(instance, 0.2, 4, seed=1, risk="worst")
+    result = gf.solve(scenarios, shop=shop, iterations=2, seed=1, backend="numpy")
+    assert result.value == pytest.approx(max(plants.value(own, result.order, shop=shop) for own in scenarios), rel=1e-5)
+    assert result.value < gf.Evaluator(scenarios, shop=shop, backend="numpy")(range(9))
+    plant_oracle.check_feasible(result.schedule)
 
 
 def test_the_solver_goes_beyond_every_order_and_claims_no_proof_from_them():
@@ -78,8 +110,13 @@ def test_long_jobs_among_short_ones_gain_by_a_hotter_start(monkeypatch):
     assert as_tuned < mean_flow_time()  # by about 4 %
 
 
-@each_shop
-@pytest.mark.parametrize("options", [{}, {"release": True, "unit": 10}, {"unit": 3}])
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        *itertools.product(plants.NAMES, [{}, {"release": True, "unit": 10}, {"unit": 3}]),
+        *((name, {"release": True}) for name in COMBINED),
+    ],
+)
 def test_chains_know_their_own_scores(name, options):
     instance, shop = plants.sample(name, 37, 5, **options)
     start, problem = samples.orders(1, 37), Problem.of(instance, "makespan", shop).rounded
@@ -91,10 +128,11 @@ def test_chains_know_their_own_scores(name, options):
         chains.regroup()
     (order,), (score,) = chains.best()
     assert sorted(order) == list(range(37))
-    assert in_running_order(problem.shop, order[None], chains.choices())[1].max() == score < first
+    reference = backends.create("numpy", problem)
+    assert reference.timetables(order[None], chains.choices()).departures.max() == score < first
 
 
-@each_shop
+@pytest.mark.parametrize("name", ["parallel", "buffers", "lags", "no-idle", *COMBINED])
 def test_a_seed_repeats_and_the_result_is_the_schedules(name):
     instance, shop = plants.sample(name, 25, 4, release=True)
     for objective in ("makespan", "flow-time"):
@@ -104,7 +142,7 @@ def test_a_seed_repeats_and_the_result_is_the_schedules(name):
         assert first.value <= gf.solve(instance, objective, "neh", shop=shop).value
 
 
-@each_shop
+@pytest.mark.parametrize("name", ["buffers", *COMBINED])
 def test_every_algorithm_a_front_and_a_users_driver_work(name):
     def driver(run):
         assert (run.n_machines, run.shop) == (3, shop)
@@ -114,6 +152,7 @@ def test_every_algorithm_a_front_and_a_users_driver_work(name):
     for algorithm in (driver, *(each for each in ALGORITHMS if each not in ("beam", "exact"))):
         result = gf.solve(instance, "tardiness", algorithm, shop=shop, iterations=1, seed=1)
         assert result.value == plants.value(instance, result.order, "tardiness", shop), algorithm
+        check(result, instance, "tardiness")
     both = ["makespan", "tardiness"]
     front = gf.solve(instance, both, shop=shop, iterations=1, seed=1).front
     assert front.values.tolist() == [plants.values(instance, order, both, shop) for order in front.orders]
@@ -126,7 +165,7 @@ def test_a_run_too_short_to_anneal_starts_from_a_plain_line():
     assert result.value < 0.97 * gf.Evaluator(instance)([longest_first, range(600)]).min()
 
 
-def test_a_card_serves_a_search_and_device_arrays(emulate):
+def test_a_cuda_card_serves_a_search_and_device_arrays(emulate):
     gpu, (instance, _) = emulate(), plants.sample("parallel", 12, 3)
     orders = samples.orders(3, 12)
     assert np.array_equal(gf.Evaluator(instance)(gpu.module.asarray(orders)).get(), gf.Evaluator(instance)(orders))
@@ -135,5 +174,5 @@ def test_a_card_serves_a_search_and_device_arrays(emulate):
     )
     assert on_card.value == on_cpu.value and on_card.backend == "cuda"
     check(gf.solve(instance, iterations=2, backend="cuda"), instance)
-    with pytest.raises(gf.InputError, match="copy them to the host"):
-        gf.Evaluator(instance).timetables(gpu.module.asarray(orders))
+    starts = gf.Evaluator(instance).timetables(gpu.module.asarray(orders)).start
+    assert np.array_equal(starts.get(), gf.Evaluator(instance).timetables(orders).start)

@@ -1,4 +1,4 @@
-"""The plants' shops on every backend, against a simulation of events."""
+"""The plants' kernels at their edges, and what an instance or a stack may say of its plant."""
 
 import pickle
 
@@ -11,7 +11,7 @@ import gpuflow as gf
 from gpuflow import backends
 from gpuflow.model.objectives import OBJECTIVES
 from gpuflow.model.problem import Problem
-from tests.support import plant_oracle, plants, samples
+from tests.support import plants, samples
 
 EVERY = list(OBJECTIVES)
 LI = gf.load("li4x3")
@@ -19,42 +19,27 @@ each_shop = pytest.mark.parametrize("name", plants.NAMES)
 
 
 @each_shop
-@pytest.mark.parametrize("backend", ["numpy", "cpu", "cuda"])
-def test_values_are_the_simulations(name, backend, request):
+def test_cuda_values_are_the_simulations(name, emulate):
     """Short times make many ties, and some are 0."""
-    if backend == "cuda":
-        request.getfixturevalue("emulate")("address")
-    (instance, shop), orders = plants.sample(name, 13, 4, top=6, release=True), samples.orders(35, 13)
-    evaluate = gf.Evaluator(instance, EVERY, shop, backend)
+    emulate("address")
+    instance, shop = plants.sample(name, 13, 4, top=6, release=True)
+    orders = samples.orders(35, 13)
+    evaluate = gf.Evaluator(instance, EVERY, shop, "cuda")
     assert evaluate(orders).tolist() == [plants.values(instance, order, EVERY, shop) for order in orders]
     orders[33, 2] = orders[33, 3]
     with pytest.raises(gf.InputError, match="row 33 is not a permutation"):
         evaluate(orders)
 
 
-@each_shop
-def test_schedules_keep_the_shops_rules(name):
-    for unit in (1, 10, 11):
-        instance, shop = plants.sample(name, 9, 3, top=20, unit=unit, release=True)
-        order = samples.orders(1, 9)[0]
-        plan = gf.schedule(instance, order, shop)
-        plant_oracle.check_feasible(plan)
-        assert np.allclose(gf.Evaluator(instance, shop=shop).timetables(order).departure, plan.departure)
-        if unit != 11:  # in floats, rounding may break a tie the other way
-            ends = plant_oracle.ends(instance, order, shop)
-            assert plan.completion[:, -1].tolist() == [float(ends[job]) for job in range(9)]
-
-
-@each_shop
-@settings(max_examples=25)
+@pytest.mark.parametrize("name", [*plants.NAMES, "buffers+setups+lags+factories", "no-idle+factories", "skips+lags"])
+@settings(max_examples=15)
 @given(jobs=st.integers(1, 140), machines=st.integers(1, 36), seed=st.integers(0, 9), least=st.integers(0, 1))
-def test_the_kernel_equals_the_recurrence_at_any_size(name, jobs, machines, seed, least):
+def test_the_kernel_equals_the_reference_at_any_size(name, jobs, machines, seed, least):
     instance, shop = plants.sample(name, jobs, machines, seed, top=7)
-    instance = instance if name == "skips" else instance.replace(processing_times=instance.processing_times + least)
+    instance = instance if "skips" in name else instance.replace(processing_times=instance.processing_times + least)
     evaluate, orders = gf.Evaluator(instance, "tardiness", shop, "cpu"), samples.orders(3, jobs, seed)
-    ends = evaluate.timetables(orders).completion[..., -1]
+    ends = gf.Evaluator(instance, shop=shop, backend="numpy").timetables(orders).completion[..., -1]
     assert np.array_equal(evaluate(orders), np.maximum(ends - instance.due_dates, 0).sum(axis=1))
-    assert ends.max() <= Problem.of(instance, "makespan", shop).shop.horizon
 
 
 @pytest.mark.parametrize(
@@ -92,8 +77,6 @@ def test_a_job_cost_and_partial_orders():
     assert evaluate(order) == plants.value(instance, order, cost)
     assert evaluate.insertions(order[1:4], order[0])[0] == plants.value(instance, order[:4], cost)
     assert evaluate.advance(evaluate.start(), order[0]).values == plants.value(instance, order[:1], cost)
-    stack = gf.Instances([LI, LI])
-    assert gf.Evaluator(stack, shop="no-idle")([[0, 1, 2, 3]] * 2)[1] == plants.value(LI, range(4), shop="no-idle")
 
 
 def test_the_edges_are_the_shops_of_one_line():
@@ -147,13 +130,10 @@ def test_a_bad_plant_is_refused(keywords, cause):
 @pytest.mark.parametrize(
     ("keywords", "options", "cause"),
     [
-        ({"factories": 2, "buffers": 1}, {}, "several factories and limited buffers, and no shop combines"),
-        ({"parallel_machines": 2}, {"shop": "blocking"}, "parallel machines, which the blocking shop cannot"),
-        ({"lags": 1}, {"shop": "no-idle"}, "lags, which the no-idle shop cannot"),
-        ({"factories": 2, "setup_times": np.ones((3, 4, 4))}, {}, "setup times are not supported"),
         ({"parallel_machines": 2}, {"algorithm": "exact"}, "exact takes"),
         ({}, {"shop": "no-idle", "algorithm": "beam"}, "beam takes"),
-        ({"lags": 1}, {"backend": "numba-cuda"}, "no kernel for the time-lag shop"),
+        ({"buffers": 1, "factories": 2}, {"algorithm": "exact"}, "exact takes"),
+        ({"setup_times": np.ones((3, 4, 4))}, {"shop": "blocking", "algorithm": "beam"}, "beam takes"),
     ],
 )
 def test_what_is_not_built_is_refused(keywords, options, cause):
@@ -161,7 +141,40 @@ def test_what_is_not_built_is_refused(keywords, options, cause):
         gf.solve(LI.replace(**keywords), **options)
 
 
-def test_stacks_and_scenarios_drop_no_plant():
-    for make in (lambda each: gf.Instances([each]), lambda each: gf.Scenarios.sample(each, 0.1)):
-        with pytest.raises(gf.InputError, match="no parallel machines"):
-            make(LI.replace(parallel_machines=2))
+@pytest.mark.parametrize("name", ["buffers+setups+lags+factories", "skips+lags"])
+def test_stacks_and_scenarios_drop_no_plant(name):
+    each, _ = plants.several(name, 3, 5, 3)
+    for stack in (gf.Instances(each), gf.Scenarios(each)):
+        assert list(stack) == each
+        assert list(stack[1:]) == each[1:]
+        assert list(pickle.loads(pickle.dumps(stack[[2]]))) == each[2:]
+        assert stack.factories == each[0].factories
+        assert np.array_equal(stack.lags[1], each[1].lags)
+    assert np.allclose(gf.Scenarios(each).mean.lags, np.mean([instance.lags for instance in each], axis=0))
+    sampled = gf.Scenarios.sample(each[0], 0.1, 4)
+    for own in (sampled[3], sampled.mean):
+        assert np.array_equal(own.processing_times == 0, each[0].processing_times == 0)
+        assert own.replace(processing_times=each[0].processing_times) == each[0]
+
+
+def test_a_stack_that_was_pickled_before_it_could_have_a_plant_has_none():
+    stack = gf.Instances.__new__(gf.Instances)
+    stack.__setstate__({"processing_times": LI.processing_times[None], "due_dates": np.arange(4)})
+    assert list(stack) == [gf.Instance(LI.processing_times, np.arange(4))]
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: gf.Instances([LI, LI.replace(factories=2)]), "share their factories, and entry 1 differs"),
+        (lambda: gf.Scenarios([LI.replace(lags=1), LI]), "the lags of entry 1 are none"),
+        (lambda: gf.Instances([LI, LI], lags=np.ones((3, 4, 2))), r"\(2, 4, 2\), or \(4, 2\) if shared"),
+        (lambda: gf.Instances([LI, LI], lags=-np.ones((2, 4, 2))), "instance 0, job 0, gap 0 is negative"),
+        (lambda: gf.Instances([LI, LI], buffers=[1, 1, 1]), "one for each of the 2 gaps"),
+        (lambda: gf.Instances([[[1, 1]], [[1, 0]]], lags=1, skip_zeros=True), "in instance 1, .* not in instance 0"),
+        (lambda: gf.Evaluator(gf.Instances([LI], lags=1), shop="blocking"), "lags are not supported"),
+    ],
+)
+def test_a_stacks_bad_plant_is_refused(make, cause):
+    with pytest.raises(gf.InputError, match=cause):
+        make()

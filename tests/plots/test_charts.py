@@ -4,6 +4,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import gpuflow as gf
 from gpuflow.plots import comparison
@@ -41,6 +42,17 @@ def test_due_dates_late_jobs_and_the_objective_are_shown(tmp_path):
 def test_odd_schedules_can_be_drawn(tmp_path, instance):
     gf.plot_gantt(gf.schedule(instance, range(instance.n_jobs)), path := tmp_path / "chart.png")
     assert path.read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_setup_follows_the_job_before_in_its_own_factory():
+    setups = [[[0, 1, 2], [3, 0, 4], [5, 6, 0]]]
+    plan = gf.schedule(
+        gf.Instance([[10], [20], [5]], release_dates=[0, 0, 15], setup_times=setups, factories=2), range(3)
+    )
+    draw_gantt(plan, "makespan", None, None, figure := Figure())
+    (bar,) = figure.axes[0].collections[-1].get_paths()
+    assert plan.factory.tolist() == [0, 1, 0]
+    assert bar.get_extents().intervalx.tolist() == [10, 12]
 
 
 def test_fronts_in_two_and_three_objectives(tmp_path):

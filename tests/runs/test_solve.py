@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 import gpuflow as gf
+from gpuflow.backends.plain.backend import NumpyBackend
+from gpuflow.runs import plan
 from gpuflow.runs.catalogue import ALGORITHMS
 from tests.support import oracle, samples
 
@@ -56,22 +58,20 @@ def test_replications_in_step_give_what_they_give_alone(name):
 
 
 def test_replications_share_their_batches(monkeypatch):
-    from gpuflow.backends.plain.backend import NumpyBackend
-
-    sizes, score = [], NumpyBackend.score_chunk
-    monkeypatch.setattr(
-        NumpyBackend,
-        "score_chunk",
-        lambda self, orders, check: (sizes.append(len(orders)), score(self, orders, check))[1],
-    )
+    sizes, score = [], NumpyBackend.scores
+    monkeypatch.setattr(NumpyBackend, "scores", lambda *call: (sizes.append(len(call[1])), score(*call))[1])
     gf.replicate(INSTANCE, "makespan", "mpso", seeds=7, iterations=3, backend="numpy")
     assert sizes == [1] + [700] * 4
 
 
+@pytest.fixture(scope="module")
+def start():
+    return gf.solve(gf.load("ta011"), iterations=300, seed=1, threads=1)
+
+
 @pytest.mark.parametrize("name", ALGORITHMS)
-def test_a_warm_start_is_never_made_worse_and_tiny_instances_work(name):
+def test_a_warm_start_is_never_made_worse_and_tiny_instances_work(name, start):
     instance = gf.load("ta011")
-    start = gf.solve(instance, iterations=300, seed=1, threads=1)
     order = start.order.copy()
     assert gf.solve(instance, algorithm=name, initial=order, **brief(name)).value <= start.value
     assert (order == start.order).all()
@@ -89,8 +89,13 @@ def test_each_limit_gives_its_reason():
     reached = gf.solve(instance, target=4000, time_limit=60)
     assert reached.stop_reason == "target" and reached.value <= 4000
     assert gf.solve(instance, algorithm="neh").stop_reason == "finished"
-    assert gf.solve(gf.load("ta021"), algorithm="ig").stop_reason == "time_limit"
-    assert gf.solve(INSTANCE, algorithm="dabc").iterations == 50
+
+
+def test_without_a_limit_a_solver_has_a_time_and_a_papers_algorithm_its_iterations(monkeypatch):
+    assert [plan.default_seconds(gf.load(name)) for name in ("ta001", "ta051", "ta111")] == [1, 2.5, 25]
+    monkeypatch.setattr(plan, "default_seconds", lambda _: 0.05)
+    assert gf.solve(gf.load("ta051"), algorithm="ig").stop_reason == "time_limit"
+    assert gf.solve(INSTANCE, algorithm="dabc", params={"trials": 1}).iterations == 50
 
 
 LONG_STEPS = [

@@ -169,8 +169,8 @@ def test_replications_share_batches_and_give_what_they_give_alone(monkeypatch):
             yield gf.InsertRest(orders[values.argmin()], 6 + run.seed % 2)
 
     alone = [gf.solve(INSTANCE, SUM, mixed, seed=seed, iterations=2, backend="numpy") for seed in (1, 2, 3)]
-    sizes, score = [], NumpyBackend.score_chunk
-    monkeypatch.setattr(NumpyBackend, "score_chunk", lambda *call: (sizes.append(len(call[1])), score(*call))[1])
+    sizes, score = [], NumpyBackend.scores
+    monkeypatch.setattr(NumpyBackend, "scores", lambda *call: (sizes.append(len(call[1])), score(*call))[1])
     for one, other in zip(
         alone, gf.replicate(INSTANCE, SUM, mixed, seeds=3, iterations=2, backend="numpy"), strict=True
     ):

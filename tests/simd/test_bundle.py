@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from gpuflow.simd.bundle import Bundle, Constant, Ints, Number
+from gpuflow.simd.bundle import Bundle, Constant, Fixable, Fixed, Ints, Number
+from gpuflow.simd.jit import kernel
 
 
 class Counter(Bundle):
@@ -32,6 +33,24 @@ def test_constants_and_number_types_choose_the_kernel():
 
     assert type_of() == type_of(total=5, counts=np.arange(9))
     assert len({type_of(), type_of(width=8), type_of(total=0.0), type_of(counts=np.zeros(3, np.int32))}) == 4
+
+
+class Repeated(Bundle):
+    count: Fixable
+
+
+@kernel
+def triangle(bundle):
+    total = 0
+    for number in range(bundle.count):
+        total += number
+    return total
+
+
+def test_a_fixable_chooses_the_kernel_only_if_it_is_fixed():
+    bundles = [Repeated(count=count) for count in (4, 5, Fixed(4), Fixed(5))]
+    assert [triangle(bundle) for bundle in bundles] == [6, 10, 6, 10]
+    assert len({bundle._numba_type_ for bundle in bundles}) == 3
 
 
 @pytest.mark.parametrize(

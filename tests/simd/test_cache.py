@@ -112,4 +112,4 @@ def test_an_edit_to_a_module_in_another_folder_compiles_a_kernel_again(monkeypat
         monkeypatch.setattr(sources, "_contents", contents)
         return sources._digest.__wrapped__(samples.ROOT / "gpuflow/backends/cpu/batch/evaluate.py")
 
-    assert digest("cpu/recurrence.py") != digest("none") == digest("tree/beam_kernels.py")
+    assert digest("definition/steps.py") != digest("none") == digest("tree/beam_kernels.py")

@@ -139,7 +139,7 @@ class Annealer:
         self.order, self.best, self.worsened = order, order, False
 
     def launch(self, tau, steps):
-        heat, threads = heat_of(self._reference.problem, self.order), np.arange(128)
+        heat, threads = heat_of(self._reference, self.order), np.arange(128)
         for _ in range(steps):
             self._random = (self._random + 0x9E3779B9) % WORD
             salt = scrambled(self._random)

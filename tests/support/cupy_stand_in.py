@@ -135,8 +135,22 @@ class ndarray:
 
     @as_in_cupy("ndarray.reshape")
     def reshape(self, shape):
-        assert self._data.flags.c_contiguous
-        return self._view(self._data.reshape(shape))
+        reshaped = self._data.reshape(shape)
+        if reshaped.size and not np.shares_memory(reshaped, self._data):
+            return self._gpu.compute("copy", lambda data: data.reshape(shape), self)
+        return self._view(reshaped)
+
+    @as_in_cupy("ndarray.ravel")
+    def ravel(self):
+        return self.reshape(-1)
+
+    @as_in_cupy("ndarray.min")
+    def min(self, axis):
+        return self._gpu.compute("min", lambda data: data.min(axis), self)
+
+    @as_in_cupy("ndarray.argmin")
+    def argmin(self, axis):
+        return self._gpu.compute("argmin", lambda data: data.argmin(axis), self)
 
     @as_in_cupy("ndarray.any")
     def any(self, axis=None):
@@ -203,7 +217,11 @@ class Gpu(Machine):
             "empty": lambda shape, dtype: self.new(np.full(shape, 77, dtype), written=False),
             "zeros": lambda shape, dtype: self.new(np.zeros(shape, dtype)),
             "sort": lambda array, axis: self.compute("sort", lambda data: np.sort(data, axis), array),
-            "concatenate": lambda arrays: self.compute("concatenate", lambda *all: np.concatenate(all), *arrays),
+            "zeros_like": lambda array: self.new(np.zeros_like(array._data)),
+            "arange": lambda start, stop, step: self.compute("arange", np.arange, start, stop, step),
+            "count_nonzero": lambda array: self.compute("count", np.count_nonzero, array),
+            "concatenate": lambda arrays, axis=0: self.compute("join", lambda *all: np.concatenate(all, axis), *arrays),
+            "stack": lambda arrays, axis: self.compute("join", lambda *all: np.stack(all, axis), *arrays),
             "from_dlpack": lambda array: array.__dlpack__(stream=self.stream),
             "RawKernel": lambda *args, **kwargs: RawKernel(self, *args, **kwargs),
             "get_default_memory_pool": lambda: pool,

@@ -109,13 +109,17 @@ def plant(name):
     assert evaluate(orders).tolist() == [plants.value(instance, order, SUMS, shop) for order in orders]
 
 
-def stack(shared=False):
-    each = stacks.instances(3, 5, 3, release=True, setups=True)
-    stacks.check_every_call(each, SUMS | {"max-tardiness": 2}, "permutation", "cuda", shared=shared, k=2)
+def stack_scores(shared=False):
+    each = stacks.keywords(stacks.instances(3, 5, 3, release=True, setups=True))
+    subject, orders = gf.Scenarios(risk=None, **each) if shared else gf.Instances(**each), samples.orders(3, 5)
+    card, reference = (gf.Evaluator(subject, SUMS | {"max-tardiness": 2}, backend=name) for name in ("cuda", "numpy"))
+    np.testing.assert_array_equal(*(each.insertions(orders[:, :4], orders[:, 4]) for each in (card, reference)))
 
 
-def stack_of_scenarios():
-    stack(shared=True)
+def stack_steps():
+    """In factories, whose lines are kept in scratch."""
+    problem = Problem.of(samples.instance(6, 3, setups=True).replace(factories=2), "flow-time", "blocking")
+    assert agreement.scoring_agrees("advance", backends.create("cuda", problem), backends.create("numpy", problem))
 
 
 def stack_neh():

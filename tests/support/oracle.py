@@ -1,7 +1,7 @@
 """Flow shop answers in exact fractions, written from the problem's definition and sharing no code with gpuflow."""
 
 from fractions import Fraction
-from itertools import pairwise, permutations
+from itertools import permutations
 
 
 def exact(array):
@@ -35,6 +35,11 @@ def values(instance, order, objectives, shop="permutation"):
         job: row[-1] + exact(instance.processing_times[job, -1])
         for job, row in start_times(instance, order, shop).items()
     }
+    return values_of_ends(instance, ends, objectives)
+
+
+def values_of_ends(instance, ends, objectives):
+    """`ends` is {job: its completion}."""
     w, v = exact(instance.weights), exact(instance.earliness_weights)
     due = [0] * instance.n_jobs if instance.due_dates is None else exact(instance.due_dates)
     late, early = ({job: max(sign * (end - due[job]), 0) for job, end in ends.items()} for sign in (1, -1))
@@ -83,21 +88,3 @@ def neighbour(order, kind, source, target):
     else:
         order[source : target + 1] = reversed(order[source : target + 1])
     return order
-
-
-def check_feasible(plan):
-    """Assert every rule of the shop, without computing a schedule."""
-    instance, slack = plan.instance, 1e-9
-    assert sorted(plan.order) == list(range(instance.n_jobs))
-    assert (abs(plan.completion - plan.start - instance.processing_times) <= slack).all()
-    assert (plan.departure >= plan.completion - slack).all()
-    assert (plan.start[:, 0] >= (0 if instance.release_dates is None else instance.release_dates - slack)).all()
-    between = plan.start[:, 1:] - plan.departure[:, :-1]
-    assert (between >= -slack).all()
-    if plan.shop != "permutation":
-        assert (between <= slack).all(), "a job waits between machines"
-    if plan.shop != "blocking":
-        assert (plan.departure - plan.completion <= slack).all(), "a job holds a machine that it is done with"
-    for earlier, later in pairwise(plan.order):
-        setup = 0 if instance.setup_times is None else instance.setup_times[:, earlier, later]
-        assert (plan.start[later] >= plan.departure[earlier] + setup - slack).all(), "two jobs share a machine"

@@ -1,10 +1,10 @@
-"""Stacks of sample instances, and a check of all that an evaluator does with one, against the oracle."""
+"""Stacks of sample instances, and a check of all that an evaluator does, against the simulation."""
 
 import numpy as np
 
 import gpuflow as gf
-from gpuflow.model.instances import EXTRAS
-from tests.support import oracle, samples
+from gpuflow.model.instances import EXTRAS, SHARED
+from tests.support import plant_oracle, plants, samples
 
 
 def instances(count, jobs, machines, **options):
@@ -13,7 +13,8 @@ def instances(count, jobs, machines, **options):
 
 def keywords(each):
     fields = [name for name in ("processing_times", *EXTRAS) if getattr(each[0], name) is not None]
-    return {name: np.array([getattr(instance, name) for instance in each]) for name in fields}
+    plant = {name: getattr(each[0], name) for name in SHARED}
+    return plant | {name: np.array([getattr(instance, name) for instance in each]) for name in fields}
 
 
 def orders(count, k, jobs):
@@ -35,28 +36,41 @@ def with_job_at_each_place(order, job):
 
 
 def check_every_call(each, objective, shop, backend, *, shared=False, k=3, exact=True, place=lambda array: array):
-    """For a stack of these instances, or with `shared` for scenarios. `place` puts an array where it is to be given."""
-    count, jobs, several = len(each), each[0].n_jobs, isinstance(objective, list)
-    subject = gf.Scenarios(risk=None, **keywords(each)) if shared else gf.Instances(**keywords(each))
+    """For one instance; for a stack of a list of them; or with `shared`, for such scenarios.
+
+    `place` puts an array where it is to be given.
+    """
+    is_one = isinstance(each, gf.Instance)
+    is_stack = not is_one and not shared
+    several = isinstance(objective, list)
+    subject = each if is_one else gf.Instances(**keywords(each)) if is_stack else gf.Scenarios(each, None)
+    jobs = subject.n_jobs
     evaluate = gf.Evaluator(subject, objective, shop, backend)
-    given = samples.orders(k, jobs) if shared else orders(count, k, jobs)
+    given = orders(len(each), k, jobs) if is_stack else samples.orders(k, jobs)
 
     def for_each_lane(answer):
+        if is_one:
+            return [answer(each, order) for order in given.tolist()]
         if shared:
             return [[answer(instance, order) for instance in each] for order in given.tolist()]
         return [[answer(instance, order) for order in own] for instance, own in zip(each, given.tolist())]
 
     def value(instance, order):
-        found = oracle.values(instance, order, objective if several else [objective], shop)
+        found = plants.values(instance, order, objective if several else [objective], shop)
         return found if several else found[0]
 
-    def starts(instance, order):
-        times = oracle.start_times(instance, order, shop)
-        return [list(map(float, times[job])) for job in range(jobs)]
+    def times(instance, order):
+        """[job][machine][start or departure]"""
+        found = plant_oracle.operations(instance, order, shop)
+        return [[[float(own.start), float(own.departure)] for own in found[job]] for job in range(jobs)]
 
-    assert_close(evaluate(place(given)), for_each_lane(value), exact)
+    def front(instance, order):
+        return [float(own.departure) for own in plant_oracle.operations(instance, order, shop)[order[-1]]]
+
+    whole = for_each_lane(value)
+    assert_close(evaluate(place(given)), whole, exact)
     plan = evaluate.timetables(place(given))
-    assert_close(plan.start, for_each_lane(starts), exact)
+    assert_close(np.stack([host(plan.start), host(plan.departure)], axis=-1), for_each_lane(times), exact)
 
     cut = (jobs + 1) // 2
     places = for_each_lane(
@@ -65,22 +79,27 @@ def check_every_call(each, objective, shop, backend, *, shared=False, k=3, exact
     found = evaluate.insertions(place(given[..., : cut - 1]), place(given[..., cut - 1]))
     assert_close(found, np.swapaxes(places, 1, 2) if shared else places, exact)
 
-    state, halfway = evaluate.start(k), for_each_lane(lambda instance, order: value(instance, order[:cut]))
+    halfway = for_each_lane(lambda instance, order: value(instance, order[:cut]))
     assert_close(evaluate(place(given[..., :cut]), partial=True), halfway, exact)
-    for position in range(jobs):
+    state = evaluate.start(k)
+    for position in range(cut):
         state = evaluate.advance(state, place(given[..., position]))
-        if position == cut - 1:
-            assert_close(state.values, halfway, exact)
-    assert_close(state.values, for_each_lane(value), exact)
+    assert_close(state.values, halfway, exact)
+    assert_close(state.fronts, for_each_lane(lambda instance, order: front(instance, order[:cut])), exact)
+
+    taken = np.roll(np.arange(k), 1)
+    state = state.take(np.broadcast_to(taken, given.shape[:-1]))
+    given = given[..., taken, :]
+    for position in range(cut, jobs):
+        state = evaluate.advance(state, place(given[..., position]))
+    assert_close(state.values, np.take(whole, taken, axis=int(is_stack)), exact)
     assert_close(state.orders, given, True)
-    if shop != "pile":  # in which an earlier job leaves last
-        assert_close(state.fronts, host(plan.departure).max(axis=-2), False)
 
 
 def neh(instance, objective, shop, priority):
     order = []
     for job in priority:
         order = min(
-            with_job_at_each_place(order, job), key=lambda trial: oracle.value(instance, trial, objective, shop)
+            with_job_at_each_place(order, job), key=lambda trial: plants.value(instance, trial, objective, shop)
         )
     return order

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from gpuflow.backends.protocol.base import Backend
 from gpuflow.backends.protocol.beam import Ranking, Weights
 from gpuflow.backends.protocol.chains import FreeChains
 from gpuflow.backends.protocol.gpu import GpuBackend
+from gpuflow.backends.protocol.progress import ProgressLayout
 from gpuflow.backends.protocol.tree import Branch, Explorers, Findings
 from gpuflow.backends.registry import constructions_of
 from gpuflow.model.arrays import Array
@@ -21,6 +22,8 @@ from gpuflow.model.problem import Problem
 Check: TypeAlias = Callable[[Backend, Backend], bool]  # of a backend, against the judge
 
 CHECKED_JOBS = 40  # neighbourhoods are checked on partial orders of this length, which reaches a second warp
+CHECKED_STEPS = 5  # of `advance`
+CHECKED_INSTANCES = 3
 BEAM_JOBS, BEAM_WIDTH = 6, 720  # room for every order
 TREE_JOBS, TREE_SECONDS = 8, 600  # it takes far less
 MOST_TREE_NODES = 10**6  # more than a tree of so few jobs has
@@ -56,6 +59,35 @@ def check_of(ask: Callable[[Backend, Array], Sequence[Array]]) -> Check:
 
 def check_of_moves(kind: int) -> Check:
     return check_of(lambda backend, sample: backend.best_moves(kind, sample, 0, sample.shape[1]))
+
+
+def scoring_agrees(operation: str, backend: Backend, judge: Backend) -> bool:
+    """Of one operation of `Scoring`, on a few orders. Of a large stack, a few instances have the same kernels."""
+    problem = _few_instances(judge.problem)
+    backend = backend.for_problem(problem)
+    judge = judge.for_problem(problem)
+    if operation == "scores":
+        return batches_agree(backend, judge, problem.n_instances * 2 if problem.is_stack else 40)
+    orders = sample_orders(problem.n_instances if problem.is_stack else 3, problem.n_jobs)
+    partial_orders = orders[:, :CHECKED_JOBS].copy()
+
+    def ask(each: Backend) -> Sequence[Array]:
+        if operation == "timetables":
+            return each.timetables(orders)
+        if operation == "insertions":
+            return [each.insertions(partial_orders, check=True)]
+        if operation == "construct":
+            built = each.construct(orders)
+            return [built if problem.shop.exact else np.sort(built)]  # rounding may break a tie either way
+        layout = ProgressLayout.of(problem)
+        progress = np.zeros((layout.size, problem.lanes_of(len(orders))), problem.dtype)
+        for position in range(min(problem.n_jobs, CHECKED_STEPS) if problem.goes_job_by_job else 0):
+            progress = each.advance(orders[:, position : position + 1].copy(), position, progress)
+        if not problem.goes_job_by_job:
+            progress = each.advance(partial_orders, 0, progress)
+        return progress[: problem.n_machines], progress[layout.scores]
+
+    return answers_agree(backend, judge, ask)
 
 
 def populations_agree(backend: Backend, judge: Backend) -> bool:
@@ -144,6 +176,28 @@ def _few_jobs(whole: Problem, count: int) -> Problem:
     return replace(whole, shop=shop, rates=np.ascontiguousarray(whole.rates[..., jobs]))
 
 
+def _few_instances(whole: Problem) -> Problem:
+    """The first, and those with the largest entry of any table, since a kernel's types go by these."""
+    if whole.n_instances <= CHECKED_INSTANCES:
+        return whole
+    shop = whole.shop
+    tables = [table for table in (shop.times, shop.due, shop.release, shop.setups, shop.lags) if table is not None]
+    at_ends = [end * len(table) // table.size for table in tables for end in (table.argmax(), table.argmin())]
+    chosen = np.union1d(np.arange(CHECKED_INSTANCES), at_ends)
+
+    def of_chosen(table: Array) -> Array:
+        return table[chosen] if len(table) > 1 else table
+
+    numbers: dict[str, Any] = {name: of_chosen(getattr(whole, name)) for name in ("rates", "divisors", "weights")}
+    return replace(whole, shop=shop.converted(of_chosen, shop.scale), **numbers)
+
+
 def same(backend: Backend, found: Sequence[Array], expected: Sequence[Array]) -> bool:
-    tolerance = 0 if backend.problem.shop.exact else 1e-9
-    return all((abs(one - other) <= tolerance * abs(other)).all() for one, other in zip(found, expected, strict=True))
+    """A float may be off by a little of its size, or of the horizon if it is a difference of times."""
+    problem = backend.problem
+    tolerance = 0 if problem.shop.exact else 1e-4 if problem.dtype == np.float32 else 1e-9
+    slack = tolerance and tolerance * problem.shop.horizon / 100
+    return all(
+        (abs(one - other) <= (tolerance * abs(other) + slack) * (other.dtype.kind == "f")).all()
+        for one, other in zip(found, expected, strict=True)
+    )

@@ -11,26 +11,27 @@ from gpuflow.backends.checking import agreement
 from gpuflow.backends.checking.agreement import Check, answers_agree, sample_orders
 from gpuflow.backends.protocol.base import Backend
 from gpuflow.backends.protocol.chains import Chains, FreeChains, Greedy
-from gpuflow.backends.registry import create_for_stack
-from gpuflow.backends.stacks import ProgressLayout, StackBackend
-from gpuflow.model.arrays import Array
 from gpuflow.model.instance import Instance
 from gpuflow.model.instances import Instances, Scenarios
 from gpuflow.model.objectives import Objective
 from gpuflow.model.orders import INSERTION, NEIGHBOURHOODS, InvalidRow
 from gpuflow.model.problem import Problem
-from gpuflow.model.stack import Stack
 
 BATCH = 135  # orders: past one block of 128 threads, with a ragged last warp
 SEARCHED_JOBS = 100  # beyond this, the reference takes too long over a whole neighbourhood
 HOT, NEARLY_COLD = 50.0, 1e-9  # temperatures
 ALL_TERMS = ["makespan", "weighted-flow-time", "earliness-tardiness", "max-tardiness", "tardy-jobs"]
-PLANTS: dict[str, dict[str, Any]] = {
-    "parallel machines": {"parallel_machines": [2, 1, 3, 2]},
-    "factories": {"factories": 3},
-    "buffers": {"buffers": [1, 0, 2]},
-    "lags": {"lags": [9, 0, 50]},
-    "no-idle": {},
+# By title: the shop, whether it has setups, and the instance's other keywords.
+PLANTS: dict[str, tuple[str, bool, dict[str, Any]]] = {
+    "parallel machines, lags": ("permutation", False, {"parallel_machines": [2, 1, 3, 2], "lags": [9, 0, 50]}),
+    "buffers, lags, setups, factories": (
+        "permutation",
+        True,
+        {"buffers": [1, 0, 2], "lags": [9, 0, 50], "factories": 2},
+    ),
+    "blocking, setups, factories": ("blocking", True, {"factories": 3}),
+    "no-wait, setups": ("no-wait", True, {}),
+    "no-idle, factories": ("no-idle", False, {"factories": 2}),
 }
 
 
@@ -44,30 +45,6 @@ def kernel_checks(name: str, device: int | None = None) -> Iterator[tuple[str, C
         for check in its_checks:
             size = f"{problem.n_jobs}x{problem.n_machines}"
             yield f"{size}, {title}: {check.__name__.lstrip('_')}", partial(run, check, problem)
-    for kind in (Instances, Scenarios) if name in ("cpu", "cuda") else ():
-        yield f"37 {kind.__name__.lower()} of 11x7: every operation", partial(_stack_agrees, name, device, kind)
-
-
-def _stack_agrees(name: str, device: int | None, kind: type[Instances] | type[Scenarios]) -> bool:
-    random = np.random.default_rng(0)
-    times, dates = random.integers(0, 99, (37, 11, 7)), random.integers(0, 999, (37, 11))
-    source = kind(times.astype(np.float32) if kind is Scenarios else times, due_dates=dates, release_dates=dates // 3)
-    stack, rows = Stack.of(source, dict.fromkeys(ALL_TERMS, 1), "blocking"), sample_orders(37, 11)
-    layout = ProgressLayout.of(stack)
-
-    def answers(backend: StackBackend) -> list[Array]:
-        progress = np.zeros((layout.size, stack.lanes_of(len(rows))), stack.dtype)
-        progress = backend.advance(rows[:, :2], backend.advance(rows[:, :1], progress))
-        found = [
-            backend.scores(rows),
-            backend.insertions(rows[:, :5]),
-            *backend.timetables(rows),
-            progress[layout.scores],
-        ]
-        return found if stack.shares_rows else [*found, backend.construct(rows)]
-
-    pair = create_for_stack(name, stack, 1, device), create_for_stack("numpy", stack)
-    return all(map(np.array_equal, *map(answers, pair)))
 
 
 def _cases(name: str) -> Iterator[tuple[str, Problem, list[Check]]]:
@@ -93,11 +70,23 @@ def _cases(name: str) -> Iterator[tuple[str, Problem, list[Check]]]:
     yield "no-wait, release dates", _problem(11, 7, ALL_TERMS, "no-wait", release=True), [_batches]
     yield "setups, 64 bits", _problem(11, 7, ALL_TERMS, longest=10**11, setups=True), [_batches]
     yield "floats", _problem(11, 7, ALL_TERMS, "blocking", unit=11), [_batches]
-    for title, plant in PLANTS.items() if name in ("cpu", "cuda") else ():
-        instance = _problem(11, 4, release=True).instance.replace(**plant)
-        yield title, Problem.of(instance, ALL_TERMS, "permutation" if plant else "no-idle"), [_batches]
+    # numba-cuda has no kernel for more than scores, and takes seconds to compile each.
+    scoring: list[Check] = [_batches, _partial_orders] if name in ("cpu", "cuda") else [_batches]
+    for title, (shop, setups, plant) in PLANTS.items() if name != "numpy" else ():
+        instance = _problem(11, 4, release=True, setups=setups).instance.replace(**plant)
+        yield title, Problem.of(instance, ALL_TERMS, shop), scoring
+    for kind in (Instances, Scenarios) if name != "numpy" else ():
+        yield f"37 {kind.__name__.lower()}", _stack(kind), [_every_operation]
     if name != "cuda":
         yield "job cost", _problem(11, 7, [lambda c, d, w: w * max(c - d, 0.0) ** 2, "makespan"]), [_batches]
+
+
+def _stack(kind: type[Instances] | type[Scenarios]) -> Problem:
+    random = np.random.default_rng(0)
+    times = random.integers(0, 99, (37, 11, 7))
+    dates = random.integers(0, 999, (37, 11))
+    source = kind(times.astype(np.float32) if kind is Scenarios else times, due_dates=dates, release_dates=dates // 3)
+    return Problem.of(source, dict.fromkeys(ALL_TERMS, 1), "blocking")
 
 
 def _problem(
@@ -126,6 +115,20 @@ def _batches(backend: Backend, reference: Backend) -> bool:
     except InvalidRow as invalid:
         return invalid.row == BATCH - 2 and _refuses(backend) and agreement.batches_agree(backend, reference, BATCH)
     return False
+
+
+def _partial_orders(backend: Backend, reference: Backend) -> bool:
+    return all(agreement.scoring_agrees(operation, backend, reference) for operation in ("insertions", "advance"))
+
+
+def _every_operation(backend: Backend, reference: Backend) -> bool:
+    """Of a stack. The scores are those of all its instances, which fill more than a block."""
+    operations = ["timetables"] if backend.problem.shares_orders else ["timetables", "construct"]
+    return (
+        agreement.batches_agree(backend, reference, 2 * backend.problem.n_instances)
+        and _partial_orders(backend, reference)
+        and all(agreement.scoring_agrees(operation, backend, reference) for operation in operations)
+    )
 
 
 def _refuses(backend: Backend) -> bool:

@@ -18,9 +18,9 @@ HARD_JOBS = 50  # a search of fewer is over before it has repaid starting a GPU
 
 
 def suits_gpu(problem: Problem) -> bool:
-    """The CPU has shortcuts for no-wait shops and for setups that the GPU lacks."""
+    """The CPU has shortcuts for no-wait shops, setups and plants that the GPU lacks."""
     kind = problem.shop.kind
-    return kind.has_cuda_kernel and not kind.no_wait and problem.shop.setups is None
+    return kind.has_shortcuts and not kind.is_plant and not kind.no_wait and problem.shop.setups is None
 
 
 def suits_beam(problem: Problem) -> bool:

@@ -12,6 +12,7 @@ from gpuflow.backends.choosing import paces
 from gpuflow.backends.protocol.base import Backend
 from gpuflow.backends.protocol.borrowing import BorrowsCpu
 from gpuflow.model.arrays import Array
+from gpuflow.model.definition.state import PARALLEL
 from gpuflow.model.problem import Problem
 from gpuflow.runtime.lazy import cached_property
 from gpuflow.simd.compilation import runs_without_compiling
@@ -24,9 +25,9 @@ POSITION_MACHINES = 8  # for NumPy, a position's own work counts as so many
 
 def numpy_seconds(problem: Problem, orders: int, length: int) -> float:
     steps = length * (problem.n_machines + POSITION_MACHINES * problem.n_columns)
-    if not problem.shop.kind.is_branch_free:  # so it runs order by order
+    if problem.shop.kind.rule == PARALLEL:  # it runs order by order
         return steps * paces.NUMPY_STEP_SECONDS * orders
-    return steps * (paces.NUMPY_STEP_SECONDS + orders * paces.NUMPY_CELL_SECONDS)
+    return steps * (paces.NUMPY_STEP_SECONDS + orders * problem.shop.factories * paces.NUMPY_CELL_SECONDS)
 
 
 class DeferringCpu(BorrowsCpu):

@@ -10,6 +10,7 @@ from gpuflow.backends.choosing.break_even import Work
 from gpuflow.backends.choosing.spare_gpu import SpareGpu
 from gpuflow.backends.protocol.base import Backend
 from gpuflow.backends.protocol.borrowing import BorrowsCpu
+from gpuflow.backends.protocol.progress import Times
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import InvalidRow
 from gpuflow.model.problem import Problem
@@ -35,9 +36,9 @@ class RoutedBackend(BorrowsCpu):
         work = Work.of_scores(self.problem, len(orders), orders.shape[1])
         return self._route(work, "scores", agreement.batches_agree, lambda backend: backend.scores(orders, check))
 
-    def timetables(self, orders: Array) -> tuple[Array, Array]:
+    def timetables(self, orders: Array, choices: Array | None = None) -> Times:
         self.served_by = self.name
-        return self._cpu.timetables(orders)  # sending them back would take longer than computing them
+        return self._cpu.timetables(orders, choices)  # sending them back would take longer than computing them
 
     def best_moves(self, kind: int, orders: Array, first: int, last: int) -> tuple[Array, Array]:
         work = Work.of_moves(self.problem, len(orders), orders.shape[1], kind, last - first)
@@ -58,13 +59,6 @@ class RoutedBackend(BorrowsCpu):
         work = Work.of_insertion(self.problem, len(orders), orders.shape[1], placed)
         check = agreement.check_of(lambda backend, sample: backend.insert_rest(sample, 1))
         return self._route(work, "insert", check, lambda backend: backend.insert_rest(orders, placed))
-
-    def for_device_arrays(self, move: int | None) -> Backend:
-        """The GPU's, once its scores are checked, or its moves of this kind."""
-        self.served_by = self._gpu.name
-        if move is None:
-            return self._gpu.trusted("scores", agreement.batches_agree)
-        return self._gpu.trusted(("moves", move), agreement.check_of_moves(move))
 
     def _route(self, work: Work, operation: object, check: agreement.Check, do: Callable[[Backend], T]) -> T:
         has_kernel = operation == "scores" or not self.problem.job_cost  # numba-cuda makes neighbours on the host

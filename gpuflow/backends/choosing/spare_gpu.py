@@ -116,13 +116,11 @@ class SpareGpu(Generic[Side]):
             self._knows_card = True
 
 
-def beside(cores: Backend, device: int | None) -> SpareGpu[Backend]:
+def beside(cores: Backend, device: int | None, checked: set[object] | None = None) -> SpareGpu[Backend]:
     """For the problem of a backend, and halted with it."""
-    kind = cores.problem.shop.kind
-    needs_numba = not kind.plant and (cores.problem.job_cost or not kind.has_cuda_kernel)
-    name = "numba-cuda" if needs_numba else "cuda"
+    name = "numba-cuda" if cores.problem.job_cost else "cuda"
     start = partial(registry.create, name, cores.problem, cores.threads, device, cores.halt)
-    return SpareGpu(cores, start, device, name=name, halt=cores.halt)
+    return SpareGpu(cores, start, device, name=name, halt=cores.halt, checked=checked)
 
 
 @contextmanager

@@ -7,8 +7,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from gpuflow.backends.cpu.batch import tile_by_lookup, tile_by_records
-from gpuflow.backends.cpu.batch.tile import Tile
 from gpuflow.backends.cpu.chains import greedy_no_wait, order_layout
 from gpuflow.backends.cpu.chains.annealers import ThreadAnnealers
 from gpuflow.backends.cpu.chains.chain import ThreadChains
@@ -27,7 +25,7 @@ from gpuflow.backends.cpu.scan import (
     with_tails,
 )
 from gpuflow.backends.cpu.scan.state import ScanState
-from gpuflow.backends.cpu.scoring import CELLS_PER_THREAD, CpuBatches
+from gpuflow.backends.cpu.scoring import CELLS_PER_THREAD, CpuScoring
 from gpuflow.backends.cpu.tables import ShopTables
 from gpuflow.backends.cpu.tree import beam
 from gpuflow.backends.cpu.tree.branch_and_bound import CpuTree
@@ -45,7 +43,7 @@ from gpuflow.runtime.threads import together
 MakeScan: TypeAlias = Callable[[Problem, ShopTables], ScanState]
 
 
-class CpuBackend(CpuBatches, Constructions):
+class CpuBackend(CpuScoring, Constructions):
     def __init__(
         self, problem: Problem, threads: int = 1, halt: Array | None = None, device: int | None = None
     ) -> None:
@@ -53,14 +51,9 @@ class CpuBackend(CpuBatches, Constructions):
         # Scratch memory that no thread is using, as for batches.
         self._scans: defaultdict[MakeScan, list[ScanState]] = defaultdict(list)
 
-    def make_tile(self) -> Tile:
-        if tile_by_lookup.suits(self.tables):
-            return tile_by_lookup.make_tile(self.problem, self.tables)
-        return tile_by_records.make_tile(self.tables)
-
-    def insertions(self, orders: Array, size: int) -> Array:
-        if not self.problem.has_plain_tails:
-            return super().insertions(orders, size)
+    def insertions(self, orders: Array, size: int = 1, check: bool = False) -> Array:
+        if check or not self.problem.has_plain_tails:
+            return super().insertions(orders, size, check)
         scores = np.full((len(orders), orders.shape[1] - size + 1), self.problem.worst, self.problem.dtype)
         threads = self._threads_for(orders, size)
         self._share(insertions.insertions, with_tails.make_scan, threads, size, _kernel_rows(orders), scores)

@@ -1,4 +1,4 @@
-"""The flow shop recurrence, for scalars and vectors alike. Every CPU kernel goes through it."""
+"""One operation of the three usual shops, for scalars and vectors alike. Their shortcuts are built from it."""
 
 from typing import Any
 

@@ -8,7 +8,8 @@ from gpuflow.backends.cuda import launcher as launching
 from gpuflow.backends.cuda.card import WARP
 from gpuflow.backends.cuda.chain import N_ORDERS, DeviceChains
 from gpuflow.backends.cuda.launcher import Launcher
-from gpuflow.backends.cuda.variants import Layout, Variant
+from gpuflow.backends.cuda.layout import Layout
+from gpuflow.backends.cuda.variants import Variant
 from gpuflow.backends.protocol import annealing
 
 WARPS = 4

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpuflow.backends.cuda.launcher import Launcher, launch_cells
-from gpuflow.backends.cuda.variants import C_TYPES, Layout, Variant
+from gpuflow.backends.cuda.layout import Layout
+from gpuflow.backends.cuda.variants import C_TYPES, Variant
 from gpuflow.backends.protocol.beam import Beam, Pass, Ranking, Weights, goes_both_ways, proofs_hold
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import FLOW

@@ -8,9 +8,12 @@ import numpy as np
 from gpuflow.backends.cuda.card import SHARED_BYTES, WARP, Card
 from gpuflow.backends.cuda.device import Device
 from gpuflow.backends.cuda.launcher import Launcher
-from gpuflow.backends.cuda.variants import C_TYPES, Layout, Variant, checker
+from gpuflow.backends.cuda.layout import Layout
+from gpuflow.backends.cuda.variants import C_TYPES, Variant, checker
+from gpuflow.model.definition.state import PARALLEL
 from gpuflow.model.objectives import MAKESPAN
 from gpuflow.model.orders import InvalidRow
+from gpuflow.model.problem import Problem
 
 WARPS_PER_MULTIPROCESSOR = 32  # up to this many orders to each, a warp per order; beyond, a thread per order
 BLOCK, PACKED_BLOCK = 128, 256  # of `evaluate`. A larger block shares its copies of the times among more threads.
@@ -23,6 +26,17 @@ _READ_AS_THEY_ARE = (np.dtype(np.int32), np.dtype(np.int64), np.dtype(np.float64
 def type_to_check(orders: Any) -> np.dtype:
     """A type that the kernels read, and that turns no wrong entry into a job number."""
     return orders.dtype if orders.dtype in _READ_AS_THEY_ARE else np.dtype(np.float64)
+
+
+def suits(problem: Problem) -> bool:
+    """Whether these kernels can score it: all of its state is one front."""
+    form = problem.form
+    return not (problem.is_stack or form.rule == PARALLEL or form.depth or form.has_factories or form.has_lags)
+
+
+def _goes_cell_by_cell(problem: Problem) -> bool:
+    """Whether `depart` of shop.cuh is its rule, as the wavefront and packed words need."""
+    return not (problem.shop.kind.is_plant or problem.shop.kind.no_wait)
 
 
 class ByThreads(NamedTuple):
@@ -38,7 +52,7 @@ def by_threads(layout: Layout, card: Card, given: np.dtype, check: bool) -> ByTh
     """With two orders to a thread if the times allow it, and all that it needs fits in shared memory."""
     problem, shop = layout.problem, layout.problem.shop
     job = np.min_scalar_type(problem.n_jobs) if problem.n_jobs < 2**16 else np.dtype(np.int32)
-    is_plain = layout.time == np.int32 and shop.release is None and shop.setups is None and not shop.kind.no_wait
+    is_plain = layout.time == np.int32 and shop.is_plain and _goes_cell_by_cell(problem)
     is_small = shop.times.max() < 128 and shop.horizon < card.packed_limit and problem.n_machines <= PACKED_MACHINES
     for packed in (is_plain and is_small, False):
         block, orders = (PACKED_BLOCK, 2 * PACKED_BLOCK) if packed else (BLOCK, BLOCK)
@@ -55,13 +69,14 @@ def by_threads(layout: Layout, card: Card, given: np.dtype, check: bool) -> ByTh
 
 
 def scores_of(launcher: Launcher, rows: Any, check: bool = False, by_warps: bool | None = None) -> Any:
-    """With `check`, the first row that is no permutation raises `InvalidRow`. Without, the rows are int32."""
+    """With `check`, the first row that is not valid raises `InvalidRow`. Without, the rows are int32."""
     problem, (count, length) = launcher.problem, rows.shape
     if by_warps is None:
         by_warps = count <= WARPS_PER_MULTIPROCESSOR * launcher.card.multiprocessors
-    by_warps = by_warps and not problem.shop.kind.no_wait
-    if check and (by_warps or length > CHECKED_JOBS):
-        rows, check = checked(launcher.gpu, rows, length), False
+    by_warps = by_warps and _goes_cell_by_cell(problem)
+    if check and (by_warps or length > CHECKED_JOBS or length < problem.n_jobs):
+        rows = checked(launcher.gpu, rows, problem.n_jobs)
+        check = False
     scores = launcher.cupy.empty((count, problem.n_columns), problem.dtype)
     if by_warps:
         variant = launcher.layout.variant("evaluate_warps", 64)
@@ -86,14 +101,6 @@ def checked(gpu: Device, given: Any, jobs: int) -> Any:
         gpu.launch(checker(given.dtype), blocks, given, *sizes, rows, invalid, shared=4 * -(-jobs // 32))
         _raise_if_lowered(invalid, count)
     return rows
-
-
-def start_times(launcher: Launcher, rows: Any) -> Any:
-    """See kernels/start_times.cu."""
-    problem, variant = launcher.problem, launcher.layout.variant("start_times", 64)
-    starts = launcher.cupy.empty((len(rows), *problem.shop.times.shape), problem.dtype)
-    launcher.launch(variant, -(-len(rows) // variant.block), rows, np.int64(len(rows)), starts)
-    return starts
 
 
 def _none_invalid(gpu: Device, count: int) -> Any:

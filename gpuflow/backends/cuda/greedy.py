@@ -8,8 +8,8 @@ from gpuflow.backends.choosing import paces
 from gpuflow.backends.cuda.card import WARP, Card
 from gpuflow.backends.cuda.chain import N_ORDERS, DeviceChains
 from gpuflow.backends.cuda.launcher import Launcher
+from gpuflow.backends.cuda.layout import Layout
 from gpuflow.backends.cuda.scans import Scan
-from gpuflow.backends.cuda.variants import Layout
 from gpuflow.backends.protocol.chains import Greedy
 from gpuflow.model.orders import INSERTION
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from gpuflow.backends.cuda.card import Card
 from gpuflow.backends.cuda.device import Device
+from gpuflow.backends.cuda.layout import Layout
 from gpuflow.backends.cuda.scans import Scan
-from gpuflow.backends.cuda.variants import Layout, Variant
+from gpuflow.backends.cuda.variants import Variant
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
 
@@ -37,7 +38,6 @@ class Launcher:
         self.gpu, self.cupy, self.card = gpu, gpu.cupy, gpu.card
         self.problem, self.layout, self.halt = problem, Layout(problem), halt
         self._shop = (*map(self.cupy.asarray, self.layout.arrays), np.int32(problem.n_jobs))
-        self.divisors = self.cupy.asarray(problem.divisors)
         self.cupy.cuda.get_current_stream().synchronize()  # later calls may come on other streams
 
     def launch(self, variant: Variant, blocks: int, *arguments: Any, shared: int = 0) -> None:

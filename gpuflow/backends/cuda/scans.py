@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from gpuflow.backends.cuda.card import RESERVED_BYTES, SHARED_BYTES, STATIC_BYTES, WARP, Card
-from gpuflow.backends.cuda.variants import Layout, Variant
+from gpuflow.backends.cuda.layout import Layout
+from gpuflow.backends.cuda.variants import Variant
 from gpuflow.model.orders import INSERTION
 from gpuflow.runtime.lazy import cached_property
 

@@ -1,22 +1,32 @@
-"""A step of `simd/steps.py`, and the helpers that it calls, as CUDA source. Nothing here needs CuPy or a GPU.
+"""Plain Python as CUDA source: a step of `simd/steps.py`, or the shops' definition. Nothing here needs CuPy or a GPU.
 
-The Python that is allowed: assignment, `if`, `while`, `for` over a `range` that rises by one, arithmetic without `//`
-and `**`, single comparisons, the functions in `FUNCTIONS`, helpers, and global numbers. An index is not negative, and
-only the last may be a slice. A variable keeps its type, and is first set in a block that holds all its uses.
+The Python that is allowed: assignment, `if`, `while`, `break`, `for` over a `range` that rises by one, arithmetic
+without `//` and `**`, single comparisons, reading attributes, the functions in `FUNCTIONS`, the definition's words,
+helpers, and global numbers. An index is not negative, and only the last may be a slice. A variable keeps its type, and
+is first set in a block that holds all its uses.
 
-Types are left to C++. Whole numbers have 64 bits, as in Numba, and the compiler refuses a change of type.
+Types are left to C++, and the compiler refuses a change of type. Whole numbers have 64 bits in a driver's step, as in
+Numba, and 32 in the definition, whose times and scores have types of their own.
+
+An argument may be *known*: a namespace with those of its attributes that are fixed. Whatever follows from those alone
+is worked out here, so a branch that is never taken is not translated, and an inner loop of known length can be
+unrolled: the source that it goes into defines `KNOWN_LOOP`.
 """
 
 import ast
 import inspect
 import textwrap
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import cache
+from types import FunctionType, SimpleNamespace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from gpuflow.backends.cuda.variants import C_TYPES, Variant
+from gpuflow.backends.cuda.variants import C_TYPES, IN_REGISTERS, Variant
+from gpuflow.model.definition import words
 
 if TYPE_CHECKING:
     from gpuflow.simd.steps import Step
@@ -24,14 +34,16 @@ if TYPE_CHECKING:
 Kind: TypeAlias = tuple[np.dtype, int]  # of an argument: its type, and its axes
 
 BLOCK = 32  # threads. A cohort has few lanes, and small blocks spread them over the multiprocessors.
-# As in kernels/step.cuh.
+# As in kernels/step.cuh and definition.cuh.
 FUNCTIONS = {
     "len": "length",
     "abs": "magnitude",
     "min": "lesser",
+    "max": "greater",
     "int": "Whole",
     "np.uint32": "Whole",
     "math.ceil": "ceiling",
+    "State": "state_of",
 }
 _SYMBOLS: dict[type, str] = {
     ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.LShift: "<<", ast.RShift: ">>",
@@ -51,7 +63,7 @@ def variant_of(step: "Step", kinds: tuple[Kind, ...]) -> Variant:
         arguments.append(f"view_of({', '.join([f'given_{index}', *sizes])})" if axes else f"given_{index}")
     members, definitions = "size_0_1" if step.axes == 2 else "1", dict[str, str]()
     indices = [f"lane / {members}", f"lane % {members}"][: step.axes]
-    call = f"{_define(step.function, definitions)}({', '.join(indices + arguments)})"
+    call = f"{_define(step.function, (), definitions)}({', '.join(indices + arguments)})"
     name = f"step_{step.function.__name__}"
     kernel = [
         f'extern "C" __global__ void {name}({", ".join(parameters)}) {{',
@@ -59,34 +71,65 @@ def variant_of(step: "Step", kinds: tuple[Kind, ...]) -> Variant:
         f"    if (lane < Whole(size_0_0) * {members}) {call};",
         "}",
     ]
-    return Variant(name, BLOCK, (), text="\n".join(['#include "step.cuh"', *definitions.values(), *kernel, ""]))
+    lines = ["using Whole = long long;", '#include "step.cuh"', *definitions.values(), *kernel, ""]
+    return Variant(name, BLOCK, (), text="\n".join(lines))
 
 
-def _define(function: Callable[..., Any], definitions: dict[str, str]) -> str:
+def translated(functions: Iterable[Callable[..., Any]], known: SimpleNamespace) -> str:
+    """The functions and their helpers. This is known of the first argument of each."""
+    definitions: dict[str, str] = {}
+    for function in functions:
+        _define(function, [known], definitions)
+    return "\n".join(definitions.values())
+
+
+def _define(function: Callable[..., Any], known: Sequence[object], definitions: dict[str, str]) -> str:
     """Adds the function to the definitions, after those that it calls. Gives its name there."""
     name = f"{function.__module__.rpartition('.')[2]}_{function.__name__.strip('_')}"
     if name not in definitions:
-        definitions[name] = _Translator(function, definitions).definition(name)
+        definitions[name] = _Translator(function, known, definitions).definition(name)
     return name
 
 
 class _Translator:
-    def __init__(self, function: Callable[..., Any], definitions: dict[str, str]) -> None:
-        self._function, self._definitions, self._temporaries = function, definitions, 0
+    def __init__(self, function: Callable[..., Any], known: Sequence[object], definitions: dict[str, str]) -> None:
+        self._function = function
+        self._definitions = definitions
+        self._temporaries = 0
+        (tree,) = ast.parse(textwrap.dedent(inspect.getsource(function))).body
+        assert isinstance(tree, ast.FunctionDef)
+        self._body = tree.body
+        self._parameters = [argument.arg for argument in tree.args.args]
+        stored = (node.id for node in ast.walk(tree) if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store))
+        self._times_set = Counter([*self._parameters, *stored])
+        self._known = {name: each for name, each in zip(self._parameters, known) if isinstance(each, SimpleNamespace)}
+        self._globals = {name: each for name, each in function.__globals__.items() if name not in self._times_set}
 
     def definition(self, name: str) -> str:
-        (tree,) = ast.parse(textwrap.dedent(inspect.getsource(self._function))).body
-        assert isinstance(tree, ast.FunctionDef)
-        names = [argument.arg for argument in tree.args.args]
-        types, parameters = ", ".join(f"class T_{each}" for each in names), [f"T_{each} {each}_" for each in names]
-        head = f"template <{types}> __device__ __forceinline__ auto {name}({', '.join(parameters)})"
-        return "\n".join(self._block(head, tree.body, set(names)))
+        types = ", ".join(f"class T_{each}" for each in self._parameters)
+        parameters = ", ".join(f"T_{each} {each}_" for each in self._parameters)
+        head = f"template <{types}> __device__ __forceinline__ auto {name}({parameters})"
+        return "\n".join(self._block(head, self._body, set(self._parameters)))
 
     def _block(self, head: str, body: list[ast.stmt], outer: set[str]) -> Iterator[str]:
-        declared = set(outer)
         yield f"{head} {{"
-        yield from (f"    {line}" for statement in body for line in self._statement(statement, declared))
+        yield from (f"    {line}" for line in self._statements(body, set(outer)))
         yield "}"
+
+    def _statements(self, body: list[ast.stmt], declared: set[str]) -> Iterator[str]:
+        """Up to the first return that is sure to be reached."""
+        for statement in body:
+            for line in self._statement(statement, declared):
+                yield line
+                if line.startswith("return "):
+                    return
+
+    def _fixed(self, node: ast.expr) -> Any:
+        """Its value if that follows from what is known, and else None."""
+        if any(isinstance(part, ast.Name) and part.id in self._known for part in ast.walk(node)):
+            with suppress(NameError, AttributeError):
+                return eval(ast.unparse(node), self._globals | self._known | {"__builtins__": {"range": range}})
+        return None
 
     def _statement(self, node: ast.stmt, declared: set[str]) -> Iterator[str]:
         match node:
@@ -98,20 +141,32 @@ class _Translator:
                 names = [self._temporary() for _ in values]
                 yield from (f"auto {name} = {self._value(value)};" for name, value in zip(names, values))
                 yield from (self._set(target, name, declared) for target, name in zip(targets, names, strict=True))
+            case ast.Assign([ast.Name(name) as target], value) if self._times_set[name] == 1:
+                if (fixed := self._fixed(value)) is not None:
+                    self._known[name] = fixed
+                if not isinstance(fixed, int | float):
+                    yield self._set(target, self._value(value), declared)
             case ast.Assign([target], value):
                 yield self._set(target, self._value(value), declared)
             case ast.AugAssign(target, operator, value):
                 yield self._set(target, self._value(ast.BinOp(target, operator, value)), declared)
+            case ast.If(test, body, otherwise) if (holds := self._fixed(test)) is not None:
+                yield from self._statements(body if holds else otherwise, declared)
             case ast.If(test, body, otherwise):
                 yield from self._block(f"if ({self._value(test)})", body, declared)
                 yield from self._block("else", otherwise, declared) if otherwise else ()
             case ast.While(test, body, []):
                 yield from self._block(f"while ({self._value(test)})", body, declared)
-            case ast.For(ast.Name(name), ast.Call(ast.Name("range"), [_] | [_, _] as ends), body, []):
+            case ast.For(ast.Name(name), ast.Call(ast.Name("range"), [_] | [_, _] as ends) as steps, body, []):
+                is_innermost = sum(isinstance(part, ast.For | ast.While) for part in ast.walk(node)) == 1
+                if is_innermost and (fixed := self._fixed(steps)) is not None:
+                    yield "KNOWN_LOOP" if len(fixed) <= IN_REGISTERS else "#pragma unroll 4"
                 first, last = ["0", *map(self._value, ends)][-2:]
                 at, end = f"{name}_".lstrip("_") or self._temporary(), self._temporary()
                 head = f"for (Whole {at} = {first}, {end} = {last}; {at} < {end}; {at}++)"
                 yield from self._block(head, body, declared | {name})
+            case ast.Break():
+                yield "break;"
             case ast.Return(value):
                 yield f"return {self._value(value) if value else ''};"
             case _:
@@ -127,15 +182,19 @@ class _Translator:
         return f"auto {target.id}_ = {value};" if is_new else f"assign({target.id}_, {value});"
 
     def _value(self, node: ast.expr) -> str:
+        if isinstance(fixed := self._fixed(node), int | float):
+            return self._number(fixed, node)
         match node:
             case ast.Constant(number):
                 return self._number(number, node)
-            case ast.Name(name) if name in self._function.__code__.co_varnames:
+            case ast.Name(name) if name in self._times_set:
                 return f"{name}_"  # which is no word of C++
             case ast.Name(name):
-                return self._number(self._function.__globals__.get(name), node)
+                return self._number(self._globals.get(name), node)
             case ast.Subscript(ast.Attribute(array, "shape"), ast.Constant(axis)):
                 return f"Whole({self._value(array)}.shape[{axis!r}])"
+            case ast.Attribute(owner, name):
+                return f"{self._value(owner)}.{name}"
             case ast.Subscript():
                 return f"wide({self._place(node)})"
             case ast.BinOp(left, operator, right) if type(operator) in _NAMED_OPERATORS:
@@ -146,10 +205,12 @@ class _Translator:
                 return f"({f' {_SYMBOLS[type(connective)]} '.join(map(self._value, values))})"
             case ast.UnaryOp(sign, operand) if type(sign) in _SYMBOLS:
                 return f"({_SYMBOLS[type(sign)]}{self._value(operand)})"
+            case ast.IfExp(test, if_so, if_not) if (holds := self._fixed(test)) is not None:
+                return self._value(if_so if holds else if_not)
             case ast.IfExp(test, if_so, if_not):
                 return f"({self._value(test)} ? {self._value(if_so)} : {self._value(if_not)})"
             case ast.Call(callee, arguments, []):
-                return f"{self._callee(callee)}({', '.join(map(self._value, arguments))})"
+                return f"{self._callee(callee, arguments)}({', '.join(map(self._value, arguments))})"
         raise self._refusal(node)
 
     def _place(self, node: ast.Subscript) -> str:
@@ -164,10 +225,13 @@ class _Translator:
             text += f".from({self._value(index.lower)})" if index.lower else ""
         return text
 
-    def _callee(self, node: ast.expr) -> str:
+    def _callee(self, node: ast.expr, arguments: list[ast.expr]) -> str:
         name = ast.unparse(node)
-        if helper := getattr(self._function.__globals__.get(name), "py_func", None):
-            return _define(helper, self._definitions)
+        helper = self._globals.get(name)
+        helper = getattr(helper, "py_func", helper)  # one of Numba's
+        if isinstance(helper, FunctionType):
+            is_word = helper.__module__ == words.__name__
+            return helper.__name__ if is_word else _define(helper, [*map(self._fixed, arguments)], self._definitions)
         if name not in FUNCTIONS:
             raise self._refusal(node)
         return FUNCTIONS[name]

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from gpuflow.backends.cuda.launcher import Launcher
-from gpuflow.backends.cuda.variants import C_TYPES, Layout, Variant
+from gpuflow.backends.cuda.layout import Layout
+from gpuflow.backends.cuda.variants import C_TYPES, Variant
 from gpuflow.backends.protocol.tree import DEPTH, N_FIELDS, Branch, Explorers, Findings, most_waiting
 from gpuflow.model.arrays import Array
 

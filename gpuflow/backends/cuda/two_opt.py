@@ -4,7 +4,8 @@ import numpy as np
 
 from gpuflow.backends.cuda.card import WARP
 from gpuflow.backends.cuda.launcher import Launcher, steps_per_launch
-from gpuflow.backends.cuda.variants import Layout, Variant
+from gpuflow.backends.cuda.layout import Layout
+from gpuflow.backends.cuda.variants import Variant
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import MAKESPAN
 

@@ -1,6 +1,7 @@
-"""The `numba-cuda` backend. It scores batches; neighbourhoods are built from those, as in the reference."""
+"""The `numba-cuda` backend. It scores batches in any shop; neighbourhoods are built from those, as in the reference."""
 
 import importlib
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
@@ -8,13 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from gpuflow.backends.numba_cuda.views import View
 from gpuflow.backends.protocol.base import Backend
-from gpuflow.backends.protocol.gpu import GpuBackend
+from gpuflow.backends.protocol.gpu import GpuBackend, fixed_part
 from gpuflow.backends.protocol.job_cost import compiling_job_cost
 from gpuflow.model.arrays import Array
+from gpuflow.model.definition.state import memory_size
 from gpuflow.model.device_arrays import require_device
 from gpuflow.model.errors import BackendError, DeviceError, InputError, NoDevice
-from gpuflow.model.orders import InvalidRow, check_shape, narrowed
+from gpuflow.model.orders import InvalidRow, counting_rows_from, narrowed
 from gpuflow.model.problem import Problem
 from gpuflow.runtime import interrupts
 from gpuflow.runtime.stopwatch import stopwatch
@@ -70,8 +73,11 @@ class NumbaCudaBackend(GpuBackend):
             super().__init__(problem, threads, halt, device)
             # A population of 50 is a small grid by design.
             warnings.filterwarnings("ignore", r".*Grid size \d+ will likely result in GPU under-utilization")
-            self._check, self._evaluate = cuda.jit(evaluate.check_orders), cuda.jit(evaluate.make_evaluate(problem))
-            with self._active():
+            self.kernels = device, fixed_part(problem.form), problem.dtype, problem.shares_orders, problem.job_cost
+            self._scratch_entries = evaluate.scratch_entries
+            self._check = cuda.jit(evaluate.check_orders)
+            self._evaluate = cuda.jit(evaluate.make_evaluate(problem))
+            with self.active():
                 self._shop = [cuda.to_device(array) for array in evaluate.shop_arrays(problem)]
             self._compile()
 
@@ -80,81 +86,105 @@ class NumbaCudaBackend(GpuBackend):
         try:
             load_compiler()
             with compiling_job_cost(self.problem.job_cost) if self.problem.job_cost else nullcontext():
-                self.score_chunk(np.zeros((1, 1), np.int32), check=False)
+                self.score_chunk(np.zeros((1, 1), np.int32), 0, self.problem.n_instances, check=False)
         except InputError:
             raise
         except Exception as error:
             cause = f"{type(error).__name__}: {error}"
             raise BackendError(f"numba.cuda cannot compile here ({cause}); {INSTALL}") from error
 
-    def scores(self, orders: Array, check: bool = False) -> Array:
-        return self._in_chunks(self.score_chunk, orders, check)
+    def scores(self, orders: Any, check: bool = False) -> Array:
+        """On the host, also for a `View`."""
+        problem = self.problem
+        scores = np.full((problem.lanes_of(len(orders)), problem.n_columns), problem.worst, problem.dtype)
+        for rows, lanes in self._parts(orders):
+            with counting_rows_from(rows.start):
+                scores[lanes] = self.score_chunk(orders[rows], rows.start, len(orders), check or problem.is_stack)
+        return scores
 
-    def score_chunk(self, orders: Array, check: bool) -> Array:
-        with self._active():
-            rows = self._cuda.to_device(narrowed(orders) if check else np.array(orders, np.int32, order="C"))
-            scores = self._cuda.device_array((len(orders), self.problem.n_columns), self.problem.dtype)
-            self._launch(rows, scores, check, divide=False)
-            return scores.copy_to_host()
+    def score_chunk(self, orders: Any, first: int, batch: int, check: bool) -> Array:
+        problem = self.problem
+        with self.active() as cuda:
+            if isinstance(orders, np.ndarray):
+                whole = narrowed(orders, problem.n_jobs) if check else np.array(orders, np.int32, order="C")
+                orders = cuda.to_device(whole)
+            shape = problem.lanes_of(orders.shape[0]), problem.n_columns
+            scores = cuda.device_array(shape, problem.dtype, stream=orders.stream)
+            self._launch(orders, first, batch, scores, check=check, divide=False)
+            on_host = scores.copy_to_host(stream=orders.stream)
+            self._wait(orders)
+            return on_host
 
     # Their orders are made on the host and scored on the card, as a user's job cost may round differently there.
-    insertions, moved_scores, reinsert = Backend.insertions, Backend.moved_scores, Backend.reinsert
+    insertions = Backend.insertions
+    construct = Backend.construct
+    moved_scores = Backend.moved_scores
+    reinsert = Backend.reinsert
 
-    def device_values(self, orders: Any, several: bool) -> Any:
-        cuda, problem = self._cuda, self.problem
-        if not hasattr(orders, "__cuda_array_interface__"):
+    def adopt(self, array: Any) -> View:
+        if isinstance(array, View):
+            return array
+        if not hasattr(array, "__cuda_array_interface__"):
             raise InputError("the numba-cuda backend needs __cuda_array_interface__; pass cupy.from_dlpack(orders)")
-        with self._active():
-            given = cuda.as_cuda_array(orders)
-            check_shape(given, problem.n_jobs)
-            if min(given.strides) < 0:
-                raise InputError("the numba-cuda backend cannot read a reversed view of orders; pass a copy of it")
-            if given.size:
-                require_device(_device_of(given), self.device)
-            count, divide = given.shape[0] if given.ndim == 2 else 1, not problem.scores_are_values
-            shape = (count, problem.n_columns) if several and given.ndim == 2 else (count * problem.n_columns,)
-            values = cuda.device_array(shape, np.float64 if divide else problem.dtype, stream=given.stream)
-            for part in self.chunks(count, problem.n_jobs):
-                rows, results = self._rows(given, part, problem.n_jobs), self._rows(values, part, problem.n_columns)
-                try:
-                    self._launch(rows, results, True, divide=divide, stream=given.stream)
-                except InvalidRow as invalid:
-                    row = part.start + invalid.row
-                    order = self._rows(given, slice(row, row + 1), problem.n_jobs).copy_to_host()[0]
-                    raise InvalidRow(row).explained(order) from None
-            # Numba names no stream in a view, nor the default one, and a consumer would then not wait.
-            (given.stream or cuda.default_stream()).synchronize()
-            return values
+        given = self._cuda.as_cuda_array(array)
+        if min(given.strides, default=0) < 0:
+            raise InputError("the numba-cuda backend cannot read a reversed view of orders; pass a copy of it")
+        if given.size:
+            require_device(_device_of(given), self.device)
+        return View(self._cuda, given)
 
-    def _rows(self, array: Any, part: slice, width: int) -> Any:
-        """A view of some rows of `width` entries. Numba's own `reshape` refuses strides, and drops the stream."""
-        interface, strides = array.__cuda_array_interface__, array.strides
-        strides = strides if array.ndim == 2 else (width * strides[0], strides[0])
-        start = interface["data"][0] + part.start * strides[0]
-        view = interface | {"shape": (part.stop - part.start, width), "strides": strides, "data": (start, False)}
-        return self._cuda.from_cuda_array_interface(view, owner=array, sync=False)
+    def values(self, orders: View, shape: tuple[int, ...]) -> Any:
+        """Of checked orders, as a finished device array in this shape. The device is active."""
+        problem = self.problem
+        divide = not problem.scores_are_values
+        dtype = np.float64 if divide else problem.dtype
+        values = self._cuda.device_array(shape, dtype, stream=orders.stream)
+        by_lane = View(self._cuda, values).reshape((math.prod(shape) // problem.n_columns, problem.n_columns))
+        for rows, lanes in self._parts(orders):
+            with counting_rows_from(rows.start):
+                self._launch(orders[rows], rows.start, len(orders), by_lane[lanes], check=True, divide=divide)
+        self._wait(orders)  # Numba names no stream in a view, nor the default one, and a consumer would then not wait
+        return values
+
+    def _parts(self, orders: Any) -> Iterator[tuple[slice, slice]]:
+        """The rows and the lanes of each chunk."""
+        problem = self.problem
+        length = orders.shape[1]
+        for rows in self.chunks(len(orders), problem.lanes_of(max(length, memory_size(problem.form, length)))):
+            yield rows, slice(problem.lanes_of(rows.start), problem.lanes_of(rows.stop))
+
+    def _wait(self, orders: Any) -> None:
+        (orders.stream or self._cuda.default_stream()).synchronize()
 
     @interrupts.held()  # a launch may compile
-    def _launch(self, rows: Any, results: Any, check: bool, *, divide: bool, stream: Any = 0) -> None:
-        cuda, (count, jobs) = self._cuda, rows.shape
-        grid = (-(-count // BLOCK), BLOCK, stream)
+    def _launch(self, rows: Any, first: int, batch: int, results: Any, *, check: bool, divide: bool) -> None:
+        """For a batch's rows from the `first` on."""
+        cuda = self._cuda
+        problem = self.problem
+        count, length = rows.shape
+        stream = rows.stream
         if check:
             invalid = cuda.to_device(np.array([count], np.int64), stream=stream)
-            seen = cuda.device_array((-(-jobs // 32), count), np.int64, stream=stream)
-            given, rows = rows, cuda.device_array((count, jobs), np.int32, stream=stream)
-            self._check[grid](given, seen, rows, invalid)
-            first = invalid.copy_to_host(stream=stream)
+            seen = cuda.device_array((-(-problem.n_jobs // 32), count), np.int64, stream=stream)
+            given = rows
+            rows = cuda.device_array((count, length), np.int32, stream=stream)
+            self._check[-(-count // BLOCK), BLOCK, stream](given, problem.n_jobs, seen, rows, invalid)
+            verdict = invalid.copy_to_host(stream=stream)
             if stream:
                 stream.synchronize()
-            if first[0] < count:
-                raise InvalidRow(int(first[0]))
-        self._evaluate[grid](*self._shop, rows, divide, results)
+            if verdict[0] < count:
+                raise InvalidRow(int(verdict[0]))
+        lanes = problem.lanes_of(count)
+        rows_each = batch if problem.shares_orders else batch // problem.n_instances
+        scratch = cuda.device_array((self._scratch_entries(problem.form, length), lanes), problem.dtype, stream=stream)
+        grid = -(-lanes // BLOCK), BLOCK, stream
+        self._evaluate[grid](*self._shop, rows, first, rows_each, scratch, divide, results)
 
     @contextmanager
-    def _active(self) -> Iterator[None]:
+    def active(self) -> Iterator[Any]:
         try:
             with self._cuda.gpus[self.device]:
-                yield
+                yield self._cuda
         except Exception as error:
             if "OUT_OF_MEMORY" in str(error):
                 raise DeviceError(f"GPU {self.device} is out of memory; free some, or use backend='cpu'") from None

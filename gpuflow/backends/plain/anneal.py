@@ -5,14 +5,12 @@ from typing import Any
 import numpy as np
 
 from gpuflow.backends.plain.chain import SingleChain
-from gpuflow.backends.plain.evaluate import add_job_costs
+from gpuflow.backends.plain.evaluate import charged
 from gpuflow.backends.protocol import annealing
 from gpuflow.backends.protocol.chains import allowances
 from gpuflow.backends.protocol.scoring import Scoring
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import MAKESPAN, MAX_TARDINESS
-from gpuflow.model.problem import Problem
-from gpuflow.model.timetables import by_position
 
 AT_ONCE = 128  # trials from one order, of which the first that passes is taken
 
@@ -25,16 +23,16 @@ def exchanged(order: Array, firsts: Array, shapes: Array) -> Array:
     return order[np.arange(len(order)) + np.select(regions, [0, left + middle, left - right, -middle - right], 0)]
 
 
-def heat_of(problem: Problem, order: Array, compiled: bool = False) -> Array:
+def heat_of(backend: Scoring, order: Array) -> Array:
     """For each position, times the mean processing time."""
+    problem = backend.problem
     mean_time = problem.shop.times.mean()
-    ends = np.array([departure[-1, 0] for _, departure in by_position(problem.shop, order[None], compiled=compiled)])
+    ends = backend.timetables(order[None]).departures[0, order, -1]
     span = annealing.slope_span(problem)
-    earlier, later = np.maximum(ends - span, 0), ends + span
-    costs = np.zeros((2, 1, len(order)))
-    add_job_costs(costs[0], problem, order, earlier)
-    add_job_costs(costs[1], problem, order, later)
-    slopes = np.nan_to_num((costs[1, 0] - costs[0, 0]) / (later - earlier), posinf=0, neginf=0)
+    earlier = np.maximum(ends - span, 0)
+    later = ends + span
+    least, most = (charged(problem, order, each)[1].totals[0] for each in (earlier, later))
+    slopes = np.nan_to_num((most - least) / (later - earlier), posinf=0, neginf=0)
     whole_order = problem.coefficients[0, [MAKESPAN, MAX_TARDINESS]].sum()
     rate = max(np.abs(slopes).sum() / max(1, np.count_nonzero(slopes)), whole_order / annealing.WHOLE_ORDER_JOBS)
     onward = whole_order + slopes[::-1].cumsum()[::-1]
@@ -70,7 +68,7 @@ class PlainAnnealer(SingleChain):
         return exchanged(self._current[0], firsts, shapes), firsts
 
     def _heat(self) -> Array:
-        return heat_of(self._backend.problem, self._current[0])
+        return heat_of(self._backend, self._current[0])
 
     def _next_count(self, count: int, passed: Any) -> int:
         """Of trials, after a batch in which so many passed."""

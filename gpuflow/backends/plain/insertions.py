@@ -1,18 +1,24 @@
 """A block of jobs at every place: each such order is written out and scored."""
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 
-from gpuflow.backends.protocol.scoring import Scoring
 from gpuflow.model.arrays import Array
+from gpuflow.model.problem import Problem
 
 
-def insertions(backend: Scoring, orders: Array, size: int) -> Array:
-    (count, length), problem = orders.shape, backend.problem
-    scores = np.full((count, length - size + 1, problem.n_columns), problem.worst, problem.dtype)
-    for places in backend.chunks(scores.shape[1], count * length):
+def insertions(
+    problem: Problem, score: Callable[[Array], Array], chunks: Callable[[int, int], Iterator[slice]],
+    orders: Array, size: int,
+) -> Array:  # fmt: skip
+    count, length = orders.shape
+    instances = problem.lanes_of(1)
+    scores = np.full((count, length - size + 1, instances, problem.n_columns), problem.worst, problem.dtype)
+    for places in chunks(scores.shape[1], count * length):
         trials = _written_out(orders, size, np.arange(places.start, places.stop, dtype=np.int32))
-        scores[:, places] = backend.scores(trials.reshape(-1, length)).reshape(*trials.shape[:2], problem.n_columns)
-    return scores
+        scores[:, places] = score(trials.reshape(-1, length)).reshape(scores[:, places].shape)
+    return scores.swapaxes(1, 2).reshape(count * instances, length - size + 1, problem.n_columns)
 
 
 def _written_out(orders: Array, size: int, places: Array) -> Array:

@@ -12,6 +12,8 @@ jobs whose cost has one. A job's slope is taken over SLOPE_SPAN mean times on ea
 import numpy as np
 
 from gpuflow.model.arrays import Array
+from gpuflow.model.definition.state import PERMUTATION
+from gpuflow.model.kinds import ShopKind
 from gpuflow.model.problem import Problem
 
 MOVES_PER_TURN = 1024  # of one thread, in each of the iterations that `Chains.advance` counts
@@ -36,8 +38,7 @@ def slope_span(problem: Problem) -> float:
 def suits_crossing(problem: Problem) -> bool:
     """Whether a head of one good order and the rest of another make a good start. They do not where a job must fit its
     neighbours closely, as with blocking or setups."""
-    shop = problem.shop
-    return shop.kind.has_vector_kernel and not (shop.kind.blocking or shop.kind.no_wait) and shop.setups is None
+    return problem.shop.kind == ShopKind(PERMUTATION)
 
 
 def draw_shapes(jobs: int, random: np.random.Generator) -> Array:

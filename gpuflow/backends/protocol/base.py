@@ -6,7 +6,7 @@ without them. A GPU backend also takes device arrays (`gpu.py`).
 
 import math
 
-from gpuflow.backends.plain import anneal, decode, descend, insert, insertions, moved, moves, reinsert, two_opt
+from gpuflow.backends.plain import anneal, decode, descend, insert, moved, moves, reinsert, two_opt
 from gpuflow.backends.plain.greedy import PlainChain
 from gpuflow.backends.protocol.chains import Chains, Greedy
 from gpuflow.backends.protocol.constructions import Constructions
@@ -19,16 +19,12 @@ from gpuflow.model.problem import Problem
 class Backend(Scoring):
     """All but the chains give the very same answers on every backend."""
 
-    # `scores` and the next five operations also take arrays of the workspace, and then give such.
+    # `scores`, `insertions` and the next four operations also take arrays of the workspace, and then give such.
     workspace = Workspace()
 
     def decode(self, keys: Array, falling: bool = False) -> Array:
         """The jobs of each row of float64 keys, by rising or falling key. Equal keys keep the jobs' own order."""
         return decode.decode(keys, falling)
-
-    def insertions(self, orders: Array, size: int) -> Array:
-        """The scores with the last `size` jobs of each order, kept together, at every place: [row][place][column]."""
-        return insertions.insertions(self, orders, size)
 
     def find_moves(self, keys: Array, job: int, marks: Array) -> tuple[Array, Array]:
         """The position of one job by rising key, and its position if its key became the mark. Nothing is sorted.

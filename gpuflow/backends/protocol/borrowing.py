@@ -6,6 +6,7 @@ from gpuflow.backends import registry
 from gpuflow.backends.protocol.base import Backend
 from gpuflow.backends.protocol.chains import Chains, Greedy
 from gpuflow.backends.protocol.constructions import Constructions
+from gpuflow.backends.protocol.progress import OneOrder, Times
 from gpuflow.model.arrays import Array
 from gpuflow.runtime.lazy import cached_property
 
@@ -18,14 +19,26 @@ class BorrowsCpu(Backend):
     def host_scores(self, orders: Array, check: bool = False) -> Array:
         return self._cpu.host_scores(orders, check)
 
-    def timetables(self, orders: Array) -> tuple[Array, Array]:
-        return self._cpu.timetables(orders)
+    def insertions(self, orders: Array, size: int = 1, check: bool = False) -> Array:
+        return self._cpu.insertions(orders, size, check)
+
+    def advance(self, orders: Array, position: int, progress: Array) -> Array:
+        return self._cpu.advance(orders, position, progress)
+
+    def timetables(self, orders: Array, choices: Array | None = None) -> Times:
+        return self._cpu.timetables(orders, choices)
+
+    def construct(self, orders: Array) -> Array:
+        return self._cpu.construct(orders)
+
+    def one_order(self, as_list: bool) -> OneOrder | None:
+        return self._cpu.one_order(as_list)
+
+    def first_scores(self, orders: Array) -> Array:
+        return self._cpu.first_scores(orders)
 
     def decode(self, keys: Array, falling: bool = False) -> Array:
         return self._cpu.decode(keys, falling)
-
-    def insertions(self, orders: Array, size: int) -> Array:
-        return self._cpu.insertions(orders, size)
 
     def find_moves(self, keys: Array, job: int, marks: Array) -> tuple[Array, Array]:
         return self._cpu.find_moves(keys, job, marks)

@@ -46,7 +46,7 @@ class Chains(ABC):
         """The best orders of one or more chains, the best of all among them, and their scores."""
 
     def choices(self) -> Array | None:
-        """Those of `plant_recurrences.py` for the best of all, if its order alone does not give its score."""
+        """Those of the definition's `Form` for the best of all, if its order alone does not give its score."""
         return None
 
 

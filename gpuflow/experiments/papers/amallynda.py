@@ -45,13 +45,13 @@ def _over_settings(found: list[Sample]) -> Iterator[dict[str, Any]]:
         return
     for measure, (t, p) in PRINTED_TESTS.items():
         test = mean_test(np.array([getattr(one, measure) - getattr(other, measure) for one, other in pairs]))
+        scale = 1 if measure == "mean" else 1000
         yield {
             "of": "value" if measure == "mean" else "milliseconds",
             "settings": len(pairs),
-            **{
-                column: figure * (1 if measure == "mean" else 1000)
-                for column, figure in (("difference", test.mean), ("95 % from", test.low), ("95 % to", test.high))
-            },
+            "difference": test.mean * scale,
+            "95 % from": test.low * scale,
+            "95 % to": test.high * scale,
             "t": test.t,
             "printed t": t,
             "p": test.p,

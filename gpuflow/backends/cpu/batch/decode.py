@@ -147,7 +147,7 @@ def _take_in(sorter: Sorter, keys: Any, first: int, count: int, sign: float) -> 
     for lane in range(used):
         _write_words(sorter, _readable_row(sorter, keys, first + lane, count), sorter.scales[lane], sorter.rows[lane])
     for job in range(0, sorter.jobs, lanes):
-        by_job = transposed(skip(sorter.rows[0], job), sorter.row_starts, pattern, 1, sorter.lanes, 0, None)
+        by_job = transposed(skip(sorter.rows[0], job), sorter.row_starts, pattern, sorter.lanes, None)
         for at in range(lanes):
             group[at] = select(job + at < sorter.jobs, by_job[at], BLANK)
         networks.sort(group)
@@ -160,7 +160,7 @@ def _give_out(sorter: Sorter, orders: Any) -> None:
     """A vector of rows. Each one's last vector runs on into the next row, and so is written first."""
     lanes, pattern, job_mask = sorter.lanes, sorter.words[0], (1 << sorter.job_bits) - 1
     for position in range(sorter.padded - lanes, -1, -lanes):
-        by_lane = transposed(sorter.word_numbers[position], sorter.word_starts, pattern, 1, sorter.lanes, 0, None)
+        by_lane = transposed(sorter.word_numbers[position], sorter.word_starts, pattern, sorter.lanes, None)
         for lane in range(lanes):
             store(orders[lane], position, by_lane[lane] & job_mask)
 

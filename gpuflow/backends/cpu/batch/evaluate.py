@@ -1,4 +1,4 @@
-"""Scores of a batch of orders, checked in the same pass. Threads take it tile by tile; see `tile.py`."""
+"""Scores of a batch of orders, checked in the same pass. Threads take it tile by tile; see `rows.py`."""
 
 import os
 from collections.abc import Callable
@@ -6,15 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from gpuflow.backends.cpu.batch.tile import Tile
-from gpuflow.backends.cpu.fronts import lane_scores, reset_fronts
+from gpuflow.backends.cpu.batch.rows import RowTile
 from gpuflow.model.arrays import Array
 from gpuflow.runtime.lazy import cached_property
 from gpuflow.runtime.threads import Task, in_background
 from gpuflow.simd.bundle import Bundle, Ints, Numbers, aligned
 from gpuflow.simd.jit import inline, kernel, routine, specialised
 from gpuflow.simd.vectors import lowest_bit, maximum, minimum
-from gpuflow.simd.views import address_of, claim, is_set, lower, rows_at, skip, store, view_of
+from gpuflow.simd.views import address_of, claim, is_set, lower, rows_at, store, view_of
 
 PATIENCE = 1_000_000  # looks for a batch, about a millisecond, after which a helper leaves
 LONGEST_SHARE = 32  # tiles
@@ -23,18 +22,16 @@ LONGEST_SHARE = 32  # tiles
 class SharedBatch(Bundle):
     """Where one caller posts its batch for helper threads."""
 
-    orders: int = 0  # the address of int32 words, [row][word]
+    orders: int = 0  # the address of [row][position]
     scores: int = 0  # the address of [row][column]
     count: int = 0  # rows
-    words: int = 0  # in a row
     length: int = 0  # jobs in a row
-    wide: int = 0  # whether a job takes two words
     check: int = 0
     heeds_halt: int = 1
     threads: int = 1  # that may come
     # Counters, each with a cache line to itself:
     next_row: Ints  # the first that no thread has taken
-    invalid: Ints  # the first row that is no permutation
+    invalid: Ints  # the first row that is bad
     posted: Ints  # 1 while there is a batch
     working: Ints  # helpers that may be reading it
 
@@ -42,7 +39,7 @@ class SharedBatch(Bundle):
 class Scratch(Bundle):
     """What one thread needs to score batches."""
 
-    tile: Tile
+    tile: RowTile
     batch: SharedBatch
     scores: Numbers  # [lane]
 
@@ -52,9 +49,9 @@ def make_shared_batch() -> SharedBatch:
     return SharedBatch(next_row=next_row, invalid=invalid, posted=posted, working=working)
 
 
-def make_scratch(make_tile: Callable[[], Tile], batch: SharedBatch) -> Scratch:
+def make_scratch(make_tile: Callable[[], RowTile], batch: SharedBatch) -> Scratch:
     tile = make_tile()
-    return Scratch(tile=tile, batch=batch, scores=aligned((tile.tables.lanes,), tile.tables.coefficients.dtype))
+    return Scratch(tile=tile, batch=batch, scores=aligned((tile.lanes,), tile.tables.coefficients.dtype))
 
 
 @inline
@@ -67,11 +64,14 @@ def _tiles_in_share(batch: SharedBatch, tiles_left: int) -> int:
 @routine
 def _score_tiles(scratch: Scratch) -> None:
     """Take tiles of the posted batch until none is left, or one holds an invalid row."""
-    tile, tables, batch = scratch.tile, scratch.tile.tables, scratch.batch
-    count, words, length, wide, check = batch.count, batch.words, batch.length, batch.wide, batch.check
-    rows = rows_at(batch.orders, words, tile.starts)
-    results = rows_at(batch.scores, tables.columns, scratch.scores)
-    lanes = tables.lanes
+    tile = scratch.tile
+    tables = tile.tables
+    batch = scratch.batch
+    count = batch.count
+    columns = tables.form.columns
+    lanes = tile.lanes
+    tile.length = batch.length
+    results = rows_at(batch.scores, columns, scratch.scores)
     first = end = 0
     while True:
         if first >= end:
@@ -83,34 +83,38 @@ def _score_tiles(scratch: Scratch) -> None:
         used = minimum(lanes, count - first)
         if is_set(tables.halt) and batch.heeds_halt:
             for row in range(first, first + used):
-                for column in range(tables.columns):
+                for column in range(columns):
                     results[row, column] = tables.worst
             first += lanes
             continue
-        reset_fronts(tables, tile.fronts)
-        missing = tile.run(tile, skip(rows, first), used, words, length, wide) & ((1 << used) - 1)
-        if check and missing:
-            lower(batch.invalid, first + lowest_bit(missing))
+        tile.rows = batch.orders + (4 * first * batch.length << tile.wide)
+        tile.used = used
+        invalid = tile.run_rows(tile, batch.length)
+        if batch.check and invalid and lowest_bit(invalid) < used:
+            lower(batch.invalid, first + lowest_bit(invalid))
             return
-        for column in range(tables.columns):
-            store(scratch.scores, 0, lane_scores(tables, tile.fronts, column))
+        for column in range(columns):
+            if columns == 1 and used == lanes:
+                store(results[first], 0, tile.scores[0])
+                break
+            store(scratch.scores, 0, tile.scores[column])
             for lane in range(used):
                 results[first + lane, column] = scratch.scores[lane]
         first += lanes
 
 
 @kernel
-def evaluate(
-    scratch: Scratch, orders: Array, length: int, wide: bool, check: bool, heeds_halt: bool, scores: Array
-) -> int:
+def evaluate(scratch: Scratch, orders: Array, check: bool, heeds_halt: bool, scores: Array) -> int:
     """Post a batch, and score it with whatever helpers are there. Gives the first invalid row, or the count.
 
-    `orders` is read as int32 words, two to a job if `wide`. Its rows hold at least `tile_by_records.WORDS`.
+    `orders` is read as int32 words, two to a job if the tile is `wide`.
     """
     batch = scratch.batch
     batch.orders, batch.scores = address_of(view_of(orders)), address_of(view_of(scores))
-    batch.count, batch.words = orders.shape
-    batch.length, batch.wide, batch.check, batch.heeds_halt = length, wide, check, heeds_halt
+    batch.count = len(orders)
+    batch.length = orders.shape[1] >> scratch.tile.wide
+    batch.check = check
+    batch.heeds_halt = heeds_halt
     batch.next_row[0], batch.invalid[0] = 0, len(orders)
     claim(batch.posted, 1)
     _score_tiles(scratch)
@@ -139,26 +143,25 @@ def help_out(scratch: Scratch) -> None:
 class BatchScorer:
     """Scores batches for one caller at a time, with helper threads of its own."""
 
-    def __init__(self, make_tile: Callable[[], Tile]) -> None:
+    def __init__(self, make_tile: Callable[[], RowTile]) -> None:
         self._make_scratch, self.process = partial(make_scratch, make_tile, make_shared_batch()), os.getpid()
         self._own = self._make_scratch()
         self._batch = self._own.batch
         self._helpers: list[Scratch] = []
         self._visits: dict[int, Task[None]] = {}
-        examples = np.zeros((0, 0), np.int32), 0, False, False, True, np.zeros((0, 0), self._own.scores.dtype)
+        examples = np.zeros((0, 0), np.int32), False, True, np.zeros((0, 0), self._own.scores.dtype)
         self._kernel = specialised(evaluate, self._own, *examples)
 
     @cached_property
     def _help_out(self) -> Callable[[Scratch], None]:
         return specialised(help_out, self._own)
 
-    def score(self, orders: Array, length: int, check: bool, heeds_halt: bool, scores: Array, threads: int) -> int:
-        """`orders` is C-ordered int32 or int64. Gives the first invalid row, or the count of rows."""
+    def score(self, orders: Array, check: bool, heeds_halt: bool, scores: Array, threads: int) -> int:
+        """`orders` is C-ordered, and as wide as the tile says. Gives the first invalid row, or the count of rows."""
         if threads > 1:  # a small batch is spared the microsecond, and takes shares of any length as well
             self._call_helpers(threads)
-        wide = orders.itemsize == 8
-        words = orders.view(np.int32) if wide else orders
-        return self._kernel(self._own, words, length, wide, check, heeds_halt, scores)
+        words = orders.view(np.int32) if orders.itemsize == 8 else orders
+        return self._kernel(self._own, words, check, heeds_halt, scores)
 
     def _call_helpers(self, threads: int) -> None:
         self._batch.threads = threads

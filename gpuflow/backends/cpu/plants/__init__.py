@@ -1,1 +1,1 @@
-"""The shops of `model/plant_recurrences.py`: their batch kernels, and their searches."""
+"""The searches for plants, and the batch kernel for parallel machines."""

@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.backends.cpu.fronts import lane_scores, reset_fronts
 from gpuflow.backends.cpu.plants.search import BEST, CURRENT, ORDER, PlanSearch, allowance, common_fields
-from gpuflow.backends.cpu.plants.tile import PlantTile
 from gpuflow.backends.cpu.searcher import copy_order, draw
+from gpuflow.backends.cpu.tile import Tile
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
 from gpuflow.simd.bundle import Floats, Ints, Lanes, aligned
@@ -22,7 +21,7 @@ FLAT_DISTANCE = 3  # distances below this are about equally likely; above, they 
 
 
 class OrderAnnealer(PlanSearch):
-    tile: PlantTile
+    tile: Tile
     score: float = 0.0
     distances: Ints  # [DISTANCES]
     moves: Lanes  # [field]
@@ -30,7 +29,7 @@ class OrderAnnealer(PlanSearch):
     scores: Floats  # [lane]
 
 
-def make_search(problem: Problem, tile: PlantTile, halt: Array) -> OrderAnnealer:
+def make_search(problem: Problem, tile: Tile, halt: Array) -> OrderAnnealer:
     moves, lanes = aligned((5, tile.tables.lanes), np.int32), tile.tables.lanes
     spread = np.geomspace(1 + FLAT_DISTANCE, problem.n_jobs + FLAT_DISTANCE, DISTANCES, endpoint=False) - FLAT_DISTANCE
     return OrderAnnealer(
@@ -64,17 +63,16 @@ def _write_out(search: OrderAnnealer, order: Any, jobs: int) -> None:
         slots = select(inserts & (source <= at) & (target > at), order[minimum(at + 1, jobs - 1)] * RECORD_BYTES, slots)
         slots = select(inserts & (target < at) & (at <= source), order[maximum(at - 1, 0)] * RECORD_BYTES, slots)
         slots = select(exchanges & (source == at), search.moves[DISPLACED], slots)
-        search.tile.orders[at] = select(target == at, moved, slots)
+        search.tile.slots[at] = select(target == at, moved, slots)
 
 
 @routine
 def _score_lanes(search: OrderAnnealer, jobs: int) -> None:
     tile = search.tile
-    reset_fronts(tile.tables, tile.fronts)
-    tile.run_orders(tile, jobs)
-    store(search.scores, 0, lane_scores(tile.tables, tile.fronts, 0))
+    tile.run(tile, jobs)
+    store(search.scores, 0, tile.scores[0])
     search.evaluations += tile.tables.lanes
-    search.steps += 32 * jobs * tile.stages
+    search.steps += 32 * jobs * tile.tables.form.machines
 
 
 @inline
@@ -95,7 +93,7 @@ def anneal(search: OrderAnnealer, temperature: float, iterations: int) -> None:
     order, jobs, lanes = search.plans[CURRENT, ORDER], search.tile.tables.jobs, search.tile.tables.lanes
     if not search.is_laid_out:
         for at in range(jobs):
-            search.tile.orders[at] = order[at] * RECORD_BYTES
+            search.tile.slots[at] = order[at] * RECORD_BYTES
         _score_lanes(search, jobs)
         search.score, search.is_laid_out = search.scores[0], 1
     for iteration in range(iterations + 1):

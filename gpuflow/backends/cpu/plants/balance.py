@@ -55,16 +55,12 @@ class Balancer(PlanSearch):
     places: Lanes  # likewise
 
 
-def _count_of(problem: Problem) -> int:
-    return int(problem.shop.for_plant.counts.max(initial=1))
-
-
 def suits(problem: Problem) -> bool:
-    return line_tables.entries(problem, _count_of(problem) + SPARE_LINES) <= MOST_ENTRIES
+    return line_tables.entries(problem, problem.shop.factories + SPARE_LINES) <= MOST_ENTRIES
 
 
 def make_search(problem: Problem, halt: Array) -> Balancer:
-    count = _count_of(problem)
+    count = problem.shop.factories
     lines = line_tables.make_lines(problem, count + SPARE_LINES)
     return Balancer(
         **common_fields(problem, halt, rows_of_choices=1),

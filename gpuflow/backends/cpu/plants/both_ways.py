@@ -10,11 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from gpuflow.backends.cpu.plants.search import PlanChains
+from gpuflow.backends.protocol.base import Backend
 from gpuflow.backends.protocol.chains import Chains
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import MAKESPAN
-from gpuflow.model.problem import Problem
-from gpuflow.model.timetables import timetables
 
 FORWARD, MIRROR, BEYOND = range(3)
 # Of a search's 20 meetings: when the ways' trial ends, and when the search goes beyond the rule, by the most jobs.
@@ -22,11 +21,13 @@ TRIAL_ENDS, BEYOND_FROM = 5, {30: 12, 100: 17, math.inf: math.inf}
 
 
 class BothWays(Chains):
-    def __init__(self, problem: Problem, parts: dict[int, PlanChains]) -> None:
+    def __init__(self, backend: Backend, parts: dict[int, PlanChains]) -> None:
         """The mirror may be missing."""
+        problem = backend.problem
         shop = problem.shop
-        assert shop.counts is not None
-        self._shops = shop, replace(shop, times=shop.times[:, ::-1], counts=shop.counts[::-1])
+        lags = None if shop.lags is None else shop.lags[:, ::-1]
+        mirror = replace(shop, times=shop.times[:, ::-1], lags=lags, counts=shop.counts[::-1].copy())
+        self._backends = backend, backend.for_problem(replace(problem, shop=mirror))
         self._parts, self._rate, self.count = parts, problem.coefficients[0, MAKESPAN], parts[FORWARD].count
         self._choices: Array | None = None
         self._beyond_from = next(meeting for most, meeting in BEYOND_FROM.items() if problem.n_jobs <= most)
@@ -69,7 +70,7 @@ class BothWays(Chains):
 
     def _take_order(self, way: int, order: Array) -> None:
         """If it is the best. Its turns at each stage go by the starts of its schedule, seen forward."""
-        (starts,), (ends,) = timetables(self._shops[way], order[None], compiled=True)
+        (starts,), (ends,), _ = self._backends[way].timetables(order[None])
         if way == MIRROR:
             starts, ends = ends.max() - ends[:, ::-1], ends.max() - starts[:, ::-1]
         if (score := ends.max() * self._rate) < self._score:

@@ -38,16 +38,16 @@ def entries(problem: Problem, count: int) -> int:
 
 
 def make_lines(problem: Problem, count: int) -> Lines:
-    shop, time, machines = problem.shop.for_plant, lane_type(problem), problem.n_machines
+    shop, time, machines = problem.shop, lane_type(problem), problem.n_machines
     lanes = VECTOR_BYTES // time.itemsize
     width = (problem.n_jobs // lanes + 3 | 1) * lanes  # an odd count of vectors suits the cache
     heads, tails, own_times = aligned((3, count, machines + 1, width), time)
     return Lines(
         lanes=lanes,
-        has_lags=len(shop.lags) > 0,
+        has_lags=shop.lags is not None,
         machines=machines,
-        times=np.column_stack([shop.times, shop.release]).astype(time),
-        lags=np.pad(shop.lags, ((0, 0), (1, 1))).astype(time),
+        times=np.column_stack([shop.times, shop.release_or_zeros]).astype(time),
+        lags=np.pad(np.zeros((0, 0)) if shop.lags is None else shop.lags, ((0, 0), (1, 1))).astype(time),
         lengths=np.zeros(count, np.int64),
         jobs=aligned((count, width), np.int32),
         heads=heads,

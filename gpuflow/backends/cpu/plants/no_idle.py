@@ -32,7 +32,7 @@ class NoIdleSearch(PlanSearch):
 
 
 def make_search(problem: Problem, halt: Array) -> NoIdleSearch:
-    shop, jobs = problem.shop.for_plant, problem.n_jobs
+    shop, jobs = problem.shop, problem.n_jobs
     real = np.dtype(np.float32 if problem.shop.horizon < 2**23 else np.float64)
     lanes = VECTOR_BYTES // real.itemsize
     parts, before = -(-problem.n_machines // lanes), np.pad(shop.times[:, :-1], ((0, 0), (1, 0)))
@@ -50,7 +50,7 @@ def make_search(problem: Problem, halt: Array) -> NoIdleSearch:
         parts=parts,
         rate=float(problem.coefficients[0, MAKESPAN]),
         last_work=float(shop.times[:, -1].sum()),
-        leads=in_parts(np.column_stack([shop.release, before[:, 1:]])),
+        leads=in_parts(np.column_stack([shop.release_or_zeros, before[:, 1:]])),
         gains=in_parts(before - shop.times),
         onward=aligned((jobs, lanes), real),
         delays=aligned((jobs, lanes), real),

@@ -32,9 +32,9 @@ class TurnSearch(PlanSearch):
 
 
 def make_search(problem: Problem, halt: Array) -> TurnSearch:
-    shop, (jobs, stages) = problem.shop.for_plant, problem.shop.times.shape
+    shop, (jobs, stages) = problem.shop, problem.shop.times.shape
     arrivals = np.zeros((2, stages + 1, jobs), np.int64)
-    arrivals[:, 0] = shop.release
+    arrivals[:, 0] = shop.release_or_zeros
     return TurnSearch(
         **common_fields(problem, halt, rows_of_choices=stages),
         jobs=jobs,

@@ -22,7 +22,18 @@ from gpuflow.model.problem import Problem
 from gpuflow.simd.bundle import Ints, Lanes, aligned
 from gpuflow.simd.jit import inline, routine
 from gpuflow.simd.transpose import RECORD_BYTES, transposed
-from gpuflow.simd.vectors import backwards, counting, lane, least, like, maximum, running_maximum, running_sum, select
+from gpuflow.simd.vectors import (
+    backwards,
+    counting,
+    lane,
+    least,
+    like,
+    maximum,
+    part_of,
+    running_maximum,
+    running_sum,
+    select,
+)
 from gpuflow.simd.views import is_set, load, skip, store
 
 PASSING, BEFORE, AFTER = range(3)  # the setups of the passing job, and those around the inserted one
@@ -100,9 +111,11 @@ def fetch(scan: ScanWithTails, table: Any, records: Any, rows: Any) -> None:
     tables = scan.tables
     store(scan.slots, 0, records * RECORD_BYTES)
     for group in range(-(-scan.machines // tables.group_size)):
-        fields = transposed(table[group], scan.slots, records, tables.times_per_word, tables.group_size, 0, None)
-        for k in range(tables.group_size):
-            rows[0, group * tables.group_size + k] = fields[k]
+        words = transposed(table[group], scan.slots, records, tables.whole_record, None)
+        for at in range(tables.whole_record):
+            for part in range(tables.times_per_word):
+                time = part_of(words[at], part, tables.times_per_word)
+                rows[0, group * tables.group_size + at * tables.times_per_word + part] = time
     for k in range(scan.machines):
         rows[1, k] = rows[0, scan.machines - 1 - k]
 

@@ -1,40 +1,26 @@
-"""One order of one instance, in scalars. Its scratch is on the stack, so that any thread may call at any time."""
+"""Calls on one order of one instance. Their scratch is their own, so that any thread may call at any time."""
 
-import math
 from typing import Any
 
 import numpy as np
 
-from gpuflow.backends.cpu.stack.running import NO_SLOT, Slots, costs_of, offer_places, run_jobs, score_of
-from gpuflow.backends.stacks import OneOrder
-from gpuflow.model.arrays import LARGEST, Array
-from gpuflow.model.stack import Stack
+from gpuflow.backends.cpu.stack.running import offer_places, score_of
+from gpuflow.backends.cpu.stack.scalars import Scalars
+from gpuflow.backends.protocol.progress import OneOrder
+from gpuflow.model.arrays import Array
+from gpuflow.model.problem import Problem
 from gpuflow.runtime.stopwatch import stopwatch
-from gpuflow.simd.bundle import Ints, Number, Numbers
 from gpuflow.simd.jit import kernel, native_address, routine, specialised
 from gpuflow.simd.vectors import count_bits
-from gpuflow.simd.views import rows_at, view_of, zeros_on_stack
+from gpuflow.simd.views import release, rows_at, view_of, zeros_on_heap, zeros_on_stack
 
 WORD_BITS = 64
-MOST_TAILS = 1 << 14  # times that an insertion may keep on the stack
+MOST_ON_STACK = 1 << 14  # times
 ORDER_TYPES = (np.dtype(np.int32), np.dtype(np.int64))
 
 
-class OneInstance(Slots):
-    """Its slots are its jobs."""
-
-    worst: Number  # which no order scores
-    setups: Numbers  # [1 + previous job][job][machine]
-    marks: Ints  # only its type is used
-
-
 @routine
-def setups_between(shop: OneInstance, previous: int, job: int) -> Any:
-    return shop.setups[1 + previous, job]
-
-
-@routine
-def _are_different_jobs(shop: OneInstance, order: Array, other: int) -> bool:
+def _are_different_jobs(shop: Scalars, order: Array, other: int) -> bool:
     """And none of them is the `other` job, which may be the count of jobs for none."""
     jobs = np.uint64(shop.jobs)
     if jobs < WORD_BITS:  # which needs no memory
@@ -54,24 +40,29 @@ def _are_different_jobs(shop: OneInstance, order: Array, other: int) -> bool:
 
 
 @kernel
-def score_order(shop: OneInstance, order: Array, partial: bool, scores_address: int) -> Any:
+def score_order(shop: Scalars, order: Array, partial: bool, scores_address: int) -> Any:
     """The first column's score, or `worst` for a bad order. If there is an address, all columns' go there."""
-    front, totals = zeros_on_stack(shop.machines + 1, shop.times), zeros_on_stack(shop.columns + 1, shop.costs)
     if not ((partial or len(order) == shop.jobs) and _are_different_jobs(shop, order, shop.jobs)):
         return shop.worst
-    run_jobs(shop, front, totals, NO_SLOT, order, 0, len(order))
-    for column in range(shop.columns if scores_address else 0):
+    size = shop.memory_size
+    front = zeros_on_stack(size, shop.times) if size <= MOST_ON_STACK else zeros_on_heap(size, shop.times)
+    totals = zeros_on_stack(shop.form.columns + 1, shop.costs)
+    shop.run(shop, front, totals, order)
+    for column in range(shop.form.columns if scores_address else 0):
         rows_at(scores_address, 0, totals)[0, column] = score_of(shop, front, totals, column)
-    return score_of(shop, front, totals, 0)
+    score = score_of(shop, front, totals, 0)
+    if size > MOST_ON_STACK:
+        release(front)
+    return score
 
 
 @kernel
-def score_places(shop: OneInstance, order: Array, job: int, offers: Array) -> bool:
+def score_places(shop: Scalars, order: Array, job: int, offers: Array) -> bool:
     """Tells whether the order and the job are sound."""
     if not (0 <= job < shop.jobs and _are_different_jobs(shop, order, job)):
         return False
-    fronts = zeros_on_stack((len(order) + 2 if shop.has_tails else 2) * (shop.machines + 1), shop.times)
-    totals = zeros_on_stack(2 * (shop.columns + 1), shop.costs)
+    fronts = zeros_on_stack((len(order) + 2 if shop.has_tails else 2) * shop.memory_size, shop.times)
+    totals = zeros_on_stack(2 * (shop.form.columns + 1), shop.costs)
     offer_places(shop, fronts, totals, order, len(order), job, view_of(offers))
     return True
 
@@ -82,28 +73,19 @@ def _any_order(dtype: np.dtype) -> Array:
 
 
 class CpuOneOrder(OneOrder):
-    def __init__(self, stack: Stack, fields: dict[str, Any], as_list: bool, keeping: Any) -> None:
+    def __init__(self, problem: Problem, shop: Scalars, as_list: bool, keeping: Any) -> None:
         """`keeping` owns the machine code of the job cost."""
-        self._kept, self._dtype, self._columns, self._jobs = keeping, stack.dtype, stack.n_columns, stack.n_jobs
-        self._as_list, self._number = as_list, stack.dtype.type
-        self._worst = LARGEST if stack.dtype.kind == "i" else math.inf
-        self._divisors = None if stack.rates.scores_are_values else stack.rates.divisors[0]
-        self._takes_places = not stack.job_cost and stack.times.size <= MOST_TAILS
-        # Floats hold whole times exactly, and have a maximum in one instruction.
-        time = np.float64 if stack.horizon < 2**53 else stack.dtype
-        times = np.zeros((stack.n_jobs, stack.n_machines + 1, 1), time)
-        times[:, :-1, 0], times[:, -1, 0] = stack.times[0], 0 if stack.release is None else stack.release[0]
-        setups = np.zeros((0, 0, 0)) if stack.setups is None else stack.setups[0].transpose(1, 2, 0)
-        self._shop = OneInstance(
-            **fields,
-            setups_between=setups_between,
-            worst=self._worst,
-            coefficients=np.ascontiguousarray(stack.rates.coefficients),
-            times=times,
-            costs=costs_of(stack)[0, :, :, None].copy(),
-            setups=np.concatenate([np.zeros_like(setups[:1]), setups]).astype(time, order="C"),
-            marks=np.zeros(1, np.uint8),
-        )
+        self._shop = shop
+        self._kept = keeping
+        self._as_list = as_list
+        self._dtype = problem.dtype
+        self._number = problem.dtype.type
+        self._columns = problem.n_columns
+        self._jobs = problem.n_jobs
+        self._worst = problem.worst
+        self._divisors = None if problem.scores_are_values else problem.divisors
+        is_small = max(problem.shop.times.size, shop.memory_size) <= MOST_ON_STACK
+        self._takes_places = problem.goes_job_by_job and not problem.job_cost and is_small
         self._score_order: dict[np.dtype, Any] = {}  # by the type of the order
         self._score_places: dict[np.dtype, Any] = {}
 

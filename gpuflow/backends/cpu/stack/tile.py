@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.backends.cpu.stack.running import NO_SLOT, Slots, cost_fields
+from gpuflow.backends.cpu.form import KernelForm
+from gpuflow.backends.cpu.stack.running import NUMBER, RATES, RELEASE, Slots
 from gpuflow.model.arrays import Array
+from gpuflow.model.objectives import N_RATED
 from gpuflow.simd.bundle import Constant, Ints, Lanes, Numbers, aligned
 from gpuflow.simd.jit import inline, kernel, routine
 from gpuflow.simd.transpose import SQUARE_BYTES, transposed
@@ -26,9 +28,9 @@ class Tile(Slots):
     work: Callable[[Any, Any, int, Any, Any, int, int], None]
     lanes: Constant
     group: Constant  # machines that one load brings
-    needs_last_slot_only: int
+    position: int = 0  # of the rows' first jobs, for `advance`
     time_bytes: int
-    time_numbers: Numbers  # [slot][machine][lane]: the same memory as `times`
+    job_numbers: Numbers  # [row][slot][lane]: the same memory as `by_job`
     cost_numbers: Numbers  # likewise, as `costs`
     names: Lanes  # [slot][1]: the job that each lane has there
     name_numbers: Ints  # [slot][lane]: the same memory
@@ -36,7 +38,7 @@ class Tile(Slots):
     starts: Lanes  # [1]: where each lane's jobs begin, counted from the first lane's
     start_numbers: Ints  # [lane]: the same memory
     offsets: Ints  # [lane]: scratch for `transposed`
-    setups: int = 0  # the address of those of the first lane's instance: [previous job][job][machine]
+    setups: int = 0  # the address of those of the first lane's instance: [1 + previous job][job][machine]
     setups_apart: int = 0  # from one instance's to the next, in pairs of jobs
     fetched_setups: Lanes  # [machine]
     positions: Ints  # 0, 1, 2, ...
@@ -49,24 +51,33 @@ class Tile(Slots):
     spare: Numbers  # [lane]: scores on their way to or from a tile that is not full
 
 
-def make_tile(work: Any, time: np.dtype, coefficients: Array, fields: dict[str, Any]) -> Tile:
-    jobs, machines, columns, score = fields["jobs"], fields["machines"], fields["columns"], coefficients.dtype
-    lanes, group = VECTOR_BYTES // time.itemsize, SQUARE_BYTES // time.itemsize
-    times = aligned((jobs, (machines + group) | 1, lanes), time)  # an odd count of vectors suits the cache
-    costs = aligned((jobs, cost_fields(columns) if fields["has_costs"] else 1, lanes), score)
-    names, starts = aligned((jobs, 1, lanes), np.int32), aligned((1, lanes), np.int32)
+def make_tile(work: Any, form: KernelForm, time: np.dtype, sizes: dict[str, int]) -> Tile:
+    """`sizes` are the numbers of `Slots` that do not depend on the lanes."""
+    jobs = sizes["jobs"]
+    machines = form.machines
+    columns = form.columns
+    score = form.coefficients.dtype
+    lanes = VECTOR_BYTES // time.itemsize
+    group = SQUARE_BYTES // time.itemsize
+    row_size = ((machines << form.has_lags) + group) | 1  # an odd count of vectors suits the cache
+    by_job = aligned((1, 2, jobs, lanes), time)
+    costs = aligned((1, RATES + N_RATED * columns if sizes["has_costs"] else 1, jobs, lanes), score)
+    names = aligned((jobs, 1, lanes), np.int32)
+    starts = aligned((1, lanes), np.int32)
     return Tile(
-        **fields,
+        **sizes,
         work=work,
+        form=form,
         setups_between=setups_between,
         lanes=lanes,
         group=group,
         time_bytes=time.itemsize,
-        coefficients=coefficients,
-        times=times,
-        time_numbers=times,
+        row_size=row_size,
+        times=aligned((1, jobs, row_size, lanes), time),
+        by_job=by_job,
+        job_numbers=by_job[0],
         costs=costs,
-        cost_numbers=costs,
+        cost_numbers=costs[0],
         names=names,
         name_numbers=names[:, 0],
         instances=np.zeros(lanes, np.int64),
@@ -77,7 +88,7 @@ def make_tile(work: Any, time: np.dtype, coefficients: Array, fields: dict[str, 
         positions=np.arange(jobs, dtype=np.int32),
         seen=np.zeros(jobs, np.int64),
         longs=np.zeros(1, np.int64),
-        fronts=aligned(((jobs + 2 if fields["has_tails"] else 2) * (machines + 1), lanes), time),
+        fronts=aligned(((jobs + 2 if sizes["has_tails"] else 2) * sizes["memory_size"], lanes), time),
         totals=aligned((2 * (columns + 1), lanes), score),
         offers=aligned((jobs * columns, lanes), score),
         spare=aligned((lanes,), score),
@@ -87,22 +98,18 @@ def make_tile(work: Any, time: np.dtype, coefficients: Array, fields: dict[str, 
 @inline
 def _fetch(tile: Tile, table: Any, rows: Any, found: Any) -> None:
     """Each lane's row of a table that has a column for each machine. A load may run past the row's end."""
-    machines = tile.machines
+    machines = tile.form.machines
     store(tile.offsets, 0, rows * (machines * tile.time_bytes))
     for first in range(0, machines, tile.group):
-        fields = transposed(skip(table, first), tile.offsets, rows, 1, tile.group, 0, None)
+        fields = transposed(skip(table, first), tile.offsets, rows, tile.group, None)
         for k in range(tile.group):
             found[first + k] = fields[k]
 
 
 @routine
-def setups_between(tile: Tile, previous: int, slot: int) -> Any:
-    if previous == NO_SLOT:
-        for k in range(tile.machines):
-            tile.fetched_setups[k] = 0
-    else:
-        pairs = tile.starts[0] * tile.setups_apart + tile.names[previous, 0] * tile.jobs + tile.names[slot, 0]
-        _fetch(tile, rows_at(tile.setups, 0, tile.time_numbers)[0], pairs, tile.fetched_setups)
+def setups_between(tile: Tile, _: int, previous: Any, slot: int) -> Any:
+    pairs = tile.starts[0] * tile.setups_apart + like(previous, tile.starts[0]) * tile.jobs + tile.names[slot, 0]
+    _fetch(tile, rows_at(tile.setups, 0, tile.job_numbers)[0], pairs, tile.fetched_setups)
     return tile.fetched_setups
 
 
@@ -140,32 +147,38 @@ def _read_rows(tile: Tile, rows: Any, used: int, length: int) -> int:
 
 
 @inline
-def _fill(tile: Tile, times: Array, release: Array, costs: Array, setups: Array, first: int, last: int) -> None:
-    """The slots from `first` to before `last`, with the jobs that they name in each lane's instance."""
+def _fill(tile: Tile, times: Array, lags: Array, release: Array, costs: Array, setups: Array, count: int) -> None:
+    """So many slots, with the jobs that they name in each lane's instance."""
+    form = tile.form
     base = tile.instances[0]
     for lane in range(tile.lanes):
         tile.start_numbers[lane] = tile.instances[lane] - base
-    table, starts = view_of(times)[base, 0], tile.starts[0] * tile.jobs
-    if tile.has_setups:
+    starts = tile.starts[0] * tile.jobs
+    if form.has_setups:
         tile.setups = address_of(view_of(setups)[minimum(base, len(setups) - 1)])
-        tile.setups_apart = tile.jobs * tile.jobs if len(setups) > 1 else 0
-    for slot in range(first, last):
-        _fetch(tile, table, starts + tile.names[slot, 0], tile.times[slot])
-        for lane in range(tile.lanes if tile.has_release or tile.has_costs else 0):
-            instance, job = tile.instances[lane], tile.name_numbers[slot, lane]
-            if tile.has_release:
-                tile.time_numbers[slot, tile.machines, lane] = view_of(release)[
-                    minimum(instance, len(release) - 1), job
-                ]
-            own = view_of(costs)[minimum(instance, len(costs) - 1), job]
-            for field in range(costs.shape[2] if tile.has_costs else 0):
-                tile.cost_numbers[slot, field, lane] = own[field]
+        tile.setups_apart = (tile.jobs + 1) * tile.jobs if len(setups) > 1 else 0
+    for slot in range(count):
+        names = tile.names[slot, 0]
+        _fetch(tile, view_of(times)[base, 0], starts + names, tile.times[0, slot])
+        if form.has_lags:
+            own_lags = view_of(lags)[minimum(base, len(lags) - 1), 0]
+            _fetch(tile, own_lags, starts + names if len(lags) > 1 else names, skip(tile.times[0, slot], form.machines))
+        if form.has_setups:
+            tile.by_job[0, NUMBER, slot] = names + 1
+        for lane in range(tile.lanes if form.has_release or tile.has_costs else 0):
+            instance = tile.instances[lane]
+            job = tile.name_numbers[slot, lane]
+            if form.has_release:
+                tile.job_numbers[RELEASE, slot, lane] = view_of(release)[minimum(instance, len(release) - 1), job]
+            own = view_of(costs)[minimum(instance, len(costs) - 1)]
+            for row in range(costs.shape[1] if tile.has_costs else 0):
+                tile.cost_numbers[row, slot, lane] = own[row, job]
 
 
 @kernel
 def run_own_rows(
-    tile: Tile, times: Array, release: Array, costs: Array, setups: Array, words: Array, wide: bool,
-    given: Array, found: Array, next_tile: Array,
+    tile: Tile, times: Array, lags: Array, release: Array, costs: Array, setups: Array, words: Array, wide: bool,
+    position: int, given: Array, found: Array, next_tile: Array,
 ) -> int:  # fmt: skip
     """Take tiles of a stack's rows until none is left. Gives the first invalid row that it met, or the count of rows.
 
@@ -173,6 +186,7 @@ def run_own_rows(
     """
     count, length, rows = len(words), words.shape[1] >> wide, view_of(words)
     rows_for_each = count // len(times)
+    tile.position = position
     while True:
         first = claim(view_of(next_tile), tile.lanes)
         if first >= count:
@@ -189,18 +203,19 @@ def run_own_rows(
             tile.instances[lane], among_own = instance, among_own + (lane + 1 < used)
             if among_own == rows_for_each:
                 instance, among_own = instance + 1, 0
-        _fill(tile, times, release, costs, setups, length - 1 if tile.needs_last_slot_only else 0, length)
+        _fill(tile, times, lags, release, costs, setups, length)
         tile.work(tile, tile.positions, length, view_of(given), view_of(found), first, used)
 
 
 @kernel
 def run_shared_rows(
-    tile: Tile, times: Array, release: Array, costs: Array, setups: Array, rows: Array, _: bool,
-    given: Array, found: Array, next_share: Array,
+    tile: Tile, times: Array, lags: Array, release: Array, costs: Array, setups: Array, rows: Array, _: bool,
+    position: int, given: Array, found: Array, next_share: Array,
 ) -> int:  # fmt: skip
     """The same for scenarios, whose rows are int32 and are checked already."""
     count, scenarios, filled = len(rows), len(times), -1
     shares = (count + ROWS_IN_SHARE - 1) // ROWS_IN_SHARE  # for each tile
+    tile.position = position
     for job in range(tile.jobs):
         tile.names[job, 0] = job
     while True:
@@ -212,7 +227,7 @@ def run_shared_rows(
         if filled != first:
             for lane in range(tile.lanes):
                 tile.instances[lane] = first + minimum(lane, used - 1)
-            _fill(tile, times, release, costs, setups, 0, tile.jobs)
+            _fill(tile, times, lags, release, costs, setups, tile.jobs)
             filled = first
         for row in range(first_row, minimum(first_row + ROWS_IN_SHARE, count)):
             lane = row * scenarios + first

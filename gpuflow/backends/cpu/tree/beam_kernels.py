@@ -27,11 +27,8 @@ from gpuflow.simd.vectors import (
 )
 from gpuflow.simd.views import is_set, load, view_of
 
-FRONT, WORK, N_FIELDS = (
-    0,
-    2,
-    4,
-)  # each once per side: the front, and the work done on each machine. Forward, just a front.
+# Each once per side: the front, and the work done on each machine. Forward, just a front.
+FRONT, WORK, N_FIELDS = range(0, 6, 2)
 COST, BIAS, DONE, N_SUMS = range(4)  # in a node's `sums`
 RATE, PRICE, SIZE, N_EXTRAS = range(4)  # of a job, after its times. Its size is its work, weighted by the shares.
 
