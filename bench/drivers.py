@@ -109,7 +109,7 @@ def install_idle_card() -> None:
     sys.modules["cupy"] = type(
         "cupy", (), {"cuda": cuda, "RawKernel": kernel, "empty": IdleArray, "asarray": IdleArray.uploaded}
     )
-    device.describe = lambda _: Card("idle", 86, 46, 100 << 10, 8 << 30)
+    device.describe = lambda _: Card("idle", 86, 46, 100 << 10, 99 << 10, 8 << 30)
 
 
 def beside_a_card(few: int = 10, many: int = 110) -> None:

@@ -20,7 +20,7 @@ from gpuflow.simd.vectors import VECTOR_BYTES, bits, counting, like, minimum, se
 from gpuflow.simd.views import load, load_first, rows_at, skip, store
 
 MOST_JOBS = 255 if HAS_WIDE_LOOKUP else 127
-MOST_NARROW_LOOKUPS = 48  # for one job. Beyond, records are quicker.
+MOST_NARROW_LOOKUPS = 56  # for one job. Beyond, records are quicker.
 BANK_JOBS = 16  # that the check follows at a time, with a bit for each in two bytes
 
 
