@@ -7,7 +7,7 @@ from tests.support.samples import ROOT
 
 PACKAGE = ROOT / "gpuflow"
 LAYERS = [
-    *("runtime", "simd", "text", "model", "files", "backends", "chaos", "decision", "evaluation", "formats"),
+    *("runtime", "simd", "text", "tracing", "model", "files", "backends", "chaos", "decision", "evaluation", "formats"),
     *("evaluator", "runs", "solver", "papers", "plots", "experiments", "pymoo", "cli", "algorithms"),
 ]
 PARTICULAR_BACKENDS = {"cpu", "cuda", "numba_cuda"}
