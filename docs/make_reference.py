@@ -14,6 +14,7 @@ SECTIONS = {
     "Solving": "solve replicate takes_partial_orders Result Progress Improvement",
     "Plans": "schedule Schedule save_schedule plot_gantt",
     "Several objectives": "Front hypervolume topsis chaotic_weights plot_front",
+    "Your own shop": "Shop",
     "Your own algorithm": "Run Evaluate Descend InsertRest RandomStream",
     "Errors": "InputError BackendError InputWarning",
 }

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from gpuflow.model.instances import Instances as Instances
     from gpuflow.model.instances import Scenarios as Scenarios
     from gpuflow.model.objectives import takes_partial_orders as takes_partial_orders
+    from gpuflow.model.own.shop import Shop as Shop
     from gpuflow.model.schedule import Schedule as Schedule
     from gpuflow.plots.front import plot_front as plot_front
     from gpuflow.plots.gantt import plot_gantt as plot_gantt
@@ -74,6 +75,7 @@ _EXPORTS = {
     "model.instance": ["Instance"],
     "model.instances": ["Instances", "Scenarios"],
     "model.objectives": ["takes_partial_orders"],
+    "model.own.shop": ["Shop"],
     "model.schedule": ["Schedule"],
     "plots.front": ["plot_front"],
     "plots.gantt": ["plot_gantt"],

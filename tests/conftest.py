@@ -59,6 +59,12 @@ def emulate(monkeypatch):
 
 
 @pytest.fixture
+def without_charts(monkeypatch):
+    """They take most of a report's time."""
+    monkeypatch.setattr("gpuflow.experiments.report.charts", lambda _: ())
+
+
+@pytest.fixture
 def cli(capsys):
     """Runs the command in this process, and gives its exit code, output and error output."""
     from gpuflow.cli import main

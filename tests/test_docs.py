@@ -13,7 +13,7 @@ import gpuflow as gf
 from docs import make_reference
 from gpuflow.experiments.config import campaign_of
 from gpuflow.formats.safe_data import parse_yaml
-from tests.support.samples import ROOT
+from tests.support.samples import ROOT, run_cell
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SOURCES = sorted((ROOT / "gpuflow").rglob("*.py"))
@@ -31,7 +31,7 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(page, tmp_path, monke
         if file:
             (tmp_path / file).write_text(code, encoding="utf-8")
         if language == "python":
-            exec(code, names)
+            run_cell(monkeypatch, code, names)
         elif language == "yaml" and "algorithms:" in code:
             assert campaign_of(parse_yaml(code), tmp_path / "x").cells
         elif language == "console":

@@ -32,7 +32,7 @@ def with_spare_gpu(
     With `may_defer`, `auto` compiles no kernel for work that NumPy does sooner. That does not hold for a user's job
     cost: Python and Numba differ in what they refuse of it.
     """
-    if name == "auto" and problem.is_stack:  # sending its times would take as long as scoring them
+    if name == "auto" and (problem.is_stack or problem.program):  # sending a stack takes as long as scoring it
         return create("cpu", problem, threads), None
     if name != "auto" or problem.function:
         return create(name, problem, threads, device), None

@@ -6,6 +6,7 @@ from typing import Any
 from gpuflow.backends.protocol.base import Backend
 from gpuflow.backends.protocol.constructions import Constructions
 from gpuflow.model.arrays import Array
+from gpuflow.model.errors import InputError
 from gpuflow.model.problem import Problem
 from gpuflow.runtime.stopwatch import stopwatch
 
@@ -24,6 +25,11 @@ FOR_PLANTS = {
     "cuda": "gpuflow.backends.cuda.scoring:CudaScoring",
     "cpu": "gpuflow.backends.cpu.plants.backend:CpuPlant",
 }
+FOR_OWN_SHOPS = {
+    "cuda": "gpuflow.backends.cuda.own.backend:CudaOwn",
+    "cpu": "gpuflow.backends.cpu.own.backend:CpuOwn",
+    "numpy": "gpuflow.backends.plain.own:PlainOwn",
+}
 WITH_FUNCTION = "gpuflow.backends.plain.whole_orders:FunctionBackend"
 _loaded: dict[str, Any] = {}
 
@@ -33,6 +39,10 @@ def create(
 ) -> Backend:
     if problem.function:
         return _load(WITH_FUNCTION)(problem, threads, halt)
+    if problem.program:
+        if name not in FOR_OWN_SHOPS:
+            raise InputError(f"the {name} backend does not take your own shop; use backend='cuda', which compiles it")
+        return _load(FOR_OWN_SHOPS[name])(problem, threads, halt, device)
     path = FOR_PLANTS[name] if problem.shop.kind.is_plant and name in FOR_PLANTS else BACKENDS[name][0]
     return _load(path)(problem, threads, halt, device)
 

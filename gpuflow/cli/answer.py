@@ -1,10 +1,11 @@
 """Presenting one order: as a summary, as JSON, and in the files that were asked for."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -18,7 +19,8 @@ from gpuflow.formats.source import Reading
 from gpuflow.model.arrays import Array
 from gpuflow.model.definition.state import SKIPPED
 from gpuflow.model.instance import job_names
-from gpuflow.model.objectives import describe, is_list
+from gpuflow.model.objectives import OBJECTIVES, describe, is_list
+from gpuflow.model.own.shop import own_shop
 from gpuflow.model.schedule import Schedule
 from gpuflow.model.shops import kind_of
 from gpuflow.plots.gantt import plot_gantt
@@ -26,6 +28,9 @@ from gpuflow.plots.gantt import plot_gantt
 JSON_VERSION = 1
 REFERENCE_CELLS = 200_000  # up to here, NumPy scores one order sooner than a kernel loads
 MOST_LATE_JOBS = 8  # in the summary
+
+Levels: TypeAlias = Mapping[str, Any]  # of a user's shop, by the name of each choice
+NO_LEVELS: Levels = {}
 
 
 @dataclass
@@ -45,13 +50,15 @@ class Answer:
         if self.output:
             schedules.check_room(self.reading.instance, self.output)
 
-    def show(self, order: Array, value: Any, chosen: Schedule | None = None) -> Schedule | None:
+    def show(
+        self, order: Array, value: Any, chosen: Schedule | None = None, levels: Levels = NO_LEVELS
+    ) -> Schedule | None:
         """Gives the timetable, if anything needs it. `chosen` is a solver's own, where the order does not settle it."""
         instance, clock = self.reading.instance, self._clock
-        needs_times = self.output or self.gantt or clock or instance.due_dates is not None or self.has_choices
-        plan = chosen or (plans.schedule(instance, order, self.shop) if needs_times else None)
+        needs_times = self.output or self.gantt or clock or instance.due_dates is not None or self.has_choices or levels
+        plan = chosen or (plans.schedule(instance, order, self.shop, **levels) if needs_times else None)
         known = best_known(instance, self.objective, self.shop)
-        found = _Found(order, value, plan, known, self._in_file_order(order, value))
+        found = _Found(order, value, plan, known, self._in_file_order(order, value, levels))
         if self.as_json:
             print_whole(json.dumps(self._document(found) | self.fields))
         else:
@@ -75,20 +82,23 @@ class Answer:
             plot_gantt(plan, self.gantt, objective=self.objective, **calendar)
             notice(f"Wrote {self.gantt}")
 
-    def value_of(self, order: Array) -> Any:
+    def value_of(self, order: Array, levels: Levels = NO_LEVELS) -> Any:
         instance = self.reading.instance
-        if kind_of(instance, self.shop).is_plant:  # a kernel would spend a whole vector on it, and Python far too long
+        is_plant = kind_of(instance, self.shop).is_plant and not own_shop(self.shop)
+        if is_plant:  # a kernel would spend a whole vector on it, and Python far too long
             return plans.value_of(plans.schedule(instance, order, self.shop), self.objective)
         backend = "numpy" if instance.processing_times.size <= REFERENCE_CELLS else "cpu"
-        return Evaluator(instance, self.objective, self.shop, backend)(order)
+        return Evaluator(instance, self.objective, self.shop, backend)(order, **levels)
 
-    def _in_file_order(self, order: Array, value: Any) -> Any:
+    def _in_file_order(self, order: Array, value: Any, levels: Levels) -> Any:
+        """With the same levels."""
         in_file = np.arange(len(order))
-        return value if (order == in_file).all() and not self.has_choices else self.value_of(in_file)
+        return value if (order == in_file).all() and not self.has_choices else self.value_of(in_file, levels)
 
     def _document(self, found: "_Found") -> dict[str, Any]:
         instance, reading = self.reading.instance, self.reading
         names, late = job_names(instance), found.late_jobs
+        levels = found.plan.choices if found.plan else {}
         return {
             "version": JSON_VERSION,
             "instance": instance.name,
@@ -110,7 +120,8 @@ class Answer:
             else [{"job": job + 1, "label": names[job], "lateness": by} for job, by in late.items()],
             "order": (found.order + 1).tolist(),
             "order_labels": [names[job] for job in found.order],
-            "schedule": _tables_of(found.plan) if self.has_choices and found.plan else None,
+            "schedule": _tables_of(found.plan) if found.plan and (self.has_choices or found.plan.choices) else None,
+            **({"choices": {name: each.tolist() for name, each in levels.items()}} if levels else {}),
         }
 
     def _summary(self, found: "_Found") -> list[tuple[str, str]]:
@@ -136,6 +147,11 @@ class Answer:
         names = job_names(instance)
         if (labels := [names[job] for job in found.order]) != [str(job + 1) for job in found.order]:
             facts.append(("jobs", " > ".join(labels)))
+        for name, levels in found.plan.choices.items() if found.plan else ():
+            counts = ", ".join(
+                f"{count} at {level}" for level, count in enumerate(np.bincount(levels.ravel())) if count
+            )
+            facts.append((name, f"operations by level: {counts}"))
         if instance.factories > 1 and found.plan:
             for factory in np.unique(found.plan.factory):
                 own = found.order[found.plan.factory[found.order] == factory]
@@ -146,8 +162,9 @@ class Answer:
         return facts
 
     def with_unit(self, time: float, objective: Any = "makespan") -> str:
-        """A count of jobs has none, and nor has a sum."""
-        unit = self.reading.unit or "" if isinstance(objective, str) and objective != "tardy-jobs" else ""
+        """A count of jobs has none, and nor has a sum or a user's own."""
+        is_time = isinstance(objective, str) and objective in OBJECTIVES and objective != "tardy-jobs"
+        unit = self.reading.unit or "" if is_time else ""
         unit = f"working {unit}" if unit and self._clock and self._clock.has_breaks else unit
         return f"{shown(time)} {unit.removesuffix('s') if time == 1 else unit}".strip()
 

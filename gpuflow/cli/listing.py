@@ -14,7 +14,7 @@ from gpuflow.formats.safe_data import parse_yaml
 from gpuflow.model.errors import one_of
 from gpuflow.model.kinds import RULES, SHOPS
 from gpuflow.model.objectives import OBJECTIVES
-from gpuflow.runs.user_code import names_user_code
+from gpuflow.model.user_code import names_user_code
 
 Facts = list[tuple[str, str]]
 
@@ -84,7 +84,7 @@ def list_command(topic: str | None) -> None:
     from gpuflow.runs.catalogue import ALGORITHMS, choose
 
     if topic is not None and (names_user_code(topic) or one_of("topic", topic, [*_TOPICS, *ALGORITHMS]) in ALGORITHMS):
-        options.look_for_driver_here(topic)
+        options.look_for_code_here(topic)
         algorithm = choose(topic)[1]
         click.echo(
             f"{topic}: {algorithm.description}"

@@ -18,7 +18,7 @@ from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
 from gpuflow.model.kinds import SHOPS
 from gpuflow.model.orders import one_order
-from gpuflow.runs.user_code import find_driver, names_user_code
+from gpuflow.model.user_code import find_named, names_user_code
 
 FILE = click.Path(path_type=Path)
 
@@ -61,11 +61,17 @@ problem = _together(
         "--objective",
         default="makespan",
         metavar="O",
-        callback=lambda _, __, text: objectives.parse(text),
+        callback=lambda _, __, text: _typed_objective(text),
         help="A name (see gpuflow list), a sum such as makespan=0.5+tardiness=0.5, or a list such as "
         "makespan,flow-time.  [default: makespan]",
     ),
-    click.option("--shop", default="permutation", metavar="S", help=f"{', '.join(SHOPS)}.  [default: permutation]"),
+    click.option(
+        "--shop",
+        default="permutation",
+        metavar="S",
+        callback=lambda _, __, text: look_for_code_here(text),
+        help=f"{', '.join(SHOPS)}, or your module:name.  [default: permutation]",
+    ),
 )
 uncertainty = _together(
     click.option(
@@ -131,10 +137,18 @@ def _typed_roles(pairs: tuple[str, ...]) -> dict[str | int, str]:
     return roles
 
 
-def look_for_driver_here(algorithm: str) -> None:
-    """Lets `module:function` name a module in the current folder."""
-    if names_user_code(algorithm):
-        find_driver(algorithm, [Path()])
+def look_for_code_here(name: str) -> str:
+    """Lets `module:name` name a module in the current folder."""
+    if names_user_code(name):
+        find_named(name, [Path()])
+    return name
+
+
+def _typed_objective(text: str) -> Any:
+    objective = objectives.parse(text)
+    for name in objectives.user_code_in(objective):
+        look_for_code_here(name)
+    return objective
 
 
 def number_list(text: str, what: str) -> list[float]:

@@ -33,6 +33,7 @@ from gpuflow.formats.saved_plans import read_plan
 from gpuflow.model.errors import InputError, one_of
 from gpuflow.model.instance import Instance
 from gpuflow.model.objectives import describe, is_list
+from gpuflow.model.own.levels import as_text
 from gpuflow.plots.front import check_plottable, plot_front
 from gpuflow.runtime import interrupts
 
@@ -92,7 +93,7 @@ def solve(
     settings["seed"] = uncertainty.seed if uncertainty else settings["seed"]
     reading = options.read_instance(instance, **rest)
     answer = Answer(reading, objective, shop, output, gantt, as_json)
-    options.look_for_driver_here(settings["algorithm"])
+    options.look_for_code_here(settings["algorithm"])
     choice = _Choice(objective, front, weights, maximise)
     start = None if initial is None else _start_from(initial, reading.instance, shop)
     latest: list[Progress] = []
@@ -120,13 +121,13 @@ def solve(
             result = choice.apply(result, answer)
         if uncertainty:
             with announcing_compilation():
-                uncertainty.report(answer, result.order, settings["backend"], searched=result.value)
+                uncertainty.report(answer, result.order, settings["backend"], result.value, result.choices)
         _describe_run(result, answer, latest[0] if latest else None, are_sampled=uncertainty is not None)
         if is_resumed:
             answer.facts.append(("checkpoint", _resumption(settings["checkpoint"], result)))
-        value = answer.value_of(result.order) if uncertainty else result.value
+        value = answer.value_of(result.order, result.choices) if uncertainty else result.value
         keeps_choices = answer.has_choices and not uncertainty  # a schedule of scenarios is for their mean times
-        plan = answer.show(result.order, value, result.schedule if keeps_choices else None)
+        plan = answer.show(result.order, value, result.schedule if keeps_choices else None, result.choices)
         with suppress(KeyboardInterrupt):  # it was meant for the search
             interrupts.deliver()
     answer.save(plan)
@@ -221,7 +222,9 @@ class _Choice:
             ("hypervolume", f"{volume:.6g}, up to a tenth of each range beyond the worst values"),
             ("choice", f"by TOPSIS, with weights {shown(weights.round(3))}"),
         ]
-        points = {"orders": (front.orders + 1).tolist(), "values": front.values.tolist()}
+        points: dict[str, Any] = {"orders": (front.orders + 1).tolist(), "values": front.values.tolist()}
+        if front.choices:
+            points["choices"] = {name: levels.tolist() for name, levels in front.choices.items()}
         answer.fields |= {"front": points, "hypervolume": volume, "weights": weights.tolist()}
         return result.choose(weights, self._maximise)
 
@@ -231,10 +234,10 @@ class _Choice:
             assert front is not None
             if path.suffix.lower() == ".csv":
                 rows = (
-                    [*values, " ".join(map(str, order + 1))]
-                    for values, order in zip(front.values.tolist(), front.orders)
+                    [*values, " ".join(map(str, order + 1)), *map(as_text, levels)]
+                    for values, order, *levels in zip(front.values.tolist(), front.orders, *front.choices.values())
                 )
-                write_file(path, csv_text([[*front.objectives, "order"], *rows]))
+                write_file(path, csv_text([[*front.objectives, "order", *front.choices], *rows]))
             else:
                 plot_front(front, path, result.value)
             notice(f"Wrote {path}")

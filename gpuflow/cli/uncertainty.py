@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuflow.cli.answer import MOST_LATE_JOBS, Answer
+from gpuflow.cli.answer import MOST_LATE_JOBS, NO_LEVELS, Answer, Levels
 from gpuflow.cli.display import shown
 from gpuflow.evaluation.evaluator import Evaluator
 from gpuflow.model.arrays import Array
@@ -47,11 +47,13 @@ class Uncertainty:
     def scenarios(self, instance: Instance) -> Scenarios:
         return Scenarios.sample(instance, self.spread, self.count, seed=self.seed, risk=self.risk)
 
-    def report(self, answer: Answer, order: Array, backend: str, searched: Any = None) -> None:
+    def report(
+        self, answer: Answer, order: Array, backend: str, searched: Any = None, levels: Levels = NO_LEVELS
+    ) -> None:
         """`searched` is the order's risk on the scenarios of a search, which flatter it."""
         instance, risk = answer.reading.instance, Risk.of(self.risk)
         level = risk.level if risk.name in WITH_LEVEL else USUAL_LEVEL
-        values, chances = self._fresh(answer, order, "numpy" if backend == "numpy" else "cpu")
+        values, chances = self._fresh(answer, order, levels, "numpy" if backend == "numpy" else "cpu")
         mean, quantile, fresh_risk = (each(values.T) for each in (Risk("mean"), Risk("quantile", level), risk))
         varying = f"times vary by {100 * self.spread:g} %; judged on {len(values):,} fresh scenarios, seed {self.seed}"
         answer.facts.append(("uncertainty", f"the figures above are for the given times. Below, {varying}"))
@@ -84,7 +86,7 @@ class Uncertainty:
             and [{"job": job + 1, "label": label, "chance": chance} for job, (label, chance) in by_job],
         }
 
-    def _fresh(self, answer: Answer, order: Array, backend: str) -> tuple[Array, Array | None]:
+    def _fresh(self, answer: Answer, order: Array, levels: Levels, backend: str) -> tuple[Array, Array | None]:
         """The order's value in each fresh scenario, and if there are due dates each job's chance of being late."""
         instance, due = answer.reading.instance, answer.reading.instance.due_dates
         check_sample(instance, self.count)  # the limit holds for all the chunks together
@@ -95,9 +97,9 @@ class Uncertainty:
             seed = int(seeds.integers(2**62))
             fresh = Scenarios.sample(instance, self.spread, min(step, count - first), seed=seed, risk=None)
             evaluate = Evaluator(fresh, answer.objective, answer.shop, backend)
-            values.append(evaluate(order).astype(np.float64))
+            values.append(evaluate(order, **levels).astype(np.float64))
             if due is not None:
-                ends = evaluate.timetables(order).completion[..., -1].astype(np.float64)
+                ends = evaluate.timetables(order, **levels).completion[..., -1].astype(np.float64)
                 late += (lateness_of(ends, due) > 0).sum(axis=0)
         return np.concatenate(values), None if due is None else late / count
 

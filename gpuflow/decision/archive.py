@@ -7,17 +7,22 @@ import numpy as np
 from gpuflow.model.arrays import Array
 from gpuflow.simd.jit import compiled
 
+_NO_LEVELS = np.zeros((1, 0), np.uint8)
+
 
 class Archive(NamedTuple):
     orders: Array
     scores: Array
     trials: Array  # how often a search has set out from each member; drivers count these
+    levels: Array  # [member][choice][job][machine]; most shops have no choices
 
     @classmethod
-    def empty(cls, jobs: int, columns: int, dtype: np.dtype) -> "Archive":
-        return cls(np.empty((0, jobs), np.int32), np.empty((0, columns), dtype), np.empty(0, np.int64))
+    def empty(cls, jobs: int, columns: int, dtype: np.dtype, levels: Array | None = None) -> "Archive":
+        """For levels like these."""
+        none = _NO_LEVELS[:0] if levels is None else levels[:0]
+        return cls(np.empty((0, jobs), np.int32), np.empty((0, columns), dtype), np.empty(0, np.int64), none)
 
-    def merged(self, orders: Array, scores: Array, *, in_numpy: bool = False) -> "Archive":
+    def merged(self, orders: Array, scores: Array, levels: Array | None = None, *, in_numpy: bool = False) -> "Archive":
         """This archive with the new orders, or itself if none enters. Of equal points the first stays.
 
         `in_numpy` compiles nothing, and is slower. It gives the same members in another order.
@@ -28,10 +33,12 @@ class Archive(NamedTuple):
         old, new = kept[kept < size], kept[kept >= size] - size
         if not len(new):
             return self
+        levels = _NO_LEVELS if levels is None else levels
         return Archive(
             np.concatenate([self.orders[old], orders[new]]),
             np.concatenate([self.scores[old], scores[new]]),
             np.concatenate([self.trials[old], np.zeros(len(new), np.int64)]),
+            np.concatenate([self.levels[old], levels[new % len(levels)]]),
         )
 
 

@@ -1,6 +1,7 @@
 """A Pareto front, and its hypervolume."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,11 +18,16 @@ class Front:
         orders: [point][position].
         values: [point][objective].
         objectives: Their names.
+        choices: In your own shop, the levels of each choice by its name: [point][job][machine].
     """
 
     orders: Array
     values: Array
     objectives: tuple[str, ...]
+    choices: dict[str, Array] = field(default_factory=dict, repr=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"choices": {}} | state)
 
     def __len__(self) -> int:
         return len(self.orders)

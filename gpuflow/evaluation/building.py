@@ -1,6 +1,7 @@
 """Building orders job by job."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, NoReturn
 
 import numpy as np
@@ -11,6 +12,7 @@ from gpuflow.evaluation.values import Evaluation
 from gpuflow.model.arrays import as_host
 from gpuflow.model.errors import InputError, whole_number
 from gpuflow.model.orders import InvalidRow
+from gpuflow.model.own.levels import levels_of
 from gpuflow.runtime.lazy import cached_property
 
 
@@ -49,6 +51,8 @@ class PartialOrders:
         with self._owner.place_of(self._progress):
             by_lane = self._progress[: problem.n_machines].T.copy()
             fronts = by_lane.reshape((*self._shape, *scenarios, problem.n_machines))
+            if problem.program:
+                return fronts.astype(problem.program.time_type)
             return fronts if problem.shop.scale == 1 else fronts / problem.shop.scale
 
     def take(self, indices: Any) -> "PartialOrders":
@@ -98,12 +102,15 @@ def start(owner: Evaluation, k: int | None) -> PartialOrders:
         return PartialOrders(owner, shape, 0, ranks, progress)
 
 
-def advance(owner: Evaluation, state: PartialOrders, jobs: Any) -> PartialOrders:
+def advance(owner: Evaluation, state: PartialOrders, jobs: Any, choices: Mapping[str, Any]) -> PartialOrders:
     if not isinstance(state, PartialOrders) or state._owner is not owner:
         raise InputError("the state must come from this evaluator's own `start` or `advance`")
     problem = owner.problem
     refuse_full_orders(problem, state._length)
     with owner.place_of(jobs, state._progress) as place:
+        levels = levels_of(problem.own, choices, state._shape, (problem.n_machines,))
+        if levels is not None:  # whichever job comes
+            place = place.with_levels(levels[:, :, None].repeat(problem.n_jobs, axis=2))
         ranks = place.adopt(state._ranks).copy()
         progress = place.adopt(state._progress)
         added = with_jobs(problem, place, Rows(ranks[:, :0], state._shape), jobs, may_spread=False).jobs

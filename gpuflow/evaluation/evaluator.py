@@ -21,6 +21,7 @@ from gpuflow.model.instance import Instance
 from gpuflow.model.instances import Instances, Scenarios
 from gpuflow.model.objectives import Objective, is_list
 from gpuflow.model.orders import NEIGHBOURHOODS, as_array
+from gpuflow.model.own.shop import AnyShop
 from gpuflow.model.problem import Problem
 from gpuflow.runtime.lazy import cached_property
 
@@ -72,7 +73,7 @@ class Evaluator:
         objective: A name; a dict {name: weight} for a weighted sum; a function of a job's completion time, due date and
             weight, to be summed over the jobs; or a list of these, which adds a last axis to all values.
         shop: `"permutation"`, `"blocking"`, `"no-wait"` or `"no-idle"`. The instance may make the first a
-            plant, such as one with parallel machines.
+            plant, such as one with parallel machines. Or it is your own `Shop`, whose totals are then objectives too.
         backend: `"auto"`, `"cpu"`, `"cuda"`, `"numba-cuda"`, or `"numpy"`, the reference, which compiles nothing.
         threads: For the CPU; by default all cores.
         device: Which GPU; by default the one that a stack's times were on, or else the current one.
@@ -86,7 +87,7 @@ class Evaluator:
         self,
         instance: Instance | Instances | Scenarios,
         objective: Objective = "makespan",
-        shop: str = "permutation",
+        shop: AnyShop = "permutation",
         backend: str = "auto",
         threads: int | None = None,
         *,
@@ -114,7 +115,7 @@ class Evaluator:
         """The backend in use. Under `auto`, the one that served the latest call."""
         return self._evaluation.served_by
 
-    def __call__(self, orders: ArrayLike, partial: bool = False) -> Any:
+    def __call__(self, orders: ArrayLike, partial: bool = False, **choices: ArrayLike) -> Any:
         """The value of each order. A row that is not a permutation raises `InputError`.
 
         Scenarios without a risk add an axis for the scenario, which comes before that of a list of objectives.
@@ -122,17 +123,19 @@ class Evaluator:
         Args:
             orders: [batch][position], or one order. For a stack, [instance][k][position], and k may be left out.
             partial: Whether the orders may leave out jobs, all as many. They are scored as if those did not exist.
+            choices: In your own `Shop`, the levels of each choice by its name: [batch][job][machine], by job and not by
+                position, or [job][machine] for all orders. One that is left out is 0. int8 is the quickest.
         """
-        if self._one_order and type(orders) is ndarray and orders.ndim == 1:  # here microseconds count
+        if self._one_order and type(orders) is ndarray and orders.ndim == 1 and not choices:  # here microseconds count
             value = self._one_order.value(orders, partial)
             if value is not None:
                 return value
         self._calls += 1
         is_practised = self._calls > FIRST_CALLS
-        if partial or not self._is_one or (type(orders) is not ndarray and is_on_device(orders)):
+        if partial or choices or not self._is_one or (type(orders) is not ndarray and is_on_device(orders)):
             if is_practised and type(orders) is ndarray and orders.ndim == 1:
                 self._quick_way()  # for the next call
-            return self._evaluation.values(orders, partial)
+            return self._evaluation.values(orders, partial, choices)
         array = as_array(orders, self._problem.n_jobs)
         is_first = not is_practised and self._is_one_of_many and array.size * self._problem.n_machines < SMALL_CELLS
         if array.ndim == 2:
@@ -140,7 +143,7 @@ class Evaluator:
         value = quick.value(array, False) if is_practised and (quick := self._quick_way()) else None
         return self._evaluation.batch_values(array[None], is_first)[0] if value is None else value
 
-    def insertions(self, orders: ArrayLike, jobs: ArrayLike) -> Any:
+    def insertions(self, orders: ArrayLike, jobs: ArrayLike, **choices: ArrayLike) -> Any:
         """The value with a job at each place of a partial order: an axis that is one longer than the order.
 
         For makespan in the permutation and blocking shops, without release dates or setups, all places together take
@@ -149,17 +152,18 @@ class Evaluator:
         Args:
             orders: Partial orders, in the shapes that the evaluator takes.
             jobs: The job for each order, which it must not hold. One job may serve many orders, or one order many jobs.
+            choices: As for a call.
 
         >>> Evaluator(Instance([[5, 6, 11], [8, 4, 7], [11, 9, 3], [14, 15, 20]])).insertions([0, 3], 2).tolist()
         [65, 65, 57]
         """
-        if self._is_one and isinstance(jobs, (int, integer)) and type(jobs) is not bool:
+        if self._is_one and isinstance(jobs, (int, integer)) and type(jobs) is not bool and not choices:
             order = np.array(orders) if type(orders) is list and orders and type(orders[0]) is int else orders
             if type(order) is ndarray and order.ndim == 1 and (quick := self._one_order or self._quick_way()):
                 values = quick.insertions(order, jobs)
                 if values is not None:
                     return values
-        return self._evaluation.insertions(orders, jobs)
+        return self._evaluation.insertions(orders, jobs, choices)
 
     def start(self, k: int | None = None) -> PartialOrders:
         """Empty orders, to be built job by job with `advance`.
@@ -169,7 +173,7 @@ class Evaluator:
         """
         return building.start(self._evaluation, k)
 
-    def advance(self, state: PartialOrders, jobs: ArrayLike) -> PartialOrders:
+    def advance(self, state: PartialOrders, jobs: ArrayLike, **choices: ArrayLike) -> PartialOrders:
         """The orders with one more job each. `state` stays as it is.
 
         Only that job is run, except with parallel machines, and for a sum over the jobs in the no-idle shop.
@@ -177,13 +181,14 @@ class Evaluator:
         Args:
             state: From this evaluator's `start` or `advance`.
             jobs: The next job of each order, which it must not hold yet.
+            choices: As for a call, but only those of these jobs: [k][machine], or [machine].
 
         >>> evaluate = Evaluator(Instance([[1, 5], [2, 1]]))
         >>> state = evaluate.advance(evaluate.start(2), [0, 1])
         >>> state.fronts.tolist(), evaluate.advance(state, [1, 0]).values.tolist()
         ([[1, 6], [2, 3]], [7, 8])
         """
-        return building.advance(self._evaluation, state, jobs)
+        return building.advance(self._evaluation, state, jobs, choices)
 
     @cached_property
     def compiled(self) -> Any:
@@ -198,7 +203,7 @@ class Evaluator:
         assert quick is not None, "the CPU has it for every shop"
         return quick.compiled()
 
-    def best_moves(self, orders: ArrayLike, neighbourhood: str = "insertion") -> Moves:
+    def best_moves(self, orders: ArrayLike, neighbourhood: str = "insertion", **choices: ArrayLike) -> Moves:
         """Score a whole neighbourhood of each order, and give the best move from each position.
 
         The job at a position is inserted at the target, or exchanged with it, or the jobs from the position
@@ -209,17 +214,19 @@ class Evaluator:
         Args:
             orders: Whole orders, in the shapes that the evaluator takes.
             neighbourhood: `"insertion"`, `"exchange"` or `"reversal"`.
+            choices: As for a call. A move leaves them as they are.
         """
         kind = NEIGHBOURHOODS.index(one_of("neighbourhood", neighbourhood, NEIGHBOURHOODS))
-        return Moves(*self._evaluation.best_moves(kind, orders))
+        return Moves(*self._evaluation.best_moves(kind, orders, choices))
 
-    def timetables(self, orders: ArrayLike) -> Timetables:
+    def timetables(self, orders: ArrayLike, **choices: ArrayLike) -> Timetables:
         """Start, completion and departure times of every operation of every order.
 
         Args:
             orders: Whole orders, in the shapes that the evaluator takes.
+            choices: As for a call.
         """
-        return Timetables(*self._evaluation.timetables(orders))
+        return Timetables(*self._evaluation.timetables(orders, choices))
 
     def _quick_way(self) -> OneOrder | None:
         if not self._one_order and self._has_quick_way:

@@ -9,6 +9,7 @@ from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance
 from gpuflow.model.instances import Instances, Scenarios
 from gpuflow.model.objectives import Objective, is_list
+from gpuflow.model.own.shop import AnyShop
 from gpuflow.model.priority import priority_order
 from gpuflow.model.problem import Problem
 
@@ -16,7 +17,7 @@ from gpuflow.model.problem import Problem
 def neh(
     instance: Instance | Instances | Scenarios,
     objective: Objective = "makespan",
-    shop: str = "permutation",
+    shop: AnyShop = "permutation",
     backend: str = "auto",
     threads: int | None = None,
     *,

@@ -1,9 +1,10 @@
 """Where a call's work is done: where its arrays are. A GPU backend that is named also serves those of the host."""
 
+import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from gpuflow.backends.checking import agreement
 from gpuflow.backends.choosing import spare_gpu
 from gpuflow.backends.protocol.base import Backend
 from gpuflow.backends.protocol.gpu import GpuBackend
-from gpuflow.model.arrays import as_host
+from gpuflow.model.arrays import Array, as_host
 from gpuflow.model.errors import InputError
 from gpuflow.model.orders import checked_rows
 
@@ -39,6 +40,13 @@ class Place:
     def checked(self, orders: Any) -> Any:
         """Whole orders as int32. The first that is no permutation raises `InvalidRow`."""
         return checked_rows(orders)
+
+    def with_levels(self, levels: Array | None) -> Self:
+        if levels is None:
+            return self
+        other = copy.copy(self)
+        other.backend = self.backend.with_levels(levels)
+        return other
 
     def perform(self, operation: str, *arguments: Any, **keywords: Any) -> Any:
         """One of the backend's methods."""
@@ -71,7 +79,9 @@ class OnCard(Place):
         return self.backend.checked(orders)
 
     def perform(self, operation: str, *arguments: Any, **keywords: Any) -> Any:
-        if self._gpu and operation == "best_moves":
+        if self.backend.problem.program:
+            pass  # its backend has compared it with Python
+        elif self._gpu and operation == "best_moves":
             self._gpu.trusted((self.backend.kernels, arguments[0]), agreement.check_of_moves(arguments[0]))
         elif self._gpu:
             scoring = "scores" if operation == "values" else operation

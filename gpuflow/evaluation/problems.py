@@ -15,20 +15,21 @@ from gpuflow.model.instance import Instance
 from gpuflow.model.instances import Instances, Scenarios
 from gpuflow.model.objectives import Objective, Sum
 from gpuflow.model.orders import INSERTION, moved
+from gpuflow.model.own.shop import AnyShop, totals_of
 from gpuflow.model.problem import Problem
 from gpuflow.model.whole_orders import OrderFunction
 from gpuflow.runtime.interrupts import let_through
 
 
 def problem_of(
-    subject: Instance | Scenarios, objective: Objective, shop: str,
+    subject: Instance | Scenarios, objective: Objective, shop: AnyShop,
     backend: str = "auto", threads: int | None = None, device: int | None = None,
 ) -> Problem:  # fmt: skip
     if isinstance(subject, Instances):
         raise InputError(
             "a search takes one Instance or Scenarios; solve each of `stack[i]`, or call gpuflow.neh(stack)"
         )
-    sums = terms.as_sums(objective)
+    sums = terms.as_sums(objective, totals_of(shop))
     if not isinstance(subject, Scenarios) and not any(terms.takes_orders(term) for column in sums for term in column):
         return Problem.of(subject, objective, shop)
     if isinstance(subject, Scenarios) and subject.risk is None:
@@ -58,7 +59,9 @@ def _called(function: Callable[[Any], Any], orders: Any) -> Array:
 class _Values(OrderFunction):
     """Each column is its built-in terms, under the scenarios' risk if there are any, plus the user's functions."""
 
-    def __init__(self, subject: Instance | Scenarios, sums: list[Sum], shop: str, hardware: tuple[Any, ...]) -> None:
+    def __init__(
+        self, subject: Instance | Scenarios, sums: list[Sum], shop: AnyShop, hardware: tuple[Any, ...]
+    ) -> None:
         self._request, self._jobs = (subject, shop, hardware), getattr(subject, "n_jobs", 0)
         self._functions: list[Any] = list(
             dict.fromkeys(term for column in sums for term in column if terms.takes_orders(term))
@@ -81,10 +84,10 @@ class _Values(OrderFunction):
         cell_seconds = paces.SCENARIO_CELL_SECONDS[self.backend if self.backend == "numpy" else "cpu"]
         self.seconds = paces.PYTHON_ORDER_SECONDS + count * self.guide.shop.times.size * cell_seconds
 
-    def values(self, orders: Array) -> Array:
+    def values(self, orders: Array, levels: Array | None) -> Array:
         values = np.zeros((len(orders), len(self._has_built_in)))
         if self._built_in:
-            values += self._built_in.values(orders, partial=True) * self._has_built_in
+            values += self._built_in.values(orders, True, levels) * self._has_built_in
         for function, weights in zip(self._functions, self._weights):
             batch = self._completed(orders) if function in self._need_whole_orders else orders.astype(np.int64)
             values += _called(function, batch)[:, None] * weights
@@ -98,16 +101,16 @@ class _Values(OrderFunction):
                 "@gpuflow.takes_partial_orders"
             )
 
-    def insertions(self, orders: Array) -> Array:
+    def insertions(self, orders: Array, levels: Array | None) -> Array:
         count, length = orders.shape
         if self._built_in and not self.calls_user:
-            return self._built_in.insertions(orders[:, :-1], orders[:, -1])
+            return self._built_in.insertions(orders[:, :-1], orders[:, -1], levels)
         trials = moved(np.arange(length), INSERTION, np.full(length, length - 1), np.arange(length))
-        return self.values(orders[:, trials].reshape(-1, length)).reshape(count, length, -1)
+        return self.values(orders[:, trials].reshape(-1, length), levels).reshape(count, length, -1)
 
     def problem_for(self, objective: Objective) -> Problem:
         subject, shop, hardware = self._request
-        function = _Values(subject, terms.as_sums(objective), shop, hardware)
+        function = _Values(subject, terms.as_sums(objective, totals_of(shop)), shop, hardware)
         return function.guide.scored_by(function)
 
     def _completed(self, orders: Array) -> Array:

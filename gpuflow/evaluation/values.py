@@ -1,8 +1,9 @@
 """An evaluator's calls, for one instance, a stack or scenarios alike: a user's arrays go in, and values come out."""
 
 import math
+from collections.abc import Mapping
 from contextlib import AbstractContextManager
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from gpuflow.model.arrays import Array
 from gpuflow.model.device_arrays import is_on_device
 from gpuflow.model.errors import InputError
 from gpuflow.model.orders import INSERTION, InvalidRow, counting_rows_from, moved
+from gpuflow.model.own.levels import levels_of, rows_of
 from gpuflow.model.problem import Problem
 from gpuflow.model.shops import in_own_unit
 from gpuflow.runtime.lazy import cached_property
@@ -21,6 +23,8 @@ from gpuflow.runtime.lazy import cached_property
 CHUNK_SCORES = 1 << 18
 DEVICE_CHUNK_SCORES = 1 << 24
 FEWEST_ORDERS = 32
+
+Choices: TypeAlias = Mapping[str, Any] | Array | None  # a user's arrays by name, or levels that are checked already
 
 
 class Evaluation:
@@ -40,14 +44,14 @@ class Evaluation:
         """The backend of the latest call."""
         return getattr(self._latest.backend, "served_by", self._latest.backend.name)
 
-    def values(self, orders: Any, partial: bool) -> Any:
+    def values(self, orders: Any, partial: bool, choices: Choices = None) -> Any:
         on_card = is_on_device(orders)
         if on_card and self._card.backend.name == "numba-cuda":
             return self._values_by_numba(orders, partial)
         with self._place(on_card) as place:
             rows = read_orders(self.problem, place, orders, partial)
             with rows.naming_faults(self.problem, "orders"):
-                return self._values_of(place, rows, "scores")
+                return self._values_of(self.choosing(place, choices, rows.shape), rows, "scores")
 
     def batch_values(self, orders: Array, is_first: bool) -> Array:
         """`values` for a host array of whole orders of one instance, where microseconds and memory count."""
@@ -60,25 +64,30 @@ class Evaluation:
         values = self.problem.values(scores, in_place=True)
         return np.ascontiguousarray(values) if self._several else values[:, 0]
 
-    def insertions(self, orders: Any, jobs: Any) -> Any:
+    def insertions(self, orders: Any, jobs: Any, choices: Choices = None) -> Any:
         with self.place_of(orders, jobs) as place:
             rows = with_jobs(self.problem, place, read_orders(self.problem, place, orders, True), jobs, may_spread=True)
             with rows.naming_faults(self.problem, "orders with their jobs"):
-                return self._values_of(place, rows, "insertions")
+                return self._values_of(self.choosing(place, choices, rows.shape), rows, "insertions")
 
-    def timetables(self, orders: Any) -> tuple[Any, ...]:
+    def timetables(self, orders: Any, choices: Choices = None) -> tuple[Any, ...]:
         problem = self.problem
         size = problem.n_jobs, problem.n_machines
         with self.place_of(orders) as place:
             rows = read_orders(problem, place, orders, False)
             with rows.naming_faults(problem, "orders"):
-                in_ticks = place.perform("timetables", rows.jobs)[:2]
-            times = np.expand_dims(problem.tables.times, 0 if problem.shares_orders else 1).astype(problem.dtype)
-            by_lane = (each.reshape((*problem.axes_of(len(each)), *size)) for each in in_ticks)
+                operation = "operations" if problem.program else "timetables"
+                found = self.choosing(place, choices, rows.shape).perform(operation, rows.jobs)
+            if problem.program:
+                tables = [place.adopt(each) for each in found[:3]]
+            else:
+                times = np.expand_dims(problem.tables.times, 0 if problem.shares_orders else 1).astype(problem.dtype)
+                by_lane = (each.reshape((*problem.axes_of(len(each)), *size)) for each in found[:2])
+                tables = [*in_own_unit(problem.shop, place.adopt(times), *by_lane)]
             shape = (*rows.shape, problem.n_instances, *size) if problem.shares_orders else (*rows.shape, *size)
-            return tuple(each.reshape(shape) for each in in_own_unit(problem.shop, place.adopt(times), *by_lane))
+            return tuple(each.reshape(shape) for each in tables)
 
-    def best_moves(self, kind: int, orders: Any) -> tuple[Any, ...]:
+    def best_moves(self, kind: int, orders: Any, choices: Choices = None) -> tuple[Any, ...]:
         """Where no kernel scans a neighbourhood, the neighbours are written out, a source at a time."""
         problem = self.problem
         if problem.n_columns > 1:
@@ -89,10 +98,12 @@ class Evaluation:
             rows = read_orders(problem, place, orders, False)
             with rows.naming_faults(problem, "orders"):
                 checked = place.checked(rows.jobs)
-            if problem.is_stack or (place is not self.host and problem.shop.kind.is_plant):
+            if problem.is_stack or problem.program or (place is not self.host and problem.shop.kind.is_plant):
+                place = self.choosing(place, choices, rows.shape)
                 best = [self._best_from(place, kind, checked, source) for source in range(problem.n_jobs)]
                 targets, values = (place.arrays.stack(each, axis=1) for each in zip(*best))
             else:
+                self.choosing(place, choices, rows.shape)  # which refuses any
                 targets, scores = place.perform("best_moves", kind, checked, 0, problem.n_jobs)
                 values = scores if problem.scores_are_values else scores / problem.divisors[0]
             return tuple(each.reshape((*rows.shape, problem.n_jobs)) for each in (targets, values))
@@ -101,12 +112,17 @@ class Evaluation:
         with self.place_of_times() as place:
             return place.perform("construct", place.adopt(orders))
 
+    def choosing(self, place: Place, choices: Choices, batch: tuple[int, ...]) -> Place:
+        if not isinstance(choices, Mapping):
+            return place.with_levels(choices)
+        return place.with_levels(levels_of(self.problem.own, choices, batch, self.problem.shop.times.shape[-2:]))
+
     def place_of(self, *arrays: Any) -> AbstractContextManager[Place]:
         return self._place(on_card=any(map(is_on_device, arrays)))
 
     def place_of_times(self) -> AbstractContextManager[Place]:
-        can_stay = self._name in ("auto", "cuda") and not self.problem.job_cost
-        return self._place(on_card=self._device_of_times is not None and can_stay)
+        can_stay = self._name in ("auto", "cuda") and (self.problem.program or not self.problem.job_cost)
+        return self._place(on_card=self._device_of_times is not None and bool(can_stay))
 
     def arranged(self, place: Place, scores: Any, shape: tuple[int, ...]) -> Any:
         """Scores that are [lane][column] or [lane][place][column], as values whose first axes have this shape."""
@@ -168,8 +184,11 @@ class Evaluation:
         parts = []
         for first in range(0, max(count, 1), step):
             chunk = rows.jobs[first : first + step]
+            own = place
+            if (levels := place.backend.levels) is not None and len(levels) > 1:
+                own = place.with_levels(levels[rows_of(levels, np.arange(first, first + len(chunk)), count)])
             with counting_rows_from(first):
-                parts.append(self.arranged(place, place.perform(operation, chunk, check=True), (len(chunk), *places)))
+                parts.append(self.arranged(place, own.perform(operation, chunk, check=True), (len(chunk), *places)))
         values = parts[0] if len(parts) == 1 else place.arrays.concatenate(parts)
         return _in_shape(values, (*rows.shape, *values.shape[1:]))
 

@@ -48,7 +48,8 @@ def charts(outcomes: Outcomes) -> Iterator[Chart]:
         yield Chart("Convergence", note, partial(draw_convergence, FRACTIONS, curves, measure))
     if outcomes.has_fronts:
         yield from _fronts(outcomes, ranked[:MOST_FRONTS])
-    yield _best_schedule(outcomes)
+    if not outcomes.has_user_code:  # which a report does not run
+        yield _best_schedule(outcomes)
 
 
 def _fronts(outcomes: Outcomes, labels: list[str]) -> Iterator[Chart]:

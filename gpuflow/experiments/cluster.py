@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 from gpuflow._version import __version__
 from gpuflow.backends.choosing.hardware import first_gpu_address
 from gpuflow.experiments.config import Campaign
-from gpuflow.experiments.drivers import DriverCode
 from gpuflow.experiments.placement import Workers
 from gpuflow.experiments.tasks import Record, Task, perform
+from gpuflow.experiments.user_code import UserCode
 from gpuflow.model.errors import InputError
 from gpuflow.runs.dask import Scheduler, import_dask
 from gpuflow.runtime.threads import usable_cores
@@ -42,7 +42,7 @@ class ClusterPool:
     def __init__(self, campaign: Campaign, address: str) -> None:
         self._campaign, self._address = campaign, address
         self._surveys: dict[str, Survey] = {}
-        self._drivers: dict[DriverCode, DriverCode] = {}  # each as it is sent
+        self._code: dict[UserCode, UserCode] = {}  # each as it is sent
         self._wants_gpus = campaign.gpu_can_join
 
     @cached_property
@@ -58,17 +58,18 @@ class ClusterPool:
         return Workers(max(1, sum(slots.values())), len(_with_own_gpu(slots, surveys)), threads)
 
     def check(self) -> None:
-        """Users' drivers must be fit to send. What a worker lacks fails its own runs."""
-        if any(cell.driver for cell in self._campaign.cells):
+        """Users' code must be fit to send. What a worker lacks fails its own runs."""
+        campaign = self._campaign
+        if code := {*campaign.code, *(cell.driver for cell in campaign.cells if cell.driver)}:
             import_dask()
-        self._drivers = {code: code.portable() for code in {cell.driver for cell in self._campaign.cells} if code}
+        self._code = {each: each.portable() for each in code}
 
     def run(self, gpu_tasks: Iterator[Task], other_tasks: Iterator[Task]) -> Iterator[list[Record]]:
         """The records of each task as it ends. The scheduler moves the tasks of a lost worker to another.
 
         Each kind of task has its own room, so those that wait for a GPU hold up no others.
         """
-        sent, gpu_seen_at = _Sent(self._scheduler, self._drivers), time.monotonic()
+        sent, gpu_seen_at = _Sent(self._scheduler, self._code), time.monotonic()
         with self._connected():
             while True:
                 slots, surveys = self._survey()
@@ -114,12 +115,14 @@ class ClusterPool:
 class _Sent:
     """The tasks that the scheduler has."""
 
-    def __init__(self, scheduler: Scheduler, drivers: dict[DriverCode, DriverCode]) -> None:
-        self._scheduler, self._drivers = scheduler, drivers
+    def __init__(self, scheduler: Scheduler, code: dict[UserCode, UserCode]) -> None:
+        self._scheduler = scheduler
+        self._code = code
         self.pending: dict[Any, tuple[Task, set[str]]] = {}  # with the workers that it is kept to, if any
 
     def add(self, task: Task, workers: set[str]) -> None:
-        portable = replace(task, driver=self._drivers[task.driver]) if task.driver else task
+        driver = task.driver and self._code[task.driver]
+        portable = replace(task, driver=driver, code=tuple(self._code[each] for each in task.code))
         self.pending[self._scheduler.submit(_perform_there, portable, __version__, workers=workers)] = task, workers
 
     def top_up(self, tasks: Iterator[Task], threads: int, workers: set[str]) -> None:

@@ -4,17 +4,18 @@ import itertools
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from gpuflow._shipped import shipped
 from gpuflow.backends import check_choice
 from gpuflow.backends.choosing.break_even import suits_gpu, suits_search
-from gpuflow.experiments.drivers import DriverCode
+from gpuflow.evaluation.problems import problem_of
 from gpuflow.experiments.instances import check_keys, expand, read_best_known
 from gpuflow.experiments.report_options import KEYS as REPORT_KEYS
 from gpuflow.experiments.report_options import report_options
+from gpuflow.experiments.user_code import UserCode
 from gpuflow.formats import builtin
 from gpuflow.formats.safe_data import parse_yaml
 from gpuflow.formats.source import decode, read_bytes
@@ -22,8 +23,8 @@ from gpuflow.model import objectives
 from gpuflow.model.errors import InputError, real_number, true_or_false, unknown, whole_number
 from gpuflow.model.instance import Instance
 from gpuflow.model.problem import Problem
+from gpuflow.model.user_code import names_user_code
 from gpuflow.runs.plan import Plan
-from gpuflow.runs.user_code import names_user_code
 
 VERSION = 1
 MAX_RUNS = 10_000_000
@@ -46,7 +47,7 @@ class Cell:
     defaults: dict[str, Any]  # of the algorithm's parameters
     former_defaults: dict[str, Any]  # see `Algorithm`
     given: frozenset[str]  # the parameters that the config names
-    driver: DriverCode | None  # if it is a user's
+    driver: UserCode | None  # if it is a user's
     factors: dict[str, Any]  # its place in a parameter grid
     most_in_step: tuple[int, int]  # runs in one task: on the CPU, and with a GPU
     gpu_can_join: bool  # under `auto`, in a search that has a time limit
@@ -65,6 +66,10 @@ class Campaign:
     seeds: list[int]
     best_known: dict[str, float | None]  # by instance name
     report: dict[str, Any]  # see `report_options`
+    code: tuple[UserCode, ...] = ()  # a user's, that the shop and the objective name
+    # What tells a change of it: by each objective's name its digest, and by each instance's that of the shop's program.
+    digests: dict[str, str] = field(default_factory=dict)
+    choices: dict[str, int] = field(default_factory=dict)  # the shop's
 
     @property
     def gpu_can_join(self) -> bool:
@@ -116,11 +121,18 @@ def campaign_of(config: Any, path: Path, instances: Sequence[Instance] = (), bac
     threads = config.get("threads", 1)
     threads = None if threads == "all" else whole_number('threads (a count, or "all")', threads, 1)
     common: dict[str, Any] = {"backend": backend or config.get("backend", "auto"), "threads": threads}
+    named = [*filter(names_user_code, [shop]), *objectives.user_code_in(objective)]
+    code = tuple(UserCode.find(name, (path.parent, Path())) for name in named)
+    digests = {each.name: each.digest for each in code if each.name != shop}
     cells = []
     for instance in instances:
         place = instance.name
         try:
-            problem = Problem.of(instance, objective, shop)
+            problem = problem_of(instance, objective, shop)
+            if problem.program:
+                if common["backend"] != "numpy":
+                    problem.program.check_compiles()
+                digests[f"{shop} on {instance.name}"] = problem.program.digest
             for variant in variants:
                 place = f"{variant['label']} on {instance.name}"
                 cells.append(_cell(problem, objective, variant, config, common))
@@ -135,7 +147,10 @@ def campaign_of(config: Any, path: Path, instances: Sequence[Instance] = (), bac
     }
     name, description = str(config.get("name", path.stem)), str(config.get("description", ""))
     report = report_options(config, {variant["label"]: variant["factors"] for variant in variants}, objective)
-    return Campaign(name, description, shop, objective, common["backend"], threads, cells, seeds, best_known, report)
+    own = code, digests, problem.own.choices if problem.own else {}
+    return Campaign(
+        name, description, shop, objective, common["backend"], threads, cells, seeds, best_known, report, *own
+    )
 
 
 def _listed(config: dict[str, Any], key: str) -> list[Any]:
@@ -171,7 +186,7 @@ def _variants(entry: Any, folder: Path) -> Iterator[dict[str, Any]]:
         raise InputError(f"{entry['name']}: params must map names to values, and grid must map names to lists")
     if both := params.keys() & grid.keys():
         raise InputError(f"{entry['name']}: {both.pop()} is in both params and grid")
-    driver = DriverCode.find(entry["name"], (folder, Path())) if names_user_code(entry["name"]) else None
+    driver = UserCode.find(entry["name"], (folder, Path())) if names_user_code(entry["name"]) else None
     for count, point in enumerate(itertools.product(*grid.values())):
         if count > 10_000:
             raise InputError(f"{entry['name']}: the grid is past the limit of 10,000 points")

@@ -16,8 +16,9 @@ from gpuflow.formats.builtin import identify, published
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance
-from gpuflow.model.objectives import is_list
+from gpuflow.model.objectives import is_list, user_code_in
 from gpuflow.model.problem import Problem
+from gpuflow.model.user_code import names_user_code
 
 FRACTIONS = np.geomspace(0.001, 1, 61)  # of a run's time or iterations, at which convergence is sampled
 MOST_FRONT_PLOTS = 6
@@ -43,6 +44,7 @@ class Outcome:
     details: tuple[Any, ...]  # the columns in COPIED
     order: bytes
     choices: bytes | None  # of machines or factories, where the order does not give the plan
+    levels: bytes | None  # of a user's shop's choices
     deviation: float = np.nan  # % worse than the reference
 
     @property
@@ -98,6 +100,10 @@ class Outcomes:
         return is_list(self.description["objective"])
 
     @property
+    def has_user_code(self) -> bool:
+        return names_user_code(self.description["shop"]) or bool(user_code_in(self.description["objective"]))
+
+    @property
     def labels(self) -> list[str]:
         return [label for label in self.factors if any(label in each.by_label for each in self.instances)]
 
@@ -123,12 +129,13 @@ def _add_instance(outcomes: Outcomes, store: Store, instance: Instance, best_kno
     while chunk := cursor.fetchmany(CHUNK):
         outcomes.failures += [(instance.name, row["label"], row["seed"], row["error"]) for row in chunk if row["error"]]
         rows = [row for row in chunk if not row["error"]]
-        _verify(instance, objective, shop, rows)
+        if not outcomes.has_user_code:  # and otherwise the worker has, since a report runs none of that
+            _verify(instance, objective, shop, rows)
         for row in rows:
             details = tuple(
                 texts.setdefault(row[key], row[key]) if isinstance(row[key], str) else row[key] for key in COPIED
             )
-            plan = row["job_order"], dict(row).get("choices")  # a store of version 1 has none
+            plan = row["job_order"], dict(row).get("choices"), dict(row).get("levels")  # an older store lacks those
             outcome = Outcome(row["label"], row["seed"], json.loads(row["value"]), details, *plan)
             by_label[outcome.label].append(outcome)
             if outcomes.has_fronts:

@@ -22,6 +22,7 @@ from gpuflow.experiments.versions import doubtful_labels, mixed_versions
 from gpuflow.formats.output import csv_text, printable
 from gpuflow.model.errors import InputError
 from gpuflow.model.objectives import describe
+from gpuflow.model.own.levels import as_text
 from gpuflow.plots.canvas import render
 
 MOST_ROWS = 600  # on the page; the files hold everything
@@ -91,7 +92,8 @@ def _tracebacks(outcomes: Outcomes) -> list[tuple[str, str]]:
 
 
 def _runs(outcomes: Outcomes) -> Iterator[list[Any]]:
-    yield ["instance", "algorithm", "seed", "value", "jobs", "machines", "reference", "deviation", *COPIED, "order"]
+    first = ["instance", "algorithm", "seed", "value", "jobs", "machines", "reference", "deviation"]
+    yield [*first, *COPIED, "order", *outcomes.description.get("choices", ())]
     for each in outcomes.instances:
         instance = each.instance
         names = np.arange(1, instance.n_jobs + 1).astype(str).astype(object)
@@ -99,7 +101,9 @@ def _runs(outcomes: Outcomes) -> Iterator[list[Any]]:
         for run in each.runs:
             deviation = "" if np.isnan(run.deviation) else round(run.deviation, 6)
             order = " ".join(names[np.frombuffer(run.order, "<i4")])
-            yield [instance.name, run.label, run.seed, run.value, *size, each.reference, deviation, *run.details, order]
+            levels = map(as_text, np.frombuffer(run.levels or b"", np.uint8).reshape(-1, *size))
+            figures = run.value, *size, each.reference, deviation
+            yield [instance.name, run.label, run.seed, *figures, *run.details, order, *levels]
 
 
 def _of_paper(outcomes: Outcomes) -> tuple[list[Table], list[Chart]]:

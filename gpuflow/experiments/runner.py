@@ -138,7 +138,7 @@ def _tasks(campaign: Campaign, missing: list[Missing], workers: Workers) -> Iter
             runs += [(number, Start(seed, own)) for seed in seeds]
         options, needs_gpu = _options(campaign, cell, place), place is Place.CORES_AND_GPU
         for group in in_equal_groups(runs, min(share, cell.most_in_step[place is not Place.CORES])):
-            yield place, Task(cell.instance, options, group, needs_gpu, cell.driver)
+            yield place, Task(cell.instance, options, group, needs_gpu, cell.driver, campaign.code)
 
 
 def _without_map(cell: Cell) -> object:

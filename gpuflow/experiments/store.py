@@ -20,8 +20,11 @@ from gpuflow.model.instance import Instance
 
 FILE_NAME = "results.sqlite"
 APPLICATION_ID = int.from_bytes(b"gflw")
-VERSION = 2
-_MIGRATIONS = {1: "ALTER TABLE runs ADD COLUMN choices BLOB"}  # from each version to the next
+VERSION = 3
+_MIGRATIONS = {  # from each version to the next
+    1: "ALTER TABLE runs ADD COLUMN choices BLOB",
+    2: "ALTER TABLE runs ADD COLUMN levels BLOB; ALTER TABLE runs ADD COLUMN front_levels BLOB",
+}
 
 _SCHEMA = f"""
 BEGIN;
@@ -35,6 +38,7 @@ CREATE TABLE runs (
     lower_bound REAL, optimal INTEGER, stop_reason TEXT, iterations INTEGER, evaluations INTEGER,
     seconds REAL, backend_seconds REAL, backend TEXT, hardware TEXT, version TEXT,
     value TEXT, job_order BLOB, front_values TEXT, front_orders BLOB, history TEXT, choices BLOB,
+    levels BLOB, front_levels BLOB,
     PRIMARY KEY (cell, seed));
 CREATE INDEX finished ON runs (cell, seed, error) WHERE error IS NULL;
 PRAGMA application_id = {APPLICATION_ID};
@@ -131,6 +135,10 @@ class Store:
                 found.append(f"the {key} was {described[key]}, and is now {getattr(campaign, key)}")
         hashes = dict(map(tuple, self._db.execute("SELECT name, hash FROM instances")))
         names = {row["instance"] for row in used}
+        for name, digest in campaign.digests.items():
+            has_results = " on " not in name or name.partition(" on ")[2] in names
+            if used and has_results and described.get("digests", {}).get(name, digest) != digest:
+                found.append(f"the code or the data of {name} has changed")
         for name, instance in {cell.instance.name: cell.instance for cell in campaign.cells}.items():
             if name in names and hashes[name] != instance.fingerprint():
                 found.append(f"the numbers of instance {name} have changed")
@@ -150,6 +158,13 @@ class Store:
         instances = {cell.instance.name: cell.instance for cell in campaign.cells}
         with self._db:
             about = {key: getattr(campaign, key) for key in ("name", "description", "shop", "objective")}
+            if campaign.code:
+                about |= {
+                    "digests": self.description().get("digests", {}) | campaign.digests,
+                    "choices": campaign.choices,
+                }
+            else:
+                self._db.execute("DELETE FROM campaign WHERE key IN ('digests', 'choices')")
             described = [(key, json.dumps(value)) for key, value in (about | campaign.report).items()]
             self._db.executemany("REPLACE INTO campaign VALUES (?, ?)", described)
             self._db.executemany(
@@ -215,7 +230,7 @@ class Store:
         return {(row["instance"], row["label"]): json.loads(row["settings"]) for row in rows}
 
     def runs(self, instance: str) -> sqlite3.Cursor:
-        """A store that is only read is not migrated, so its rows may lack `choices`."""
+        """A store that is only read is not migrated, so its rows may lack `choices` and `levels`."""
         query = "SELECT * FROM cells JOIN runs ON cell = id WHERE instance = ? ORDER BY id, seed"
         return self._db.execute(query, (instance,))
 

@@ -8,11 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from gpuflow import backends
 from gpuflow._version import __version__
 from gpuflow.backends.choosing.hardware import gpu_names, processor_name, start_backend
-from gpuflow.experiments.drivers import DriverCode
+from gpuflow.decision.front import Front
+from gpuflow.evaluation.plans import scores_with
+from gpuflow.evaluation.problems import problem_of
+from gpuflow.experiments.user_code import UserCode
+from gpuflow.model.arrays import Array
+from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance
-from gpuflow.model.problem import Problem
+from gpuflow.model.objectives import with_terms
+from gpuflow.model.own.levels import levels_of
 from gpuflow.runs.plan import Plan, Start
 from gpuflow.runs.result import Result
 from gpuflow.runs.spare_card import carry_out
@@ -30,7 +37,8 @@ class Task:
     options: dict[str, Any]
     runs: list[tuple[int, Start]]  # each with its cell
     needs_gpu: bool = False  # beside the cores, like the other runs of its cell
-    driver: DriverCode | None = None  # if the algorithm is a user's
+    driver: UserCode | None = None  # if the algorithm is a user's
+    code: tuple[UserCode, ...] = ()  # that the shop and the objective name
 
     def failed(self, cause: str) -> list[Record]:
         return [{"cell": cell, "seed": start.seed, "error": cause} for cell, start in self.runs]
@@ -47,7 +55,10 @@ def perform(task: Task) -> list[Record]:
     try:
         if task.needs_gpu:
             start_backend("cuda", 0)  # fail now, and not after the whole time limit
-        results = carry_out(plan_of(task), [start for _, start in task.runs], Clock(), failures=[])
+        plan = plan_of(task)
+        results = carry_out(plan, [start for _, start in task.runs], Clock(), failures=[])
+        for result in results if task.code else ():
+            _check(plan, result)
     except Exception as error:  # recorded, so that the rest of the campaign goes on
         return task.failed(f"{type(error).__name__}: {error}")
     if any(result.stop_reason == "interrupted" for result in results):
@@ -61,8 +72,28 @@ def plan_of(task: Task) -> Plan:
     options = dict(task.options)
     if task.driver:
         options["algorithm"] = UserAlgorithm(task.driver.name, task.driver.load())
-    problem = Problem.of(task.instance, options["objective"], options.pop("shop"))
-    return Plan.of(problem, **options)
+    loaded = {each.name: each.load() for each in task.code}
+    shop = options.pop("shop")
+    objective = options["objective"] = with_terms(options["objective"], loaded)
+    hardware = (options.get(key) for key in ("threads", "device"))
+    return Plan.of(
+        problem_of(task.instance, objective, loaded.get(shop, shop), options["backend"], *hardware), **options
+    )
+
+
+def _check(plan: Plan, result: Result) -> None:
+    """Against the user's plain functions, since a report runs no code of theirs."""
+    front = result.front or Front(result.order[None], np.array([result.value]), (), result.choices)
+    problem = problem_of(plan.problem.instance, plan.objective, plan.problem.given_shop, "numpy")
+    levels = levels_of(problem.own, front.choices, (len(front),), problem.shop.times.shape)
+    reference = backends.create("numpy", problem).with_levels(levels)
+    if result._source and result._source.choices is not None:
+        scores = scores_with(reference, result.order, result._source.choices)
+    else:
+        scores = reference.host_scores(front.orders, check=True)
+    values = problem.values(scores.reshape(front.values.shape))
+    if not np.allclose(values, front.values, rtol=1e-9 if values.dtype.kind == "f" else 0, atol=0):
+        raise InputError(f"the search found {front.values.tolist()[0]}, and your code gives {values.tolist()[0]}")
 
 
 def _lost_gpu(task: Task, result: Result) -> bool:
@@ -79,6 +110,8 @@ def _record(task: Task, cell: int, result: Result) -> Record:
         "seed": result.seed,
         "job_order": result.order.astype("<i4").tobytes(),
         "choices": None if choices is None else choices.astype("<i4").tobytes(),
+        "levels": _as_bytes(result.choices),
+        "front_levels": None if front is None else _as_bytes(front.choices),
         "value": json.dumps(np.asarray(result.value).tolist()),
         "front_orders": None if front is None else front.orders.astype("<i4").tobytes(),
         "front_values": None if front is None else json.dumps(front.values.tolist()),
@@ -92,8 +125,13 @@ def _record(task: Task, cell: int, result: Result) -> Record:
         "backend_seconds": result.backend_seconds,
         "backend": result.backend,
         "hardware": _hardware(result.backend),
-        "version": f"{__version__}+{task.driver.digest}" if task.driver else __version__,
+        "version": "+".join([__version__, *(each.digest for each in (task.driver, *task.code) if each)]),
     }
+
+
+def _as_bytes(choices: dict[str, Array]) -> bytes | None:
+    """[choice][job][machine], after any axis for the point."""
+    return np.stack(list(choices.values()), axis=-3).tobytes() if choices else None
 
 
 @cache

@@ -1,6 +1,6 @@
 """Which cells of a store hold runs from more than one version, and whether their algorithm differs.
 
-A run's version is gpuflow's. For a user's driver, `+` and a digest of the driver's code follow.
+A run's version is gpuflow's. For each driver, shop or objective of a user's, `+` and a digest of its code follow.
 """
 
 import re
@@ -9,6 +9,7 @@ from collections import Counter
 from gpuflow._version import __version__
 from gpuflow.experiments.outcomes import COPIED, Outcomes
 from gpuflow.experiments.tables import Table
+from gpuflow.model.user_code import names_user_code
 from gpuflow.runs.catalogue import ALGORITHMS
 
 SAME, DIFFERS, UNKNOWN = "no", "yes", "unknown"
@@ -32,7 +33,7 @@ def mixed_versions(outcomes: Outcomes) -> Table:
                 )
     note = (
         "Where the algorithm differs, the other tables pool runs of two methods; to keep them apart, run it under a "
-        "new label. After a + comes a digest of your own driver's code."
+        "new label. After a + comes a digest of your own driver's code, and then of your shop's or objective's."
     )
     records.sort(key=lambda record: record[COLUMN] == SAME)
     return Table.of("versions", "Mixed versions", note, records)
@@ -45,7 +46,7 @@ def doubtful_labels(table: Table) -> list[str]:
 
 
 def _verdict(algorithm: str, versions: list[str]) -> str:
-    if len({version.partition("+")[2] for version in versions}) > 1:
+    if names_user_code(algorithm) and len({tuple(version.split("+")[1:2]) for version in versions}) > 1:
         return DIFFERS
     releases = [_numbers(version) for version in versions]
     changes = ALGORITHMS[algorithm].changed_in if algorithm in ALGORITHMS else ()

@@ -115,7 +115,7 @@ def published(instance: Instance, column: str) -> int | None:
     return next((int(row[column]) for row in _or_library().values() if row["name"] == name and column in row), None)
 
 
-def best_known(instance: Instance, objective: object = "makespan", shop: str = "permutation") -> int | None:
+def best_known(instance: Instance, objective: object = "makespan", shop: object = "permutation") -> int | None:
     """The best published value for a Taillard or OR-Library instance, or None. For reports: no solver reads it.
 
     Args:
@@ -123,5 +123,5 @@ def best_known(instance: Instance, objective: object = "makespan", shop: str = "
         objective: Values are built in for makespan and flow time.
         shop: As for `Evaluator`.
     """
-    column = _BEST_KNOWN.get((objective, shop)) if isinstance(objective, str) else None
+    column = _BEST_KNOWN.get((objective, shop)) if isinstance(objective, str) and isinstance(shop, str) else None
     return published(instance, column) if column else None

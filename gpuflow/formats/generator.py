@@ -6,7 +6,7 @@ from gpuflow.model.arrays import Array
 from gpuflow.model.bounds import makespan_bound
 from gpuflow.model.errors import InputError, real_number, whole_number
 from gpuflow.model.instance import Instance, check_size
-from gpuflow.model.shops import Shop
+from gpuflow.model.shops import ShopTimes
 
 MULTIPLIER, MODULUS = 16807, 2**31 - 1
 
@@ -55,4 +55,4 @@ def generate(
         return instance
     middle = 1 - real_number("the tardiness factor", tardiness_factor, 0, 1)
     shares = middle + (drawn[-2] - 0.5) * real_number("the due date range", due_date_range, 0, 2)
-    return instance.replace(due_dates=np.rint(makespan_bound(Shop.of(instance, "permutation")) * shares).clip(0))
+    return instance.replace(due_dates=np.rint(makespan_bound(ShopTimes.of(instance, "permutation")) * shares).clip(0))

@@ -6,6 +6,7 @@ Jobs and machines are matched by their labels, so the instance's table may have 
 import csv
 import io
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,8 +20,9 @@ from gpuflow.formats.source import Misread
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance, job_names, machine_names
+from gpuflow.model.own.shop import AnyShop, Shop, own_shop
 from gpuflow.model.schedule import Schedule, choices_of
-from gpuflow.model.shops import Shop
+from gpuflow.model.shops import ShopTimes
 
 
 class _Operation(NamedTuple):
@@ -29,11 +31,12 @@ class _Operation(NamedTuple):
     machine: str | None
     start: Any  # a number or a date
     factory: int  # from 1
+    columns: Mapping[str, Any] = {}  # among which are the levels of any choices
 
 
-def read_plan(path: Path, instance: Instance, shop: str) -> Array | Schedule:
-    """Its order; or with parallel machines or factories, a schedule that keeps its choices of those too."""
-    ticks = Shop.of(instance, shop)
+def read_plan(path: Path, instance: Instance, shop: AnyShop) -> Array | Schedule:
+    """Its order; or with parallel machines, factories or levels to choose, a schedule that keeps those too."""
+    ticks = ShopTimes.of(instance, shop)
     try:
         content = path.read_bytes()
         is_json = content.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
@@ -41,13 +44,14 @@ def read_plan(path: Path, instance: Instance, shop: str) -> Array | Schedule:
         operations = sorted(read(content, instance), key=lambda each: each.position)
         order, jobs = _order_of(operations, instance)
         choices = choices_of(ticks, *_tables_of(operations, jobs, instance))
+        levels = _levels_of(operations, jobs, instance, own_shop(shop))
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}") from None
     except _Mismatch as fault:
         raise InputError(f"{path}: {fault}") from None
     except (Misread, ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError, csv.Error):
         raise InputError(f"{path} is neither a whole plan that --output saved, nor what --json printed") from None
-    return order if choices is None else schedule_with(instance, order, shop, choices)
+    return order if choices is None and not levels else schedule_with(instance, order, shop, choices, levels)
 
 
 class _Mismatch(Exception):
@@ -64,10 +68,18 @@ def _from_json(content: bytes, instance: Instance) -> list[_Operation]:
     plan = document.get("schedule")
     if not plan or len(plan["start"][0]) != instance.n_machines:
         return [_Operation(position, label, None, 0, 1) for position, (_, label) in placed]
+    choices = document.get("choices", {})
     return [
-        _Operation(position, label, machine, start, plan["factory"][job - 1])
+        _Operation(
+            position,
+            label,
+            machine,
+            start,
+            plan["factory"][job - 1],
+            {name: choices[name][job - 1][k] for name in choices},
+        )
         for position, (job, label) in placed
-        for machine, start in zip(machine_names(instance), plan["start"][job - 1])
+        for k, (machine, start) in enumerate(zip(machine_names(instance), plan["start"][job - 1]))
     ]
 
 
@@ -80,7 +92,8 @@ def _from_csv(content: bytes, _: Instance) -> list[_Operation]:
 
 def _from_fields(row: dict[str, Any]) -> _Operation:
     start = float(str(row["start"]).replace(",", "."))
-    return _Operation(float(row["position"]), row["job_label"], row["machine_label"], start, int(row.get("factory", 1)))
+    factory = int(row.get("factory", 1))
+    return _Operation(float(row["position"]), row["job_label"], row["machine_label"], start, factory, row)
 
 
 def _from_workbook(content: bytes, _: Instance) -> list[_Operation]:
@@ -90,8 +103,11 @@ def _from_workbook(content: bytes, _: Instance) -> list[_Operation]:
     placed = [dict(zip(headings, row)) for row in jobs]
     found = [_Operation(float(row["Position"]), str(row["Job"]), None, 0, int(row.get("Factory", 1))) for row in placed]
     by_label = {each.job: each for each in found}
-    timed = sheets.get("Operations", [])[1:]
-    return found + [by_label[str(job)]._replace(machine=str(machine), start=at) for _, job, machine, at, *_ in timed]
+    headings, *timed = sheets.get("Operations") or [[]]
+    return found + [
+        by_label[str(row[1])]._replace(machine=str(row[2]), start=row[3], columns=dict(zip(headings, row)))
+        for row in timed
+    ]
 
 
 def _order_of(operations: list[_Operation], instance: Instance) -> tuple[Array, list[int]]:
@@ -107,6 +123,19 @@ def _order_of(operations: list[_Operation], instance: Instance) -> tuple[Array, 
     if missing := [job for job in absent if instance.processing_times[job].any()]:  # others skip every stage
         raise _Mismatch(f'it lacks {len(missing)} of the instance\'s jobs, such as "{names[missing[0]]}"')
     return np.array([*absent, *dict.fromkeys(jobs)], np.int32), jobs
+
+
+def _levels_of(
+    operations: list[_Operation], jobs: list[int], instance: Instance, shop: Shop | None
+) -> dict[str, Array]:
+    """Of the shop's choices that the plan has columns for."""
+    stage_of = {printable(name): stage for stage, name in enumerate(machine_names(instance))}
+    levels: dict[str, Array] = {}
+    for job, each in zip(jobs, operations):
+        for name in shop.choices.keys() & each.columns.keys() if shop else ():
+            own = levels.setdefault(name, np.zeros(instance.processing_times.shape))
+            own[job, stage_of[printable(each.machine or "")]] = float(each.columns[name])
+    return levels
 
 
 def _tables_of(operations: list[_Operation], jobs: list[int], instance: Instance) -> tuple[Array, Array]:

@@ -63,11 +63,12 @@ def save_schedule(
         "format": FORMAT,
         "version": VERSION,
         "instance": plan.instance.name,
-        "shop": plan.shop,
+        "shop": str(plan.shop),
         "unit": unit,
         **calendar_keys(clock),
         "order": (plan.order + 1).tolist(),
         "makespan": plan.makespan,
+        **({"totals": plan.totals} if plan.totals else {}),
         "operations": [dict(zip(columns, row)) for row in rows],
     }
     write_file(target, json.dumps(document, indent=1) + "\n")
@@ -88,12 +89,15 @@ def check_room(instance: Instance, path: Path) -> None:
 
 
 def _chosen(plan: Schedule) -> dict[str, Array]:
-    """The further columns for parallel machines or factories, each [job][stage] and counted from 1."""
+    """The further columns for parallel machines or factories, each [job][stage] and counted from 1.
+
+    Those for the choices of a user's shop follow, with the levels as its step reads them.
+    """
     features = plant_features(plan.instance)
     tables = {"parallel_machine": plan.machine} if "parallel_machines" in features else {}
     if "factories" in features:
         tables["factory"] = np.broadcast_to(plan.factory[:, None], plan.machine.shape)
-    return {name: table + 1 for name, table in tables.items()}
+    return {name: table + 1 for name, table in tables.items()} | plan.choices
 
 
 def _times_of(plan: Schedule, clock: Clock | None) -> list[list[list[Any]]]:
@@ -149,10 +153,10 @@ def _workbook(plan: Schedule, clock: Clock | None, unit: str | None) -> bytes:
         [position, job, machine, *rest[: len(times)], *rest[len(_TIMES) :]]
         for position, _, job, _, machine, *rest in _operations(plan, tables)
     ]
-    chosen = [name.replace("_", " ").capitalize() for name in _chosen(plan)]
+    chosen = [name if name in plan.choices else name.replace("_", " ").capitalize() for name in _chosen(plan)]
     sheets: dict[str, Any] = {
         "Jobs": [list(jobs), *zip(*jobs.values())],
         "Operations": [["Position", "Job", "Machine", *(f"{name}{of_moment}" for name in times), *chosen], *operations],
     }
     hours = {"hours": clock.hours} if clock and clock.hours else {}
-    return workbook(sheets, {"format": FORMAT, "version": str(VERSION), "shop": plan.shop, **hours})
+    return workbook(sheets, {"format": FORMAT, "version": str(VERSION), "shop": str(plan.shop), **hours})

@@ -6,7 +6,7 @@ from gpuflow.model.arrays import Array
 from gpuflow.model.definition.state import NO_IDLE, PARALLEL
 from gpuflow.model.objectives import FLOW, MAKESPAN, MAX_TARDINESS, TARDINESS, TARDY
 from gpuflow.model.problem import Problem
-from gpuflow.model.shops import Shop
+from gpuflow.model.shops import ShopTimes
 
 
 def lower_bound(problem: Problem) -> float:
@@ -25,7 +25,7 @@ def lower_bound(problem: Problem) -> float:
     return int(bound + coefficients[TARDY] * np.count_nonzero(late))
 
 
-def makespan_bound(shop: Shop) -> float:
+def makespan_bound(shop: ShopTimes) -> float:
     """Taillard's (1993) bound: the longest job, or a machine's work between the shortest head
     and the shortest tail, which here must be of different jobs. A plant's shop has its own."""
     if shop.kind.is_plant:
@@ -48,7 +48,7 @@ def makespan_bound(shop: Shop) -> float:
     return max(ends.max().item(), (work + outside).max().item())
 
 
-def _least_with_machines(shop: Shop, counts: Array) -> float:
+def _least_with_machines(shop: ShopTimes, counts: Array) -> float:
     """The longest job; or a stage's work, shared among its machines, each with a first and a last job of its own.
 
     Some best schedule uses all of a stage's machines, if it has as many jobs (Santos, Hunsucker and Deal 1995).
@@ -67,7 +67,7 @@ def _least_with_machines(shop: Shop, counts: Array) -> float:
     return least
 
 
-def _least_without_idling(shop: Shop) -> float:
+def _least_without_idling(shop: ShopTimes) -> float:
     """Each machine starts after the one before by at least what Johnson's (1954) order for those two needs."""
     least = shop.release_or_zeros.min().item() + shop.times[:, -1].sum().item()
     for earlier, later in zip(shop.times.T, shop.times.T[1:]):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
-from gpuflow.model.definition.state import BLOCKING, BUFFERS, NO_IDLE, NO_WAIT, PARALLEL, PERMUTATION
+from gpuflow.model.definition.state import BLOCKING, BUFFERS, NO_IDLE, NO_WAIT, OWN, PARALLEL, PERMUTATION
 from gpuflow.model.errors import InputError
 from gpuflow.runtime.lazy import cached_property
 
@@ -60,12 +60,13 @@ class ShopKind:
     rule: int
     features: frozenset[str] = frozenset()
     has_shortcuts: bool = True  # not under an objective that is no function of one schedule
+    own_name: str = ""  # of a user's shop, whose step applies any setups and lags itself
 
     @cached_property
     def name(self) -> str:
         words = [word for key, word in (("factories", "multi-factory"), ("lags", "time-lag")) if key in self.features]
         if self.rule != PERMUTATION or not words:
-            words.append(RULES[self.rule].name)
+            words.append(self.own_name if self.rule == OWN else RULES[self.rule].name)
         return " ".join(words)
 
     @cached_property
@@ -99,6 +100,16 @@ class ShopKind:
     def has_tails(self) -> bool:
         """Whether a makespan is a longest path, and so the same in the mirrored shop. The beam and the tree need it."""
         return self.has_shortcuts and not self.is_plant and not self.no_wait
+
+
+def own_kind(name: str, keywords: frozenset[str]) -> ShopKind:
+    """Of a user's shop, for an instance in which these keywords have an effect."""
+    for keyword in keywords & BY_KEYWORD.keys():
+        raise InputError(
+            f"this instance has {RULES[BY_KEYWORD[keyword]].description}, and the step of the shop {name} is the only "
+            "rule for when a job moves on; leave them out of the instance"
+        )
+    return ShopKind(OWN, keywords & {"factories"}, has_shortcuts=False, own_name=name)
 
 
 @cache

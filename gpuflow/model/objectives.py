@@ -8,13 +8,14 @@ from functools import partial, wraps
 from typing import Any, TypeAlias
 
 from gpuflow.model.errors import InputError, one_of, real_number
+from gpuflow.model.user_code import find_named, names_user_code
 
 JobCost: TypeAlias = Callable[[float, float, float], float]
 Single: TypeAlias = str | JobCost | Callable[[Any], Any] | Mapping[Any, float]
 Objective: TypeAlias = Single | Sequence[Single]
 Sum: TypeAlias = dict[str | JobCost, float]
 
-# The first three terms have a rate per job; the others have one coefficient.
+# The first three terms have a rate per job; the others have one coefficient. The totals of a user's shop follow them.
 FLOW, TARDINESS, EARLINESS, TARDY, CUSTOM, MAKESPAN, MAX_TARDINESS = range(7)
 N_RATED, N_TERMS = 3, 7
 MAX_OBJECTIVES = 32
@@ -53,12 +54,12 @@ def is_list(objective: object) -> bool:
     return isinstance(objective, (list, tuple))
 
 
-def as_sums(objective: Any) -> list[Sum]:
-    """One checked weighted sum for each column of the result."""
+def as_sums(objective: Any, totals: Sequence[str] = ()) -> list[Sum]:
+    """One checked weighted sum for each column of the result. `totals` are those of a user's shop."""
     columns = objective if is_list(objective) else [objective]
     if not 1 <= len(columns) <= MAX_OBJECTIVES:
         raise InputError(f"a list of objectives needs 1 to {MAX_OBJECTIVES} entries, not {len(columns)}")
-    return [_as_sum(column) for column in columns]
+    return [_as_sum(column, totals) for column in columns]
 
 
 def parse(text: str) -> Objective:
@@ -66,6 +67,21 @@ def parse(text: str) -> Objective:
     if "," in text:
         return [_parse_sum(column) for column in text.split(",")]
     return _parse_sum(text)
+
+
+def user_code_in(objective: Any) -> list[str]:
+    """The terms that are given as `module:function`."""
+    columns = objective if is_list(objective) else [objective]
+    terms = (term for column in columns for term in (column if isinstance(column, Mapping) else [column]))
+    return list(dict.fromkeys(filter(names_user_code, terms)))
+
+
+def with_terms(objective: Any, replacements: Mapping[str, Any]) -> Any:
+    if is_list(objective):
+        return [with_terms(column, replacements) for column in objective]
+    if isinstance(objective, Mapping):
+        return {replacements.get(term, term): weight for term, weight in objective.items()}
+    return replacements.get(objective, objective)
 
 
 def describe(objective: Any) -> str:
@@ -141,7 +157,7 @@ def job_cost_of(sums: list[Sum]) -> JobCost | None:
 def needs_due_dates(sums: list[Sum], are_given: bool) -> bool:
     for column in sums:
         for name in column:
-            if _reads_due_date(name) if callable(name) else OBJECTIVES[name].needs_due_dates:
+            if _reads_due_date(name) if callable(name) else name in OBJECTIVES and OBJECTIVES[name].needs_due_dates:
                 if not are_given:
                     raise InputError(f"the objective {describe(name)} needs due dates, and this instance has none")
                 return True
@@ -155,12 +171,13 @@ def _reads_due_date(cost: JobCost) -> bool:
     return any(code.co_varnames[1] in (names if isinstance(names, tuple) else [names]) for names in loaded)
 
 
-def _as_sum(column: Any) -> Sum:
+def _as_sum(column: Any, totals: Sequence[str]) -> Sum:
     if type(column) is str and column in OBJECTIVES:  # the usual case, in which microseconds count
         return {column: 1.0}
     terms: Sum = {}
     for name, given in column.items() if isinstance(column, Mapping) else [(column, 1)]:
-        term: Any = _as_term(name) if callable(name) else one_of("objective", name, OBJECTIVES)
+        named = find_named(name) if names_user_code(name) else name
+        term: Any = _as_term(named) if callable(named) else one_of("objective", name, [*OBJECTIVES, *totals])
         if weight := real_number(f"the weight of {describe(term)}", given, 0):
             terms[term] = weight
     if not terms:

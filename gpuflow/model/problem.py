@@ -11,7 +11,7 @@ is an integer, so scores are exact and the same on every backend.
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -22,12 +22,17 @@ from gpuflow.model.errors import InputError
 from gpuflow.model.instance import MAX_OPERATIONS
 from gpuflow.model.instances import Scenarios
 from gpuflow.model.kinds import ShopKind
-from gpuflow.model.objectives import JobCost, Objective
+from gpuflow.model.objectives import JobCost, Objective, Sum
+from gpuflow.model.own.shop import AnyShop, Shop, own_shop
 from gpuflow.model.rates import Weights, rates_of
-from gpuflow.model.shops import Shop, Source, fields_of, filled, largest
+from gpuflow.model.shops import ShopTimes, Source, fields_of, filled, kind_of, largest
 from gpuflow.model.ticks import with_grace
 from gpuflow.model.whole_orders import OrderFunction
 from gpuflow.runtime.lazy import cached_property
+from gpuflow.runtime.stopwatch import stopwatch
+
+if TYPE_CHECKING:
+    from gpuflow.model.own.program import Program
 
 MOST_PLACES = 6  # for each machine, with itself, up to which buffers are searched as a blocking shop
 NO_CHOICES = np.zeros((0, 0), np.int32)
@@ -56,15 +61,16 @@ class Problem:
     """
 
     instance: Any  # an `Instance`, `Instances` or `Scenarios`
-    shop: Shop
+    shop: ShopTimes
     rates: Array  # [column][rated term][job]
     coefficients: Array  # [column][term]; a rated term has its largest rate here
     divisors: Array  # [column], with that first axis too
     weights: Array  # [job], likewise; for the job cost
     job_cost: JobCost | None = None
     function: OrderFunction | None = None  # if there is one, the scores are its values,
-    mixture: Array | None = None  # or this weighted sum of them
-    shop_name: str = ""  # as the caller gave it
+    mixture: Array | None = None  # or this weighted sum of them, or of the program's
+    given_shop: AnyShop = ""  # as the caller gave it
+    program: "Program | None" = None  # which scores a user's shop
     # What follows from those:
     n_jobs: int = field(init=False)
     n_machines: int = field(init=False)
@@ -87,18 +93,39 @@ class Problem:
         )
 
     @classmethod
-    def of(cls, source: Source, objective: Objective, shop: str) -> "Problem":
+    def of(cls, source: Source, objective: Objective, shop: AnyShop) -> "Problem":
+        if own := own_shop(shop):
+            return cls._of_own(source, objective, shop, own)
+        return cls._of_sums(source, terms.as_sums(objective), shop)
+
+    @classmethod
+    def _of_own(cls, source: Source, objective: Objective, shop: AnyShop, own: Shop) -> "Problem":
+        with stopwatch.running():
+            from gpuflow.model.own.program import BoundStep, Costs, Program
+
+        sums = terms.as_sums(objective, own.totals)
+        kind_of(source, shop)  # whose refusal comes before the step's
+        step = BoundStep(own, source)
+        is_whole = step.time_type.kind == "i" and not any(name in step.floats for column in sums for name in column)
+        problem = cls._of_sums(source, sums, shop, own.totals, is_whole)
+        costs = Costs(problem.tables.due, problem.tables.weights, problem.tables.rates)
+        return replace(problem, program=Program(step, problem.form, costs))
+
+    @classmethod
+    def _of_sums(
+        cls, source: Source, sums: list[Sum], shop: AnyShop, totals: tuple[str, ...] = (), may_be_whole: bool = True
+    ) -> "Problem":
         fields = fields_of(source)
-        sums = terms.as_sums(objective)
         job_cost = terms.job_cost_of(sums)
         is_dated = terms.needs_due_dates(sums, fields["due_dates"] is not None)
-        ticks = Shop.of(source, shop, due=is_dated)
+        ticks = ShopTimes.of(source, shop, due=is_dated)
+        ticks = ticks if may_be_whole else ticks.in_floats()
         jobs = ticks.times.shape[-2]
         if is_dated and ticks.times.dtype == np.float64 and not job_cost:  # a user's cost gets the dates as given
             ticks = replace(ticks, due=with_grace(ticks.due))
         usual = filled(1, (1, jobs)) if fields["weights"] is None else fields["weights"]
         of_earliness = usual if fields["earliness_weights"] is None else fields["earliness_weights"]
-        weights = Weights(usual.reshape(-1, jobs), of_earliness.reshape(-1, jobs))
+        weights = Weights(usual.reshape(-1, jobs), of_earliness.reshape(-1, jobs), totals)
         reach = int(_reach(ticks) if is_dated else max(1, ticks.horizon)) if ticks.exact else None
         rates = rates_of(sums, weights, jobs, ticks.scale, reach)
         coefficients = rates.coefficients
@@ -108,7 +135,15 @@ class Problem:
             ticks = ticks.in_floats()
         own = slice(None) if ticks.times.ndim > 2 else 0
         numbers = rates.by_job[own], coefficients, rates.divisors[own], usual
-        return cls(source, ticks, *numbers, job_cost, shop_name=shop)
+        return cls(source, ticks, *numbers, job_cost, given_shop=shop)
+
+    @property
+    def own(self) -> Shop | None:
+        return self.program.shop if self.program else None
+
+    @property
+    def has_levels(self) -> bool:
+        return bool(self.program and self.program.shop.choices)
 
     def scored_by(self, function: OrderFunction) -> "Problem":
         """The problem of the function, which this one's times and rates guide."""
@@ -116,12 +151,12 @@ class Problem:
         rates = self.rates / self.divisors[:, None, None]
         coefficients = self.coefficients / self.divisors[:, None]
         numbers = rates, coefficients, np.ones(self.n_columns), self.weights
-        return Problem(self.instance, shop, *numbers, None, function, shop_name=self.shop_name)
+        return Problem(self.instance, shop, *numbers, None, function, None, self.given_shop, self.program)
 
     def with_objective(self, objective: Objective) -> "Problem":
         if self.function:
             return self.function.problem_for(objective)
-        return Problem.of(self.instance, objective, self.shop_name).for_search()
+        return Problem.of(self.instance, objective, self.given_shop).for_search()
 
     def for_search(self) -> "Problem":
         """One with the same scores that has more shortcuts, if there is one.
@@ -142,14 +177,14 @@ class Problem:
     @cached_property
     def guide(self) -> "Problem | None":
         """For a plant's shop, a plain line that is like it and far cheaper to search: its stages have the same pace."""
-        if not self.shop.kind.is_plant or self.job_cost:
+        if not self.shop.kind.is_plant or self.job_cost or min(self.used_terms, default=0) >= terms.N_TERMS:
             return None
         shop = self.shop.in_floats()
         at_once = shop.counts if shop.kind.rule == PARALLEL else shop.factories
         kind = ShopKind(shop.kind.rule if shop.kind.rule in (BLOCKING, NO_WAIT) else PERMUTATION)
-        line = Shop(kind, shop.times / at_once, shop.due, shop.release, None, shop.scale)
-        rates, coefficients = self.rates.astype(np.float64), self.coefficients.astype(np.float64)
-        return replace(self, shop=line, rates=rates, coefficients=coefficients)
+        line = ShopTimes(kind, shop.times / at_once, shop.due, shop.release, None, shop.scale)
+        rates, coefficients = self.rates.astype(np.float64), self.coefficients[:, : terms.N_TERMS].astype(np.float64)
+        return replace(self, shop=line, rates=rates, coefficients=coefficients, program=None)
 
     @cached_property
     def form(self) -> Form:
@@ -280,13 +315,13 @@ class Problem:
 
     def blend(self, weights: Array) -> "Problem":
         """One column that is close to a multiple of this weighted sum of the columns' scores."""
-        if self.shop.exact:
+        if self.shop.exact and not self.program:
             whole = np.rint(weights / weights[weights > 0].min() * 16)
             if whole.sum() * self.score_bound < LARGEST:
                 weights = whole.astype(np.int64) // math.gcd(*whole.astype(np.int64))
         shop = self.shop if weights.dtype.kind == "i" else self.shop.in_floats()
         rates = np.tensordot(weights, self.rates, 1)[None]
-        coefficients, mixture = weights[None] @ self.coefficients, weights if self.function else None
+        coefficients, mixture = weights[None] @ self.coefficients, weights if self.function or self.program else None
         return replace(self, shop=shop, rates=rates, coefficients=coefficients, divisors=np.ones(1), mixture=mixture)
 
     @property
@@ -300,7 +335,7 @@ class Problem:
 
         In a stack each instance has its own tick, a power of two, so that whole numbers stay as they are.
         """
-        if self.shop.exact or self.function or not self.is_only(terms.MAKESPAN):
+        if self.shop.exact or self.function or self.program or not self.is_only(terms.MAKESPAN):
             return self
         tick: Any = self.rounding_tick
         if self.is_stack:
@@ -314,6 +349,6 @@ class Problem:
         return replace(self, shop=shop, rates=self.rates.astype(np.int64), coefficients=coefficients)
 
 
-def _reach(shop: Shop) -> float:
+def _reach(shop: ShopTimes) -> float:
     """No job ends further than this from 0, or from its due date."""
     return max(1, shop.horizon + largest(shop.due))

@@ -15,7 +15,7 @@ import numpy as np
 from gpuflow.model import objectives as terms
 from gpuflow.model.arrays import LARGEST, Array
 from gpuflow.model.errors import InputError
-from gpuflow.model.objectives import N_RATED, N_TERMS, OBJECTIVES, Sum
+from gpuflow.model.objectives import N_RATED, N_TERMS, OBJECTIVES, Definition, Sum
 from gpuflow.model.ticks import decimal_scale, scaled
 
 _ONE = np.ones((1, 1), np.int64)
@@ -24,6 +24,7 @@ _ONE = np.ones((1, 1), np.int64)
 class Weights(NamedTuple):
     usual: Array
     of_earliness: Array
+    totals: tuple[str, ...] = ()  # the names of a user's shop's, which are terms too
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,7 @@ def rates_of(sums: list[Sum], weights: Weights, jobs: int, scale: int, reach: in
     """
     names = [name for column in sums for name in column]
     if reach is not None and not any(map(callable, names)):
-        if any(OBJECTIVES[str(name)].weighted for name in names):
+        if weights.totals or any(OBJECTIVES[str(name)].weighted for name in names):
             whole = _whole(sums, weights, jobs, scale)
         else:
             whole = _whole_without_weights(tuple([tuple(column.items()) for column in sums]), jobs, scale)
@@ -83,7 +84,7 @@ def _whole(sums: list[Sum], weights: Weights, jobs: int, scale: int) -> _Whole |
         columns.append(rates)
         divisors.append(divisor)
         of_jobs = int(rates[:N_RATED].sum(axis=(0, 2)).max()) * (jobs // rates.shape[2])
-        slope = max(slope, of_jobs + int(rates[terms.MAKESPAN, 0, 0]) + int(rates[terms.MAX_TARDINESS, 0, 0]))
+        slope = max(slope, of_jobs + sum(rates[terms.MAKESPAN :, 0, 0].tolist()))
         tardy = max(tardy, int(rates[terms.TARDY, 0, 0]) * jobs)
     if max(np.max(divisor) for divisor in divisors) >= 2**53:
         return None
@@ -105,7 +106,7 @@ def _parts(column: Sum, weights: Weights) -> Iterator[_Part]:
         if callable(name):
             yield _Part(terms.CUSTOM, weight, _ONE, False)
             continue
-        definition = OBJECTIVES[name]
+        definition = OBJECTIVES.get(name) or Definition(name, (N_TERMS + weights.totals.index(name),))
         for term in definition.terms:
             shares = weights.of_earliness if term == terms.EARLINESS else weights.usual
             if definition.mean and not shares.any(axis=1).all():
@@ -118,14 +119,16 @@ def _ticks_in_unit(term: int, scale: int) -> int:
     return 1 if term in (terms.TARDY, terms.CUSTOM) else scale
 
 
-def _no_rates(parts: list[_Part], dtype: Any) -> Array:
-    return np.zeros((N_TERMS, *np.broadcast_shapes(*(part.shares.shape for part in parts))), dtype)
+def _no_rates(parts: list[_Part], weights: Weights, dtype: Any) -> Array:
+    return np.zeros(
+        (N_TERMS + len(weights.totals), *np.broadcast_shapes(*(part.shares.shape for part in parts))), dtype
+    )
 
 
 def _float_column(column: Sum, weights: Weights, scale: int) -> Array:
     """The value of one unit of each term: [term][instance][job]."""
     parts = list(_parts(column, weights))
-    rates = _no_rates(parts, np.float64)
+    rates = _no_rates(parts, weights, np.float64)
     for term, weight, shares, is_mean in parts:
         total = shares.sum(axis=1, keepdims=True) if is_mean else 1
         rates[term] += shares * (weight / total / _ticks_in_unit(term, scale))
@@ -155,7 +158,7 @@ def _whole_column(column: Sum, weights: Weights, jobs: int, scale: int) -> tuple
         factors.append(Fraction(str(part.weight)) / (unit * _ticks_in_unit(part.term, scale)))
     divisor = math.lcm(*(factor.denominator for factor in factors))
     largest = sum((int(part.shares.max()) + 1) * factor * divisor for part, factor in zip(parts, factors))
-    rates = _no_rates(parts, np.int64 if max(largest * jobs, divisor) < LARGEST else object)
+    rates = _no_rates(parts, weights, np.int64 if max(largest * jobs, divisor) < LARGEST else object)
     for part, factor in zip(parts, factors):
         rates[part.term] += part.shares.astype(rates.dtype) * int(factor * divisor)
     common = divisor if divisor == 1 else math.gcd(divisor, int(np.gcd.reduce(rates, axis=None)))

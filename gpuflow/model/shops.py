@@ -8,11 +8,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from gpuflow.model.arrays import Array
-from gpuflow.model.definition.state import BUFFERS, NO_IDLE, NO_WAIT, PARALLEL
-from gpuflow.model.errors import InputError, one_of
+from gpuflow.model.definition.state import BUFFERS, NO_IDLE, NO_WAIT, OWN, PARALLEL
+from gpuflow.model.errors import InputError, unknown
 from gpuflow.model.instance import MAX_OPERATIONS, Instance, not_an_instance
 from gpuflow.model.instances import SameSize
-from gpuflow.model.kinds import SHOPS, ShopKind, kind_with
+from gpuflow.model.kinds import SHOPS, ShopKind, kind_with, own_kind
+from gpuflow.model.own.shop import AnyShop, own_shop
 from gpuflow.model.plant import features_of
 from gpuflow.model.ticks import scaled, time_scale
 from gpuflow.runtime.lazy import cached_property
@@ -40,12 +41,17 @@ def filled(number: int, shape: tuple[int, ...]) -> Array:
     return array
 
 
-def kind_of(source: Source, name: str) -> ShopKind:
-    return kind_with(one_of("shop", name, SHOPS), features_of(fields_of(source)))
+def kind_of(source: Source, shop: AnyShop) -> ShopKind:
+    features = features_of(fields_of(source))
+    if isinstance(shop, str) and shop in SHOPS:
+        return kind_with(shop, features)
+    if own := own_shop(shop):
+        return own_kind(own.name, features)
+    raise unknown("shop", shop, SHOPS)
 
 
 @dataclass(frozen=True, eq=False)
-class Shop:
+class ShopTimes:
     """Times in ticks of 1 / `scale`: int64 where `ticks.py` finds a scale, else float64.
 
     For several instances, each table of times has a first axis as in `fields_of`, and `times` may be narrower.
@@ -63,10 +69,10 @@ class Shop:
     skips: bool = False  # whether a time of 0 means that the job does not come to the stage
 
     @classmethod
-    def of(cls, source: Source, name: str, *, due: bool = False) -> "Shop":
+    def of(cls, source: Source, name: AnyShop, *, due: bool = False) -> "ShopTimes":
         """More machines, factories or places than there are jobs would change nothing, and are left out."""
         fields = fields_of(source)
-        kind = kind_with(one_of("shop", name, SHOPS), features_of(fields))
+        kind = kind_of(source, name)
         times = fields["processing_times"]
         jobs, machines = times.shape[-2:]
         release = fields["release_dates"]
@@ -85,9 +91,11 @@ class Shop:
             raise InputError(f"the buffers of all factories may have {MAX_OPERATIONS:,} places at most")
         if isinstance(source, SameSize):
             vars(shop)["longest"] = source._longest  # which spares a pass
+        if kind.rule == OWN:  # its step works in the instance's own unit
+            return shop if shop.exact and shop.due.dtype.kind != "f" else shop.in_floats()
         return shop if times.dtype == np.float32 else shop._in_ticks()
 
-    def _in_ticks(self) -> "Shop":
+    def _in_ticks(self) -> "ShopTimes":
         tables = self._tables().values()
         if self.times.ndim > 2 and "f" not in [table.dtype.kind for table in tables]:  # a stack is spared the copy
             return self
@@ -97,11 +105,11 @@ class Shop:
     def _tables(self) -> dict[str, Any]:
         return {name: table for name in _TIMES if (table := getattr(self, name)) is not None}
 
-    def converted(self, convert: Callable[[Array], Array], scale: int) -> "Shop":
+    def converted(self, convert: Callable[[Array], Array], scale: int) -> "ShopTimes":
         tables: dict[str, Any] = {name: convert(table) for name, table in self._tables().items()}
         return replace(self, scale=scale, **tables)
 
-    def in_floats(self) -> "Shop":
+    def in_floats(self) -> "ShopTimes":
         return self.converted(lambda table: table.astype(np.float64, copy=False), self.scale)
 
     @property
@@ -164,7 +172,7 @@ def largest(table: Array | None) -> float:
     return 0 if table is None else np.abs(table).max().item()
 
 
-def in_own_unit(shop: Shop, times: Any, start: Any, departure: Any) -> tuple[Any, Any, Any]:
+def in_own_unit(shop: ShopTimes, times: Any, start: Any, departure: Any) -> tuple[Any, Any, Any]:
     """Start, completion and departure times in the instance's own unit, from those in ticks, on any device."""
     completion = start + times
     if shop.kind.no_wait:  # only rounding could tell the two apart

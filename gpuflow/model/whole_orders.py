@@ -19,8 +19,8 @@ class OrderFunction(ABC):
     watch: Callable[[], None] | None = None
 
     @abstractmethod
-    def values(self, orders: Array) -> Array:
-        """[row][column] in float64, for checked orders, which may be partial.
+    def values(self, orders: Array, levels: Array | None) -> Array:
+        """[row][column] in float64, for checked orders, which may be partial. A user's function sees no levels.
 
         A user's function that takes only whole orders gets the missing jobs last. That can guide a search, no more.
         """
@@ -30,7 +30,7 @@ class OrderFunction(ABC):
         """Refuse work whose answer rests on the true values of partial orders, unless `values` gives those."""
 
     @abstractmethod
-    def insertions(self, orders: Array) -> Array:
+    def insertions(self, orders: Array, levels: Array | None) -> Array:
         """The same with each order's last job at every place: [row][place][column]. It may round otherwise."""
 
     @abstractmethod

@@ -13,6 +13,7 @@ from gpuflow.formats.output import printable
 from gpuflow.model.arrays import Array
 from gpuflow.model.instance import job_names, machine_names
 from gpuflow.model.objectives import Objective, describe, is_list
+from gpuflow.model.own.shop import own_shop
 from gpuflow.model.schedule import Schedule
 from gpuflow.model.shops import kind_of
 from gpuflow.plots.canvas import label, save_chart
@@ -101,18 +102,19 @@ def _title(plan: Schedule, objective: Any, in_working_time: str) -> str:
     )
     late = "" if plan.lateness is None else f"; {(plan.lateness > 0).sum()} of {len(plan.order)} jobs late"
     name, shop = label(plan.instance.name or "Schedule", 70), kind_of(plan.instance, plan.shop).name
-    return f"{name}: {shop} shop, {solved}{in_working_time}{late}"
+    return f"{name}: {label(shop, 70)} shop, {solved}{in_working_time}{late}"
 
 
 def _add_bars(
-    axes: Any, axis: TimeAxis, begin: Array, end: Array, rows: Array, height: float, colours: Any, **style: Any
+    axes: Any, axis: TimeAxis, begin: Array, end: Array, rows: Array, height: Any, colours: Any, **style: Any
 ) -> bool:
     """Those that have a length. Tells whether there are any."""
     from matplotlib.collections import PolyCollection
 
     drawn = np.nonzero(end > begin)
     xs = np.stack([axis.opening(begin[drawn]), axis.closing(end[drawn])], axis=1)[:, [0, 0, 1, 1]]
-    ys = np.broadcast_to(rows, begin.shape)[drawn][:, None] + np.array([-1, 1, 1, -1]) * height / 2
+    middles, heights = (np.broadcast_to(each, begin.shape)[drawn][:, None] for each in (rows, height))
+    ys = middles + np.array([-1, 1, 1, -1]) * heights / 2
     fill, is_picture = colours if isinstance(colours, str) else colours[drawn[0]], len(xs) > MOST_VECTOR_BARS
     axes.add_collection(PolyCollection(list(np.dstack([xs, ys])), facecolor=fill, rasterized=is_picture, **style))
     return bool(len(xs))
@@ -126,9 +128,12 @@ def _draw_machines(
 
     keys = []
     jobs = plan.instance.n_jobs
-    _add_bars(
-        axes, axis, plan.start, plan.completion, rows, 0.8, colours, edgecolor="white", linewidth=0.5 * (jobs <= 100)
-    )
+    heights: Any = 0.8
+    if (shop := own_shop(plan.shop)) and (name := next(iter(plan.choices), None)):
+        heights = 0.8 - 0.5 * (shop.choices[name] - 1 - plan.choices[name]) / max(1, shop.choices[name] - 1)
+        keys.append(Patch(label=f"a taller bar has a higher level of {label(name, 24)}", facecolor="none"))
+    edges = {"edgecolor": "white", "linewidth": 0.5 * (jobs <= 100)}
+    _add_bars(axes, axis, plan.start, plan.completion, rows, heights, colours, **edges)
     hatching: dict[str, Any] = {"edgecolor": RED, "hatch": "//////", "linewidth": 0}
     if _add_bars(axes, axis, plan.completion, plan.departure, rows, 0.8, "#f4f4f4", **hatching):
         keys.append(Patch(label="blocked", facecolor="#f4f4f4", **hatching))
@@ -149,7 +154,7 @@ def _setups_of(plan: Schedule) -> tuple[Array, Array]:
     """When each operation's setup begins and ends. It follows the job before in the same factory."""
     begin = np.zeros(plan.start.shape)
     end = np.zeros(plan.start.shape)
-    if plan.instance.setup_times is not None:
+    if plan.instance.setup_times is not None and not own_shop(plan.shop):  # whose step has its own way with them
         for factory in np.unique(plan.factory):
             line = plan.order[plan.factory[plan.order] == factory]
             begin[line[1:]] = plan.departure[line[:-1]]

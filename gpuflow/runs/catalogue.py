@@ -8,12 +8,12 @@ from typing import Any
 
 from gpuflow.model.errors import InputError, one_of
 from gpuflow.model.problem import Problem
+from gpuflow.model.user_code import find_named, names_user_code
 from gpuflow.runs.algorithm import Algorithm
 from gpuflow.runs.cohort import Cohort
 from gpuflow.runs.parameters import Parameters
 from gpuflow.runs.requests import Search
 from gpuflow.runs.user_algorithm import UserAlgorithm, name_of
-from gpuflow.runs.user_code import find_driver, names_user_code
 from gpuflow.runtime.interrupts import let_through
 from gpuflow.runtime.stopwatch import stopwatch
 
@@ -195,7 +195,7 @@ def choose(algorithm: object) -> tuple[str, Algorithm]:
         return algorithm.name, algorithm
     if names_user_code(algorithm):
         with stopwatch.running():
-            return algorithm, UserAlgorithm(algorithm, let_through(find_driver, algorithm))
+            return algorithm, UserAlgorithm(algorithm, let_through(find_named, algorithm))
     if callable(algorithm):
         return name_of(algorithm), UserAlgorithm(name_of(algorithm), algorithm)
     try:

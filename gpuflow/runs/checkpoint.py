@@ -50,9 +50,10 @@ class Checkpoint:
         self._path = path
         self._every = real_number("checkpoint_every", every, 0)
         self._plan = plan
+        program = plan.problem.program
         self._identity = {
             "instance": _fingerprint(subject),
-            "shop": plan.problem.shop_name,
+            "shop": f"{program.shop} with the digest {program.digest}" if program else str(plan.problem.given_shop),
             "objective": describe(plan.objective)
             + (f", risk {subject.risk}" if isinstance(subject, Scenarios) else ""),
         }
@@ -75,6 +76,8 @@ class Checkpoint:
             None if iterations is None else max(0, iterations - before.iterations),
             plan.limits.target,
         )
+        if plan.initial is None and before.levels is not None:
+            plan = replace(plan, levels=before.levels[:1])
         initial = before.orders if plan.initial is None else np.concatenate([plan.initial, before.orders])
         return replace(plan, limits=limits, initial=initial)
 
@@ -103,13 +106,17 @@ class Checkpoint:
         for what in ("shop", "objective"):
             if getattr(saved, what) != self._identity[what]:
                 raise refusal(self._path, f"is for the {what} {getattr(saved, what)}, and not {self._identity[what]}")
+        program = self._plan.problem.program
+        if saved.levels is not None and not (program and saved.levels.shape[1:] == program.no_levels.shape[1:]):
+            raise refusal(self._path, "is damaged")
         return saved
 
     def _restore(self, run: RunState) -> None:
         if before := self._before:
             run.branch_seeds(before.evaluations)
-            for order in before.orders:
-                run.offer(order, None if run.problem.function else before.choices)
+            for row, order in enumerate(before.orders):
+                levels = None if before.levels is None else before.levels[[row]]
+                run.offer(order, None if run.problem.function else before.choices, levels)
             self._restore_proof(run, before)
         self._run = run
 
@@ -144,7 +151,8 @@ class Checkpoint:
     def _state_of(self, run: RunState) -> Saved:
         # Other threads go on meanwhile. An order is recorded before it prunes anything, so it must be read last.
         proof, bound, is_proved = run.proof(), run.bound, run.optimal
-        order, score, choices = run.best_plan()
+        order, score, choices, levels = run.best_plan()
+        archive = run.archive
         now = self._in_total(Improvement(run.clock.seconds(), run.iteration, run.evaluations, None))
         return Saved(
             name=run.problem.instance.name,
@@ -154,7 +162,8 @@ class Checkpoint:
             iterations=now.iterations,
             evaluations=now.evaluations,
             history=[list(step) for step in self._history(run.history[:])],
-            orders=order[None] if run.archive is None else run.archive.orders,
+            orders=order[None] if archive is None else archive.orders,
+            levels=None if not run.problem.has_levels else levels if archive is None else archive.levels,
             choices=choices,
             score=score,
             bound=bound if np.isfinite(bound) else None,

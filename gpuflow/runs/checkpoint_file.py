@@ -24,7 +24,7 @@ from gpuflow.files import write_file
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
 
-FORMAT, VERSION = "gpuflow-checkpoint", 1
+FORMAT, VERSION = "gpuflow-checkpoint", 2
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,7 @@ class Saved:
     bound: float | None  # likewise a score
     optimal: bool
     proof: Proof | None
+    levels: Array | None = None  # [order][choice][job][machine], in a shop that has choices. Version 1 has none.
 
 
 def write_checkpoint(path: Path, saved: Saved) -> None:
@@ -65,7 +66,7 @@ def read_checkpoint(path: Path) -> Saved:
     try:
         document = json.loads(data)
         version = document["version"]
-        is_whole = version == VERSION and _checksum(_text_of(document["content"])) == document["sha256"]
+        is_whole = 1 <= version <= VERSION and _checksum(_text_of(document["content"])) == document["sha256"]
         saved = _saved(document["content"]) if is_whole else None
         is_newer = version > VERSION
     except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
@@ -100,7 +101,10 @@ def _saved(content: dict[str, Any]) -> Saved:
         branches = [_branch(steps, children, jobs) for steps, children in proof["branches"]]
         proof = Proof([Trial(*each) for each in proof["trials"]], under_way, branches)
     choices = None if choices is None else np.array(choices, np.int32)
-    return replace(Saved(**content), orders=orders, choices=choices, proof=proof)
+    levels = None if content.get("levels") is None else np.array(content["levels"], np.uint8)
+    if levels is not None and len(levels) != len(orders):
+        raise ValueError
+    return replace(Saved(**content), orders=orders, choices=choices, proof=proof, levels=levels)
 
 
 def _branch(steps: list[list[int]], children: list[list[int]], jobs: int) -> Branch:

@@ -108,7 +108,7 @@ class Cohort:
             for run in self.under_way:
                 run.evaluations += len(orders) if looked is None else int(looked.sum())
                 if orders.shape[1] == self.n_jobs:
-                    run.record(orders, scores)
+                    run.record(orders, scores, request.levels)
         return request.answer(orders, scores)
 
     def _record_by_owner(self, request: Scores, orders: Array, scores: Array) -> None:

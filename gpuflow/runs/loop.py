@@ -58,7 +58,8 @@ def _advance_together(searches: dict[Cohort, Search[None]], waiting: dict[Cohort
         except StopIteration:
             cohort.finish()
         else:
-            groups.setdefault(request.merge_key() or cohort, {})[cohort] = request
+            key = None if getattr(request, "levels", None) is not None else request.merge_key()
+            groups.setdefault(key or cohort, {})[cohort] = request
     answers = {}
     for group in groups.values():
         for cohort, answer in zip(group, _serve_together(list(group), list(group.values()))):
@@ -109,9 +110,9 @@ def _perform(request: BatchRequest, batch: Array, cohorts: list[Cohort]) -> Outc
     backend = cohorts[0].backend
     cells = batch.size * backend.problem.n_machines * request.passes_for(backend.problem)
     if cells > backend.quick_cells and type(batch) is np.ndarray:  # work on a card's own arrays is only queued
-        return _supervised(lambda: request.perform(backend, batch), cohorts)
+        return _supervised(lambda: request.perform_with_levels(backend, batch), cohorts)
     began = stopwatch.working_time()
-    outcome = request.perform(backend, batch)
+    outcome = request.perform_with_levels(backend, batch)
     _charge(cohorts, stopwatch.working_time() - began)
     return outcome
 

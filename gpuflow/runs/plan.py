@@ -21,6 +21,7 @@ from gpuflow.model.errors import DeviceError, GpuWarning, InputError, real_numbe
 from gpuflow.model.instance import Instance
 from gpuflow.model.objectives import Objective
 from gpuflow.model.orders import starting_orders
+from gpuflow.model.own.levels import check_levels, levels_of
 from gpuflow.model.problem import Problem
 from gpuflow.model.schedule import Schedule, choices_of
 from gpuflow.runs.algorithm import ENUMERATED_JOBS, Algorithm
@@ -68,6 +69,17 @@ def _start_of(initial: ArrayLike | Schedule | None, problem: Problem) -> tuple[A
     return orders, choices_of(problem.shop, initial.start, initial.factory) if takes_choices else None
 
 
+def _levels_of(initial: ArrayLike | Schedule | None, problem: Problem) -> Array | None:
+    """A schedule's, of the choices that this shop has."""
+    if not (isinstance(initial, Schedule) and problem.own):
+        return None
+    given = {name: levels for name, levels in initial.choices.items() if name in problem.own.choices}
+    if (levels := levels_of(problem.own, given, (), problem.shop.times.shape)) is None:
+        return None
+    check_levels(problem.own, levels)
+    return levels.copy()
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     """A checked request. Making one runs nothing."""
@@ -85,6 +97,7 @@ class Plan:
     callback: Callable[[Progress], object] | None
     choices: Array | None = None  # of machines or factories, with the first initial order
     scheduler: str | None = None
+    levels: Array | None = None  # with which orders are scored, unless a search brings its own
     prepare: Callable[[RunState], None] | None = None  # each run, before its search begins
     ends_at_device_error: bool = True  # with what it has found; if not, the error is raised
 
@@ -132,7 +145,9 @@ class Plan:
         start, choices = _start_of(initial, problem)
         threads = backends.check_choice(backend, threads, device)
         hardware = backend, threads, device
-        return cls(problem, objective, name, chosen, checked, limits, start, *hardware, callback, choices, scheduler)
+        levels = _levels_of(initial, problem)
+        request = problem, objective, name, chosen, checked, limits, start
+        return cls(*request, *hardware, callback, choices, scheduler, levels)
 
     def carry_out(self, starts: list[Start], clock: Clock, failures: list[Exception]) -> list[Result]:
         """Group after group. The exceptions of a user's driver go to `failures`."""
@@ -175,6 +190,7 @@ class Plan:
     def _in_step(self, starts: list[Start], clock: Clock, failures: list[Exception]) -> list[Result]:
         is_tiny, bound = self._is_tiny(), lower_bound(self.problem)
         backend, gpu = backends.with_spare_gpu(self.backend, self.problem, self.threads, self.device, may_defer=is_tiny)
+        backend = backend.with_levels(self.levels)
         runs = [
             RunState(backend, gpu, self.objective, self.limits, clock, start.seed, self.callback) for start in starts
         ]
@@ -202,7 +218,7 @@ class Plan:
     def _is_tiny(self) -> bool:
         """Whether NumPy could do the whole search, and well within its time limit."""
         jobs, limit = self.problem.n_jobs, self.limits.seconds
-        if self.backend != "auto" or self.problem.job_cost or self.problem.function:
+        if self.backend != "auto" or self.problem.job_cost or self.problem.function or self.problem.program:
             return False
         if self.algorithm.constructive:
             seconds = jobs * numpy_seconds(self.problem, jobs, jobs)
@@ -217,7 +233,8 @@ class Plan:
         else:
             scores = yield Evaluate(self.initial)
             runs.start_from(self.initial[np.argsort(scores.reshape(len(scores), -1)[:, 0], kind="stable")])
-        if runs.n_jobs > 1 and not (self.algorithm.proves and runs.runs[0].proved):
+        has_work = runs.n_jobs > 1 or (self.problem.has_levels and self.name == "auto")
+        if has_work and not (self.algorithm.proves and runs.runs[0].proved):
             yield from self.algorithm.search(runs, params)
         for run in runs.under_way:
             if run.n_jobs == 1:
@@ -249,7 +266,8 @@ class Plan:
             params=params,
             backend=f"{run.backend.name}+{run.gpu.name}" if run.gpu and run.gpu.has_joined else run.backend.name,
             seed=run.seed,
-            _source=Source(problem.instance, problem.shop_name, run.choices),
+            _source=Source(problem.instance, problem.given_shop, run.choices),
+            choices=run.named(run.levels),
             error=None if run.error is None else "".join(traceback.format_exception(run.error)).rstrip(),
         )
         return result if front is None else result.choose()

@@ -66,7 +66,7 @@ class RandomKeyObjective:
                 orders = (self._rows_of(table, cupy).astype(np.float64) + 0.0).argsort(axis=1).astype(np.int32)
                 return orders[0] if table.ndim == 1 else orders
         table = np.asarray(as_host(keys))
-        decoder = getattr(self._evaluate, "_backend", plain) if isinstance(self._evaluate, Evaluator) else plain
+        decoder = self._evaluate._evaluation.host.backend if isinstance(self._evaluate, Evaluator) else plain
         orders = decoder.decode(self._rows_of(table, np).astype(np.float64, order="C"), False)
         return orders[0] if table.ndim == 1 else orders
 

@@ -5,9 +5,9 @@ sees the values, through `user_driver`. Only the fields of a request are public;
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Self, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -24,6 +24,28 @@ TAILS_PASSES = 8  # heads and tails take as long as so many passes of a batch
 class BatchRequest(ABC):
     orders: Any  # batch x length. A user's may be anything like an array, or one order.
     partial: bool = field(default=False, kw_only=True)  # whether a user means to leave out jobs
+    # Of a user's shop: as a user has named them, and then checked. Without any, the run's backend has its own.
+    choices: Mapping[str, Any] | None = field(default=None, init=False, repr=False)
+    levels: Array | None = field(default=None, init=False, repr=False)
+
+    def _take(self, orders: Any, partial: bool, choices: Mapping[str, Any]) -> None:
+        self.orders = orders
+        self.partial = partial
+        self.choices = choices
+        self.levels = None
+
+    def with_levels(self, levels: Array | None) -> Self:
+        self.levels = levels
+        return self
+
+    def perform_with_levels(self, backend: Backend, orders: Array) -> Outcome:
+        """A search takes one row of levels at a time."""
+        levels = self.levels
+        if levels is None or len(levels) == 1 or isinstance(self, Evaluate):
+            return self.perform(backend.with_levels(levels), orders)
+        rows = [self.perform(backend.with_levels(levels[[row]]), orders[[row]]) for row in range(len(orders))]
+        found, scores, looked = map(np.concatenate, zip(*rows))
+        return found, scores, looked
 
     @abstractmethod
     def merge_key(self) -> tuple[object, ...] | None:
@@ -44,7 +66,7 @@ class BatchRequest(ABC):
         return orders, scores
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, init=False)
 class Evaluate(BatchRequest):
     """`values = yield Evaluate(orders)`: a value for each order, or a row each for a list of objectives.
 
@@ -52,7 +74,12 @@ class Evaluate(BatchRequest):
         orders: A batch, or one order, on the host. One order gives one answer.
         partial: Whether the orders may leave out jobs. They are scored as if those did not exist. If the objective is
             your own function of orders, it must be declared with `takes_partial_orders`.
+        choices: In your own `Shop`, the levels of each choice by its name, as for an `Evaluator`. Without any, they
+            are those of the caller's `initial` schedule, or else 0.
     """
+
+    def __init__(self, orders: Any, *, partial: bool = False, **choices: Any) -> None:
+        self._take(orders, partial, choices)
 
     def merge_key(self) -> tuple[object, ...]:
         return Evaluate, self.orders.shape[1]
@@ -68,7 +95,7 @@ class Evaluate(BatchRequest):
         return scores
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, init=False)
 class Descend(BatchRequest):
     """`orders, values = yield Descend(orders)`: the local optimum that each order leads to.
 
@@ -79,9 +106,14 @@ class Descend(BatchRequest):
         orders: A batch, or one order, on the host.
         neighbourhood: `"insertion"`, `"exchange"` or `"reversal"`.
         partial: As for `Evaluate`.
+        choices: Likewise. They stay as they are.
     """
 
-    neighbourhood: str = "insertion"
+    neighbourhood: str
+
+    def __init__(self, orders: Any, neighbourhood: str = "insertion", *, partial: bool = False, **choices: Any) -> None:
+        self._take(orders, partial, choices)
+        self.neighbourhood = neighbourhood
 
     def merge_key(self) -> tuple[object, ...]:
         return Descend, self.orders.shape[1], self.neighbourhood
@@ -107,7 +139,7 @@ class TwoOpt(BatchRequest):
         return backend.two_opt(orders)
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, init=False)
 class InsertRest(BatchRequest):
     """`orders, values = yield InsertRest(orders, placed)`: the step of NEH and of iterated greedy.
 
@@ -118,9 +150,14 @@ class InsertRest(BatchRequest):
         orders: A batch, or one order, on the host.
         placed: So many jobs at the start of each order keep their sequence.
         partial: As for `Evaluate`.
+        choices: Likewise. They stay as they are.
     """
 
     placed: int
+
+    def __init__(self, orders: Any, placed: int, *, partial: bool = False, **choices: Any) -> None:
+        self._take(orders, partial, choices)
+        self.placed = placed
 
     def merge_key(self) -> tuple[object, ...]:
         return InsertRest, self.orders.shape[1], self.placed

@@ -12,6 +12,7 @@ from gpuflow.evaluation.plans import schedule_with
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance
+from gpuflow.model.own.shop import AnyShop
 from gpuflow.model.schedule import Schedule
 from gpuflow.runtime.lazy import cached_property
 
@@ -36,7 +37,7 @@ class Source(NamedTuple):
     """What makes a result's schedule of its order."""
 
     instance: Instance
-    shop: str
+    shop: AnyShop
     choices: Array | None  # as in the definition's `Form`
 
 
@@ -54,6 +55,7 @@ class Progress:
         lower_bound: As in `Result`.
         proof_share: From `exact`, after a second or so: an estimate of the share of the proof's nodes that is done.
         proof_seconds: And of the time that the rest will take at the present pace, if the order is optimal.
+        choices: As in `Result`.
     """
 
     order: Array
@@ -65,6 +67,7 @@ class Progress:
     lower_bound: float | None = None
     proof_share: float | None = None
     proof_seconds: float | None = None
+    choices: dict[str, Array] = field(default_factory=dict, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +94,7 @@ class Result:
         backend: That served, such as `cpu` or `cpu+cuda`.
         seed: With which the run repeats.
         error: The traceback of a driver that failed.
+        choices: In your own shop, the levels that go with `order`, by the name of each choice: [job][machine].
     """
 
     order: Array
@@ -111,6 +115,10 @@ class Result:
     seed: int
     error: str | None = field(default=None, repr=False)
     _source: "Source | None" = field(default=None, repr=False)
+    choices: dict[str, Array] = field(default_factory=dict, repr=False, kw_only=True)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"choices": {}} | state)
 
     @cached_property
     def schedule(self) -> Schedule:
@@ -122,7 +130,7 @@ class Result:
         """
         if self._source is None:
             raise InputError("this result does not know its instance; use gpuflow.schedule(instance, result.order)")
-        return schedule_with(self._source.instance, self.order, self._source.shop, self._source.choices)
+        return schedule_with(self._source.instance, self.order, self._source.shop, self._source.choices, self.choices)
 
     def choose(self, weights: ArrayLike | None = None, maximise: bool | Sequence[bool] = False) -> "Result":
         """This result with the compromise that TOPSIS picks from the front under these weights.
@@ -134,4 +142,5 @@ class Result:
         if self.front is None:
             raise InputError("only a run with a list of objectives has a front to choose from")
         chosen = topsis(self.front.values, weights, maximise).argmax()
-        return replace(self, order=self.front.orders[chosen], value=self.front.values[chosen])
+        choices = {name: levels[chosen] for name, levels in self.front.choices.items()}
+        return replace(self, order=self.front.orders[chosen], value=self.front.values[chosen], choices=choices)

@@ -9,6 +9,7 @@ from gpuflow.decision.front import Front
 from gpuflow.model.arrays import Array
 from gpuflow.model.instance import Instance
 from gpuflow.model.objectives import Objective
+from gpuflow.model.own.shop import AnyShop
 from gpuflow.runs.state import RunState
 
 
@@ -40,9 +41,9 @@ class Run:
         return self._state.objective
 
     @property
-    def shop(self) -> str:
-        """The shop's name."""
-        return self._state.problem.shop_name
+    def shop(self) -> AnyShop:
+        """The shop's name, or your own `Shop`."""
+        return self._state.problem.own or self._state.problem.given_shop
 
     @property
     def n_jobs(self) -> int:
@@ -90,6 +91,11 @@ class Run:
     def best_order(self) -> Array:
         """The best so far. For a list of objectives, see `front`."""
         return self._state.best[0].copy()
+
+    @property
+    def best_choices(self) -> dict[str, Array]:
+        """In your own shop, the levels that go with `best_order`, by the name of each choice."""
+        return self._state.named(self._state.levels)
 
     @property
     def best_value(self) -> Any:

@@ -14,6 +14,7 @@ from gpuflow.model.errors import InputError, whole_number
 from gpuflow.model.instance import Instance
 from gpuflow.model.instances import Scenarios
 from gpuflow.model.objectives import Objective
+from gpuflow.model.own.shop import AnyShop
 from gpuflow.model.schedule import Schedule
 from gpuflow.runs.checkpoint import Checkpoint
 from gpuflow.runs.plan import Plan, Start
@@ -30,7 +31,7 @@ def solve(
     objective: Objective = "makespan",
     algorithm: str | Driver = "auto",
     *,
-    shop: str = "permutation",
+    shop: AnyShop = "permutation",
     time_limit: float | None = None,
     iterations: int | None = None,
     target: float | None = None,
@@ -58,7 +59,7 @@ def solve(
             See also `takes_partial_orders`.
         algorithm: A built-in name, or your own driver (see `Run`), as a function or as `"module:function"`.
         shop: `"permutation"`, `"blocking"`, `"no-wait"` or `"no-idle"`. The instance may make the first a
-            plant, such as one with parallel machines.
+            plant, such as one with parallel machines. Or it is your own `Shop`, perhaps as `"module:name"`.
         time_limit: In seconds. Compiling does not count.
         iterations: Of the algorithm's main loop.
         target: Stop at this value or a better one.
@@ -117,7 +118,7 @@ def replicate(
     algorithm: str | Driver = "auto",
     *,
     seeds: int | Iterable[int],
-    shop: str = "permutation",
+    shop: AnyShop = "permutation",
     **options: Any,
 ) -> list[Result]:
     """One result per seed, each what `solve` gives with that seed and these options.

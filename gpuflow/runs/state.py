@@ -18,6 +18,7 @@ from gpuflow.decision.front import Front
 from gpuflow.evaluation.plans import scores_with
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import Objective, describe, is_list
+from gpuflow.model.own.levels import by_name
 from gpuflow.model.problem import Problem
 from gpuflow.runs.result import Improvement, Progress
 from gpuflow.runtime import interrupts
@@ -76,6 +77,7 @@ class RunState:
         # One tuple, so that another thread never sees an order with the score of another.
         self.best: tuple[Array, Any] = np.arange(self.n_jobs, dtype=np.int32), self.problem.worst
         self.choices: Array | None = None  # of machines or factories, if the best order alone does not give its score
+        self.levels = backend.levels  # of a user's shop's choices, that go with the best order
         self.fallback: Array | None = None  # an order that counts only if the run is cut short
         self._seeds = np.random.default_rng(seed)
         self._callback, self._reported, self._reported_at = callback, 0, 0.0
@@ -85,7 +87,7 @@ class RunState:
             with stopwatch.running():
                 from gpuflow.decision.archive import Archive
 
-            self.archive = Archive.empty(self.n_jobs, self.problem.n_columns, self.problem.dtype)
+            self.archive = Archive.empty(self.n_jobs, self.problem.n_columns, self.problem.dtype, self.levels)
 
     @property
     def has_callback(self) -> bool:
@@ -144,60 +146,73 @@ class RunState:
             yield self.fraction
             self.iteration += 1
 
-    def record(self, orders: Array, scores: Array) -> None:
-        """Take note of whole orders and their scores."""
+    def record(self, orders: Array, scores: Array, levels: Array | None = None) -> None:
+        """Take note of whole orders and their scores. The levels are by default those of the run's backend."""
         if not len(orders):
             return
         if self.problem.job_cost and not self.backend.halt[0]:
             self.problem.check_finite(scores)
+        levels = self.backend.levels if levels is None else levels
         if self.archive is None:
             row = scores.argmin()
             with self._improving:
                 if scores[row] < self.best[1]:
-                    self._improve(orders[row], scores[row])
+                    self._improve(
+                        orders[row], scores[row], levels=None if levels is None else levels[[row % len(levels)]]
+                    )
             return
         if self.backend.halt[0]:
             done = scores[:, 0] < self.problem.worst
-            orders, scores = orders[done], scores[done]
-        before, self.archive = self.archive, self.archive.merged(orders, scores, in_numpy=self.is_tiny)
+            levels = levels[done] if levels is not None and len(levels) > 1 else levels
+            orders = orders[done]
+            scores = scores[done]
+        before, self.archive = self.archive, self.archive.merged(orders, scores, levels, in_numpy=self.is_tiny)
         if self.archive is not before and ((ideal := self.archive.scores.min(axis=0)) < self.best[1]).any():
-            self._improve(self.archive.orders[-1], ideal)
+            self._improve(self.archive.orders[-1], ideal, levels=None if levels is None else self.archive.levels[-1:])
 
-    def offer(self, order: Array, choices: Array | None = None) -> Any:
+    def offer(self, order: Array, choices: Array | None = None, levels: Array | None = None) -> Any:
         """Score and record one order from inside a `Compute` call, perhaps with a search's own choices of machines or
-        factories. This works after a halt too."""
-        scores = self.backend.host_scores(order[None])
+        factories, or its levels. This works after a halt too."""
+        scores = self.backend.with_levels(levels).host_scores(order[None])
         if choices is not None and (score := scores_with(self.backend, order, choices)[0]) < scores[0, 0]:
             with self._improving:
                 if score < self.best[1]:
                     self._improve(order, score, choices)
             return score.item()
-        self.record(order[None], scores[:, 0] if self.archive is None else scores)
+        self.record(order[None], scores[:, 0] if self.archive is None else scores, levels)
         return scores[0, 0].item()
 
-    def _improve(self, order: Array, score: Any, choices: Array | None = None) -> None:
-        self.best, self.choices = (order.astype(np.int32), score.copy()), choices
+    def _improve(self, order: Array, score: Any, choices: Array | None = None, levels: Array | None = None) -> None:
+        self.best = order.astype(np.int32), score.copy()
+        self.choices = choices
+        self.levels = levels
         value = self.problem.values(score).tolist()
         self.history.append(Improvement(self.clock.seconds(), self.iteration, self.evaluations, value))
 
-    def best_plan(self) -> tuple[Array, Any, Array | None]:
-        """The best order with its score and its choices, while other threads may be improving it."""
+    def best_plan(self) -> tuple[Array, Any, Array | None, Array | None]:
+        """The best order with its score, its choices and its levels, while other threads may be improving it."""
         with self._improving:
-            return *self.best, self.choices
+            return *self.best, self.choices, self.levels
+
+    def named(self, levels: Array | None) -> dict[str, Array]:
+        """One row of them, as users get it."""
+        return by_name(self.problem.own, None if levels is None else levels[0])
 
     def front(self) -> Front | None:
         """For a list of objectives, even a list of one."""
         if not is_list(self.objective):
             return None
-        order, score = self.best
-        orders, scores = (order[None], np.array([[score]])) if self.archive is None else self.archive[:2]
+        order, score, _, levels = self.best_plan()
+        archive = self.archive
+        orders, scores = (order[None], np.array([[score]])) if archive is None else archive[:2]
         ranked = np.lexsort(scores.T[::-1])
         names = tuple(map(describe, self.objective))  # type: ignore[arg-type]
-        return Front(orders[ranked], self.problem.values(scores[ranked]), names)
+        choices = by_name(self.problem.own, levels if archive is None else archive.levels[ranked])
+        return Front(orders[ranked], self.problem.values(scores[ranked]), names, choices)
 
     def prove(self) -> None:
         """Declare that no order is better than what has been recorded."""
-        self.proved = not self.problem.shop.kind.has_choices
+        self.proved = not (self.problem.shop.kind.has_choices or self.problem.has_levels)
 
     @property
     def optimal(self) -> bool:
@@ -229,8 +244,11 @@ class RunState:
         if self._callback and self.history and news:
             self._reported, self._reported_at = len(self.history), now
             used = max(self.fraction, min(1.0, now / limits.seconds) if limits.seconds else 0.0)
-            state = self.best[0].copy(), self.history[-1].value, self.iteration, self.evaluations, now, used
-            answer = interrupts.let_through(self._callback, Progress(*state, self.lower_bound, *self.forecast or ()))
+            order, _, _, levels = self.best_plan()
+            state = order.copy(), self.history[-1].value, self.iteration, self.evaluations, now, used, self.lower_bound
+            share, seconds_left = self.forecast or (None, None)
+            progress = Progress(*state, share, seconds_left, self.named(levels))
+            answer = interrupts.let_through(self._callback, progress)
             if isinstance(answer, bool | np.bool_) and answer:
                 self.stop("callback")
         if limits.target is not None and self.history and self.history[-1].value <= limits.target:

@@ -1,9 +1,9 @@
 """Running a user's driver. Unlike a built-in one it sees values and not scores, and all that it yields is checked."""
 
+import copy
 import traceback
 import warnings
 from collections.abc import Callable, Generator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from gpuflow.model.device_arrays import is_on_device
 from gpuflow.model.errors import InputError, one_of, whole_number
 from gpuflow.model.objectives import is_list
 from gpuflow.model.orders import NEIGHBOURHOODS, checked_batch
+from gpuflow.model.own.levels import check_levels, levels_of
 from gpuflow.runs.requests import BatchRequest, Descend, Evaluate, InsertRest, Search
 from gpuflow.runs.run import Run
 from gpuflow.runs.state import RunState
@@ -32,8 +33,9 @@ def run_driver(name: str, begin: Callable[[Run], Any], run: RunState) -> Search[
         finally:
             _let_clean_up(driver, run)
         if returned is not None:
-            orders = returned.orders if isinstance(returned, Front) else returned
-            yield _checked(f"the driver {name} must return nothing, orders or a Front", Evaluate(orders), run)
+            choices: dict[str, Any] = returned.choices if isinstance(returned, Front) else {}
+            request = Evaluate(returned.orders if isinstance(returned, Front) else returned, **choices)
+            yield _checked(f"the driver {name} must return nothing, orders or a Front", request, run)
     except Exception as error:
         _note_place(error, name, run.seed)
         run.fail(error)
@@ -80,7 +82,12 @@ def _checked(who: str, given: Any, run: RunState) -> BatchRequest:
     try:
         if is_on_device(given.orders):
             raise InputError("the orders are on a GPU; copy them to the host, or use a gf.Evaluator for them")
-        request = replace(given, orders=checked_batch(given.orders, run.n_jobs, partial=given.partial))
+        request = copy.copy(given)
+        request.orders = checked_batch(given.orders, run.n_jobs, partial=given.partial)
+        if given.choices:
+            batch = request.orders.shape[: np.ndim(given.orders) - 1]
+            request.levels = np.array(levels_of(run.problem.own, given.choices, batch, run.problem.shop.times.shape))
+            check_levels(run.problem.own, request.levels)
         if run.problem.function and request.orders.shape[1] < run.n_jobs:
             run.problem.function.check_takes_partial_orders(f"{type(request).__name__} with partial=True")
         if not isinstance(request, Evaluate) and run.problem.n_columns > 1:

@@ -1,5 +1,6 @@
 """Turning one record per lane into one vector per field, without a gather."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -43,32 +44,43 @@ def transposed(_: Any, table: Any, offsets: Any, pattern: Any, count: Any, seen:
                 builder.store(I8(1), builder.gep(marks, [offset]))
             return found
 
-        @cache
-        def row_of_squares(row: int) -> list[Any]:
-            joined = _join(builder, [read(lane) for lane in range(row, vector.lanes, side)])
-            entries = range(vector.lanes * squares)
-            picks = [[at for at in entries if at // side % squares == square] for square in range(squares)]
-            return [shuffle(builder, joined, joined, own) for own in picks]
-
-        @cache
-        def interleaved(square: int, rounds: int, row: int) -> Any:
-            """After all rounds, the square within each 16 bytes is transposed."""
-            if not rounds:
-                return row_of_squares(row)[square]
-            left, right = (interleaved(square, rounds - 1, row // 2 + lower) for lower in (0, side // 2))
-            firsts = range(row % 2 * side // 2, vector.lanes, side)
-            picks = [start + at + which for start in firsts for at in range(side // 2) for which in (0, vector.lanes)]
-            return shuffle(builder, left, right, picks)
-
+        word_at = words_of_records(builder, read, vector.lanes, side, count.literal_value)
         # Each value is made when it is first needed, and the last square first. Few then hold a register at a time.
         result = cgutils.alloca_once(builder, ir.ArrayType(llvm_vector, count.literal_value))
         result = builder.bitcast(result, llvm_vector.as_pointer())
         for word in sorted(range(count.literal_value), key=lambda word: -(word // side)):
-            found = interleaved(word // side, side.bit_length() - 1, word % side)
-            builder.store(found, builder.gep(result, [I64(word)]))
+            builder.store(word_at(word), builder.gep(result, [I64(word)]))
         return make_view(builder, result, [])
 
     return View(vector, 1)(table, offsets, pattern, count, seen), emit
+
+
+def words_of_records(
+    builder: Any, read: Callable[[int], Any], lanes: int, side: int, count: int
+) -> Callable[[int], Any]:
+    """Gives a function that emits the vector of one word. `read` emits a lane's record, of whole squares.
+
+    A square has `side` words, and only those that hold the first `count` are read.
+    """
+    squares = -(-count // side)
+
+    @cache
+    def row_of_squares(row: int) -> list[Any]:
+        joined = _join(builder, [read(lane) for lane in range(row, lanes, side)])
+        picks = [[at for at in range(lanes * squares) if at // side % squares == square] for square in range(squares)]
+        return [shuffle(builder, joined, joined, own) for own in picks]
+
+    @cache
+    def interleaved(square: int, rounds: int, row: int) -> Any:
+        """After all rounds, the square within each 16 bytes is transposed."""
+        if not rounds:
+            return row_of_squares(row)[square]
+        left, right = (interleaved(square, rounds - 1, row // 2 + lower) for lower in (0, side // 2))
+        firsts = range(row % 2 * side // 2, lanes, side)
+        picks = [start + at + which for start in firsts for at in range(side // 2) for which in (0, lanes)]
+        return shuffle(builder, left, right, picks)
+
+    return lambda word: interleaved(word // side, side.bit_length() - 1, word % side)
 
 
 def _join(builder: Any, parts: list[Any]) -> Any:

@@ -23,7 +23,14 @@ from gpuflow.solver.greedy_settings import GreedySettings, IteratedGreedy
 from gpuflow.solver.pareto import search_front
 from gpuflow.solver.plants import search_plant
 from gpuflow.solver.proof.attempts import ProofAttempts
-from gpuflow.solver.starts import first_orders, good_start, has_time_for_beam, quick_orders, sweep_seconds
+from gpuflow.solver.starts import (
+    first_orders,
+    good_start,
+    has_time_for_beam,
+    quick_orders,
+    sweep_seconds,
+    try_uniform_levels,
+)
 
 WINDOWS_UNTIL = 0.97  # after a beam for makespan; iterated greedy has the rest
 POLISH_FROM = 0.9  # iterated greedy takes over from annealing here,
@@ -49,7 +56,7 @@ def auto(run: RunState, params: Auto) -> Search[None]:
     if run.problem.shop.kind.is_plant and not run.problem.function:
         return search_plant(run)
     greedy = GreedySettings.of(run.problem.rounded, params)
-    if exhaustive.is_affordable(run):
+    if exhaustive.is_affordable(run) and not run.problem.has_levels:
         return _every_order(run, greedy)
     if run.problem.function:
         return _guide_and_search(run, run.problem.function, params, greedy)
@@ -59,7 +66,7 @@ def auto(run: RunState, params: Auto) -> Search[None]:
 
 
 def _front(run: RunState) -> Search[None]:
-    is_enumerable = exhaustive.is_affordable(run)
+    is_enumerable = exhaustive.is_affordable(run) and not run.problem.has_levels
     yield from search_front(run, until=_share_before_enumerating(run) if is_enumerable else 1.0)
     if is_enumerable:
         yield from exhaustive.try_everything(run)
@@ -103,9 +110,10 @@ def _anneal_and_polish(run: RunState, memory: int, greedy: GreedySettings) -> Se
 def _guide_and_search(run: RunState, function: OrderFunction, params: Auto, greedy: GreedySettings) -> Search[None]:
     """An order costs far more in many scenarios than with their mean times, so the search begins with those."""
     annealing, guide = Annealing.of(run, Anneal()), function.guide
+    yield from try_uniform_levels(run)
     if function.calls_user:
         yield from first_orders(run)
-    elif _suits_annealing(guide):
+    elif _suits_annealing(guide) or guide.program:
         yield Evaluate(priority_order(guide)[None])
         yield from ChainSearch(run, Annealing.of(run, Anneal(chains=1), guide)).improve(until=GUIDE_SHARE)
     else:
@@ -114,7 +122,7 @@ def _guide_and_search(run: RunState, function: OrderFunction, params: Auto, gree
             until=min(run.fraction + GUIDE_SHARE, 1.0)
         )
     sweeps = (run.seconds if run.is_timed else 1.0) / sweep_seconds(run.problem)
-    if function.calls_user or not (function.has_tails or sweeps > SWEEPS_FOR_GREEDY):
+    if function.calls_user or guide.program or not (function.has_tails or sweeps > SWEEPS_FOR_GREEDY):
         yield from ChainSearch(run, annealing).improve(until=POLISH_FROM if _has_time_to_polish(run) else 1.0)
     yield from ChainSearch(run, greedy).improve(until=1.0)
 
@@ -141,7 +149,7 @@ def _chains_win(greedy: GreedySettings) -> bool:
 
 def _has_time_to_polish(run: RunState) -> bool:
     seconds = (1 - POLISH_FROM) * run.seconds if run.is_timed else 1.0
-    return SWEEPS_TO_POLISH * sweep_seconds(run.problem) < seconds
+    return run.n_jobs > 1 and SWEEPS_TO_POLISH * sweep_seconds(run.problem) < seconds
 
 
 def _share_before_enumerating(run: RunState) -> float:

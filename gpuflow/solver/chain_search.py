@@ -54,7 +54,8 @@ class ChainSearch:
 
     def __init__(self, run: RunState, method: Method) -> None:
         self._run, self._method = run, method
-        self._backend = run.backend_for(method.problem)
+        self._backend = run.backend_for(method.problem).with_levels(run.levels)
+        self._levels = run.levels  # with which the chains begin
         self._random = np.random.default_rng(run.new_seed())
         self._chains: Chains | None = None
         self._round = 1  # turns between looks at the chains
@@ -88,7 +89,7 @@ class ChainSearch:
 
     def _best_of_run(self) -> tuple[Array, float]:
         order = self._run.best[0]
-        return order, self._backend.host_scores(order[None])[0, 0]
+        return order, self._backend.with_levels(self._run.levels).host_scores(order[None])[0, 0]
 
     def _advance(self, chains: Chains, temperature: float) -> None:
         run, evaluations = self._run, chains.evaluations
@@ -102,7 +103,8 @@ class ChainSearch:
             orders, scores = chains.best()
             if scores.min() < self._score:
                 self._score = scores.min()
-                run.offer(orders[scores.argmin()], chains.choices())
+                levels = chains.levels()
+                run.offer(orders[scores.argmin()], chains.choices(), self._levels if levels is None else levels)
 
     def _make_round(self, chains: Chains, temperature: float) -> None:
         """Rounds are sized by counted work and not by the clock, so that a seed repeats."""

@@ -5,6 +5,7 @@ scores whole neighbourhoods of the least visited members in large batches, which
 """
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -13,16 +14,21 @@ from gpuflow.backends.protocol.chains import Chains, Greedy
 from gpuflow.chaos.stream import RandomStream
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import EXCHANGE, INSERTION, moved
+from gpuflow.model.own.levels import varied
 from gpuflow.model.priority import priority_order
 from gpuflow.runs.operators import perturb
 from gpuflow.runs.requests import Compute, Evaluate, Search
 from gpuflow.runs.state import RunState
 from gpuflow.solver.dispatch import first_rule
 from gpuflow.solver.greedy_settings import temperature_unit
+from gpuflow.solver.starts import try_uniform_levels
 
 BATCH_ENTRIES = 1 << 17
 BATCHES = 6  # of local search, in an iteration
+MOST_CHANGES = 4  # of levels in one trial, at a member's later visits,
+MOVED_SHARE = 0.4  # and the chance that each further one comes with a move
 PUSH_CELLS = 2 * 10**8  # on a weighted sum, in an iteration; less with under 33 jobs
+FULL_PUSH_OPERATIONS = 1000  # a user's shop anneals at any size, and with fewer gets a shorter push
 ANNEALING_JOBS = 100  # from here on, annealing pushes further than iterated greedy
 TAUS = (0.7, 0.35, 0.17, 0.04)  # of its stages
 FULLY_HOT_JOBS = 200  # a push is too short to cool a longer order, so that is heated less
@@ -32,6 +38,7 @@ def search_front(run: RunState, until: float) -> Search[None]:
     random, columns = np.random.default_rng(run.new_seed()), run.problem.n_columns
     stream, corners = run.stream(), np.eye(columns)
     yield Evaluate(np.array([priority_order(run.problem.blend(corner)) for corner in corners]))
+    yield from try_uniform_levels(run)
     for fraction in run.iterations():
         if fraction >= until:
             return
@@ -41,19 +48,21 @@ def search_front(run: RunState, until: float) -> Search[None]:
         weights = np.maximum(shares, 0.005) / np.where(spread > 0, spread, 1)
         yield Compute(partial(_push, run, weights, random))
         for _ in range(BATCHES):
-            yield Evaluate(_neighbours(run, stream))
+            yield from _neighbours(run, stream, random)
 
 
 def _push(run: RunState, weights: Array, random: np.random.Generator) -> None:
     backend = run.backend_for(run.problem.blend(weights))
-    anneals = run.n_jobs >= ANNEALING_JOBS
+    anneals = run.n_jobs >= ANNEALING_JOBS or run.problem.program
     if anneals and run.iteration < run.problem.n_columns and backend.constructions:
         run.offer(backend.constructions.dispatch(priority_order(backend.problem), first_rule(run)))
-    start = run.archive.orders[(run.archive.scores @ weights).argmin()]
+    member = (run.archive.scores @ weights).argmin()
+    start = run.archive.orders[member]
+    backend = backend.with_levels(run.archive.levels[[member]])
     chains = (_anneal if anneals else _iterate)(backend, start, backend.scores(start[None])[0, 0], random)
     run.evaluations += chains.evaluations
     for order in np.unique(chains.best()[0], axis=0):
-        run.offer(order)
+        run.offer(order, levels=chains.levels())
 
 
 def _iterate(backend: Backend, start: Array, score: float, random: np.random.Generator) -> Chains:
@@ -69,17 +78,36 @@ def _iterate(backend: Backend, start: Array, score: float, random: np.random.Gen
 def _anneal(backend: Backend, start: Array, score: float, random: np.random.Generator) -> Chains:
     chains = backend.annealers(int(random.integers(1 << 62)))
     chains.restart(start, score)
+    share = min(1.0, backend.problem.shop.times.size / FULL_PUSH_OPERATIONS) if backend.problem.program else 1.0
+    cells = PUSH_CELLS * share**1.5
     for stage, tau in enumerate(TAUS, 1):
-        while chains.cells < PUSH_CELLS * stage / len(TAUS) and not backend.halt[0]:
+        while chains.cells < cells * stage / len(TAUS) and not backend.halt[0]:
             chains.advance(tau * min(1.0, FULLY_HOT_JOBS / len(start)), 1, random)
     return chains
 
 
-def _neighbours(run: RunState, stream: RandomStream) -> Array:
-    """Insertions and exchanges of the least visited member, over short distances more often than long ones."""
-    archive, jobs = run.archive, run.n_jobs
+def _neighbours(run: RunState, stream: RandomStream, random: np.random.Generator) -> Search[None]:
+    """Of the least visited member: other orders, and other levels if the shop has choices. Later, both at once."""
+    archive = run.archive
     member = (archive.trials + stream.random(len(archive.trials))).argmin()
     archive.trials[member] += 1
+    order = archive.orders[[member]]
+    moves = _moves_of(archive, member, stream) if run.n_jobs > 1 else order
+    levels = archive.levels[[member]] if run.problem.has_levels else None
+    yield Evaluate(moves).with_levels(levels)
+    if run.problem.own and levels is not None:
+        count = max(1, min(BATCH_ENTRIES // levels.size, 8 * levels.size))
+        orders = order.repeat(count, axis=0)
+        trials = varied(run.problem.own, levels, count, random)
+        for _ in range(archive.trials[member] % MOST_CHANGES if archive.trials[member] > 1 else 0):
+            orders = np.where(random.random((count, 1)) < MOVED_SHARE, random.choice(moves, count), orders)
+            trials = varied(run.problem.own, trials, count, random)
+        yield Evaluate(orders).with_levels(trials)
+
+
+def _moves_of(archive: Any, member: int, stream: RandomStream) -> Array:
+    """Insertions and exchanges, over short distances more often than long ones."""
+    jobs = archive.orders.shape[1]
     count = max(1, min(BATCH_ENTRIES // jobs // 2, 4 * jobs * jobs))
     batches = []
     for kind in (INSERTION, EXCHANGE):

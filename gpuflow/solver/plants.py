@@ -1,4 +1,4 @@
-"""What `auto` does in a plant's shop: a start from a plain line that is like it, and then annealing."""
+"""What `auto` does in a plant's shop or a user's: a start from a plain line that is like it, and then annealing."""
 
 from gpuflow.model.objectives import MAKESPAN
 from gpuflow.model.priority import priority_order
@@ -9,7 +9,7 @@ from gpuflow.solver import exhaustive
 from gpuflow.solver.anneal import MOVES_TO_COOL, Anneal, Annealing, moves_in
 from gpuflow.solver.chain_search import ChainSearch
 from gpuflow.solver.dispatch import first_rule
-from gpuflow.solver.starts import sweep_seconds
+from gpuflow.solver.starts import sweep_seconds, try_uniform_levels
 
 GUIDE_SHARE = 0.15  # of a run that is too short to cool the shop's own annealing, for the plain line
 
@@ -19,10 +19,11 @@ def search_plant(run: RunState) -> Search[None]:
     yield Evaluate(priority_order(problem)[None])
     if exhaustive.is_affordable(run):
         yield from exhaustive.try_everything(run)
-        if not (problem.is_only(MAKESPAN) and problem.shop.kind.has_choices):
+        if not (problem.has_levels or (problem.is_only(MAKESPAN) and problem.shop.kind.has_choices)):
             return  # only for those does the search go beyond the orders
     elif problem.guide and moves_in(run, problem) < MOVES_TO_COOL:
         yield from _start_from_line(run, problem.guide.rounded)
+    yield from try_uniform_levels(run)
     yield from ChainSearch(run, annealing).improve(until=1.0)
 
 

@@ -1,7 +1,10 @@
 """The orders from which iterated greedy starts: the best kind that the time limit allows."""
 
+import numpy as np
+
 from gpuflow.backends.choosing import paces
 from gpuflow.model.objectives import MAKESPAN
+from gpuflow.model.own.levels import uniform
 from gpuflow.model.priority import priority_order
 from gpuflow.model.problem import Problem
 from gpuflow.runs.parameters import Parameters
@@ -47,6 +50,14 @@ def quick_orders(run: RunState) -> Search[None]:
         yield Evaluate(slope_order(problem)[None])
     else:
         yield from dispatched_orders(run)
+
+
+def try_uniform_levels(run: RunState) -> Search[None]:
+    """In a shop with choices: the best order, with all operations at each level in turn."""
+    if run.problem.own and run.problem.has_levels:
+        assert run.levels is not None
+        levels = uniform(run.problem.own, run.levels)
+        yield Evaluate(np.tile(run.best[0], (len(levels), 1))).with_levels(levels)
 
 
 def has_time_for_beam(run: RunState) -> bool:

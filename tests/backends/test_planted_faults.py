@@ -30,6 +30,8 @@ LOGIC_FAULTS = [
     ("evaluate", THREADS, "BYTE_FACTORS[0][byte.index]", "BYTE_FACTORS[0][byte.index & 1]"),
     ("evaluate", PAIRS, "time_in(at[M - 1], own)", "time_in(at[M - 1], 0)"),
     ("evaluate", PAIRS, "[own * BLOCK];", "[0];"),
+    ("own_shop", check.own_shop, "row / rows_of_levels * lane_bytes", "0"),
+    ("own_shop", check.own_shop, "progress[field * lanes + lane]", "progress[lane]"),
     ("decode", POPULATIONS, "owner > other_owner", "owner < other_owner"),
     ("decode", POPULATIONS, "SIGN - (key ^ SIGN)", "~key"),
     ("moved", POPULATIONS, "among_others >= source", "among_others > source"),

@@ -7,12 +7,6 @@ from gpuflow.experiments.tasks import perform
 
 
 @pytest.fixture
-def without_charts(monkeypatch):
-    """They take most of a report's time."""
-    monkeypatch.setattr("gpuflow.experiments.report.charts", lambda _: ())
-
-
-@pytest.fixture
 def report(cli, tmp_path, monkeypatch):
     """Gives a function that runs a config in this process, reports it, and gives its folder."""
     monkeypatch.setattr(LocalPool, "run", lambda pool, gpu_tasks, other_tasks: map(perform, other_tasks))

@@ -88,7 +88,7 @@ def test_a_version_1_store_resumes_and_reports(first_store, cli, tmp_path):
     [
         ("UPDATE runs SET value = '63'", "stored as 63"),
         ("UPDATE runs SET job_order = x'00'", "damaged"),
-        ("PRAGMA user_version = 3", "upgrade"),
+        ("PRAGMA user_version = 99", "upgrade"),
     ],
 )
 def test_a_damaged_or_newer_store_is_refused(first_store, cli, tmp_path, damage, cause):

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import gpuflow as gf
 from gpuflow.model.bounds import makespan_bound
 from gpuflow.model.instance import job_names, machine_names
-from gpuflow.model.shops import Shop
+from gpuflow.model.shops import ShopTimes
 from tests.support import samples
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpuflow.InputWarning")
@@ -98,7 +98,7 @@ def test_labels_do_not_become_formulas(tmp_path):
 
 def test_generated_due_dates_follow_the_factor_and_range():
     instance = gf.generate(500, 5, 7, tardiness_factor=0.4, due_date_range=0.2, max_weight=9)
-    shares = instance.due_dates / makespan_bound(Shop.of(instance, "permutation"))
+    shares = instance.due_dates / makespan_bound(ShopTimes.of(instance, "permutation"))
     assert (shares.min(), shares.max()) == pytest.approx((0.5, 0.7), abs=0.005) and set(instance.weights) == set(
         range(1, 10)
     )

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import gpuflow as gf
-from gpuflow.model.shops import Shop
+from gpuflow.model.shops import ShopTimes
 
 
 def on_the_dot(random, ticks_in_a_unit):
@@ -25,7 +25,7 @@ def test_a_job_that_ends_on_the_dot_is_late_nowhere(ticks_in_a_unit):
     for seed in range(15):
         instance, is_late = on_the_dot(np.random.default_rng(seed), ticks_in_a_unit)
         order = np.arange(6)
-        assert Shop.of(instance, "permutation", due=True).exact == (ticks_in_a_unit not in (11, np.pi))
+        assert ShopTimes.of(instance, "permutation", due=True).exact == (ticks_in_a_unit not in (11, np.pi))
         assert np.array_equal(gf.schedule(instance, order).lateness > 0, is_late)
         stack = gf.Instances(instance.processing_times[None], due_dates=instance.due_dates[None])
         for backend in ("numpy", "cpu"):

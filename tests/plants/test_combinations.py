@@ -16,7 +16,7 @@ import gpuflow as gf
 from gpuflow.backends.cpu.scoring import LARGE_BATCH
 from gpuflow.model import kinds
 from gpuflow.model.objectives import OBJECTIVES
-from gpuflow.model.shops import Shop
+from gpuflow.model.shops import ShopTimes
 from tests.support import oracle, plant_oracle, plants, samples, stacks
 
 EVERY = list(OBJECTIVES)
@@ -209,7 +209,7 @@ def test_no_time_is_past_the_horizon(name, jobs, machines, seed):
     random = np.random.default_rng(seed)
     instance, shop = plants.sample(name, jobs, machines, seed, release=seed % 3 == 0)
     instance = uneven(instance, random)
-    horizon = min(Shop.of(subject, shop).horizon for subject in (instance, gf.Instances([instance])))
+    horizon = min(ShopTimes.of(subject, shop).horizon for subject in (instance, gf.Instances([instance])))
     evaluate = gf.Evaluator(instance, shop=shop, backend="numpy")
     orders = samples.orders(40, jobs, seed)
     assert evaluate(orders).max() <= horizon
@@ -228,5 +228,5 @@ def test_schedules_at_the_edge_of_a_lanes_range(name, limit):
 
     orders = samples.orders(5, 7)
     in_units = gf.Evaluator(all_of(1), shop=shop, backend="numpy")(orders)
-    for time in ((limit - 1) // Shop.of(all_of(1), shop).horizon, limit // in_units.max() + 1):
+    for time in ((limit - 1) // ShopTimes.of(all_of(1), shop).horizon, limit // in_units.max() + 1):
         assert np.array_equal(gf.Evaluator(all_of(time), shop=shop, backend="cpu")(orders), in_units * time)

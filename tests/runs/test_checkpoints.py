@@ -140,7 +140,7 @@ def rewritten(change):
         ({}, lambda text: text[:900], "is damaged"),
         ({}, lambda text: text.replace('"bound":1356', '"bound":1379'), "is damaged"),
         ({}, lambda _: "job,time", "is not a gpuflow checkpoint"),
-        ({}, lambda text: text.replace('"version": 1', '"version": 2'), "needs a later gpuflow"),
+        ({}, lambda text: text.replace('"version": 1', '"version": 99'), "needs a later gpuflow"),
         ({}, rewritten(lambda saved: saved["proof"]["branches"][0][0][0].__setitem__(1, 20)), "is damaged"),
         ({}, rewritten(lambda saved: saved["orders"][0].reverse()), "does not have the value"),
     ],

@@ -5,7 +5,7 @@ import numpy as np
 from gpuflow.model.objectives import FLOW
 
 
-class Shop:
+class ShopTimes:
     def __init__(self, problem, mirrored):
         times = problem.shop.times[:, ::-1] if mirrored else problem.shop.times
         self.times, self.blocking, self.rates = (times, times[:, ::-1]), problem.shop.kind.blocking, problem.rates
@@ -67,7 +67,7 @@ def ranked_forward(shop, node, weights, ranking):
 
 def search(problem, mirrored, upper, weights, plans):
     """The values of the last nodes, whether no child was dropped, and the count of nodes expanded."""
-    shop, has_flow = Shop(problem, mirrored), problem.rates.any()
+    shop, has_flow = ShopTimes(problem, mirrored), problem.rates.any()
     level, exhaustive, nodes = [((), ())], True, 0
     for depth, (ranking, width) in enumerate(plans):
         nodes += len(level)

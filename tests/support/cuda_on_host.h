@@ -1,6 +1,8 @@
 // What a CUDA kernel needs to compile unchanged for the host, for tests. cuda_threads.cpp runs its threads.
 // A launch is one process, which reads its arguments from a pipe and writes the arrays back, so that each array is
 // a heap block of its exact size for the sanitizers to watch.
+#include <math.h>
+
 #include <type_traits>
 #include <utility>
 
@@ -69,6 +71,9 @@ inline int atomicAdd(int* word, int amount) { return __atomic_fetch_add(word, am
 inline float __fdividef(float a, float b) { return a / b; }
 inline unsigned __float_as_uint(float number) { return __builtin_bit_cast(unsigned, number); }
 inline float __uint_as_float(unsigned bits) { return __builtin_bit_cast(float, bits); }
+
+inline double __longlong_as_double(long long bits) { return __builtin_bit_cast(double, bits); }
+inline long long __double_as_longlong(double number) { return __builtin_bit_cast(long long, number); }
 
 inline void atomicMin(int* word, int value) {
     int old = __atomic_load_n(word, __ATOMIC_RELAXED);

@@ -15,6 +15,7 @@ from gpuflow.backends.protocol.chains import Greedy
 from gpuflow.backends.protocol.tree import Branch, Findings
 from gpuflow.model.orders import InvalidRow
 from gpuflow.model.problem import Problem
+from gpuflow.runs import self_test
 from gpuflow.solver.guides import guides_for
 from tests.support import beam_model, chain_model, plants, samples, stacks
 from tests.support.trees import search_whole
@@ -231,3 +232,8 @@ def trees(case):
 def _state(chains):
     with chains._active():
         return chains._chains.get().view(chains._chain_type), chains._orders.get()
+
+
+def own_shop():
+    checks = self_test.checks("cuda")
+    assert all(check() for title, check in checks.items() if "your own shop" in title)

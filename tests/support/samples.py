@@ -1,6 +1,7 @@
 """Seeded instances and orders, and the public benchmark data where it is at hand."""
 
 import csv
+import linecache
 import subprocess
 import sys
 from pathlib import Path
@@ -44,6 +45,13 @@ def instance(jobs, machines, seed=0, *, top=99, unit=1, release=False, setups=Fa
 
 def orders(count, jobs, seed=0):
     return np.random.default_rng(seed).permuted(np.tile(np.arange(jobs, dtype=np.int32), (count, 1)), axis=1)
+
+
+def run_cell(monkeypatch, text, names):
+    """As IPython does."""
+    name = f"<cell-{hash(text)}>"
+    monkeypatch.setitem(linecache.cache, name, (len(text), None, text.splitlines(keepends=True), name))
+    exec(compile(text, name, "exec"), names)
 
 
 def python(code, **options):

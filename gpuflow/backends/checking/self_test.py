@@ -15,6 +15,7 @@ from gpuflow.model.instance import Instance
 from gpuflow.model.instances import Instances, Scenarios
 from gpuflow.model.objectives import Objective
 from gpuflow.model.orders import INSERTION, NEIGHBOURHOODS, InvalidRow
+from gpuflow.model.own.shop import Shop
 from gpuflow.model.problem import Problem
 
 BATCH = 135  # orders: past one block of 128 threads, with a ragged last warp
@@ -77,8 +78,23 @@ def _cases(name: str) -> Iterator[tuple[str, Problem, list[Check]]]:
         yield title, Problem.of(instance, ALL_TERMS, shop), scoring
     for kind in (Instances, Scenarios) if name != "numpy" else ():
         yield f"37 {kind.__name__.lower()}", _stack(kind), [_every_operation]
+    if name in ("cpu", "cuda"):
+        own = Shop(_worn, {"paces": [1, 0.75, 1.5]}, totals=["waits"], per_machine=["wear"], choices={"speed": 3})
+        instance = _problem(11, 4, setups=True).instance.replace(factories=2)
+        yield "your own shop", Problem.of(instance, [*ALL_TERMS, "waits"], own), [_with_levels, _partial_orders]
     if name != "cuda":
         yield "job cost", _problem(11, 7, [lambda c, d, w: w * max(c - d, 0.0) ** 2, "makespan"]), [_batches]
+
+
+def _worn(data: Any, state: Any, job: int) -> None:
+    """A user's step, with whole numbers and floats, each kind of table, a condition and a choice."""
+    ready = 0
+    for k in range(data.machines):
+        state.start[k] = max(ready, state.front[k] + data.setups[k, state.previous, job])
+        if state.start[k] > ready:
+            state.waits += 1
+        state.wear[k] = (state.wear[k] + data.times[job, k] * state.position) % 7
+        ready = state.front[k] = state.start[k] + data.times[job, k] * data.paces[state.speed[k]] + state.wear[k]
 
 
 def _stack(kind: type[Instances] | type[Scenarios]) -> Problem:
@@ -115,6 +131,12 @@ def _batches(backend: Backend, reference: Backend) -> bool:
     except InvalidRow as invalid:
         return invalid.row == BATCH - 2 and _refuses(backend) and agreement.batches_agree(backend, reference, BATCH)
     return False
+
+
+def _with_levels(backend: Backend, reference: Backend) -> bool:
+    orders = sample_orders(BATCH, backend.problem.n_jobs)
+    levels = np.random.default_rng(0).integers(0, 3, (BATCH, 1, *backend.problem.shop.times.shape), np.uint8)
+    return answers_agree(backend, reference, lambda each: [each.with_levels(levels).scores(orders, check=True)])
 
 
 def _partial_orders(backend: Backend, reference: Backend) -> bool:

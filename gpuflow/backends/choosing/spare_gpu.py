@@ -118,7 +118,7 @@ class SpareGpu(Generic[Side]):
 
 def beside(cores: Backend, device: int | None, checked: set[object] | None = None) -> SpareGpu[Backend]:
     """For the problem of a backend, and halted with it."""
-    name = "numba-cuda" if cores.problem.job_cost else "cuda"
+    name = "numba-cuda" if cores.problem.job_cost and not cores.problem.program else "cuda"
     start = partial(registry.create, name, cores.problem, cores.threads, device, cores.halt)
     return SpareGpu(cores, start, device, name=name, halt=cores.halt, checked=checked)
 

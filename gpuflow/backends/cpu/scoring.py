@@ -47,7 +47,7 @@ class CpuScoring(Backend):
         self, problem: Problem, threads: int = 1, halt: Array | None = None, device: int | None = None
     ) -> None:
         super().__init__(problem, threads, halt)
-        self._job_cost = compile_job_cost(problem.job_cost) if problem.job_cost else None
+        self._job_cost = compile_job_cost(problem.job_cost) if problem.job_cost and not problem.program else None
         self._job_cost_address = self._job_cost.address if self._job_cost else 0
         is_parallel = problem.shop.kind.rule == PARALLEL
         self.has_tile = not problem.is_stack and not (is_parallel and parallel.key_type(problem) is None)

@@ -21,22 +21,17 @@ from gpuflow.model.orders import counting_rows_from
 from gpuflow.model.problem import Problem
 
 
-class CudaScoring(GpuBackend):
+class CudaArrays(GpuBackend):
+    """A backend's card, and its arrays there."""
+
     name = "cuda"
     quick_cells = 1e8
 
     def __init__(
         self, problem: Problem, threads: int = 1, halt: Array | None = None, device: int | None = None
     ) -> None:
-        if problem.job_cost:
-            raise InputError("the cuda backend cannot run a Python job cost; use backend='numba-cuda' or 'cpu'")
         self.gpu = open_device(device)
         super().__init__(problem, threads, halt, self.gpu.index)
-        with self.gpu.active():
-            self._launcher = Launcher(self.gpu, problem, self.halt)
-        self._runner = Runner(self._launcher)
-        self._has_quick_kernels = evaluate.suits(problem)
-        self.kernels = self.device, self._launcher.layout.usual, problem.shares_orders
 
     def active(self) -> AbstractContextManager[Any]:
         return self.gpu.active()
@@ -48,6 +43,20 @@ class CudaScoring(GpuBackend):
         dtype = evaluate.type_to_check(orders)
         given = self.adopt(orders.astype(dtype, copy=False) if isinstance(orders, np.ndarray) else orders)
         return evaluate.checked(self.gpu, self.gpu.cupy.ascontiguousarray(given, dtype=dtype), self.problem.n_jobs)
+
+
+class CudaScoring(CudaArrays):
+    def __init__(
+        self, problem: Problem, threads: int = 1, halt: Array | None = None, device: int | None = None
+    ) -> None:
+        if problem.job_cost:
+            raise InputError("the cuda backend cannot run a Python job cost; use backend='numba-cuda' or 'cpu'")
+        super().__init__(problem, threads, halt, device)
+        with self.gpu.active():
+            self._launcher = Launcher(self.gpu, problem, self.halt)
+        self._runner = Runner(self._launcher)
+        self._has_quick_kernels = evaluate.suits(problem)
+        self.kernels = self.device, self._launcher.layout.usual, problem.shares_orders
 
     def scores(self, orders: Array, check: bool = False) -> Array:
         columns = self.problem.n_columns

@@ -16,6 +16,7 @@ IN_REGISTERS = 64  # machines
 C_TYPES = {
     "bool": "bool",
     "uint8": "unsigned char",
+    "int16": "short",
     "uint16": "unsigned short",
     "uint32": "unsigned",
     "int32": "int",

@@ -1,5 +1,6 @@
 """Simulated annealing, as `backends/protocol/annealing.py` describes it. Every trial is scored in full."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,14 @@ from gpuflow.backends.protocol.chains import allowances
 from gpuflow.backends.protocol.scoring import Scoring
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import MAKESPAN, MAX_TARDINESS
+from gpuflow.model.own.levels import varied
+from gpuflow.runtime.lazy import cached_property
 
 AT_ONCE = 128  # trials from one order, of which the first that passes is taken
+SAMPLED_MOVES = 256
+SAMPLED_CELLS = 10**7  # at most, in all of those
+HEAT_QUANTILE, HEAT_FACTOR = 0.25, 0.3  # a function of unknown scale is heated by how much its moves change it
+HEAT_FACTOR_IN_LANES = 0.9  # a user's shop, which makes far more moves
 
 
 def exchanged(order: Array, firsts: Array, shapes: Array) -> Array:
@@ -39,36 +46,95 @@ def heat_of(backend: Scoring, order: Array) -> Array:
     return mean_time * rate**0.25 * (rate + np.abs(onward) / annealing.SLOPE_DIVISOR) ** 0.75
 
 
+def sampled_heats(backend: Scoring, order: Array, random: np.random.Generator) -> tuple[float, float]:
+    """For moves of jobs, and of levels."""
+    problem = backend.problem
+    score = backend.host_scores(order[None])[0, 0]
+    count = max(8, min(SAMPLED_MOVES, SAMPLED_CELLS // problem.shop.times.size))
+    factor = HEAT_FACTOR if problem.function else HEAT_FACTOR_IN_LANES
+
+    def heat(scores: Array) -> float:
+        changes = abs(scores[scores < problem.worst] - score)
+        return factor * float(np.quantile(changes[changes > 0], HEAT_QUANTILE)) if changes.any() else 0.0
+
+    of_orders = of_levels = 0.0
+    if problem.n_jobs > 1:
+        shapes = annealing.draw_shapes(problem.n_jobs, random)
+        of_orders = heat(backend.scores(_trials(order, shapes, count, random)[0]))
+    if problem.own and problem.has_levels:
+        assert backend.levels is not None
+        trials = backend.with_levels(varied(problem.own, backend.levels, count, random))
+        of_levels = heat(trials.scores(np.tile(order, (count, 1))))
+    return of_orders, of_levels
+
+
+def _trials(order: Array, shapes: Array, count: int, random: np.random.Generator) -> tuple[Array, Array]:
+    """And the first position that each changes."""
+    drawn = random.choice(shapes, count)
+    firsts = random.integers(len(order) + 1 - drawn.sum(axis=1))
+    return exchanged(order, firsts, drawn), firsts
+
+
 class PlainAnnealer(SingleChain):
+    """If the shop has choices, every other batch changes their levels. The current ones are those of its backend."""
+
     def __init__(self, backend: Scoring, seed: int) -> None:
         super().__init__(backend, seed)
-        self._shapes, self._count = annealing.draw_shapes(backend.problem.n_jobs, self._random), AT_ONCE
+        self._shapes = annealing.draw_shapes(max(2, backend.problem.n_jobs), self._random)
+        self._count = AT_ONCE
+        self._best_levels = backend.levels
+        self._changes_levels = False
 
     def advance(self, temperature: float, iterations: int, random: np.random.Generator) -> None:
-        backend, heat, moves = self._backend, self._heat(), iterations * annealing.MOVES_PER_TURN
+        problem = self._backend.problem
+        heat = self._heat()
+        moves = iterations * annealing.MOVES_PER_TURN
         while moves > 0:
-            count, score = self._count, self._current[1]
-            trials, firsts = self._trials(count)
-            scores = backend.scores(trials)[:, 0]
-            if backend.halt[0]:
+            count = self._count
+            order, score = self._current
+            self._changes_levels = problem.has_levels and (problem.n_jobs == 1 or not self._changes_levels)
+            levels = None
+            if problem.own and self._changes_levels:
+                assert self._backend.levels is not None
+                trials = np.tile(order, (count, 1))
+                levels = varied(problem.own, self._backend.levels, count, self._random)
+                heats = np.full(count, self._sampled_heats[1])
+            else:
+                trials, firsts = _trials(order, self._shapes, count, self._random)
+                heats = heat[firsts]
+            scores = self._backend.with_levels(levels).scores(trials)[:, 0]
+            if self._backend.halt[0]:
                 return
-            passes = scores - score <= heat[firsts] * allowances(temperature, random, (count,))
-            if passes.any():
-                self._current = trials[passes.argmax()], scores[passes.argmax()]
-            if scores.min() < self._best[1]:
-                self._best = trials[scores.argmin()], scores.min()
+            if scores[least := scores.argmin()] < self._best[1]:
+                self._best = trials[least], scores[least]
+                self._best_levels = self._backend.levels if levels is None else levels[[least]]
+            passes = scores - score <= heats * allowances(temperature, random, (count,))
+            if passes[first := passes.argmax()]:
+                self._current = trials[first], scores[first]
+                self._backend = self._backend.with_levels(None if levels is None else levels[[first]])
             self.evaluations += count
-            self.cells += count * backend.problem.shop.times.size * 32
-            self._count, moves = self._next_count(count, np.count_nonzero(passes)), moves - count
+            self.cells += count * problem.shop.times.size * 32
+            self._count = self._next_count(count, np.count_nonzero(passes))
+            moves -= count
 
-    def _trials(self, count: int) -> tuple[Array, Array]:
-        """Of the current order, and the first position that each changes."""
-        shapes = self._random.choice(self._shapes, count)
-        firsts = self._random.integers(self._backend.problem.n_jobs + 1 - shapes.sum(axis=1))
-        return exchanged(self._current[0], firsts, shapes), firsts
+    def regroup(self, order: Array | None = None, score: float = math.inf) -> None:
+        if not self._backend.problem.has_levels:  # or the order would come without its own
+            super().regroup(order, score)
+
+    def levels(self) -> Array | None:
+        return self._best_levels
 
     def _heat(self) -> Array:
+        problem = self._backend.problem
+        if problem.program or (problem.function and problem.function.calls_user):
+            if not any(self._sampled_heats):
+                del self._sampled_heats  # for moves from another order may tell more
+            return np.full(problem.n_jobs, self._sampled_heats[0])
         return heat_of(self._backend, self._current[0])
+
+    @cached_property
+    def _sampled_heats(self) -> tuple[float, float]:
+        return sampled_heats(self._backend, self._current[0], self._random)
 
     def _next_count(self, count: int, passed: Any) -> int:
         """Of trials, after a batch in which so many passed."""

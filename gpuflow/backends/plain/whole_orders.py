@@ -1,8 +1,10 @@
 """The backend for a problem that has an `OrderFunction`. Its searches are the plain ones, tuned for dear scores."""
 
+import copy
 import math
 from collections.abc import Iterator
 from functools import partial
+from typing import Self
 
 import numpy as np
 
@@ -10,7 +12,6 @@ from gpuflow.backends import registry
 from gpuflow.backends.plain import descend, insert
 from gpuflow.backends.plain.anneal import AT_ONCE, PlainAnnealer
 from gpuflow.backends.plain.greedy import PlainChain
-from gpuflow.backends.protocol import annealing
 from gpuflow.backends.protocol.base import Backend
 from gpuflow.backends.protocol.chains import Chains, Greedy
 from gpuflow.model.arrays import Array
@@ -23,7 +24,6 @@ CALL_SECONDS = 0.02  # that one batch should take at most, since a limit is only
 FEWEST_IN_CALL = 32  # orders
 SOURCES_AT_ONCE = 4  # of a chain's descent. More would waste scores, and fewer would be mostly Python.
 FEWEST_TRIALS = 8  # of annealing, in one batch
-HEAT_QUANTILE, HEAT_FACTOR = 0.25, 0.3  # a function of unknown scale is heated by how much its moves change it
 
 
 class FunctionBackend(Backend):
@@ -35,15 +35,24 @@ class FunctionBackend(Backend):
         self._function, self.name = problem.function, problem.function.backend
         self.quick_cells = 0 if self._function.calls_user else 2e-3 / self._function.seconds * problem.shop.times.size
         self._in_call = FEWEST_IN_CALL
+        self.levels = problem.program.no_levels if problem.program else None
+
+    def with_levels(self, levels: Array | None) -> Self:
+        if levels is None:
+            return self
+        other = copy.copy(self)
+        other.levels = levels
+        return other
 
     def scores(self, orders: Array, check: bool = False) -> Array:
         scores = np.full((len(orders), self.problem.n_columns), np.inf)
         for part in self._calls(len(orders), 1):
-            scores[part] = self.host_scores(orders[part], check)
+            own = self.levels[part] if self.levels is not None and len(self.levels) > 1 else None
+            scores[part] = self.with_levels(own).host_scores(orders[part], check)
         return scores
 
     def host_scores(self, orders: Array, check: bool = False) -> Array:
-        return self._mixed(self._function.values(checked_rows(orders) if check else orders))
+        return self._mixed(self._function.values(checked_rows(orders) if check else orders, self.levels))
 
     def decode(self, keys: Array, falling: bool = False) -> Array:
         return self._ordinary.decode(keys, falling)
@@ -58,11 +67,12 @@ class FunctionBackend(Backend):
     def for_problem(self, problem: Problem) -> Backend:
         if problem is self.problem:
             return self
-        return registry.create("numpy" if self.name == "numpy" else "cpu", problem, self.threads, halt=self.halt)
+        name = "numpy" if self.name == "numpy" else "cpu"
+        return registry.create(name, problem, self.threads, halt=self.halt).with_levels(self.levels)
 
     @cached_property
     def _ordinary(self) -> Backend:
-        return self.for_problem(Problem.of(self.problem.instance, "makespan", self.problem.shop_name))
+        return self.for_problem(Problem.of(self.problem.instance, "makespan", self.problem.given_shop))
 
     def _mixed(self, values: Array) -> Array:
         return values if self.problem.mixture is None else (values @ self.problem.mixture)[..., None]
@@ -73,7 +83,7 @@ class FunctionBackend(Backend):
         taken_out = moved(orders.repeat(last - first, axis=0), INSERTION, sources, np.full(len(sources), length - 1))
         offers = np.full((len(sources), length), np.inf)
         for part in self._calls(len(sources), length):
-            offers[part] = self._mixed(self._function.insertions(taken_out[part]))[..., 0]
+            offers[part] = self._mixed(self._function.insertions(taken_out[part], self.levels))[..., 0]
         return offers.argmin(axis=1).reshape(count, -1), offers.min(axis=1).reshape(count, -1)
 
     def _calls(self, count: int, orders_in_row: int) -> Iterator[slice]:
@@ -92,20 +102,7 @@ class FunctionBackend(Backend):
 class _SparingAnnealer(PlainAnnealer):
     """Only one trial of a batch can be taken, so it makes about as many as one needs to pass."""
 
-    def __init__(self, backend: FunctionBackend, seed: int) -> None:
-        super().__init__(backend, seed)
-        self._calls_user, self._own_heat = backend._function.calls_user, 0.0
-
     def _next_count(self, count: int, passed: int) -> int:
         return (
             min(count + count // 2, AT_ONCE) if passed == 0 else max(count - count // 4 * (passed > 1), FEWEST_TRIALS)
         )
-
-    def _heat(self) -> Array:
-        if not self._calls_user:
-            return super()._heat()
-        if not self._own_heat:
-            changes = abs(self._backend.scores(self._trials(annealing.MOVES_PER_TURN // 4)[0])[:, 0] - self._current[1])
-            changes = changes[np.isfinite(changes) & (changes > 0)]
-            self._own_heat = HEAT_FACTOR * np.quantile(changes, HEAT_QUANTILE) if len(changes) else 0.0
-        return np.full(self._backend.problem.n_jobs, self._own_heat)

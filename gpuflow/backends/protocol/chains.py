@@ -49,6 +49,10 @@ class Chains(ABC):
         """Those of the definition's `Form` for the best of all, if its order alone does not give its score."""
         return None
 
+    def levels(self) -> Array | None:
+        """Those of the best of all, if the chains change a shop's levels. They begin with their backend's."""
+        return None
+
 
 class FreeChains(Chains):
     """Chains that can pause in mid-iteration, so that none need wait for the slowest."""

@@ -34,6 +34,8 @@ class ProgressLayout(NamedTuple):
     @classmethod
     def of(cls, problem: Problem) -> "ProgressLayout":
         totals = memory_size(problem.form, 0) if problem.goes_job_by_job else problem.n_machines
+        if problem.program:
+            totals = problem.program.plain.fields - problem.n_columns - 1
         scores = totals + problem.n_columns + 1
         return cls(slice(totals), slice(totals, scores - 1), slice(scores - 1, scores), slice(scores, None))
 

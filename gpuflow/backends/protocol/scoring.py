@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class Scoring(ABC):
     """
 
     name: str
+    levels: Array | None = None
     quick_cells = 2e3  # cells (one job on one machine) that take a few milliseconds at most
     _chunk_entries: ClassVar[int] = 1 << 21  # job numbers held in a temporary batch
 
@@ -74,6 +75,10 @@ class Scoring(ABC):
     def first_scores(self, orders: Array) -> Array:
         """Checked `scores`, in the way that is ready soonest for a new problem."""
         return self.scores(orders, True)
+
+    def with_levels(self, levels: Array | None) -> Self:
+        """One like this that scores with these levels of a user's shop's choices; see `model/own/levels.py`."""
+        return self
 
     def chunks(self, count: int, length: int) -> Iterator[slice]:
         """Slices of `count` rows that keep temporaries small. They end early on a halt."""

@@ -47,7 +47,7 @@ def score(data: Data, state: State, column: int) -> Any:
     form = data.form
     total = state.totals[column]
     if uses(form, MAKESPAN):
-        is_ordered = not (form.has_factories or form.rule == PARALLEL)
+        is_ordered = form.rule < PARALLEL and not form.has_factories
         makespan = state.front[data.machines - 1 if is_ordered else data.machines + LATEST_END]
         total = total + like(makespan, total) * form.coefficients[column, MAKESPAN]
     if uses(form, MAX_TARDINESS):

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-PERMUTATION, BLOCKING, NO_WAIT, NO_IDLE, BUFFERS, PARALLEL = range(6)  # the rules
+PERMUTATION, BLOCKING, NO_WAIT, NO_IDLE, BUFFERS, PARALLEL, OWN = range(7)  # the rules. The last is a user's step.
 SKIPPED = -1  # as a machine
 
 # A line's memory is its front, and then its history: `form.depth` rows, by machine.

@@ -24,7 +24,7 @@ from gpuflow.model.objectives import (
     TARDY,
 )
 from gpuflow.model.problem import Problem
-from gpuflow.model.shops import Shop
+from gpuflow.model.shops import ShopTimes
 from gpuflow.simd.bundle import Bundle, Floats, Ints, Lanes, Switch, aligned
 from gpuflow.simd.jit import inline, routine
 from gpuflow.simd.vectors import VECTOR_BYTES, call_per_lane, counting, like, maximum, minimum, select, total
@@ -108,7 +108,7 @@ def make_tables(problem: Problem, halt: Array, job_cost_address: int) -> JobTabl
     )
 
 
-def _ticks_per_tick(shop: Shop) -> float:
+def _ticks_per_tick(shop: ShopTimes) -> float:
     reach = max(shop.horizon, np.abs(shop.due).max().item())
     arrays = (array for array in (shop.times, shop.due, shop.release, shop.setups) if array is not None)
     is_whole = shop.exact or all((array == np.rint(array)).all() for array in arrays)

@@ -68,13 +68,17 @@ class PlanChains(Chains):
     def regroup(self, order: Array | None = None, score: float = math.inf) -> None:
         ranked = sorted(self._searches, key=lambda search: search.best_score)
         for search in ranked[(self.count + 1) // 2 :]:
-            self._move(search, self.best()[0][0], self.choices())
+            self._move(search, self.best()[0][0], self.best_rows())
 
     def best(self) -> tuple[Array, Array]:
         leader = self._leader
         return leader.plans[BEST, ORDER][None].copy(), np.array([leader.best_score])
 
     def choices(self) -> Array | None:
+        return self.best_rows()
+
+    def best_rows(self) -> Array | None:
+        """Those of the best plan, after its order."""
         rows = self._leader.plans[BEST, CHOICES:]
         return rows.copy() if len(rows) else None
 

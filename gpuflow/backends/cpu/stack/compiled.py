@@ -24,7 +24,7 @@ from gpuflow.simd.views import I64
 SHOP, FOR_INT32, FOR_INT64, DIVISORS = range(4)  # its words; the divisors are floats
 BAD_ORDER = (
     "the order must hold each job once, counted from 0, or with partial=True at most once; "
-    "and a job cost must be finite"
+    "and a job cost or your own shop must give a finite number"
 )
 _frozen: list["CompiledScore"] = []  # that are part of a user's machine code, and so must never be freed
 

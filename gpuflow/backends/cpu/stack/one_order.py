@@ -10,6 +10,7 @@ from gpuflow.backends.protocol.progress import OneOrder
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
 from gpuflow.runtime.stopwatch import stopwatch
+from gpuflow.simd.bundle import Bundle
 from gpuflow.simd.jit import kernel, native_address, routine, specialised
 from gpuflow.simd.vectors import count_bits
 from gpuflow.simd.views import release, rows_at, view_of, zeros_on_heap, zeros_on_stack
@@ -75,6 +76,7 @@ def _any_order(dtype: np.dtype) -> Array:
 class CpuOneOrder(OneOrder):
     def __init__(self, problem: Problem, shop: Scalars, as_list: bool, keeping: Any) -> None:
         """`keeping` owns the machine code of the job cost."""
+        self._problem = problem
         self._shop = shop
         self._kept = keeping
         self._as_list = as_list
@@ -121,9 +123,14 @@ class CpuOneOrder(OneOrder):
         return offers if self._divisors is None else offers / self._divisors
 
     def compiled(self) -> Any:
-        with stopwatch.running():
-            from gpuflow.backends.cpu.stack.compiled import CompiledScore
+        return compiled_score(score_order, self._shop, self._problem, self._as_list, keeping=self._kept)
 
-        entries = [native_address(score_order, self._shop, _any_order(dtype), False, 0) for dtype in ORDER_TYPES]
-        columns = self._columns if self._as_list else None
-        return CompiledScore(self._shop, entries, self._dtype, columns, self._divisors, keeping=self._kept)
+
+def compiled_score(score: Any, shop: Bundle, problem: Problem, as_list: bool, keeping: Any) -> Any:
+    """Of a kernel like `score_order`."""
+    with stopwatch.running():
+        from gpuflow.backends.cpu.stack.compiled import CompiledScore
+
+    entries = [native_address(score, shop, _any_order(dtype), False, 0) for dtype in ORDER_TYPES]
+    divisors = None if problem.scores_are_values else problem.divisors
+    return CompiledScore(shop, entries, problem.dtype, problem.n_columns if as_list else None, divisors, keeping)

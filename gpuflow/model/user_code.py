@@ -1,10 +1,10 @@
-"""Finding a user's driver by the name `module:function`. This imports the module, and so runs its code."""
+"""Finding a user's driver, shop or objective by `module:name`. This imports the module, and so runs its code."""
 
 import importlib
 import re
 import sys
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeGuard
@@ -12,11 +12,11 @@ from typing import Any, TypeGuard
 from gpuflow.model.errors import InputError, unknown
 
 
-def names_user_code(algorithm: object) -> TypeGuard[str]:
-    return isinstance(algorithm, str) and ":" in algorithm
+def names_user_code(given: object) -> TypeGuard[str]:
+    return isinstance(given, str) and ":" in given
 
 
-def find_driver(name: str, folders: Sequence[Path] = ()) -> Callable[..., Any]:
+def find_named(name: str, folders: Sequence[Path] = ()) -> Any:
     """The `folders` are added to the end of Python's path, where they hide no installed package."""
     parts = re.fullmatch(r"(\w+(?:\.\w+)*):(\w+)", name)
     if parts is None or parts[1].endswith(".py"):
@@ -25,10 +25,18 @@ def find_driver(name: str, folders: Sequence[Path] = ()) -> Callable[..., Any]:
     sys.path += [str(place) for place in dict.fromkeys(places) if str(place) not in sys.path]
     module = _imported(parts[1], places)
     _check_not_hidden(sys.modules[parts[1].partition(".")[0]], places)
-    if not callable(driver := getattr(module, parts[2], None)):
-        functions = [key for key, value in vars(module).items() if getattr(value, "__module__", 0) == module.__name__]
-        raise unknown(f"function of {getattr(module, '__file__', parts[1])}:", parts[2], functions)
-    return driver
+    found = getattr(module, parts[2], None)
+    if not _may_be_named(found):
+        names = [key for key, value in vars(module).items() if _may_be_named(value, module.__name__)]
+        raise unknown(f"function of {getattr(module, '__file__', parts[1])}:", parts[2], names)
+    return found
+
+
+def _may_be_named(value: Any, home: str | None = None) -> bool:
+    """A function, of that module if one is given; or a shop."""
+    return callable(getattr(value, "step", None)) or (
+        callable(value) and home in (None, getattr(value, "__module__", 0))
+    )
 
 
 def folders_of(module: ModuleType) -> set[Path]:
@@ -38,7 +46,8 @@ def folders_of(module: ModuleType) -> set[Path]:
 
 
 def _imported(name: str, places: list[Path]) -> ModuleType:
-    importlib.invalidate_caches()  # the file may be newer than Python's list of its folder
+    if name not in sys.modules:
+        importlib.invalidate_caches()  # the file may be newer than Python's list of its folder
     try:
         return importlib.import_module(name)
     except (Exception, SystemExit) as error:

@@ -1,43 +1,43 @@
-"""How a user's driver reaches a campaign's workers, and how the store tells one state of its code from another."""
+"""How a user's driver, shop or objective reaches a campaign's workers, and how the store tells its versions apart."""
 
 import ast
 import hashlib
 import inspect
 import pickle
 import sys
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from gpuflow.model.errors import InputError
+from gpuflow.model.own.shop import Shop
+from gpuflow.model.user_code import find_named, folders_of
 from gpuflow.runs.user_algorithm import name_of
-from gpuflow.runs.user_code import find_driver, folders_of
 
 
 @dataclass(frozen=True)
-class DriverCode:
-    name: str  # module:function
+class UserCode:
+    name: str  # module:name
     folders: tuple[Path, ...]  # of the user's own modules
     digest: str
     pickled: bytes | None = None  # for workers that cannot import it
 
     @classmethod
-    def find(cls, name: str, folders: tuple[Path, ...]) -> "DriverCode":
+    def find(cls, name: str, folders: tuple[Path, ...]) -> "UserCode":
         folders = tuple(folder.resolve() for folder in folders)
-        find_driver(name, folders)
+        find_named(name, folders)
         return cls(name, folders, _digest(name))
 
-    def load(self) -> Callable[..., Any]:
+    def load(self) -> Any:
         """In a worker. A local one has inherited the folders on its path."""
         if self.pickled is not None:
             return pickle.loads(self.pickled)
         if _digest(self.name) != self.digest:
             raise InputError(f"this worker has other code for {self.name} than the campaign began with")
-        return find_driver(self.name)
+        return find_named(self.name)
 
-    def portable(self) -> "DriverCode":
+    def portable(self) -> "UserCode":
         """With all that it uses of the user's own modules inside it. One that is installed goes by name."""
         import cloudpickle
 
@@ -52,7 +52,7 @@ class DriverCode:
         for module in own.values():
             cloudpickle.register_pickle_by_value(module)
         try:
-            return replace(self, pickled=cloudpickle.dumps(find_driver(self.name)))
+            return replace(self, pickled=cloudpickle.dumps(find_named(self.name)))
         except Exception as error:
             raise InputError(f"{self.name} cannot be sent to the workers ({error}); install it on them") from None
         finally:
@@ -62,10 +62,11 @@ class DriverCode:
 
 @cache  # as Python keeps the module that it first imported
 def _digest(name: str) -> str:
-    """Of the driver's definition and all that it names in the same file. Comments and layout do not count."""
-    home, _, name_at_home = name_of(find_driver(name)).partition(":")
-    module_name, _, function_name = name.partition(":")
-    code = _definitions(module_name, function_name)
+    """Of its definition and all that it names in the same file. Comments and layout do not count."""
+    found = find_named(name)
+    home, _, name_at_home = name_of(found.step if isinstance(found, Shop) else found).partition(":")
+    module_name, _, own_name = name.partition(":")
+    code = _definitions(module_name, own_name)
     if home != module_name:  # it was imported from another file
         code += _definitions(home, name_at_home)
     return hashlib.sha256("\n".join(code).encode()).hexdigest()[:8]
