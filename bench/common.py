@@ -27,7 +27,7 @@ def built(source: str) -> ctypes.CDLL:
     """One of the C files here."""
     with tempfile.TemporaryDirectory() as folder:
         flags = ["-O3", "-march=haswell" if AVX2 else "-march=native", "-shared", "-fPIC"]
-        subprocess.run(["cc", *flags, Path(__file__).with_name(source), "-o", f"{folder}/built.so"], check=True)
+        subprocess.run(["cc", *flags, Path(__file__).with_name(source), "-lm", "-o", f"{folder}/built.so"], check=True)
         return ctypes.CDLL(f"{folder}/built.so")
 
 

@@ -172,7 +172,7 @@ def baselines(shop):
 
 
 def best_known_with_factories():
-    listed = rows_of("best_known/taillard_distributed_makespan.csv")
+    listed = rows_of("combined/distributed_makespan/best_known.csv")
     return {(row["name"], int(row["factories"])): int(row["upper_bound"]) for row in listed}
 
 
@@ -182,7 +182,7 @@ def in_factories(name, count, best, seed):
     if result.value < best:
         lines = (result.order[result.schedule.factory[result.order] == each] + 1 for each in range(count))
         plan = " | ".join(" ".join(map(str, line)) for line in lines)
-        print(f"record: {name},factories={count},makespan,{best},{result.value},{plan}")
+        print(f"record: {name},factories={count},makespan,{best},Gogos 2023,{result.value},{plan}")
     return result.value
 
 

@@ -71,6 +71,14 @@ def hardest(name: str, config: dict, target: float, options: argparse.Namespace)
     _records(tables["runs"])
 
 
+def open_instances(name: str, options: argparse.Namespace) -> None:
+    runs = run(name, {"instances": ["ta086-ta089"], "algorithms": ["auto"], "time_limit": 600}, options)["runs"]
+    rows = [[row["instance"], row["reference"], row["value"]] for row in runs]
+    reached = sum(float(row["deviation"]) <= 0 for row in runs)
+    table("Ten minutes each", ["", "best known", "auto"], [*rows, ["reached", "", verdict(reached, at_least=2)]])
+    _records(runs)
+
+
 def threads(options: argparse.Namespace) -> None:
     options, rows = argparse.Namespace(output=options.output, workers=1), []
     for shop in ("permutation", "blocking"):
@@ -140,6 +148,7 @@ SUITES: dict[str, Callable[[argparse.Namespace], None]] = {
         "no-wait-brief": (taillard, {"shop": "no-wait", "ms_per_operation": 1}, "auto", 0.3),
         "hardest": (hardest, {"instances": ["ta051-ta060", "ta081-ta090", "ta101-ta110"]}, 0.3),
         "hardest-long": (hardest, {"instances": ELEVEN, "ms_per_operation": 30}, 0.06),
+        "open": (open_instances,),
         "hardest-blocking": (hardest, {"instances": ["ta071-ta090"], "shop": "blocking"}, 0.3),
         "vrf": (files, "vrf/VFR[1-8]00_*", "vrf_large_makespan.csv", {"ms_per_operation": 2.5}, 1.0),
         "setups": (files, "sdst/setups/*", "sdst_makespan.csv", {"ms_per_operation": 10}, 1.0),

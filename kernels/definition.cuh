@@ -16,6 +16,7 @@ struct Form {
     int factories;
     const int* counts;
     View<const Score, 2> coefficients;
+    View<const Score, 2> speeds;
 };
 
 struct Times {
@@ -30,7 +31,8 @@ struct Times {
 };
 
 struct Numbers {
-    __device__ __forceinline__ Time operator[](int job) const { return job + 1; }
+    const Time* of_families;
+    __device__ __forceinline__ Time operator[](int job) const { return GF_FAMILIES ? of_families[job] : job + 1; }
 };
 
 struct Data {
@@ -46,8 +48,10 @@ struct Data {
 };
 
 __device__ __forceinline__ Data data_of(const Shop& shop) {
-    return {{shop.factories, shop.counts, view_of(shop.coefficients, COLUMNS, int(N_TERMS))},
-            {shop.times, shop.job_stride}, view_of(shop.lags, shop.jobs, M), shop.release, shop.setups, {}, shop.due,
+    return {{shop.factories, shop.counts, view_of(shop.coefficients, COLUMNS, int(N_TERMS)),
+             view_of(shop.coefficients + COLUMNS * int(N_TERMS), M, GF_WIDEST)},
+            {shop.times, shop.job_stride}, view_of(shop.lags, shop.jobs, M), shop.release,
+            shop.setups + (GF_FAMILIES ? shop.jobs : 0), {shop.setups}, shop.due,
             view_of(shop.rates, COLUMNS * N_RATED, shop.jobs), shop.jobs};
 }
 
@@ -73,7 +77,8 @@ __device__ __forceinline__ bool anywhere(bool condition) { return condition; }
 template <class Given, class T> __device__ __forceinline__ T like(Given number, T) { return T(number); }
 template <class Array> __device__ __forceinline__ Array skip(Array array, int count) { return array + count; }
 __device__ __forceinline__ const Time* setups_between(Data data, Time previous, int job) {
-    return data.setups + (Offset(previous) * data.jobs + job) * M;
+    const int column = GF_FAMILIES ? int(data.numbers[job]) - 1 : job;
+    return data.setups + (Offset(previous) * (GF_FAMILIES ? GF_FAMILIES : data.jobs) + column) * M;
 }
 
 GF_DEFINITION

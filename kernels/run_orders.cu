@@ -17,7 +17,7 @@
 #include "shop.cuh"
 
 constexpr int BLOCK = 64;
-constexpr int FRONT = M + definition::EXTRA_ENTRIES;
+constexpr int FRONT = GF_FRONT;
 constexpr int KEPT = GF_KEPT;
 constexpr int KEPT_OF_FRONT = KEPT < FRONT ? KEPT : FRONT;
 

@@ -5,6 +5,7 @@
 //   GF_STORED           the narrowest type that holds a processing time
 //   GF_MACHINES, GF_COLUMNS, GF_TERMS (a bit for each term in use)
 //   GF_BLOCKING, GF_RELEASE, GF_SETUPS
+//   GF_FAMILIES, GF_WIDEST   as in the definition's Form. Only run_orders.cu takes any but 0.
 // NVRTC has no standard headers, so nothing here includes one.
 
 using Time = GF_TIME;
@@ -88,10 +89,10 @@ struct Row {
 struct Shop {
     const Row* times;           // [jobs]
     const Time* release;        // [jobs]
-    const Time* setups;         // [1 + previous job][job][M]
+    const Time* setups;         // [previous number][number - 1][M]; with GF_FAMILIES, after each job's number
     const Time* due;            // [jobs]
     const Score* rates;         // [COLUMNS][N_RATED][jobs]
-    const Score* coefficients;  // [COLUMNS][N_TERMS]
+    const Score* coefficients;  // [COLUMNS][N_TERMS], and then any speeds: [M][GF_WIDEST]
     int jobs;
     // Only run_orders.cu has these:
     const Time* lags = nullptr;   // [jobs][M]

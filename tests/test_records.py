@@ -25,4 +25,4 @@ def test_a_record_holds_under_the_independent_oracle(record):
         assert shop == f"factories={len(lines)}" and record["objective"] == "makespan"
         shop = "permutation"
     assert max(oracle.value(instance, line, record["objective"], shop) for line in lines) == int(record["value"])
-    assert int(record["value"]) < int(record["best_known"])
+    assert int(record["value"]) < int(record["best_known"]) and record["list"]

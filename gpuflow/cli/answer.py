@@ -76,7 +76,7 @@ class Answer:
     def save(self, plan: Schedule | None) -> None:
         calendar = self.reading.calendar
         if plan and self.output:
-            schedules.save_schedule(plan, self.output, **calendar)
+            schedules.save_schedule(plan, self.output, **calendar, details=self.reading.details)
             notice(f"Wrote {self.output}")
         if plan and self.gantt:
             plot_gantt(plan, self.gantt, objective=self.objective, **calendar)

@@ -23,7 +23,8 @@ MOST_MACHINES = 10  # in the table of first rows
 _TYPED = {own: typed for typed, own in ROLES.items()}
 _PER_JOB = ("release_dates", "due_dates", "weights", "earliness_weights")
 _PLANT_OPTIONS = {
-    key: f"--{key.replace('_', '-')}" for key in ("parallel_machines", "skip_zeros", "factories", "buffers")
+    key: f"--{key.replace('_', '-')}"
+    for key in ("parallel_machines", "skip_zeros", "factories", "buffers", "speeds", "setups_need_job")
 }
 
 
@@ -46,7 +47,7 @@ def _document(reading: Reading, rows: int) -> dict[str, Any]:
     instance = reading.instance
     clock = Clock.of(**reading.calendar) if reading.unit else None
     given, route = keywords_of(instance), list(machine_names(instance))
-    plant = {key: np.asarray(given[key]).tolist() for key in given if key in _PLANT_OPTIONS}
+    plant = {key: np.asarray(given[key], object).tolist() for key in given if key in _PLANT_OPTIONS}
     return {
         "version": JSON_VERSION,
         "instance": instance.name,

@@ -53,10 +53,12 @@ def _objectives() -> Facts:
 
 
 _PLANTS = [
-    ("--parallel-machines", "equal machines at each stage; with --skip-zeros, a job may skip a stage"),
+    ("--parallel-machines", "several machines at a stage; with --skip-zeros, a job may skip a stage"),
+    ("--speeds", "parallel machines that differ in speed"),
     ("--factories", "several equal lines of machines"),
     ("--buffers", "limited room between the machines"),
     ("--role COLUMN=lag", "a least time between two machines, for transport or drying"),
+    ("--role COLUMN=family", "changeovers between the jobs' families, from a table on another sheet"),
 ]
 _TOPICS: dict[str, Callable[[], Facts]] = {
     "instances": _instances,

@@ -51,10 +51,13 @@ reading = _together(
     click.option("--dates", metavar="D", help=f"What dates mean: {', '.join(DATE_MEANINGS)}."),
     click.option("--durations", metavar="FORM", help=f"What 1:30 is: {' or '.join(DURATIONS)}."),
     click.option("--day-length", type=float, metavar="HOURS", help="Working hours in a day, for times in days."),
-    click.option("--parallel-machines", metavar="3,3,2", help="Equal machines at each stage, or one count for all."),
+    click.option("--parallel-machines", metavar="3,3,2", help="The machines at each stage, or one count for all."),
     click.option("--skip-zeros", is_flag=True, help="A job with a time of 0, or a dash, skips that stage."),
     click.option("--factories", type=int, metavar="N", help="Equal lines of machines; each job goes through one."),
     click.option("--buffers", metavar="1,0", help="Jobs that can wait between the machines, or one size for all."),
+    click.option("--speeds", metavar="1,1.5/1", help="Each parallel machine's speed, stage after stage."),
+    click.option("--first-setups", is_flag=True, help="The setups' diagonal holds those before a first job."),
+    click.option("--setups-need-job", is_flag=True, help="A setup cannot begin until its job has arrived."),
 )
 problem = _together(
     click.option(
@@ -100,7 +103,10 @@ def read_instance(source: str, **typed: Any) -> Reading:
 def reading_keywords(id_column: str | None, role: tuple[str, ...], route: str | None, **options: Any) -> dict[str, Any]:
     """Those of `read`, from the options as they were typed."""
     machines = None if route is None else [name.strip() for name in route.split(",")]
-    options["skip_zeros"] = options.get("skip_zeros") or None  # without the flag, the file decides
+    for flag in ("skip_zeros", "first_setups", "setups_need_job"):
+        options[flag] = options.get(flag) or None  # without it, the file decides
+    if options.get("speeds") is not None:
+        options["speeds"] = [number_list(stage, "--speeds") for stage in re.split("[/;]", options["speeds"])]
     options["holidays"] = [_typed_holidays(text) for text in options["holidays"]]
     for name in ("parallel_machines", "buffers"):
         if options.get(name) is not None:

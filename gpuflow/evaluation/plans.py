@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from gpuflow.backends import registry
 from gpuflow.backends.plain.evaluate import scores_of_ends
-from gpuflow.backends.protocol.scoring import Scoring
 from gpuflow.model.arrays import Array
 from gpuflow.model.instance import Instance, not_an_instance
 from gpuflow.model.objectives import Objective, is_list
@@ -53,7 +52,7 @@ def schedule_with(
     if program := problem.program:
         levels = program.no_levels if levels is None else levels
         check_levels(program.shop, levels)
-        own = program.plain.timetable(jobs, levels[0], 0, program.time_type)
+        own = program.plain.timetable(jobs, levels[0], 0, program.time_type, choices)
         named = by_name(program.shop, levels[0])
         return Schedule(instance, shop, jobs, *own[:3], factory=own.factory, choices=named, totals=own.totals)
     is_large = ticks.times.size >= (COMPILED_PLANT_CELLS if ticks.kind.is_plant else COMPILED_CELLS)
@@ -64,16 +63,14 @@ def schedule_with(
     return Schedule(instance, shop, jobs, *times, machine=found.machines[0])
 
 
-def scores_with(backend: Scoring, order: Array, choices: Array) -> Array:
-    """By column."""
-    return scores_of_ends(backend.problem, order, backend.timetables(order[None], choices).departures[0, order, -1])
-
-
 def value_of(plan: Schedule, objective: Objective) -> Any:
     problem = Problem.of(plan.instance, objective, plan.shop)
     if problem.program:
         levels = levels_of(problem.own, plan.choices, (), plan.start.shape)
-        values = problem.values(registry.create("numpy", problem).with_levels(levels).scores(plan.order[None])[0])
+        levels = problem.program.no_levels if levels is None else levels
+        factories = plan.factory[None] if problem.shop.factories > 1 else None
+        _, scores, _ = problem.program.plain.run(plan.order, levels[0], 0, factories=factories)
+        values = problem.values(np.array(scores, problem.dtype))
         return values if is_list(objective) else values[0]
     ends = plan.completion[plan.order, -1] * problem.shop.scale
     is_whole = problem.shop.exact or problem.shop.scale > 1

@@ -19,7 +19,7 @@ from gpuflow.model.instance import Instance
 
 _READ_KEYS = ("path", "select", "format", *(option.name for option in fields(Options)))
 _GENERATE_KEYS = ("jobs", "machines", "seed", "tardiness_factor", "due_date_range", "max_weight")
-_PLANT_KEYS = ("parallel_machines", "skip_zeros", "factories", "buffers")
+_PLANT_KEYS = ("parallel_machines", "speeds", "skip_zeros", "factories", "buffers")
 
 
 def check_keys(mapping: Any, what: str, allowed: tuple[str, ...], required: tuple[str, ...] = ()) -> None:

@@ -10,7 +10,6 @@ import numpy as np
 from gpuflow import backends
 from gpuflow.decision.front import hypervolume, reference_point
 from gpuflow.evaluation.evaluator import Evaluator
-from gpuflow.evaluation.plans import scores_with
 from gpuflow.experiments.store import Store
 from gpuflow.formats.builtin import identify, published
 from gpuflow.model.arrays import Array
@@ -18,6 +17,7 @@ from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance
 from gpuflow.model.objectives import is_list, user_code_in
 from gpuflow.model.problem import Problem
+from gpuflow.model.schedule import are_sound
 from gpuflow.model.user_code import names_user_code
 
 FRACTIONS = np.geomspace(0.001, 1, 61)  # of a run's time or iterations, at which convergence is sampled
@@ -192,16 +192,15 @@ def _add_fronts(outcomes: Outcomes, found: InstanceOutcomes, fronts: list[tuple[
 
 
 def choices_from(stored: bytes, instance: Instance) -> Array:
-    return np.frombuffer(stored, "<i4").reshape(1 if instance.factories > 1 else instance.n_machines, instance.n_jobs)
+    return np.frombuffer(stored, "<i4").reshape(-1, instance.n_jobs)
 
 
 def _value_with_choices(problem: Problem, order: Array, stored: bytes) -> Any:
     """Whatever they are, the reference makes a feasible schedule of them."""
     choices = choices_from(stored, problem.instance)
-    factories = problem.instance.factories
-    if factories > 1 and not 0 <= choices.min() <= choices.max() < min(factories, problem.n_jobs):
-        raise ValueError("a job is in no factory")
-    return problem.values(scores_with(backends.create("numpy", problem), order, choices))[0]
+    if not are_sound(problem.shop, choices):
+        raise ValueError("a job is in no factory, or on no machine")
+    return problem.values(backends.create("numpy", problem).scores_with(order, choices))[0]
 
 
 def _verify(instance: Instance, objective: Any, shop: str, rows: list[Any]) -> None:

@@ -12,7 +12,6 @@ from gpuflow import backends
 from gpuflow._version import __version__
 from gpuflow.backends.choosing.hardware import gpu_names, processor_name, start_backend
 from gpuflow.decision.front import Front
-from gpuflow.evaluation.plans import scores_with
 from gpuflow.evaluation.problems import problem_of
 from gpuflow.experiments.user_code import UserCode
 from gpuflow.model.arrays import Array
@@ -88,7 +87,7 @@ def _check(plan: Plan, result: Result) -> None:
     levels = levels_of(problem.own, front.choices, (len(front),), problem.shop.times.shape)
     reference = backends.create("numpy", problem).with_levels(levels)
     if result._source and result._source.choices is not None:
-        scores = scores_with(reference, result.order, result._source.choices)
+        scores = reference.scores_with(result.order, result._source.choices)
     else:
         scores = reference.host_scores(front.orders, check=True)
     values = problem.values(scores.reshape(front.values.shape))

@@ -73,6 +73,9 @@ def read(
     skip_zeros: bool | None = None,
     factories: int | None = None,
     buffers: int | Sequence[int] | None = None,
+    speeds: Sequence[Sequence[float]] | None = None,
+    setups_need_job: bool | None = None,
+    first_setups: bool | None = None,
 ) -> Reading:
     """Like `load`, but also says what was read: print the result, and take its `instance`.
 
@@ -86,7 +89,7 @@ def read(
         encoding: Of a text file, such as `"cp1250"`.
         ignore: Columns, rows, keys, sections or sheets to leave out, as a refusal names them.
         roles: For headings or column numbers: job, machine, due, release, weight, earliness-weight, quantity, lag,
-            time, step or ignore.
+            family, time, step or ignore.
         route: The machines in sequence.
         unit: That of the result, and of numbers that state none.
         start: The moment of time 0, for calendar dates.
@@ -97,10 +100,13 @@ def read(
         hours: When the shop is open, as `"Mon-Fri 08:00-12:00,13:00-17:00; Sat 08:00-12:00"`. Dates then become working
             time since `start`.
         holidays: Dates on which it is closed: a list, or text as `"2027-03-26, 2027-12-24..2027-12-31"`.
-        parallel_machines: As for `Instance`. This and the next three take the place of what the file says.
+        parallel_machines: As for `Instance`. This and the next five take the place of what the file says.
         skip_zeros: Likewise. With it or with parallel machines, a dash in a table skips the stage.
         factories: Likewise.
         buffers: Likewise.
+        speeds: Likewise.
+        setups_need_job: Likewise.
+        first_setups: Whether the diagonal of the setups between jobs holds the setup before a first job.
     """
     options = dict(locals())
     return _with_warnings([read_quietly(**options)], source)[0]
@@ -187,9 +193,14 @@ def _completed(reading: Reading, options: Options) -> Reading:
     if unit in LONG_UNITS and (options.hours or options.day_length) and options.day_length != 24:
         advice = f"to agree, use {option('day_length', 24)}, and if not, give the times in hours"
         remarks.doubt(f"results in {unit} would have 24 working hours to the day; {advice}")
-    setups = None if reading._is_literal else instance.setup_times
-    if setups is not None and setups.diagonal(axis1=1, axis2=2).any():
-        reason = "no job follows itself, and a setup before the first job is not modelled"
+    setups = instance.setup_times if instance.families is None else None
+    if options.first_setups:
+        if setups is None:
+            raise Misread("first setups are taken from the diagonal of setups between jobs, and this file has none")
+        reading = replace(reading, instance=instance.replace(**plants.with_first_setups(setups)))
+        remarks.note(plants.ON_THE_DIAGONAL)
+    elif setups is not None and not reading._is_literal and setups.diagonal(axis1=1, axis2=2).any():
+        reason = "no job follows itself; for the setup before a first job, use --first-setups (first_setups=True)"
         remarks.leave_out_in_doubt("the diagonal of the setup times", reason, "diagonal")
     due = None if reading._is_literal else instance.due_dates
     if due is not None and set(due[due < 0].tolist()) == {-1} and options.dates != "elapsed":

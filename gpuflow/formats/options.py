@@ -19,7 +19,7 @@ DATE_MEANINGS = (*DATE_ORDERS, "time-of-day", "elapsed")
 DURATIONS = ("h:mm", "m:ss")
 # As users name them, and as the readers do.
 ROLES = {
-    **{role: role for role in ("job", "machine", "quantity", "lag", "step", "time", "ignore")},
+    **{role: role for role in ("job", "machine", "quantity", "lag", "family", "step", "time", "ignore")},
     **{"due": "due_dates", "release": "release_dates", "weight": "weights", "earliness-weight": "earliness_weights"},
 }
 
@@ -47,6 +47,9 @@ class Options:
     skip_zeros: bool | None = None
     factories: int | None = None
     buffers: Any = None
+    speeds: Any = None
+    setups_need_job: bool | None = None
+    first_setups: bool | None = None  # whether the diagonal of the setups holds them
 
     @classmethod
     def of(cls, **given: Any) -> "Options":

@@ -13,10 +13,13 @@ from gpuflow.model.plant import DEFAULTS
 from gpuflow.text.headings import means, words_in
 
 MOST = 50  # machines of a stage, or factories; a larger number is something else
+ON_THE_DIAGONAL = "the diagonal holds the setup before a first job"
+# Keywords of `Instance` that a file may give by name, and that need no other beside them.
+BY_NAME = DEFAULTS.keys() - {"families", "speeds"}
 
 
 def machines_by_job(evidence: str, row: int | None = None) -> Misread:
-    rule = "parallel machines must be equal, and the solver picks among them; give one time for each stage"
+    rule = "parallel machines may differ only in their speeds, and the solver picks among them; give one time a stage"
     return Misread(f"{evidence}: {rule}, and their counts, as in {option('parallel_machines', [2, 1, 3])}", row)
 
 
@@ -44,7 +47,7 @@ def are_counts(numbers: Sequence[Any], least: int = 1, most: float = MOST) -> bo
 
 def keyword_of(name: str, value: Any, row: int | None = None) -> dict[str, Any]:
     """The keyword of `Instance` that a named value gives for its plant, if it gives one."""
-    if name in DEFAULTS and name != "factories" and not isinstance(value, dict):
+    if name in BY_NAME and name != "factories" and not isinstance(value, dict):
         return {name: value}
     values = list(value.values()) if isinstance(value, dict) else value if isinstance(value, list) else [value]
     is_by_stage = len(values) > 1 or len(words_in(name)) > 1  # a lone "capacity" may be anything
@@ -73,6 +76,14 @@ def with_plant(reading: Reading, plant: dict[str, Any]) -> Reading:
     return replace(reading, instance=reading.instance.replace(**plant | lists))
 
 
+def with_first_setups(setups: Any) -> dict[str, Any]:
+    """The keywords for setups whose diagonal holds those before a first job."""
+    between = np.array(setups)
+    first = between.diagonal(axis1=1, axis2=2).copy()
+    between[:, *np.diag_indices(first.shape[1])] = 0
+    return {"setup_times": between, "first_setups": first}
+
+
 def notes_on(instance: Instance) -> tuple[str, ...]:
     def listed(counts: Any) -> str:
         return ", ".join(map(str, counts.tolist())) if np.ptp(counts) else f"{counts[0]} each"
@@ -80,6 +91,10 @@ def notes_on(instance: Instance) -> tuple[str, ...]:
     notes = []
     if instance.parallel_machines is not None:
         notes.append(f"parallel machines: {listed(instance.parallel_machines)}")
+    if instance.speeds is not None:
+        notes.append(f"speeds: {'; '.join(', '.join(f'{speed:g}' for speed in own) for own in instance.speeds)}")
+    if instance.setups_need_job:
+        notes.append("a setup begins once its job has arrived")
     if instance.skip_zeros:
         notes.append("a job with no time at a stage skips it")
     if instance.factories > 1:

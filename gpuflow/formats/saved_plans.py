@@ -24,6 +24,8 @@ from gpuflow.model.own.shop import AnyShop, Shop, own_shop
 from gpuflow.model.schedule import Schedule, choices_of
 from gpuflow.model.shops import ShopTimes
 
+_MACHINE = "parallel_machine"
+
 
 class _Operation(NamedTuple):
     position: float
@@ -31,7 +33,7 @@ class _Operation(NamedTuple):
     machine: str | None
     start: Any  # a number or a date
     factory: int  # from 1
-    columns: Mapping[str, Any] = {}  # among which are the levels of any choices
+    columns: Mapping[str, Any] = {}  # among which are the parallel machine, and the levels of any choices
 
 
 def read_plan(path: Path, instance: Instance, shop: AnyShop) -> Array | Schedule:
@@ -76,7 +78,7 @@ def _from_json(content: bytes, instance: Instance) -> list[_Operation]:
             machine,
             start,
             plan["factory"][job - 1],
-            {name: choices[name][job - 1][k] for name in choices},
+            {name: choices[name][job - 1][k] for name in choices} | {_MACHINE: plan["machine"][job - 1][k]},
         )
         for position, (job, label) in placed
         for k, (machine, start) in enumerate(zip(machine_names(instance), plan["start"][job - 1]))
@@ -138,13 +140,16 @@ def _levels_of(
     return levels
 
 
-def _tables_of(operations: list[_Operation], jobs: list[int], instance: Instance) -> tuple[Array, Array]:
-    """The rank of each start, [job][stage], and each job's factory. Without starts, the first is empty."""
+def _tables_of(operations: list[_Operation], jobs: list[int], instance: Instance) -> tuple[Array, Array, Array]:
+    """The rank of each start, each job's factory, and each operation's machine. Without starts, the first is empty."""
     stage_of = {printable(name): stage for stage, name in enumerate(machine_names(instance))}
     timed = [(job, each) for job, each in zip(jobs, operations) if printable(each.machine or "") in stage_of]
     start, factory = np.zeros(instance.processing_times.shape, int), np.zeros(instance.n_jobs, int)
     rank_of = {moment: rank for rank, moment in enumerate(sorted({each.start for _, each in timed}))}
+    machine = np.zeros_like(start)
     for job, each in timed:
-        start[job, stage_of[printable(each.machine or "")]] = rank_of[each.start]
+        operation = job, stage_of[printable(each.machine or "")]
+        start[operation] = rank_of[each.start]
+        machine[operation] = int(each.columns.get(_MACHINE) or each.columns.get("Parallel machine") or 1) - 1
     factory[jobs] = [each.factory - 1 for each in operations]
-    return start if timed else start[:0], factory
+    return start if timed else start[:0], factory, machine

@@ -16,7 +16,7 @@ from gpuflow.formats.loading import read_quietly
 from gpuflow.formats.output import csv_text
 from gpuflow.formats.workbooks import workbook
 from gpuflow.model.errors import InputError
-from gpuflow.model.instance import Instance, job_names, keywords_of, machine_names
+from gpuflow.model.instance import Instance, family_names, job_names, keywords_of, machine_names
 from gpuflow.model.plant import DEFAULTS
 
 _HEADINGS = {
@@ -31,9 +31,9 @@ _PLANT_LINES = ("factories", "parallel_machines", "buffers")  # a .txt file has 
 def save(instance: Instance, path: str | os.PathLike[str]) -> None:
     """Write an instance as .json, .yaml, .csv, .xlsx, or .txt in the VRF layout.
 
-    JSON and YAML hold everything. Tables hold no setup times or factories, and .txt no labels, lags or skips, nor
-    buffers beside factories; both are named after the file. What a format cannot give back is refused, never
-    dropped.
+    JSON and YAML hold everything. Tables hold no factories, and setups only by family. A .txt file holds no labels,
+    lags, skips, speeds, families or first setups, nor buffers beside factories. Both are named after the file. What a
+    format cannot give back is refused, never dropped.
 
     Args:
         instance: What to write.
@@ -54,7 +54,7 @@ def _check_round_trip(instance: Instance, content: str | bytes, target: Path) ->
         (trial := Path(folder, target.name)).write_bytes(as_bytes(content))
         back = read_quietly(trial).instance
     if back is not None and all(
-        part(back) == part(instance) for part in (Instance.fingerprint, job_names, machine_names)
+        part(back) == part(instance) for part in (Instance.fingerprint, job_names, machine_names, family_names)
     ):
         return
     what = _what_is_lost(instance, back, target.suffix)
@@ -66,8 +66,8 @@ def _what_is_lost(instance: Instance, back: Instance | None, suffix: str) -> str
     lines = [key for key in _PLANT_LINES if key in keywords_of(instance)]
     if suffix == ".txt" and len(lines) > 1:
         return " together with its ".join(lines).replace("_", " ")
-    keys = ("setup_times", *DEFAULTS)
-    lost = [key for key in keys if back and not np.array_equal(getattr(back, key), getattr(instance, key))]
+    kept, given = to_document(back or instance), to_document(instance)
+    lost = [key for key in ("setup_times", "first_setups", *DEFAULTS) if kept.get(key) != given.get(key)]
     return " and ".join(lost).replace("_", " ") or "labels or numbers"
 
 
@@ -80,12 +80,40 @@ def _rows(instance: Instance) -> list[list[Any]]:
         if instance.lags is not None and stage + 1 < len(names):
             columns.append([f"lag after {stage + 1}", *instance.lags[:, stage].tolist()])
     columns += [[_HEADINGS[key], *value.tolist()] for key, value in keywords_of(instance).items() if key in _HEADINGS]
+    if instance.families is not None:
+        columns.append(["family", *np.array(family_names(instance))[instance.families].tolist()])
     rows: list[list[Any]] = [*map(list, zip(*columns))]
     for label, given in (("parallel machines", instance.parallel_machines), ("buffers", instance.buffers)):
         if given is not None:
             by_column = {at: given[stage].item() for at, stage in stage_at.items() if stage < len(given)}
             rows.append([label, *(by_column.get(at, "") for at in range(1, len(columns)))])
+    if instance.speeds is not None:
+        by_column = {at: "; ".join(map(str, instance.speeds[stage])) for at, stage in stage_at.items()}
+        rows.append(["speeds", *(by_column.get(at, "") for at in range(1, len(columns)))])
     return rows
+
+
+def _changeover_rows(instance: Instance) -> list[list[Any]]:
+    """A matrix for each machine, if there are families."""
+    names = family_names(instance)
+    if not names or instance.setup_times is None:
+        return []
+    rows: list[list[Any]] = [["machine", "changeover from / to", *names]]
+    for k, machine in enumerate(machine_names(instance)):
+        if instance.first_setups is not None:
+            rows.append([machine, "start", *instance.first_setups[k].tolist()])
+        rows += [[machine, name, *times] for name, times in zip(names, instance.setup_times[k].tolist())]
+    return rows
+
+
+def _csv(instance: Instance) -> str:
+    changeovers = _changeover_rows(instance)
+    return csv_text([*_rows(instance), *[[]] * bool(changeovers), *changeovers])
+
+
+def _xlsx(instance: Instance) -> bytes:
+    sheets = {"Sheet": _rows(instance), "Changeovers": _changeover_rows(instance)}
+    return workbook({title: rows for title, rows in sheets.items() if rows})
 
 
 def _json(instance: Instance) -> str:
@@ -119,7 +147,7 @@ def _pairs(instance: Instance) -> str:
         *lines(np.ravel(given[key]).tolist() for key in _PLANT_LINES if key in given),
         *lines([x for pair in enumerate(row) for x in pair] for row in times),
     ]
-    if instance.setup_times is not None:
+    if instance.setup_times is not None and instance.families is None:
         text.append("SSD")
         for machine, matrix in enumerate(instance.setup_times.tolist()):
             text += [f"M{machine}", *lines(matrix)]
@@ -136,8 +164,8 @@ _WRITERS: dict[str, Callable[[Instance], str | bytes]] = {
     ".json": _json,
     ".yaml": _yaml,
     ".yml": _yaml,
-    ".csv": lambda instance: csv_text(_rows(instance)),
-    ".xlsx": lambda instance: workbook({"Sheet": _rows(instance)}),
+    ".csv": _csv,
+    ".xlsx": _xlsx,
     ".txt": _pairs,
 }
 SUFFIXES = tuple(_WRITERS)

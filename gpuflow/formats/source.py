@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -66,6 +67,7 @@ class Reading:
         start: The moment of time 0, if known.
         hours: The working hours, if given.
         holidays: Their dates.
+        details: A table's other columns by their headings, such as the customer, with a cell for each job.
     """
 
     instance: Instance
@@ -81,6 +83,10 @@ class Reading:
     _doubts: tuple[Doubt, ...] = field(default=(), repr=False)
     _names_found: frozenset[str] = field(default=frozenset(), repr=False)  # of those in `roles` and `ignore`
     _is_literal: bool = field(default=False, repr=False)  # its format leaves no doubt of what a number means
+    details: Mapping[str, tuple[Any, ...]] = field(default_factory=dict, repr=False, compare=False, kw_only=True)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"details": {}} | state)
 
     @property
     def calendar(self) -> dict[str, Any]:

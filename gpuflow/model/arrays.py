@@ -105,3 +105,10 @@ def first_uneven_row(rows: Any, axes: tuple[str, ...]) -> str:
         if np.array(table, object).shape != np.array(rows[0], object).shape or np.array(table, object).ndim == 1:
             return f"in {noun} {index + _first.get()}, {first_uneven_row(table, axes[1:])}"
     return "the rows differ in shape"
+
+
+def depth_of(given: Any) -> int:
+    """The count of axes, even of ragged lists."""
+    if isinstance(given, list | tuple):
+        return 1 + (depth_of(given[0]) if given else 0)
+    return np.ndim(given)

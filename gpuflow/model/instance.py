@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gpuflow.model import setups
 from gpuflow.model.arrays import Array, numbers
 from gpuflow.model.errors import InputError
 from gpuflow.model.plant import checked_plant, features_of
@@ -16,14 +17,14 @@ from gpuflow.text.headings import role_of
 MAX_JOBS = 100_000
 MAX_MACHINES = 10_000
 MAX_OPERATIONS = 10_000_000
-MAX_SETUP_TIMES = 20_000_000
 
 _OF_JOBS = ("processing_times", "due_dates", "weights", "earliness_weights", "release_dates", "setup_times")
-NUMBER_FIELDS = (*_OF_JOBS, "parallel_machines", "buffers", "lags")
-FIELDS = ("name", "job_labels", "machine_labels", *NUMBER_FIELDS, "factories", "skip_zeros")
+NUMBER_FIELDS = (*_OF_JOBS, "parallel_machines", "buffers", "lags", "first_setups", "families")
+_OTHERS = ("factories", "skip_zeros", "setups_need_job", "speeds")
+FIELDS = ("name", "job_labels", "machine_labels", "family_labels", *NUMBER_FIELDS, *_OTHERS)
 
 
-def check_size(jobs: int, machines: int, *, setups: bool = False) -> None:
+def check_size(jobs: int, machines: int) -> None:
     """Refuse a size past the limits. Call it before allocating anything of that size."""
     if jobs < 1 or machines < 1:
         raise InputError(f"an instance needs at least one job and one machine, not {jobs} x {machines}")
@@ -32,8 +33,6 @@ def check_size(jobs: int, machines: int, *, setups: bool = False) -> None:
             f"{jobs:,} jobs x {machines:,} machines is past the size limit of {MAX_JOBS:,} jobs, "
             f"{MAX_MACHINES:,} machines and {MAX_OPERATIONS:,} operations"
         )
-    if setups and machines * jobs * jobs > MAX_SETUP_TIMES:
-        raise InputError(f"{machines * jobs * jobs:,} setup times are past the size limit of {MAX_SETUP_TIMES:,}")
 
 
 class Instance:
@@ -47,9 +46,13 @@ class Instance:
         weights: One for each job; by default 1.
         earliness_weights: One for each job; by default `weights`.
         release_dates: When each job can start at the earliest.
-        setup_times: [machine][previous job][next job].
-        parallel_machines: The count of equal machines at each stage, or one count for all. A column of times is then a
-            stage.
+        setup_times: [machine][previous job][next job], or by their `families`. A setup may begin as soon as the job
+            before has left the machine.
+        first_setups: [machine][job], or by family: the setup before a machine's first job. By default there is none.
+        setups_need_job: Whether a setup cannot begin until its job has come to the machine.
+        families: Each job's, from 0. The diagonal of `setup_times` then lies between two jobs of one family.
+        parallel_machines: The count of machines at each stage, or one count for all. A column of times is then a stage.
+        speeds: For each stage, a list with each of its machines' speed, by which a time there is divided.
         skip_zeros: Whether a job with a time of 0 skips that stage, and so does not queue for it. Jobs may then
             overtake each other, as they do with parallel machines.
         factories: The count of equal lines of machines. Each job goes through one of them.
@@ -58,6 +61,7 @@ class Instance:
         name: For summaries and charts.
         job_labels: A different one for each job.
         machine_labels: A different one for each machine.
+        family_labels: A different one for each family.
 
     >>> Instance([[5, 6, 11], [8, 4, 7]], name="two jobs")
     Instance('two jobs', 2 jobs x 3 machines)
@@ -69,7 +73,11 @@ class Instance:
     earliness_weights: Array
     release_dates: Array | None
     setup_times: Array | None
+    first_setups: Array | None
+    setups_need_job: bool
+    families: Array | None
     parallel_machines: Array | None
+    speeds: tuple[tuple[float, ...], ...] | None
     skip_zeros: bool
     factories: int
     buffers: Array | None
@@ -77,6 +85,7 @@ class Instance:
     name: str
     job_labels: tuple[str, ...] | None
     machine_labels: tuple[str, ...] | None
+    family_labels: tuple[str, ...] | None
 
     def __init__(
         self,
@@ -87,7 +96,11 @@ class Instance:
         earliness_weights: ArrayLike | None = None,
         release_dates: ArrayLike | None = None,
         setup_times: ArrayLike | None = None,
+        first_setups: ArrayLike | None = None,
+        setups_need_job: bool = False,
+        families: ArrayLike | None = None,
         parallel_machines: ArrayLike | None = None,
+        speeds: Iterable[ArrayLike] | None = None,
         skip_zeros: bool = False,
         factories: int = 1,
         buffers: ArrayLike | None = None,
@@ -95,6 +108,7 @@ class Instance:
         name: str = "",
         job_labels: Iterable[object] | None = None,
         machine_labels: Iterable[object] | None = None,
+        family_labels: Iterable[object] | None = None,
     ) -> None:
         if len(shape := getattr(processing_times, "shape", ())) == 2:
             check_size(*shape)
@@ -104,22 +118,36 @@ class Instance:
             machine_labels = columns if machine_labels is None else machine_labels
         times = numbers(processing_times, "processing times", ("job", "machine"))
         jobs, machines = times.shape
-        check_size(jobs, machines, setups=setup_times is not None)
+        check_size(jobs, machines)
         weights = _per_job(np.ones(jobs, np.int64) if weights is None else weights, "weights", jobs)
         if earliness_weights is not None:
             earliness_weights = _per_job(earliness_weights, "earliness weights", jobs)
-        plant = {"parallel_machines": parallel_machines, "factories": factories, "buffers": buffers, "lags": lags}
+        plant = checked_plant(
+            (jobs, machines),
+            parallel_machines=parallel_machines,
+            speeds=speeds,
+            skip_zeros=skip_zeros,
+            factories=factories,
+            buffers=buffers,
+            lags=lags,
+            families=families,
+            setups_need_job=setups_need_job,
+        )
+        given = {"setup_times": setup_times, "first_setups": first_setups}
+        shapes = setups.shapes_of(given, plant["families"], jobs, machines)
+        tables = dict.fromkeys(given) | {name: _setups(given[name], name, shapes[name]) for name in shapes}
+        count_of_families = 0 if families is None else next(iter(shapes.values())).sizes[-1]
         vars(self).update(
-            checked_plant((jobs, machines), skip_zeros=skip_zeros, **plant),
+            plant | tables,
             processing_times=times,
             due_dates=None if due_dates is None else _per_job(due_dates, "due dates", jobs, signed=True),
             weights=weights,
             earliness_weights=weights if earliness_weights is None else earliness_weights,
             release_dates=None if release_dates is None else _per_job(release_dates, "release dates", jobs),
-            setup_times=None if setup_times is None else _setups(setup_times, jobs, machines),
             name=str(name),
             job_labels=_labels(job_labels, "job", jobs),
             machine_labels=_labels(machine_labels, "machine", machines),
+            family_labels=_labels(family_labels, "family", count_of_families),
         )
 
     @property
@@ -149,6 +177,9 @@ class Instance:
                 digest.update((array + 0).astype(array.dtype.newbyteorder("<")).tobytes())  # -0.0 + 0 is 0.0
         if self.factories > 1 or self.skip_zeros:
             digest.update(f"factories{self.factories}skip_zeros{self.skip_zeros}".encode())
+        if self.setups_need_job or self.speeds:
+            speeds = [list(map(float, own)) for own in self.speeds or ()]
+            digest.update(f"setups_need_job{self.setups_need_job}speeds{speeds}".encode())
         return digest.hexdigest()
 
     def __eq__(self, other: object) -> bool:
@@ -158,7 +189,7 @@ class Instance:
         return hash(self._identity())
 
     def _identity(self) -> tuple[object, ...]:
-        return self.name, self.job_labels, self.machine_labels, self.fingerprint()
+        return self.name, self.job_labels, self.machine_labels, self.family_labels, self.fingerprint()
 
     def __repr__(self) -> str:
         return f"Instance({self.name!r}, {self.n_jobs} jobs x {self.n_machines} machines)"
@@ -208,6 +239,13 @@ def machine_names(instance: Instance) -> tuple[str, ...]:
     return instance.machine_labels or tuple(f"M{machine + 1}" for machine in range(instance.n_machines))
 
 
+def family_names(instance: Instance) -> tuple[str, ...]:
+    """None if it has no families."""
+    table = instance.first_setups if instance.setup_times is None else instance.setup_times
+    count = 0 if instance.families is None or table is None else table.shape[-1]
+    return instance.family_labels or tuple(f"F{family + 1}" for family in range(count))
+
+
 def is_frame(given: object) -> bool:
     return hasattr(given, "columns") and hasattr(given, "iloc")
 
@@ -233,11 +271,17 @@ def _per_job(given: ArrayLike, what: str, jobs: int, *, signed: bool = False) ->
     return array
 
 
-def _setups(given: ArrayLike, jobs: int, machines: int) -> Array:
-    array = numbers(given, "setup times", ("machine", "previous job", "next job"))
-    if array.shape != (machines, jobs, jobs):
-        raise InputError(f"setup times must be machines x jobs x jobs, {(machines, jobs, jobs)}, not {array.shape}")
+def _setups(given: Any, name: str, shape: setups.Shape) -> Array:
+    what = name.replace("_", " ")
+    array = numbers(given, what, shape.axes)
+    if array.shape != shape.sizes:
+        axes = " x ".join(_plural(axis.split()[-1]) for axis in shape.axes)
+        raise InputError(f"{what} must be {axes}, {shape.sizes}, not {array.shape}")
     return array
+
+
+def _plural(noun: str) -> str:
+    return "families" if noun == "family" else f"{noun}s"
 
 
 def _labels(given: Iterable[object] | None, what: str, count: int) -> tuple[str, ...] | None:
@@ -247,8 +291,8 @@ def _labels(given: Iterable[object] | None, what: str, count: int) -> tuple[str,
         raise InputError(f"{what} labels must be a list with one label per {what}, not {given!r}")
     labels = tuple(str(label) for label in given)
     if len(labels) != count:
-        raise InputError(f"there are {len(labels)} {what} labels for {count} {what}s")
-    label, uses = Counter(labels).most_common(1)[0]
-    if uses > 1:
-        raise InputError(f"the {what} label {label!r} is used {uses} times; each {what} needs its own")
+        raise InputError(f"there are {len(labels)} {what} labels for {count} {_plural(what)}")
+    for label, uses in Counter(labels).most_common(1):
+        if uses > 1:
+            raise InputError(f"the {what} label {label!r} is used {uses} times; each {what} needs its own")
     return labels

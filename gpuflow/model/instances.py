@@ -1,12 +1,13 @@
 """Many instances of one size: a stack of different shops, or scenarios of one."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpuflow.model.arrays import LARGEST, Array, as_host, numbers
+from gpuflow.model import setups
+from gpuflow.model.arrays import LARGEST, Array, as_host, depth_of, numbers
 from gpuflow.model.device_arrays import device_of, is_on_device
 from gpuflow.model.errors import InputError, real_number, whole_number
 from gpuflow.model.instance import Instance, check_size
@@ -18,8 +19,8 @@ MAX_OPERATIONS = 1_000_000_000  # of all instances together
 SPARE_BYTES = 64  # after the times, so that a vector load may begin at any of them
 FLOAT32_ROUNDING = 2.0**-24  # of a number, at most
 NEGLIGIBLE_SHARE = 1e-3  # of a sampled time's standard deviation
-EXTRAS = ("due_dates", "weights", "earliness_weights", "release_dates", "setup_times", "lags")
-SHARED = ("parallel_machines", "skip_zeros", "factories", "buffers")
+EXTRAS = ("due_dates", "weights", "earliness_weights", "release_dates", "setup_times", "first_setups", "lags")
+SHARED = ("parallel_machines", "skip_zeros", "factories", "buffers", "speeds", "families", "setups_need_job")
 _ABSENT = dict.fromkeys(EXTRAS) | DEFAULTS
 # For each type that is checked in one pass: the unsigned type of its bits, in which a negative number or NaN is large.
 _BITS = {np.dtype(f"{kind}{size}"): np.dtype(f"u{size}") for kind, size in ("i4", "i8", "f4", "f8")}
@@ -47,7 +48,8 @@ class SameSize:
         times, longest = _checked_times(as_host(processing_times), self._noun)
         plant = {name: given.pop(name) for name in SHARED if name in given}
         plant = checked_plant(times.shape[1:], **plant) if plant else plant
-        checked = {name: self._checked(name, array, times.shape) for name, array in given.items()}
+        shapes = setups.shapes_of(given, plant.get("families"), *times.shape[1:]) if given or plant else {}
+        checked = {name: self._checked(name, array, times.shape, shapes.get(name)) for name, array in given.items()}
         fields = _ABSENT | plant | checked | {"processing_times": times}
         if fields["skip_zeros"]:
             _check_one_rule(fields, self._noun)
@@ -57,17 +59,14 @@ class SameSize:
     def _plant(self) -> dict[str, Any]:
         return {name: self._fields[name] for name in SHARED}
 
-    def _checked(self, name: str, given: Any, size: tuple[int, ...]) -> Array:
+    def _checked(self, name: str, given: Any, size: tuple[int, ...], of_setups: setups.Shape | None) -> Array:
         count, jobs, machines = size
         what, given = name.replace("_", " "), as_host(given)
-        axes, shape = ("job",), (jobs,)
-        if name == "setup_times":
-            check_size(jobs, machines, setups=True)
-            axes, shape = ("machine", "previous job", "next job"), (machines, jobs, jobs)  # type: ignore[assignment]
+        axes, shape = of_setups or setups.Shape(("job",), (jobs,))
         if name == "lags":
-            axes, shape = ("job", "gap"), (jobs, machines - 1)  # type: ignore[assignment]
-            given = given if _depth(given) > 2 else checked_plant((jobs, machines), lags=given)["lags"]
-        is_shared = _depth(given) <= len(axes)
+            axes, shape = ("job", "gap"), (jobs, machines - 1)
+            given = given if depth_of(given) > 2 else checked_plant((jobs, machines), lags=given)["lags"]
+        is_shared = depth_of(given) <= len(axes)
         array = numbers(given, what, axes if is_shared else (self._noun, *axes), signed=name == "due_dates")
         if array.shape not in (shape, (count, *shape)):
             raise InputError(f"{what} must have the shape {(count, *shape)}, or {shape} if shared, not {array.shape}")
@@ -146,7 +145,11 @@ class Instances(SameSize):
         earliness_weights: [instance][job]; by default `weights`.
         release_dates: [instance][job].
         setup_times: [instance][machine][previous job][next job].
-        parallel_machines: As for `Instance`. This and the next three are the same in all instances.
+        first_setups: [instance][machine][job]. With `families`, this and the one before go by those.
+        setups_need_job: As for `Instance`. This and the next six are the same in all instances.
+        families: As for `Instance`.
+        parallel_machines: As for `Instance`.
+        speeds: As for `Instance`.
         skip_zeros: As for `Instance`.
         factories: As for `Instance`.
         buffers: As for `Instance`.
@@ -169,14 +172,19 @@ class Instances(SameSize):
         earliness_weights: ArrayLike | None = None,
         release_dates: ArrayLike | None = None,
         setup_times: ArrayLike | None = None,
+        first_setups: ArrayLike | None = None,
+        setups_need_job: bool = False,
+        families: ArrayLike | None = None,
         parallel_machines: ArrayLike | None = None,
+        speeds: Iterable[ArrayLike] | None = None,
         skip_zeros: bool = False,
         factories: int = 1,
         buffers: ArrayLike | None = None,
         lags: ArrayLike | None = None,
     ) -> None:
-        extras = due_dates, weights, earliness_weights, release_dates, setup_times, lags
-        self._take(processing_times, extras, (parallel_machines, skip_zeros, factories, buffers))
+        extras = due_dates, weights, earliness_weights, release_dates, setup_times, first_setups, lags
+        shared = parallel_machines, skip_zeros, factories, buffers, speeds, families, setups_need_job
+        self._take(processing_times, extras, shared)
 
 
 class Scenarios(SameSize):
@@ -194,7 +202,11 @@ class Scenarios(SameSize):
         earliness_weights: [job]; by default `weights`.
         release_dates: [job].
         setup_times: [machine][previous job][next job].
-        parallel_machines: As for `Instance`. This and the next three are the same in all scenarios.
+        first_setups: [machine][job]. With `families`, this and the one before go by those.
+        setups_need_job: As for `Instance`. This and the next six are the same in all scenarios.
+        families: As for `Instance`.
+        parallel_machines: As for `Instance`.
+        speeds: As for `Instance`.
         skip_zeros: As for `Instance`.
         factories: As for `Instance`.
         buffers: As for `Instance`.
@@ -220,15 +232,20 @@ class Scenarios(SameSize):
         earliness_weights: ArrayLike | None = None,
         release_dates: ArrayLike | None = None,
         setup_times: ArrayLike | None = None,
+        first_setups: ArrayLike | None = None,
+        setups_need_job: bool = False,
+        families: ArrayLike | None = None,
         parallel_machines: ArrayLike | None = None,
+        speeds: Iterable[ArrayLike] | None = None,
         skip_zeros: bool = False,
         factories: int = 1,
         buffers: ArrayLike | None = None,
         lags: ArrayLike | None = None,
     ) -> None:
         vars(self).update(risk=risk, _risk=None if risk is None else Risk.of(risk))
-        extras = due_dates, weights, earliness_weights, release_dates, setup_times, lags
-        self._take(processing_times, extras, (parallel_machines, skip_zeros, factories, buffers))
+        extras = due_dates, weights, earliness_weights, release_dates, setup_times, first_setups, lags
+        shared = parallel_machines, skip_zeros, factories, buffers, speeds, families, setups_need_job
+        self._take(processing_times, extras, shared)
 
     @classmethod
     def sample(
@@ -293,12 +310,18 @@ def _float_type(size: float, deviation: float) -> type[np.floating[Any]]:
 def _latest_moment(instance: Instance) -> float:
     """Roughly, of all that a value is made from: the end of a schedule, and how far a due date is from 0."""
     times = instance.processing_times
-    setups, lags, release, due = (
+    setup, first_setup, lags, release, due = (
         0.0 if array is None else float(np.abs(array).max(initial=0))
-        for array in (instance.setup_times, instance.lags, instance.release_dates, instance.due_dates)
+        for array in (
+            instance.setup_times,
+            instance.first_setups,
+            instance.lags,
+            instance.release_dates,
+            instance.due_dates,
+        )
     )
     work = times.sum(axis=0, dtype=float).max() + times.sum(axis=1, dtype=float).max()
-    return max(release + work + instance.n_jobs * setups + instance.n_machines * lags, due)
+    return max(release + first_setup + work + instance.n_jobs * setup + instance.n_machines * lags, due)
 
 
 def padded(times: Array, dtype: Any) -> Array:
@@ -324,7 +347,8 @@ def _fields_of(instances: Any) -> dict[str, Any]:
     for name in SHARED:
         fields[name] = getattr(instances[0], name)
         for index, each in enumerate(instances):
-            if not np.array_equal(getattr(each, name), fields[name]):
+            own = getattr(each, name)
+            if not (own == fields[name] if name == "speeds" else np.array_equal(own, fields[name])):
                 raise InputError(f"all instances of a stack share their {name}, and entry {index} differs from entry 0")
     return fields
 
@@ -366,10 +390,3 @@ def _check_size(shape: tuple[int, ...], noun: str) -> None:
         raise InputError(f"there must be at least one {noun}")
     if count * jobs * machines > MAX_OPERATIONS:
         raise InputError(f"{count:,} {noun}s of {jobs} x {machines} are past the limit of {MAX_OPERATIONS:,} times")
-
-
-def _depth(given: Any) -> int:
-    """The count of axes, even of ragged lists."""
-    if isinstance(given, list | tuple):
-        return 1 + (_depth(given[0]) if given else 0)
-    return np.ndim(given)

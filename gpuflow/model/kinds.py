@@ -11,6 +11,9 @@ from gpuflow.runtime.lazy import cached_property
 # What a rule may be combined with, by the keyword of `Instance`.
 FEATURES = {"setup_times": "setup times", "lags": "lags", "factories": "several factories"}
 
+# These say more of the setups or of the parallel machines. Only the definition knows them, so they make a combination.
+DETAILS = frozenset(["first_setups", "families", "setups_need_job", "speeds"])
+
 
 class Rule(NamedTuple):
     name: str
@@ -43,7 +46,6 @@ RULES = {
         "parallel-machine",
         "parallel machines",
         {
-            "setup_times": "a job takes the machine that is free first, which ignores what it would need setting up",
             "factories": "a job's end depends on the jobs after it, so no factory can be picked job by job",
         },
     ),
@@ -92,6 +94,11 @@ class ShopKind:
         return self.rule == PARALLEL or "factories" in self.features
 
     @cached_property
+    def picks_soonest(self) -> bool:
+        """Whether a job takes the parallel machine on which it ends soonest, and not the one that is free first."""
+        return self.rule == PARALLEL and not self.features.isdisjoint({"setup_times", "speeds"})
+
+    @cached_property
     def has_lower_bound(self) -> bool:
         """Whether those of `bounds.py` hold."""
         return self.has_shortcuts and not self.is_combination
@@ -109,6 +116,8 @@ def own_kind(name: str, keywords: frozenset[str]) -> ShopKind:
             f"this instance has {RULES[BY_KEYWORD[keyword]].description}, and the step of the shop {name} is the only "
             "rule for when a job moves on; leave them out of the instance"
         )
+    if "setups_need_job" in keywords:
+        raise InputError(f"the step of the shop {name} says when a setup begins; leave out setups_need_job")
     return ShopKind(OWN, keywords & {"factories"}, has_shortcuts=False, own_name=name)
 
 
@@ -126,4 +135,4 @@ def kind_with(shop: str, keywords: frozenset[str]) -> ShopKind:
     for feature, reason in RULES[rule].refusals.items():
         if feature in keywords:
             raise InputError(f"{FEATURES[feature]} are not supported in the {RULES[rule].name} shop: {reason}")
-    return ShopKind(rule, keywords.intersection(FEATURES))
+    return ShopKind(rule, keywords & {*FEATURES, *DETAILS})

@@ -32,11 +32,13 @@ from gpuflow.runtime.lazy import cached_property
 from gpuflow.runtime.stopwatch import stopwatch
 
 if TYPE_CHECKING:
-    from gpuflow.model.own.program import Program
+    from gpuflow.model.own.program import BoundStep, Program
 
 MOST_PLACES = 6  # for each machine, with itself, up to which buffers are searched as a blocking shop
+NO_SPEEDS = np.zeros((0, 0))
 NO_CHOICES = np.zeros((0, 0), np.int32)
 ROUNDED_BITS = 29
+TOUR_JOBS = range(8, 2001)  # the distances take jobs^2 memory
 
 
 class Tables(NamedTuple):
@@ -45,7 +47,7 @@ class Tables(NamedTuple):
     times: Array  # [job][machine]
     lags: Array | None  # [job][machine]: after it
     release: Array | None  # [job]
-    setups: Array | None  # [1 + previous job][job][machine], with zeros for no previous job
+    setups: Array | None  # [previous number][number - 1][machine], by `ShopTimes.numbers`. The first setups come first.
     due: Array  # [job]
     weights: Array  # [job]
     rates: Array  # [column x rated term][job]
@@ -71,6 +73,7 @@ class Problem:
     mixture: Array | None = None  # or this weighted sum of them, or of the program's
     given_shop: AnyShop = ""  # as the caller gave it
     program: "Program | None" = None  # which scores a user's shop
+    keeps_to_orders: bool = False  # whether a search must leave the factories to the shop's rule
     # What follows from those:
     n_jobs: int = field(init=False)
     n_machines: int = field(init=False)
@@ -101,15 +104,23 @@ class Problem:
     @classmethod
     def _of_own(cls, source: Source, objective: Objective, shop: AnyShop, own: Shop) -> "Problem":
         with stopwatch.running():
-            from gpuflow.model.own.program import BoundStep, Costs, Program
+            from gpuflow.model.own.program import BoundStep
 
         sums = terms.as_sums(objective, own.totals)
         kind_of(source, shop)  # whose refusal comes before the step's
         step = BoundStep(own, source)
         is_whole = step.time_type.kind == "i" and not any(name in step.floats for column in sums for name in column)
-        problem = cls._of_sums(source, sums, shop, own.totals, is_whole)
-        costs = Costs(problem.tables.due, problem.tables.weights, problem.tables.rates)
-        return replace(problem, program=Program(step, problem.form, costs))
+        return cls._of_sums(source, sums, shop, own.totals, is_whole)._with_program(step)
+
+    def with_own_program(self) -> "Problem":
+        """After a change to the form of a user's shop."""
+        return self._with_program(self.program.step) if self.program else self
+
+    def _with_program(self, step: "BoundStep") -> "Problem":
+        from gpuflow.model.own.program import Costs, Program
+
+        costs = Costs(self.tables.due, self.tables.weights, self.tables.rates)
+        return replace(self, program=Program(step, self.form, costs))
 
     @classmethod
     def _of_sums(
@@ -164,14 +175,14 @@ class Problem:
         A place in a buffer acts as a blocking machine with no work. Many places would cost more than they gain.
         """
         shop = self.shop
-        if shop.kind != ShopKind(BUFFERS):
+        if shop.kind.rule != BUFFERS or not shop.kind.features <= {"factories"} or not shop.kind.has_shortcuts:
             return self
         columns = np.cumsum([0, *(shop.counts + 1)])
         if columns[-1] >= MOST_PLACES * self.n_machines or columns[-1] * self.n_jobs > MAX_OPERATIONS:
             return self
         times = np.zeros((self.n_jobs, columns[-1] + 1), shop.times.dtype)
         times[:, columns] = shop.times
-        blocking = replace(shop, kind=ShopKind(BLOCKING), times=times)
+        blocking = replace(shop, kind=ShopKind(BLOCKING, shop.kind.features), times=times)
         return self if self.score_bound * MOST_PLACES >= LARGEST else replace(self, shop=blocking)
 
     @cached_property
@@ -181,6 +192,8 @@ class Problem:
             return None
         shop = self.shop.in_floats()
         at_once = shop.counts if shop.kind.rule == PARALLEL else shop.factories
+        if shop.speeds is not None:
+            at_once = shop.speeds.sum(axis=1) - (shop.speeds.shape[1] - shop.counts)
         kind = ShopKind(shop.kind.rule if shop.kind.rule in (BLOCKING, NO_WAIT) else PERMUTATION)
         line = ShopTimes(kind, shop.times / at_once, shop.due, shop.release, None, shop.scale)
         rates, coefficients = self.rates.astype(np.float64), self.coefficients[:, : terms.N_TERMS].astype(np.float64)
@@ -196,10 +209,14 @@ class Problem:
             machines=self.n_machines,
             factories=shop.factories,
             depth=int(shop.counts.max()) + 1 if shop.kind.rule == BUFFERS else int(looks_back),
+            widest=int(shop.counts.max()) if shop.kind.picks_soonest else 0,
+            families=0 if shop.families is None or shop.setups is None else shop.setups.shape[-1],
             columns=self.n_columns,
             terms=sum([1 << term for term in self.used_terms]),
             has_release=shop.release is not None,
             has_setups=shop.setups is not None,
+            setups_need_job=shop.setups_need_job,
+            has_speeds=shop.speeds is not None,
             has_lags=shop.lags is not None,
             has_factories=shop.factories > 1,
             has_job_cost=self.job_cost is not None,
@@ -209,6 +226,7 @@ class Problem:
             has_choices=False,
             scale=float(shop.scale),
             counts=shop.counts,
+            speeds=NO_SPEEDS if shop.speeds is None else shop.speeds,
             choices=NO_CHOICES,
             coefficients=self.coefficients,
             job_cost=self.job_cost,
@@ -237,7 +255,11 @@ class Problem:
         if shop.lags is not None:
             lags = np.pad(shop.lags[own], ((0, 0), (0, 0), (0, 1)))
         if shop.setups is not None:
-            setups = np.pad(shop.setups[own].transpose(0, 2, 3, 1), ((0, 0), (1, 0), (0, 0), (0, 0)))
+            later = shop.setups[own]
+            first = np.zeros_like(later[:1, :, 0]) if shop.first_setups is None else shop.first_setups[own]
+            count = max(len(first), len(later))
+            parts = [np.broadcast_to(each, (count, *each.shape[1:])) for each in (first[:, :, None], later)]
+            setups = np.concatenate(parts, axis=2).transpose(0, 2, 3, 1)
         release = None if shop.release is None else shop.release[own]
         rates = self.rates.reshape(-1, self.n_columns * terms.N_RATED, self.n_jobs)
         times = shop.times if self.is_stack else shop.times[None]
@@ -275,6 +297,13 @@ class Problem:
 
     def is_only(self, term: int) -> bool:
         return self.n_columns == 1 and self.used_terms == {term}
+
+    @cached_property
+    def is_a_tour(self) -> bool:
+        """Whether the score is a sum of distances between neighbours: a makespan in one line, without waiting."""
+        shop = self.shop
+        is_one_line = shop.kind.no_wait and shop.factories == 1 and shop.release is None and not shop.setups_need_job
+        return is_one_line and shop.exact and self.is_only(terms.MAKESPAN) and self.n_jobs in TOUR_JOBS
 
     @cached_property
     def has_tails(self) -> bool:
@@ -322,7 +351,8 @@ class Problem:
         shop = self.shop if weights.dtype.kind == "i" else self.shop.in_floats()
         rates = np.tensordot(weights, self.rates, 1)[None]
         coefficients, mixture = weights[None] @ self.coefficients, weights if self.function or self.program else None
-        return replace(self, shop=shop, rates=rates, coefficients=coefficients, divisors=np.ones(1), mixture=mixture)
+        blended = replace(self, shop=shop, rates=rates, coefficients=coefficients, divisors=np.ones(1), mixture=mixture)
+        return replace(blended, keeps_to_orders=True)  # as a front does
 
     @property
     def rounding_tick(self) -> float:
@@ -335,7 +365,8 @@ class Problem:
 
         In a stack each instance has its own tick, a power of two, so that whole numbers stay as they are.
         """
-        if self.shop.exact or self.function or self.program or not self.is_only(terms.MAKESPAN):
+        is_of_times = not (self.function or self.program) and self.shop.speeds is None
+        if self.shop.exact or not is_of_times or not self.is_only(terms.MAKESPAN):
             return self
         tick: Any = self.rounding_tick
         if self.is_stack:

@@ -1,14 +1,15 @@
 """The timetable of one order."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from gpuflow.model.arrays import Array
-from gpuflow.model.definition.state import OWN, PARALLEL, SKIPPED
-from gpuflow.model.instance import Instance
-from gpuflow.model.own.shop import AnyShop
+from gpuflow.model.definition.state import PARALLEL, SKIPPED
+from gpuflow.model.instance import Instance, plant_features
+from gpuflow.model.own.shop import AnyShop, own_shop
 from gpuflow.model.shops import ShopTimes
 from gpuflow.model.ticks import lateness_of
 
@@ -67,15 +68,63 @@ class Schedule:
         due = self.instance.due_dates
         return None if due is None else lateness_of(self.completion[:, -1], due)
 
+    def queues(self) -> Iterator[tuple[int, Array]]:
+        """For each machine that is used: its stage, and its jobs in running order."""
+        may_overtake = "parallel_machines" in plant_features(self.instance)
+        for stage in range(self.start.shape[1]):
+            jobs = self.order[self.machine[self.order, stage] != SKIPPED]
+            if may_overtake:
+                jobs = jobs[np.lexsort((self.completion[jobs, stage], self.start[jobs, stage]))]
+            places = self.machine[jobs, stage] + self.factory[jobs]  # of which one is 0
+            for place in np.unique(places):
+                yield stage, jobs[places == place]
 
-def choices_of(shop: ShopTimes, start: Array, factory: Array) -> Array | None:
-    """With which no job starts later than in a plan with these starts and factories, if it is one of this shop's.
+    @property
+    def setups(self) -> tuple[Array, Array]:
+        """When the setup before each operation begins and ends, [job][machine]. Both are its start if it has none.
 
-    None if the shop has nothing to choose, or the plan has stages or factories that the shop lacks.
+        One that needs no job runs as soon as its machine is free. Your own shop has its own way, and none is given.
+        """
+        instance = self.instance
+        begin = self.start.copy()
+        lengths = np.zeros(begin.shape)
+        kinds = np.arange(instance.n_jobs) if instance.families is None else instance.families
+        has_setups = instance.setup_times is not None or instance.first_setups is not None
+        for stage, jobs in self.queues() if has_setups and not own_shop(self.shop) else ():
+            if instance.first_setups is not None:
+                lengths[jobs[0], stage] = instance.first_setups[stage, kinds[jobs[0]]]
+            if instance.setup_times is not None:
+                lengths[jobs[1:], stage] = instance.setup_times[stage, kinds[jobs[:-1]], kinds[jobs[1:]]]
+            begin[jobs, stage] = np.append(0, self.departure[jobs[:-1], stage])
+        if instance.setups_need_job:
+            return (self.start - lengths).astype(begin.dtype), self.start
+        begin = np.where(lengths > 0, begin, self.start)
+        return begin, np.minimum(begin + lengths.astype(begin.dtype), self.start)
+
+
+def choices_of(shop: ShopTimes, start: Array, factory: Array, machine: Array) -> Array | None:
+    """With which no job starts later than in a plan with these starts, factories and machines, if it is this shop's.
+
+    None if the shop has nothing to choose, or the plan has stages, factories or machines that the shop lacks.
     """
-    if start.shape != shop.times.shape or not shop.kind.has_choices or shop.kind.rule == OWN:
+    if not shop.kind.has_choices:
         return None
     if shop.kind.rule != PARALLEL:
-        return factory[None].astype(np.int32) if 0 <= factory.min() <= factory.max() < shop.factories else None
-    turns = np.lexsort((shop.times.T, start.T))
-    return turns.argsort().astype(np.int32)
+        choices = factory[None]
+    elif start.shape == shop.times.shape:
+        choices = np.lexsort((shop.times.T, start.T)).argsort()
+        choices = np.concatenate([choices, machine.T.clip(0)]) if shop.kind.picks_soonest else choices
+    else:
+        return None
+    return choices.astype(np.int32) if are_sound(shop, choices) else None
+
+
+def are_sound(shop: ShopTimes, choices: Array) -> bool:
+    """Whether they name only factories and machines that the shop has. Any turns give a schedule."""
+    jobs, stages = shop.times.shape
+    if shop.kind.rule != PARALLEL:
+        return choices.shape == (1, jobs) and bool(0 <= choices.min() <= choices.max() < shop.factories)
+    if not shop.kind.picks_soonest:
+        return choices.shape == (stages, jobs)
+    machines = choices[stages:]
+    return machines.shape == (stages, jobs) and bool(((machines >= 0) & (machines < shop.counts[:, None])).all())

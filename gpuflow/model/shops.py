@@ -20,7 +20,7 @@ from gpuflow.runtime.lazy import cached_property
 
 Source: TypeAlias = Instance | SameSize
 
-_TIMES = ("times", "due", "release", "setups", "lags")
+_TIMES = ("times", "due", "release", "setups", "first_setups", "lags")
 _NO_COUNTS = np.zeros(0, np.int64)
 
 
@@ -61,12 +61,15 @@ class ShopTimes:
     times: Array  # [job][machine]
     due: Array  # [job]; zeros where the objective needs none
     release: Array | None  # [job]
-    setups: Array | None  # [machine][previous job][job]
+    setups: Array | None  # [machine][previous job][job], or by their families
     scale: int = 1
     lags: Array | None = None  # [job][gap]
     counts: Array = field(default_factory=lambda: _NO_COUNTS)  # the machines by stage, or the buffers' sizes by gap
     factories: int = 1
     skips: bool = False  # whether a time of 0 means that the job does not come to the stage
+    first_setups: Array | None = None  # [machine][job], or by its family
+    families: Array | None = None  # [job], and the same in all instances
+    speeds: Array | None = None  # [stage][machine], with ones after a stage's last
 
     @classmethod
     def of(cls, source: Source, name: AnyShop, *, due: bool = False) -> "ShopTimes":
@@ -81,11 +84,14 @@ class ShopTimes:
             times,
             due=fields["due_dates"] if due else filled(0, (1,) * (times.ndim - 2) + (jobs,)),
             release=release if release is not None and release.any() else None,
-            setups=fields["setup_times"] if "setup_times" in kind.features else None,
+            setups=_setups_of(fields) if "setup_times" in kind.features else None,
             lags=fields["lags"] if "lags" in kind.features else None,
-            counts=_counts_of(fields, kind.rule),
+            counts=_counts_of(fields, kind),
             factories=min(fields["factories"], jobs),
             skips=fields["skip_zeros"] and kind.rule == PARALLEL,
+            first_setups=fields["first_setups"] if "first_setups" in kind.features else None,
+            families=fields["families"] if "families" in kind.features else None,
+            speeds=_speeds_of(fields) if "speeds" in kind.features else None,
         )
         if kind.rule == BUFFERS and shop.factories * machines * shop.counts.max() > MAX_OPERATIONS:
             raise InputError(f"the buffers of all factories may have {MAX_OPERATIONS:,} places at most")
@@ -93,7 +99,9 @@ class ShopTimes:
             vars(shop)["longest"] = source._longest  # which spares a pass
         if kind.rule == OWN:  # its step works in the instance's own unit
             return shop if shop.exact and shop.due.dtype.kind != "f" else shop.in_floats()
-        return shop if times.dtype == np.float32 else shop._in_ticks()
+        if times.dtype == np.float32:
+            return shop
+        return shop._in_ticks() if shop.speeds is None else shop.in_floats()
 
     def _in_ticks(self) -> "ShopTimes":
         tables = self._tables().values()
@@ -121,6 +129,19 @@ class ShopTimes:
         return self.times.dtype.kind != "f"
 
     @property
+    def setups_need_job(self) -> bool:
+        return "setups_need_job" in self.kind.features
+
+    @property
+    def numbers(self) -> Array:
+        """By which setups know each job: its own or its family's, from 1."""
+        return 1 + (np.arange(self.times.shape[-2]) if self.families is None else self.families)
+
+    @property
+    def longest_setup(self) -> float:
+        return max(largest(self.setups), largest(self.first_setups))
+
+    @property
     def release_or_zeros(self) -> Array:
         return np.zeros_like(self.due) if self.release is None else self.release
 
@@ -132,7 +153,13 @@ class ShopTimes:
     def horizon(self) -> float:
         """A proven bound on every time in every schedule, of all the jobs or of some, and so in any factory."""
         jobs, machines = self.times.shape[-2:]
-        bound = self._work_bound() + jobs * largest(self.setups) + largest(self.release)
+        setups = jobs  # on one path
+        if self.kind.rule == PARALLEL or (self.setups_need_job and self.kind.no_wait):
+            setups = jobs * machines
+        elif self.setups_need_job:
+            setups = jobs + machines
+        work = self._work_bound() if self.speeds is None else self._work_bound() / self.speeds.min()
+        bound = work + setups * self.longest_setup + largest(self.release)
         crossings = machines - 1 + jobs * (self.kind.rule == BUFFERS)  # a full buffer sends a path back over a gap
         return bound + crossings * largest(self.lags)
 
@@ -158,13 +185,28 @@ class ShopTimes:
         return by_paths if self.kind.is_plant else min(by_paths, times.sum().item())
 
 
-def _counts_of(fields: Mapping[str, Any], rule: int) -> Array:
+def _counts_of(fields: Mapping[str, Any], kind: ShopKind) -> Array:
     jobs, machines = fields["processing_times"].shape[-2:]
-    if rule == PARALLEL and fields["parallel_machines"] is None:  # jobs skip stages
+    if kind.rule == PARALLEL and fields["parallel_machines"] is None:  # jobs skip stages
         return np.ones(machines, np.int64)
-    if rule in (PARALLEL, BUFFERS):
-        return np.minimum(fields["parallel_machines" if rule == PARALLEL else "buffers"], jobs)
+    if "speeds" in kind.features:  # the last machine may be the quickest
+        return fields["parallel_machines"].copy()
+    if kind.rule in (PARALLEL, BUFFERS):
+        return np.minimum(fields["parallel_machines" if kind.rule == PARALLEL else "buffers"], jobs)
     return _NO_COUNTS
+
+
+def _setups_of(fields: Mapping[str, Any]) -> Array:
+    """Zeros, if there are only first ones."""
+    if fields["setup_times"] is not None:
+        return fields["setup_times"]
+    first = fields["first_setups"]
+    return np.zeros((*first.shape, first.shape[-1]), first.dtype)
+
+
+def _speeds_of(fields: Mapping[str, Any]) -> Array:
+    widest = fields["parallel_machines"].max()
+    return np.array([[*own, *[1] * (widest - len(own))] for own in fields["speeds"]], np.float64)
 
 
 def largest(table: Array | None) -> float:
@@ -174,7 +216,7 @@ def largest(table: Array | None) -> float:
 
 def in_own_unit(shop: ShopTimes, times: Any, start: Any, departure: Any) -> tuple[Any, Any, Any]:
     """Start, completion and departure times in the instance's own unit, from those in ticks, on any device."""
-    completion = start + times
+    completion = start + times if shop.speeds is None else departure.copy()
     if shop.kind.no_wait:  # only rounding could tell the two apart
         departure = completion.copy()
     if shop.scale == 1:

@@ -3,15 +3,17 @@
 import os
 import textwrap
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from gpuflow.evaluation.plans import value_of
 from gpuflow.formats.clock import Clock, Holidays, Moment, checked_unit
+from gpuflow.formats.machine_sheet import machine_title, stage_titles
 from gpuflow.formats.output import printable
 from gpuflow.model.arrays import Array
-from gpuflow.model.instance import job_names, machine_names
+from gpuflow.model.instance import family_names, job_names
 from gpuflow.model.objectives import Objective, describe, is_list
 from gpuflow.model.own.shop import own_shop
 from gpuflow.model.schedule import Schedule
@@ -40,7 +42,7 @@ def plot_gantt(
     """Save a .png or .svg with a row for each machine. Blocked time is hatched, setups are dark, and closed time
     is a narrow grey band.
 
-    With due dates, a row for each job shows those and its lateness.
+    With due dates, a row for each job shows those and its lateness. Jobs of one family have one colour.
 
     Args:
         plan: From `schedule`.
@@ -62,8 +64,16 @@ def draw_gantt(plan: Schedule, objective: Objective, clock: Clock | None, unit: 
     jobs, (rows, machines) = instance.n_jobs, _rows_of(plan)
     names = [label(name, 24) for name in job_names(instance)]
     palette = 0.3 + 0.7 * colormaps["tab20"](np.r_[0:14:2, 16, 18, 1:14:2, 17, 19])  # without its greys
-    colours = palette[np.argsort(plan.order) % len(palette)]
-    legend_rows = -(-jobs // 6) if instance.job_labels and jobs <= MOST_NAMED and lateness is None else 0
+    families = family_names(instance)
+    by_family = instance.families is not None and len(families) < jobs
+    colours = palette[(instance.families if by_family else np.argsort(plan.order)) % len(palette)]
+    coloured = [(names[job], colours[job]) for job in plan.order if instance.job_labels and lateness is None]
+    coloured = coloured if jobs <= MOST_NAMED else []
+    if by_family:
+        coloured = [
+            (label(name, 24), colour) for name, colour in zip(families, palette) if len(families) <= len(palette)
+        ]
+    legend_rows = -(-len(coloured) // 6)
     heights = [min(0.6 + 0.38 * len(machines), 12.9)] + (
         [] if lateness is None else [0.3 + 0.19 * min(jobs, MOST_NAMED)]
     )
@@ -77,8 +87,7 @@ def draw_gantt(plan: Schedule, objective: Objective, clock: Clock | None, unit: 
     if lateness is not None:
         keys += _draw_due_dates(panels[1], axis, plan, lateness, names, colours)
     keys += axis.draw(panels)
-    if legend_rows:
-        keys += [Patch(facecolor=colours[job], label=names[job]) for job in plan.order]
+    keys += [Patch(facecolor=colour, label=name) for name, colour in coloured]
     if keys:
         figure.legend(keys, [key.get_label() for key in keys], loc="outside lower left", ncols=6, fontsize=8.5)
     in_working_time = f", in working {clock.unit}" if clock and clock.has_breaks else ""
@@ -137,7 +146,7 @@ def _draw_machines(
     hatching: dict[str, Any] = {"edgecolor": RED, "hatch": "//////", "linewidth": 0}
     if _add_bars(axes, axis, plan.completion, plan.departure, rows, 0.8, "#f4f4f4", **hatching):
         keys.append(Patch(label="blocked", facecolor="#f4f4f4", **hatching))
-    if _add_bars(axes, axis, *_setups_of(plan), rows, 0.35, "#555555", linewidth=0):
+    if _add_bars(axes, axis, *plan.setups, rows, 0.35, "#555555", linewidth=0):
         keys.append(Patch(label="setup", facecolor="#555555"))
 
     needed = (np.array([len(name) for name in names]) + 0.3) * CHARACTER / (WIDTH - 1.2) * axis.length
@@ -150,33 +159,19 @@ def _draw_machines(
     return keys
 
 
-def _setups_of(plan: Schedule) -> tuple[Array, Array]:
-    """When each operation's setup begins and ends. It follows the job before in the same factory."""
-    begin = np.zeros(plan.start.shape)
-    end = np.zeros(plan.start.shape)
-    if plan.instance.setup_times is not None and not own_shop(plan.shop):  # whose step has its own way with them
-        for factory in np.unique(plan.factory):
-            line = plan.order[plan.factory[plan.order] == factory]
-            begin[line[1:]] = plan.departure[line[:-1]]
-            end[line[1:]] = begin[line[1:]] + plan.instance.setup_times[:, line[:-1], line[1:]].T
-    return begin, end
-
-
 def _rows_of(plan: Schedule) -> tuple[Array, list[tuple[str, int]]]:
     """The row of each operation; and for each row its name, and the stage or factory that it belongs with."""
-    instance, names = plan.instance, [label(name, 24) for name in machine_names(plan.instance)]
-    if instance.factories > 1:
-        factories = range(min(instance.factories, instance.n_jobs))
-        named = [(f"Factory {factory + 1}: {name}", factory) for factory in factories for name in names]
-        return plan.factory[:, None] * len(names) + np.arange(len(names)), named
+    instance = plan.instance
+    titles = [label(title, 24) for title in stage_titles(instance)]
     counts = np.minimum(1 if instance.parallel_machines is None else instance.parallel_machines, instance.n_jobs)
-    counts = np.broadcast_to(counts, len(names))
-    named = [
-        (f"{name} #{machine + 1}" if count > 1 else name, stage if counts.max() > 1 else 0)
-        for stage, (name, count) in enumerate(zip(names, counts))
-        for machine in range(count)
-    ]
-    return counts.cumsum() - counts + plan.machine.clip(0), named
+    counts = np.maximum(counts, plan.machine.max(axis=0) + 1)
+    named = []
+    for factory, stage in product(range(min(instance.factories, instance.n_jobs)), range(len(titles))):
+        for machine in range(counts[stage]):
+            speed = instance.speeds[stage][machine] if instance.speeds else 1
+            name = machine_title(instance, titles[stage], stage, machine, factory) + f" (×{speed:g})" * (speed != 1)
+            named.append((name, stage if counts.max() > 1 else factory))
+    return plan.factory[:, None] * len(titles) + counts.cumsum() - counts + plan.machine.clip(0), named
 
 
 def _name_rows(axes: Any, rows: list[tuple[str, int]]) -> None:

@@ -95,7 +95,13 @@ ALGORITHMS = {
         changed_in=("0.2.0", "0.3.0", "0.4.0", "0.5.0"),
     ),
     "anneal": BuiltIn(
-        "solver.anneal", "anneal", "Anneal", "simulated annealing", proves=True, gpu_joins=True, changed_in=("0.4.0",)
+        "solver.anneal",
+        "anneal",
+        "Anneal",
+        "simulated annealing",
+        proves=True,
+        gpu_joins=True,
+        changed_in=("0.4.0", "0.5.0"),
     ),
     "beam": BuiltIn(
         "solver.beam",

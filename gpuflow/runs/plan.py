@@ -66,7 +66,7 @@ def _start_of(initial: ArrayLike | Schedule | None, problem: Problem) -> tuple[A
         return None if initial is None else starting_orders(initial, problem.n_jobs), None
     orders = starting_orders(initial.order, problem.n_jobs)
     takes_choices = problem.n_columns == 1 and not problem.function
-    return orders, choices_of(problem.shop, initial.start, initial.factory) if takes_choices else None
+    return orders, choices_of(problem.shop, initial.start, initial.factory, initial.machine) if takes_choices else None
 
 
 def _levels_of(initial: ArrayLike | Schedule | None, problem: Problem) -> Array | None:

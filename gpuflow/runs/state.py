@@ -15,7 +15,6 @@ from gpuflow.backends.protocol.tree import Proof
 from gpuflow.chaos.maps import ORDINARY
 from gpuflow.chaos.stream import RandomStream
 from gpuflow.decision.front import Front
-from gpuflow.evaluation.plans import scores_with
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import Objective, describe, is_list
 from gpuflow.model.own.levels import by_name
@@ -173,11 +172,12 @@ class RunState:
     def offer(self, order: Array, choices: Array | None = None, levels: Array | None = None) -> Any:
         """Score and record one order from inside a `Compute` call, perhaps with a search's own choices of machines or
         factories, or its levels. This works after a halt too."""
-        scores = self.backend.with_levels(levels).host_scores(order[None])
-        if choices is not None and (score := scores_with(self.backend, order, choices)[0]) < scores[0, 0]:
+        backend = self.backend.with_levels(levels)
+        scores = backend.host_scores(order[None])
+        if choices is not None and (score := backend.scores_with(order, choices)[0]) < scores[0, 0]:
             with self._improving:
                 if score < self.best[1]:
-                    self._improve(order, score, choices)
+                    self._improve(order, score, choices, backend.levels)
             return score.item()
         self.record(order[None], scores[:, 0] if self.archive is None else scores, levels)
         return scores[0, 0].item()

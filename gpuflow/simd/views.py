@@ -202,6 +202,24 @@ def load_first(_: Any, view: Any, index: Any, pattern: Any, count: Any) -> Any:
 
 
 @intrinsic
+def gathered(_: Any, view: Any, indices: Any) -> Any:
+    """The element at each lane's index. They are loaded one by one, which is quicker than x86's own gathers."""
+    vector = Vector(view.dtype, indices.lanes)
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        pointer = builder.extract_value(arguments[0], 0)
+        spilled = cgutils.alloca_once_value(builder, arguments[1])
+        numbers = builder.bitcast(spilled, arguments[1].type.element.as_pointer())
+        found = ir.Constant(context.get_value_type(vector), ir.Undefined)
+        for lane in range(indices.lanes):
+            index = builder.load_atomic(builder.gep(numbers, [I64(lane)]), "monotonic", 4)  # so that it stays a load
+            found = builder.insert_element(found, builder.load(builder.gep(pointer, [index])), I32(lane))
+        return found
+
+    return vector(view, indices), emit
+
+
+@intrinsic
 def store(_: Any, view: Any, index: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         value = coerce(context, builder, arguments[2], vector, Vector(view.dtype, vector.lanes))

@@ -94,6 +94,8 @@ def moves_in(run: RunState, problem: Problem) -> float:
 
 def _usual_tau(problem: Problem) -> float:
     shop = problem.shop
+    if shop.kind.is_plant:  # whose searches have their own scales
+        return 0.9
     if problem.is_only(TARDY):
         return 0.3
     if shop.setups is not None:

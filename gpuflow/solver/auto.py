@@ -3,7 +3,7 @@
 Each kind of problem has a list of phases. A phase starts from the best order so far, and ends at a fraction of the run.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gpuflow.model.objectives import MAKESPAN
 from gpuflow.model.priority import priority_order
@@ -53,7 +53,7 @@ class Auto(IteratedGreedy):
 def auto(run: RunState, params: Auto) -> Search[None]:
     if run.problem.n_columns > 1:
         return _front(run)
-    if run.problem.shop.kind.is_plant and not run.problem.function:
+    if run.problem.shop.kind.is_plant and not (run.problem.function or run.problem.is_a_tour):
         return search_plant(run)
     greedy = GreedySettings.of(run.problem.rounded, params)
     if exhaustive.is_affordable(run) and not run.problem.has_levels:
@@ -90,7 +90,7 @@ def _greedy_and_beam(run: RunState, memory: int, greedy: GreedySettings) -> Sear
         yield from contest.rest()
         yield from proof.go_on()
         if contest.beam_won and windows.fits(run) and not run.optimal:
-            yield from windows.WindowSearch(run, greedy).improve(until=WINDOWS_UNTIL)
+            yield from windows.WindowSearch(run, greedy, memory).improve(until=WINDOWS_UNTIL)
         yield from chains.improve(until=1.0)
 
 
@@ -109,7 +109,8 @@ def _anneal_and_polish(run: RunState, memory: int, greedy: GreedySettings) -> Se
 
 def _guide_and_search(run: RunState, function: OrderFunction, params: Auto, greedy: GreedySettings) -> Search[None]:
     """An order costs far more in many scenarios than with their mean times, so the search begins with those."""
-    annealing, guide = Annealing.of(run, Anneal()), function.guide
+    annealing = Annealing.of(run, Anneal())
+    guide = replace(function.guide, keeps_to_orders=True)
     yield from try_uniform_levels(run)
     if function.calls_user:
         yield from first_orders(run)

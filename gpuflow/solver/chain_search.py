@@ -14,7 +14,9 @@ from gpuflow.model.problem import Problem
 from gpuflow.runs.requests import Compute, Search
 from gpuflow.runs.state import RunState
 
-ROUND_CELLS = 10**8  # work between looks at the chains: some milliseconds
+ROUND_CELLS = (
+    10**8
+)  # work between looks at the chains: some milliseconds. A plant gets less in a run of under a second.
 SLICES = 200  # of a run, for chains that run freely; but a slice is kept between these seconds:
 SHORTEST_SLICE, LONGEST_SLICE = 0.005, 0.1
 
@@ -70,7 +72,8 @@ class ChainSearch:
             yield Compute(partial(method.chains, self._backend, run.new_seed(), run.seconds))
         )
         order, self._score = self._best_of_run()
-        chains.restart(order, first_score := self._score)
+        first_score = self._score
+        chains.restart_with(order, first_score, run.choices)
         while run.fraction < until and not run.optimal and not unless():
             progress = (self._fraction() - began) / (until - began)
             yield Compute(partial(self._advance, chains, method.temperature(first_score, progress)))
@@ -114,4 +117,5 @@ class ChainSearch:
         count = int(min(self._round, run.iterations_left * per_iteration - self._spare_turns, between_meetings))
         chains.advance(temperature, count, self._random)
         self._count(0 if run.backend.halt[0] else count)
-        self._round = max(1, min(4 * self._round, ROUND_CELLS * count // max(1, chains.cells - cells)))
+        most_cells = ROUND_CELLS * (min(1.0, run.seconds) if run.problem.shop.kind.is_plant else 1)
+        self._round = max(1, min(4 * self._round, int(most_cells) * count // max(1, chains.cells - cells)))

@@ -3,6 +3,7 @@
 from gpuflow.model.objectives import FLOW
 from gpuflow.runs.requests import Search
 from gpuflow.runs.state import RunState
+from gpuflow.solver import windows
 from gpuflow.solver.beam import BeamSearch
 from gpuflow.solver.chain_search import ChainSearch
 from gpuflow.solver.gpu_search import GpuSearch
@@ -12,6 +13,7 @@ from gpuflow.solver.starts import sweep_seconds
 # As fractions of the run: the chains have a trial, then beam search. A beam that keeps up goes on until its share.
 CHAIN_TRIAL, BEAM_TRIAL = 0.05, 0.15
 MAKESPAN_SHARE, FLOW_TIME_SHARE = 0.7, 0.85
+LONG_SHARE, LONG_SWEEPS = 0.25, 10**5  # where windows follow, it has no more than this share or so many sweeps' time
 HOPELESS = 1.003  # beam search gives up if its trial ends this far behind,
 HOPELESS_WITH_PRICES = 1.01  # or this far with blocking, where it gains much from learning its prices,
 NEAR_BOUND = 1.03  # unless the best order is this close to the lower bound, where a proof is within reach
@@ -93,4 +95,8 @@ def _keeps_up(beams: BeamSearch, run: RunState) -> bool:
 
 
 def _beam_share(run: RunState) -> float:
-    return FLOW_TIME_SHARE if run.problem.is_only(FLOW) else MAKESPAN_SHARE
+    if run.problem.is_only(FLOW):
+        return FLOW_TIME_SHARE
+    if not windows.fits(run):
+        return MAKESPAN_SHARE
+    return min(MAKESPAN_SHARE, max(LONG_SHARE, LONG_SWEEPS * sweep_seconds(run.problem) / run.seconds))

@@ -53,7 +53,7 @@ def test_the_proven_optima_without_waiting_and_with_setups():
         assert gf.Evaluator(instance, shop="no-wait", backend="numpy")(lines_of(row)[0]) == optimum
         if instance.n_jobs == 20:
             result = gf.solve(instance, shop="no-wait", iterations=2000, target=optimum, seed=1, threads=1)
-            assert optimum <= result.value <= 1.01 * optimum
+            assert result.value == optimum
 
 
 @pytest.mark.parametrize(
@@ -69,14 +69,7 @@ def test_listed_plans_on_taillards_times(name, shop):
 
 
 def test_listed_plans_with_blocking_setups_and_factories():
-    """There a line's first job has a setup, the diagonal. Here it follows a job of no time, which asks for that one."""
-    for row in listed("distributed_blocking_setups")[:3]:
-        text = (FOLDER / "distributed_blocking_setups" / f"{row['name']}.txt").read_text()
-        jobs, machines, factories, *numbers = map(int, text.split())
-        times = np.reshape(numbers[: jobs * machines], (jobs, machines))
-        given = np.reshape(numbers[jobs * machines :], (machines, jobs, jobs))
-        setups = np.pad(given, ((0, 0), (0, factories), (0, factories)))
-        setups[:, jobs:, :jobs] = given.diagonal(axis1=1, axis2=2)[:, None]
-        instance = gf.Instance(np.pad(times, ((0, factories), (0, 0))), setup_times=setups, factories=factories)
-        lines = [[jobs + factory, *line] for factory, line in enumerate(lines_of(row))]
-        assert value_in_factories(instance, lines, "blocking") == int(row["upper_bound"])
+    for row in listed("distributed_blocking_setups"):
+        instance = gf.load(FOLDER / "distributed_blocking_setups" / f"{row['name']}.txt")
+        assert instance.factories == int(row["factories"])
+        assert value_in_factories(instance, lines_of(row), "blocking") == int(row["upper_bound"])

@@ -3,6 +3,7 @@
 import heapq
 import math
 from collections import defaultdict, deque
+from fractions import Fraction
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -28,10 +29,24 @@ class _Numbers:
         self.times = _exactly(instance.processing_times, (jobs, stages))
         self.release = _exactly(instance.release_dates, (jobs,))
         self.lags = [[*row, 0] for row in _exactly(instance.lags, (jobs, stages - 1))]
-        self._setups = instance.setup_times
+        self._instance = instance
 
     def setup(self, k, earlier, later):
-        return 0 if self._setups is None else _exactly(self._setups[k, earlier, later], ())
+        """`earlier` is None before a machine's first job."""
+        return _exactly(np.array([_setup(self._instance, k, earlier, later)]), ())[0]
+
+    def setup_ahead(self, k, earlier, later):
+        return 0 if self._instance.setups_need_job else self.setup(k, earlier, later)
+
+    def setup_with_job(self, k, earlier, later):
+        return self.setup(k, earlier, later) if self._instance.setups_need_job else 0
+
+
+def _setup(instance, k, earlier, later):
+    kinds = range(instance.n_jobs) if instance.families is None else instance.families
+    if earlier is None:
+        return 0 if instance.first_setups is None else instance.first_setups[k, kinds[later]]
+    return 0 if instance.setup_times is None else instance.setup_times[k, kinds[earlier], kinds[later]]
 
 
 def _exactly(array, shape):
@@ -46,7 +61,8 @@ _numbers_of = lru_cache(16)(_Numbers)
 
 def lets_jobs_overtake(instance):
     has_several = instance.parallel_machines is not None and max(instance.parallel_machines) > 1
-    return has_several or (instance.skip_zeros and (instance.processing_times == 0).any())
+    has_speeds = instance.speeds is not None and any(set(own) != {1} for own in instance.speeds)
+    return has_several or has_speeds or (instance.skip_zeros and (instance.processing_times == 0).any())
 
 
 def operations(instance, order, shop="permutation"):
@@ -100,7 +116,8 @@ def _with_places(numbers, order, places):
     queues = [deque() for _ in stages]  # each job, and when it arrives
     queues[0].extend((job, numbers.release[job]) for job in order)
     running = [None for _ in stages]  # the job, its start and its completion
-    set_up_at = [0 for _ in stages]
+    predecessors = {later: earlier for earlier, later in pairwise(order)}
+    set_up_at = [numbers.setup_ahead(k, None, order[0]) for k in stages]
     done = {job: [] for job in order}
     clock = 0
 
@@ -111,7 +128,8 @@ def _with_places(numbers, order, places):
         if not (stands_ready(k) and queues[k] and queues[k][0][1] <= clock):
             return False
         job, _ = queues[k].popleft()
-        running[k] = job, clock, clock + numbers.times[job][k]
+        start = clock + numbers.setup_with_job(k, predecessors.get(job), job)
+        running[k] = job, start, start + numbers.times[job][k]
         return True
 
     def release(k):
@@ -124,7 +142,7 @@ def _with_places(numbers, order, places):
             queues[k + 1].append((job, clock + numbers.lags[job][k]))
         done[job].append(Operation(start, clock))
         running[k] = None
-        set_up_at[k] = clock + (numbers.setup(k, job, successors[job]) if job in successors else 0)
+        set_up_at[k] = clock + (numbers.setup_ahead(k, job, successors[job]) if job in successors else 0)
         return True
 
     while len(done[order[-1]]) < len(stages):
@@ -142,12 +160,13 @@ def _without_waiting(numbers, order):
         passed = []
         while (k := len(passed)) < numbers.stages:
             arrival = passed[-1].departure if passed else first_start
-            set_up_at = 0 if earlier is None else done[earlier][k].departure + numbers.setup(k, earlier, job)
+            set_up_at = (0 if earlier is None else done[earlier][k].departure) + numbers.setup_ahead(k, earlier, job)
             if arrival < set_up_at:
                 first_start += set_up_at - arrival
                 passed = []
             else:
-                passed.append(Operation(arrival, arrival + numbers.times[job][k]))
+                start = arrival + numbers.setup_with_job(k, earlier, job)
+                passed.append(Operation(start, start + numbers.times[job][k]))
         done[job] = passed
     return done
 
@@ -169,7 +188,10 @@ def _in_parallel(instance, order):
     """Arrivals are events, in one queue for the whole shop. Those at the first stage come first, in the order."""
     numbers = _numbers_of(instance)
     counts = [1] * numbers.stages if instance.parallel_machines is None else instance.parallel_machines
-    free = [[(0, machine) for machine in range(count)] for count in counts]
+    latest = [[(0, None)] * count for count in counts]  # by machine: when its latest job left, and that job
+    speeds = [exact(np.array(own)) for own in instance.speeds or [[1] * count for count in counts]]
+    tables = instance.setup_times, instance.first_setups, np.concatenate(speeds) - 1
+    picks_soonest = any(table is not None and table.any() for table in tables)
     done = {job: [] for job in order}
     events = [(0, 0, position, numbers.release[job]) for position, job in enumerate(order)]
     while events:
@@ -178,10 +200,14 @@ def _in_parallel(instance, order):
         time = numbers.times[job][k]
         operation = Operation(arrival, arrival, -1)
         if time or not instance.skip_zeros:
-            free_at, machine = heapq.heappop(free[k])
-            start = max(arrival, free_at)
-            operation = Operation(start, start + time, machine)
-            heapq.heappush(free[k], (operation.departure, machine))
+            offers = []
+            for machine, (left, earlier) in enumerate(latest[k]):
+                start = max(arrival, left + numbers.setup_ahead(k, earlier, job)) + numbers.setup_with_job(
+                    k, earlier, job
+                )
+                offers.append(Operation(start, start + Fraction(time) / Fraction(speeds[k][machine]), machine))
+            operation = min(offers, key=lambda offer: offer.departure if picks_soonest else latest[k][offer.machine][0])
+            latest[k][operation.machine] = operation.departure, job
         done[job].append(operation)
         if k + 1 < numbers.stages:
             arrival = operation.departure + numbers.lags[job][k]
@@ -193,12 +219,15 @@ def check_feasible(plan):
     """Assert every rule of the shop, without computing a schedule."""
     instance = plan.instance
     times = instance.processing_times
+    if instance.speeds is not None:
+        times = times / np.array([np.array(own)[plan.machine[:, k]] for k, own in enumerate(instance.speeds)]).T
     slack = 0 if plan.start.dtype.kind == "i" else 1e-9 * max(1, plan.makespan)
     held = plan.departure - plan.completion
-    waited = plan.start[:, 1:] - plan.departure[:, :-1]
+    set_up_at, taken = _check_machines(plan, slack)
+    waited = taken[:, 1:] - plan.departure[:, :-1]
     assert sorted(plan.order) == list(range(instance.n_jobs))
     assert (abs(plan.completion - plan.start - times) <= slack).all(), "an operation has the wrong length"
-    assert (plan.start[:, 0] >= _or_zero(instance.release_dates) - slack).all(), "a job starts before its release"
+    assert (taken[:, 0] >= _or_zero(instance.release_dates) - slack).all(), "a job starts before its release"
     assert (held >= -slack).all(), "a job leaves before it is done"
     assert (waited >= _or_zero(instance.lags) - slack).all(), "a job starts before it has arrived"
     if plan.shop in ("blocking", "no-wait"):
@@ -208,7 +237,6 @@ def check_feasible(plan):
     assert ((plan.machine == -1) == ((times == 0) & instance.skip_zeros)).all()
     assert (plan.machine < (1 if instance.parallel_machines is None else instance.parallel_machines)).all()
     assert 0 <= plan.factory.min() <= plan.factory.max() < instance.factories
-    set_up_at = _check_machines(plan, slack)
     if instance.buffers is not None:
         _check_buffers(plan, set_up_at, slack)
 
@@ -218,9 +246,10 @@ def _or_zero(array):
 
 
 def _check_machines(plan, slack):
-    """Gives the moment from which each operation's machine stands ready for it."""
+    """Gives the moment from which each operation's machine stands ready for it, and that at which the job takes it."""
     instance = plan.instance
     set_up_at = np.zeros_like(plan.start)
+    taken = plan.start.copy()
     on_machine = defaultdict(list)
     for job in plan.order:
         for k in np.flatnonzero(plan.machine[job] >= 0):
@@ -229,14 +258,16 @@ def _check_machines(plan, slack):
             )
     may_overtake = lets_jobs_overtake(instance)
     for (_, k, _), uses in on_machine.items():
-        for (_, left, earlier), (begun, _, later) in pairwise(sorted(uses) if may_overtake else uses):
-            set_up_at[later, k] = left + (
-                0 if instance.setup_times is None else instance.setup_times[k, earlier, later]
-            )
+        for (_, left, earlier), (begun, _, later) in pairwise(
+            [(0, 0, None), *(sorted(uses) if may_overtake else uses)]
+        ):
+            setup = _setup(instance, k, earlier, later)
+            set_up_at[later, k] = left + setup * (not instance.setups_need_job)
+            taken[later, k] -= setup * instance.setups_need_job
             assert begun >= left - slack, "two jobs share a machine"
-            assert begun >= set_up_at[later, k] - slack, "a job starts before its setup is done"
-            assert plan.shop != "no-idle" or begun <= left + slack, "a machine pauses"
-    return set_up_at
+            assert begun >= left + setup - slack, "a job starts before its setup is done"
+            assert plan.shop != "no-idle" or earlier is None or begun <= left + slack, "a machine pauses"
+    return set_up_at, taken
 
 
 def _check_buffers(plan, set_up_at, slack):

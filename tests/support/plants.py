@@ -14,8 +14,8 @@ TAKES = {
     "no-wait": ("setups", "factories"),
     "no-idle": ("factories",),
     "buffers": ("setups", "lags", "factories"),
-    "parallel": ("lags",),
-    "skips": ("lags",),
+    "parallel": ("setups", "lags"),
+    "skips": ("setups", "lags"),
 }
 # Each rule with each set of the features that it takes, such as "blocking+setups+factories".
 KINDS = tuple(
@@ -24,10 +24,24 @@ KINDS = tuple(
     for count in range(len(features) + 1)
     for chosen in combinations(features, count)
 )
+# Those again with more said of their setups or machines, so that each detail meets each rule.
+DETAILED = (
+    "permutation+setups+first",
+    "permutation+setups+lags+factories+families+first+need",
+    "blocking+setups+factories+families",
+    "blocking+setups+first+need",
+    "no-wait+setups+families+first",
+    "no-wait+setups+factories+need",
+    "buffers+setups+lags+factories+families+first",
+    "buffers+setups+lags+need",
+    "parallel+speeds",
+    "parallel+setups+lags+families+first+speeds",
+    "skips+setups+first+need",
+)
 
 
 def sample(name, jobs, machines, seed=0, **options):
-    """An instance, and the shop to give with it. The name is one of `NAMES` or `KINDS`."""
+    """An instance, and the shop to give with it. The name is one of `NAMES`, `KINDS` or `DETAILED`."""
     parts = name.split("+")
     instance = samples.instance(jobs, machines, seed, **{"setups": "setups" in parts} | options)
     random = np.random.default_rng([seed, jobs])
@@ -42,20 +56,33 @@ def sample(name, jobs, machines, seed=0, **options):
     }
     for part in parts:
         instance = instance.replace(**keywords.get(part, {}))
+    if "first" in parts:
+        instance = instance.replace(first_setups=instance.setup_times[:, 0, ::-1])
+    if "families" in parts:
+        count = min(jobs, 3)
+        tables = {"setup_times": instance.setup_times[:, :count, :count], "families": np.arange(jobs) * 2 % count}
+        instance = instance.replace(
+            **tables, first_setups=instance.first_setups[:, :count] if "first" in parts else None
+        )
+    if "speeds" in parts:  # which floats divide by exactly, so that ties are the simulation's
+        instance = instance.replace(
+            speeds=[random.choice([0.5, 1, 2, 4], count) for count in instance.parallel_machines]
+        )
+    instance = instance.replace(setups_need_job="need" in parts)
     return instance, parts[0] if parts[0] in SHOPS else "permutation"
 
 
 def several(name, count, jobs, machines, **options):
     """Instances that can be stacked, since they have one plant; and their shop."""
     first, shop = sample(name, jobs, machines, **options)
-    plant = {key: getattr(first, key) for key in ("parallel_machines", "factories", "buffers")}
+    plant = {key: getattr(first, key) for key in ("parallel_machines", "factories", "buffers", "speeds")}
     return [sample(name, jobs, machines, seed, **options)[0].replace(**plant) for seed in range(count)], shop
 
 
 def in_floats(instance):
     """With times that are no decimals, and so uneven that rounding has no tie to break."""
     random = np.random.default_rng(int(instance.processing_times.sum()))
-    names = ("processing_times", "due_dates", "release_dates", "setup_times", "lags")
+    names = ("processing_times", "due_dates", "release_dates", "setup_times", "first_setups", "lags")
     tables = {name: table for name in names if (table := getattr(instance, name)) is not None}
     return instance.replace(**{name: table * random.uniform(0.5, 1, table.shape) for name, table in tables.items()})
 

@@ -182,6 +182,7 @@ def _few_instances(whole: Problem) -> Problem:
         return whole
     shop = whole.shop
     tables = [table for table in (shop.times, shop.due, shop.release, shop.setups, shop.lags) if table is not None]
+    tables += [] if shop.first_setups is None else [shop.first_setups]
     at_ends = [end * len(table) // table.size for table in tables for end in (table.argmax(), table.argmin())]
     chosen = np.union1d(np.arange(CHECKED_INSTANCES), at_ends)
 

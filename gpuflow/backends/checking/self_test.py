@@ -25,6 +25,17 @@ ALL_TERMS = ["makespan", "weighted-flow-time", "earliness-tardiness", "max-tardi
 # By title: the shop, whether it has setups, and the instance's other keywords.
 PLANTS: dict[str, tuple[str, bool, dict[str, Any]]] = {
     "parallel machines, lags": ("permutation", False, {"parallel_machines": [2, 1, 3, 2], "lags": [9, 0, 50]}),
+    "speeds, families, first setups": (
+        "permutation",
+        False,
+        {
+            "speeds": [[1, 2], [1], [0.5, 1, 4], [1, 1]],
+            "families": np.arange(11) % 3,
+            "setup_times": np.arange(36).reshape(4, 3, 3) * 7 % 40,
+            "first_setups": np.arange(12).reshape(4, 3),
+            "setups_need_job": True,
+        },
+    ),
     "buffers, lags, setups, factories": (
         "permutation",
         True,

@@ -104,10 +104,8 @@ class CpuBackend(CpuScoring, Constructions):
         return found, scores
 
     def chains(self, greedy: Greedy, seed: int, seconds: float = math.inf) -> Chains:
-        if greedy_no_wait.fits(self.problem):
-            shared = greedy_no_wait.make_distances(self.problem, self.halt)
-            tours = [greedy_no_wait.make_tour(*shared, self.halt) for _ in range(self.threads)]
-            return ThreadChains(self.problem, tours, greedy_no_wait.iterate, greedy, seed)
+        if self.problem.is_a_tour:
+            return greedy_no_wait.tour_chains(self, greedy, seed)
         scans: list[Any] = [self._scan_maker(INSERTION)(self.problem, self.tables) for _ in range(self.threads)]
         for scan in scans:
             scan.exploring = True

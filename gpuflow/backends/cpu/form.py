@@ -5,7 +5,7 @@ from typing import Any
 
 from gpuflow.model import definition
 from gpuflow.model.definition.state import NO_WAIT, Data, Form
-from gpuflow.simd.bundle import Bundle, Constant, Fixable, Fixed, Ints, Numbers, Switch
+from gpuflow.simd.bundle import Bundle, Constant, Fixable, Fixed, Floats, Ints, Numbers, Switch
 from gpuflow.simd.jit import inline, only_if
 from gpuflow.simd.vectors import anywhere, call_per_lane, later, like, select
 from gpuflow.simd.views import skip
@@ -23,10 +23,14 @@ class KernelForm(Bundle):
     machines: Fixable
     factories: int
     depth: Fixable
+    widest: int
+    families: int
     columns: Fixable
     terms: Fixable
     has_release: Fixable
     has_setups: Switch
+    setups_need_job: Switch
+    has_speeds: Switch
     has_lags: Switch
     has_factories: Switch
     has_job_cost: Switch
@@ -36,6 +40,7 @@ class KernelForm(Bundle):
     has_choices: Switch
     scale: float
     counts: Ints
+    speeds: Floats
     choices: Ints
     coefficients: Numbers
     job_cost: int  # the address of the compiled function

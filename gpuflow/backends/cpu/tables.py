@@ -32,6 +32,7 @@ class ShopTables(Bundle):
     blocking: Switch
     has_setups: Switch
     jobs: int
+    numbers: int  # by which setups go: the jobs, or the families
     # Counts and places among a job's words:
     words: Fixable
     time_words: Fixable
@@ -41,7 +42,7 @@ class ShopTables(Bundle):
     weight_at: Fixable
     rates_at: Fixable  # as if none were left out. Only those from the first in use to the last are there.
     times: Numbers  # [group][job][record]
-    setups: Numbers  # [group][previous job][job][record]
+    setups: Numbers  # [group][previous number - 1][number - 1][record]. A last row has the first setups.
     coefficients: Numbers  # [column][term]
     worst: Number
     halt: Ints  # [1]
@@ -55,7 +56,7 @@ def lane_type(problem: Problem) -> np.dtype:
     shop = problem.shop
     if not shop.exact:
         return np.dtype(np.float64)
-    largest = max(shop.horizon, shop.due.max(), problem.rates.max(), problem.n_jobs + 64)
+    largest = max(shop.horizon, shop.due.max(), problem.rates.max(), max(problem.n_jobs, problem.form.families) + 64)
     if largest < 2**16 - 1 and shop.due.min() >= 0 and problem.score_bound < 2**31 - 1:
         return np.dtype(np.uint16)
     return np.dtype(np.int32 if largest - min(shop.due.min().item(), 0) < 2**31 - 1 else np.int64)
@@ -65,11 +66,11 @@ def make_tables(problem: Problem, halt: Array, job_cost_address: int = 0, is_fix
     shop = problem.shop
     word = lane_type(problem)
     times = shop.times if problem.tables.lags is None else np.hstack([shop.times, problem.tables.lags[0]])
-    longest = max(table.max() for table in (times, shop.setups) if table is not None)
+    longest = max(times.max(), shop.longest_setup)
     stored = np.dtype(np.uint8) if longest < 256 and word.itemsize <= 4 else word
     record = RECORD_BYTES // word.itemsize
     words, places = _with_other_numbers(problem, _in_words(times, stored, word))
-    setups = np.zeros((0, 0, 1)) if shop.setups is None else shop.setups.transpose(1, 2, 0)
+    setups = np.zeros((0, 0, 1)) if problem.tables.setups is None else np.roll(problem.tables.setups[0], -1, axis=0)
     return ShopTables(
         form=kernel_form(problem.form, job_cost_address, is_fixed),
         lanes=VECTOR_BYTES // word.itemsize,
@@ -81,9 +82,10 @@ def make_tables(problem: Problem, halt: Array, job_cost_address: int = 0, is_fix
         blocking=shop.kind.blocking,
         has_setups=shop.setups is not None,
         jobs=problem.n_jobs,
+        numbers=setups.shape[1],
         **{name: Fixed(place) if is_fixed else place for name, place in places.items()},
         times=_in_groups(words),
-        setups=_in_groups(_in_words(setups, stored, word)),
+        setups=_in_groups(_in_words(setups, stored, word), blanks=(0, 1)),
         coefficients=problem.coefficients,
         worst=problem.worst,
         halt=halt,
@@ -106,7 +108,7 @@ def _with_other_numbers(problem: Problem, time_words: Array) -> tuple[Array, dic
     last = max(in_use, default=-1)
     others: dict[str, list[Any]] = {
         "release_at": [problem.shop.release] * problem.form.has_release,
-        "number_at": [np.arange(1, problem.n_jobs + 1)] * problem.form.has_setups,
+        "number_at": [problem.shop.numbers] * problem.form.has_setups,
         "due_at": [problem.shop.due] * (problem.used_terms != {MAKESPAN}),
         "weight_at": [problem.weights] * problem.form.has_job_cost,
         "rates_at": list(rates[first : last + 1]),
@@ -120,11 +122,11 @@ def _with_other_numbers(problem: Problem, time_words: Array) -> tuple[Array, dic
     return np.array(columns, time_words.dtype).T, places | {"words": len(columns)}
 
 
-def _in_groups(words: Array) -> Array:
-    """[job]...[word] as [group][job]...[record], with a blank job at the end of each axis of jobs."""
+def _in_groups(words: Array, blanks: tuple[int, ...] = (1,)) -> Array:
+    """[job]...[word] as [group][job]...[record], with so many blanks at the end of each axis of jobs."""
     *jobs, count = words.shape
     size = RECORD_BYTES // words.itemsize
-    table = aligned((-(-count // size), *(each + 1 for each in jobs), size), words.dtype)
+    table = aligned((-(-count // size), *np.add(jobs, blanks), size), words.dtype)
     for group, records in enumerate(table):
         own = words[..., group * size : (group + 1) * size]
         records[tuple(map(slice, own.shape))] = own

@@ -166,9 +166,9 @@ def fetch_setups(tile: Tile, previous: Any, number: Any, words: Any) -> None:
     """Between the jobs with these numbers."""
     tables = tile.tables
     whole = load(tile.pairs, 0, previous)
-    row = select(previous == 0, like(tables.jobs, whole), like(previous, whole) - 1)
+    row = select(previous == 0, like(tables.numbers, whole), like(previous, whole) - 1)
     column = maximum(like(number, whole), 1) - 1  # the blank has the number 0
-    store(tile.pairs, 0, (row * (tables.jobs + 1) + column) * RECORD_BYTES)
+    store(tile.pairs, 0, (row * (tables.numbers + 1) + column) * RECORD_BYTES)
     _fetch_records(tile, tables.setups, tile.pairs, None, words, -(-tables.form.machines // tables.times_per_word))
 
 

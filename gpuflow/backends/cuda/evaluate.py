@@ -11,6 +11,7 @@ from gpuflow.backends.cuda.launcher import Launcher
 from gpuflow.backends.cuda.layout import Layout
 from gpuflow.backends.cuda.variants import C_TYPES, Variant, checker
 from gpuflow.model.definition.state import PARALLEL
+from gpuflow.model.kinds import DETAILS
 from gpuflow.model.objectives import MAKESPAN
 from gpuflow.model.orders import InvalidRow
 from gpuflow.model.problem import Problem
@@ -31,7 +32,8 @@ def type_to_check(orders: Any) -> np.dtype:
 def suits(problem: Problem) -> bool:
     """Whether these kernels can score it: all of its state is one front."""
     form = problem.form
-    return not (problem.is_stack or form.rule == PARALLEL or form.depth or form.has_factories or form.has_lags)
+    is_one_line = not (problem.is_stack or form.rule == PARALLEL or form.has_factories)
+    return is_one_line and not (form.depth or form.has_lags or problem.shop.kind.features & DETAILS)
 
 
 def _goes_cell_by_cell(problem: Problem) -> bool:

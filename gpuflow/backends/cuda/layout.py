@@ -52,7 +52,11 @@ class Layout:
             for table in (tables.release, tables.setups, tables.due, tables.lags)
         )
         rates = np.ascontiguousarray(tables.rates, problem.dtype)
-        self.arrays: list[Array] = [self.rows, release, setups, due, rates, problem.coefficients]  # as in a `Shop`
+        if shop.families is not None:
+            numbers = np.tile(shop.numbers.astype(self.time), (len(setups), 1))
+            setups = np.hstack([numbers, setups.reshape(len(setups), -1)])
+        coefficients = np.append(problem.coefficients, problem.form.speeds.astype(problem.dtype))
+        self.arrays: list[Array] = [self.rows, release, setups, due, rates, coefficients]  # as in a `Shop`
         self.has_tails = problem.has_plain_tails  # the kernels do not accelerate setups
         self.usual = self._shared_by_kernels(problem.form)
 
@@ -68,6 +72,8 @@ class Layout:
             "BLOCKING": int(form.rule == BLOCKING),
             "RELEASE": int(form.has_release),
             "SETUPS": int(form.has_setups),
+            "FAMILIES": form.families,
+            "WIDEST": form.widest,
         }
         return tuple(defines.items()), _definition(fixed_part(form))
 

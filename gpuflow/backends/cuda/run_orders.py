@@ -24,7 +24,7 @@ class Part(NamedTuple):
 
 def variant_of(layout: Layout, form: Form, kept: int = 0) -> Variant:
     switches = {"KEEPS_TIMES": int(form.keeps_times), "SHARES_ORDERS": int(layout.problem.shares_orders)}
-    return layout.variant("run_orders", BLOCK, form, KEPT=kept, **switches)
+    return layout.variant("run_orders", BLOCK, form, FRONT=front_size(form), KEPT=kept, **switches)
 
 
 class Runner:

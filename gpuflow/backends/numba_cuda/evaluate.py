@@ -94,15 +94,15 @@ def make_evaluate(problem: Problem) -> Callable[..., None]:
 
     def evaluate(
         times: Any, lags: Any, release: Any, setups: Any, due: Any, weights: Any, rates: Any, numbers: Any, counts: Any,
-        choices: Any, coefficients: Any, divisors: Any, orders: Any, first_row: int, rows_each: int, scratch: Any,
-        divide: bool, results: Any,
+        speeds: Any, choices: Any, coefficients: Any, divisors: Any, orders: Any, first_row: int, rows_each: int,
+        scratch: Any, divide: bool, results: Any,
     ) -> None:  # fmt: skip
         lane = cuda.grid(1)
         if lane >= results.shape[0]:
             return
         row = lane // copies
         own = lane % copies + (first_row + row) // rows_each  # the instance. A table that all share has only one.
-        form = Form(*fixed, counts, choices, coefficients, 0)  # type: ignore[call-arg]
+        form = Form(*fixed, counts, speeds, choices, coefficients, 0)  # type: ignore[call-arg]
         data = Data(
             form, machines, times[own], lags[own % len(lags)], release[own % len(release)], setups[own % len(setups)],
             numbers, due[own % len(due)], weights[own % len(weights)], rates[own % len(rates)],
@@ -141,8 +141,9 @@ def shop_arrays(problem: Problem) -> list[Any]:
         in_ticks(tables.due, 2),
         tables.weights.astype(np.float64),
         in_ticks(tables.rates, 3),
-        np.arange(1, problem.n_jobs + 1, dtype=problem.dtype),
+        problem.shop.numbers.astype(problem.dtype),
         np.append(problem.form.counts, 0),
+        np.ones((1, 1)) if problem.shop.speeds is None else problem.shop.speeds,
         np.zeros((1, 1), np.int32),
         problem.coefficients,
         problem.divisors.reshape(-1, problem.n_columns),

@@ -19,7 +19,6 @@ AT_ONCE = 128  # trials from one order, of which the first that passes is taken
 SAMPLED_MOVES = 256
 SAMPLED_CELLS = 10**7  # at most, in all of those
 HEAT_QUANTILE, HEAT_FACTOR = 0.25, 0.3  # a function of unknown scale is heated by how much its moves change it
-HEAT_FACTOR_IN_LANES = 0.9  # a user's shop, which makes far more moves
 
 
 def exchanged(order: Array, firsts: Array, shapes: Array) -> Array:
@@ -51,11 +50,10 @@ def sampled_heats(backend: Scoring, order: Array, random: np.random.Generator) -
     problem = backend.problem
     score = backend.host_scores(order[None])[0, 0]
     count = max(8, min(SAMPLED_MOVES, SAMPLED_CELLS // problem.shop.times.size))
-    factor = HEAT_FACTOR if problem.function else HEAT_FACTOR_IN_LANES
 
     def heat(scores: Array) -> float:
         changes = abs(scores[scores < problem.worst] - score)
-        return factor * float(np.quantile(changes[changes > 0], HEAT_QUANTILE)) if changes.any() else 0.0
+        return HEAT_FACTOR * float(np.quantile(changes[changes > 0], HEAT_QUANTILE)) if changes.any() else 0.0
 
     of_orders = of_levels = 0.0
     if problem.n_jobs > 1:

@@ -120,5 +120,5 @@ def _run(
 def _data_of(problem: Problem, form: Form, instance: int) -> Data:
     own = [None if table is None else table[instance % len(table)].astype(problem.dtype) for table in problem.tables]
     times, lags, release, setups, due, weights, rates = own
-    numbers = range(1, problem.n_jobs + 1)
+    numbers = problem.shop.numbers.tolist()
     return Data(form, problem.n_machines, times, lags, release, setups, numbers, due, weights, rates)

@@ -28,6 +28,7 @@ class LaneOrders:
         self._times = times
         self._halt = halt
         self._problem = problem
+        self._numbers = problem.shop.numbers
         self.lanes = np.arange(len(orders))
         machines = problem.n_machines
         times, lags = np.zeros((2, 1, machines, len(orders)), problem.dtype)
@@ -42,7 +43,7 @@ class LaneOrders:
         tables = self._problem.tables
         self.jobs = self._orders[:, position]
         data.times[FETCHED] = self._own(tables.times, self.jobs).T
-        data.numbers[FETCHED] = self.jobs + 1
+        data.numbers[FETCHED] = self._numbers[self.jobs]
         if tables.lags is not None:
             data.lags[FETCHED] = self._own(tables.lags, self.jobs).T
         if tables.release is not None:
@@ -54,7 +55,7 @@ class LaneOrders:
         return FETCHED
 
     def setups_after(self, previous: Array) -> Array:
-        setups = self._own(self._problem.tables.setups, previous.astype(int), self.jobs)
+        setups = self._own(self._problem.tables.setups, previous.astype(int), self._numbers[self.jobs] - 1)
         return np.moveaxis(setups, -1, 0).astype(self._problem.dtype)
 
     def record(self, _: int, k: int, *numbers: Any) -> None:

@@ -33,6 +33,10 @@ class Chains(ABC):
     def restart(self, order: Array, score: float) -> None:
         """Make `order` the current and best order of every chain."""
 
+    def restart_with(self, order: Array, score: float, choices: Array | None) -> None:
+        """From a plan that has these choices of the definition's `Form`, if the chains make such."""
+        self.restart(order, score)
+
     @abstractmethod
     def advance(self, temperature: float, iterations: int, random: np.random.Generator) -> None:
         """Run this many iterations of every chain, or stop on a halt."""

@@ -12,6 +12,7 @@ from gpuflow.backends.plain import insertions
 from gpuflow.backends.protocol.base import Backend
 from gpuflow.backends.protocol.progress import ProgressLayout, Times
 from gpuflow.model.arrays import Array, as_host
+from gpuflow.model.lines import OneLine
 from gpuflow.model.own.levels import check_levels, rows_of
 from gpuflow.model.own.plain import overflow
 from gpuflow.model.own.program import Program
@@ -80,10 +81,10 @@ class OwnScoring(Backend):
         return self._explaining(Work(orders, self.levels, position, progress))
 
     def timetables(self, orders: Array, choices: Array | None = None) -> Times:
-        starts, _, departures, factories = self.operations(orders)
+        starts, _, departures, factories = self.operations(orders, choices)
         return Times(starts, departures, factories)
 
-    def operations(self, orders: Array) -> tuple[Any, ...]:
+    def operations(self, orders: Array, choices: Array | None = None) -> tuple[Any, ...]:
         """Starts, ends, departures and factories, each [lane][job][machine]. Python works them out on every backend."""
         work = Work(self._checked(as_host(orders)), self.levels)
         check_levels(self.program.shop, work.levels)
@@ -91,10 +92,30 @@ class OwnScoring(Backend):
         times = np.empty((3, *shape), self.program.time_type)
         factories = np.empty(shape, np.int32)
         for lane in range(len(factories)):
-            found = self.program.plain.timetable(*self._lane(work, lane), times.dtype)
+            found = self.program.plain.timetable(*self._lane(work, lane), times.dtype, choices)
             times[:, lane] = found[:3]
             factories[lane] = found.factory[:, None]
         return *times, factories
+
+    def scores_with(self, order: Array, choices: Array) -> Array:
+        line, backend = self._one_line
+        backend = backend.with_levels(self.levels)
+        sequences = (order[choices[0, order] == factory] for factory in np.unique(choices))
+        return line.score_of(np.concatenate([backend.host_scores(each[None]) for each in sequences]))
+
+    def factories_of(self, order: Array) -> Array:
+        return self.program.plain.factories_of(order, self.levels[0])
+
+    @property
+    def _one_line(self) -> tuple[OneLine, Any]:
+        """And its backend."""
+        if self.problem.shop.factories == 1 or self.problem.keeps_to_orders:
+            return OneLine.of(self.problem), self
+        key = "one line", self.name
+        if key not in self.program.compiled:
+            line = OneLine.of(self.problem)
+            self.program.compiled[key] = line, registry.create(self.name, line.problem, 1, self.device)
+        return self.program.compiled[key]
 
     construct = Backend.construct
 

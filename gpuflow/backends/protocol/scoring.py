@@ -61,6 +61,15 @@ class Scoring(ABC):
         """Of whole orders, which are checked. The choices are as in the definition's `Form`."""
         return evaluate.timetables(self.problem, self._checked(orders), choices)
 
+    def scores_with(self, order: Array, choices: Array) -> Array:
+        """Of one instance's plan with these choices, by column."""
+        ends = self.timetables(order[None], choices).departures[0, order, -1]
+        return evaluate.scores_of_ends(self.problem, order, ends)
+
+    def factories_of(self, order: Array) -> Array:
+        """By job, those that the shop's rule picks in one instance."""
+        return self.timetables(order[None]).machines[0, :, 0]
+
     def construct(self, orders: Array) -> Array:
         """NEH, for one order of each instance. Its jobs go in turn to their best places, the earliest among ties."""
         for last in range(1, orders.shape[1]):

@@ -5,6 +5,7 @@ OR-Library    `instance NAME`, a description, `jobs machines`, one line a job of
 VRF           the same without a name; `SSD` may add setup matrices, and `Reldue` dates and weights
 matrix        the size on one or two lines, then one line a job or a machine; a line of due dates may
               come first, and a setup matrix per machine after
+factories     `jobs machines factories`, one line a job, and setup matrices with first setups on their diagonals
 
 A line after the size may count the factories, each stage's machines, or the buffers' places. Any of them may have
 the named sections of `sections.py`, and a file may hold one instance after another.
@@ -26,6 +27,7 @@ from gpuflow.formats.source import Misread, Reading, Remarks
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance, check_size
+from gpuflow.model.setups import check_count
 
 _SECTION = re.compile(r"^\s*(reldue|ssd|duedate)\s*$", re.I | re.M)
 
@@ -87,6 +89,9 @@ def _read(lines: list[Line], options: Options, name: str, *, captioned: bool) ->
     parts = parts_of(lines, options, remarks)
     body = parts["times"]
     size, body = (body[:2], body[2:]) if body and len(body[0].words) == 1 else (body[:1], body[1:])
+    if len(parts) == 1 and len(size) == 1 and (instance := _with_factories_and_setups(size[0], body, name)):
+        remarks.note(f"setup times: {plants.ON_THE_DIAGONAL}")
+        return remarks.reading(instance, "size, factories, times and setups")
     jobs, machines = _stated_size(size, (size or lines or [Line(1, [])])[0].number, remarks)
     if not body:
         raise Misread(f"{jobs} jobs and {machines} machines are stated, but no times follow", size[0].number)
@@ -123,13 +128,25 @@ def _read(lines: list[Line], options: Options, name: str, *, captioned: bool) ->
         layout = "Taillard layout" if captioned else "size and matrix"
     jobs, machines = times.shape
     if "ssd" in parts:
-        check_size(jobs, machines, setups=True)
+        check_count(machines, jobs)
         setups = block(parts["ssd"], machines * jobs, jobs, "setup time", mark)
         keywords["setup_times"] = setups.reshape(machines, jobs, jobs)
         remarks.note("setup times")
     if "reldue" in parts:
         keywords |= _reldue(parts["reldue"], jobs, mark, remarks)
     return remarks.reading(Instance(times, name=name, **keywords, **plant), layout)
+
+
+def _with_factories_and_setups(size: Line, body: list[Line], name: str) -> Instance | None:
+    if len(size.words) != 3 or not all(word.isdecimal() and len(word) < 10 for word in size.words):
+        return None
+    jobs, machines, factories = map(int, size.words)
+    if not 1 <= factories <= plants.MOST or jobs < 2 or not jobs < len(body) == jobs * (1 + machines):
+        return None
+    check_count(machines, jobs)
+    setups = block(body[jobs:], machines * jobs, jobs, "setup time", ".").reshape(machines, jobs, jobs)
+    times = block(body[:jobs], jobs, machines, "time", ".")
+    return Instance(times, name=name, factories=factories, **plants.with_first_setups(setups))
 
 
 def _stated_size(size: list[Line], row: int, remarks: Remarks) -> tuple[int, int]:

@@ -20,8 +20,11 @@ from gpuflow.model.plant import DEFAULTS
 from gpuflow.text.headings import means, names_a, role_of
 
 FORMAT = "gpuflow-instance"
-# Version 2 adds the plant's keys. It is written only with those, so that a release which lacks them refuses the file.
-VERSIONS = (1, 2)
+# A file has the lowest version that has all its keys, so that just the releases which lack one refuse it.
+VERSIONS = (1, 2, 3)
+_ADDED_IN = {3: {"first_setups", "setups_need_job", "families", "speeds"}, 2: set(DEFAULTS), 1: {"processing_times"}}
+# Naderi, Ruiz and Zandieh's (2010) instances, as they are passed around in JSON.
+_HYBRID_KEYS = {"jobs", "stages", "machines", "processing_times", "setup_times"}
 
 _SYNONYMS = {"times": "processing_times", "instance": "processing_times", "setups": "setup_times"}
 _SIZES = {"jobs": 0, "n_jobs": 0, "machines": 1, "n_machines": 1}
@@ -32,7 +35,9 @@ def to_document(instance: Instance) -> dict[str, Any]:
     fields = keywords_of(instance).items()
     plain = {key: value.tolist() if isinstance(value, np.ndarray) else value for key, value in fields}
     lists = {key: list(value) for key, value in plain.items() if isinstance(value, tuple)}
-    return {"format": FORMAT, "version": 2 if plain.keys() & DEFAULTS else 1} | plain | lists
+    speeds = {"speeds": list(map(list, instance.speeds))} if instance.speeds else {}
+    version = max(version for version, keys in _ADDED_IN.items() if keys & plain.keys())
+    return {"format": FORMAT, "version": version} | plain | lists | speeds
 
 
 def is_json(text: str) -> object:
@@ -73,10 +78,28 @@ def _read(document: Any, options: Options, layout: str, is_bare: bool = False) -
         raise Misread(f"its format is {document['format']!r}, not {FORMAT!r}")
     if str(document.get("version", 1)) not in map(str, VERSIONS):
         raise Misread(f"its version is {document['version']!r}, and this gpuflow reads up to {VERSIONS[-1]}; upgrade")
+    if document.keys() == _HYBRID_KEYS and isinstance(document["machines"], list) and type(document["stages"]) is int:
+        return _read_hybrid(document, layout)
     plant = _plant_of(document, options)
     rest = {key: value for key, value in document.items() if key not in plant}
     keywords = {name: value for each in plant.values() for name, value in each.items()}
     return plants.with_plant(_read_line(rest, options, layout, is_bare, has_plant=bool(plant)), keywords)
+
+
+def _read_hybrid(document: dict[str, Any], layout: str) -> Reading:
+    instance = Instance(
+        document["processing_times"],
+        setup_times=document["setup_times"],
+        parallel_machines=document["machines"],
+        skip_zeros=True,
+        setups_need_job=True,
+    )
+    if (size := (document["jobs"], document["stages"])) != instance.processing_times.shape:
+        found = f"{instance.n_jobs} x {instance.n_machines}"
+        raise Misread(f"{size[0]} jobs and {size[1]} stages are stated, but the times are for {found}")
+    remarks = Remarks()
+    remarks.note(f"setup times as in Naderi, Ruiz and Zandieh (2010): {plants.ON_THE_DIAGONAL}")
+    return remarks.reading(instance.replace(**plants.with_first_setups(instance.setup_times)), layout)
 
 
 def _read_line(document: dict[Any, Any], options: Options, layout: str, is_bare: bool, has_plant: bool) -> Reading:
@@ -135,7 +158,9 @@ def _plant_of(document: dict[Any, Any], options: Options) -> dict[Any, dict[str,
         if str(key) not in options.ignore and not is_size and value is not None:
             if _name_of(key) in DEFAULTS.keys() & NUMBER_FIELDS and re.search("True|False", str(value)):
                 raise Misread(f"{key}: true or false is not a number")
-            found[key] = plants.keyword_of(_name_of(key) if _name_of(key) in DEFAULTS else str(key), value)
+            found[key] = plants.keyword_of(_name_of(key) if _name_of(key) in plants.BY_NAME else str(key), value)
+            if _name_of(key) == "speeds" and {"format", "parallel_machines"} & set(map(_name_of, document)):
+                found[key] = {"speeds": value}  # which elsewhere may be the levels that one machine can run at
     return {key: keywords for key, keywords in found.items() if keywords}
 
 
@@ -144,6 +169,7 @@ def _keywords(document: dict[Any, Any], options: Options) -> tuple[dict[str, Any
     keywords: dict[str, Any] = {}
     stated, ignored = {}, []
     has_times = any(_field_of(key) == "processing_times" for key in document)
+    has_setups = any(_field_of(key) in ("setup_times", "first_setups") for key in document)
     for key, value in document.items():
         name, field = _name_of(key), _field_of(key)
         if not has_times and means(key, "time", "times_key"):
@@ -154,6 +180,8 @@ def _keywords(document: dict[Any, Any], options: Options) -> tuple[dict[str, Any
             stated[_SIZES[name]] = value
         elif field in keywords:
             raise Misread(f"{field} is given twice")
+        elif field == "families" and has_setups and str(key) not in options.ignore:
+            keywords["families"] = _numbered(value, document.get("family_labels"))
         elif field in FIELDS and field not in DEFAULTS:  # the plant's are here only if the user has left them out
             keywords[str(field)] = value
         elif field in DEFAULTS or means(key, "machine_count"):
@@ -165,6 +193,17 @@ def _keywords(document: dict[Any, Any], options: Options) -> tuple[dict[str, Any
     if keywords.get("processing_times") is None:
         raise Misread("the key processing_times is missing")
     return {key: value for key, value in keywords.items() if value is not None}, stated, ignored
+
+
+def _numbered(families: Any, labels: Any) -> Any:
+    """They may be given by their labels."""
+    if not (isinstance(families, list) and all(isinstance(family, str) for family in families)):
+        return families
+    if not isinstance(labels, list):
+        raise Misread("families that have names need family_labels, in the sequence of the rows of the setup times")
+    if stranger := next((family for family in families if family not in labels), None):
+        raise Misread(f'the family "{stranger}" has no changeovers: it is not among the family_labels')
+    return list(map(labels.index, families))
 
 
 def _way(times: Array, is_bare: bool, remarks: Remarks) -> str:

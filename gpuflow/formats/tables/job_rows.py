@@ -8,7 +8,7 @@ from gpuflow.formats import cells, plants
 from gpuflow.formats.options import Options, option, role_option
 from gpuflow.formats.source import Instead, Misread, Remarks
 from gpuflow.formats.tables.columns import Column
-from gpuflow.formats.tables.plant_rows import StageRows
+from gpuflow.formats.tables.plant_rows import StageRows, speeds_in
 from gpuflow.text.headings import has_word, is_greatest_wait, is_lag, may_be_lag, means, plain, role_of, words_in
 
 FEW = 3  # other rows, from which their sum or their size says anything
@@ -45,7 +45,9 @@ def job_rows(ids: Column | None, columns: list[Column], options: Options, remark
 
 
 def _keyword_of(label: str, role: str, row: Iterable[cells.Cell]) -> str | None:
-    """That of `Instance`, if the row counts each stage's machines, or gives the places or the lag after it."""
+    """That of `Instance`, if the row gives each stage's machines or speeds, or the places or the lag after it."""
+    if means(label, "speeds"):
+        return "speeds" if any(len(speeds_in(cell) or ()) > 1 for cell in row) else None
     if role != "lag" and (re.search(r"\d", label) or not has_word(label, "lag", "buffers", "machine_count")):
         return None
     numbers = [cells.magnitude(cell) for cell in row if not cells.is_missing(cell)]

@@ -125,7 +125,7 @@ def _per_job(column: Column, visits: Visits) -> Column:
     """A further column, with one cell for each job."""
     filled = [[row for row in sorted(rows.values()) if column.cells[row] != ""] or [*rows.values()] for rows in visits]
     role = column.role or role_of(column.heading) or ("quantity" if means(column.heading, "quantity") else None)
-    for rows in filled if role in MEANINGS or means(column.heading, "factories") else ():
+    for rows in filled if role in (*MEANINGS, "family") or means(column.heading, "factories") else ():
         if other := next((row for row in rows if column.cells[row] != column.cells[rows[0]]), None):
             fault = f'"{column.cells[other]}" differs from "{column.cells[rows[0]]}" in row {column.places[rows[0]][0]}'
             advice = f"but is for the same job; make them agree, or use {column.option('ignore')}"

@@ -1,25 +1,28 @@
 """Several tables in one file: on its sheets, or one under another.
 
 A table of times is an instance. A *side table* has only the jobs' dates, weights or quantities, and is joined to them.
+So is a table of changeovers.
 Any other table raises a doubt if it speaks of the plant, or of the instance's jobs or machines.
 """
 
 from bisect import bisect
 from dataclasses import replace
 from itertools import groupby, islice, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gpuflow.formats import cells
 from gpuflow.formats.cells import Cell, Row
 from gpuflow.formats.options import Options, option
 from gpuflow.formats.source import Misread, Reading, Remarks
 from gpuflow.formats.tables import read_table
+from gpuflow.formats.tables.changeovers import changeover_table
 from gpuflow.formats.tables.grid import is_comment
+from gpuflow.formats.tables.plant_rows import speeds_in
 from gpuflow.formats.tables.side_tables import side_table
 from gpuflow.text.headings import bears_on_plan, has_word, is_machine, is_process, means, names_columns, plain, role_of
 
 MOST_LISTED = 20  # of the other instances
-MODELLED = "options give machines, factories and buffers, and changeovers by family or downtimes are not modelled"
+MODELLED = "options give machines, factories and buffers, changeovers go from and to families, and nothing else counts"
 
 
 class Part(NamedTuple):
@@ -56,19 +59,25 @@ class _Block(NamedTuple):
 def read_parts(sheets: list[Part], options: Options, likely_mark: str | None = ".") -> list[Reading | Misread]:
     """An entry for each table. One that cannot be read fails only if it is chosen."""
     parts = [part for sheet in sheets for part in _divided(sheet)]
-    sides = [side_table(part.rows, part.shown, part.name, options) if len(parts) > 1 else None for part in parts]
-    sides = [None] * len(parts) if all(sides) else sides
-    words = {at: _words_of(part) for at, part in enumerate(parts) if not sides[at]}
+    setups = [changeover_table(part.rows, part.sheet, part.shown, part.name) if parts[1:] else None for part in parts]
+    setups = [None] * len(parts) if all(setups) else setups
+    sides = [
+        side_table(part.rows, part.shown, part.name, options) if parts[1:] and not is_taken else None
+        for part, is_taken in zip(parts, setups)
+    ]
+    sides = [None] * len(parts) if all(side or table for side, table in zip(sides, setups)) else sides
+    words = {at: _words_of(part) for at, part in enumerate(parts) if not (sides[at] or setups[at])}
     suspects = [at for at, its in words.items() if not its.has_times and (its.header or its.of_plant)]
     has_times = any(each.has_times for each in words.values())
     found: list[Reading | Misread] = []
     for at, part in enumerate(parts):
-        name = " ".join(filter(None, [part.sheet, part.title])) if len(parts) > 1 else ""
+        name = " ".join(filter(None, [part.sheet, part.title])) if setups.count(None) > 1 else ""
         is_joined = at not in words or (has_times and at in suspects and bool(words[at].of_plant))
         try:
             if is_joined:
                 raise Misread("it holds no times, and belongs to the table that does")
-            reading = read_table(part.rows, options, part.layout, likely_mark=likely_mark, sides=[*filter(None, sides)])
+            joined: dict[str, Any] = {"sides": [*filter(None, sides)], "setups": [*filter(None, setups)]}
+            reading = read_table(part.rows, options, part.layout, likely_mark=likely_mark, **joined)
         except Misread as fault:
             fault.name = name
             fault.is_joined = is_joined
@@ -157,7 +166,8 @@ def _starts_a_table(block: _Block, earlier: _Block, follows_gap: bool) -> bool:
 
 
 def _is_wordy(row: list[Cell]) -> bool:
-    return cells.are_words(_filled(row))
+    filled = _filled(row)
+    return cells.are_words(filled) and not (means(filled[0], "speeds") and all(map(speeds_in, filled[1:])))
 
 
 def _filled(row: list[Cell]) -> list[Cell]:

@@ -24,7 +24,7 @@ def keywords(rows: StageRows, machines: list[Column], remarks: Remarks) -> dict[
     found: dict[str, Any] = {}
     if "parallel_machines" not in rows and max(counts := _counts_in_headings(machines, remarks)) > 1:
         found["parallel_machines"] = counts
-    for keyword in sorted(rows.keys() - {"lags"}):
+    for keyword in sorted(rows.keys() - {"lags", "speeds"}):
         label, by_column = rows[keyword]
         row = [by_column[column.number] for column in machines]
         row = _by_gap(label, row, remarks) if keyword == "buffers" else row
@@ -33,6 +33,30 @@ def keywords(rows: StageRows, machines: list[Column], remarks: Remarks) -> dict[
             raise Misread(f'the row "{label}" needs a number for each {"gap" if keyword == "buffers" else "stage"}')
         if keyword == "buffers" or set(numbers) != {1}:
             found[keyword] = numbers
+    if "speeds" in rows:
+        counts = found.get("parallel_machines", [1] * len(machines) if "parallel_machines" in rows else None)
+        found["speeds"] = _speeds(*rows["speeds"], machines, counts)
+    return found
+
+
+def speeds_in(cell: Cell) -> list[float] | None:
+    """As in "1; 1.5" and "1 / 0,8". None if it holds anything else."""
+    parts = re.split(r"\s*[;/|]\s*|,?\s+", cell) if isinstance(cell, str) else [cell]
+    numbers: list[Any] = [cells.as_number(part, "," if "," in str(part) else ".") for part in parts]
+    return None if None in numbers else numbers
+
+
+def _speeds(label: str, by_column: dict[int, Cell], machines: list[Column], counts: list[Any] | None) -> list[Any]:
+    found = []
+    for stage, column in enumerate(machines):
+        cell = by_column[column.number]
+        count = int(counts[stage]) if counts else None
+        speeds = [1.0] * (count or 1) if cells.is_missing(cell) else speeds_in(cell)
+        may_be_two = count is None and re.fullmatch(r"\d+,\d+", str(cell))
+        if speeds is None or may_be_two or len(speeds) != (count or len(speeds)) or min(speeds) <= 0:
+            wanted = f"a speed above 0 for each of its {count or ''} machines".replace("  ", " ")
+            raise Misread(f'the row "{label}" has "{cell}" for {column.shown}; give {wanted}, as in "1; 1.5"')
+        found.append(speeds)
     return found
 
 

@@ -17,7 +17,8 @@ from gpuflow.text.headings import has_word, is_least_wait, is_machine, means, wh
 
 MEANINGS = {key: key[:-1].replace("_", " ") for key in headings.PER_JOB} | {"quantity": "quantity"}
 IS_A_RATE = "it is a rate, of pieces in a time; give each job's quantity over its rate instead"
-OTHER_ROLES = "give it the role job, due, release, weight, quantity or lag"
+OTHER_ROLES = "give it the role job, due, release, weight, quantity, family or lag"
+HOLDS_WORDS, NO_BEARING, SECOND_ID = "it holds words", "it has no bearing on a plan", "a second id"
 
 
 @dataclass
@@ -27,6 +28,8 @@ class Roles:
     per_job: dict[str, Column] = field(default_factory=dict)  # by the keys of MEANINGS
     lags: list[tuple[Column, Column | None]] = field(default_factory=list)  # each with the machine before it
     stage_rows: StageRows = field(default_factory=dict)
+    family: Column | None = None
+    details: list[Column] = field(default_factory=list)  # which only describe the jobs
 
 
 def assign_roles(columns: list[Column], options: Options, remarks: Remarks) -> Roles:
@@ -61,6 +64,10 @@ def place(column: Column, roles: Roles, is_headed: bool, remarks: Remarks) -> No
     elif role == "lag":
         roles.lags.append((column, roles.machines[-1] if roles.machines else None))
         remarks.note(f"lags: {column.shown}")
+    elif role == "family":
+        roles.family = column
+        remarks.note(f"families: {column.shown}")
+        remarks.describe(column.described("family"))
     elif role in MEANINGS:
         if roles.per_job.setdefault(role, column) is not column:
             raise Misread(f"{roles.per_job[role].shown} and {column.shown} both look like {MEANINGS[role]}s; keep one")
@@ -87,6 +94,8 @@ def _role_by_heading(column: Column, roles: Roles, is_headed: bool, remarks: Rem
         raise Misread(f'"{column.cells[at]}" stands under no heading', *column.places[at])
     if role not in MEANINGS and (reason := _why_of_no_use(column, role, roles.ids, is_headed)):
         remarks.leave_out(column.shown, reason, column.option("ROLE"))
+        if heading and reason in (HOLDS_WORDS, NO_BEARING, SECOND_ID):
+            roles.details.append(column)
     elif reason := _why_in_doubt(column, role, roles, is_headed):
         remarks.leave_out_in_doubt(column.shown, reason, heading or str(column.number))
     return "ignore" if reason else str(role) if role in MEANINGS else "lag" if is_least_wait(heading) else "machine"
@@ -136,15 +145,15 @@ def _why_of_no_use(column: Column, role: str | None, ids: Column | None, is_head
         return None if headings.is_named_as_machine(heading) and not has_word(heading, "result") else "it is empty"
     if is_headed and _is_remarks(column):
         may_count = (ids and column.names_other_jobs(ids)) or (column.has_numbers and not headings.is_no_time(heading))
-        return None if may_count and role != "job" else "it holds words"
+        return None if may_count and role != "job" else HOLDS_WORDS
     if column.is_further and (role or means(heading, "step", "not_time")) and not means(heading, "setups", "quantity"):
-        return "it has no bearing on a plan"
+        return NO_BEARING
     count = len(column.cells)
     if ids and (role == "job" or column.number < ids.number) and count > 1 and cells.counts_up(column.cells):
         return "a running number"
     if means(heading, "quantity"):
         return "every quantity is 1" if set(map(cells.magnitude, column.cells)) == {1} else None
-    return "a second id" if role == "job" and ids and len(set(column.cells)) == count > 2 else None
+    return SECOND_ID if role == "job" and ids and len(set(column.cells)) == count > 2 else None
 
 
 def _is_remarks(column: Column) -> bool:

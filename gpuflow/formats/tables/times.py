@@ -24,6 +24,7 @@ class Numbers(NamedTuple):
     per_job: dict[str, Any]  # keywords of Instance
     machine_labels: list[str] | None
     units: list[str | None]  # of each machine, as the file has it
+    changeovers: list[list[Any]]  # of each table
 
 
 @dataclass
@@ -52,7 +53,7 @@ class _Times:
         return [product(value, factors[unit]) for value, unit in zip(self.values, self.units)]
 
 
-def in_one_unit(roles: Roles, mark: str, options: Options, remarks: Remarks) -> Numbers:
+def in_one_unit(roles: Roles, changeovers: list[Column], mark: str, options: Options, remarks: Remarks) -> Numbers:
     def read(column: Column, what: str, heading_unit: str | None) -> _Times:
         return _read(column, what, heading_unit, mark, options, remarks)
 
@@ -72,11 +73,12 @@ def in_one_unit(roles: Roles, mark: str, options: Options, remarks: Remarks) -> 
         else:
             dates[role] = read(column, MEANINGS[role], unit_of_dates(column.heading))
     lags = [read(column, "lag", unit_of_dates(column.heading)) for column, _ in roles.lags]
-    units = _units_of([*times, *lags, *dates.values()])
+    setups = [read(column, "changeover", None) for column in changeovers]
+    units = _units_of([*times, *lags, *setups, *dates.values()])
     finest = min(units, key=UNITS.__getitem__, default=None)
     has_short_days = options.day_length != 24 and (options.hours or options.day_length)
     remarks.unit = unit = options.unit or ("hours" if finest in LONG_UNITS and has_short_days else finest)
-    bare = options.unit or _bare_unit(times, [*lags, *dates.values()], remarks)
+    bare = options.unit or _bare_unit(times, [*lags, *setups, *dates.values()], remarks)
     is_converted = bool(units - {unit}) or has_clocks
     if is_converted:
         day = f", with {options.day_length or 24:g} hours a day" if units & LONG_UNITS else ""
@@ -99,7 +101,8 @@ def in_one_unit(roles: Roles, mark: str, options: Options, remarks: Remarks) -> 
     if quantities := per_job.pop("quantity", None):
         by_machine = [[product(*pair) for pair in zip(column, quantities)] for column in by_machine]
     labels = _machine_labels(roles.machines, stated if is_converted else [])
-    return Numbers(by_machine, per_job, labels, [each.unit_shown(None) for each in times])
+    by_table = [each.in_unit(unit, bare, options.seconds_in) for each in setups]
+    return Numbers(by_machine, per_job, labels, [each.unit_shown(None) for each in times], by_table)
 
 
 def _stated_units(machines: list[Column]) -> list[Stated | None]:
@@ -163,7 +166,8 @@ def _number(cell: cells.Cell, place: Place, column: Column, what: str, mark: str
     try:
         return cells.number(cell, mark, what, *place, signed=what == "due date")
     except Misread as fault:
-        advice = "" if what == "time" else f"; to leave the column out, use {column.option('ignore')}"
+        leaving = f"; to leave the column out, use {column.option('ignore')}"
+        advice = {"time": "", "changeover": f" (in {column.heading})"}.get(what, leaving)
         raise Misread(f"{fault}{advice}", *place) from None
 
 

@@ -6,7 +6,7 @@ PERMUTATION, BLOCKING, NO_WAIT, NO_IDLE, BUFFERS, PARALLEL, OWN = range(7)  # th
 SKIPPED = -1  # as a machine
 
 # A line's memory is its front, and then its history: `form.depth` rows, by machine.
-# A front has an entry for each machine, and so many more.
+# A front has an entry for each machine, and so many more. Setups that need their job follow, by machine.
 EXTRA_ENTRIES = 3
 PREVIOUS = 0  # of those: the latest job's number, with setups
 FACTORY = 1  # that it went to
@@ -20,10 +20,14 @@ class Form(NamedTuple):
     machines: int
     factories: int
     depth: int  # rows of a line's history
+    widest: int  # the most machines at a stage, if a job takes the one where it ends soonest; else 0
+    families: int  # 0 if setups go by job
     columns: int  # objectives
     terms: int  # a bit for each that is in use
     has_release: bool
     has_setups: bool
+    setups_need_job: bool
+    has_speeds: bool
     has_lags: bool
     has_factories: bool
     has_job_cost: bool
@@ -33,7 +37,10 @@ class Form(NamedTuple):
     has_choices: bool
     scale: float  # ticks in a unit of time
     counts: Any  # the machines by stage, or the buffers' sizes by gap
-    choices: Any  # in place of the shop's own rule: the factories as [1][job], or the turns as [stage][job]
+    speeds: Any  # [stage][machine]
+    # In place of the shop's own rule: the factories as [1][job], or the turns as [stage][job]. If a job would take the
+    # machine where it ends soonest, its machines follow, as [stage][job].
+    choices: Any
     coefficients: Any  # [column][term]
     job_cost: Any  # a user's function, in the form in which the backend calls it
 
@@ -47,7 +54,7 @@ class Data(NamedTuple):
     lags: Any  # [job][machine]: after it, and so 0 after the last
     release: Any  # [job]
     setups: Any  # for `setups_between`
-    numbers: Any  # [job]: from 1
+    numbers: Any  # [job]: its own or its family's, from 1
     due: Any  # [job]
     weights: Any  # [job], for a job cost
     rates: Any  # [column x rated term][job]
@@ -65,7 +72,7 @@ class State(NamedTuple):
 
 
 def front_size(form: Any) -> int:
-    return form.machines + EXTRA_ENTRIES
+    return form.machines + EXTRA_ENTRIES + (form.machines if form.setups_need_job else 0)
 
 
 def line_size(form: Any) -> int:
@@ -88,5 +95,5 @@ def memory_size(form: Any, length: int) -> int:
     if form.has_factories:
         size = front_size(form) + form.factories * (size + trial_size(form))
     if form.rule == PARALLEL:
-        return size + 3 * length
+        return size + 3 * length + 2 * form.widest
     return size + length if form.looks_back else size

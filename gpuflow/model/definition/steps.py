@@ -2,17 +2,27 @@
 
 from typing import Any
 
-from gpuflow.model.definition.state import BLOCKING, BUFFERS, NO_IDLE, NO_WAIT, PREVIOUS, Data, State
+from gpuflow.model.definition.state import BLOCKING, BUFFERS, EXTRA_ENTRIES, NO_IDLE, NO_WAIT, PREVIOUS, Data, State
 from gpuflow.model.definition.words import like, setups_between
 
 
 def set_up(data: Data, state: State, job: Any) -> None:
-    """A machine is set up as soon as the job before has left it, and is free only then."""
+    """A machine is set up once the job before has left it, and is free only then; unless the setup needs its job."""
     previous = data.machines + PREVIOUS
     setups = setups_between(data, state.front[previous], job)
     for k in range(data.machines):
-        state.front[k] = state.front[k] + setups[k]
+        if data.form.setups_need_job:
+            state.front[data.machines + EXTRA_ENTRIES + k] = setups[k]
+        else:
+            state.front[k] = state.front[k] + setups[k]
     state.front[previous] = data.numbers[job]
+
+
+def work(data: Data, state: State, job: Any, k: int) -> Any:
+    """How long machine k is busy with the job on it."""
+    if data.form.setups_need_job:
+        return data.times[job, k] + state.front[data.machines + EXTRA_ENTRIES + k]
+    return data.times[job, k]
 
 
 def first_ready(data: Data, state: State, job: Any) -> Any:
@@ -33,7 +43,7 @@ def permutation(data: Data, state: State, job: Any) -> None:
     ready = first_ready(data, state, job)
     for k in range(data.machines):
         start = max(ready, state.front[k])
-        departure = start + data.times[job, k]
+        departure = start + work(data, state, job, k)
         state.front[k] = departure
         ready = after_lag(data, job, k, departure)
         if data.form.keeps_times:
@@ -47,21 +57,21 @@ def blocking(data: Data, state: State, job: Any) -> None:
     for k in range(last):
         if data.form.keeps_times:
             state.start[k] = start
-        start = max(start + data.times[job, k], state.front[k + 1])
+        start = max(start + work(data, state, job, k), state.front[k + 1])
         state.front[k] = start
     if data.form.keeps_times:
         state.start[last] = start
-    state.front[last] = start + data.times[job, last]
+    state.front[last] = start + work(data, state, job, last)
 
 
 def no_wait(data: Data, state: State, job: Any) -> None:
     """The job ends as if it could queue. It ends no later for doing all that waiting before the first machine."""
     end = first_ready(data, state, job)
     for k in range(data.machines):
-        end = max(end, state.front[k]) + data.times[job, k]
+        end = max(end, state.front[k]) + work(data, state, job, k)
     for back in range(data.machines):
         k = data.machines - 1 - back
-        start = end - data.times[job, k]
+        start = end - work(data, state, job, k)
         if data.form.keeps_times:
             state.start[k] = max(start, state.front[k])  # against rounding
         state.front[k] = end
@@ -89,7 +99,7 @@ def with_buffers(data: Data, state: State, job: Any) -> None:
     ready = first_ready(data, state, job)
     for k in range(data.machines):
         start = max(ready, state.front[k])
-        departure = start + data.times[job, k]
+        departure = start + work(data, state, job, k)
         if k + 1 < data.machines:
             history[own * data.machines + k] = state.front[k + 1]
             ahead = own - data.form.counts[k]
@@ -115,3 +125,6 @@ def step(data: Data, state: State, job: Any) -> None:
         with_buffers(data, state, job)
     else:
         permutation(data, state, job)
+    if data.form.setups_need_job and data.form.keeps_times:
+        for k in range(data.machines):
+            state.start[k] = state.start[k] + state.front[data.machines + EXTRA_ENTRIES + k]

@@ -29,7 +29,7 @@ def job_at(order: Any, position: int) -> Any:
 
 def setups_between(data: Any, previous: Any, job: Any) -> Any:
     """By machine. `previous` is one of `data.numbers`, or 0 for no job."""
-    return data.setups[int(previous), job]
+    return data.setups[int(previous), int(data.numbers[job]) - 1]
 
 
 def job_cost(data: Any, completion: Any, due: Any, weight: Any) -> Any:

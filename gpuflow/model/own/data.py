@@ -9,6 +9,7 @@ from gpuflow.model.arrays import Array, as_host
 from gpuflow.model.errors import InputError
 from gpuflow.model.instances import SameSize
 from gpuflow.model.own.shop import Shop
+from gpuflow.model.setups import TABLES
 from gpuflow.model.shops import Source, fields_of
 from gpuflow.tracing.records import Record
 
@@ -16,6 +17,8 @@ from gpuflow.tracing.records import Record
 APPLIED = {
     "release": ("release_dates", "[job]"),
     "setups": ("setup_times", "[k, state.previous, job]"),
+    "first_setups": ("first_setups", "[k, job]"),
+    "families": ("families", "[job], as an index of the setups"),
     "lags": ("lags", "[job, k]"),
 }
 
@@ -25,6 +28,8 @@ class StepData:
         fields = fields_of(source)
         jobs, machines = fields["processing_times"].shape[-2:]
         own = ... if isinstance(source, SameSize) else None
+
+        kinds = next((fields[name].shape[-1] for name in TABLES if fields[name] is not None), jobs)
 
         def table(name: str, absent: int = 0, shape: tuple[int, ...] = (jobs,)) -> Array:
             return np.broadcast_to(absent, (1, *shape)) if fields[name] is None else fields[name][own]
@@ -37,7 +42,9 @@ class StepData:
             "release": table("release_dates"),
             "due": table("due_dates"),
             "weights": table("weights", 1),
-            "setups": table("setup_times", 0, (machines, jobs, jobs)),
+            "families": (np.arange(jobs) if fields["families"] is None else fields["families"])[None],
+            "setups": table("setup_times", 0, (machines, kinds, kinds)),
+            "first_setups": table("first_setups", 0, (machines, kinds)),
             "lags": table("lags", 0, (jobs, machines - 1)),
         }
         self.extra = _of_shop(shop, source)

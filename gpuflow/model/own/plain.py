@@ -61,14 +61,15 @@ class PlainShop:
 
     def run(
         self, order: Array, levels: Array, instance: int, position: int = 0, before: list[Any] | None = None,
-        after_job: Callable[[int, Any], None] = lambda job, front: None,
+        after_job: Callable[[int, Any], None] = lambda job, front: None, factories: Array | None = None,
     ) -> tuple[list[Any], list[Any], list[Any]]:  # fmt: skip
         """The state's fields, the scores and the totals. It goes on from the fields `before`, after so many jobs."""
         line = self._line
         record, costs = self._numbers_of(instance)
         fields = np.array(before or [0] * self.fields, object)
         state = line.state_of(fields, self._form)
-        data = Data(self._form, self._form.machines, None, None, None, None, None, *costs)
+        form = self._form if factories is None else self._form._replace(has_choices=True, choices=factories)
+        data = Data(form, form.machines, None, None, None, None, None, *costs)
         for at, job in enumerate(order.tolist(), position):
             line.definition.run_job(data._replace(times=Job(record, at, levels[:, job].tolist())), state, job)
             after_job(job, state.front)
@@ -82,7 +83,10 @@ class PlainShop:
                 raise InputError(f"the shop {self._shop} gives the value {score}, which is not a finite number")
         return fields.tolist(), scores, line.totals_of(data, state)
 
-    def timetable(self, order: Array, levels: Array, instance: int, dtype: np.dtype) -> Timetable:
+    def timetable(
+        self, order: Array, levels: Array, instance: int, dtype: np.dtype, choices: Array | None = None
+    ) -> Timetable:
+        """`choices` are as in the definition's `Form`."""
         machines = self._form.machines
         times = np.zeros((3, self._jobs, machines), dtype)
         factories = np.zeros(self._jobs, np.int32)
@@ -91,12 +95,20 @@ class PlainShop:
             times[:, job] = [front[self._line.rows[name]] for name in ("start", "end", "front")]
             factories[job] = front[machines + FACTORY]
 
-        *_, totals = self.run(order, levels, instance, after_job=note)
+        *_, totals = self.run(order, levels, instance, after_job=note, factories=choices)
         if not self._line.has_start:
             raise InputError(
                 f"a schedule needs start times, and the step of the shop {self._shop} sets no state.start[k]"
             )
         return Timetable(times[0], times[1], times[2], factories, dict(zip(self._shop.totals, totals)))
+
+    def factories_of(self, order: Array, levels: Array) -> Array:
+        """By job, in the first instance."""
+        factories = np.zeros(self._jobs, np.int32)
+        self.run(
+            order, levels, 0, after_job=lambda job, front: factories.put(job, front[self._form.machines + FACTORY])
+        )
+        return factories
 
     def _numbers_of(self, instance: int) -> tuple[NotedRecord, list[Any]]:
         def own(table: Array, _: str = "") -> Any:

@@ -53,14 +53,14 @@ class Program:
         self.plain = PlainShop(step.shop, step.data, form, costs, checks_reads=not step.is_traced)
         self.no_levels = np.zeros((1, len(step.shop.choices), costs.due.shape[1], form.machines), np.uint8)
         self.compiled: dict[Hashable, Any] = {}  # what each backend has made of it
-        self._step = step
+        self.step = step
         self._form = form
         self._costs = costs
 
     @cached_property
     def _loop(self) -> Loop:
         """With a job cost in it, which `BoundStep` has not traced."""
-        return traced.loop_of(self.shop, self._step.data, self._form, self._costs)
+        return traced.loop_of(self.shop, self.step.data, self._form, self._costs)
 
     def fields_from(self, progress: Array) -> list[Any]:
         """One lane's, in Python. A progress has the type of the scores, and if that is whole, the bits of a float."""
@@ -97,7 +97,7 @@ class Program:
         try:
             loop = self._loop
         except Untraceable:
-            digest.update(b"".join(table.tobytes() for table in self._step.data.extra.values()))
+            digest.update(b"".join(table.tobytes() for table in self.step.data.extra.values()))
             return digest.hexdigest()[:12]
         nodes = needed_by(loop.results, loop)
         places = {node.number: place for place, node in enumerate(nodes)}

@@ -9,8 +9,10 @@ from itertools import takewhile
 
 import numpy as np
 
-from gpuflow.backends.cpu.chains.chain import BEST, CURRENT, Chain
+from gpuflow.backends.cpu.chains.chain import BEST, CURRENT, Chain, ThreadChains
 from gpuflow.backends.cpu.searcher import Searcher, copy_order, draw
+from gpuflow.backends.protocol.base import Backend
+from gpuflow.backends.protocol.chains import Chains, Greedy
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import MAKESPAN
 from gpuflow.model.problem import Problem
@@ -19,7 +21,6 @@ from gpuflow.simd.jit import inline, kernel, routine
 from gpuflow.simd.vectors import minimum
 from gpuflow.simd.views import is_set, view_of
 
-MAX_JOBS = 2000  # the distances take jobs^2 memory
 CANDIDATES = 10  # successors worth trying for each city
 KICKS = 20  # to an iteration
 KICK_SPAN = 30
@@ -43,22 +44,22 @@ class TourState(Searcher):
     depth: int = 0
 
 
-def fits(problem: Problem) -> bool:
-    shop = problem.shop
-    plain = shop.kind.no_wait and shop.release is None and shop.exact
-    return plain and problem.is_only(MAKESPAN) and 8 <= problem.n_jobs <= MAX_JOBS
-
-
 def make_distances(problem: Problem, halt: Array) -> tuple[Array, Array]:
     """Distances less a potential for leaving and one for entering each city, and the nearest successors.
 
     At 2000 jobs this takes a second or more, so a halt cuts each step short. The tables are then valid, but poor.
     """
-    ends = np.pad(problem.shop.times, ((0, 1), (1, 0))).cumsum(axis=1) * problem.coefficients[0, MAKESPAN]
+    shop = problem.shop
+    ends = np.pad(shop.times, ((0, 1), (1, 0))).cumsum(axis=1)
     cities, candidates = len(ends), min(CANDIDATES, problem.n_jobs)
     distances = np.zeros((cities, cities), np.int64)
+    setups = problem.tables.setups
     for machine in _until(halt, range(problem.n_machines)):
-        np.maximum(distances, ends[:, machine + 1, None] - ends[:, machine], out=distances)
+        delays = ends[:, machine + 1, None] - ends[:, machine]
+        if setups is not None:
+            delays[:, :-1] += setups[0, :, :, machine][np.ix_(np.append(shop.numbers, 0), shop.numbers - 1)]
+        np.maximum(distances, delays, out=distances)
+    distances *= problem.coefficients[0, MAKESPAN]
     if not halt[0]:
         _subtract_potentials(distances, halt)
     np.fill_diagonal(distances, distances.max() + 1)
@@ -98,6 +99,12 @@ def make_tour(distances: Array, nearest: Array, halt: Array) -> TourState:
         distances=distances, nearest=nearest, cities=cities, candidates=candidates, halt=halt,
         tour=tour, place=place, kept=kept, spare=spare, stack=stack, stacked=stacked,
     )  # fmt: skip
+
+
+def tour_chains(backend: Backend, greedy: Greedy, seed: int) -> Chains:
+    shared = make_distances(backend.problem, backend.halt)
+    tours = [make_tour(*shared, backend.halt) for _ in range(backend.threads)]
+    return ThreadChains(backend.problem, tours, iterate, greedy, seed)
 
 
 @inline

@@ -1,5 +1,7 @@
 """The `cpu` backend for a user's own shop."""
 
+import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +10,10 @@ from gpuflow.backends.cpu.own import anneal
 from gpuflow.backends.cpu.own.one_order import OwnOneOrder
 from gpuflow.backends.cpu.own.rendering import Renderer, lanes_for
 from gpuflow.backends.cpu.own.tile import BAD_LEVEL, BAD_ORDER, FINE, OwnTile, lane_bytes, make_tile, run_rows
+from gpuflow.backends.cpu.plants import anneal as plants
+from gpuflow.backends.cpu.plants.search import PlanChains
 from gpuflow.backends.cpu.scoring import CELLS_PER_THREAD, CpuScoring
-from gpuflow.backends.plain.anneal import sampled_heats
+from gpuflow.backends.protocol.annealing import MOVES_PER_TURN
 from gpuflow.backends.protocol.chains import Chains
 from gpuflow.backends.protocol.own import Fault, OwnScoring, Work
 from gpuflow.backends.protocol.progress import OneOrder
@@ -68,7 +72,12 @@ class CpuOwn(OwnScoring, CpuScoring):
         return self._run_widening(work)
 
     def annealers(self, seed: int, population: int = 1) -> Chains:
-        return _Annealers(self, seed)
+        line, backend = self._one_line
+        backend.host_scores(np.zeros((0, 1), np.int32))  # which compares it with Python
+        lanes = backend.compiled.lanes
+        searches = [anneal.make_search(self.problem, line, lanes, self.halt) for _ in range(self.threads)]
+        kernel = partial(_anneal, backend)
+        return PlanChains(self, searches, kernel, seed, plants.passing_share(self.problem), MOVES_PER_TURN // lanes)
 
     def one_order(self, as_list: bool) -> OneOrder:
         def tile() -> OwnTile:
@@ -130,23 +139,16 @@ class CpuOwn(OwnScoring, CpuScoring):
         return found
 
 
-class _Annealers(anneal.OwnChains):
-    def __init__(self, backend: CpuOwn, seed: int) -> None:
-        super().__init__(backend.problem, backend.levels, backend.compiled.lanes, backend.threads, backend.halt, seed)
-        self._backend = backend
-        self._random = np.random.default_rng(seed)
-
-    def heats_at(self, order: Array) -> tuple[float, float]:
-        return sampled_heats(self._backend, order, self._random)
-
-    def run_search(self, search: anneal.OwnAnnealer, temperature: float, iterations: int) -> None:
-        """After a fault, the backend either goes on in wider numbers or words the cause."""
-        self._backend.compiled.load_into(search.tile)
-        anneal.anneal(search, temperature, iterations)
-        if search.faults:
-            tile = search.tile
-            levels = tile.levels[:, : self._backend.program.no_levels.size].reshape(
-                tile.lanes, *self._backend.levels.shape[1:]
-            )
-            self._backend.with_levels(levels).host_scores(tile.slot_numbers.T)
-            search.faults = search.is_laid_out = 0
+def _anneal(line: CpuOwn, search: anneal.OwnAnnealer, share: float, iterations: int) -> None:
+    """After a fault, the line's backend either goes on in wider numbers or words the cause."""
+    tile = search.tile
+    while True:
+        line.compiled.load_into(tile)
+        plants.anneal(search, share, iterations)
+        if not search.faults:
+            return
+        shape = line.program.no_levels.shape[1:]
+        levels = tile.levels[:, : math.prod(shape)].reshape(tile.lanes, *shape)
+        line.with_levels(levels).host_scores(tile.slot_numbers[: search.length].T)
+        search.faults = search.is_laid_out = 0
+        iterations = 0

@@ -1,9 +1,8 @@
-"""Annealing of the makespan with several factories, or with lags in one. It picks each job's factory itself.
+"""Annealing of the makespan in lines that have tails. It picks each job's factory itself.
 
 A step takes one job, and scores a whole kind of move for it from heads and tails. The best of those is then the trial.
-The makespan alone would see only the longest factory. So a factory's *strain* is by how much it passes the best
-makespan so far, plus a share of its own, and the search lowers the sum of the strains. That share stops falling at a
-*floor* just under the best makespan. Without one, it would pay to empty a factory, and never to fill it again.
+A factory's *strain* is by how much it passes the best makespan so far, plus a share of its own, and the search lowers
+the sum of the strains.
 """
 
 from typing import Any
@@ -15,16 +14,26 @@ from gpuflow.backends.cpu.plants.line_tables import (
     NO_JOB,
     Lines,
     derive,
-    lay_out,
     lay_out_anew,
     makespan_of,
     makespan_without,
     makespans_replaced,
     makespans_with,
 )
-from gpuflow.backends.cpu.plants.search import BEST, CHOICES, CURRENT, ORDER, PlanSearch, allowance, common_fields
+from gpuflow.backends.cpu.plants.search import (
+    BEST,
+    CHOICES,
+    CURRENT,
+    FLOOR,
+    ORDER,
+    OWN_SHARE,
+    PlanSearch,
+    allowance,
+    common_fields,
+)
 from gpuflow.backends.cpu.searcher import draw
 from gpuflow.model.arrays import Array
+from gpuflow.model.definition.state import BLOCKING, PERMUTATION
 from gpuflow.model.objectives import MAKESPAN
 from gpuflow.model.problem import Problem
 from gpuflow.simd.bundle import Ints, Lanes, aligned
@@ -34,8 +43,6 @@ from gpuflow.simd.views import is_set
 
 SPARE_LINES = 3
 MOST_ENTRIES = 5 * 10**7  # of a thread's tables
-OWN_SHARE = 0.5
-FLOOR = 0.98  # of the best makespan
 # Of 16 steps, so many move a job within its factory, to another one, or exchange it in place. The rest exchange it with
 # one other job, and put each at its best place.
 WITHIN, ACROSS, IN_PLACE = 4, 1, 7
@@ -56,6 +63,10 @@ class Balancer(PlanSearch):
 
 
 def suits(problem: Problem) -> bool:
+    kind = problem.shop.kind
+    has_tails = kind.rule in (PERMUTATION, BLOCKING) and kind.features.isdisjoint({"families", "setups_need_job"})
+    if not has_tails or (problem.keeps_to_orders and kind.has_choices):
+        return False
     return line_tables.entries(problem, problem.shop.factories + SPARE_LINES) <= MOST_ENTRIES
 
 
@@ -63,7 +74,7 @@ def make_search(problem: Problem, halt: Array) -> Balancer:
     count = problem.shop.factories
     lines = line_tables.make_lines(problem, count + SPARE_LINES)
     return Balancer(
-        **common_fields(problem, halt, rows_of_choices=1),
+        **common_fields(problem, halt, rows_of_choices=int(count > 1)),
         lines=lines,
         jobs=problem.n_jobs,
         factories=count,
@@ -177,24 +188,16 @@ def _exchange_freely(search: Balancer, factory: int, at: int, job: int, other: i
 
 @routine
 def _lay_out_plan(search: Balancer) -> None:
-    """Without choices, each job goes to the factory where it ends soonest."""
-    lines, plan, line_of = search.lines, search.plans[CURRENT], search.line_of
+    lines = search.lines
+    plan = search.plans[CURRENT]
+    line_of = search.line_of
     for factory in range(search.factories):
         lines.lengths[line_of[factory]] = 0
-        lay_out_anew(lines, line_of[factory])
     for position in range(search.jobs):
-        job, soonest = plan[ORDER, position], NEVER
-        chosen = plan[CHOICES, job]
-        for factory in range(0 if search.has_choices else search.factories):
-            line, end = line_of[factory], lines.times[job, lines.machines]
-            for k in range(lines.machines):
-                end = maximum(end, lines.heads[line, k, lines.lengths[line]]) + lines.times[job, k]
-            if end < soonest:
-                chosen, soonest = factory, float(end)
-        line = line_of[chosen]
+        job = plan[ORDER, position]
+        line = line_of[plan[CHOICES, job] if search.rows_of_choices else 0]
         lines.jobs[line, lines.lengths[line]] = job
         lines.lengths[line] += 1
-        lay_out(lines, line, lines.lengths[line] - 1, 0)
     for factory in range(search.factories):
         lay_out_anew(lines, line_of[factory])
     search.is_laid_out = 1
@@ -211,7 +214,9 @@ def _keep_if_best(search: Balancer) -> None:
             line = search.line_of[factory]
             for at in range(lines.lengths[line]):
                 search.plans[BEST, ORDER, position] = job = lines.jobs[line, at]
-                search.plans[BEST, CHOICES, job], position = factory, position + 1
+                position += 1
+                if search.rows_of_choices:
+                    search.plans[BEST, CHOICES, job] = factory
 
 
 @kernel
@@ -233,7 +238,7 @@ def balance(search: Balancer, temperature: float, iterations: int) -> None:
             _move_within(search, factory, at, job, room)
         elif kind < WITHIN + ACROSS:
             _move_across(search, factory, at, job, other, room + _strain_of(search, other))
-        elif kind < WITHIN + ACROSS + IN_PLACE:
+        elif kind < WITHIN + ACROSS + IN_PLACE and not lines.has_lags:
             _exchange_in_place(search, factory, at, job, other, room + _strain_of(search, other))
         else:
             _exchange_freely(search, factory, at, job, other, room + _strain_of(search, other))

@@ -50,7 +50,9 @@ class ParallelTile(RecordTile):
 
 
 def key_type(problem: Problem) -> np.dtype | None:
-    """None if keys cannot hold its times."""
+    """None if keys cannot hold its times, or a job does not take the machine that is free first."""
+    if problem.shop.kind.picks_soonest:
+        return None
     needed = int(problem.shop.horizon).bit_length() + 2 * problem.n_jobs.bit_length()
     return None if not problem.shop.exact or needed > 64 else np.dtype(np.uint32 if needed <= 32 else np.uint64)
 

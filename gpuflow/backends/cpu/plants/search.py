@@ -9,6 +9,7 @@ import numpy as np
 
 from gpuflow.backends.cpu.searcher import Searcher, draw
 from gpuflow.backends.protocol.chains import Chains
+from gpuflow.backends.protocol.scoring import Scoring
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
 from gpuflow.runtime.threads import together
@@ -16,8 +17,11 @@ from gpuflow.simd.bundle import Floats, Ints
 from gpuflow.simd.jit import inline
 
 CURRENT, BEST = range(2)
-ORDER, CHOICES = range(2)  # the rows of a plan; there may be several of choices, or none
-EXPONENTIALS = 1024
+ORDER, CHOICES = range(2)  # the rows of a plan; there may be several of choices or none, and then any levels
+EXPONENTIALS = 4096
+# The greatest of several makespans sees only one of them. So each also counts by this share of its own, but no longer
+# under a floor, or it would pay to empty a factory and never to fill it again. The floor is a share of the greatest.
+OWN_SHARE, FLOOR = 0.5, 0.98
 
 
 class PlanSearch(Searcher):
@@ -26,15 +30,22 @@ class PlanSearch(Searcher):
     plans: Ints  # [CURRENT or BEST][row][job]
     best_score: float = math.inf
     is_laid_out: int = 0  # whether the search's own tables are those of the current plan
-    has_choices: int = 0  # whether the current plan comes with its choices, or the shop's rule makes them
-    exponentials: Floats  # [EXPONENTIALS]: samples of that distribution
+    plan_size: int  # in entries
+    rows_of_choices: int
+    exponentials: Floats  # samples of that distribution: EXPONENTIALS, and a vector more
     halt: Ints
 
 
-def common_fields(problem: Problem, halt: Array, rows_of_choices: int = 0) -> dict[str, Any]:
-    exponentials = -np.log((np.arange(EXPONENTIALS) + 0.5) / EXPONENTIALS)
-    plans = np.zeros((2, 1 + rows_of_choices, problem.n_jobs), np.int32)
-    return {"plans": plans, "exponentials": exponentials, "halt": halt}
+def common_fields(problem: Problem, halt: Array, rows_of_choices: int = 0, more_entries: int = 0) -> dict[str, Any]:
+    quantiles = np.random.default_rng(0).permutation(EXPONENTIALS)
+    plans = np.zeros((2, 1 + rows_of_choices + more_entries // problem.n_jobs, problem.n_jobs), np.int32)
+    return {
+        "plans": plans,
+        "plan_size": plans[CURRENT].size,
+        "rows_of_choices": rows_of_choices,
+        "exponentials": np.resize(-np.log((quantiles + 0.5) / EXPONENTIALS), EXPONENTIALS + 64),
+        "halt": halt,
+    }
 
 
 @inline
@@ -45,22 +56,35 @@ def allowance(search: PlanSearch, temperature: float) -> float:
 
 class PlanChains(Chains):
     def __init__(
-        self, searches: Sequence[PlanSearch], kernel: Callable[..., None], seed: int, heat: float, pace: int
-    ) -> None:
-        """`heat` is the temperature at a tau of 1, and `pace` the kernel's iterations in one of these chains'."""
-        self._heat, self._pace = heat, pace
-        self.count, self._searches, self._kernel = len(searches), searches, kernel
+        self, backend: Scoring, searches: Sequence[PlanSearch], kernel: Callable[..., None], seed: int,
+        heat: Callable[[float], float], pace: int,
+    ) -> None:  # fmt: skip
+        """`heat` gives the kernel's own for a tau, and `pace` is the kernel's iterations in one of these chains'."""
+        self._backend = backend
+        self._heat = heat
+        self._pace = pace
+        self._searches = searches
+        self._kernel = kernel
+        self.count = len(searches)
         for index, search in enumerate(searches):
             search.random = int(np.random.default_rng([seed, index]).integers(1 << 63))
 
-    def restart(self, order: Array, score: float, choices: Array | None = None) -> None:
+    def restart(self, order: Array, score: float) -> None:
+        self.restart_with(order, score, None)
+
+    def restart_with(self, order: Array, score: float, choices: Array | None) -> None:
+        rows = self._searches[0].rows_of_choices
+        if rows and self._backend.problem.shop.factories > 1:
+            choices = self._backend.factories_of(order)[None] if choices is None else choices
+            order = order[np.argsort(choices[0, order], kind="stable")]
+        levels = () if self._backend.levels is None else self._backend.levels.reshape(-1, len(order))
         for search in self._searches:
-            self._move(search, order, choices)
+            _move(search, np.array([order, *(choices if rows and choices is not None else ()), *levels]))
             search.best_score = math.inf
         together([partial(self._kernel, search, 0.0, 0) for search in self._searches])  # lays it out, as the best
 
     def advance(self, temperature: float, iterations: int, random: np.random.Generator) -> None:
-        settings = float(temperature * self._heat), iterations * self._pace
+        settings = float(self._heat(temperature)), iterations * self._pace
         together([partial(self._kernel, search, *settings) for search in self._searches])
         self.evaluations = sum(search.evaluations for search in self._searches)
         self.cells = max(search.steps for search in self._searches)
@@ -68,26 +92,26 @@ class PlanChains(Chains):
     def regroup(self, order: Array | None = None, score: float = math.inf) -> None:
         ranked = sorted(self._searches, key=lambda search: search.best_score)
         for search in ranked[(self.count + 1) // 2 :]:
-            self._move(search, self.best()[0][0], self.best_rows())
+            _move(search, self._leader.plans[BEST])
 
     def best(self) -> tuple[Array, Array]:
         leader = self._leader
         return leader.plans[BEST, ORDER][None].copy(), np.array([leader.best_score])
 
     def choices(self) -> Array | None:
-        return self.best_rows()
+        leader = self._leader
+        return leader.plans[BEST, CHOICES:][: leader.rows_of_choices].copy() if leader.rows_of_choices else None
 
-    def best_rows(self) -> Array | None:
-        """Those of the best plan, after its order."""
-        rows = self._leader.plans[BEST, CHOICES:]
-        return rows.copy() if len(rows) else None
+    def levels(self) -> Array | None:
+        leader = self._leader
+        rows = leader.plans[BEST, CHOICES + leader.rows_of_choices :]
+        return rows.reshape(np.shape(self._backend.levels)).astype(np.uint8) if len(rows) else None
 
     @property
     def _leader(self) -> PlanSearch:
         return min(self._searches, key=lambda search: search.best_score)
 
-    def _move(self, search: PlanSearch, order: Array, choices: Array | None) -> None:
-        search.plans[CURRENT, ORDER], search.is_laid_out = order, False
-        search.has_choices = choices is not None and search.plans.shape[1] > CHOICES
-        if search.has_choices:
-            search.plans[CURRENT, CHOICES:] = choices
+
+def _move(search: PlanSearch, plan: Array) -> None:
+    search.plans[CURRENT] = plan
+    search.is_laid_out = 0

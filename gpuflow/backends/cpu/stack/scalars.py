@@ -39,7 +39,7 @@ class Scalars(Slots):
     run: Callable[[Any, Any, Any, Array], None]  # (shop, front, totals, order): in the first instance
     worst: Number  # which no order scores
     last_setups: int  # the last instance that has its own
-    setups: Numbers  # [instance][1 + previous job][job][machine]
+    setups: Numbers  # [instance][previous number][number - 1][machine]
     marks: Ints  # only its type is used
 
 
@@ -52,7 +52,7 @@ def make_scalars(problem: Problem, form: Form, job_cost_address: int) -> Scalars
     times[:, :, form.machines :, 0] = 0 if tables.lags is None else tables.lags
     by_job = np.empty((len(times), 2, problem.n_jobs, 1), time)
     by_job[:, RELEASE, :, 0] = 0 if tables.release is None else tables.release
-    by_job[:, NUMBER, :, 0] = np.arange(1, problem.n_jobs + 1)
+    by_job[:, NUMBER, :, 0] = problem.shop.numbers
     setups = np.zeros((1, 0, 0, 0), time) if tables.setups is None else tables.setups.astype(time, order="C")
     costs = costs_of(problem)[..., None]
     return Scalars(
@@ -77,7 +77,7 @@ def make_scalars(problem: Problem, form: Form, job_cost_address: int) -> Scalars
 
 @inline
 def setups_between(shop: Scalars, instance: int, previous: Any, job: int) -> Any:
-    return shop.setups[minimum(instance, shop.last_setups), int(previous), job]
+    return shop.setups[minimum(instance, shop.last_setups), int(previous), int(shop.by_job[0, NUMBER, job]) - 1]
 
 
 @inline

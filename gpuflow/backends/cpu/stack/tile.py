@@ -38,8 +38,9 @@ class Tile(Slots):
     starts: Lanes  # [1]: where each lane's jobs begin, counted from the first lane's
     start_numbers: Ints  # [lane]: the same memory
     offsets: Ints  # [lane]: scratch for `transposed`
-    setups: int = 0  # the address of those of the first lane's instance: [1 + previous job][job][machine]
-    setups_apart: int = 0  # from one instance's to the next, in pairs of jobs
+    setups: int = 0  # the address of those of the first lane's instance, as in `Tables`
+    setups_apart: int = 0  # from one instance's to the next, in pairs of numbers
+    numbers: int = 0  # by which setups go: the jobs, or the families
     fetched_setups: Lanes  # [machine]
     positions: Ints  # 0, 1, 2, ...
     seen: Ints  # [job]: the stamp of the last row that had it
@@ -108,7 +109,8 @@ def _fetch(tile: Tile, table: Any, rows: Any, found: Any) -> None:
 
 @routine
 def setups_between(tile: Tile, _: int, previous: Any, slot: int) -> Any:
-    pairs = tile.starts[0] * tile.setups_apart + like(previous, tile.starts[0]) * tile.jobs + tile.names[slot, 0]
+    pairs = tile.starts[0] * tile.setups_apart + like(previous, tile.starts[0]) * tile.numbers
+    pairs = pairs + like(tile.by_job[0, NUMBER, slot], pairs) - 1
     _fetch(tile, rows_at(tile.setups, 0, tile.job_numbers)[0], pairs, tile.fetched_setups)
     return tile.fetched_setups
 
@@ -147,7 +149,9 @@ def _read_rows(tile: Tile, rows: Any, used: int, length: int) -> int:
 
 
 @inline
-def _fill(tile: Tile, times: Array, lags: Array, release: Array, costs: Array, setups: Array, count: int) -> None:
+def _fill(
+    tile: Tile, times: Array, lags: Array, release: Array, costs: Array, setups: Array, numbers: Array, count: int
+) -> None:
     """So many slots, with the jobs that they name in each lane's instance."""
     form = tile.form
     base = tile.instances[0]
@@ -156,7 +160,8 @@ def _fill(tile: Tile, times: Array, lags: Array, release: Array, costs: Array, s
     starts = tile.starts[0] * tile.jobs
     if form.has_setups:
         tile.setups = address_of(view_of(setups)[minimum(base, len(setups) - 1)])
-        tile.setups_apart = (tile.jobs + 1) * tile.jobs if len(setups) > 1 else 0
+        tile.numbers = setups.shape[2]
+        tile.setups_apart = (tile.numbers + 1) * tile.numbers if len(setups) > 1 else 0
     for slot in range(count):
         names = tile.names[slot, 0]
         _fetch(tile, view_of(times)[base, 0], starts + names, tile.times[0, slot])
@@ -165,6 +170,8 @@ def _fill(tile: Tile, times: Array, lags: Array, release: Array, costs: Array, s
             _fetch(tile, own_lags, starts + names if len(lags) > 1 else names, skip(tile.times[0, slot], form.machines))
         if form.has_setups:
             tile.by_job[0, NUMBER, slot] = names + 1
+        for lane in range(tile.lanes if form.families else 0):
+            tile.job_numbers[NUMBER, slot, lane] = view_of(numbers)[tile.name_numbers[slot, lane]]
         for lane in range(tile.lanes if form.has_release or tile.has_costs else 0):
             instance = tile.instances[lane]
             job = tile.name_numbers[slot, lane]
@@ -177,8 +184,8 @@ def _fill(tile: Tile, times: Array, lags: Array, release: Array, costs: Array, s
 
 @kernel
 def run_own_rows(
-    tile: Tile, times: Array, lags: Array, release: Array, costs: Array, setups: Array, words: Array, wide: bool,
-    position: int, given: Array, found: Array, next_tile: Array,
+    tile: Tile, times: Array, lags: Array, release: Array, costs: Array, setups: Array, numbers: Array, words: Array,
+    wide: bool, position: int, given: Array, found: Array, next_tile: Array,
 ) -> int:  # fmt: skip
     """Take tiles of a stack's rows until none is left. Gives the first invalid row that it met, or the count of rows.
 
@@ -203,14 +210,14 @@ def run_own_rows(
             tile.instances[lane], among_own = instance, among_own + (lane + 1 < used)
             if among_own == rows_for_each:
                 instance, among_own = instance + 1, 0
-        _fill(tile, times, lags, release, costs, setups, length)
+        _fill(tile, times, lags, release, costs, setups, numbers, length)
         tile.work(tile, tile.positions, length, view_of(given), view_of(found), first, used)
 
 
 @kernel
 def run_shared_rows(
-    tile: Tile, times: Array, lags: Array, release: Array, costs: Array, setups: Array, rows: Array, _: bool,
-    position: int, given: Array, found: Array, next_share: Array,
+    tile: Tile, times: Array, lags: Array, release: Array, costs: Array, setups: Array, numbers: Array, rows: Array,
+    _: bool, position: int, given: Array, found: Array, next_share: Array,
 ) -> int:  # fmt: skip
     """The same for scenarios, whose rows are int32 and are checked already."""
     count, scenarios, filled = len(rows), len(times), -1
@@ -227,7 +234,7 @@ def run_shared_rows(
         if filled != first:
             for lane in range(tile.lanes):
                 tile.instances[lane] = first + minimum(lane, used - 1)
-            _fill(tile, times, lags, release, costs, setups, tile.jobs)
+            _fill(tile, times, lags, release, costs, setups, numbers, tile.jobs)
             filled = first
         for row in range(first_row, minimum(first_row + ROWS_IN_SHARE, count)):
             lane = row * scenarios + first

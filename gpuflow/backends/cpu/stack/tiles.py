@@ -28,7 +28,7 @@ def lane_type(problem: Problem) -> np.dtype:
     """The narrowest lanes that provably hold every time, and the number of every job."""
     if problem.dtype.kind == "f":
         return problem.dtype
-    largest = max(problem.shop.horizon, problem.n_jobs)
+    largest = max(problem.shop.horizon, problem.n_jobs, problem.form.families)
     return _UINT16 if largest < 2**16 else _INT32 if largest < 2**31 else _INT64
 
 
@@ -48,8 +48,15 @@ class _TilePool:
         self._make_tile = partial(make_tile, operation, kernel_form(problem.form, job_cost_address), time, sizes)
         self._idle = [self._make_tile()]
         score = problem.dtype
-        # The times, lags, release dates, costs and setups.
-        self.absent = empty(3, time), empty(3, time), empty(2, time), empty(3, score), empty(4, time)
+        # The times, lags, release dates, costs, setups, and the numbers of families.
+        self.absent = (
+            empty(3, time),
+            empty(3, time),
+            empty(2, time),
+            empty(3, score),
+            empty(4, time),
+            empty(1, np.int64),
+        )
         batch = empty(2, np.int32), False, 0, empty(2, score), empty(2, score), empty(1, np.int64)
         entry = run_shared_rows if problem.shares_orders else run_own_rows
         self._kernel: Callable[..., int] = specialised(entry, self._idle[0], *self.absent, *batch)
@@ -138,7 +145,9 @@ class StackTiles:
             self._arrays = self._packed(*pool.absent)
         return self._pools.setdefault(operation, (pool, self._arrays))
 
-    def _packed(self, _: Array, lags: Array, release: Array, costs: Array, setups: Array) -> tuple[Array, ...]:
+    def _packed(
+        self, _: Array, lags: Array, release: Array, costs: Array, setups: Array, numbers: Array
+    ) -> tuple[Array, ...]:
         """The problem's tables as the kernels read them. The arguments stand for those that it lacks."""
         problem = self._problem
         tables = problem.tables
@@ -149,4 +158,5 @@ class StackTiles:
             release if tables.release is None else tables.release.astype(self._time),
             costs if problem.used_terms == {MAKESPAN} else costs_of(problem),
             setups if tables.setups is None else padded(tables.setups, self._time),
+            numbers if problem.shop.families is None else problem.shop.numbers,
         )
