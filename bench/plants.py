@@ -41,7 +41,8 @@ def solved(instance, seed, shop="permutation", seconds=None):
 
 
 def above(values, references):
-    return float(np.mean(100 * (np.array(values, float) / np.array(references, float) - 1)))
+    values, references = np.array(values, float), np.array(references, float)
+    return float(np.mean(100 * (values - references) / np.where(values == references, 1, references)))
 
 
 def batches(_):

@@ -80,7 +80,7 @@ def with_first_setups(setups: Any) -> dict[str, Any]:
     """The keywords for setups whose diagonal holds those before a first job."""
     between = np.array(setups)
     first = between.diagonal(axis1=1, axis2=2).copy()
-    between[:, *np.diag_indices(first.shape[1])] = 0
+    between[:, np.eye(first.shape[1], dtype=bool)] = 0
     return {"setup_times": between, "first_setups": first}
 
 

@@ -24,7 +24,8 @@ MOST = 10_000  # machines at a stage, or factories
 
 def checked_plant(size: tuple[int, int], **given: Any) -> dict[str, Any]:
     """The keywords in `DEFAULTS`, as an `Instance` of this size keeps them."""
-    (jobs, stages), plant = size, DEFAULTS | {name: value for name, value in given.items() if value is not None}
+    jobs, stages = size
+    plant: dict[str, Any] = DEFAULTS | {name: value for name, value in given.items() if value is not None}
     true_or_false("skip_zeros", plant["skip_zeros"])
     true_or_false("setups_need_job", plant["setups_need_job"])
     plant["factories"] = whole_number("the count of factories", plant["factories"], 1, MOST)
@@ -88,6 +89,7 @@ def _speeds(given: Any, stages: int) -> tuple[tuple[float, ...], ...]:
     given = as_host(given)
     if isinstance(given, str) or not np.iterable(given) or not all(map(np.iterable, given)):
         raise InputError("speeds must be a list for each stage, with a speed for each machine, such as [[1, 1.5], [1]]")
+    given = list(given)
     if len(given) != stages:
         raise InputError(f"speeds must be a list for each of the {stages} stages, not {len(given)}")
     found = tuple(

@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from gpuflow.model.arrays import Array, as_host, depth_of
 from gpuflow.model.errors import InputError
 
@@ -53,4 +51,4 @@ def _width(table: Any) -> int:
     """The length of its last axis, even if it is ragged."""
     for _ in range(depth_of(table) - 1):
         table = table[0] if len(table) else ()
-    return len(table) if np.iterable(table) else 0
+    return len(table) if hasattr(table, "__len__") else 0

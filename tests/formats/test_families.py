@@ -109,6 +109,10 @@ def test_what_is_missing_or_unclear_is_refused(book, sheets, orders, cause):
     assert book(sheets, orders, ignore=list(sheets)).instance.setup_times is None
 
 
+def test_the_sheet_of_orders_may_be_selected_by_its_name(book):
+    assert book({"Changeovers": MATRIX}, select="Orders").instance.setup_times.tolist() == [TABLE, TABLE]
+
+
 def test_a_row_of_speeds(book):
     counts = ["Machines", None, None, 2, 1, None]
     assert book({}, [*ORDERS, counts, ["Speeds", None, None, "1; 1,5", None, None]]).instance.speeds == ((1, 1.5), (1,))

@@ -125,7 +125,7 @@ def test_a_list_of_machines_is_a_stage(read, clear):
     assert clear(jobs([1, 2, 3], [3, 1, 2]), ".json").parallel_machines.tolist() == [1, 3]
     assert clear(jobs([1, 2], [1, 2], time=[30, 30]), ".json").processing_times.tolist() == [[5, 30]] * 2
     for unequal in (jobs([1, 2], [2, 3]), jobs([1, 2], 1), jobs([1, 2], [1, 2], time=[30, 31])):
-        with pytest.raises(gf.InputError, match="parallel machines must be equal"):
+        with pytest.raises(gf.InputError, match="may differ only in their speeds"):
             read(unequal, ".json")
     reading = read("Job,Machine,Time\nA,Saw,3\nA,Oven 1/Oven 2,9\nB,Saw,4\nB,Oven 1/Oven 2,8\n")
     assert reading.instance.parallel_machines.tolist() == [1, 2] and "parallel machines: 1, 2" in str(reading)

@@ -97,7 +97,7 @@ def test_an_ambiguous_file_is_refused_and_its_option_settles_it(read, content, c
         ("PK\x03\x04 cut off", ".xlsx", "not a readable .xlsx"),
         ('{"processing_times": [[1]], "wieghts": [1]}', ".json", "did you mean 'weights'"),
         ('{"processing_times": [[1, true]]}', ".json", "not a number"),
-        ('{"processing_times": [[1]], "version": 3}', ".json", "upgrade"),
+        ('{"processing_times": [[1]], "version": 4}', ".json", "upgrade"),
         ('{"times": [[1, 2]], "jobs": 2}', ".json", "--orientation"),
         ('{"times": [[1]],\n "x": }', ".json", "row 2, column 7"),
         ("[" * 100_000, ".json", "nested too deeply"),

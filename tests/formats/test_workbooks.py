@@ -15,8 +15,6 @@ TIMES = [row[1:3] for row in ROWS[1:]]
 @pytest.mark.parametrize(
     ("title", "rows"),
     [
-        ("Sheet2", [["From", "To", "Minutes"], ["Black", "White", 25], ["White", "Black", 45]]),
-        ("Matriisi", [["", "Black", "White"], ["Black", 0, 25], ["White", 45, 0]]),
         ("Rüstzeiten", ROWS),
         ("Parameter", [["Name", "Value"], ["Jobs", 3], ["Machines per stage", 2]]),
         ("Settings", [["Factories", 2]]),

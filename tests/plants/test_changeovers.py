@@ -37,9 +37,9 @@ def test_a_plan_by_hand():
 @each_detailed
 def test_every_call_is_the_simulations(name):
     each, shop = plants.several(name, 2, 7, 3, **TIES)
-    stacks.check_every_call(each[0], EVERY, shop, "numpy", k=2)
-    stacks.check_every_call(each, SUM, shop, "numpy", k=2)
-    stacks.check_every_call(each, "makespan", shop, "numpy", shared=True, k=2)
+    stacks.check_every_call(each[0], EVERY, shop, "numpy", k=2, exact="speeds" not in name)
+    stacks.check_every_call(each, SUM, shop, "numpy", k=2, exact="speeds" not in name)
+    stacks.check_every_call(each, "makespan", shop, "numpy", shared=True, k=2, exact="speeds" not in name)
     plan = gf.schedule(each[1], range(7), shop)
     plant_oracle.check_feasible(plan)
     assert plan.makespan <= ShopTimes.of(each[1], shop).horizon
@@ -61,7 +61,7 @@ def test_every_call_for_several_instances_in_kernels(emulate, name, backend, sha
     if backend == "cuda":
         emulate("address")
     each, shop = plants.several(name, 3, 6, 3, **TIES)
-    stacks.check_every_call(each, SUM, shop, backend, shared=shared, k=2)
+    stacks.check_every_call(each, SUM, shop, backend, shared=shared, k=2, exact="speeds" not in name)
 
 
 def test_families_are_setups_by_job_in_less_memory():

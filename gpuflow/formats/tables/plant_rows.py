@@ -34,8 +34,8 @@ def keywords(rows: StageRows, machines: list[Column], remarks: Remarks) -> dict[
         if keyword == "buffers" or set(numbers) != {1}:
             found[keyword] = numbers
     if "speeds" in rows:
-        counts = found.get("parallel_machines", [1] * len(machines) if "parallel_machines" in rows else None)
-        found["speeds"] = _speeds(*rows["speeds"], machines, counts)
+        stated = found.get("parallel_machines", [1] * len(machines) if "parallel_machines" in rows else None)
+        found["speeds"] = _speeds(*rows["speeds"], machines, stated)
     return found
 
 

@@ -31,6 +31,7 @@ OF_JOBS, OF_OTHERS = range(2)  # the kinds of change, each with its own temperat
 STEP_OF_HEAT = 0.002  # by which an iteration changes it, as a share, once it has settled
 # The shares of the worse trials that pass at a tau of 1. Most moves change a sum a little, and a makespan much.
 PASSING_FOR_SUMS, PASSING_FOR_GREATEST = 0.07, 0.007
+PASSING_WITH_SOONEST = 0.11  # for sums, where a small move may send many jobs to other machines
 # Of the iterations: those within a factory; of the others, those with one trade; and of the rest, the uneven ones.
 WITHIN_SHARE, ONE_TRADE_SHARE, SURPLUS_SHARE = 0.3, 0.15, 0.35
 BATCH_SHARE = 0.3  # with families, those that move whole batches
@@ -62,7 +63,8 @@ class Annealer(Mover):
 
 def passing_share(problem: Problem) -> Callable[[float], float]:
     """For a tau."""
-    share = PASSING_FOR_GREATEST if problem.used_terms <= set(GREATEST) else PASSING_FOR_SUMS
+    for_sums = PASSING_WITH_SOONEST if problem.shop.kind.picks_soonest else PASSING_FOR_SUMS
+    share = PASSING_FOR_GREATEST if problem.used_terms <= set(GREATEST) else for_sums
     return lambda tau: min(0.5, share * tau**2)
 
 

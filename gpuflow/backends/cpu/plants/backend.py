@@ -21,7 +21,7 @@ from gpuflow.model.problem import Problem
 
 # The temperatures of the searches for makespan alone, at a tau of 1, in mean processing times.
 HEAT_WITH_TAILS, HEAT_WITHOUT_IDLING, HEAT_BEYOND = 0.2, 0.8, 0.25
-HEAT_OF_QUEUES = 0.1
+HEAT_OF_QUEUES = 0.03
 MOVES_BEYOND = 256  # steps of `turns.py` in a turn
 PLACES_PER_TURN = 32  # steps of a search that tries a job at every place
 

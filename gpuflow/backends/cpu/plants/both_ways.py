@@ -19,7 +19,7 @@ from gpuflow.model.objectives import MAKESPAN
 FORWARD, MIRROR, BEYOND = range(3)
 # Of a search's 20 meetings: when the ways' trial ends, and when the search goes beyond the rule, by the most jobs.
 TRIAL_ENDS, BEYOND_FROM = 5, {30: 12, 100: 17, math.inf: math.inf}
-WITH_QUEUES_FROM = {30: 10, math.inf: 3}
+WITH_QUEUES_FROM = {300: 9, math.inf: 3}
 
 
 class BothWays(Chains):

@@ -105,7 +105,8 @@ class PlanChains(Chains):
     def levels(self) -> Array | None:
         leader = self._leader
         rows = leader.plans[BEST, CHOICES + leader.rows_of_choices :]
-        return rows.reshape(np.shape(self._backend.levels)).astype(np.uint8) if len(rows) else None
+        levels = self._backend.levels
+        return rows.reshape(levels.shape).astype(np.uint8) if levels is not None and len(rows) else None
 
     @property
     def _leader(self) -> PlanSearch:

@@ -44,8 +44,9 @@ def make_tile(problem: Problem, tables: ShopTables) -> SoonestTile:
     given = problem.tables
     setups = np.zeros((1, 1, 1)) if given.setups is None else given.setups[0].transpose(2, 0, 1)
     machines = problem.shop.counts.max()
+    common: dict[str, Any] = tiles.common_fields(problem, tables, tables.lanes, jobs) | {"run": through_stages}
     return SoonestTile(
-        **tiles.common_fields(problem, tables, tables.lanes, jobs) | {"run": through_stages},
+        **common,
         picks_soonest=problem.shop.kind.picks_soonest,
         job_bits=jobs.bit_length(),
         stage_times=given.times[0].T.astype(time, order="C"),
