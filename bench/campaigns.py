@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gpuflow.experiments.config import campaign_of
-from gpuflow.experiments.report import write_report
+from gpuflow.experiments.report import Report
 from gpuflow.experiments.runner import run_campaign
 
 Rows = list[dict[str, Any]]
@@ -28,7 +28,9 @@ def run(name: str, config: dict[str, Any], options: argparse.Namespace) -> dict[
     folder = options.output / name
     tally = run_campaign(campaign_of({"backend": "cpu"} | config, Path(name)), folder, workers=options.workers)
     assert not tally.failures, tally.failures[0]
-    tables = {table.name: [dict(zip(table.columns, row)) for row in table.rows] for table in write_report(folder)}
+    report = Report(folder)
+    report.write()
+    tables = {table.name: [dict(zip(table.columns, row)) for row in table.rows] for table in report.tables}
     with (folder / "runs.csv").open() as file:
         return tables | {"runs": list(csv.DictReader(file))}
 

@@ -52,6 +52,28 @@ def python_shares() -> None:
     table("Time in Python, at the papers' runs and iterations", ["algorithm", "instance", "size", "%"], rows)
 
 
+def empty_driver(requests: int = 20_000) -> None:
+    instance = gf.load("ta001")
+    orders = np.random.default_rng(1).random((50, instance.n_jobs)).argsort(axis=1)
+    evaluate = gf.Evaluator(instance, backend="cpu", threads=1)
+
+    def driver(run: gf.Run) -> Any:
+        for _ in run.iterations():
+            yield gf.Evaluate(orders)
+
+    def by_itself() -> None:
+        for _ in range(requests):
+            evaluate(orders)
+
+    def solving(**limit: Any) -> Any:
+        return lambda: gf.solve(instance, algorithm=driver, threads=1, **limit)
+
+    calls = by_itself, solving(iterations=requests), solving(evaluations=len(orders) * requests)
+    alone, *driven = 1e6 * np.median(race(*calls, rounds=7), axis=1) / requests
+    row = [f"{alone:.1f}", *(verdict(each, at_most=20) for each in driven)]
+    table("Microseconds for 50 orders of 20x5", ["the evaluator", "an empty driver", "counting evaluations"], [row])
+
+
 def peak_memory() -> None:
     rows = []
     for algorithm, seeds in (("cwa", 260), ("cspbo", 750), ("cuckoo", 30)):
@@ -141,6 +163,7 @@ def beside_a_card(few: int = 10, many: int = 110) -> None:
 
 
 if __name__ == "__main__":
+    empty_driver()
     python_shares()
     peak_memory()
     beside_a_card()

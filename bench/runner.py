@@ -72,8 +72,8 @@ if __name__ == "__main__":
         ["milliseconds for a whole run of no iterations at 50x20, stored", verdict(1000 * idle, at_most=10)],
         ["two workers over one", verdict(one / two, at_least=1.8)],
         ["seconds to resume 100,000 runs", verdict(resuming, at_most=5)],
-        ["seconds to report them", verdict(reporting, at_most=60)],
-        ["megabytes to report them", verdict(memory, at_most=1024)],
+        ["seconds to report them", verdict(reporting, at_most=30)],
+        ["megabytes to report them", verdict(memory, at_most=400)],
     ]
     table("Campaigns", ["", ""], rows)
     finish()

@@ -16,9 +16,11 @@ SECTIONS = {
     "Several objectives": "Front hypervolume topsis chaotic_weights plot_front",
     "Your own shop": "Shop",
     "Your own algorithm": "Run Evaluate Descend InsertRest RandomStream",
+    "Chaotic maps": "Map lyapunov_exponent plot_map",
+    "Campaigns": "run_campaign open_campaign CampaignResults",
     "Errors": "InputError BackendError InputWarning",
 }
-MADE_BY_GPUFLOW = {"PartialOrders", "Run"}  # so their constructors are not shown
+MADE_BY_GPUFLOW = {"CampaignResults", "PartialOrders", "Run"}  # so their constructors are not shown
 REQUESTS = {"Evaluate", "Descend", "InsertRest"}  # whose methods are for the run loop
 
 

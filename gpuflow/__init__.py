@@ -10,6 +10,8 @@ from gpuflow._version import __version__
 from gpuflow.runtime.stopwatch import stopwatch as _stopwatch
 
 if TYPE_CHECKING:
+    from gpuflow.chaos.dynamics import lyapunov_exponent as lyapunov_exponent
+    from gpuflow.chaos.maps import Map as Map
     from gpuflow.chaos.stream import RandomStream as RandomStream
     from gpuflow.decision.front import Front as Front
     from gpuflow.decision.front import hypervolume as hypervolume
@@ -21,6 +23,9 @@ if TYPE_CHECKING:
     from gpuflow.evaluation.evaluator import Timetables as Timetables
     from gpuflow.evaluation.neh import neh as neh
     from gpuflow.evaluation.plans import schedule as schedule
+    from gpuflow.experiments.results import CampaignResults as CampaignResults
+    from gpuflow.experiments.results import open_campaign as open_campaign
+    from gpuflow.experiments.results import run_campaign as run_campaign
     from gpuflow.formats.builtin import best_known as best_known
     from gpuflow.formats.generator import generate as generate
     from gpuflow.formats.loading import load as load
@@ -40,6 +45,7 @@ if TYPE_CHECKING:
     from gpuflow.model.schedule import Schedule as Schedule
     from gpuflow.plots.front import plot_front as plot_front
     from gpuflow.plots.gantt import plot_gantt as plot_gantt
+    from gpuflow.plots.orbits import plot_map as plot_map
     from gpuflow.runs.random_key_objective import RandomKeyObjective as RandomKeyObjective
     from gpuflow.runs.requests import Descend as Descend
     from gpuflow.runs.requests import Evaluate as Evaluate
@@ -58,6 +64,8 @@ _EXPORTS = {
     "runs.run": ["Run"],
     "runs.result": ["Improvement", "Progress", "Result"],
     "runs.solve": ["replicate", "solve"],
+    "chaos.dynamics": ["lyapunov_exponent"],
+    "chaos.maps": ["Map"],
     "chaos.stream": ["RandomStream"],
     "decision.front": ["Front", "hypervolume"],
     "decision.topsis": ["chaotic_weights", "topsis"],
@@ -65,6 +73,7 @@ _EXPORTS = {
     "evaluation.neh": ["neh"],
     "evaluation.building": ["PartialOrders"],
     "evaluation.evaluator": ["Evaluator", "Moves", "Timetables"],
+    "experiments.results": ["CampaignResults", "open_campaign", "run_campaign"],
     "formats.builtin": ["best_known"],
     "formats.generator": ["generate"],
     "formats.loading": ["load", "load_all", "read"],
@@ -79,6 +88,7 @@ _EXPORTS = {
     "model.schedule": ["Schedule"],
     "plots.front": ["plot_front"],
     "plots.gantt": ["plot_gantt"],
+    "plots.orbits": ["plot_map"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 

@@ -61,7 +61,7 @@ def emulate(monkeypatch):
 @pytest.fixture
 def without_charts(monkeypatch):
     """They take most of a report's time."""
-    monkeypatch.setattr("gpuflow.experiments.report.charts", lambda _: ())
+    monkeypatch.setattr("gpuflow.experiments.report.charts", lambda *_: ())
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import pytest
 
 from tests.support import samples
 
-PAGES = ("embedding.md", "own_shop.md")
+PAGES = ("embedding.md", "own_shop.md", "study.md")
 
 
 @pytest.mark.parametrize("script", sorted((samples.ROOT / "examples").glob("*.py")), ids=lambda path: path.name)

@@ -5,9 +5,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from gpuflow.chaos.maps import MAPS, ORDINARY, SOURCES
+from gpuflow.chaos.maps import ORDINARY, Map
+from gpuflow.chaos.sources import Source, is_as_printed, map_of
 from gpuflow.model.arrays import Array
-from gpuflow.model.errors import InputError, one_of, real_number, whole_number
+from gpuflow.model.errors import InputError, real_number, whole_number
 from gpuflow.runtime.stopwatch import stopwatch
 
 Shape: TypeAlias = int | tuple[int, ...]
@@ -15,12 +16,21 @@ Shape: TypeAlias = int | tuple[int, ...]
 _BLOCK = 8192  # numbers made at a time
 
 
-def check_start(source: str, x0: float | None) -> None:
-    if x0 is not None:
-        if source == ORDINARY:
+def checked_map(source: Source, x0: float | None = None, what: str = "map") -> Map | None:
+    """None for the ordinary generator. A map that is not built in is compiled, and tried."""
+    if (chaotic := map_of(source, what)) is None:
+        if x0 is not None:
             raise InputError(f"x0 is the starting state of a chaotic map, and {ORDINARY!r} is not one")
-        low, high = MAPS[source].span
-        real_number(f"x0 for the {source} map", x0, min(low, 0.0), max(high, 1.0))
+        return None
+    if x0 is not None:
+        low, high = chaotic.span
+        real_number(f"x0 for the {chaotic} map", x0, min(low, 0.0), max(high, 1.0))
+    if not is_as_printed(chaotic):
+        with stopwatch.running():
+            from gpuflow.chaos.dynamics import check_is_alive
+
+        check_is_alive(chaotic)
+    return chaotic
 
 
 def normal(radii: Array, angles: Array) -> Array:
@@ -33,7 +43,8 @@ class RandomStream:
     An orbit that escapes, collapses or cycles is restarted. How the draws are split does not change them.
 
     Args:
-        source: `"uniform"`, or the name of a chaotic map; `gpuflow list maps` has them.
+        source: `"uniform"`; or a map's name, as in `gpuflow list maps`; or your own function of x, `Map` or
+            `"module:name"`. A name may have constants, as in `"logistic(r=3.9)"`.
         seed: It picks the starting state, inside the map's basin.
         x0: A map's starting state, in place of the seed's.
         orbits: With several, consecutive numbers come from each in turn, so that a last axis of this length gives each
@@ -43,17 +54,17 @@ class RandomStream:
     [0.84, 0.5376]
     """
 
-    def __init__(self, source: str = ORDINARY, seed: int | None = None, *, x0: float | None = None, orbits: int = 1):
-        check_start(one_of("map", source, SOURCES), x0)
+    def __init__(self, source: Source = ORDINARY, seed: int | None = None, *, x0: float | None = None, orbits: int = 1):
+        chaotic = checked_map(source, x0)
         self._width = whole_number("orbits", orbits, 1)
         self._generator = np.random.default_rng(None if seed is None else whole_number("seed", seed, 0))
         self._ready: Array = np.empty(0)
         self._orbits = None
-        if source != ORDINARY:
+        if chaotic:
             with stopwatch.running():
                 from gpuflow.chaos.orbits import Orbits
 
-            self._orbits = Orbits(MAPS[source], orbits, self._generator, x0)
+            self._orbits = Orbits(chaotic, orbits, self._generator, x0)
 
     def random(self, shape: Shape = ()) -> Array:
         """The next numbers in [0, 1).

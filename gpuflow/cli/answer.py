@@ -9,13 +9,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from gpuflow.cli.display import notice, open_time, print_facts, print_whole, shown
+from gpuflow.cli.display import open_time, print_facts, print_whole, shown
 from gpuflow.evaluation import plans
 from gpuflow.evaluation.evaluator import Evaluator
 from gpuflow.formats import schedules
 from gpuflow.formats.builtin import best_known
 from gpuflow.formats.clock import Clock, text_of
 from gpuflow.formats.source import Reading
+from gpuflow.formats.terminal import notice
 from gpuflow.model.arrays import Array
 from gpuflow.model.definition.state import SKIPPED
 from gpuflow.model.instance import job_names

@@ -1,23 +1,15 @@
 """`gpuflow run` and `gpuflow report`."""
 
 import sys
-import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from gpuflow.cli import options
-from gpuflow.cli.display import (
-    announcing_compilation,
-    duration,
-    notice,
-    plain_warnings,
-    print_facts,
-    print_table,
-    progress_bar,
-)
+from gpuflow.cli.display import announcing_compilation, plain_warnings, print_facts, print_table
 from gpuflow.cli.interrupts import INTERRUPTED, quitting_on_interrupt
+from gpuflow.formats.terminal import duration, notice
 from gpuflow.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -49,7 +41,8 @@ def run(
     """
     with quitting_on_interrupt():
         from gpuflow.experiments.config import load_campaign
-        from gpuflow.experiments.runner import Tally, run_campaign
+        from gpuflow.experiments.progress import showing_progress, summary_of
+        from gpuflow.experiments.runner import run_campaign
 
     with plain_warnings():
         campaign = load_campaign(config, instances, backend)
@@ -61,18 +54,7 @@ def run(
         raise InputError("name the campaign's folder with --output DIR")
     if scheduler and workers:
         raise InputError("--workers counts local processes, and --scheduler uses the cluster's; give one of them")
-    began = time.monotonic()
-    with plain_warnings(), progress_bar(every=10) as show:
-
-        def watch(tally: Tally) -> None:
-            status = f"{tally.stored + tally.done:,} of {tally.total:,} runs"
-            status += f", {len(tally.failures)} failed" if tally.failures else ""
-            if tally.effort_done:
-                status += (
-                    f", {duration(max(0, (time.monotonic() - began) * (tally.effort / tally.effort_done - 1)))} left"
-                )
-            show(tally.effort_done / (tally.effort or 1), status)
-
+    with plain_warnings(), showing_progress(every=10) as watch:
         try:
             tally = run_campaign(campaign, output, workers=workers, scheduler=scheduler, watch=watch)
         except KeyboardInterrupt:
@@ -81,10 +63,7 @@ def run(
     _show_failures(tally.failures)
     if tally.others:
         notice(f"{output} also holds {tally.others:,} runs that this config does not list; its report includes them.")
-    click.echo(
-        f"{tally.done:,} runs done in {duration(time.monotonic() - began)}, {tally.stored:,} stored before, "
-        f"{len(tally.failures):,} failed. Next: gpuflow report {output}"
-    )
+    click.echo(f"{summary_of(tally)} Next: gpuflow report {output}")
     sys.exit(1 if tally.failures else 0)
 
 
@@ -133,15 +112,17 @@ def _counted(count: int, noun: str) -> str:
 @click.command()
 @click.argument("folder", metavar="DIR", type=options.FILE)
 def report(folder: Path) -> None:
-    """Write the tables and report.html of the campaign in DIR."""
+    """Write the tables, the figures and report.html of the campaign in DIR."""
     with quitting_on_interrupt():
-        from gpuflow.experiments.report import write_report
-        from gpuflow.experiments.versions import doubtful_labels
+        from gpuflow.experiments.report import Report
 
     with plain_warnings():
-        tables = write_report(folder)
-    print_table(tables[0].columns, tables[0].shown(), tables[0].textual)
-    if mixed := [label for table in tables if table.name == "versions" for label in doubtful_labels(table)]:
-        notice(f"Warning: some cells mix runs from versions in which the algorithm differs, or may: {', '.join(mixed)}")
-    names = ", ".join(table.name for table in tables)
-    notice(f"Wrote {folder / 'report.html'} and runs.csv, and as .csv, .md and .tex: {names}")
+        made = Report(folder)
+        made.write()
+    overall = made.tables[0]
+    print_table(overall.columns, overall.shown(), overall.textual)
+    for doubt in made.doubts:
+        notice(f"Warning: {doubt}")
+    names = ", ".join(table.name for table in made.tables)
+    figures = f"{_counted(len(made.charts), 'chart')} in figures/"
+    notice(f"Wrote {folder / 'report.html'}, runs.csv, {figures}, and as .csv, .md and .tex: {names}")

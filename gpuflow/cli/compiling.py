@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 from gpuflow.cli import options
-from gpuflow.cli.display import duration, notice
 from gpuflow.cli.interrupts import quitting_on_interrupt
+from gpuflow.formats.terminal import duration, notice
 from gpuflow.model.errors import InputError
 from gpuflow.runtime.threads import usable_cores
 

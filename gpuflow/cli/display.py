@@ -1,11 +1,11 @@
-"""Terminal output: results on standard output, progress and notices on standard error."""
+"""What the commands print: results on standard output, and warnings on standard error."""
 
 import logging
 import os
 import sys
 import textwrap
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -13,15 +13,12 @@ import click
 
 from gpuflow.formats.clock import Clock
 from gpuflow.formats.output import printable
+from gpuflow.formats.terminal import notice
 from gpuflow.simd import compilation
 
 WIDTH = 100
 MOST_HOLIDAYS_NAMED = 4
 PIECE = 1024  # characters, which are at most 4096 bytes
-
-
-def notice(text: str) -> None:
-    print(printable(text), file=sys.stderr, flush=True)  # through sys.stderr, which a live display takes over
 
 
 def print_whole(text: str) -> None:
@@ -42,12 +39,6 @@ def shown(value: Any) -> str:
     if not isinstance(value, float):
         return str(value)
     return f"{value:.10g}" if abs(value) < 1e8 else f"{value:.14g}"  # a moment in Unix time has ten before the point
-
-
-def duration(seconds: float) -> str:
-    if seconds < 100:
-        return f"{seconds:.2f} s" if seconds < 10 else f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
 
 
 def rough_duration(seconds: float) -> str:
@@ -103,32 +94,3 @@ def plain_warnings() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: notice(f"Warning: {message}")
         yield
-
-
-@contextmanager
-def progress_bar(every: float) -> Iterator[Callable[[float, str], None]]:
-    """Gives a function that shows a fraction and a status. Off a terminal it prints a line `every` seconds, and
-    less often as the work goes on, so that a long job's log stays short."""
-    if not sys.stderr.isatty():
-        import time
-
-        began = time.monotonic()
-        due = began + every
-
-        def log(fraction: float, status: str) -> None:
-            nonlocal due
-            if time.monotonic() >= due:
-                due = time.monotonic() + min(max(every, (time.monotonic() - began) / 20), 300)
-                notice(f"{fraction:4.0%}  {status}")
-
-        yield log
-        return
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TextColumn
-
-    columns = SpinnerColumn(), BarColumn(24), TaskProgressColumn(), TextColumn("{task.description}", markup=False)
-    with Progress(
-        *columns, console=Console(stderr=True), transient=True, refresh_per_second=5, redirect_stdout=False
-    ) as bar:
-        task = bar.add_task("starting", total=1)
-        yield lambda fraction, status: bar.update(task, completed=fraction, description=status)

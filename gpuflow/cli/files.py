@@ -6,10 +6,10 @@ from typing import Any
 import click
 
 from gpuflow.cli import options
-from gpuflow.cli.display import notice
 from gpuflow.cli.paths import check_paths
 from gpuflow.formats import generator
 from gpuflow.formats.saving import save
+from gpuflow.formats.terminal import notice
 
 
 @click.command()
@@ -33,6 +33,7 @@ def convert(instance: str, destination: Path, **reading_options: Any) -> None:
 @click.option("--tardiness-factor", type=float, metavar="T", help="How tight due dates are, from 0 to 1.")
 @click.option("--due-date-range", type=float, metavar="R", help="How far they spread, from 0 to 2.")
 @click.option("--max-weight", default=1, metavar="W", help="Draw weights from 1 to this.")
+@click.option("--max-setup", default=0, metavar="S", help="Draw setups between the jobs from 1 to this.")
 def generate(jobs: int, machines: int, destination: Path, **settings: Any) -> None:
     """Make an instance with Taillard's generator."""
     check_paths()

@@ -3,7 +3,7 @@
 import click
 
 from gpuflow._version import __version__
-from gpuflow.cli import campaigns, compiling, doctor, files, inspecting, listing, solving
+from gpuflow.cli import campaigns, compiling, doctor, files, inspecting, listing, maps, solving
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -23,6 +23,7 @@ for command in (
     files.generate,
     campaigns.run,
     campaigns.report,
+    maps.map_command,
     listing.list_command,
     compiling.compile_command,
     doctor.doctor,

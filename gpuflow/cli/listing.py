@@ -5,7 +5,7 @@ from collections.abc import Callable
 import click
 
 from gpuflow.backends import BACKENDS
-from gpuflow.chaos.maps import MAPS, ORDINARY
+from gpuflow.chaos.maps import MAPS, ORDINARY, Map
 from gpuflow.cli import options
 from gpuflow.cli.display import print_facts
 from gpuflow.formats import builtin
@@ -39,6 +39,11 @@ def _algorithms() -> Facts:
     return [(name, algorithm.description) for name, algorithm in ALGORITHMS.items()]
 
 
+def _maps() -> Facts:
+    constants = {name: ", ".join(f"{key}={value:g}" for key, value in Map(name).constants.items()) for name in MAPS}
+    return [(ORDINARY, "the ordinary generator"), *constants.items(), ("module:function", "your own")]
+
+
 def _configs() -> Facts:
     from gpuflow.experiments.config import shipped_configs
 
@@ -65,7 +70,7 @@ _TOPICS: dict[str, Callable[[], Facts]] = {
     "shops": lambda: [(name, RULES[rule].description) for name, rule in SHOPS.items()] + _PLANTS,
     "objectives": _objectives,
     "algorithms": _algorithms,
-    "maps": lambda: [(ORDINARY, "the ordinary generator"), ("chaotic", ", ".join(MAPS))],
+    "maps": _maps,
     "backends": lambda: [
         ("auto", "a GPU for large work, else cpu"),
         *((name, entry[1]) for name, entry in BACKENDS.items()),

@@ -8,6 +8,8 @@ from typing import Any
 
 import click
 
+from gpuflow.chaos.sources import parts_of
+from gpuflow.chaos.stream import checked_map
 from gpuflow.cli.display import plain_warnings
 from gpuflow.formats.loading import read
 from gpuflow.formats.options import DATE_MEANINGS, DURATIONS, ORIENTATIONS, ROLES
@@ -90,7 +92,7 @@ hardware = _together(
 )
 outputs = _together(
     click.option("--output", type=FILE, metavar="FILE", help="Save the schedule as .xlsx, .csv or .json."),
-    click.option("--gantt", type=FILE, metavar="FILE", help="Save a Gantt chart as .png or .svg."),
+    click.option("--gantt", type=FILE, metavar="FILE", help="Save a Gantt chart as .png, .svg or .pdf."),
     click.option("--json", "as_json", is_flag=True, help="Print one JSON object in place of the summary."),
 )
 
@@ -176,4 +178,12 @@ def typed_params(pairs: tuple[str, ...]) -> dict[str, Any]:
         if not equals:
             raise InputError(f"--param takes NAME=VALUE, not {pair!r}")
         params[name.strip().replace("-", "_")] = scalar(value.strip())
+    if isinstance(params.get("map"), str):
+        look_for_code_here(parts_of(params["map"])[0])
     return params
+
+
+def typed_map(text: str) -> str:
+    look_for_code_here(parts_of(text)[0])
+    checked_map(text)
+    return text

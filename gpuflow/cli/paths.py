@@ -19,6 +19,7 @@ WRITTEN = {
     "destination": INSTANCE_SUFFIXES,
     "output": schedules.SUFFIXES,
     "gantt": canvas.SUFFIXES,
+    "chart": canvas.SUFFIXES,
     "front": (".csv", *canvas.SUFFIXES),
 }
 

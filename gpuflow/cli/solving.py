@@ -13,15 +13,7 @@ import numpy as np
 from gpuflow.chaos.maps import SOURCES
 from gpuflow.cli import options
 from gpuflow.cli.answer import REFERENCE_CELLS, Answer
-from gpuflow.cli.display import (
-    announcing_compilation,
-    duration,
-    notice,
-    plain_warnings,
-    progress_bar,
-    rough_duration,
-    shown,
-)
+from gpuflow.cli.display import announcing_compilation, plain_warnings, rough_duration, shown
 from gpuflow.cli.interrupts import ignore_interrupts, quitting_on_interrupt
 from gpuflow.cli.paths import check_paths
 from gpuflow.cli.uncertainty import Uncertainty
@@ -30,10 +22,12 @@ from gpuflow.evaluation.evaluator import Evaluator
 from gpuflow.files import write_file
 from gpuflow.formats.output import csv_text
 from gpuflow.formats.saved_plans import read_plan
+from gpuflow.formats.terminal import duration, notice, progress_bar
 from gpuflow.model.errors import InputError, one_of
 from gpuflow.model.instance import Instance
 from gpuflow.model.objectives import describe, is_list
 from gpuflow.model.own.levels import as_text
+from gpuflow.model.user_code import names_user_code
 from gpuflow.plots.front import check_plottable, plot_front
 from gpuflow.runtime import interrupts
 
@@ -43,6 +37,7 @@ if TYPE_CHECKING:
 _STOPS = {
     "time_limit": "stopped at the time limit",
     "iterations": "stopped at the iteration limit",
+    "evaluations": "stopped at the limit of evaluations",
     "target": "reached the target",
     "optimal": "stopped with a proof",
     "interrupted": "interrupted",
@@ -59,6 +54,7 @@ _STOPS = {
 @click.option("--param", multiple=True, metavar="NAME=VALUE", help="A parameter of the algorithm. Repeatable.")
 @click.option("--time-limit", type=float, metavar="SECONDS", help="[default: 1 to 30, by size]")
 @click.option("--iterations", type=int, metavar="N", help="Stop after this many; with a seed, the run repeats.")
+@click.option("--evaluations", type=int, metavar="N", help="Stop once so many orders are scored; it repeats too.")
 @click.option("--target", type=float, metavar="VALUE", help="Stop at this value or better.")
 @click.option("--seed", type=int, metavar="N", help="[default: a random one, which is reported]")
 @click.option("--initial", metavar="3,1,2|FILE", help="An order to start from, a saved plan, or what --json printed.")
@@ -68,7 +64,9 @@ _STOPS = {
 @options.uncertainty
 @options.hardware
 @options.outputs
-@click.option("--front", type=options.FILE, multiple=True, metavar="FILE", help="Save the front as .csv, .png or .svg.")
+@click.option(
+    "--front", type=options.FILE, multiple=True, metavar="FILE", help="Save the front as .csv, .png, .svg or .pdf."
+)
 @click.option("--weights", metavar="W", help="TOPSIS weights such as 0.5,0.3,0.2, or chaotic, or a map's name.")
 @click.option("--maximise", multiple=True, metavar="O", help="An objective that TOPSIS takes as a benefit.")
 @options.reading
@@ -85,7 +83,8 @@ def solve(
         from gpuflow.runs.solve import solve as search
 
     check_paths()
-    keys = ("algorithm", "time_limit", "iterations", "target", "seed", "backend", "threads", "device", "scheduler")
+    limits = ("time_limit", "iterations", "evaluations", "target")
+    keys = ("algorithm", *limits, "seed", "backend", "threads", "device", "scheduler")
     settings = {key: rest.pop(key) for key in keys}
     is_unseeded = rest["spread"] is not None and settings["seed"] is None
     settings |= _keeping(rest.pop("checkpoint"), rest.pop("checkpoint_every"), is_unseeded)
@@ -149,7 +148,9 @@ def _keeping(path: Path | None, every: float | None, is_unseeded: bool) -> dict[
 
 def _resumption(path: Path, result: "Result") -> str:
     text = f"went on from {path}, and the effort counts every run of it"
-    option = {"time_limit": "--time-limit", "iterations": "--iterations"}.get(result.stop_reason)
+    option = {"time_limit": "--time-limit", "iterations": "--iterations", "evaluations": "--evaluations"}.get(
+        result.stop_reason
+    )
     return f"{text}; raise {option} to go further" if option else text
 
 
@@ -206,7 +207,9 @@ class _Choice:
         names = [describe(column) for column in objective] if is_list(objective) else []
         if any(path.suffix.lower() != ".csv" for path in files):
             check_plottable(len(names))
-        self._files, self._map = files, "sine" if weights == "chaotic" else weights if weights in SOURCES else None
+        self._files = files
+        names_map = weights and (weights.partition("(")[0] in SOURCES or names_user_code(weights))
+        self._map = "sine" if weights == "chaotic" else options.typed_map(weights) if weights and names_map else None
         given = options.number_list(weights, "--weights") if weights and not self._map else None
         self._weights = check_weights(given, len(names)) if names else np.empty(0)
         benefits = [one_of("objective to maximise", name, names) for name in maximise]

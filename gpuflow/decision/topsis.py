@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gpuflow.chaos.sources import Source
 from gpuflow.chaos.stream import RandomStream
 from gpuflow.model.arrays import Array, numbers
 from gpuflow.model.errors import InputError, whole_number
@@ -44,7 +45,7 @@ def check_weights(weights: ArrayLike | None, count: int) -> Array:
     return shares / shares.sum()
 
 
-def chaotic_weights(count: int, source: str = "sine", seed: int | None = None) -> Array:
+def chaotic_weights(count: int, source: Source = "sine", seed: int | None = None) -> Array:
     """Weights from a chaotic map that sum to 1, the largest first: list the criteria by priority.
 
     Args:

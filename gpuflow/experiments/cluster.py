@@ -60,7 +60,7 @@ class ClusterPool:
     def check(self) -> None:
         """Users' code must be fit to send. What a worker lacks fails its own runs."""
         campaign = self._campaign
-        if code := {*campaign.code, *(cell.driver for cell in campaign.cells if cell.driver)}:
+        if code := {*campaign.code, *(each for cell in campaign.cells for each in (cell.driver, cell.own_map) if each)}:
             import_dask()
         self._code = {each: each.portable() for each in code}
 
@@ -122,7 +122,8 @@ class _Sent:
 
     def add(self, task: Task, workers: set[str]) -> None:
         driver = task.driver and self._code[task.driver]
-        portable = replace(task, driver=driver, code=tuple(self._code[each] for each in task.code))
+        code, maps = (tuple(self._code[each] for each in named) for named in (task.code, task.maps))
+        portable = replace(task, driver=driver, code=code, maps=maps)
         self.pending[self._scheduler.submit(_perform_there, portable, __version__, workers=workers)] = task, workers
 
     def top_up(self, tasks: Iterator[Task], threads: int, workers: set[str]) -> None:

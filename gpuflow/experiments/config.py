@@ -1,45 +1,50 @@
 """A campaign's config, checked whole before anything runs."""
 
-import itertools
 import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gpuflow._shipped import shipped
-from gpuflow.backends import check_choice
+from gpuflow.backends import GPU_BACKENDS, check_choice
 from gpuflow.backends.choosing.break_even import suits_gpu, suits_search
+from gpuflow.chaos.maps import MAPS, Map
+from gpuflow.chaos.stream import checked_map
 from gpuflow.evaluation.problems import problem_of
-from gpuflow.experiments.instances import check_keys, expand, read_best_known
+from gpuflow.experiments.budgets import kind_of_clock, limits_of
+from gpuflow.experiments.instances import Entry, check_keys, expand
+from gpuflow.experiments.references import best_known_of
 from gpuflow.experiments.report_options import KEYS as REPORT_KEYS
 from gpuflow.experiments.report_options import report_options
-from gpuflow.experiments.user_code import UserCode
-from gpuflow.formats import builtin
+from gpuflow.experiments.user_code import CodeBook, UserCode, with_code
+from gpuflow.experiments.variants import LIMITS, Variant, variants_of
 from gpuflow.formats.safe_data import parse_yaml
 from gpuflow.formats.source import decode, read_bytes
 from gpuflow.model import objectives
-from gpuflow.model.errors import InputError, real_number, true_or_false, unknown, whole_number
+from gpuflow.model.errors import InputError, true_or_false, unknown, whole_number
 from gpuflow.model.instance import Instance
-from gpuflow.model.problem import Problem
-from gpuflow.model.user_code import names_user_code
+from gpuflow.plots.orbits import MOST_MAPS, Portrait, portrait_of
 from gpuflow.runs.plan import Plan
 
 VERSION = 1
 MAX_RUNS = 10_000_000
 MOST_DRIVERS = 32  # of one run each, that share batches
-_LIMITS = ("time_limit", "ms_per_operation", "iterations")
 _KEYS = (
     *("version", "name", "description", "instances", "algorithms", "seeds", "shop", "objective"),
-    *(*_LIMITS, "backend", "threads", "batching", "best_known", *REPORT_KEYS),
+    *(*LIMITS, "target", "clock", "backend", "threads", "batching", "best_known", *REPORT_KEYS),
 )
-_VARIANT_KEYS = ("name", "label", "params", "grid", *_LIMITS)
 
 
 @dataclass(frozen=True)
 class Cell:
-    """One algorithm variant on one instance. `settings` are the keywords for `solve`, with defaults filled in."""
+    """One algorithm variant on one instance.
+
+    `settings` are the keywords for `solve` with defaults filled in, the kind of clock, and a digest of a user's map.
+    """
 
     instance: Instance
     label: str
@@ -48,6 +53,7 @@ class Cell:
     former_defaults: dict[str, Any]  # see `Algorithm`
     given: frozenset[str]  # the parameters that the config names
     driver: UserCode | None  # if it is a user's
+    own_map: UserCode | None
     factors: dict[str, Any]  # its place in a parameter grid
     most_in_step: tuple[int, int]  # runs in one task: on the CPU, and with a GPU
     gpu_can_join: bool  # under `auto`, in a search that has a time limit
@@ -70,6 +76,9 @@ class Campaign:
     # What tells a change of it: by each objective's name its digest, and by each instance's that of the shop's program.
     digests: dict[str, str] = field(default_factory=dict)
     choices: dict[str, int] = field(default_factory=dict)  # the shop's
+    names_clock: bool = False
+    instance_factors: dict[str, dict[str, Any]] = field(default_factory=dict)  # by name, its place in a design
+    portraits: dict[str, Portrait] = field(default_factory=dict)  # of the maps that a report cannot make itself
 
     @property
     def gpu_can_join(self) -> bool:
@@ -99,58 +108,105 @@ def load_campaign(
         path = shipped_configs()[name]
     try:
         config = parse_yaml(decode(read_bytes(path))[0])
-        chosen = [instance for entry in instances for instance in expand(entry, Path())]
+        chosen = [each for entry in instances for each in expand(entry, Path())]
         return campaign_of(config, path, chosen, backend)
     except InputError as error:
         raise InputError(f"{source}{getattr(error, 'place', '')}: {error}") from None
 
 
-def campaign_of(config: Any, path: Path, instances: Sequence[Instance] = (), backend: str | None = None) -> Campaign:
+def campaign_of(config: Any, path: Path, entries: Sequence[Entry] = (), backend: str | None = None) -> Campaign:
+    config = _as_yaml_gives(config)
     check_keys(config, "config", _KEYS, ("instances", "algorithms"))
     if config.get("version", VERSION) != VERSION:
         raise InputError(f"it has version {config['version']!r}, and this gpuflow reads {VERSION}; upgrade gpuflow")
-    instances = instances or [each for entry in _listed(config, "instances") for each in expand(entry, path.parent)]
-    variants = [variant for entry in _listed(config, "algorithms") for variant in _variants(entry, path.parent)]
+    book = CodeBook([path.parent, Path()])
+    entries = entries or [each for entry in _listed(config, "instances") for each in expand(entry, path.parent)]
+    variants = [variant for entry in _listed(config, "algorithms") for variant in variants_of(entry, book)]
     seeds = _seeds(config.get("seeds", 1))
-    _check_distinct([instance.name for instance in instances], "instance name", "give one a name")
-    _check_distinct([variant["label"] for variant in variants], "algorithm label", "give one a label")
-    if (count := len(instances) * len(variants) * len(seeds)) > MAX_RUNS:
+    _check_distinct([each.instance.name for each in entries], "instance name", "give one a name")
+    _check_distinct([variant.label for variant in variants], "algorithm label", "give one a label")
+    if (count := len(entries) * len(variants) * len(seeds)) > MAX_RUNS:
         raise InputError(f"{count:,} runs are past the limit of {MAX_RUNS:,}")
-    shop, objective = config.get("shop", "permutation"), config.get("objective", "makespan")
-    objective = objectives.parse(objective) if isinstance(objective, str) else objective
+    shop = book.name_of(config.get("shop", "permutation"))
+    objective = _with_names(config.get("objective", "makespan"), book)
     threads = config.get("threads", 1)
     threads = None if threads == "all" else whole_number('threads (a count, or "all")', threads, 1)
     common: dict[str, Any] = {"backend": backend or config.get("backend", "auto"), "threads": threads}
-    named = [*filter(names_user_code, [shop]), *objectives.user_code_in(objective)]
-    code = tuple(UserCode.find(name, (path.parent, Path())) for name in named)
+    code = tuple(filter(None, map(book.get, [shop, *objectives.user_code_in(objective)])))
     digests = {each.name: each.digest for each in code if each.name != shop}
+    loaded = with_code({"shop": shop, "objective": objective}, code)
+    listing = path.parent / str(config["best_known"]) if "best_known" in config else None
+    best_known = best_known_of(entries, listing, objective, shop)
     cells = []
-    for instance in instances:
+    maps: dict[str, Any] = {}
+    for instance in (each.instance for each in entries):
         place = instance.name
         try:
-            problem = problem_of(instance, objective, shop)
+            problem = problem_of(instance, loaded["objective"], loaded["shop"])
             if problem.program:
                 if common["backend"] != "numpy":
                     problem.program.check_compiles()
                 digests[f"{shop} on {instance.name}"] = problem.program.digest
             for variant in variants:
-                place = f"{variant['label']} on {instance.name}"
-                cells.append(_cell(problem, objective, variant, config, common))
+                place = f"{variant.label} on {instance.name}"
+                limits = limits_of(_budget(variant, config), instance.processing_times.size, best_known[instance.name])
+                options = with_code({"algorithm": variant.name, "params": variant.params}, _code_of(variant, book))
+                plan = Plan.of(problem, loaded["objective"], **options, **limits, **common)
+                cells.append(_cell(plan, variant, book, config, common))
+                source = plan.params.get("map", "")
+                if isinstance(source, Map) or ("(" in str(source) and str(source).partition("(")[0] in MAPS):
+                    maps[str(source)] = checked_map(source)
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
-    listed = read_best_known(path.parent / str(config["best_known"])) if "best_known" in config else {}
-    best_known = {
-        instance.name: listed.get(
-            instance.name.lower().removesuffix("_gap"), builtin.best_known(instance, objective, shop)
-        )
-        for instance in instances
-    }
-    name, description = str(config.get("name", path.stem)), str(config.get("description", ""))
-    report = report_options(config, {variant["label"]: variant["factors"] for variant in variants}, objective)
-    own = code, digests, problem.own.choices if problem.own else {}
     return Campaign(
-        name, description, shop, objective, common["backend"], threads, cells, seeds, best_known, report, *own
+        name=str(config.get("name", path.stem)),
+        description=str(config.get("description", "")),
+        shop=shop,
+        objective=objective,
+        backend=common["backend"],
+        threads=threads,
+        cells=cells,
+        seeds=seeds,
+        best_known=best_known,
+        report=report_options(config, {variant.label: variant.factors for variant in variants}, objective),
+        code=code,
+        digests=digests,
+        choices=problem.own.choices if problem.own else {},
+        names_clock=config.get("clock") is not None,
+        instance_factors={each.instance.name: each.factors for each in entries if each.factors},
+        portraits={name: portrait_of(chaotic) for name, chaotic in list(maps.items())[:MOST_MAPS]},
     )
+
+
+def _as_yaml_gives(given: Any) -> Any:
+    """A config that is written in Python may have tuples, ranges, paths and NumPy's numbers."""
+    if isinstance(given, dict):
+        return {key: _as_yaml_gives(value) for key, value in given.items()}
+    if isinstance(given, list | tuple | range):
+        return list(map(_as_yaml_gives, given))
+    if isinstance(given, np.ndarray | np.generic):
+        return given.tolist()
+    return os.fspath(given) if isinstance(given, os.PathLike) else given
+
+
+def _with_names(objective: Any, book: CodeBook) -> Any:
+    def named(column: Any) -> Any:
+        if isinstance(column, dict):
+            return {book.name_of(term): weight for term, weight in column.items()}
+        return book.name_of(column)
+
+    objective = objectives.parse(objective) if isinstance(objective, str) else objective
+    return list(map(named, objective)) if isinstance(objective, list) else named(objective)
+
+
+def _code_of(variant: Variant, book: CodeBook) -> tuple[UserCode | None, ...]:
+    return variant.driver, book.map_in(variant.params)
+
+
+def _budget(variant: Variant, config: dict[str, Any]) -> dict[str, Any]:
+    """A variant's own limits replace all of the config's, and its own target the config's."""
+    has_own = any(key in variant.limits for key in LIMITS)
+    return ({"target": config.get("target")} if has_own else config) | variant.limits
 
 
 def _listed(config: dict[str, Any], key: str) -> list[Any]:
@@ -173,38 +229,6 @@ def _check_distinct(values: list[Any], what: str, remedy: str) -> None:
             raise InputError(f"the {what} {value!r} is used {count} times; {remedy}")
 
 
-def _variants(entry: Any, folder: Path) -> Iterator[dict[str, Any]]:
-    """An entry of `algorithms`, once for each point of its grid."""
-    entry = {"name": entry} if isinstance(entry, str) else entry
-    check_keys(entry, "algorithm", _VARIANT_KEYS, ("name",))
-    params, grid = entry.get("params") or {}, entry.get("grid") or {}
-    if (
-        not isinstance(params, dict)
-        or not isinstance(grid, dict)
-        or not all(isinstance(v, list) and v for v in grid.values())
-    ):
-        raise InputError(f"{entry['name']}: params must map names to values, and grid must map names to lists")
-    if both := params.keys() & grid.keys():
-        raise InputError(f"{entry['name']}: {both.pop()} is in both params and grid")
-    driver = UserCode.find(entry["name"], (folder, Path())) if names_user_code(entry["name"]) else None
-    for count, point in enumerate(itertools.product(*grid.values())):
-        if count > 10_000:
-            raise InputError(f"{entry['name']}: the grid is past the limit of 10,000 points")
-        factors = dict(zip(grid, point))
-        base = str(entry.get("label", entry["name"]))
-        label = " ".join([base, *(f"{key}={value}" for key, value in factors.items())])
-        limits = {key: value for key, value in (entry | factors).items() if key in _LIMITS}
-        own = {key: value for key, value in (params | factors).items() if key not in _LIMITS or key in params}
-        yield {
-            "name": entry["name"],
-            "driver": driver,
-            "label": label,
-            "params": own,
-            "limits": limits,
-            "factors": factors and {"": base} | factors,
-        }
-
-
 def _most_in_step(plan: Plan) -> tuple[int, int]:
     if plan.algorithm.entries_in_lock_step(plan.params, plan.problem) is None:
         return MOST_DRIVERS, MOST_DRIVERS
@@ -212,45 +236,37 @@ def _most_in_step(plan: Plan) -> tuple[int, int]:
     return plan.most_in_step, replace(plan, backend="cuda" if stays_on_card else "cpu").most_in_step
 
 
-def _cell(
-    problem: Problem, objective: Any, variant: dict[str, Any], config: dict[str, Any], common: dict[str, Any]
-) -> Cell:
-    limits = variant["limits"] or config  # a variant's own limits replace all of the config's
-    seconds = limits.get("time_limit")
-    if limits.get("ms_per_operation") is not None:
-        if seconds is not None:
-            raise InputError("give time_limit or ms_per_operation, not both")
-        seconds = real_number("ms_per_operation", limits["ms_per_operation"], 0) * problem.shop.times.size / 1000
-    plan = Plan.of(
-        problem,
-        objective,
-        variant["name"],
-        time_limit=seconds,
-        iterations=limits.get("iterations"),
-        params=variant["params"],
-        **common,
-    )
+def _cell(plan: Plan, variant: Variant, book: CodeBook, config: dict[str, Any], common: dict[str, Any]) -> Cell:
+    problem = plan.problem
+    own_map = book.map_in(variant.params)
+    clock = kind_of_clock(config.get("clock"), can_count_cores=plan.backend not in GPU_BACKENDS)
     settings = {
         "algorithm": plan.name,
-        "params": plan.params,
+        "params": plan.params | {"map": str(plan.params["map"])} if own_map else plan.params,
         "time_limit": plan.limits.seconds,
         "iterations": plan.limits.iterations,
+        "evaluations": plan.limits.evaluations,
+        "target": plan.limits.target,
+        "clock": None if plan.limits.seconds is None else clock,
+        "map_digest": own_map and own_map.digest,
         **common,
     }
     shares = plan.limits.seconds is None and plan.algorithm.works_in_batches
     is_batched = shares and true_or_false("batching", config.get("batching", True))
     routed = plan.backend == "auto"
-    joins = routed and plan.algorithm.gpu_joins and plan.limits.iterations is None and suits_search(problem)
+    is_timed = plan.limits.iterations is None and plan.limits.evaluations is None
+    joins = routed and plan.algorithm.gpu_joins and is_timed and suits_search(problem)
     serves = routed and shares and suits_gpu(problem)
     return Cell(
         instance=problem.instance,
-        label=variant["label"],
+        label=variant.label,
         settings=settings,
         defaults=plan.algorithm.defaults(),
         former_defaults=dict(plan.algorithm.former_defaults),
-        given=frozenset(variant["params"]),
-        driver=variant["driver"],
-        factors=variant["factors"],
+        given=frozenset(variant.params),
+        driver=variant.driver,
+        own_map=own_map,
+        factors=variant.factors,
         most_in_step=_most_in_step(plan) if is_batched else (1, 1),
         gpu_can_join=joins,
         gpu_can_serve=serves,

@@ -1,11 +1,14 @@
 """For a list of objectives: the front of all runs on each instance, and TOPSIS's ranking of its members."""
 
+from collections import defaultdict
 from collections.abc import Iterator
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from gpuflow.decision.topsis import chaotic_weights, check_weights, topsis
+from gpuflow.experiments.indicators import MOST_FOR_COVERAGE
 from gpuflow.experiments.outcomes import JointFront, Outcomes
 from gpuflow.experiments.tables import Table
 from gpuflow.model.arrays import Array
@@ -47,6 +50,28 @@ def members_table(outcomes: Outcomes) -> Table:
         for row in _ranked(each.front, given, chaotic)
     ]
     return Table("front_members", "Members of the fronts", note, columns, rows)
+
+
+def coverage_table(outcomes: Outcomes) -> Table:
+    shares = defaultdict(list)
+    for each in outcomes.instances:
+        for pair, share in each.coverages.items():
+            shares[pair].append(share)
+    records = [
+        {
+            "algorithm": one,
+            "against": other,
+            "covers": float(np.mean(shares[one, other])),
+            "is covered": float(np.mean(shares[other, one])),
+        }
+        for one, other in combinations(outcomes.labels, 2)
+        if (one, other) in shares
+    ]
+    note = (
+        "The share of the other's front that a point of this one's equals or dominates, and the reverse; as means over "
+        f"runs with the same instance and seed, for the first {MOST_FOR_COVERAGE} algorithms."
+    )
+    return Table.of("coverage", "Coverage", note, records)
 
 
 def _ranked(front: JointFront, given: Array, chaotic: Array) -> Iterator[list[Any]]:

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import warnings
 from collections.abc import Iterator
@@ -10,6 +11,7 @@ from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from multiprocessing.connection import Connection, wait
+from types import ModuleType
 from typing import Any
 
 from gpuflow.backends import GPU_BACKENDS
@@ -114,7 +116,7 @@ def _ready(pipes: list[Any]) -> list[Any]:
 def _faults(backend: str, gpus: int) -> list[BackendError | None]:
     """Why each GPU cannot be used. A process of its own finds out: a context in this one would take memory for as
     long as the campaign runs, and would lock a worker out of a GPU in exclusive mode."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as prober:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as prober, _without_main_module():
         try:
             return list(prober.map(_fault, [backend] * gpus, range(gpus)))
         except BrokenExecutor:
@@ -142,7 +144,7 @@ class _Worker:
             context = multiprocessing.get_context("spawn")  # a CUDA context does not survive a fork
             self._pipe, theirs = context.Pipe()
             self._process = context.Process(target=_serve, args=(theirs,), daemon=True)
-            with _inherited(self._environment):
+            with _inherited(self._environment), _without_main_module():
                 self._process.start()
             theirs.close()
         with suppress(OSError):  # it has died, which `receive` reports
@@ -178,6 +180,17 @@ def _inherited(environment: dict[str, str]) -> Iterator[None]:
                 del os.environ[name]
             else:
                 os.environ[name] = value
+
+
+@contextmanager
+def _without_main_module() -> Iterator[None]:
+    """A new process would import the caller's script, and so start its campaign again."""
+    main = sys.modules["__main__"]
+    sys.modules["__main__"] = ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
 
 
 def _serve(pipe: Connection) -> None:

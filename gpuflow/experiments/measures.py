@@ -1,27 +1,30 @@
 """The papers' measures of quality, by instance, by size and overall."""
 
 from collections import defaultdict
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
-from gpuflow.experiments.outcomes import InstanceOutcomes, Outcomes
+from gpuflow.experiments.outcomes import INDICATORS, InstanceOutcomes, Outcomes
 from gpuflow.experiments.tables import Table
 
-_AVERAGED = ("BRE", "ARE", "WRE", "ARPD", "PRD", "IP", "seconds")
+_AVERAGED = ("BRE", "ARE", "WRE", "ARPD", "PRD", "IP", *INDICATORS, "seconds")
 
 
 def measure_tables(outcomes: Outcomes) -> list[Table]:
     labels = outcomes.labels
     records = [record for each in outcomes.instances for record in _of_instance(outcomes, each, labels[0])]
-    reference = (
-        "the largest hypervolume found" if outcomes.has_fronts else "the best-known value, or else the best found"
-    )
     note = (
-        f"BRE, ARE and WRE: % by which the best, mean and worst run are worse than the reference ({reference}). "
-        "ARPD: the mean run against the best found in this campaign. "
+        f"BRE, ARE and WRE: % by which the best, mean and worst run are worse than {outcomes.reference_text}. "
+        "ARPD: the mean run against the best found in this campaign, and not against best known. "
         "IP: % by which the mean is worse than that of the first algorithm."
     )
+    if outcomes.has_fronts:
+        note += (
+            " IGD+ and the additive epsilon indicator: from the joint front of all runs, with each objective scaled by "
+            "its range there; lower is better."
+        )
     if any(each.ronconi for each in outcomes.instances):
         note += " PRD: % below Ronconi's (2005) makespan; higher is better."
     if any(record["reference"] == 0 for record in records):
@@ -30,9 +33,14 @@ def measure_tables(outcomes: Outcomes) -> list[Table]:
     return [
         Table.of("summary", "Overall", f"Means over the instances. {note}", _means(records, ["algorithm"])),
         Table.of(
-            "by_size", "By size", "Means over the instances of each size.", _means(records, ["size", "algorithm"])
+            "by_size",
+            "By size",
+            f"Means over the instances of each size. {note}",
+            _means(records, ["size", "algorithm"]),
         ),
-        Table.of("by_instance", "By instance", f"{values}SD is the sample standard deviation over the seeds.", records),
+        Table.of(
+            "by_instance", "By instance", f"{values}SD is the sample standard deviation over the seeds. {note}", records
+        ),
     ]
 
 
@@ -61,6 +69,7 @@ def _of_instance(outcomes: Outcomes, each: InstanceOutcomes, first_label: str) -
                 "IP": float(outcomes.worse_by(mean, float(np.mean(first))))
                 if first and len(each.by_label) > 1
                 else None,
+                **dict(zip_longest(INDICATORS, np.mean([outcome.indicators for outcome in runs], axis=0).tolist())),
                 "seconds": float(np.mean([outcome.seconds for outcome in runs])),
             }
         )

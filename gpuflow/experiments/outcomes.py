@@ -1,8 +1,11 @@
 """A store's runs, re-evaluated and reduced to what a report needs. Only one instance is in memory whole."""
 
 import json
+import sys
 from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +13,8 @@ import numpy as np
 from gpuflow import backends
 from gpuflow.decision.front import hypervolume, reference_point
 from gpuflow.evaluation.evaluator import Evaluator
+from gpuflow.experiments import indicators
+from gpuflow.experiments.histories import EVALUATIONS, ITERATIONS, SECONDS, Histories
 from gpuflow.experiments.store import Store
 from gpuflow.formats.builtin import identify, published
 from gpuflow.model.arrays import Array
@@ -20,7 +25,9 @@ from gpuflow.model.problem import Problem
 from gpuflow.model.schedule import are_sound
 from gpuflow.model.user_code import names_user_code
 
-FRACTIONS = np.geomspace(0.001, 1, 61)  # of a run's time or iterations, at which convergence is sampled
+FRACTIONS = np.geomspace(0.001, 1, 61)  # of a run's effort or iterations, at which convergence is sampled
+EFFORTS = np.geomspace(1e-6, 1e14, 20 * 20 + 1)  # seconds or evaluations, likewise
+INDICATORS = ("IGD+", "epsilon")
 MOST_FRONT_PLOTS = 6
 CHUNK = 2000  # runs re-evaluated at a time
 COPIED = (
@@ -46,10 +53,25 @@ class Outcome:
     choices: bytes | None  # of machines or factories, where the order does not give the plan
     levels: bytes | None  # of a user's shop's choices
     deviation: float = np.nan  # % worse than the reference
+    to_target: float = np.inf  # its effort until it reached its instance's
+    indicators: tuple[float, ...] = ()  # of a front
 
     @property
     def seconds(self) -> float:
         return self.details[0]
+
+    @property
+    def evaluations(self) -> int:
+        return self.details[2]
+
+
+class Curves(NamedTuple):
+    """The best value so far, as a mean over the runs of a label on an instance."""
+
+    by_share: Array  # at the FRACTIONS of each run's effort
+    by_effort: Array  # at the EFFORTS
+    iterations: Array  # the FRACTIONS of each run's
+    by_iteration: Array  # at those
 
 
 class JointFront(NamedTuple):
@@ -68,7 +90,9 @@ class InstanceOutcomes:
     best_known: float | None
     ronconi: float | None
     known_as: str  # the name of the published instance that it is, if any
-    progress: dict[str, Array] = field(default_factory=dict)  # by label: iterations, and the mean best value by then
+    has_own_target: bool = False  # from the config
+    curves: dict[str, Curves] = field(default_factory=dict)  # by label
+    coverages: dict[tuple[str, str], float] = field(default_factory=dict)  # by one label, of another's fronts
     front: JointFront | None = None
     extents: dict[str, Array] = field(default_factory=dict)  # by label: a front's mean size, and mean least values
 
@@ -92,7 +116,6 @@ class Outcomes:
     settings: dict[tuple[str, str], dict[str, Any]]  # by instance and label
     instances: list[InstanceOutcomes] = field(default_factory=list)
     failures: list[tuple[str, str, int, str]] = field(default_factory=list)
-    curves: dict[str, list[Array]] = field(default_factory=lambda: defaultdict(list))  # one for each instance
     fronts: dict[str, dict[str, Array]] = field(default_factory=dict)  # each label's best, by instance
 
     @property
@@ -102,6 +125,41 @@ class Outcomes:
     @property
     def has_user_code(self) -> bool:
         return names_user_code(self.description["shop"]) or bool(user_code_in(self.description["objective"]))
+
+    @cached_property
+    def effort(self) -> str:
+        """What the runs are compared by, as an attribute of theirs."""
+        settings = self.settings.values()
+        is_counted = any(each["evaluations"] for each in settings) and not any(each["time_limit"] for each in settings)
+        return "evaluations" if is_counted else "seconds"
+
+    @property
+    def least_effort(self) -> float:
+        """That a chart shows."""
+        return 1 if self.effort == "evaluations" else 1e-4
+
+    @property
+    def clocks(self) -> dict[tuple[str, str], str]:
+        """By instance and label, for those that have runs with a time limit."""
+        used = ((each.instance.name, label) for each in self.instances for label in each.by_label)
+        return {cell: clock for cell in used if (clock := self.settings[cell]["clock"])}
+
+    @property
+    def reference_text(self) -> str:
+        """What deviations are measured from."""
+        if self.has_fronts:
+            return "the largest hypervolume found in this campaign"
+        unknown = sum(each.best_known is None for each in self.instances)
+        if unknown == len(self.instances):
+            return "the best value found in this campaign"
+        return "the best-known value" + f" (for {unknown:,} instances without one, the best found here)" * bool(unknown)
+
+    @property
+    def measure(self) -> str:
+        """The same, for an axis."""
+        known = {each.best_known is not None for each in self.instances}
+        reference = "best known" if all(known) else "best known or found" if any(known) else "best found"
+        return "% below best hypervolume" if self.has_fronts else f"% above {reference}"
 
     @property
     def labels(self) -> list[str]:
@@ -114,7 +172,7 @@ class Outcomes:
 
 
 def gather(store: Store) -> Outcomes:
-    outcomes = Outcomes(store.description(), store.factors(), store.settings())
+    outcomes = Outcomes(store.description(), store.factors(), store.settings(), failures=store.failures())
     for instance, best_known in store.instances():
         _add_instance(outcomes, store, instance, best_known)
     return outcomes
@@ -123,53 +181,66 @@ def gather(store: Store) -> Outcomes:
 def _add_instance(outcomes: Outcomes, store: Store, instance: Instance, best_known: float | None) -> None:
     objective, shop = outcomes.description["objective"], outcomes.description["shop"]
     by_label: dict[str, list[Outcome]] = defaultdict(list)
-    curves: dict[str, Any] = defaultdict(float)  # summed over the runs
+    sums: dict[str, list[Any]] = defaultdict(lambda: [0] * len(Curves._fields))  # of the curves, over the runs
     fronts: list[tuple[Outcome, Array, bytes]] = []
-    cursor, texts = store.runs(instance.name), dict[Any, Any]()
+    given = [each["target"] for (name, _), each in outcomes.settings.items() if name == instance.name]
+    own_target = max((target for target in given if target is not None), default=None)
+    values = [] if outcomes.has_fronts else store.values(instance.name)
+    target = float(np.median(values)) if own_target is None and values else own_target
+    cursor = store.runs(instance.name)
     while chunk := cursor.fetchmany(CHUNK):
-        outcomes.failures += [(instance.name, row["label"], row["seed"], row["error"]) for row in chunk if row["error"]]
-        rows = [row for row in chunk if not row["error"]]
+        rows = [dict(zip(row.keys(), row)) for row in chunk if not row["error"]]
         if not outcomes.has_user_code:  # and otherwise the worker has, since a report runs none of that
             _verify(instance, objective, shop, rows)
-        for row in rows:
-            details = tuple(
-                texts.setdefault(row[key], row[key]) if isinstance(row[key], str) else row[key] for key in COPIED
-            )
-            plan = row["job_order"], dict(row).get("choices"), dict(row).get("levels")  # an older store lacks those
-            outcome = Outcome(row["label"], row["seed"], json.loads(row["value"]), details, *plan)
-            by_label[outcome.label].append(outcome)
-            if outcomes.has_fronts:
-                fronts.append((outcome, np.array(json.loads(row["front_values"])), row["front_orders"]))
-            else:
-                curves[outcome.label] += _sampled_history(row)
+        for label, group in groupby(rows, lambda row: row["label"]):
+            own = list(group)
+            runs = list(map(_outcome_of, own))
+            by_label[label] += runs
+            if target is None:
+                fronts += [
+                    (run, np.array(json.loads(row["front_values"])), row["front_orders"]) for run, row in zip(runs, own)
+                ]
+                continue
+            histories = Histories.of([row["history"] for row in own])
+            column = EVALUATIONS if outcomes.effort == "evaluations" else SECONDS
+            for run, effort in zip(runs, histories.first_at(target, column).tolist()):
+                run.to_target = effort
+            sums[label] = [total + curve for total, curve in zip(sums[label], _summed_curves(histories, own, column))]
     if not by_label:
         return
     is_blocking = (objective, shop) == ("makespan", "blocking")
     ronconi = published(instance, "ronconi_blocking_makespan") if is_blocking else None
+    known = None if fronts else best_known
     found = InstanceOutcomes(
-        instance, dict(by_label), 0, None if fronts else best_known, ronconi, identify(instance) or ""
+        instance, dict(by_label), 0, known, ronconi, identify(instance) or "", own_target is not None
     )
     if fronts:
         _add_fronts(outcomes, found, fronts)
     found.best_found = (max if fronts else min)(outcome.value for outcome in found.runs)
-    for label, runs in by_label.items():
-        for outcome in runs:
-            outcome.deviation = float(outcomes.worse_by(outcome.value, found.reference))
-        if not fronts:
-            means = curves[label] / len(runs)
-            found.progress[label] = means[1:]
-            if found.reference:
-                outcomes.curves[label].append(outcomes.worse_by(means[0], found.reference))
+    for outcome in found.runs:
+        outcome.deviation = float(outcomes.worse_by(outcome.value, found.reference))
+    found.curves = {label: Curves(*(total / len(by_label[label]) for total in own)) for label, own in sums.items()}
     outcomes.instances.append(found)
 
 
-def _sampled_history(row: Any) -> Array:
-    """The best value at each of the FRACTIONS of the run's time; those fractions of its iterations; the value then."""
-    seconds, iterations, _, values = np.array(json.loads(row["history"])).T
-    marks = np.ceil(FRACTIONS * row["iterations"])
-    by_time = np.searchsorted(seconds, FRACTIONS * row["seconds"] + 1e-6, side="right")
-    by_iteration = np.searchsorted(iterations, np.maximum(marks, 1))
-    return np.array([values[np.maximum(by_time - 1, 0)], marks, values[np.maximum(by_iteration - 1, 0)]])
+def _outcome_of(row: dict[str, Any]) -> Outcome:
+    details = tuple([sys.intern(cell) if type(cell := row[key]) is str else cell for key in COPIED])
+    plan = row["job_order"], row.get("choices"), row.get("levels")  # an older store lacks those
+    return Outcome(sys.intern(row["label"]), row["seed"], json.loads(row["value"]), details, *plan)
+
+
+def _summed_curves(histories: Histories, rows: list[dict[str, Any]], effort: int) -> Curves:
+    steps = histories.steps
+    spent = np.array([max(row["seconds" if effort == SECONDS else "evaluations"], 1e-9) for row in rows])
+    iterations = np.array([row["iterations"] for row in rows])
+    by_share = np.searchsorted(FRACTIONS, (steps[:, effort] - 1e-6) / spent[histories.runs])
+    by_iteration = np.searchsorted(FRACTIONS, steps[:, ITERATIONS] / np.maximum(iterations, 1)[histories.runs], "right")
+    return Curves(
+        by_share=histories.summed_best(by_share, len(FRACTIONS)),
+        by_effort=histories.summed_best(np.searchsorted(EFFORTS, steps[:, effort]), len(EFFORTS)),
+        iterations=np.ceil(FRACTIONS * iterations[:, None]).sum(axis=0),
+        by_iteration=histories.summed_best(by_iteration, len(FRACTIONS)),
+    )
 
 
 def _add_fronts(outcomes: Outcomes, found: InstanceOutcomes, fronts: list[tuple[Outcome, Array, bytes]]) -> None:
@@ -189,6 +260,11 @@ def _add_fronts(outcomes: Outcomes, found: InstanceOutcomes, fronts: list[tuple[
     kept = moocore.is_nondominated(points.astype(np.float64)) if points.shape[1] > 1 else np.arange(len(points)) == 0
     orders = np.frombuffer(b"".join(orders for *_, orders in fronts), "<i4").reshape(len(everything), -1)
     found.front = JointFront(points[kept], orders[firsts[kept]], finds[kept])
+    by_seed: dict[str, dict[int, Array]] = defaultdict(dict)
+    for outcome, values, _ in fronts:
+        outcome.indicators = indicators.distances(values, found.front.values)
+        by_seed[outcome.label][outcome.seed] = values
+    found.coverages = indicators.mean_coverages(by_seed)
 
 
 def choices_from(stored: bytes, instance: Instance) -> Array:
@@ -217,7 +293,7 @@ def _verify(instance: Instance, objective: Any, shop: str, rows: list[Any]) -> N
         orders = np.frombuffer(b"".join(blobs), "<i4").reshape(len(claims), instance.n_jobs)
         values = Evaluator(instance, objective, shop, backend="numpy")(orders)
         for at, row in enumerate(owners):
-            if dict(row).get("choices"):
+            if row.get("choices"):
                 values[at] = _value_with_choices(Problem.of(instance, objective, shop), orders[at], row["choices"])
     except ValueError as error:
         raise InputError(f"the store is damaged: the orders of {instance.name} cannot be evaluated ({error})") from None

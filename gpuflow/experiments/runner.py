@@ -1,5 +1,6 @@
 """Running what a campaign's store still lacks."""
 
+import time
 from collections import Counter
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
@@ -37,6 +38,7 @@ class Tally:
     failures: list[tuple[str, str]] = field(default_factory=list)  # which run, and its error or traceback
     effort: float = 0.0  # of the missing runs: their time limits, or a guess in proportion to their size
     effort_done: float = 0.0
+    began: float = field(default_factory=time.monotonic)
 
     def count(self, record: Record, cell: Cell) -> None:
         self.effort_done += _effort(cell)
@@ -67,7 +69,7 @@ def run_campaign(
         if campaign.threads is None:  # the count is stored, so that later runs must have as many
             campaign = campaign.with_threads(pool.workers.threads)
         with Store.open(folder, write=True) as store:
-            store.register(campaign := store.with_former_defaults(campaign))
+            store.register(campaign := store.as_stored(campaign))
             missing, tally = _missing(campaign, store)
             watch(tally)
             cells = {each.number: each.cell for each in missing}
@@ -84,7 +86,7 @@ def forecast(campaign: Campaign, folder: Path | None, workers: Workers) -> Forec
     """What is left to do, where it would run, and for how long. Writes nothing."""
     if folder and (folder / FILE_NAME).exists():
         with Store.open(folder) as store:
-            store.check(campaign := store.with_former_defaults(campaign))
+            store.check(campaign := store.as_stored(campaign))
             missing, tally = _missing(campaign, store)
     else:
         missing, tally = _missing(campaign, None)
@@ -119,6 +121,7 @@ def _effort(cell: Cell) -> float:
 
 def _options(campaign: Campaign, cell: Cell, place: Place) -> dict[str, Any]:
     options = {"objective": campaign.objective, "shop": campaign.shop, **cell.settings}
+    del options["map_digest"]
     if place is Place.CORES_AND_GPU:
         return options | {"device": 0}  # a worker's only GPU; one that is named joins short runs too
     return options | {"backend": "cpu"} if place is Place.CORES and campaign.backend == "auto" else options
@@ -137,8 +140,9 @@ def _tasks(campaign: Campaign, missing: list[Missing], workers: Workers) -> Iter
             own = {name: value for name, value in other.settings["params"].items() if name in MAP_PARAMETERS}
             runs += [(number, Start(seed, own)) for seed in seeds]
         options, needs_gpu = _options(campaign, cell, place), place is Place.CORES_AND_GPU
+        maps = tuple(dict.fromkeys(each.cell.own_map for each in alike if each.cell.own_map))
         for group in in_equal_groups(runs, min(share, cell.most_in_step[place is not Place.CORES])):
-            yield place, Task(cell.instance, options, group, needs_gpu, cell.driver, campaign.code)
+            yield place, Task(cell.instance, options, group, needs_gpu, cell.driver, campaign.code, maps)
 
 
 def _without_map(cell: Cell) -> object:
@@ -146,7 +150,7 @@ def _without_map(cell: Cell) -> object:
     if cell.driver or cell.most_in_step == (1, 1):
         return cell.instance.name, cell.label
     params = {name: value for name, value in cell.settings["params"].items() if name not in MAP_PARAMETERS}
-    return cell.instance.name, repr(cell.settings | {"params": params})
+    return cell.instance.name, repr(cell.settings | {"params": params, "map_digest": None})
 
 
 def _results(

@@ -1,15 +1,17 @@
 """Tests of whether the algorithms differ, on each run's deviation from its instance's reference."""
 
+import math
 import warnings
-from collections import defaultdict
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from gpuflow.experiments.designs import anova, design_tables, ends_of, studentized_range, tukey_intervals
 from gpuflow.experiments.outcomes import Outcomes
 from gpuflow.experiments.tables import Table
 from gpuflow.model.arrays import Array
+from gpuflow.plots.comparison import Interval
 
 ENOUGH_INSTANCES = 10  # from here on, an instance's mean is one observation
 MOST_FOR_ALL_PAIRS = 8  # algorithms; more are each set against the first
@@ -25,23 +27,63 @@ class MeanTest(NamedTuple):
     p: float
 
 
-def significance_tables(outcomes: Outcomes) -> list[Table]:
+class Sample(NamedTuple):
+    """The deviations of what every algorithm has finished."""
+
+    labels: list[str]
+    cube: Array  # [label][instance][seed]
+
+    @property
+    def is_by_instance(self) -> bool:
+        return self.cube.shape[1] >= ENOUGH_INSTANCES
+
+    @property
+    def blocks(self) -> Array:
+        """[label][observation], paired across the labels."""
+        return self.cube.mean(axis=2) if self.is_by_instance else self.cube.reshape(len(self.labels), -1)
+
+    @property
+    def text(self) -> str:
+        return f"{self.blocks.shape[1]} {'instance means' if self.is_by_instance else 'pairs of instance and seed'}"
+
+    def ranks(self) -> dict[str, float]:
+        """Each label's mean rank, the best first."""
+        from scipy import stats
+
+        ranks = stats.rankdata(self.blocks.round(12), axis=0).mean(axis=1)
+        return {self.labels[at]: float(ranks[at]) for at in np.argsort(ranks, kind="stable")}
+
+    def means(self) -> dict[str, Interval]:
+        """The best first."""
+        error = anova(self.blocks, ["algorithm", "block"], [(0,), (1,)])[-1]
+        return dict(sorted(zip(self.labels, tukey_intervals(self.blocks, error)), key=lambda pair: pair[1].mean))
+
+
+def sample_of(outcomes: Outcomes) -> Sample | None:
+    """None if there is nothing to test."""
     labels = outcomes.labels
     cube = _balanced(outcomes, labels, "deviation")
-    if len(labels) < 2 or cube[0].size < 2:
-        return []
-    by_instance, pairs = cube.shape[1] >= ENOUGH_INSTANCES, _pairs(outcomes, labels)
-    blocks = cube.mean(axis=2) if by_instance else cube.reshape(len(labels), -1)
-    sample = f"{blocks.shape[1]} instance means" if by_instance else f"{blocks.shape[1]} pairs of instance and seed"
+    return Sample(labels, cube) if len(labels) > 1 and cube[0].size > 1 else None
+
+
+def significance_tables(outcomes: Outcomes, sample: Sample) -> list[Table]:
+    labels = sample.labels
+    pairs = _pairs(outcomes, labels)
+    deviations = f"deviations from {outcomes.reference_text}"
     with warnings.catch_warnings(action="ignore"):  # SciPy warns of ties and small samples; the notes give the size
-        tables = [_paired(labels, pairs, blocks, sample)] if pairs else []
+        tables = [_paired(labels, pairs, sample.blocks, f"{sample.text}, as {deviations}")] if pairs else []
         if outcomes.description.get("compare"):
             seconds = _balanced(outcomes, labels, "seconds")
-            tables.append(
-                _times(labels, pairs, seconds.mean(axis=2, keepdims=True) if by_instance else seconds, sample)
-            )
-        tables += [_ranks(labels, blocks, sample), _variance(outcomes, labels, cube)]
-    return [table for table in tables if table.rows]
+            seconds = seconds.mean(axis=2, keepdims=True) if sample.is_by_instance else seconds
+            tables.append(_times(labels, pairs, seconds, sample.text))
+        means = [{"algorithm": label, "mean": own.mean} | ends_of(own) for label, own in sample.means().items()]
+        note = f"Of {deviations}, in %, on {sample.text}. Two differ by Tukey's test if their intervals do not meet."
+        return [*tables, Table.of("means", "Means", note, means), _ranks(sample), *design_tables(outcomes, sample.cube)]
+
+
+def critical_difference(algorithms: int, observations: int) -> float:
+    """Of two mean ranks, by Nemenyi's test at 5 %."""
+    return studentized_range(algorithms, math.inf) * math.sqrt(algorithms * (algorithms + 1) / (12 * observations))
 
 
 def mean_test(differences: Array) -> MeanTest:
@@ -61,32 +103,6 @@ def holm(p_values: Array) -> Array:
     adjusted = np.empty(len(p_values))
     adjusted[rising] = np.maximum.accumulate(p_values[rising] * np.arange(len(p_values), 0, -1)).clip(max=1)
     return adjusted
-
-
-def two_way_anova(cube: Array, first: str, second: str) -> list[dict[str, Any]]:
-    """For a balanced design: levels of the first factor x levels of the second x replicates.
-
-    Sums of squares come from the means, since a regression's design matrix would not fit a large campaign.
-    """
-    from scipy import stats
-
-    a, b, replicates = cube.shape
-    cells = cube.mean(axis=2) - cube.mean()
-    rows, columns = cells.mean(axis=1, keepdims=True), cells.mean(axis=0, keepdims=True)
-    sources = [
-        (first, b * replicates * (rows**2).sum(), a - 1),
-        (second, a * replicates * (columns**2).sum(), b - 1),
-        (f"{first} x {second}", replicates * ((cells - rows - columns) ** 2).sum(), (a - 1) * (b - 1)),
-        ("within", ((cube - cube.mean(axis=2, keepdims=True)) ** 2).sum(), a * b * (replicates - 1)),
-    ]
-    sources = [source for source in sources if source[2]]  # without replicates, the interaction is the error
-    _, error, error_freedom = sources[-1]
-    table = []
-    for at, (name, squares, freedom) in enumerate(sources):
-        ratio = float(squares / freedom / (error / error_freedom)) if error > 1e-20 and at < len(sources) - 1 else None
-        p = None if ratio is None else float(stats.f.sf(ratio, freedom, error_freedom))
-        table.append({"source": name, "SS": float(squares), "df": freedom, "F": ratio, "p": p})
-    return table
 
 
 def _balanced(outcomes: Outcomes, labels: list[str], measure: str) -> Array:
@@ -155,32 +171,14 @@ def _times(labels: list[str], pairs: list[tuple[int, int]], seconds: Array, samp
     return Table.of("time_tests", "Paired tests of time", note, records)
 
 
-def _ranks(labels: list[str], blocks: Array, sample: str) -> Table:
+def _ranks(sample: Sample) -> Table:
     from scipy import stats
 
-    ranks, note = stats.rankdata(blocks.round(12), axis=0).mean(axis=1), f"Rank 1 is the best, on {sample}."
-    if len(labels) > 2 and np.ptp(blocks, axis=0).any():
+    blocks = sample.blocks
+    note = f"Rank 1 is the best, on {sample.text}."
+    if len(blocks) > 2 and np.ptp(blocks, axis=0).any():
         test = stats.friedmanchisquare(*blocks.round(12))
         note += f" Friedman's chi-square is {test.statistic:.2f}, with p = {test.pvalue:.3g}."
-    records = [{"algorithm": labels[at], "mean rank": float(ranks[at])} for at in np.argsort(ranks, kind="stable")]
+    note += f" Nemenyi's critical difference at 5 % is {critical_difference(*blocks.shape):.2f}."
+    records = [{"algorithm": label, "mean rank": rank} for label, rank in sample.ranks().items()]
     return Table.of("friedman", "Friedman ranks", note, records)
-
-
-def _variance(outcomes: Outcomes, labels: list[str], cube: Array) -> Table:
-    """Algorithm by instance, and each grid of two parameters by those two."""
-    records = [{"of": "all"} | row for row in two_way_anova(cube, "algorithm", "instance")]
-    grids: dict[str, list[int]] = defaultdict(list)
-    for at, label in enumerate(labels):
-        if len(outcomes.factors[label]) == 3:  # the variant's own label, and two factors
-            grids[outcomes.factors[label][""]].append(at)
-    for name, members in grids.items():
-        points = [list(outcomes.factors[labels[at]].items())[1:] for at in members]
-        (first, _), (second, _) = points[0]
-        a, b = (len({str(point[axis]) for point in points}) for axis in (0, 1))
-        if a * b == len(members) and min(a, b) > 1:
-            runs = cube[
-                [members[at] for at in sorted(range(a * b), key=lambda at: [str(level) for level in points[at]])]
-            ]
-            runs = runs - runs.mean(axis=(0, 2), keepdims=True)
-            records += [{"of": name} | row for row in two_way_anova(runs.reshape(a, b, -1), first, second)]
-    return Table.of("anova", "Two-way ANOVA", "For a grid, each instance's mean is taken off first.", records)

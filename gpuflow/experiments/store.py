@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from gpuflow.experiments.budgets import WALL
 from gpuflow.experiments.config import Campaign, Cell
 from gpuflow.experiments.tasks import Record
 from gpuflow.files import sole_writer
@@ -106,9 +107,23 @@ class Store:
             "SELECT * FROM cells WHERE id IN (SELECT cell FROM runs WHERE error IS NULL)"
         ).fetchall()
 
-    def with_former_defaults(self, campaign: Campaign) -> Campaign:
+    def as_stored(self, campaign: Campaign) -> Campaign:
+        """With the stored runs' settings for what the config leaves open."""
+        return self._with_stored_clocks(self._with_former_defaults(campaign))
+
+    def _with_stored_clocks(self, campaign: Campaign) -> Campaign:
+        if campaign.names_clock:
+            return campaign
+        stored = {(row["instance"], row["label"]): _settings_of(row) for row in self._used_cells()}
+        cells = []
+        for cell in campaign.cells:
+            clock = stored.get((cell.instance.name, cell.label), cell.settings)["clock"]
+            cells.append(replace(cell, settings=cell.settings | {"clock": cell.settings["clock"] and clock}))
+        return replace(campaign, cells=cells)
+
+    def _with_former_defaults(self, campaign: Campaign) -> Campaign:
         """Where the config leaves a parameter open, a label goes on with the default that its stored runs had."""
-        stored = {row["label"]: json.loads(row["settings"]) for row in self._used_cells()}
+        stored = {row["label"]: _settings_of(row) for row in self._used_cells()}
         cells: list[Cell] = []
         notes: dict[str, str] = {}
         for cell in campaign.cells:
@@ -142,7 +157,7 @@ class Store:
         for name, instance in {cell.instance.name: cell.instance for cell in campaign.cells}.items():
             if name in names and hashes[name] != instance.fingerprint():
                 found.append(f"the numbers of instance {name} have changed")
-        stored = {(row["instance"], row["label"]): json.loads(row["settings"]) for row in used}
+        stored = {(row["instance"], row["label"]): _settings_of(row) for row in used}
         for cell in campaign.cells:
             if old := stored.get((cell.instance.name, cell.label)):
                 found += _differences(cell, old)
@@ -165,6 +180,8 @@ class Store:
                 }
             else:
                 self._db.execute("DELETE FROM campaign WHERE key IN ('digests', 'choices')")
+            for key, own in (("instance_factors", campaign.instance_factors), ("maps", campaign.portraits)):
+                about |= {key: self.description().get(key, {}) | own} if own else {}
             described = [(key, json.dumps(value)) for key, value in (about | campaign.report).items()]
             self._db.executemany("REPLACE INTO campaign VALUES (?, ?)", described)
             self._db.executemany(
@@ -195,6 +212,16 @@ class Store:
     def finished(self) -> set[tuple[int, int]]:
         """The cell and seed of each run that has a result."""
         return set(map(tuple, self._db.execute("SELECT cell, seed FROM runs WHERE error IS NULL")))
+
+    def failures(self) -> list[tuple[str, str, int, str]]:
+        """The instance, label, seed and error of each."""
+        query = "SELECT instance, label, seed, error FROM cells JOIN runs ON cell = id WHERE error IS NOT NULL"
+        return list(map(tuple, self._db.execute(f"{query} ORDER BY id, seed")))
+
+    def values(self, instance: str) -> list[Any]:
+        """Of its finished runs."""
+        query = "SELECT value FROM cells JOIN runs ON cell = id WHERE instance = ? AND error IS NULL"
+        return json.loads(f"[{','.join(value for (value,) in self._db.execute(query, (instance,)))}]")
 
     def had_gpu(self, cell: int) -> bool | None:
         """Whether most of a cell's results were made with a GPU, or None if it has none."""
@@ -227,12 +254,19 @@ class Store:
     def settings(self) -> dict[tuple[str, str], dict[str, Any]]:
         """For each instance and label."""
         rows = self._db.execute("SELECT * FROM cells")
-        return {(row["instance"], row["label"]): json.loads(row["settings"]) for row in rows}
+        return {(row["instance"], row["label"]): _settings_of(row) for row in rows}
 
     def runs(self, instance: str) -> sqlite3.Cursor:
         """A store that is only read is not migrated, so its rows may lack `choices` and `levels`."""
         query = "SELECT * FROM cells JOIN runs ON cell = id WHERE instance = ? ORDER BY id, seed"
         return self._db.execute(query, (instance,))
+
+
+def _settings_of(row: sqlite3.Row) -> dict[str, Any]:
+    """With those that releases before 0.5 did not store."""
+    settings = json.loads(row["settings"])
+    clock = None if settings.get("time_limit") is None else WALL
+    return {"evaluations": None, "target": None, "clock": clock, "map_digest": None} | settings
 
 
 def _differences(cell: Cell, stored: dict[str, Any]) -> list[str]:
@@ -244,6 +278,8 @@ def _differences(cell: Cell, stored: dict[str, Any]) -> list[str]:
     # A parameter that the algorithm has since gained counts as having had the value that gives the old behaviour.
     old_params = json.loads(json.dumps(cell.defaults | cell.former_defaults)) | stored["params"]
     new_params = settings.pop("params")
+    if settings.pop("map_digest") != stored["map_digest"] and new_params.get("map") == old_params.get("map"):
+        return [f"the code of the map {new_params['map']} has changed"]
     pairs = [(key, stored[key], new) for key, new in settings.items() if key in stored]
     pairs += [(key, old_params.get(key, "not given"), new) for key, new in new_params.items()]
     pairs += [(key, old, "not given") for key, old in stored["params"].items() if key not in new_params]

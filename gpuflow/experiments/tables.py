@@ -2,14 +2,15 @@
 
 import math
 import re
+import textwrap
 from dataclasses import dataclass
 from typing import Any
 
 from gpuflow.formats.output import csv_text, printable
 
-_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
-          ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}"}  # fmt: skip
-_THREE_PLACES = ("seconds", "closeness", "chaotic closeness")
+_THREE_PLACES = ("seconds", "closeness", "chaotic closeness", "IGD+", "epsilon")
+MOST_PRINTED_COLUMNS = 6  # of figures, side by side in a table for print
+HEADING_CHARACTERS = 12  # in a line of its headings
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,8 @@ class Table:
     note: str
     columns: list[str]
     rows: list[list[Any]]  # None or NaN leaves a cell blank
+    # The row and column of each cell in bold. A table that has some is for print: its last row sums up the others.
+    bold: frozenset[tuple[int, int]] = frozenset()
 
     @classmethod
     def of(cls, name: str, title: str, note: str, records: list[dict[str, Any]]) -> "Table":
@@ -42,30 +45,82 @@ class Table:
 
     def shown(self, most: int | None = None) -> list[list[str]]:
         """The cells rounded for reading."""
-        return [[shown_cell(cell, column) for cell, column in zip(row, self.columns)] for row in self.rows[:most]]
+        headings = [""] * len(self.columns) if self.bold else self.columns  # there they are users' labels
+        return [[shown_cell(cell, column) for cell, column in zip(row, headings)] for row in self.rows[:most]]
 
     def csv(self) -> str:
         return csv_text([self.columns, *(["" if _is_blank(cell) else cell for cell in row] for row in self.rows)])
 
     def markdown(self) -> str:
-        def line(cells: list[str]) -> str:
-            return "| " + " | ".join(re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", cell) for cell in cells) + " |"
-
-        rule = "|" + "|".join(":--" if text else "--:" for text in self.textual) + "|"
-        return "\n".join([line(self.columns), rule, *map(line, self.shown()), "", self.note, ""])
+        headings, *rows = (list(map(_for_markdown, row)) for row in [self.columns, *self.shown()])
+        for row, column in self.bold:
+            rows[row][column] = f"**{rows[row][column]}**"
+        return f"{_tabulated(headings, rows, self.textual, 'pipe')}\n\n{_for_markdown(self.note)}\n"
 
     def latex(self) -> str:
-        """A `tabular` that needs the booktabs package."""
+        """It needs the booktabs package. One for print is a whole `table` with its caption; another is a `tabular`."""
+        rows = [list(map(_for_latex, row)) for row in self.shown()]
+        if not self.bold:
+            tabular = _tabular(list(map(_for_latex, self.columns)), rows, self.textual)
+            return f"% {_for_latex(self.note)}\n{tabular}\n"
+        for row, column in self.bold:
+            rows[row][column] = rf"\textbf{{{rows[row][column]}}}"
+        rows[-1][0] = rf"\midrule {rows[-1][0]}"
+        headings = list(map(_stacked, self.columns))
+        count = len(headings) - 1
+        width = math.ceil(count / math.ceil(count / MOST_PRINTED_COLUMNS))
+        parts = []
+        for first in range(1, len(headings), width):
+            own_headings, *own_rows = ([row[0], *row[first : first + width]] for row in [headings, *rows])
+            parts.append(_tabular(own_headings, own_rows, [True] + [False] * (len(own_headings) - 1)))
+        caption = rf"\caption{{{_for_latex(self.note)}}}\label{{tab:{self.name}}}"
+        head = "\n".join([r"\begin{table*}", caption, r"\centering\small\smallskip"])
+        return f"{head}\n" + "\n\n\\medskip\n".join(parts) + "\n\\end{table*}\n"
 
-        def line(cells: list[str]) -> str:
-            escaped = (
-                re.sub(r"[\\~^<>|\[\]*&%$#_{}]", lambda c: _LATEX.get(c[0], "\\" + c[0]), cell) for cell in cells
-            )
-            return " & ".join(escaped) + r" \\"
 
-        alignment = "".join("l" if text else "r" for text in self.textual)
-        head = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", line(self.columns), r"\midrule"]
-        return "\n".join([*head, *map(line, self.shown()), r"\bottomrule", r"\end{tabular}", ""])
+def file_name(text: str) -> str:
+    """A part of one, from a user's text."""
+    return re.sub(r"[^a-z0-9]+", "_", text.lower()).strip("_")[:40]
+
+
+def _tabulated(headings: list[str], rows: list[list[str]], textual: list[bool], style: str) -> str:
+    from tabulate import tabulate
+
+    sides = ["left" if is_text else "right" for is_text in textual]
+    return tabulate(rows, headings, style, disable_numparse=True, colalign=sides if rows else None)
+
+
+def _tabular(headings: list[str], rows: list[list[str]], textual: list[bool]) -> str:
+    """tabulate's own style for booktabs would escape the cells again."""
+    text = _tabulated(headings, rows, textual, "latex_raw")
+    for rule in ("top", "mid", "bottom"):
+        text = text.replace("\n\\hline\n", f"\n\\{rule}rule\n", 1)
+    return text
+
+
+def _for_markdown(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", printable(text))
+
+
+def _for_latex(text: str) -> str:
+    from pylatexenc.latexencode import unicode_to_latex
+
+    if re.fullmatch(r"[\d.e+ -]*", text, re.ASCII):
+        return re.sub("^-", "$-$", text)
+    escaped = unicode_to_latex(printable(text), unknown_char_policy="replace", unknown_char_warning=False)
+    return re.sub(r"^[\[*]", r"{\g<0>}", escaped).replace(
+        "|", r"\textbar{}"
+    )  # `\\` would take the first two as its own
+
+
+def _stacked(heading: str) -> str:
+    lines = textwrap.wrap(
+        re.sub("([=:])", "\\1\u200b ", printable(heading)), HEADING_CHARACTERS, break_long_words=False
+    )
+    escaped = [_for_latex(line.replace("\u200b ", "").replace("\u200b", "")) for line in lines]
+    return (
+        "".join(escaped) if len(lines) < 2 else r"\begin{tabular}[b]{@{}r@{}}" + r"\\".join(escaped) + r"\end{tabular}"
+    )
 
 
 def _is_blank(cell: Any) -> bool:

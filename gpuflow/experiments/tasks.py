@@ -13,17 +13,15 @@ from gpuflow._version import __version__
 from gpuflow.backends.choosing.hardware import gpu_names, processor_name, start_backend
 from gpuflow.decision.front import Front
 from gpuflow.evaluation.problems import problem_of
-from gpuflow.experiments.user_code import UserCode
+from gpuflow.experiments.budgets import TRIES, clock_for, starvation_of
+from gpuflow.experiments.user_code import UserCode, with_code
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance
-from gpuflow.model.objectives import with_terms
 from gpuflow.model.own.levels import levels_of
 from gpuflow.runs.plan import Plan, Start
 from gpuflow.runs.result import Result
 from gpuflow.runs.spare_card import carry_out
-from gpuflow.runs.state import Clock
-from gpuflow.runs.user_algorithm import UserAlgorithm
 
 Record = dict[str, Any]  # a row of the store's `runs` table
 
@@ -38,6 +36,11 @@ class Task:
     needs_gpu: bool = False  # beside the cores, like the other runs of its cell
     driver: UserCode | None = None  # if the algorithm is a user's
     code: tuple[UserCode, ...] = ()  # that the shop and the objective name
+    maps: tuple[UserCode, ...] = ()  # those of its runs that are a user's
+
+    @property
+    def starts(self) -> list[Start]:
+        return [Start(start.seed, with_code({"params": start.map}, self.maps)["params"]) for _, start in self.runs]
 
     def failed(self, cause: str) -> list[Record]:
         return [{"cell": cell, "seed": start.seed, "error": cause} for cell, start in self.runs]
@@ -55,7 +58,13 @@ def perform(task: Task) -> list[Record]:
         if task.needs_gpu:
             start_backend("cuda", 0)  # fail now, and not after the whole time limit
         plan = plan_of(task)
-        results = carry_out(plan, [start for _, start in task.runs], Clock(), failures=[])
+        for _ in range(TRIES):
+            clock = clock_for(task.options.get("clock"), has_gpu=task.needs_gpu)
+            results = carry_out(plan, task.starts, clock, failures=[])
+            if not (starvation := starvation_of(results[0], plan.limits.seconds, clock)):
+                break
+        else:
+            return task.failed(f"the run was starved {TRIES} times: {starvation}")
         for result in results if task.code else ():
             _check(plan, result)
     except Exception as error:  # recorded, so that the rest of the campaign goes on
@@ -68,15 +77,12 @@ def perform(task: Task) -> list[Record]:
 
 
 def plan_of(task: Task) -> Plan:
-    options = dict(task.options)
-    if task.driver:
-        options["algorithm"] = UserAlgorithm(task.driver.name, task.driver.load())
-    loaded = {each.name: each.load() for each in task.code}
+    options = with_code(task.options, (task.driver, *task.code, *task.maps))
+    options.pop("clock", None)
     shop = options.pop("shop")
-    objective = options["objective"] = with_terms(options["objective"], loaded)
     hardware = (options.get(key) for key in ("threads", "device"))
     return Plan.of(
-        problem_of(task.instance, objective, loaded.get(shop, shop), options["backend"], *hardware), **options
+        problem_of(task.instance, options["objective"], shop, options.get("backend", "auto"), *hardware), **options
     )
 
 

@@ -21,6 +21,12 @@ _SECTION = re.compile(
     r'<p class="note">([^<]*)\n(?:The first \d+ of (\d+) rows[^<]*)?</p>',
     re.S,
 )
+_NAMED = {"\\": "backslash", "~": "asciitilde", "^": "asciicircum", "<": "less", ">": "greater", "|": "bar"}
+_LATEX = str.maketrans(
+    {sign: rf"\text{name}{{}}" for sign, name in _NAMED.items()}
+    | {sign: f"{{{sign}}}" for sign in "[]*"}
+    | {sign: f"\\{sign}" for sign in "&%$#_{}"}
+)
 _CELL = re.compile(r"<t[hd]\b[^>]*>([^<]*)")
 _RUNS_HEADER = (
     "instance,algorithm,seed,value,jobs,machines,reference,deviation,seconds,iterations,evaluations,stop_reason,"
@@ -42,10 +48,21 @@ def files_of_unrecorded_report(folder: Path) -> Iterator[Path]:
         unshown = int(count or len(rows)) - len(rows)
         matches = {
             "csv": _has_cells(_text(folder / f"{name}.csv"), table, unshown),
-            "md": _has_lines(_text(folder / f"{name}.md"), table.markdown(), unshown),
-            "tex": _has_lines(_text(folder / f"{name}.tex"), table.latex(), unshown),
+            "md": _has_lines(_text(folder / f"{name}.md"), _markdown(table), unshown),
+            "tex": _has_lines(_text(folder / f"{name}.tex"), _latex(table), unshown),
         }
         yield from (folder / f"{name}.{suffix}" for suffix, does_match in matches.items() if does_match)
+
+
+def _markdown(table: Table) -> str:
+    """As those releases wrote it, and so the next."""
+    rows = ([re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", cell) for cell in row] for row in [table.columns, *table.rows])
+    return "\n".join([*(f"| {' | '.join(row)} |" for row in rows), "|:--", "", table.note, ""])
+
+
+def _latex(table: Table) -> str:
+    rows = (" & ".join(cell.translate(_LATEX) for cell in row) + r" \\" for row in [table.columns, *table.rows])
+    return "\n".join([*rows, r"\begin{tabular}", r"\toprule", r"\midrule", r"\bottomrule", r"\end{tabular}", ""])
 
 
 def _text(path: Path) -> str:

@@ -13,7 +13,7 @@ from gpuflow.formats.clock import Clock, Holidays, Moment
 from gpuflow.formats.layouts import LAYOUTS
 from gpuflow.formats.layouts.sheets import read_frame, read_workbook
 from gpuflow.formats.options import Options, option
-from gpuflow.formats.source import Misread, Reading, Remarks, decode, read_bytes
+from gpuflow.formats.source import Misread, Reading, Remarks, decode, read_bytes, read_rest
 from gpuflow.model.arrays import counting_from_one
 from gpuflow.model.errors import InputError, InputWarning, one_of
 from gpuflow.model.instance import Instance, is_frame
@@ -29,7 +29,7 @@ def load(source: Any, select: int | str | None = None, **options: Any) -> Instan
     """The instance with this built-in name, in this file, or in this pandas frame.
 
     Args:
-        source: A built-in name, a path or a pandas frame.
+        source: A built-in name, a path, a file object or a pandas frame.
         select: One of several instances in a file, by name or by number from 1.
         options: Those of `read`. They settle a file that can be read two ways; without them it is refused.
 
@@ -43,7 +43,7 @@ def load_all(source: Any, **options: Any) -> list[Instance]:
     """Every instance in a file.
 
     Args:
-        source: A built-in name, a path or a pandas frame.
+        source: A built-in name, a path, a file object or a pandas frame.
         options: Those of `read`.
     """
     readings = [_certain(_checked(entry, source), source) for entry in _whole(_entries(source, **options))]
@@ -80,7 +80,7 @@ def read(
     """Like `load`, but also says what was read: print the result, and take its `instance`.
 
     Args:
-        source: A built-in name, a path or a pandas frame.
+        source: A built-in name, a path, a file object or a pandas frame.
         select: One of several instances in a file, by name or by number from 1.
         format: The layout; `gpuflow list formats` has the names.
         orientation: `"jobs-in-rows"` or `"machines-in-rows"`.
@@ -120,11 +120,13 @@ def read_in_doubt(source: Any, select: int | str | None = None, **options: Any) 
     """With its doubts unsettled, and so only to be shown."""
     entries = _entries(source, **options)
     names = [entry.name if isinstance(entry, Misread) else entry.instance.name for entry in entries]
-    if select is None and len(whole := _whole(entries)) == 1:
+    whole = _whole(entries)
+    if select is None and len(whole) == 1:
         return _checked(whole[0], source)
     for name, entry in zip(names, entries):
         sheet = entry.place if isinstance(entry, Misread) else entry.layout
-        if isinstance(select, str) and (select.lower() == name.lower() or (len(names) == 1 and f'"{select}"' in sheet)):
+        is_its_sheet = len(whole) == 1 and f'"{select}"' in sheet
+        if isinstance(select, str) and (select.lower() == name.lower() or is_its_sheet):
             return _checked(entry, source)
     if re.fullmatch("[0-9]{1,9}", str(select)) and 1 <= int(str(select)) <= len(entries):
         return _checked(entries[int(str(select)) - 1], source)
@@ -153,7 +155,17 @@ def _with_warnings(readings: list[Reading], source: Any) -> list[Reading]:
 
 
 def _shown(source: Any) -> str:
-    return "the data frame" if is_frame(source) else os.fspath(source)
+    if is_frame(source):
+        return "the data frame"
+    return (_name_of(source) or "the file") if _is_open_file(source) else os.fspath(source)
+
+
+def _is_open_file(source: Any) -> bool:
+    return callable(getattr(source, "read", None)) and not isinstance(source, os.PathLike)
+
+
+def _name_of(file: Any) -> str:
+    return os.fspath(name) if isinstance(name := getattr(file, "name", None), str | os.PathLike) else ""
 
 
 def _checked(entry: Reading | InputError, source: Any) -> Reading:
@@ -224,22 +236,28 @@ def _settled(reading: Reading, options: Options) -> Reading:
 
 
 def _read_source(source: Any, format: str | None, options: Options) -> Sequence[Reading | Misread]:
-    if not is_frame(source):
+    if not is_frame(source) and not _is_open_file(source):
         if not isinstance(source, str | os.PathLike):
-            raise InputError(f"expected a name, a path or a data frame, not {type(source).__name__}")
+            raise InputError(f"expected a name, a path, a file object or a data frame, not {type(source).__name__}")
         if isinstance(source, str) and (name := builtin.canonical(source)):
             return [Reading(builtin.built_in(name), "built in")]
         if not os.path.exists(source):
             known = f"ta001 to ta120, {', '.join(builtin.PRINTED)}"
             raise InputError(f"{source}: there is no such file, and no such built-in instance (those are {known})")
     try:
-        return [read_frame(source, options)] if is_frame(source) else _read_file(Path(source), format, options)
+        if is_frame(source):
+            return [read_frame(source, options)]
+        if _is_open_file(source):
+            return _read_file(Path(_name_of(source)), read_rest(source), format, options)
+        return _read_file(Path(source), read_bytes(Path(source)), format, options)
     except InputError as error:
         return [_checked(error, source)]
 
 
-def _read_file(path: Path, format: str | None, options: Options) -> Sequence[Reading | Misread]:
-    content = read_bytes(path)
+def _read_file(path: Path, content: bytes | str, format: str | None, options: Options) -> Sequence[Reading | Misread]:
+    if isinstance(content, str):
+        content = content.encode(errors="replace")
+        options = replace(options, encoding="utf-8")
     decoding: tuple[str, ...] = ()
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise Misread("this is an old .xls or a password-protected workbook; save it as plain .xlsx or CSV")

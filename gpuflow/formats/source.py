@@ -180,12 +180,31 @@ class Misread(InputError):
 def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            content = b"" if (large := path.stat().st_size > MAX_FILE_BYTES) else file.read(MAX_FILE_BYTES + 1)
+            _check_length(path.stat().st_size)
+            return read_rest(file)
     except OSError as error:
         raise Misread(f"cannot be read: {error.strerror}") from None
-    if large or len(content) > MAX_FILE_BYTES:
+
+
+def read_rest(file: Any) -> Any:
+    """Of an open file, as bytes or as text. A pipe or a socket may give it in pieces."""
+    try:
+        pieces = [file.read(MAX_FILE_BYTES + 1)]
+        length = len(pieces[0])
+        while pieces[-1] and length <= MAX_FILE_BYTES:
+            pieces.append(file.read(1 << 20))
+            length += len(pieces[-1])
+    except UnicodeError:
+        raise Misread('it is not text in the encoding that it was opened with; open it with "rb"') from None
+    except (OSError, ValueError) as error:
+        raise Misread(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
+    _check_length(length)
+    return pieces[0][:0].join(pieces)
+
+
+def _check_length(length: int) -> None:
+    if length > MAX_FILE_BYTES:
         raise Misread(f"the file is past the size limit of {MAX_FILE_BYTES >> 20} MB")
-    return content
 
 
 def decode(content: bytes, encoding: str | None = None) -> tuple[str, tuple[str, ...]]:

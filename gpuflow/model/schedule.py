@@ -8,10 +8,13 @@ import numpy as np
 
 from gpuflow.model.arrays import Array
 from gpuflow.model.definition.state import PARALLEL, SKIPPED
-from gpuflow.model.instance import Instance, plant_features
+from gpuflow.model.frames import frame_of, html_of, listed
+from gpuflow.model.instance import Instance, job_names, machine_names, plant_features
 from gpuflow.model.own.shop import AnyShop, own_shop
 from gpuflow.model.shops import ShopTimes
 from gpuflow.model.ticks import lateness_of
+
+DICT_VERSION = 1  # of `to_dict`, here and for results
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +103,56 @@ class Schedule:
             return (self.start - lengths).astype(begin.dtype), self.start
         begin = np.where(lengths > 0, begin, self.start)
         return begin, np.minimum(begin + lengths.astype(begin.dtype), self.start)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Its attributes as JSON can hold them, with the instance's name and labels. Jobs count from 0."""
+        instance = self.instance
+        arrays = ("order", "start", "completion", "departure", "machine", "factory", "lateness")
+        return {
+            "version": DICT_VERSION,
+            "instance": instance.name,
+            "shop": str(self.shop),
+            "job_labels": list(job_names(instance)),
+            "machine_labels": list(machine_names(instance)),
+            "makespan": self.makespan,
+            **{name: np.asarray(getattr(self, name)).tolist() for name in arrays},
+            "choices": {name: levels.tolist() for name, levels in self.choices.items()},
+            "totals": {name: np.asarray(total).tolist() for name, total in self.totals.items()},
+        }
+
+    def to_frame(self) -> Any:
+        """A pandas frame with a row for each operation, in the columns of a saved plan. Numbers count from 0."""
+        instance = self.instance
+        positions, stages = np.nonzero(self.machine[self.order] != SKIPPED)
+        jobs = self.order[positions]
+        columns = {
+            "position": positions,
+            "job": jobs,
+            "job_label": np.array(job_names(instance), object)[jobs],
+            "machine": stages,
+            "machine_label": np.array(machine_names(instance), object)[stages],
+        }
+        tables = {"start": self.start, "completion": self.completion, "departure": self.departure}
+        if "parallel_machines" in plant_features(instance):
+            tables["parallel_machine"] = self.machine
+        if instance.factories > 1:
+            tables["factory"] = np.broadcast_to(self.factory[:, None], self.start.shape)
+        if np.less(*(setups := self.setups)).any():
+            tables |= dict(zip(("setup_start", "setup_end"), setups))
+        columns |= {name: table[jobs, stages] for name, table in (tables | self.choices).items()}
+        return frame_of(list(columns), columns)
+
+    def _repr_html_(self) -> str:
+        names = job_names(self.instance)
+        late = None if self.lateness is None else [names[job] for job in self.order if self.lateness[job] > 0]
+        facts = {
+            "shop": self.shop,
+            "makespan": f"{self.makespan:.10g}",
+            **self.totals,
+            "order": listed([names[job] for job in self.order]),
+            "late jobs": None if late is None else listed(late) or "none",
+        }
+        return html_of(f"Schedule of {self.instance.name or 'an instance'}", facts)
 
 
 def choices_of(shop: ShopTimes, start: Array, factory: Array, machine: Array) -> Array | None:

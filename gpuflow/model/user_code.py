@@ -1,10 +1,12 @@
-"""Finding a user's driver, shop or objective by `module:name`. This imports the module, and so runs its code."""
+"""Finding a user's driver, map, shop or objective by `module:name`. This imports the module, and so runs its code."""
 
 import importlib
+import inspect
 import re
 import sys
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeGuard
@@ -14,6 +16,24 @@ from gpuflow.model.errors import InputError, unknown
 
 def names_user_code(given: object) -> TypeGuard[str]:
     return isinstance(given, str) and ":" in given
+
+
+def name_of(function: Callable[..., Any]) -> str:
+    """`module:function`."""
+    while isinstance(function, partial):
+        function = function.func
+    return f"{function.__module__}:{getattr(function, '__name__', type(function).__name__)}"
+
+
+def used_by(function: Any) -> list[Any]:
+    """A function and what its names stand for now, and likewise for the functions of its module among those."""
+    found = [function]
+    for each in found:
+        if inspect.isfunction(each) and each.__globals__ is function.__globals__:
+            used = inspect.getclosurevars(each)
+            named = (used.globals | used.nonlocals).items()  # type: ignore[operator]
+            found += [value for _, value in sorted(named) if not any(value is known for known in found)]
+    return found
 
 
 def find_named(name: str, folders: Sequence[Path] = ()) -> Any:
@@ -33,7 +53,7 @@ def find_named(name: str, folders: Sequence[Path] = ()) -> Any:
 
 
 def _may_be_named(value: Any, home: str | None = None) -> bool:
-    """A function, of that module if one is given; or a shop."""
+    """A function, of that module if one is given; or a shop or a map."""
     return callable(getattr(value, "step", None)) or (
         callable(value) and home in (None, getattr(value, "__module__", 0))
     )

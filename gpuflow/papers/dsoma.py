@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpuflow.chaos.sources import Source
 from gpuflow.chaos.stream import RandomStream
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import INSERTION, NEIGHBOURHOODS, moved
@@ -22,7 +23,7 @@ ENTRIES_AT_ONCE = 1 << 18  # of trials, which bounds the memory and the time bet
 
 @dataclass(frozen=True)
 class Dsoma(StreamParameters):
-    map: str = source("lozi")
+    map: Source = source("lozi")
     population: int = whole(100, "individuals", 2)
     jumps: int = whole(20, "J min, the trials of each individual in a migration", 1, 1000)
     local_search: str = choice(

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuflow.backends.protocol.base import Backend
+from gpuflow.chaos.sources import Source
 from gpuflow.decision.archive import undominated
 from gpuflow.model.arrays import Array
 from gpuflow.runs.cohort import Cohort
@@ -35,7 +36,7 @@ class Students(StreamParameters):
 
 @dataclass(frozen=True)
 class ChaoticStudents(Students):
-    map: str = source("logistic")
+    map: Source = source("logistic")
     strategy: str = numeral("V", "which categories use the map: best, good, average, random, all", tuple(STRATEGIES))
     chaos: str = choice("iteration", "how often a student's map advances", ("iteration", "subject"))
 

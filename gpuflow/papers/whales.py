@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpuflow.chaos.sources import Source
 from gpuflow.chaos.streams import Streams
 from gpuflow.model.arrays import Array
 from gpuflow.runs.cohort import Cohort
@@ -35,7 +36,7 @@ class Whales(StreamParameters):
 
 @dataclass(frozen=True)
 class ChaoticWhales(Whales):
-    map: str = source("circle", "where r comes from")
+    map: Source = source("circle", "where r comes from")
     chaos: str = choice(
         "step",
         "the map gives one r to a step of its own, as printed, or an r to each of the agents",
@@ -65,7 +66,7 @@ def key_prey(run: int, prey: Array, ranks: Array, prey_keys: Array) -> None:
 
 
 @compiled
-def courses_of(a: float, r: Array, spiral: float, randoms: Array) -> Array:
+def courses_of(a: Array, r: Array, spiral: float, randoms: Array) -> Array:
     """Equations 5 to 13: encircle the prey, search around another agent, or spiral in. A run may have just one r."""
     courses, size = np.empty_like(randoms), randoms.shape[1]
     for run in range(len(randoms)):
@@ -73,7 +74,7 @@ def courses_of(a: float, r: Array, spiral: float, randoms: Array) -> Array:
             k, turn, stranger = randoms[run, agent, 0], randoms[run, agent, 1], int(randoms[run, agent, 2] * size)
             own_r = r[run, min(agent, r.shape[1] - 1)]
             if k < 0.5:
-                factor, sway = a - 2 * a * own_r, 2 * own_r  # -A and C
+                factor, sway = a[run] - 2 * a[run] * own_r, 2 * own_r  # -A and C
             else:
                 factor, sway = math.exp(spiral * turn) * math.cos(2 * math.pi * turn), 1.0
             courses[run, agent, FACTOR], courses[run, agent, SWAY] = factor, sway
@@ -183,14 +184,14 @@ def hunt(runs: Cohort, params: Whales) -> Search[None]:
     has_chaotic_step = getattr(params, "chaos", None) == "step"
     pod = yield from first_pod(runs, params, streams)
 
-    def orders_after_swim(a: float, r: Array) -> Array:
+    def orders_after_swim(a: Array, r: Array) -> Array:
         prey_keys = runs.workspace.empty(pod.prey.shape, np.float64)
         runs.apply(key_prey, pod.prey, ranks, prey_keys)
         runs.apply(swim, pod.agents, prey_keys, courses_of(a, r, params.spiral, streams.random(size, 3)), pod.swum)
         return runs.decode(pod.swum, falling=True)
 
-    for fraction in runs.iterations(pod):
-        a = 2 - 2 * fraction
+    for _ in runs.iterations(pod):
+        a = 2 - 2 * runs.fractions
         decoded = orders_after_swim(a, (streams if has_chaotic_step else chaos).random(size))
         pod.agents, pod.swum = pod.swum, pod.agents
 

@@ -1,10 +1,9 @@
 """The Gantt chart of a schedule."""
 
-import os
 import textwrap
 from functools import partial
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,12 +17,15 @@ from gpuflow.model.objectives import Objective, describe, is_list
 from gpuflow.model.own.shop import own_shop
 from gpuflow.model.schedule import Schedule
 from gpuflow.model.shops import kind_of
-from gpuflow.plots.canvas import label, save_chart
+from gpuflow.plots.canvas import Destination, chart, label
 from gpuflow.plots.time_axis import TimeAxis
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 WIDTH = 13.0  # inches
 CHARACTER = 0.068  # inches, of a label on a bar
-TITLE_CHARACTERS = 105  # in a line
+TITLE_CHARACTERS, COLUMN_TITLE_CHARACTERS = 105, 42  # in a line
 MOST_VECTOR_BARS = 12_000  # beyond this an SVG embeds its bars as a picture
 MOST_NAMED = 40  # jobs in a legend or on an axis, or machines
 RED, DARK = "#b3261e", "#1d2733"
@@ -31,29 +33,32 @@ RED, DARK = "#b3261e", "#1d2733"
 
 def plot_gantt(
     plan: Schedule,
-    path: str | os.PathLike[str],
+    path: Destination = None,
     *,
     objective: Objective = "makespan",
     start: Moment | None = None,
     unit: str | None = None,
     hours: str | None = None,
     holidays: Holidays = None,
-) -> None:
-    """Save a .png or .svg with a row for each machine. Blocked time is hatched, setups are dark, and closed time
+    format: str | None = None,
+) -> "Figure":
+    """A Matplotlib figure with a row for each machine. Blocked time is hatched, setups are dark, and closed time
     is a narrow grey band.
 
     With due dates, a row for each job shows those and its lateness. Jobs of one family have one colour.
 
     Args:
         plan: From `schedule`.
-        path: Its suffix picks the format.
+        path: Where to save it, if anywhere: a name that ends in .png, .svg or .pdf, or a file object.
         objective: The title gives its value.
         start: The moment of time 0, for calendar times. `Reading.calendar` has this and the next three.
         unit: That of the times, such as `"min"`. `start` needs it.
         hours: As for `read`. The plan's times are then working time.
         holidays: Likewise.
+        format: For a file object: `"png"`, `"svg"` or `"pdf"`. By default that of its name, or else PNG.
     """
-    save_chart(partial(draw_gantt, plan, objective, Clock.of(start, unit, hours, holidays), checked_unit(unit)), path)
+    clock = Clock.of(start, unit, hours, holidays)
+    return chart(partial(draw_gantt, plan, objective, clock, checked_unit(unit)), path, format)
 
 
 def draw_gantt(plan: Schedule, objective: Objective, clock: Clock | None, unit: str | None, figure: Any) -> None:
@@ -66,18 +71,20 @@ def draw_gantt(plan: Schedule, objective: Objective, clock: Clock | None, unit: 
     palette = 0.3 + 0.7 * colormaps["tab20"](np.r_[0:14:2, 16, 18, 1:14:2, 17, 19])  # without its greys
     families = family_names(instance)
     by_family = instance.families is not None and len(families) < jobs
-    colours = palette[(instance.families if by_family else np.argsort(plan.order)) % len(palette)]
+    groups = instance.families if instance.families is not None and by_family else np.argsort(plan.order)
+    colours = palette[groups % len(palette)]
     coloured = [(names[job], colours[job]) for job in plan.order if instance.job_labels and lateness is None]
     coloured = coloured if jobs <= MOST_NAMED else []
     if by_family:
         coloured = [
             (label(name, 24), colour) for name, colour in zip(families, palette) if len(families) <= len(palette)
         ]
-    legend_rows = -(-len(coloured) // 6)
+    legend_columns = 3 if figure.in_column else 6
+    legend_rows = -(-len(coloured) // legend_columns)
     heights = [min(0.6 + 0.38 * len(machines), 12.9)] + (
         [] if lateness is None else [0.3 + 0.19 * min(jobs, MOST_NAMED)]
     )
-    figure.set_size_inches(WIDTH, 1.1 + sum(heights) + 0.22 * legend_rows)
+    figure.set_size((WIDTH, 1.1 + sum(heights) + 0.22 * legend_rows), 0.8 + 0.55 * sum(heights) + 0.14 * legend_rows)
     panels = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
 
     end = _last_shown(plan)
@@ -89,11 +96,17 @@ def draw_gantt(plan: Schedule, objective: Objective, clock: Clock | None, unit: 
     keys += axis.draw(panels)
     keys += [Patch(facecolor=colour, label=name) for name, colour in coloured]
     if keys:
-        figure.legend(keys, [key.get_label() for key in keys], loc="outside lower left", ncols=6, fontsize=8.5)
+        style = {"loc": "outside lower left", "ncols": legend_columns, "fontsize": _small(figure), "handlelength": 2}
+        figure.legend(keys, [key.get_label() for key in keys], **style)
     in_working_time = f", in working {clock.unit}" if clock and clock.has_breaks else ""
     # Matplotlib's own wrapping takes whatever stands between two $ for a formula, even where it is told not to.
-    title = textwrap.fill(_title(plan, objective, in_working_time), TITLE_CHARACTERS, break_on_hyphens=False)
-    panels[0].set_title(title)
+    width = COLUMN_TITLE_CHARACTERS if figure.in_column else TITLE_CHARACTERS
+    panels[0].set_title(textwrap.fill(_title(plan, objective, in_working_time), width, break_on_hyphens=False))
+
+
+def _small(figure: Any) -> float:
+    """The size of the lesser text, in points."""
+    return 6.5 if figure.in_column else 8.5
 
 
 def _last_shown(plan: Schedule) -> float:
@@ -149,9 +162,11 @@ def _draw_machines(
     if _add_bars(axes, axis, *plan.setups, rows, 0.35, "#555555", linewidth=0):
         keys.append(Patch(label="setup", facecolor="#555555"))
 
-    needed = (np.array([len(name) for name in names]) + 0.3) * CHARACTER / (WIDTH - 1.2) * axis.length
+    needed = (
+        (np.array([len(name) for name in names]) + 0.3) * CHARACTER / (axes.figure.get_figwidth() - 1.2) * axis.length
+    )
     may_fit = plan.completion - plan.start >= needed[:, None]
-    style = {"ha": "center", "va": "center_baseline", "fontsize": 7.5, "in_layout": False}
+    style = {"ha": "center", "va": "center_baseline", "fontsize": min(7.5, _small(axes.figure)), "in_layout": False}
     for job, machine in np.argwhere(may_fit if rows.max() < MOST_NAMED else []):
         middle, width = axis.longest_piece(plan.start[job, machine], plan.completion[job, machine])
         if width >= needed[job]:
@@ -203,7 +218,7 @@ def _draw_due_dates(
             places = axis.closing(due[shown].clip(0, end))
             keys += axes.plot(places, rows[shown], marker, label=name, markeredgewidth=0, **style)
     if jobs <= MOST_NAMED:
-        axes.set_yticks(range(jobs), [names[job] for job in plan.order], fontsize=8.5)
+        axes.set_yticks(range(jobs), [names[job] for job in plan.order], fontsize=_small(axes.figure))
         for tick, job in zip(axes.get_yticklabels(), plan.order):
             tick.set(color=RED if lateness[job] > 0 else DARK, fontweight="bold" if lateness[job] > 0 else "normal")
     else:

@@ -8,12 +8,12 @@ from typing import Any
 
 from gpuflow.model.errors import InputError, one_of
 from gpuflow.model.problem import Problem
-from gpuflow.model.user_code import find_named, names_user_code
+from gpuflow.model.user_code import find_named, name_of, names_user_code
 from gpuflow.runs.algorithm import Algorithm
 from gpuflow.runs.cohort import Cohort
 from gpuflow.runs.parameters import Parameters
 from gpuflow.runs.requests import Search
-from gpuflow.runs.user_algorithm import UserAlgorithm, name_of
+from gpuflow.runs.user_algorithm import UserAlgorithm
 from gpuflow.runtime.interrupts import let_through
 from gpuflow.runtime.stopwatch import stopwatch
 
@@ -58,7 +58,7 @@ class BuiltIn(Algorithm):
     def checked_params(self, name: str, given: Mapping[str, Any], problem: Problem) -> dict[str, Any]:
         checked = self.load()[1].checked(name, given)
         checked.check_fit(problem)
-        return asdict(checked)
+        return dict(vars(checked))
 
     def entries_in_lock_step(self, params: Mapping[str, Any], problem: Problem) -> int | None:
         return self.load()[1](**params).entries(problem) if self.in_lock_step else None

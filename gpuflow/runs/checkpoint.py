@@ -25,6 +25,7 @@ from gpuflow.runs.result import Improvement, Progress, Result
 from gpuflow.runs.state import Limits, RunState
 from gpuflow.runtime import interrupts
 
+COUNTS = ("seconds", "iterations", "evaluations")
 Counted = TypeVar("Counted", Progress, Result, Improvement)
 
 
@@ -70,11 +71,14 @@ class Checkpoint:
         plan, before = replace(self._plan, callback=self._call_back, prepare=self._restore), self._before
         if before is None:
             return plan
-        seconds, iterations = plan.limits.seconds, plan.limits.iterations
+        seconds = plan.limits.seconds
+        iterations = plan.limits.iterations
+        evaluations = plan.limits.evaluations
         limits = Limits(
             None if seconds is None else max(0.0, seconds - before.seconds),
             None if iterations is None else max(0, iterations - before.iterations),
             plan.limits.target,
+            None if evaluations is None else max(0, evaluations - before.evaluations),
         )
         if plan.initial is None and before.levels is not None:
             plan = replace(plan, levels=before.levels[:1])
@@ -144,7 +148,7 @@ class Checkpoint:
         if (callback := self._plan.callback) is None:
             return None
         total, limits = self._in_total(progress), self._plan.limits
-        spent = (total.seconds, limits.seconds), (total.iterations, limits.iterations)
+        spent = [(getattr(total, name), getattr(limits, name)) for name in COUNTS]
         used = [done / limit for done, limit in spent if limit]
         return callback(replace(total, fraction=min(1.0, max(used, default=progress.fraction))))
 
@@ -180,8 +184,7 @@ class Checkpoint:
     def _in_total(self, own: Counted) -> Counted:
         if self._before is None:
             return own
-        counts = ("seconds", "iterations", "evaluations")
-        totals: dict[str, Any] = {name: getattr(own, name) + getattr(self._before, name) for name in counts}
+        totals: dict[str, Any] = {name: getattr(own, name) + getattr(self._before, name) for name in COUNTS}
         return own._replace(**totals) if isinstance(own, Improvement) else replace(own, **totals)
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gpuflow.chaos.sources import Source
 from gpuflow.model.arrays import Array
 from gpuflow.runs.cohort_requests import Reinsert, Scores
 from gpuflow.runs.requests import BatchRequest
@@ -28,7 +29,7 @@ class Cohort:
     A run that is stopped stays in `runs`, and in the driver's arrays, until the iteration ends. It takes no more note.
     """
 
-    def __init__(self, runs: list[RunState], maps: list[tuple[str, float | None]]) -> None:
+    def __init__(self, runs: list[RunState], maps: list[tuple[Source, float | None]]) -> None:
         """`maps` has each run's source of random numbers, and that source's starting state."""
         self.runs, self._maps, first = runs, maps, runs[0]
         self.backend, self.problem, self.objective = first.backend, first.problem, first.objective
@@ -39,6 +40,7 @@ class Cohort:
         self.under_way, self.everyone = list(runs), np.arange(len(runs))
         self.backend_seconds = 0.0  # of all the runs together
         self._is_watched = first.has_callback or limits.seconds is not None or limits.target is not None
+        self._most_evaluations = limits.evaluations
         self._streams: list[Streams] = []
 
     def streams(self) -> "Streams":
@@ -68,6 +70,13 @@ class Cohort:
             yield self.runs[0].fraction
             for run in self.under_way:
                 run.iteration += 1
+
+    @property
+    def fractions(self) -> Array:
+        """How far each run is, for a driver whose runs may differ in their counts of evaluations."""
+        if self._most_evaluations is None:
+            return np.full(len(self.runs), self.runs[0].fraction)
+        return np.array([run.fraction for run in self.runs])
 
     def _take_out_stopped(self, population: object) -> None:
         kept = np.flatnonzero([run.stop_reason is None for run in self.runs])
@@ -165,7 +174,12 @@ class Cohort:
         if self._is_watched:
             for run in self.under_way:
                 run.check()
-        if self._is_watched or self.under_way[0].stop_reason:  # what else stops a run stops them all
+        is_counted = self._most_evaluations is not None
+        if is_counted:  # here and not during a request, so that a seed repeats
+            for run in self.under_way:
+                if run.evaluations_left <= 0:
+                    run.stop("evaluations")
+        if self._is_watched or is_counted or self.under_way[0].stop_reason:  # what else stops a run stops them all
             self.under_way = [run for run in self.under_way if run.stop_reason is None]
         return bool(self.under_way)
 

@@ -124,7 +124,7 @@ def _supervised(call: Callable[[], Any], cohorts: list[Cohort]) -> Any:
     if first.problem.function and first.problem.function.calls_user:
         return _watched(call, first.problem.function, cohorts[0])
     began, limit, halt = first.clock.seconds(), first.limits.seconds, first.backend.halt
-    task = in_background(call)
+    task = in_background(first.clock.counting(call))
     try:
         # No limit cuts the first evaluation short, since a run must have an order to give.
         while not (first.history and all(run.stop_reason for run in runs)):

@@ -5,8 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
-from gpuflow.chaos.maps import ORDINARY, SOURCES
-from gpuflow.chaos.stream import check_start
+from gpuflow.chaos.maps import ORDINARY
+from gpuflow.chaos.sources import Source, with_constants
+from gpuflow.chaos.stream import checked_map
 from gpuflow.model.errors import InputError, one_of, real_number, true_or_false, unknown, whole_number
 from gpuflow.model.problem import Problem
 
@@ -46,7 +47,21 @@ def flag(default: bool | None, meaning: str) -> Any:
 
 
 def source(default: str, meaning: str = "where random numbers come from") -> Any:
-    return _declare(default, meaning, f"{ORDINARY} or a map", lambda what, given: one_of(what, given, SOURCES))
+    def check(what: str, given: Any) -> Source:
+        chaotic = checked_map(given, what=what)
+        return str(chaotic or ORDINARY) if isinstance(given, str) else given
+
+    return _declare(default, meaning, f"{ORDINARY} or a map", check)
+
+
+def with_map_constants(given: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """A parameter such as `map.r` sets a constant of `map`."""
+    params = dict(given)
+    for key in given:
+        name, _, constant = str(key).partition(".")
+        if constant and (name in params or name in defaults):
+            params[name] = with_constants(params.get(name, defaults.get(name)), {constant: params.pop(key)})
+    return params
 
 
 @dataclass(frozen=True)
@@ -75,8 +90,8 @@ class Parameters:
 
 @dataclass(frozen=True)
 class StreamParameters(Parameters):
-    map: str = source(ORDINARY)
+    map: Source = source(ORDINARY)
     x0: float | None = real(None, "the map's starting state; by default the seed picks it")
 
     def __post_init__(self) -> None:
-        check_start(self.map, self.x0)
+        checked_map(self.map, self.x0)

@@ -26,11 +26,13 @@ from gpuflow.model.problem import Problem
 from gpuflow.model.schedule import Schedule, choices_of
 from gpuflow.runs.algorithm import ENUMERATED_JOBS, Algorithm
 from gpuflow.runs.catalogue import ALGORITHMS, choose
+from gpuflow.runs.clocks import Clock
 from gpuflow.runs.cohort import Cohort
 from gpuflow.runs.loop import drive
+from gpuflow.runs.parameters import with_map_constants
 from gpuflow.runs.requests import Evaluate, Search
 from gpuflow.runs.result import Progress, Result, Source
-from gpuflow.runs.state import Clock, Limits, RunState
+from gpuflow.runs.state import Limits, RunState
 from gpuflow.runtime import interrupts
 from gpuflow.runtime.lazy import cached_property
 from gpuflow.simd.compilation import interpreting
@@ -110,6 +112,7 @@ class Plan:
         *,
         time_limit: float | None = None,
         iterations: int | None = None,
+        evaluations: int | None = None,
         target: float | None = None,
         initial: ArrayLike | Schedule | None = None,
         backend: str = "auto",
@@ -133,15 +136,19 @@ class Plan:
             None if time_limit is None else real_number("the time limit", time_limit, 0),
             None if iterations is None else whole_number("iterations", iterations, 0),
             None if target is None else real_number("the target", target),
+            None if evaluations is None else whole_number("evaluations", evaluations, 1),
         )
-        if time_limit is None and iterations is None and not chosen.constructive:
+        if time_limit is None and iterations is None and evaluations is None and not chosen.constructive:
             seconds = None if chosen.iterations else default_seconds(problem.instance)
             limits = Limits(seconds, chosen.iterations, limits.target)
         if params is not None and not isinstance(params, Mapping):
             raise InputError(f"params must be a dict of names and values, not {params!r}")
-        checked = chosen.checked_params(name, params or {}, problem)
-        if scheduler is not None and (name != "exact" or iterations is not None):
-            raise InputError("a scheduler spreads a proof, so it needs the algorithm exact, and no iteration limit")
+        checked = chosen.checked_params(name, with_map_constants(params or {}, chosen.defaults()), problem)
+        if scheduler is not None and (name != "exact" or iterations is not None or evaluations is not None):
+            raise InputError(
+                "a scheduler spreads a proof, so it needs the algorithm exact, and no iteration limit or "
+                "limit of evaluations"
+            )
         start, choices = _start_of(initial, problem)
         threads = backends.check_choice(backend, threads, device)
         hardware = backend, threads, device
@@ -155,7 +162,7 @@ class Plan:
         try:
             with interrupts.held(), interpreting(self.backend == "numpy"):
                 for group in self.groups(starts):
-                    results += self._in_step(group, Clock() if results else clock, failures)
+                    results += self._in_step(group, type(clock)() if results else clock, failures)
                     if results[-1].stop_reason in ("interrupted", "device_error"):
                         break
         except KeyboardInterrupt:

@@ -1,9 +1,10 @@
 """What a run gives back, and what it reports on the way."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuflow.decision.front import Front
@@ -11,9 +12,11 @@ from gpuflow.decision.topsis import topsis
 from gpuflow.evaluation.plans import schedule_with
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
-from gpuflow.model.instance import Instance
+from gpuflow.model.frames import frame_of, html_of, listed
+from gpuflow.model.instance import Instance, job_names
 from gpuflow.model.own.shop import AnyShop
-from gpuflow.model.schedule import Schedule
+from gpuflow.model.schedule import DICT_VERSION, Schedule
+from gpuflow.model.user_code import name_of
 from gpuflow.runtime.lazy import cached_property
 
 
@@ -80,8 +83,8 @@ class Result:
         lower_bound: No order has a lower value. None for a list, your own function or scenarios, unless the order is
             optimal.
         optimal: Whether that is proved; for a list of objectives, that the front is complete.
-        stop_reason: `time_limit`, `iterations`, `target`, `optimal`, `finished`, `callback`, `interrupted`,
-            `device_error` or, from `replicate`, `failed`.
+        stop_reason: `time_limit`, `iterations`, `evaluations`, `target`, `optimal`, `finished`, `callback`,
+            `interrupted`, `device_error` or, from `replicate`, `failed`.
         front: For a list of objectives, the `Front`.
         history: Each `Improvement`.
         iterations: How many iterations are complete.
@@ -144,3 +147,45 @@ class Result:
         chosen = topsis(self.front.values, weights, maximise).argmax()
         choices = {name: levels[chosen] for name, levels in self.front.choices.items()}
         return replace(self, order=self.front.orders[chosen], value=self.front.values[chosen], choices=choices)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Its attributes as JSON can hold them. Jobs count from 0, and a parameter such as a function is its name."""
+        own = {each.name: getattr(self, each.name) for each in fields(self) if not each.name.startswith("_")}
+        own["front"] = None if self.front is None else vars(self.front)
+        own["history"] = [step._asdict() for step in self.history]
+        return {"version": DICT_VERSION} | _plain(own)
+
+    def to_frame(self) -> Any:
+        """A pandas frame with one row; or for a list of objectives, with a row for each point of the front.
+
+        The frames of several results can be joined. `pandas.DataFrame(result.history)` gives the improvements.
+        """
+        about = ("algorithm", "seed", "lower_bound", "optimal", "stop_reason", "iterations", "evaluations", "seconds")
+        run = [getattr(self, name) for name in about]
+        if self.front is None:
+            return frame_of(["value", "order", *about], [[self.value, self.order, *run]])
+        points = zip(self.front.values.tolist(), self.front.orders)
+        return frame_of([*self.front.objectives, "order", *about], [[*values, order, *run] for values, order in points])
+
+    def _repr_html_(self) -> str:
+        instance = self._source.instance if self._source else None
+        names = job_names(instance) if instance else [str(job + 1) for job in range(len(self.order))]
+        facts = {
+            "value": ", ".join(f"{value:.10g}" for value in np.ravel(self.value)) + ", optimal" * self.optimal,
+            "lower bound": None if self.optimal else self.lower_bound,
+            "front": None if self.front is None else f"{len(self.front)} points in {', '.join(self.front.objectives)}",
+            "order": listed([names[job] for job in self.order]),
+            "search": f"{self.algorithm} on {self.backend}, seed {self.seed}; ended by {self.stop_reason}",
+            "effort": f"{self.seconds:.3g} s, {self.iterations:,} iterations, {self.evaluations:,} evaluations",
+        }
+        return html_of(f"Result for {(instance and instance.name) or 'an instance'}", facts)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return value if isinstance(value, int | float | str | None) else name_of(value) if callable(value) else str(value)

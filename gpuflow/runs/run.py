@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from gpuflow.chaos.maps import ORDINARY
+from gpuflow.chaos.sources import Source
 from gpuflow.chaos.stream import RandomStream
 from gpuflow.decision.front import Front
 from gpuflow.model.arrays import Array
@@ -84,7 +85,7 @@ class Run:
 
     @property
     def fraction(self) -> float:
-        """How far the run is, from 0 to 1: through its iteration limit if it has one, and else its time limit."""
+        """How far the run is, from 0 to 1: through any limit on iterations or evaluations, or else its time."""
         return self._state.fraction
 
     @property
@@ -107,7 +108,7 @@ class Run:
         """For a list of objectives: of all orders scored so far, those that no other dominates."""
         return self._state.front()
 
-    def stream(self, source: str = ORDINARY, *, x0: float | None = None, orbits: int = 1) -> RandomStream:
+    def stream(self, source: Source = ORDINARY, *, x0: float | None = None, orbits: int = 1) -> RandomStream:
         """A new `RandomStream`, of a chaotic map or the ordinary generator. The run's seed decides its numbers.
 
         Args:

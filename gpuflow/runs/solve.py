@@ -17,10 +17,10 @@ from gpuflow.model.objectives import Objective
 from gpuflow.model.own.shop import AnyShop
 from gpuflow.model.schedule import Schedule
 from gpuflow.runs.checkpoint import Checkpoint
+from gpuflow.runs.clocks import Clock
 from gpuflow.runs.plan import Plan, Start
 from gpuflow.runs.result import Progress, Result
 from gpuflow.runs.spare_card import carry_out
-from gpuflow.runs.state import Clock
 from gpuflow.runtime import interrupts
 
 Driver: TypeAlias = Callable[..., Generator[Any, Any, Any]]
@@ -34,6 +34,7 @@ def solve(
     shop: AnyShop = "permutation",
     time_limit: float | None = None,
     iterations: int | None = None,
+    evaluations: int | None = None,
     target: float | None = None,
     seed: int | None = None,
     initial: ArrayLike | Schedule | None = None,
@@ -48,9 +49,9 @@ def solve(
 ) -> Result:
     """Search for the order with the least objective value, or for the Pareto front of a list of objectives.
 
-    The run ends at the first of `time_limit`, `iterations` and `target`, or on Ctrl-C. With neither of the first two,
-    a paper's algorithm runs the paper's iterations, and the others 2.5 x jobs x machines milliseconds, kept between 1
-    and 30 seconds. The same seed, iteration limit and thread count give the same result.
+    The run ends at the first of `time_limit`, `iterations`, `evaluations` and `target`, or on Ctrl-C. With none of the
+    first three, a paper's algorithm runs the paper's iterations, and the others 2.5 x jobs x machines milliseconds,
+    kept between 1 and 30 seconds. Without a time limit, the same seed and thread count give the same result.
 
     Args:
         instance: An `Instance`, or `Scenarios`, whose risk is then minimised.
@@ -62,6 +63,7 @@ def solve(
             plant, such as one with parallel machines. Or it is your own `Shop`, perhaps as `"module:name"`.
         time_limit: In seconds. Compiling does not count.
         iterations: Of the algorithm's main loop.
+        evaluations: Stop once so many orders and neighbours have been scored. The request under way is finished.
         target: Stop at this value or a better one.
         seed: By default a random one, which the result reports.
         initial: An order to start from, or several, or a `Schedule`; the result is never worse. A population takes as
@@ -84,7 +86,7 @@ def solve(
     clock = Clock()
     plan = Plan.of(
         problem_of(instance, objective, shop, backend, threads, device), objective, algorithm,
-        time_limit=time_limit, iterations=iterations, target=target, initial=initial,
+        time_limit=time_limit, iterations=iterations, evaluations=evaluations, target=target, initial=initial,
         backend=backend, threads=threads, device=device, callback=callback, params=params, scheduler=scheduler,
     )  # fmt: skip
     if checkpoint is None:

@@ -10,9 +10,9 @@ from gpuflow.backends.choosing import break_even
 from gpuflow.backends.choosing.paces import Paces
 from gpuflow.backends.choosing.spare_gpu import SpareGpu
 from gpuflow.model.errors import WrongAnswers
+from gpuflow.runs.clocks import Clock
 from gpuflow.runs.plan import Plan, Start
 from gpuflow.runs.result import Result
-from gpuflow.runs.state import Clock
 from gpuflow.runtime.stopwatch import stopwatch
 
 TRIAL_SHARE, FEWEST_TRIAL_ITERATIONS = 0.005, 2  # of a run's iterations

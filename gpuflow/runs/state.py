@@ -1,7 +1,6 @@
 """The state of one run: its limits, its clock, and the best that it has met."""
 
 import threading
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -13,12 +12,14 @@ from gpuflow.backends.choosing.spare_gpu import SpareGpu
 from gpuflow.backends.protocol.base import Backend
 from gpuflow.backends.protocol.tree import Proof
 from gpuflow.chaos.maps import ORDINARY
+from gpuflow.chaos.sources import Source
 from gpuflow.chaos.stream import RandomStream
 from gpuflow.decision.front import Front
 from gpuflow.model.arrays import Array
 from gpuflow.model.objectives import Objective, describe, is_list
 from gpuflow.model.own.levels import by_name
 from gpuflow.model.problem import Problem
+from gpuflow.runs.clocks import Clock
 from gpuflow.runs.result import Improvement, Progress
 from gpuflow.runtime import interrupts
 from gpuflow.runtime.lazy import cached_property
@@ -27,24 +28,12 @@ from gpuflow.runtime.stopwatch import stopwatch
 HEARTBEAT = 0.1  # seconds between callbacks while nothing improves
 
 
-class Clock:
-    """Seconds since it was made, less those spent compiling."""
-
-    def __init__(self) -> None:
-        self._began, self._began_working = time.perf_counter(), stopwatch.working_time()
-
-    def seconds(self) -> float:
-        return stopwatch.working_time() - self._began_working
-
-    def compile_seconds(self) -> float:
-        return max(0.0, time.perf_counter() - self._began - self.seconds())
-
-
 @dataclass(frozen=True)
 class Limits:
     seconds: float | None
     iterations: int | None
     target: float | None
+    evaluations: int | None = None
 
 
 class RunState:
@@ -99,7 +88,7 @@ class RunState:
         """So that a run that goes on from another does not repeat its random numbers."""
         self._seeds = np.random.default_rng([self.seed, key])
 
-    def stream(self, source: str = ORDINARY, x0: float | None = None, orbits: int = 1) -> RandomStream:
+    def stream(self, source: Source = ORDINARY, x0: float | None = None, orbits: int = 1) -> RandomStream:
         return RandomStream(source, self.new_seed(), x0=x0, orbits=orbits)
 
     def backend_for(self, problem: Problem) -> Backend:
@@ -113,15 +102,19 @@ class RunState:
 
     @property
     def fraction(self) -> float:
-        """How far the run is. An iteration limit counts first, which keeps such runs repeatable."""
-        if self.limits.iterations is not None:
-            return self.iteration / self.limits.iterations if self.limits.iterations else 1.0
-        return min(1.0, self.clock.seconds() / self.limits.seconds) if self.limits.seconds else 1.0
+        """How far the run is. Limits on iterations and evaluations count first, which keeps such runs repeatable."""
+        limits = self.limits
+        if limits.evaluations is not None:
+            spent = min(1.0, self.evaluations / limits.evaluations) if limits.evaluations else 1.0
+            return spent if limits.iterations is None else max(spent, self.iteration / (limits.iterations or 1))
+        if limits.iterations is not None:
+            return self.iteration / limits.iterations if limits.iterations else 1.0
+        return min(1.0, self.clock.seconds() / limits.seconds) if limits.seconds else 1.0
 
     @property
     def is_timed(self) -> bool:
         """Whether the search may plan by the clock."""
-        return self.limits.iterations is None
+        return self.limits.iterations is None and self.limits.evaluations is None
 
     @property
     def seconds(self) -> float:
@@ -138,6 +131,15 @@ class RunState:
     @property
     def iterations_left(self) -> float:
         return np.inf if self.limits.iterations is None else self.limits.iterations - self.iteration
+
+    @property
+    def evaluations_left(self) -> float:
+        return np.inf if self.limits.evaluations is None else self.limits.evaluations - self.evaluations
+
+    @property
+    def planned_iterations(self) -> float:
+        """Iterations of iterated greedy or annealing that the limits leave. Each scores about 2 x jobs² neighbours."""
+        return min(self.iterations_left, self.evaluations_left / (2 * self.n_jobs**2))
 
     def iterations(self) -> Iterator[float]:
         """A driver's main loop. Gives `fraction` at the start of each iteration."""
@@ -234,7 +236,8 @@ class RunState:
             self.stop_reason, self.error = "failed", error
 
     def is_out_of_time(self) -> bool:
-        return self.limits.seconds is not None and self.clock.seconds() >= self.limits.seconds
+        limit = self.limits.seconds
+        return limit is not None and (self.clock.seconds() >= limit or self.clock.has_run_dry(limit))
 
     def check(self) -> None:
         """Call back if it is time to, and stop if a limit is reached."""
@@ -253,5 +256,5 @@ class RunState:
                 self.stop("callback")
         if limits.target is not None and self.history and self.history[-1].value <= limits.target:
             self.stop("target")
-        if limits.seconds is not None and now >= limits.seconds:
+        if limits.seconds is not None and (now >= limits.seconds or self.clock.has_run_dry(limits.seconds)):
             self.stop("time_limit")

@@ -19,13 +19,6 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {"int": whole_number, "float": r
 _BY_KEYWORD = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
 
 
-def name_of(driver: Callable[..., Any]) -> str:
-    """`module:function`."""
-    while isinstance(driver, partial):
-        driver = driver.func
-    return f"{driver.__module__}:{getattr(driver, '__name__', type(driver).__name__)}"
-
-
 @dataclass(frozen=True)
 class UserAlgorithm(Algorithm):
     name: str

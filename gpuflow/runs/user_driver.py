@@ -8,18 +8,43 @@ from typing import Any
 
 import numpy as np
 
+from gpuflow.backends.protocol.base import Backend
 from gpuflow.decision.front import Front
+from gpuflow.model.arrays import Array
 from gpuflow.model.device_arrays import is_on_device
 from gpuflow.model.errors import InputError, one_of, whole_number
 from gpuflow.model.objectives import is_list
-from gpuflow.model.orders import NEIGHBOURHOODS, checked_batch
+from gpuflow.model.orders import NEIGHBOURHOODS, InvalidRow, checked_batch
 from gpuflow.model.own.levels import check_levels, levels_of
-from gpuflow.runs.requests import BatchRequest, Descend, Evaluate, InsertRest, Search
+from gpuflow.runs.requests import BatchRequest, Descend, Evaluate, InsertRest, Outcome, Search
 from gpuflow.runs.run import Run
 from gpuflow.runs.state import RunState
 from gpuflow.runtime.interrupts import let_through
 
 REQUESTS_BEFORE_DOUBT = 100_000  # with no iteration complete, in a run that only iterations can end
+_READ_IN_PLACE = {np.dtype(np.int32), np.dtype(np.int64)}
+
+
+class _Unchecked(Evaluate):
+    """The usual request, whose orders the kernel checks as it scores them. That halves the cost of a small batch.
+
+    If any row is bad, the answer is empty, and so is that of every request that was joined to it.
+    """
+
+    __slots__ = ()
+
+    def __init__(self, orders: Array) -> None:
+        self.orders = orders
+        self.levels = None
+
+    def merge_key(self) -> tuple[object, ...]:
+        return (_Unchecked,)
+
+    def perform_with_levels(self, backend: Backend, orders: Array) -> Outcome:
+        try:
+            return orders, backend.scores(orders, True)[:, 0], None
+        except InvalidRow:
+            return orders[:0], np.empty(0), None
 
 
 def run_driver(name: str, begin: Callable[[Run], Any], run: RunState) -> Search[None]:
@@ -44,19 +69,28 @@ def run_driver(name: str, begin: Callable[[Run], Any], run: RunState) -> Search[
 def _relay(name: str, driver: Generator[Any, Any, Any], run: RunState) -> Search[Any]:
     """Pass requests and answers between the driver and the loop. Gives what the driver returns."""
     resume: Callable[[Any], Any] = driver.send
-    answer, requests = None, 0
+    answer = None
+    requests = 0
+    jobs = run.n_jobs
+    values_of = run.problem.values
+    takes_unchecked = not is_list(run.objective) and not run.problem.function
     while True:
         try:
             given = let_through(resume, answer)
         except StopIteration as end:
             return end.value
-        try:
-            request = _checked(f"the driver {name}", given, run)
-        except InputError as error:  # raised at its `yield`, so that the traceback shows which one
-            resume, answer = driver.throw, error.with_traceback(None)
-            continue
-        is_one_order = np.ndim(given.orders) == 1 and len(request.orders) == 1
-        resume, answer = driver.send, _as_user_sees((yield request), is_one_order, run)
+        resume = driver.send
+        if takes_unchecked and _is_usual(given, jobs) and len(scores := (yield _Unchecked(given.orders))):
+            answer = values_of(scores)
+        else:
+            try:
+                request = _checked(f"the driver {name}", given, run)
+            except InputError as error:  # raised at its `yield`, so that the traceback shows which one
+                resume = driver.throw
+                answer = error.with_traceback(None)
+                continue
+            is_one_order = np.ndim(given.orders) == 1 and len(request.orders) == 1
+            answer = _as_user_sees((yield request), is_one_order, run)
         requests += 1
         if requests == REQUESTS_BEFORE_DOUBT and not run.iteration and run.limits.seconds is None:
             warnings.warn(
@@ -65,6 +99,12 @@ def _relay(name: str, driver: Generator[Any, Any, Any], run: RunState) -> Search
                 RuntimeWarning,
                 stacklevel=1,
             )
+
+
+def _is_usual(given: Any, jobs: int) -> bool:
+    if type(given) is not Evaluate or given.choices or type(orders := given.orders) is not np.ndarray:
+        return False
+    return orders.dtype in _READ_IN_PLACE and orders.shape[1:] == (jobs,) and orders.size > 0
 
 
 def _let_clean_up(driver: Generator[Any, Any, Any], run: RunState) -> None:

@@ -22,6 +22,8 @@ class _Stopwatch:
         self._changing = threading.Condition()
         self._threads: list[int] = []  # one entry for each start that has had no stop
         self._reading: tuple[float | None, float] = None, 0.0  # since when it runs, and the seconds before that
+        # By thread: its processor time when it started this, if it has not stopped it since; and all its time in it.
+        self._spent: dict[int, tuple[float | None, float]] = {}
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -37,12 +39,17 @@ class _Stopwatch:
         if interrupts.can_hold():
             interrupts.hold()
             with self._changing:
-                self._set_threads([*self._threads, threading.get_ident()])
+                if (thread := threading.get_ident()) not in self._threads:
+                    self._spent[thread] = time.thread_time(), self._spent.get(thread, (None, 0.0))[1]
+                self._set_threads([*self._threads, thread])
 
     def stop(self) -> None:
         if interrupts.can_hold():
             with self._changing:
-                self._threads.remove(threading.get_ident())
+                self._threads.remove(thread := threading.get_ident())
+                since, total = self._spent.get(thread, (None, 0.0))
+                if since is not None and thread not in self._threads:
+                    self._spent[thread] = None, total + time.thread_time() - since
                 self._set_threads(self._threads)
                 self._changing.notify_all()
             interrupts.release()
@@ -55,6 +62,11 @@ class _Stopwatch:
         """A clock that stands still while this stopwatch runs."""
         since, total = self._reading
         return (time.perf_counter() if since is None else since) - total
+
+    def processor_time(self, thread: int) -> float:
+        """That of a live thread, less what it has spent in this stopwatch. Only differences mean anything."""
+        since, total = self._spent.get(thread, (None, 0.0))
+        return (time.clock_gettime(time.pthread_getcpuclockid(thread)) if since is None else since) - total
 
     def _set_threads(self, threads: list[int]) -> None:
         self._threads, (since, total) = threads, self._reading

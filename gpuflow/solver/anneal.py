@@ -82,7 +82,7 @@ class Annealing(Method):
 def moves_in(run: RunState, problem: Problem) -> float:
     """A guess at how many one thread makes in the rest of the run, over the count of jobs squared."""
     if not run.is_timed:
-        return run.iterations_left * MOVES_PER_ITERATION
+        return run.planned_iterations * MOVES_PER_ITERATION
     per_second = paces.ANNEALING / (problem.n_machines + 8)
     if problem.function:
         per_second = 0.5 / problem.function.seconds

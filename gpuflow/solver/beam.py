@@ -103,6 +103,7 @@ class BeamSearch:
         self._run, self._guides, self._memory = run, guides_for(run.problem), memory << 20
         self._unit = run.problem.coefficients[0, MAKESPAN].item() or 1
         self._widest: int | None = None
+        self._nodes_per_width = float(run.n_jobs**2)  # of the latest pass
         self._level_costs = [1.0] * (run.n_jobs - 1)  # as the latest whole pass had them
         self.gpu, self._cores, self.nodes = gpu, constructions_of(run.backend), 0
 
@@ -118,10 +119,10 @@ class BeamSearch:
     def widen(self, until: float, widest: float = math.inf) -> Search[None]:
         """Make passes while they end before the run's fraction `until`.
 
-        Under an iteration limit the clock must not matter, so the limit caps the width instead.
+        Under a limit on iterations or evaluations the clock must not matter, so the limit caps the width instead.
         """
         if not self._run.is_timed:
-            widest = min(widest, max(1, until * self._run.iterations_left))
+            widest = min(widest, max(1, until * self._run.planned_iterations))
         made_pass = True
         while made_pass:
             made_pass = yield from self.next_pass(until, widest)
@@ -137,7 +138,8 @@ class BeamSearch:
         run = self._run
         with run.gpu.guard() if self.gpu and run.gpu else nullcontext():
             self._widest = self._widest or (self.gpu or self._cores).widest_beam(self._memory)
-            planned = self._plan(until * run.seconds, min(widest, self._widest))
+            affordable = max(1, run.evaluations_left / self._nodes_per_width)
+            planned = self._plan(until * run.seconds, min(widest, self._widest, affordable))
             if planned:
                 self._search(*planned, until * run.seconds, may_go_on)
             return planned is not None
@@ -175,6 +177,7 @@ class BeamSearch:
         beam = (self.gpu or self._cores).beam(width, guide.mirrored)
         found = beam.search(upper, guide.weights, plan_level)
         self.nodes += found.nodes
+        self._nodes_per_width = max(found.nodes / width, run.n_jobs)
         run.evaluations += found.nodes
         self._level_costs = pace.costs if len(pace.costs) == run.n_jobs - 1 else self._level_costs
         guide.passes += 1

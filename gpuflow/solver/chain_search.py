@@ -14,9 +14,9 @@ from gpuflow.model.problem import Problem
 from gpuflow.runs.requests import Compute, Search
 from gpuflow.runs.state import RunState
 
-ROUND_CELLS = (
-    10**8
-)  # work between looks at the chains: some milliseconds. A plant gets less in a run of under a second.
+# Work between looks at the chains: some milliseconds. A plant gets less in a run of under a second.
+ROUND_CELLS = 10**8
+ROUNDS_IN_A_BUDGET = 100  # of evaluations, at least
 SLICES = 200  # of a run, for chains that run freely; but a slice is kept between these seconds:
 SHORTEST_SLICE, LONGEST_SLICE = 0.005, 0.1
 
@@ -115,7 +115,13 @@ class ChainSearch:
         per_iteration = self._method.turns_per_iteration
         between_meetings = max(1, (run.limits.iterations or 10**9) * per_iteration // self._method.meetings)
         count = int(min(self._round, run.iterations_left * per_iteration - self._spare_turns, between_meetings))
+        evaluations = chains.evaluations
         chains.advance(temperature, count, self._random)
         self._count(0 if run.backend.halt[0] else count)
         most_cells = ROUND_CELLS * (min(1.0, run.seconds) if run.problem.shop.kind.is_plant else 1)
         self._round = max(1, min(4 * self._round, int(most_cells) * count // max(1, chains.cells - cells)))
+        if run.limits.evaluations is not None:
+            made = chains.evaluations - evaluations
+            run.evaluations += made == 0  # so that the run ends even if the chains have nothing to try
+            wanted = min(run.evaluations_left - made, run.limits.evaluations / ROUNDS_IN_A_BUDGET)
+            self._round = max(1, min(self._round, int(wanted * count / max(1, made))))

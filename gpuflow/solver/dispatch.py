@@ -47,7 +47,7 @@ def dispatched_orders(run: RunState) -> Search[None]:
         return
     for step in (STEP, 1 / STEP):
         steps = 0
-        while steps < MOST_STEPS and not (run.is_timed and run.fraction > SHARE):
+        while steps < MOST_STEPS and not (run.limits.iterations is None and run.fraction > SHARE):
             score = yield Compute(partial(score_with, rule.k * step ** (steps + 1)))
             if score >= best:
                 break

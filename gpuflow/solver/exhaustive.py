@@ -17,6 +17,8 @@ TAIL = 7  # the jobs that vary within one batch
 
 
 def is_affordable(run: RunState) -> bool:
+    if run.n_jobs <= MOST and math.factorial(run.n_jobs) > run.evaluations_left:
+        return False
     if not ENUMERATED_JOBS < run.n_jobs <= MOST:
         return run.n_jobs <= ENUMERATED_JOBS
     has_kernel = run.backend.name in ("cpu", "cuda") and run.problem.shop.kind.has_shortcuts

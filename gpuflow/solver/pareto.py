@@ -28,6 +28,7 @@ BATCHES = 6  # of local search, in an iteration
 MOST_CHANGES = 4  # of levels in one trial, at a member's later visits,
 MOVED_SHARE = 0.4  # and the chance that each further one comes with a move
 PUSH_CELLS = 2 * 10**8  # on a weighted sum, in an iteration; less with under 33 jobs
+PUSH_SHARE = 0.05  # of a limit of evaluations, at most
 FULL_PUSH_OPERATIONS = 1000  # a user's shop anneals at any size, and with fewer gets a shorter push
 ANNEALING_JOBS = 100  # from here on, annealing pushes further than iterated greedy
 TAUS = (0.7, 0.35, 0.17, 0.04)  # of its stages
@@ -59,29 +60,38 @@ def _push(run: RunState, weights: Array, random: np.random.Generator) -> None:
     member = (run.archive.scores @ weights).argmin()
     start = run.archive.orders[member]
     backend = backend.with_levels(run.archive.levels[[member]])
-    chains = (_anneal if anneals else _iterate)(backend, start, backend.scores(start[None])[0, 0], random)
+    most = PUSH_SHARE * (run.limits.evaluations or np.inf)
+    chains = (_anneal if anneals else _iterate)(backend, start, backend.scores(start[None])[0, 0], most, random)
     run.evaluations += chains.evaluations
     for order in np.unique(chains.best()[0], axis=0):
         run.offer(order, levels=chains.levels())
 
 
-def _iterate(backend: Backend, start: Array, score: float, random: np.random.Generator) -> Chains:
+def _iterate(
+    backend: Backend, start: Array, score: float, most_evaluations: float, random: np.random.Generator
+) -> Chains:
     jobs, count = len(start), 1
     chains = backend.chains(Greedy(min(4, jobs - 1), partial_search=False), int(random.integers(1 << 62)))
     chains.restart(start, score)
     while chains.cells < min(PUSH_CELLS, 5 * jobs**5) and count < 1000 and not backend.halt[0]:
+        if chains.evaluations >= most_evaluations:
+            break
         chains.advance(0.3 * temperature_unit(backend.problem, score), count, random)
         count *= 2
     return chains
 
 
-def _anneal(backend: Backend, start: Array, score: float, random: np.random.Generator) -> Chains:
+def _anneal(
+    backend: Backend, start: Array, score: float, most_evaluations: float, random: np.random.Generator
+) -> Chains:
     chains = backend.annealers(int(random.integers(1 << 62)))
     chains.restart(start, score)
     share = min(1.0, backend.problem.shop.times.size / FULL_PUSH_OPERATIONS) if backend.problem.program else 1.0
     cells = PUSH_CELLS * share**1.5
     for stage, tau in enumerate(TAUS, 1):
         while chains.cells < cells * stage / len(TAUS) and not backend.halt[0]:
+            if chains.evaluations >= most_evaluations * stage / len(TAUS):
+                break
             chains.advance(tau * min(1.0, FULLY_HOT_JOBS / len(start)), 1, random)
     return chains
 

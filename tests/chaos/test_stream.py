@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 import gpuflow as gf
-from gpuflow.chaos.maps import MAPS, SOURCES
+from gpuflow.chaos.maps import SOURCES
 
 
 def unscaled(name, numbers):
-    low, high = MAPS[name].span
+    low, high = gf.Map(name).span
     return low + numbers * (high - low)
 
 

@@ -38,7 +38,8 @@ def recorded(release, part):
 
 def broken_calls(old, new):
     """Why a call that fitted the old arguments might not fit the new, or mean something else."""
-    faults = [f"{each[0]} has gone or changed" for each in old if each not in new]
+    needed = [[name, kind, None] for name, kind, _ in new]  # one may gain a default
+    faults = [f"{each[0]} has gone or changed" for each in old if each not in new + needed]
     faults += [
         f"{name} has moved" for at, (name, kind, _) in enumerate(old) if kind in POSITIONAL and new[at][0] != name
     ]
@@ -128,6 +129,7 @@ def changed_since(release, name):
     return any(version > release.name for version in ALGORITHMS[name].changed_in)
 
 
+@pytest.mark.usefixtures("without_charts")
 def test_a_campaign_resumes_with_more_seeds_and_its_report_tells_the_versions_apart(release, campaign, cli):
     before = campaign.execute(RUNS)
     assert cli("report", campaign.folder)[0] == 0 and not (campaign.folder / "versions.csv").exists()

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from gpuflow.experiments.statistics import holm, two_way_anova
+from gpuflow.experiments.designs import anova
+from gpuflow.experiments.statistics import holm
 from tests.support.samples import csv_rows as rows
 
 LABEL = "=<b>$x$_1|"
@@ -43,8 +44,9 @@ def test_measures_and_tests_agree_with_the_runs(report):
 
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert runs[0]["algorithm"] == f"'{LABEL}" and "<b>" not in page and "&lt;b&gt;" in page
-    assert page.count("data:image/svg+xml") == 3 and not re.search(r'(src|href)="(?!data:|#)', page)
-    assert r"=\textless{}b\textgreater{}\$x\$\_1\textbar{}" in (folder / "summary.tex").read_text()
+    assert page.count("data:image/svg+xml") == len(list(folder.glob("figures/*.pdf"))) == 9
+    assert not re.search(r'(src|href)="(?!data:|#)', page)
+    assert r"=\ensuremath{<}b\ensuremath{>}\$x\$\_1\textbar{}" in (folder / "summary.tex").read_text()
     assert r"=\<b\>\$x\$\_1\|" in (folder / "summary.md").read_text()
 
 
@@ -99,6 +101,6 @@ def test_a_damaged_or_newer_store_is_refused(first_store, cli, tmp_path, damage,
 
 def test_holm_and_anova_on_worked_examples():
     assert holm(np.array([0.01, 0.04, 0.03, 0.005])) == pytest.approx([0.03, 0.06, 0.06, 0.02])
-    table = two_way_anova(np.array([[[1.0, 3], [5, 7]], [[2, 4], [10, 12]]]), "a", "b")
+    table = anova(np.array([[[1.0, 3], [5, 7]], [[2, 4], [10, 12]]]), "ab", [(0,), (1,), (0, 1)])
     assert [(row["SS"], row["df"], row["F"]) for row in table] == [(18, 1, 9), (72, 1, 36), (8, 1, 4), (8, 4, None)]
     assert table[0]["p"] == pytest.approx(0.03994, abs=1e-5)

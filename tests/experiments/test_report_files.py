@@ -42,7 +42,7 @@ def reported(request, folder, monkeypatch):
     else:
         execute(folder, "INSERT INTO runs (cell, seed, error) VALUES (1, 3, 'ValueError: =a')")
         monkeypatch.setattr(report, "MOST_ROWS", 1)  # so that the page shows only part of a table
-        report.write_report(folder)
+        report.Report(folder).write()
     if request.param == "record lost":
         (folder / RECORD_NAME).unlink()
     execute(folder, "DELETE FROM runs WHERE error IS NOT NULL OR (cell, seed) = (1, 2)")
@@ -53,7 +53,7 @@ def test_the_users_files_stay_and_the_reports_own_are_replaced_or_removed(report
     for name in ("versions.csv", "li_maps.tex", "notes.md", "failures.md"):
         (reported / name).write_text("mine")
     for _ in range(2):
-        report.write_report(reported)
+        report.Report(reported).write()
         left = {name for name, content in contents(reported).items() if content == b"mine"}
         assert left == {"versions.csv", "li_maps.tex", "notes.md", "failures.md"}
         assert not (reported / "failures.csv").exists() and not (reported / "failures.tex").exists()
@@ -100,9 +100,9 @@ def test_a_report_that_was_cut_short_is_finished_by_the_next(reported, monkeypat
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(report_files, "write_file", failing)
-        report.write_report(reported)
+        report.Report(reported).write()
     execute(reported, "DELETE FROM runs WHERE seed = 2")
-    report.write_report(reported)
+    report.Report(reported).write()
     assert len(csv_rows(reported / "runs.csv")) == 2 and not (reported / "failures.csv").exists()
 
 
@@ -110,5 +110,5 @@ def test_a_report_that_was_cut_short_is_finished_by_the_next(reported, monkeypat
 def test_a_record_that_cannot_be_read_is_refused(folder, text, cause):
     (folder / RECORD_NAME).write_text(text)
     with pytest.raises(gf.InputError, match=cause):
-        report.write_report(folder)
+        report.Report(folder).write()
     assert contents(folder) == {RECORD_NAME: text.encode()}

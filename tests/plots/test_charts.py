@@ -4,11 +4,10 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 
 import gpuflow as gf
 from gpuflow.plots import comparison
-from gpuflow.plots.canvas import render
+from gpuflow.plots.canvas import figure_of
 from gpuflow.plots.front import draw_fronts, draw_parallel
 from gpuflow.plots.gantt import draw_gantt
 from tests.support import samples
@@ -49,7 +48,7 @@ def test_a_setup_follows_the_job_before_in_its_own_factory():
     plan = gf.schedule(
         gf.Instance([[10], [20], [5]], release_dates=[0, 0, 15], setup_times=setups, factories=2), range(3)
     )
-    draw_gantt(plan, "makespan", None, None, figure := Figure())
+    figure = gf.plot_gantt(plan)
     (bar,) = figure.axes[0].collections[-1].get_paths()
     assert plan.factory.tolist() == [0, 1, 0]
     assert bar.get_extents().intervalx.tolist() == [10, 12]
@@ -79,8 +78,11 @@ def test_no_chart_takes_a_name_for_a_formula():
         partial(draw_fronts, {text: values}, [text, "b"], text, None),
         partial(draw_parallel, values, [text, "b"], values[0]),
         partial(comparison.draw_boxes, {text: values[0]}, "%"),
-        partial(comparison.draw_convergence, values[0], {text: values[1]}, "%"),
+        partial(comparison.draw_convergence, {text: values}, "seconds", "%"),
+        partial(comparison.draw_time_to_target, {text: values[0]}, "seconds", 3),
+        partial(comparison.draw_means, {text: comparison.Interval(1, 2)}, "%"),
+        partial(comparison.draw_main_effects, {text: {"a": comparison.Interval(1, 2)}}, "%"),
         partial(comparison.draw_progress, {"panel": {text: values}}, "%"),
     ]
     for draw in drawings:
-        assert text in texts(io.BytesIO(render(draw, ".svg")))
+        assert text in texts(io.BytesIO(figure_of(draw).as_bytes(".svg")))

@@ -10,8 +10,8 @@ from gpuflow.model.errors import GpuWarning
 from gpuflow.model.problem import Problem
 from gpuflow.runs import plan, spare_card
 from gpuflow.runs.catalogue import ALGORITHMS
+from gpuflow.runs.clocks import Clock
 from gpuflow.runs.plan import Plan, Start
-from gpuflow.runs.state import Clock
 from gpuflow.simd.steps import each_run
 from tests.support import samples
 from tests.support.cupy_stand_in import device_error

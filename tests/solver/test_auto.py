@@ -15,7 +15,7 @@ from gpuflow.backends.choosing import paces
 from gpuflow.backends.cpu.backend import CpuBackend
 from gpuflow.model.objectives import OBJECTIVES
 from gpuflow.model.problem import Problem
-from gpuflow.runs.state import Clock
+from gpuflow.runs.clocks import Clock
 from gpuflow.solver import exhaustive, fallback, pareto
 from gpuflow.solver.beam import BeamSearch, _Pace
 from gpuflow.solver.chain_search import ChainSearch

@@ -43,9 +43,14 @@ def charts(outcomes: Outcomes) -> Iterator[Chart]:
         for each in outcomes.instances
         if "CWA SD" in printed("li", "instance").get(each.known_as, {}) or each.known_as.startswith("hel")
     ]
-    panels = {each.instance.name: each.progress for each in (studied or outcomes.instances)[:MOST_PANELS]}
+    panels = {
+        each.instance.name: {label: (own.iterations, own.by_iteration) for label, own in each.curves.items()}
+        for each in (studied or outcomes.instances)[:MOST_PANELS]
+    }
     note = "The best makespan so far, as a mean over the runs."
-    yield Chart("Convergence by iteration", note, partial(draw_progress, panels, "makespan"))
+    yield Chart(
+        "li_convergence", "Convergence by iteration", note, partial(draw_progress, panels, "makespan"), is_wide=True
+    )
 
 
 def _printed_for(sample: Sample) -> dict[str, float]:

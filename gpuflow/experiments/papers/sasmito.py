@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from gpuflow.chaos.maps import MAPS
-from gpuflow.chaos.stream import RandomStream
 from gpuflow.experiments.charts import Chart
 from gpuflow.experiments.outcomes import Outcomes
 from gpuflow.experiments.papers.figures import Sample, printed, samples
 from gpuflow.experiments.tables import Table
-from gpuflow.plots.orbits import draw_orbits
+from gpuflow.plots.orbits import draw_portraits, portrait_of
 
 PROBLEM = {"makespan": 0.5, "weighted-tardiness": 0.5}, "permutation"
 RIVALS = ("spbo", "cuckoo", "tlbo", "squirrel", "pareto-spbo")
@@ -41,9 +40,9 @@ def tables(outcomes: Outcomes) -> Iterator[Table]:
 
 def charts(outcomes: Outcomes) -> Iterator[Chart]:
     maps = dict.fromkeys(sample.params["map"] for sample in samples(outcomes, "cspbo") if sample.params["map"] in MAPS)
-    if orbits := {name: RandomStream(name, 1, x0=START).random(STEPS) for name in maps}:
-        note = f"The paper's Figure 1: {STEPS} steps from {START}, scaled to [0, 1), and how they are spread."
-        yield Chart("Orbits of the maps", note, partial(draw_orbits, orbits))
+    if portraits := [(name, portrait_of(name, START, STEPS)) for name in maps]:
+        note = f"The paper's Figure 1: {STEPS} steps from {START}, scaled to [0, 1), and how the numbers are spread."
+        yield Chart("sasmito_orbits", "Orbits of the maps", note, partial(draw_portraits, portraits), is_wide=True)
 
 
 def _ranks(values: list[Any]) -> list[int | None]:
