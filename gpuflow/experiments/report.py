@@ -22,7 +22,7 @@ from gpuflow.experiments.store import Store
 from gpuflow.experiments.tables import Table
 from gpuflow.experiments.tasks import cause_of
 from gpuflow.experiments.versions import doubtful_labels, mixed_versions
-from gpuflow.formats.output import csv_text, printable
+from gpuflow.formats.output import csv_bytes, printable
 from gpuflow.model.errors import InputError
 from gpuflow.model.objectives import describe
 from gpuflow.model.own.levels import as_text
@@ -92,7 +92,7 @@ class Report:
 
     def write(self) -> None:
         """Into the campaign's folder."""
-        files: dict[str, str | bytes] = {"runs.csv": csv_text(self.runs())}
+        files: dict[str, str | bytes] = {"runs.csv": csv_bytes(self.runs())}
         for table in self.tables:
             for suffix, text in {"csv": table.csv(), "md": table.markdown(), "tex": table.latex()}.items():
                 files[f"{table.name}.{suffix}"] = text

@@ -10,7 +10,7 @@ from gpuflow.formats.output import csv_text, printable
 
 _THREE_PLACES = ("seconds", "closeness", "chaotic closeness", "IGD+", "epsilon")
 MOST_PRINTED_COLUMNS = 6  # of figures, side by side in a table for print
-HEADING_CHARACTERS = 12  # in a line of its headings
+HEADING_CHARACTERS = 14  # in a line of its headings
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Table:
             own_headings, *own_rows = ([row[0], *row[first : first + width]] for row in [headings, *rows])
             parts.append(_tabular(own_headings, own_rows, [True] + [False] * (len(own_headings) - 1)))
         caption = rf"\caption{{{_for_latex(self.note)}}}\label{{tab:{self.name}}}"
-        head = "\n".join([r"\begin{table*}", caption, r"\centering\small\smallskip"])
+        head = "\n".join([r"\begin{table*}", caption, r"\medskip\centering\small"])
         return f"{head}\n" + "\n\n\\medskip\n".join(parts) + "\n\\end{table*}\n"
 
 
@@ -114,13 +114,12 @@ def _for_latex(text: str) -> str:
 
 
 def _stacked(heading: str) -> str:
-    lines = textwrap.wrap(
-        re.sub("([=:])", "\\1\u200b ", printable(heading)), HEADING_CHARACTERS, break_long_words=False
-    )
-    escaped = [_for_latex(line.replace("\u200b ", "").replace("\u200b", "")) for line in lines]
-    return (
-        "".join(escaped) if len(lines) < 2 else r"\begin{tabular}[b]{@{}r@{}}" + r"\\".join(escaped) + r"\end{tabular}"
-    )
+    """A word to a line, and a long one parted after its `=`."""
+    lines = []
+    for line in textwrap.wrap(printable(heading), HEADING_CHARACTERS, break_long_words=False, break_on_hyphens=False):
+        lines += re.split("(?<=[=:])", line) if len(line) > HEADING_CHARACTERS else [line]
+    stacked = r"\\".join(map(_for_latex, lines))
+    return stacked if len(lines) < 2 else rf"\begin{{tabular}}[b]{{@{{}}r@{{}}}}{stacked}\end{{tabular}}"
 
 
 def _is_blank(cell: Any) -> bool:

@@ -1,6 +1,8 @@
 """Keeping users' text as text in what is written."""
 
+import codecs
 import csv
+import io
 import re
 from collections.abc import Iterable, Sequence
 from types import SimpleNamespace
@@ -13,11 +15,20 @@ _TO_GUARD = re.compile(_CELL_START + _FORMULA)
 
 def csv_text(rows: Iterable[Sequence[object]]) -> str:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front, which `unguarded` takes off."""
-    lines: list[str] = []
-    writer = csv.writer(SimpleNamespace(write=lines.append), lineterminator="\r\n")  # so that it quotes both of these
+    return csv_bytes(rows).decode()
+
+
+def csv_bytes(rows: Iterable[Sequence[object]]) -> bytes:
+    """The same in UTF-8, with one copy in memory."""
+    content = io.BytesIO()
+
+    def add(line: str) -> None:
+        content.write(line.removesuffix("\r\n").encode(errors="replace") + b"\n")
+
+    writer = csv.writer(SimpleNamespace(write=add), lineterminator="\r\n")  # so that it quotes both of these
     writer.writerows([_TO_GUARD.sub(r"\1'", cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
-    text = "".join(line.removesuffix("\r\n") + "\n" for line in lines)
-    return text if text.isascii() else f"\ufeff{text}"  # without the mark, Excel assumes a code page
+    data = content.getvalue()
+    return data if data.isascii() else codecs.BOM_UTF8 + data  # without the mark, Excel assumes a code page
 
 
 def unguarded(cell: str) -> str:

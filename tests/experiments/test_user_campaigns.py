@@ -27,6 +27,10 @@ def sample(run, size: int = 4, shape=(1, 2), threads=7):
         ratio = 1 / (run.seed - UNLUCKY)
 
 
+def peak(x, r=3.5):
+    return r * x * (1 - x)
+
+
 def repeats(run):
     yield gf.Evaluate([list(range(run.n_jobs)), [0] * run.n_jobs])
 '''
@@ -135,3 +139,11 @@ def test_dask_workers_get_the_code_with_no_shared_files_and_never_keep_an_old_co
         code, said = study.run("--scheduler", cluster.scheduler_address, seeds=4)
     assert code == 1 and "seed 3: ZeroDivisionError" in said and "mine" not in sys.modules
     assert study.stored() == expected("mine:sample", [1, 2, 4])
+
+
+def test_dask_workers_get_a_users_map(study, tmp_path):
+    grid = {"name": "hdpso", "grid": {"map": ["mine:peak(r=4)", "logistic"]}}
+    with local_cluster(tmp_path / "dask", 1, processes=False) as cluster:
+        assert study.run("--scheduler", cluster.scheduler_address, algorithms=[grid], seeds=2)[0] == 0
+    built_in, own = (study.stored("seed, job_order", f"label LIKE '%{name}%'") for name in ("logistic", "peak"))
+    assert own == built_in and len(own) == 2 and "mine" not in sys.modules

@@ -53,7 +53,8 @@ def changeover_table(rows: list[Row], title: str, shown: str, name: str) -> Chan
         filled = [cell for cell in row if cell != ""]
         if len(filled) == 1 and cells.is_word(filled[0]):
             title += "" if table else f" {filled[0]}"
-            remarks.pass_over(f"row {number}", str(filled[0]), is_title=not table)
+            if table or any(map(str.isdigit, str(filled[0]))):  # a title of words is read, and not left out
+                remarks.pass_over(f"row {number}", str(filled[0]), is_title=not table)
         elif filled:
             table.append((number, row))
     if len(table) < 2:
