@@ -57,7 +57,7 @@ def launches_of(layout: Layout, architecture: int) -> dict[str, tuple[Variant, i
     }
     return {
         "evaluate": by_threads(layout, card, np.dtype(np.int32), check=True)[:2],
-        "decode": (populations.decode_variant(jobs), populations.KEY_BYTES * jobs),
+        "decode": (populations.decode_variant(jobs), 0),
         "moved": (layout.variant("moved", 32), 0),
         **({"two_opt": (two_opt.variant_of(layout), 0)} if layout.has_tails else {}),
         "evaluate_warps": (layout.variant("evaluate_warps", 64), 0),

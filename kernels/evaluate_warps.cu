@@ -1,7 +1,7 @@
-// Scores of a small batch, such as a population of 50. One warp owns one order.
+// Scores of a batch that is too small for a thread to an order. A team of GF_TEAM lanes owns one order.
 //   orders [batch][length]
 //   scores [batch][COLUMNS]   written by the lane that owns the last machine
-// Requires blockDim.x == BLOCK, and a warp for every order.
+// Requires blockDim.x == BLOCK, and a team for every order.
 #include "wavefront.cuh"
 
 constexpr int BLOCK = 64;
@@ -30,10 +30,11 @@ struct ScoredOrder {
 };
 
 KERNEL(BLOCK, 1)
-evaluate_warps(SHOP_PARAMETERS, const int* __restrict__ orders, int length, int batch, Score* scores) {
-    const Offset row = (Offset(blockIdx.x) * BLOCK + threadIdx.x) / WARP;
-    if (row >= batch) return;  // the whole warp leaves together
-    ScoredOrder order{{SHOP_ARGUMENTS}, orders + row * length, {}, 0};
+evaluate_warps(SHOP_PARAMETERS, INSTANCE_PARAMETERS, const int* __restrict__ orders, int length, int batch, Score* scores) {
+    const Offset own = (Offset(blockIdx.x) * BLOCK + threadIdx.x) / TEAM;
+    if (own - threadIdx.x % WARP / TEAM >= batch) return;  // the whole warp leaves together
+    const Offset row = smaller(own, Offset(batch - 1));
+    ScoredOrder order{SHOP_OF_ROW(row), orders + row * length, {}, 0};
     wavefront<Time>(order, length);
-    if (threadIdx.x % WARP == LANES - 1) order.costs.write(order.shop, order.makespan, scores + row * COLUMNS);
+    if (own < batch && threadIdx.x % TEAM == LANES - 1) order.costs.write(order.shop, order.makespan, scores + row * COLUMNS);
 }

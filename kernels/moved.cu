@@ -9,7 +9,7 @@
 constexpr int BLOCK = 32;
 
 KERNEL(BLOCK, 1)
-moved(SHOP_PARAMETERS, const int* __restrict__ orders, int length, int batch, int size, int places,
+moved(SHOP_PARAMETERS, INSTANCE_PARAMETERS, const int* __restrict__ orders, int length, int batch, int size, int places,
       const int* __restrict__ sources, const int* __restrict__ targets, Score* scores) {
     const Offset own = Offset(blockIdx.x) * BLOCK + threadIdx.x, row = own / places;
     if (row >= batch) return;
@@ -20,7 +20,7 @@ moved(SHOP_PARAMETERS, const int* __restrict__ orders, int length, int batch, in
         const int origin = in_block ? source + position - target : among_others + size * (among_others >= source);
         return orders[row * length + origin];
     };
-    const Shop shop{SHOP_ARGUMENTS};
+    const Shop shop = SHOP_OF_ROW(row);
     Front front;
     Costs costs;
     int coming = job_at(0);  // on its way from memory while the job before it is run

@@ -10,10 +10,10 @@
 __shared__ int position_of_job;
 
 KERNEL(BLOCK, GF_RESIDENT)
-reinsert(SHOP_PARAMETERS, void* scratch, int* orders, int* spares, int length, Score* scores, const int* chosen,
-         int turns, int first, int last, int* passed, Score* passed_scores) {
+reinsert(SHOP_PARAMETERS, void* scratch, INSTANCE_PARAMETERS, int* orders, int* spares, int length, Score* scores,
+         const int* chosen, int turns, int first, int last, int* passed, Score* passed_scores) {
     int *order = orders + Offset(blockIdx.x) * length, *spare = spares + Offset(blockIdx.x) * length;
-    Scan scan({SHOP_ARGUMENTS}, scratch);
+    Scan scan(SHOP_OF_ROW(blockIdx.x), scratch);
 #pragma unroll 1
     for (Offset turn = Offset(blockIdx.x) * turns + first; turn < Offset(blockIdx.x) * turns + last; turn++) {
         if (chosen[turn] >= 0) {

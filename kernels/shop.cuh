@@ -108,6 +108,20 @@ struct Shop {
         const Score *__restrict__ coefficients, int jobs
 #define SHOP_ARGUMENTS times, release, setups, due, rates, coefficients, jobs
 
+// For a kernel whose rows may be of several instances, whose tables then follow each other. They have no setups, and
+// the same coefficients. The rows fall into parts of `part_rows`, and `instances` has the instance of each.
+#define INSTANCE_PARAMETERS const int *__restrict__ instances, int part_rows
+#define SHOP_OF_ROW(row) of_instance({SHOP_ARGUMENTS}, instances[int(row) / part_rows])
+
+__device__ __forceinline__ Shop of_instance(Shop shop, int instance) {
+    const int before = instance * shop.jobs;
+    shop.times += before;
+    shop.release += GF_RELEASE * before;
+    shop.due += before;
+    shop.rates += COLUMNS * N_RATED * before;
+    return shop;
+}
+
 // One cell of the permutation and blocking shops, for the shortcuts that do not run job by job or that pack their times.
 // When a job that is `ready` for a machine leaves it. `free` is when the previous job left this machine or,
 // with blocking, the next one. It takes two instructions, which a caller can interleave with other work.

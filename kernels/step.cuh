@@ -28,6 +28,13 @@ template <class T, class... Sizes> __device__ __forceinline__ auto view_of(T* da
     return View<T, sizeof...(Sizes)>{data, {sizes...}};
 }
 
+// In a step that has a warp for each lane, all threads go the same way outside its `across` loops, and one writes.
+template <class T, class Value> __device__ __forceinline__ void write_once(T& element, Value value) {
+    __syncwarp();
+    if (threadIdx.x == 0) element = value;
+    __syncwarp();
+}
+
 // An element as it is read.
 template <class T> __device__ __forceinline__ T wide(T value) { return value; }
 __device__ __forceinline__ Whole wide(int value) { return value; }

@@ -4,8 +4,9 @@
 // are broadcast. Few need to be run: once a lane's front is at least d later than the order's own on every machine, it
 // stays so, and its makespan is at least d more than with only the target changed.
 //   orders      [batch][length]
-//   tables      [batch][2][M][length + 1]   heads and tails. Nothing in them outlives a launch.
-//   descents    [batch]   zeros at the start. A launch tries at most `steps` sources, and the next goes on from there.
+//   tables      [batch][2][M][length + 1]   heads and tails, which are kept from one launch to the next
+//   descents    [batch]   zeros at the start. A launch ends with the source at which it has run `budget` jobs, and the
+//                         next goes on from there.
 //   unfinished  [1]       set to 1 by a block that has more to do
 // Requires blockDim.x == WARP, a block for every order, at least two jobs, and no setups or release dates.
 #include "wavefront.cuh"
@@ -15,7 +16,8 @@ constexpr int CHECK_EVERY = 4;  // positions between looks at the bound
 // Every lane keeps the same copy. As DESCENT in gpuflow/backends/cuda/two_opt.py.
 struct Descent {
     long long makespan, before_sweep;
-    int source, sweeps, is_done, unused;
+    int source, sweeps, known_heads, known_tails;
+    long long is_done;
 };
 
 // The fronts of one side at each cut: heads, or the fronts of the mirrored shop. They are made only as they are needed.
@@ -24,6 +26,7 @@ template <bool MIRRORED> struct Fronts {
     const int* order;
     Time* table;  // [machine of this side][jobs that the side has run]
     int length, known;  // the fronts are valid after up to `known` jobs
+    int& work;          // in jobs that a lane has run
 
     __device__ __forceinline__ Time& at(int k, int done) const { return table[k * (length + 1) + done]; }
 
@@ -35,6 +38,7 @@ template <bool MIRRORED> struct Fronts {
     __device__ __forceinline__ void extend_to(int done) {
         if (done <= known) return;
         wavefront<Time>(*this, done - known);
+        work += (done - known + LANES) / 4;  // a step of the wavefront is far shorter than a whole job
         known = done;
         __syncwarp();
     }
@@ -59,6 +63,7 @@ struct Exchanges {
     int length;
     Fronts<false> heads;
     Fronts<true> tails;
+    int& work;
 
     __device__ __forceinline__ Front front_before(int position) const {
         Front front;
@@ -83,11 +88,13 @@ struct Exchanges {
         Front front = front_before(source);
         front.run(shop, order[target]);
         bool is_alive = true;
+        work += 3;
 #pragma unroll 1
         for (int position = source + 1; __ballot_sync(WHOLE_WARP, is_alive && position < target);) {
 #pragma unroll 1
             for (const int end = position + CHECK_EVERY; position < end; position++)
                 if (position < target) front.run(shop, order[position]);
+            work += CHECK_EVERY;
             if (position > target) continue;
             Time delay = front.at[0] - heads.at(0, position);
             EACH_MACHINE
@@ -126,24 +133,34 @@ struct Exchanges {
 };
 
 KERNEL(WARP, GF_RESIDENT)
-two_opt(SHOP_PARAMETERS, int* orders, int length, int steps, Time* tables, Descent* descents, unsigned* unfinished) {
-    const Shop shop{SHOP_ARGUMENTS};
+two_opt(SHOP_PARAMETERS, INSTANCE_PARAMETERS, int* orders, int length, int budget, Time* tables, Descent* descents,
+        unsigned* unfinished) {
+    const Shop shop = SHOP_OF_ROW(blockIdx.x);
     int* order = orders + Offset(blockIdx.x) * length;
     Time *heads = tables + Offset(blockIdx.x) * 2 * M * (length + 1), *tails = heads + M * (length + 1);
-    Exchanges exchanges{shop, order, length, {shop, order, heads, length, 0}, {shop, order, tails, length, 0}};
     Descent descent = descents[blockIdx.x];
-    exchanges.heads.start();
-    exchanges.tails.start();
+    int work = 0;
+    Exchanges exchanges{shop, order, length, {shop, order, heads, length, descent.known_heads, work},
+                        {shop, order, tails, length, descent.known_tails, work}, work};
     if (descent.sweeps == 0 && descent.source == 0) {
+        exchanges.heads.start();
+        exchanges.tails.start();
         exchanges.heads.extend_to(length);
         descent.makespan = descent.before_sweep = exchanges.heads.at(M - 1, length);
+        work = 0;  // so that every launch gets past a source
     }
 #pragma unroll 1
-    for (int step = 0; step < steps && !descent.is_done; step++) {
+    while (work < budget && !descent.is_done) {
         descent.makespan = exchanges.of_source(descent.source, descent.makespan);
         if (++descent.source < length - 1) continue;
-        descent = {descent.makespan, descent.makespan, 0, descent.sweeps + 1, descent.makespan == descent.before_sweep};
+        descent.is_done = descent.makespan == descent.before_sweep;
+        descent.before_sweep = descent.makespan;
+        descent.source = 0;
+        descent.sweeps++;
     }
+    descent.known_heads = exchanges.heads.known;
+    descent.known_tails = exchanges.tails.known;
+    __syncwarp();  // all have read the descent
     if (threadIdx.x > 0) return;
     descents[blockIdx.x] = descent;
     if (!descent.is_done) atomicOr(unfinished, 1);

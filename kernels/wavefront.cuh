@@ -1,9 +1,16 @@
-// One warp runs one order along anti-diagonals. A lane owns SPAN consecutive machines, and is one job behind the
+// A *team* of lanes runs one order along anti-diagonals. A lane owns SPAN consecutive machines, and is one job behind the
 // lane before it. Not for the no-wait shop, where a job's start depends on all machines at once.
 #include "shop.cuh"
 
-// With blocking, a lane's last machine waits for the next lane's first, which is done earlier in the same step.
-constexpr int SPAN = BLOCKING && M <= WARP ? 2 : (M + WARP - 1) / WARP;
+#ifndef GF_TEAM
+#define GF_TEAM WARP
+#endif
+
+constexpr int TEAM = GF_TEAM;
+constexpr int LEAST_SPAN = (M + TEAM - 1) / TEAM;
+// With blocking, a lane's last machine waits for the next lane's first, which is done earlier in the same step. In a small
+// team, four machines' times take one load.
+constexpr int SPAN = BLOCKING && LEAST_SPAN == 1 ? 2 : TEAM < WARP && LEAST_SPAN == 3 ? 4 : LEAST_SPAN;
 constexpr int LANES = (M + SPAN - 1) / SPAN;
 constexpr int AHEAD = SPAN <= 2 ? 8 / SPAN : 1;  // steps whose times are loaded together, to wait for memory once
 
@@ -15,9 +22,9 @@ template <class T> __device__ __forceinline__ T of_lane_after(T own) { return __
 //   T released(position, T free)         when the job can start, if the first machine is free then
 //   T set_up(position, k, T free)        when the machine is ready for the job
 //   void departed(position, k, T time)
-// The whole warp must call it.
+// The whole warp must call it, with one length.
 template <class T, class Order> __device__ __forceinline__ void wavefront(Order& order, int length) {
-    const int lane = threadIdx.x % WARP, first_machine = lane * SPAN;
+    const int lane = threadIdx.x % TEAM, first_machine = lane * SPAN;
     const unsigned own_length = lane < LANES ? length : 0;
     T front[SPAN + 1] = {};  // the last entry is the next lane's first
 #pragma unroll 1

@@ -79,5 +79,5 @@ def _warm_up(paper: str, is_rehearsal: bool) -> Iterator[object]:
     for backend in ("cpu", "cuda"):
         campaign = _slice(paper, backend, is_rehearsal)
         for cell in campaign.cells:
-            options = cell.settings | {"iterations": 1}
+            options = cell.options | {"iterations": 1}
             yield gf.replicate(cell.instance, campaign.objective, shop=campaign.shop, seeds=2, **options)

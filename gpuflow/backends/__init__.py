@@ -24,6 +24,15 @@ def check_choice(backend: str, threads: int | None, device: int | None) -> int:
     return usable_cores() if threads is None else whole_number("threads", threads, 1, MAX_THREADS)
 
 
+def kin_of(name: str, problem: Problem) -> object:
+    """It is the same for problems whose backends of this name can be `joined`."""
+    if name != "cuda":
+        return problem
+    from gpuflow.backends.cuda.layout import Layout
+
+    return Layout(problem).kin
+
+
 def with_spare_gpu(
     name: str, problem: Problem, threads: int, device: int | None, *, may_defer: bool = False
 ) -> tuple[Backend, SpareGpu[Backend] | None]:

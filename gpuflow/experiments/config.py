@@ -56,8 +56,14 @@ class Cell:
     own_map: UserCode | None
     factors: dict[str, Any]  # its place in a parameter grid
     most_in_step: tuple[int, int]  # runs in one task: on the CPU, and with a GPU
+    most_on_card: int  # runs, if a card can take them together with those of other instances; else 0
     gpu_can_join: bool  # under `auto`, in a search that has a time limit
     gpu_can_serve: bool  # under `auto`, its batches, with no effect on its result
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """Just the keywords for `solve`."""
+        return {key: value for key, value in self.settings.items() if key not in ("clock", "map_digest")}
 
 
 @dataclass(frozen=True)
@@ -268,6 +274,7 @@ def _cell(plan: Plan, variant: Variant, book: CodeBook, config: dict[str, Any], 
         own_map=own_map,
         factors=variant.factors,
         most_in_step=_most_in_step(plan) if is_batched else (1, 1),
+        most_on_card=plan.most_on_card if is_batched and plan.backend in ("auto", "cuda") else 0,
         gpu_can_join=joins,
         gpu_can_serve=serves,
     )

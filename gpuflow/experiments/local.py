@@ -6,6 +6,7 @@ import signal
 import sys
 import threading
 import warnings
+from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
@@ -16,21 +17,21 @@ from typing import Any
 
 from gpuflow.backends import GPU_BACKENDS
 from gpuflow.backends.choosing.hardware import gpu_names, start_backend
+from gpuflow.experiments.backlog import Backlog
 from gpuflow.experiments.config import Campaign
 from gpuflow.experiments.placement import Workers
-from gpuflow.experiments.tasks import Record, Task, perform
+from gpuflow.experiments.tasks import Joint, Record, Task, perform
 from gpuflow.model.errors import BackendError, GpuWarning, NoDevice
 from gpuflow.runtime.threads import usable_cores
 
 NO_GPU = "-1"  # as CUDA_VISIBLE_DEVICES; on Windows an empty value hides nothing
-WORKERS_TO_A_GPU = 3  # so that it has work while some of them draw numbers. More would wait for each other.
 PIPES_AT_ONCE = 60  # before Python 3.13, `wait` on Windows fails above 63
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class LocalPool:
-    """As many workers as the cores can serve, of which the first have a GPU. With a GPU backend by name, or with
-    `threads: all`, there is one worker to a GPU. Several share one where no result can depend on it."""
+    """As many workers as the cores can serve, of which the first have a GPU each. With a GPU backend by name, or with
+    `threads: all`, there are only those."""
 
     def __init__(self, campaign: Campaign, count: int | None) -> None:
         self._campaign, self._count = campaign, count
@@ -39,9 +40,8 @@ class LocalPool:
     @cached_property
     def workers(self) -> Workers:
         count = self._count_with(len(self._gpus))
-        sharing = 1 if self._campaign.gpu_can_join else WORKERS_TO_A_GPU
-        with_gpu = count if self._named_gpu else min(count, sharing * len(self._gpus))
-        return Workers(count, with_gpu, self._campaign.threads or max(1, usable_cores() // count))
+        with_gpu = count if self._named_gpu else min(count, len(self._gpus))
+        return Workers(count, with_gpu, self._campaign.threads or max(1, usable_cores() // count), share_backlog=True)
 
     @property
     def environments(self) -> list[dict[str, str]]:
@@ -59,22 +59,31 @@ class LocalPool:
 
     def run(self, gpu_tasks: Iterator[Task], other_tasks: Iterator[Task]) -> Iterator[list[Record]]:
         """The records of each task as it ends. A worker that dies fails its task, and is replaced."""
-        busy: dict[Any, tuple[_Worker, Task]] = {}
+        busy: dict[Any, tuple[_Worker, Task | Joint]] = {}
         workers = [_Worker(environment) for environment in self.environments]
         with_gpu = set(workers[: self.workers.with_gpu])
+        backlog = Backlog(other_tasks, self.workers)
+        idle = deque(workers)
 
-        def assign(worker: _Worker) -> None:
-            if task := (worker in with_gpu and next(gpu_tasks, None)) or next(other_tasks, None):
-                busy[worker.send(task)] = worker, task
+        def assign() -> None:
+            for _ in range(len(idle)):
+                worker = idle.popleft()
+                has_gpu = worker in with_gpu
+                if task := (next(gpu_tasks, None) or backlog.for_card(worker)) if has_gpu else backlog.for_cores():
+                    busy[worker.send(task)] = worker, task
+                else:
+                    idle.append(worker)
 
         try:
-            for worker in workers:
-                assign(worker)
+            assign()
             while busy:
                 for pipe in _ready(list(busy)):
                     worker, task = busy.pop(pipe)
                     records = worker.receive(task)
-                    assign(worker)  # first, so that it works while the records are stored
+                    if isinstance(task, Joint):
+                        backlog.take_back(task, worker, len(records))
+                    idle.appendleft(worker)
+                    assign()  # first, so that it works while the records are stored
                     yield records
         finally:
             for worker in workers:
@@ -139,7 +148,7 @@ class _Worker:
         self._environment = environment
         self._process: Any = None
 
-    def send(self, task: Task) -> Any:
+    def send(self, task: Task | Joint) -> Any:
         if self._process is None:
             context = multiprocessing.get_context("spawn")  # a CUDA context does not survive a fork
             self._pipe, theirs = context.Pipe()
@@ -151,7 +160,7 @@ class _Worker:
             self._pipe.send(task)
         return self._pipe
 
-    def receive(self, task: Task) -> list[Record]:
+    def receive(self, task: Task | Joint) -> list[Record]:
         try:
             return self._pipe.recv()
         except (EOFError, OSError):

@@ -4,7 +4,7 @@ A GPU never takes a worker away: it joins one. Values of runs with a time limit 
 compared, so those get a GPU only where every worker has its own.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 
 from gpuflow.backends import GPU_BACKENDS
@@ -16,6 +16,7 @@ class Workers:
     count: int
     with_gpu: int
     threads: int  # for each run
+    share_backlog: bool = field(default=False, compare=False)  # from which a card takes tasks together
 
 
 class Place(Enum):

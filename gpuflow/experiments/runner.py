@@ -120,8 +120,7 @@ def _effort(cell: Cell) -> float:
 
 
 def _options(campaign: Campaign, cell: Cell, place: Place) -> dict[str, Any]:
-    options = {"objective": campaign.objective, "shop": campaign.shop, **cell.settings}
-    del options["map_digest"]
+    options = {"objective": campaign.objective, "shop": campaign.shop, "clock": cell.settings["clock"], **cell.options}
     if place is Place.CORES_AND_GPU:
         return options | {"device": 0}  # a worker's only GPU; one that is named joins short runs too
     return options | {"backend": "cpu"} if place is Place.CORES and campaign.backend == "auto" else options
@@ -141,8 +140,10 @@ def _tasks(campaign: Campaign, missing: list[Missing], workers: Workers) -> Iter
             runs += [(number, Start(seed, own)) for seed in seeds]
         options, needs_gpu = _options(campaign, cell, place), place is Place.CORES_AND_GPU
         maps = tuple(dict.fromkeys(each.cell.own_map for each in alike if each.cell.own_map))
-        for group in in_equal_groups(runs, min(share, cell.most_in_step[place is not Place.CORES])):
-            yield place, Task(cell.instance, options, group, needs_gpu, cell.driver, campaign.code, maps)
+        on_card = cell.most_on_card if workers.share_backlog and place is not Place.CORES else 0
+        most = cell.most_in_step[place is not Place.CORES and not on_card]
+        for group in in_equal_groups(runs, min(share, most)):
+            yield place, Task(cell.instance, options, group, needs_gpu, cell.driver, campaign.code, maps, on_card)
 
 
 def _without_map(cell: Cell) -> object:

@@ -2,7 +2,8 @@
 
 import json
 import platform
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -19,9 +20,10 @@ from gpuflow.model.arrays import Array
 from gpuflow.model.errors import InputError
 from gpuflow.model.instance import Instance
 from gpuflow.model.own.levels import levels_of
+from gpuflow.runs.clocks import Clock
 from gpuflow.runs.plan import Plan, Start
 from gpuflow.runs.result import Result
-from gpuflow.runs.spare_card import carry_out
+from gpuflow.runs.spare_card import carry_out, on_card
 
 Record = dict[str, Any]  # a row of the store's `runs` table
 
@@ -37,6 +39,7 @@ class Task:
     driver: UserCode | None = None  # if the algorithm is a user's
     code: tuple[UserCode, ...] = ()  # that the shop and the objective name
     maps: tuple[UserCode, ...] = ()  # those of its runs that are a user's
+    most_on_card: int = 0  # runs of a `Joint` that it may become a part of
 
     @property
     def starts(self) -> list[Start]:
@@ -46,6 +49,19 @@ class Task:
         return [{"cell": cell, "seed": start.seed, "error": cause} for cell, start in self.runs]
 
 
+@dataclass(frozen=True)
+class Joint:
+    """Tasks that differ only in their maps and in instances of one size, for a card to take in one cohort."""
+
+    tasks: list[Task]
+    lead: float  # over a core, without which the card leaves them to the cores
+    is_started: bool  # the worker's card
+
+    def failed(self, cause: str) -> list[Record]:
+        """Its tasks are then done singly, which tells whether the fault is theirs."""
+        return []
+
+
 def cause_of(error: str) -> str:
     """One line of a stored error. Of a traceback, it is the line that names the last exception."""
     lines = error.splitlines()
@@ -53,7 +69,9 @@ def cause_of(error: str) -> str:
     return next((line for line in lines[last_frame + 1 :] if not line.startswith(" ")), error)
 
 
-def perform(task: Task) -> list[Record]:
+def perform(task: Task | Joint) -> list[Record]:
+    if isinstance(task, Joint):
+        return _perform_joint(task)
     try:
         if task.needs_gpu:
             start_backend("cuda", 0)  # fail now, and not after the whole time limit
@@ -74,6 +92,24 @@ def perform(task: Task) -> list[Record]:
     if any(_lost_gpu(task, result) for result in results):
         return task.failed("the GPU failed during the run")
     return [_record(task, cell, result) for (cell, _), result in zip(task.runs, results)]
+
+
+def _perform_joint(joint: Joint) -> list[Record]:
+    """The records of its first runs, as far as the card has finished them."""
+    records = []
+    with suppress(Exception):  # it comes again when the tasks are done singly, and is recorded then
+        plans = [plan_of(task) for task in joint.tasks]
+        owners = [(task, own, cell) for task, own in zip(joint.tasks, plans) for cell, _ in task.runs]
+        starts = [start._replace(problem=own.problem) for task, own in zip(joint.tasks, plans) for start in task.starts]
+        plan = replace(plans[0], device=0) if joint.is_started else plans[0]
+        results = on_card(plan, starts, joint.lead) if plan.backend == "auto" else plan.carry_out(starts, Clock(), [])
+        for (task, own, cell), result in zip(owners, results or ()):
+            if result.stop_reason in ("interrupted", "device_error"):
+                break
+            if task.code:
+                _check(own, result)
+            records.append(_record(task, cell, result))
+    return records
 
 
 def plan_of(task: Task) -> Plan:

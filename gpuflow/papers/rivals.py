@@ -15,7 +15,7 @@ from gpuflow.runs.keys import random_keys, within
 from gpuflow.runs.operators import copy_row, keep_better, leaders_of
 from gpuflow.runs.parameters import StreamParameters, real, whole
 from gpuflow.runs.requests import Search
-from gpuflow.simd.steps import Step, each_member, each_run
+from gpuflow.simd.steps import Step, across, each_member, each_run
 
 
 @dataclass(frozen=True)
@@ -71,16 +71,16 @@ def levy(randoms: Array, beta: float = 1.5) -> Array:
 def take_means(run: int, keys: Array, means: Array) -> None:
     copy_row(keys[run, 0], means[run])
     for learner in range(1, keys.shape[1]):
-        for job in range(keys.shape[2]):
+        for job in across(keys.shape[2]):
             means[run, job] += keys[run, learner, job]
-    for job in range(keys.shape[2]):
+    for job in across(keys.shape[2]):
         means[run, job] /= keys.shape[1]
 
 
 @each_member
 def teach(run: int, at: int, keys: Array, leaders: Array, means: Array, factors: Array, r: Array, tried: Array) -> None:
     teacher, factor = keys[run, leaders[run]], factors[run, at]
-    for job in range(len(teacher)):
+    for job in across(len(teacher)):
         lesson = teacher[job] - factor * means[run, job]
         tried[run, at, job] = within(keys[run, at, job] + r[run, at, job] * lesson, 0.0, 1.0)
 
@@ -89,7 +89,7 @@ def teach(run: int, at: int, keys: Array, leaders: Array, means: Array, factors:
 def learn(run: int, at: int, keys: Array, scores: Array, partners: Array, r: Array, tried: Array) -> None:
     own, other = keys[run, at], keys[run, partners[run, at]]
     toward = 1.0 if scores[run, partners[run, at]] < scores[run, at] else -1.0
-    for job in range(len(own)):
+    for job in across(len(own)):
         tried[run, at, job] = within(own[job] + r[run, at, job] * toward * (other[job] - own[job]), 0.0, 1.0)
 
 
@@ -109,14 +109,14 @@ def tlbo(runs: Cohort, params: Learners) -> Search[None]:
 @each_member
 def fly(run: int, nest: int, keys: Array, leaders: Array, step: float, flights: Array, tried: Array) -> None:
     own, best = keys[run, nest], keys[run, leaders[run]]
-    for job in range(len(own)):
+    for job in across(len(own)):
         tried[run, nest, job] = within(own[job] + step * flights[run, nest, job] * (own[job] - best[job]), 0.0, 1.0)
 
 
 @each_member
 def rebuild(run: int, nest: int, keys: Array, pairs: Array, discovered: Array, r: Array, tried: Array) -> None:
     own, one, other = keys[run, nest], keys[run, pairs[run, 0, nest]], keys[run, pairs[run, 1, nest]]
-    for job in range(len(own)):
+    for job in across(len(own)):
         share = discovered[run, nest, job] * r[run, nest]
         tried[run, nest, job] = within(own[job] + share * (one[job] - other[job]), 0.0, 1.0)
 
@@ -162,7 +162,7 @@ def glide(
     elif flees[run, at]:
         copy_row(places[run, at], moved)
     else:
-        for job in range(len(own)):
+        for job in across(len(own)):
             moved[job] = within(own[job] + distance * (goal[job] - own[job]), 0.0, 1.0)
 
 

@@ -47,6 +47,7 @@ class School:
     orders: Array  # [run][student][position]
     scores: Array  # [run][student][column]
     tried: Array  # [run][job][word][student]: a bit for each position that the job has tried in the present order
+    stale: Array  # [run][student]: so many of the next subjects were tried in an earlier order
     marks: Array  # [run][student]: the new ones in a subject
 
 
@@ -85,8 +86,12 @@ def new_mark(
 
 
 @each_member
-def skip_if_tried(run: int, student: int, targets: Array, sources: Array, job: int, tried: Array) -> None:
+def skip_if_tried(run: int, student: int, targets: Array, sources: Array, job: int, tried: Array, stale: Array) -> None:
     """A move that has failed in this very order would fail again, so the job stays where it is."""
+    if stale[run, student] > 0:
+        stale[run, student] -= 1
+        for each in range(tried.shape[2]):
+            tried[run, job, each, student] = 0
     target = targets[run, student]
     word, bit = np.uint32(target >> 6), target & 63
     if word < tried.shape[2]:
@@ -97,7 +102,7 @@ def skip_if_tried(run: int, student: int, targets: Array, sources: Array, job: i
 
 @each_member
 def keep_passed(
-    run: int, student: int, found: Array, scores: Array, keys: Array, orders: Array, tried: Array,
+    run: int, student: int, found: Array, scores: Array, keys: Array, orders: Array, stale: Array,
     subject: int, marks: Array, sources: Array, targets: Array,
 ) -> None:  # fmt: skip
     """A mark stays if its order dominates the student's own: with one objective, if it is better."""
@@ -105,9 +110,7 @@ def keep_passed(
         copy_row(found[run, student], scores[run, student])
         keys[run, subject, student] = marks[run, student]
         insert_at(orders[run, student], sources[run, student], targets[run, student])
-        for job in range(tried.shape[1]):
-            for word in range(tried.shape[2]):
-                tried[run, job, word, student] = 0
+        stale[run, student] = keys.shape[1]
 
 
 def spbo(
@@ -127,23 +130,25 @@ def spbo(
         orders=orders,
         scores=(terms.scores(orders.reshape((-1, jobs))) if terms else scores).reshape((count, size, -1)),
         tried=space.place(np.zeros((count, jobs, min(MOST_WORDS, -(-jobs // 64)), size), np.int64)),
+        stale=space.place(np.zeros((count, size), np.int64)),
         marks=space.empty((count, size), np.float64),
     )
 
     for _ in runs.iterations(school):
-        keys, orders, scores, tried, marks = vars(school).values()
+        keys, orders, scores, tried, stale, marks = vars(school).values()
         standards, rows = space.empty((len(keys), STANDARDS), np.float64), orders.reshape((-1, jobs))
         dice, r = space.place(streams.random(jobs, 4, size)), space.place(chaos.random(*chaos_shape))
         by_student = scores.reshape((len(keys), -1))
+        find_moves = runs.backend.move_finder(keys)
         for subject in range(jobs):
             runs.apply(survey, keys, subject, rank(scores) if rank else by_student, dice, standards)
             runs.apply(new_mark, marks, keys, subject, standards, dice, r, chaotic)
-            sources, targets = runs.backend.find_moves(keys, subject, marks)
-            runs.apply(skip_if_tried, targets, sources, subject, tried)
+            sources, targets = find_moves(subject, marks)
+            runs.apply(skip_if_tried, targets, sources, subject, tried, stale)
             moves = sources.reshape(-1), targets.reshape(-1)
             found = yield Moved(rows, runs.everyone, *moves)
             found = (terms.moved_scores(rows, *moves) if terms else found).reshape(scores.shape)
-            runs.apply(keep_passed, found, scores, keys, orders, tried, subject, marks, sources, targets)
+            runs.apply(keep_passed, found, scores, keys, orders, stale, subject, marks, sources, targets)
 
 
 @compiled

@@ -11,7 +11,7 @@ from gpuflow.runs.keys import encode, within
 from gpuflow.runs.operators import copy_row, keep_better, leaders_of, warm_started
 from gpuflow.runs.parameters import StreamParameters, choice, real, whole
 from gpuflow.runs.requests import Search
-from gpuflow.simd.steps import each_member
+from gpuflow.simd.steps import across, each_member
 
 FAR = 1e100  # equation 13 has no bounds; these only keep a swarm that diverges finite
 
@@ -83,7 +83,7 @@ def fly_on_keys(
 ) -> None:  # fmt: skip
     """Equations 12 and 13. By section 2.3.2, what is decoded is a copy of the positions, cut to [0, 1]."""
     best = own_bests[run, leaders[run]]
-    for job in range(len(best)):
+    for job in across(len(best)):
         x, v = positions[run, at, job], velocities[run, at, job] * inertia
         v += c1 * r[run, 0, at, job] * (own_bests[run, at, job] - x)
         v += c2 * r[run, 1, at, job] * (best[job] - x)

@@ -9,18 +9,17 @@ from gpuflow.chaos.sources import Source
 from gpuflow.chaos.streams import Streams
 from gpuflow.model.arrays import Array
 from gpuflow.runs.cohort import Cohort
-from gpuflow.runs.cohort_requests import Insertions, Reinsert
+from gpuflow.runs.cohort_requests import MOST_TURNS, Insertions, Reinsert
 from gpuflow.runs.keys import encode, within
 from gpuflow.runs.operators import any_best, copy_row, make_moves, warm_started
 from gpuflow.runs.parameters import StreamParameters, choice, real, source, whole
 from gpuflow.runs.requests import Search
 from gpuflow.simd.jit import compiled, helper
-from gpuflow.simd.steps import each_member, each_run
+from gpuflow.simd.steps import across, each_member, each_run
 from gpuflow.solver import neh
 
 FAR = 1e6  # keys have no bounds in the paper; these only keep them finite
 FACTOR, SWAY, CENTRE = range(3)  # of an agent's course
-TURNS_AT_ONCE = 32  # of the insertion search, each of which leaves an order in memory
 PREY = -1  # as a centre, where any other is an agent
 
 
@@ -56,7 +55,7 @@ class Pod:
 @helper
 def take_keys(order: Array, ranks: Array, keys: Array) -> None:
     """`ranks` holds the key of each position."""
-    for at in range(len(order)):
+    for at in across(len(order)):
         keys[np.uint32(order[at])] = ranks[at]
 
 
@@ -87,7 +86,7 @@ def swim(run: int, agent: int, agents: Array, prey_keys: Array, courses: Array, 
     course, keys, moved = courses[run, agent], agents[run, agent], swum[run, agent]
     factor, sway = course[FACTOR], course[SWAY]
     centre = prey_keys[run] if course[CENTRE] == PREY else agents[run, int(course[CENTRE])]
-    for job in range(len(keys)):
+    for job in across(len(keys)):
         moved[job] = within(centre[job] + factor * abs(sway * centre[job] - keys[job]), -FAR, FAR)
 
 
@@ -95,7 +94,7 @@ def swim(run: int, agent: int, agents: Array, prey_keys: Array, courses: Array, 
 def cross(run: int, agent: int, decoded: Array, randoms: Array, orders: Array) -> None:
     """Section 5.2.1: beside its own order, an agent tries the same with a few jobs exchanged."""
     order, own, crossed = decoded[run, agent], orders[run, agent], orders[run, decoded.shape[1] + agent]
-    for at in range(len(order)):
+    for at in across(len(order)):
         own[at], crossed[at] = order[at], order[at]
     make_moves(crossed, False, randoms[run, agent])
 
@@ -155,10 +154,10 @@ def follow_if_better(run: int, prey: Array, prey_scores: Array, orders: Array, s
 @compiled
 def next_drawn_jobs(randoms: Array, probability: float) -> tuple[Array, Array]:
     """Section 5.3: jobs of each run's prey that move to their best positions, then -1; and how many they are."""
-    jobs, counts = np.full((len(randoms), TURNS_AT_ONCE), -1, np.int32), np.zeros(len(randoms), np.int64)
+    jobs, counts = np.full((len(randoms), MOST_TURNS), -1, np.int32), np.zeros(len(randoms), np.int64)
     for run in range(len(randoms)):
         for job in range(randoms.shape[1]):
-            if randoms[run, job] < probability and counts[run] < TURNS_AT_ONCE:
+            if randoms[run, job] < probability and counts[run] < MOST_TURNS:
                 jobs[run, counts[run]], randoms[run, job] = job, 1.0  # so that it is not drawn again
                 counts[run] += 1
     return jobs[:, : counts.max()].copy(), counts
@@ -168,7 +167,7 @@ def first_pod(runs: Cohort, params: Whales, streams: Streams) -> Search[Pod]:
     (count, size, jobs), space = (len(runs.runs), params.population, runs.n_jobs), runs.workspace
     agents = streams.random(size, jobs)
     if seeded := round(params.neh_share * size):
-        agents[:, :seeded] = 1 - encode((yield from neh.construct(runs.problem)))
+        agents[:, :seeded] = 1 - encode((yield from runs.for_each_instance(neh.construct)))[:, None]
     if runs.initial is not None:
         warm_started(agents[:, ::-1], 1 - encode(runs.initial))  # from the last, since NEH has the first
     agents = space.place(agents)
@@ -210,8 +209,8 @@ def hunt(runs: Cohort, params: Whales) -> Search[None]:
             decoded = orders_after_swim(a, chaos.random(1))
             runs.apply(follow_if_better, pod.prey, pod.prey_scores, decoded, (yield runs.evaluate(decoded)))
 
-        randoms, width = streams.random(jobs), TURNS_AT_ONCE
-        while width == TURNS_AT_ONCE:
+        randoms, width = streams.random(jobs), MOST_TURNS
+        while width == MOST_TURNS:
             drawn, turns = next_drawn_jobs(randoms, params.search_probability)
             if width := drawn.shape[1]:
                 yield Reinsert(pod.prey, runs.everyone, pod.prey_scores, drawn, turns)

@@ -53,5 +53,9 @@ class Algorithm(ABC):
         """Batches of a population's size in an iteration, if a card gains by keeping the population; else 0."""
         return 0
 
+    def descents_on_card(self, params: Mapping[str, Any], problem: Problem) -> int:
+        """The orders that a run takes to `TwoOpt` in an iteration."""
+        return 0
+
     @abstractmethod
     def search(self, runs: Cohort, params: Mapping[str, Any]) -> Search[None]: ...

@@ -66,6 +66,9 @@ class BuiltIn(Algorithm):
     def requests_on_card(self, problem: Problem) -> int:
         return self.batches(problem.n_jobs)
 
+    def descents_on_card(self, params: Mapping[str, Any], problem: Problem) -> int:
+        return params["population"] if params.get("local_search") == "2-opt" and problem.has_plain_tails else 0
+
     def search(self, runs: Cohort, params: Mapping[str, Any]) -> Search[None]:
         driver, parameters = self.load()
         return driver(runs if self.in_lock_step else runs.runs[0], parameters(**params))

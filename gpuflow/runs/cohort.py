@@ -4,15 +4,17 @@ Each run keeps its own streams, history, target and callback, and goes exactly a
 written for one run has a cohort of one.
 """
 
-from collections.abc import Container, Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gpuflow.backends.protocol.base import Backend
 from gpuflow.chaos.sources import Source
 from gpuflow.model.arrays import Array
-from gpuflow.runs.cohort_requests import Reinsert, Scores
-from gpuflow.runs.requests import BatchRequest
+from gpuflow.model.problem import Problem
+from gpuflow.runs.cohort_requests import Scores
+from gpuflow.runs.requests import BatchRequest, Search
 from gpuflow.runs.state import RunState
 from gpuflow.runtime.lazy import cached_property
 from gpuflow.runtime.stopwatch import stopwatch
@@ -20,11 +22,18 @@ from gpuflow.simd.compilation import is_interpreting
 
 if TYPE_CHECKING:
     from gpuflow.chaos.streams import Streams
+    from gpuflow.runs.finds import FindsLog
     from gpuflow.runs.screen import Screen
 
 
+def backend_of(runs: list[RunState]) -> Backend:
+    """For rows that fall into equal parts, one for each run."""
+    first = runs[0].backend
+    return first if all(run.backend is first for run in runs) else first.joined([run.backend for run in runs])
+
+
 class Cohort:
-    """The runs share a backend, a clock, their limits and all parameters but the map.
+    """The runs share a clock, their limits and all parameters but the map. On a card, their instances may differ.
 
     A run that is stopped stays in `runs`, and in the driver's arrays, until the iteration ends. It takes no more note.
     """
@@ -32,7 +41,8 @@ class Cohort:
     def __init__(self, runs: list[RunState], maps: list[tuple[Source, float | None]]) -> None:
         """`maps` has each run's source of random numbers, and that source's starting state."""
         self.runs, self._maps, first = runs, maps, runs[0]
-        self.backend, self.problem, self.objective = first.backend, first.problem, first.objective
+        self.backend = backend_of(runs)
+        self.problem, self.objective = first.problem, first.objective
         self.n_jobs, limits = first.n_jobs, first.limits
         self.initial: Array | None = None  # as each run has them
         self.workspace = self.backend.workspace
@@ -42,6 +52,7 @@ class Cohort:
         self._is_watched = first.has_callback or limits.seconds is not None or limits.target is not None
         self._most_evaluations = limits.evaluations
         self._streams: list[Streams] = []
+        self._finds: FindsLog | None = None
 
     def streams(self) -> "Streams":
         """A new stream of the ordinary generator for each run."""
@@ -85,8 +96,21 @@ class Cohort:
             setattr(population, name, rows if type(array) is np.ndarray else self.workspace.place(rows))
         for streams in self._streams:
             streams.keep(kept)
-        self._screen.keep(kept)
+        self._finds = None
+        if self.problem.n_columns > 1:
+            self._screen.keep(kept)
         self.runs, self.everyone = list(self.under_way), np.arange(len(kept))
+        self.backend = backend_of(self.runs)
+
+    def for_each_instance(self, search: Callable[[Problem], Search[Array]]) -> Search[Array]:
+        """What the search gives for each run's problem. Its requests count only for the runs that have that problem."""
+        joined = self.backend
+        found = {}
+        for backend in dict.fromkeys(run.backend for run in self.runs):
+            self.backend = backend
+            found[backend] = yield from search(backend.problem)
+        self.backend = joined
+        return np.array([found[run.backend] for run in self.runs])
 
     def empty_like(self, array: Array) -> Array:
         return self.workspace.empty(array.shape, array.dtype)
@@ -111,63 +135,63 @@ class Cohort:
 
     def take(self, request: BatchRequest, orders: Array, scores: Array, looked: Array | None) -> Any:
         """Take note of what a request has given, and make the driver's answer."""
-        if isinstance(request, Scores):
-            self._record_by_owner(request, orders, scores)
+        if not isinstance(request, Scores):
+            self._record_for_all(request, orders, scores, looked)
+        elif self.problem.n_columns > 1:
+            self._record_fronts(request, orders, scores)
         else:
-            for run in self.under_way:
-                run.evaluations += len(orders) if looked is None else int(looked.sum())
-                if orders.shape[1] == self.n_jobs:
-                    run.record(orders, scores, request.levels)
+            if self.problem.job_cost and orders.shape[1] == self.n_jobs and not self.backend.halt[0]:
+                self.problem.check_finite(self.workspace.fetch(scores))
+            finds = self._finds or self._new_log()
+            if finds.note(request, orders, scores, request.owners is self.everyone, self.under_way[0].iteration):
+                self.settle()
         return request.answer(orders, scores)
 
-    def _record_by_owner(self, request: Scores, orders: Array, scores: Array) -> None:
-        owners, part = request.owners, len(scores) // len(request.owners)
-        is_whole = orders.shape[1] == self.n_jobs
-        if is_whole and self.problem.job_cost and not self.backend.halt[0]:
-            self.problem.check_finite(self.workspace.fetch(scores))
-        news = self._screen.news(owners, scores) if is_whole else {}
-        if type(request) is Reinsert:
-            self._record_turns(request, news, orders, scores)
-            return
-        if owners is self.everyone:
-            for run in self.under_way:
-                run.evaluations += part
-        else:
-            for run, parts in zip(self.runs, np.bincount(owners).tolist()):
-                run.evaluations += 0 if run.stop_reason else parts * part
-        for index, rows in news.items():
-            if self.runs[index] in self.under_way:
-                self._record_rows(index, rows, request, orders, scores)
+    def settle(self) -> None:
+        """Bring the runs up to date with their finds."""
+        if self._finds:
+            self._finds.read(set(self.under_way))
 
-    def _record_turns(self, request: Reinsert, with_news: Container[int], orders: Array, scores: Array) -> None:
-        """Each turn counts as a request of its own, which has looked at every place of a job."""
-        for index, (run, count) in enumerate(zip(self.runs, request.turns.tolist())):
-            if index not in with_news:
-                run.evaluations += 0 if run.stop_reason else count * self.n_jobs
+    def _new_log(self) -> "FindsLog":
+        with stopwatch.running():
+            from gpuflow.runs.finds import FindsLog
+
+        self._finds = FindsLog(self.workspace, self.runs, self._is_watched or self._most_evaluations is not None)
+        return self._finds
+
+    def _record_for_all(self, request: BatchRequest, orders: Array, scores: Array, looked: Array | None) -> None:
+        if self._finds:
+            self.settle()
+            self._finds.forget()
+        for run in self.under_way:
+            if run.backend is not self.backend:
                 continue
-            first = index * request.jobs.shape[1]
-            for row in range(first, first + count):
-                if not run.stop_reason:
-                    run.evaluations += self.n_jobs
-                    self._record_rows(index, [row], request, orders, scores)
-                    run.check()
+            run.evaluations += len(orders) if looked is None else int(looked.sum())
+            if orders.shape[1] == self.n_jobs:
+                run.record(orders, scores, request.levels)
 
-    def _record_rows(self, index: int, rows: list[int], request: Scores, orders: Array, scores: Array) -> None:
-        run, fetch = self.runs[index], self.workspace.fetch
-        found = np.array([request.order_at(orders, row, fetch) for row in rows], np.int32)
-        if run.archive is None:
-            run.record(found, fetch(scores[rows[0]]))
-            self._screen.learn_best(index, run.best[1])
-        else:
-            run.record(found, fetch(scores)[rows])
-            self._screen.learn_front(index, run.archive.scores)
+    def _record_fronts(self, request: Scores, orders: Array, scores: Array) -> None:
+        fetch = self.workspace.fetch
+        part = len(scores) // len(request.owners)
+        is_all_under_way = len(self.under_way) == len(self.runs)
+        for run, parts in zip(self.runs, np.bincount(request.owners).tolist()):
+            run.evaluations += parts * part if is_all_under_way or run in self.under_way else 0
+        if orders.shape[1] < self.n_jobs:
+            return
+        scores = fetch(scores)
+        if not self.backend.halt[0]:
+            self.problem.check_finite(scores)
+        for index, rows in self._screen.news(request.owners, scores).items():
+            if (run := self.runs[index]) in self.under_way:
+                run.record(np.array([request.order_at(orders, row, fetch) for row in rows], np.int32), scores[rows])
+                self._screen.learn_front(index, run.archive.scores)
 
     @cached_property
     def _screen(self) -> "Screen":
         with stopwatch.running():
             from gpuflow.runs.screen import Screen
 
-        return Screen(self.workspace, len(self.runs), self.problem.n_columns, self.problem.dtype)
+        return Screen(len(self.runs), self.problem.n_columns, self.problem.dtype)
 
     def check(self) -> bool:
         """Call back if it is time to, and stop the runs that have reached a limit. Tells whether any goes on."""
@@ -180,6 +204,7 @@ class Cohort:
                 if run.evaluations_left <= 0:
                     run.stop("evaluations")
         if self._is_watched or is_counted or self.under_way[0].stop_reason:  # what else stops a run stops them all
+            self.settle()
             self.under_way = [run for run in self.under_way if run.stop_reason is None]
         return bool(self.under_way)
 

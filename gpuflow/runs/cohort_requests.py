@@ -5,16 +5,14 @@ The arrays may be those of the backend's workspace.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
-
-import numpy as np
+from typing import Any
 
 from gpuflow.backends.protocol.base import Backend
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
 from gpuflow.runs.requests import TAILS_PASSES, BatchRequest, Outcome
 
-Fetch: TypeAlias = Callable[[Any], Array]  # from a workspace
+MOST_TURNS = 32  # of one `Reinsert`, each of which leaves an order in memory
 
 
 @dataclass(slots=True)
@@ -36,8 +34,16 @@ class Scores(BatchRequest):
         columns = scores.shape[1]
         return scores.reshape((len(self.owners), -1) if columns == 1 else (len(self.owners), -1, columns))
 
-    def order_at(self, orders: Array, row: int, fetch: Fetch) -> Any:
-        """The order that has this row of its outcome's scores, on the host. `orders` is of the outcome too."""
+    def block_moves(self, none: Any) -> tuple[int, int, Any, Any]:
+        """How the scored orders come from those of its outcome: the size of a block that moves, and its places.
+
+        With several places, it goes from the end of a run's one order to each. With one, the sources and the targets
+        by row follow. `none` serves for those where there are none.
+        """
+        return 0, 1, none, none
+
+    def order_at(self, orders: Array, row: int, fetch: Callable[[Any], Array]) -> Any:
+        """The same for one row of scores, on the host. Only requests for a list of objectives need it."""
         return fetch(orders[row])
 
 
@@ -56,10 +62,8 @@ class Insertions(Scores):
     def perform(self, backend: Backend, orders: Array) -> Outcome:
         return orders, backend.insertions(orders, self.size).reshape((-1, backend.problem.n_columns)), None
 
-    def order_at(self, orders: Array, row: int, fetch: Fetch) -> Any:
-        which, place = divmod(row, self.passes())
-        order = fetch(orders[which])
-        return np.concatenate([order[:place], order[-self.size :], order[place : -self.size]])
+    def block_moves(self, none: Any) -> tuple[int, int, Any, Any]:
+        return self.size, self.passes(), none, none
 
 
 @dataclass(slots=True)
@@ -72,7 +76,10 @@ class Moved(Scores):
     def perform(self, backend: Backend, orders: Array) -> Outcome:
         return orders, backend.moved_scores(orders, self.sources, self.targets), None
 
-    def order_at(self, orders: Array, row: int, fetch: Fetch) -> Any:
+    def block_moves(self, none: Any) -> tuple[int, int, Any, Any]:
+        return 1, 1, self.sources, self.targets
+
+    def order_at(self, orders: Array, row: int, fetch: Callable[[Any], Array]) -> Any:
         order = fetch(orders[row]).tolist()
         order.insert(int(self.targets[row]), order.pop(int(self.sources[row])))
         return order

@@ -13,11 +13,12 @@ from typing import Any
 
 import numpy as np
 
+from gpuflow.backends.protocol.base import Backend
 from gpuflow.model.arrays import Array
 from gpuflow.model.errors import DeviceError, GpuWarning
 from gpuflow.model.whole_orders import OrderFunction
-from gpuflow.runs.cohort import Cohort
-from gpuflow.runs.requests import BatchRequest, Compute, Outcome, Search
+from gpuflow.runs.cohort import Cohort, backend_of
+from gpuflow.runs.requests import BatchRequest, Compute, Outcome, Search, TwoOpt
 from gpuflow.runs.state import RunState
 from gpuflow.runtime import interrupts
 from gpuflow.runtime.stopwatch import stopwatch
@@ -27,16 +28,19 @@ POLL_SECONDS = 0.025  # between looks at Ctrl-C during a long call
 
 
 def drive(searches: dict[Cohort, Search[None]], ends_at_device_error: bool = True) -> None:
-    """Advance the searches, which share a backend and a clock, until each ends or its runs are stopped."""
+    """Advance the searches, which share a clock, until each ends or its runs are stopped."""
     runs = [run for cohort in searches for run in cohort.runs]
     waiting: dict[Cohort, Any] = dict.fromkeys(searches)  # the answer to each one's latest request
     try:
-        while len(waiting) > 1:
-            waiting = _advance_together(searches, waiting)
-        for cohort, answer in waiting.items():
-            _advance_alone(searches[cohort], cohort, answer)
-    except KeyboardInterrupt:
-        _interrupt(runs)
+        try:
+            while len(waiting) > 1:
+                waiting = _advance_together(searches, waiting)
+            for cohort, answer in waiting.items():
+                _advance_alone(searches[cohort], cohort, answer)
+        except KeyboardInterrupt:
+            _interrupt(runs)
+            for cohort in searches:
+                cohort.settle()
     except DeviceError as error:
         if not (ends_at_device_error and any(run.iteration or len(run.history) > 1 for run in runs)):
             raise  # there is nothing to keep
@@ -59,7 +63,8 @@ def _advance_together(searches: dict[Cohort, Search[None]], waiting: dict[Cohort
             cohort.finish()
         else:
             key = None if getattr(request, "levels", None) is not None else request.merge_key()
-            groups.setdefault(key or cohort, {})[cohort] = request
+            instance = None if type(request) is TwoOpt else cohort.backend  # only descents are worth joining
+            groups.setdefault((key, instance) if key else cohort, {})[cohort] = request
     answers = {}
     for group in groups.values():
         for cohort, answer in zip(group, _serve_together(list(group), list(group.values()))):
@@ -80,7 +85,7 @@ def _advance_alone(search: Search[None], cohort: Cohort, answer: Any) -> None:
         if isinstance(request, Compute):
             answer = _supervised(request.call, cohorts)
         else:
-            answer = cohort.take(request, *_perform(request, request.orders, cohorts))
+            answer = cohort.take(request, *_perform(request, request.orders, cohort.backend, cohorts))
         if not _goes_on(cohort):
             return None
 
@@ -98,7 +103,8 @@ def _serve_together(cohorts: list[Cohort], requests: list[Any]) -> list[Any]:
     request = requests[0]
     if type(request) is Compute:
         return [_supervised(request.call, cohorts)]
-    orders, scores, looked = _perform(request, np.concatenate([each.orders for each in requests]), cohorts)
+    backend = cohorts[0].backend if len(cohorts) == 1 else backend_of([cohort.runs[0] for cohort in cohorts])
+    orders, scores, looked = _perform(request, np.concatenate([each.orders for each in requests]), backend, cohorts)
     ends = list(accumulate(len(each.orders) for each in requests))
     return [
         cohort.take(request, orders[part], scores[part], None if looked is None else looked[part])
@@ -106,8 +112,7 @@ def _serve_together(cohorts: list[Cohort], requests: list[Any]) -> list[Any]:
     ]
 
 
-def _perform(request: BatchRequest, batch: Array, cohorts: list[Cohort]) -> Outcome:
-    backend = cohorts[0].backend
+def _perform(request: BatchRequest, batch: Array, backend: Backend, cohorts: list[Cohort]) -> Outcome:
     cells = batch.size * backend.problem.n_machines * request.passes_for(backend.problem)
     if cells > backend.quick_cells and type(batch) is np.ndarray:  # work on a card's own arrays is only queued
         return _supervised(lambda: request.perform_with_levels(backend, batch), cohorts)

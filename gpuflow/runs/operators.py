@@ -9,7 +9,7 @@ from gpuflow.chaos.stream import RandomStream
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import INSERTION
 from gpuflow.simd.jit import compiled, helper
-from gpuflow.simd.steps import each_member, each_run
+from gpuflow.simd.steps import across, each_member, each_run
 
 
 def warm_started(members: Array, initial: Array | None) -> Array:
@@ -63,7 +63,7 @@ def choose(condition: bool, if_so: Any, if_not: Any) -> Any:
 
 @helper
 def copy_row(source: Array, target: Array) -> None:
-    for at in range(len(source)):
+    for at in across(len(source)):
         target[at] = source[at]
 
 

@@ -6,13 +6,15 @@ import traceback
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cache, partial
+from itertools import groupby
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuflow import backends
-from gpuflow.backends.choosing import deferring
+from gpuflow.backends.choosing import break_even, deferring
 from gpuflow.backends.choosing.deferring import numpy_seconds
 from gpuflow.chaos.maps import ORDINARY
 from gpuflow.model.arrays import Array
@@ -39,8 +41,8 @@ from gpuflow.simd.compilation import interpreting
 
 T = TypeVar("T")
 
-# Keys in the populations of a cohort. On the CPU they should stay in its cache; a GPU wants all that it can get.
-COHORT_KEYS, GPU_COHORT_KEYS = 1 << 18, 1 << 21
+# Keys in the populations of a cohort. On the CPU they should stay in its cache; on a card, these take 0.5 GB.
+COHORT_KEYS, GPU_COHORT_KEYS = 1 << 18, 1 << 23
 MOST_IN_STEP = 512  # runs
 MAP_PARAMETERS = ("map", "x0")
 
@@ -50,6 +52,7 @@ class Start(NamedTuple):
 
     seed: int
     map: Mapping[str, Any] = {}  # in place of the plan's MAP_PARAMETERS
+    problem: Problem | None = None  # in place of the plan's, and of its size. See `Plan.most_on_card`.
 
 
 def in_equal_groups(runs: list[T], most: int) -> list[list[T]]:
@@ -60,6 +63,10 @@ def in_equal_groups(runs: list[T], most: int) -> list[list[T]]:
 
 def default_seconds(instance: Instance) -> float:
     return min(30.0, max(1.0, 0.0025 * instance.n_jobs * instance.n_machines))
+
+
+def _scored_as_given(problem: Problem) -> Search[Array]:
+    return (yield Evaluate(np.arange(problem.n_jobs, dtype=np.int32)[None]))
 
 
 def _start_of(initial: ArrayLike | Schedule | None, problem: Problem) -> tuple[Array | None, Array | None]:
@@ -189,25 +196,48 @@ class Plan:
         most_keys = GPU_COHORT_KEYS if self.backend == "cuda" else COHORT_KEYS
         return min(max(1, most_keys // self._entries), MOST_IN_STEP)
 
+    @property
+    def most_on_card(self) -> int:
+        """Runs of several instances of one size that a card can take together; 0 if it would gain nothing by that."""
+        problem = self.problem
+        is_simple = problem.n_columns == 1 and self.initial is None and not (problem.job_cost or problem.function)
+        if not (is_simple and self.limits.seconds is None and break_even.suits_populations(problem)):
+            return 0
+        if descents := self.algorithm.descents_on_card(self.params, problem):
+            return min(max(1, GPU_COHORT_KEYS // (descents * problem.n_jobs)), MOST_IN_STEP)
+        return replace(self, backend="cuda").most_in_step if self.algorithm.requests_on_card(problem) else 0
+
     def groups(self, starts: list[Start]) -> list[list[Start]]:
         """The runs that advance in step."""
         starts = [start._replace(seed=whole_number("the seed", start.seed, 0)) for start in starts]
-        return in_equal_groups(starts, self.most_in_step)
+        kin_of = cache(partial(backends.kin_of, self.backend))
+        alike = groupby(starts, lambda start: start.problem and kin_of(start.problem))
+        return [group for _, own in alike for group in in_equal_groups(list(own), self.most_in_step)]
 
-    def _in_step(self, starts: list[Start], clock: Clock, failures: list[Exception]) -> list[Result]:
-        is_tiny, bound = self._is_tiny(), lower_bound(self.problem)
-        backend, gpu = backends.with_spare_gpu(self.backend, self.problem, self.threads, self.device, may_defer=is_tiny)
-        backend = backend.with_levels(self.levels)
-        runs = [
-            RunState(backend, gpu, self.objective, self.limits, clock, start.seed, self.callback) for start in starts
-        ]
-        params = {run: {**self.params, **start.map} for run, start in zip(runs, starts)}
-        for run in runs:
-            run.bound, run.is_tiny, run.scheduler = bound, is_tiny, self.scheduler
+    def _runs(self, starts: list[Start], clock: Clock) -> list[RunState]:
+        is_tiny = self._is_tiny()
+        problems = [start.problem or self.problem for start in starts]
+        first, gpu = backends.with_spare_gpu(self.backend, problems[0], self.threads, self.device, may_defer=is_tiny)
+        on = {each: first if each is problems[0] else first.for_problem(each) for each in dict.fromkeys(problems)}
+        on = {each: backend.with_levels(self.levels) for each, backend in on.items()}
+        bounds = {each: lower_bound(each) for each in on}
+        runs = []
+        for start, problem in zip(starts, problems):
+            runs.append(
+                run := RunState(on[problem], gpu, self.objective, self.limits, clock, start.seed, self.callback)
+            )
+            run.bound = bounds[problem]
+            run.is_tiny = is_tiny
+            run.scheduler = self.scheduler
             if self.prepare:
                 self.prepare(run)
             if self.initial is not None and self.choices is not None:
                 run.offer(self.initial[0], self.choices)
+        return runs
+
+    def _in_step(self, starts: list[Start], clock: Clock, failures: list[Exception]) -> list[Result]:
+        runs = self._runs(starts, clock)
+        params = {run: {**self.params, **start.map} for run, start in zip(runs, starts)}
         cohorts = [
             Cohort(members, [(params[run].get("map", ORDINARY), params[run].get("x0")) for run in members])
             for members in ([runs] if self._entries else [[run] for run in runs])
@@ -236,13 +266,14 @@ class Plan:
 
     def _search(self, runs: Cohort, params: dict[str, Any]) -> Search[None]:
         if self.initial is None:
-            yield Evaluate(np.arange(runs.n_jobs, dtype=np.int32)[None])
+            yield from runs.for_each_instance(_scored_as_given)
         else:
             scores = yield Evaluate(self.initial)
             runs.start_from(self.initial[np.argsort(scores.reshape(len(scores), -1)[:, 0], kind="stable")])
         has_work = runs.n_jobs > 1 or (self.problem.has_levels and self.name == "auto")
         if has_work and not (self.algorithm.proves and runs.runs[0].proved):
             yield from self.algorithm.search(runs, params)
+        runs.settle()
         for run in runs.under_way:
             if run.n_jobs == 1:
                 run.prove()
@@ -254,7 +285,7 @@ class Plan:
         self, run: RunState, params: dict[str, Any], seconds: float, backend_seconds: float, sharing: int
     ) -> Result:
         """The run gets an equal share of the seconds."""
-        problem, (order, score) = self.problem, run.best
+        problem, (order, score) = run.problem, run.best
         value, front = problem.values(score).tolist(), run.front()
         result = Result(
             order=order,

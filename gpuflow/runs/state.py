@@ -191,6 +191,13 @@ class RunState:
         value = self.problem.values(score).tolist()
         self.history.append(Improvement(self.clock.seconds(), self.iteration, self.evaluations, value))
 
+    def take_finds(self, order: Array, score: Any, steps: list[Improvement]) -> None:
+        """Improvements that were logged elsewhere, with the order and the score of the last."""
+        self.best = order.copy(), score.copy()
+        self.choices = None
+        self.evaluations = steps[-1].evaluations
+        self.history += steps
+
     def best_plan(self) -> tuple[Array, Any, Array | None, Array | None]:
         """The best order with its score, its choices and its levels, while other threads may be improving it."""
         with self._improving:

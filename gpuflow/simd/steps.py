@@ -3,6 +3,8 @@
 A step's first parameters are the indices of its lane. The others are numbers and C-ordered arrays, and the first
 array has a row for each lane. No lane may write what another reads. Numba compiles a step with a loop around it, and
 `backends/cuda/translation.py` makes it a kernel with a thread for each lane; that module says which Python is allowed.
+
+From 32 jobs up, a step with a loop over `across` gets a warp for each lane instead, whose threads share its turns.
 """
 
 from collections.abc import Callable
@@ -10,6 +12,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from gpuflow.simd.jit import helper
+
+# A range from 0 whose turns may come in any sequence: none reads what another writes, or sets an outer variable.
+across = range
 
 
 @dataclass(frozen=True, eq=False)

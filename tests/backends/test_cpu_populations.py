@@ -39,7 +39,7 @@ def test_batches_of_keys_decode_whatever_their_spread(jobs):
 def test_moving_one_key_equals_sorting_again(name, members, job):
     random = np.random.default_rng(members)
     keys, marks = random.integers(0, 4, (2, 9, members)) / 3, random.integers(0, 4, (2, members)) / 3
-    sources, targets = backend_for(9, name).find_moves(keys, job, marks)
+    sources, targets = backend_for(9, name).move_finder(keys)(job, marks)
     assert (sources == keys.argsort(axis=1, kind="stable").argsort(axis=1)[:, job]).all()
     keys[:, job] = marks
     assert (targets == keys.argsort(axis=1, kind="stable").argsort(axis=1)[:, job]).all()

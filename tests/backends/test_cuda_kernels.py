@@ -108,6 +108,28 @@ def test_many_narrow_chains_follow_the_model(emulate):
     assert {(launch.grid, launch.block) for launch in gpu.launches if launch.name == "greedy"} == {(3, 32)}
 
 
+@pytest.mark.parametrize(
+    ("shop", "machines", "sanitizer"),
+    [("blocking", 19, "thread"), ("permutation", 10, "address"), ("blocking", 3, None)],
+)
+def test_rows_of_several_instances_share_a_launch(emulate, shop, machines, sanitizer):
+    gpu = emulate(sanitizer)
+    kernel_checks.joined("makespan", shop, machines)
+    assert [launch.name for launch in gpu.launches].count("two_opt") == 1
+
+
+@pytest.mark.parametrize("jobs", [1, 32, 33, 500])
+def test_keys_are_sorted_exactly_however_close_they_lie(emulate, jobs):
+    emulate("address" if jobs == 33 else None)
+    random = np.random.default_rng(jobs)
+    backend = backends.create("cuda", Problem.of(samples.instance(jobs, 1), "makespan", "permutation"))
+    spreads = 1 + 1e-12 * random.random(jobs), random.normal(size=jobs) * 10.0 ** random.integers(-300, 300, jobs)
+    keys = np.array([*spreads, random.random(jobs), random.choice([-0.0, 0.0, 1.0, np.inf, -np.inf], jobs)])
+    for sign in (1, -1):
+        found = backend.decode(backend.workspace.place(keys), falling=sign < 0).get()
+        np.testing.assert_array_equal(found, np.argsort(sign * keys, kind="stable"))
+
+
 def test_the_answers_do_not_depend_on_how_launches_are_cut(emulate, monkeypatch):
     gpu = emulate()
     monkeypatch.setattr(launcher, "THREAD_CELLS", 3000)

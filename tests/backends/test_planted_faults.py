@@ -18,6 +18,8 @@ WIDE_CHAINS = partial(check.chains, "packed", launches=2, steps=4, greedy=Greedy
 EARLY_ENDS = partial(check.chains_that_end_scans_early, "blocking")
 PAIRS, TWO_OPT = partial(check.scores, "two to a thread", 135), partial(check.two_opt, "blocking")
 POPULATIONS = partial(check.populations, "blocking")
+JOINED = partial(check.joined, "weighted-tardiness")
+RESUMED = check.two_opt_in_many_launches
 ANNEAL = partial(check.annealers, "sums")
 TREE, BLOCKING_TREE = partial(check.trees, "tree"), partial(check.trees, "tree, blocking")
 BEAM, FORWARD_BEAM = partial(check.beams, "beam"), partial(check.beams, "beam, blocking")
@@ -32,8 +34,12 @@ LOGIC_FAULTS = [
     ("evaluate", PAIRS, "[own * BLOCK];", "[0];"),
     ("own_shop", check.own_shop, "row / rows_of_levels * lane_bytes", "0"),
     ("own_shop", check.own_shop, "progress[field * lanes + lane]", "progress[lane]"),
-    ("decode", POPULATIONS, "owner > other_owner", "owner < other_owner"),
-    ("decode", POPULATIONS, "SIGN - (key ^ SIGN)", "~key"),
+    ("decode", POPULATIONS, "quiet_rounds < 2", "quiet_rounds < 0"),
+    ("decode", POPULATIONS, "float(key) + 0.0f", "float(key)"),
+    ("decode", POPULATIONS, "MIRRORED ? OWN - 1 - at : at", "at"),
+    ("evaluate_warps", JOINED, "shop.due += before;", ""),
+    ("moved", JOINED, "shop.release += GF_RELEASE * before;", ""),
+    ("two_opt", RESUMED, "descent.known_tails = exchanges.tails.known;", "descent.known_tails = length;"),
     ("moved", POPULATIONS, "among_others >= source", "among_others > source"),
     ("reinsert", POPULATIONS, "make(INSERTION, position_of_job,", "make(EXCHANGE, position_of_job,"),
     ("two_opt", TWO_OPT, "delay <= room", "delay < room"),
@@ -89,10 +95,10 @@ MEMORY_FAULTS = [
     (RACE, "evaluate", THREADS, "__syncwarp();\n            if (begin", "if (begin"),
     (RACE, "evaluate", THREADS, "__syncwarp();\n        }", "}"),
     (RACE, "evaluate", PAIRS, "quads[at];\n    __syncthreads();", "quads[at];"),
-    (RACE, "decode", partial(check.populations, "packed"), "}\n            __syncthreads();", "}"),
+    (RACE, "decode", partial(check.populations, "packed"), "= words[at];\n    __syncwarp();", "= words[at];"),
     (RACE, "reinsert", POPULATIONS, "= at;\n            __syncthreads();", "= at;"),
     (RACE, "two_opt", TWO_OPT, "known = done;\n        __syncwarp();", "known = done;"),
-    (OVERFLOW, "decode", POPULATIONS, "if (high >= jobs) continue", "if (high > jobs) continue"),
+    (OVERFLOW, "decode", POPULATIONS, "job < jobs ? word_of", "job <= jobs ? word_of"),
     (OVERFLOW, "run_orders", partial(check.plant, "buffers"), "if (own >= last) return", "if (own > last) return"),
     (OVERFLOW, "moved", POPULATIONS, "if (row >= batch) return", "if (row > batch) return"),
     (RACE, "check_orders", WARPS, "seen[word] = 0;\n        __syncthreads();", "seen[word] = 0;"),
@@ -138,7 +144,16 @@ def test_a_logic_fault_gives_a_wrong_answer(emulate, fault):
     with pytest.raises((AssertionError, InvalidRow, pytest.fail.Exception)) as caught:
         catcher()
     assert not isinstance(caught.value, KernelFault)
-    assert gpu.launches[-1].name in (kernel, "meet", "evaluate_warps", "beam_choose", "beam_trace", "moved", "tree")
+    assert gpu.launches[-1].name in (
+        kernel,
+        "meet",
+        "evaluate_warps",
+        "beam_choose",
+        "beam_trace",
+        "moved",
+        "reinsert",
+        "tree",
+    )
 
 
 @pytest.mark.parametrize("fault", MEMORY_FAULTS, ids=name_of)

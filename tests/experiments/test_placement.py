@@ -37,7 +37,7 @@ def workstation(monkeypatch):
         ({"threads": "all"}, None, (2, 2, 8), ["5", "3"], [Place.CORES_AND_GPU, Place.ANYWHERE]),
         ({"threads": 4}, None, (4, 2, 4), ["5", "3", "-1"], [Place.CORES, Place.ANYWHERE]),
         ({"threads": 8, "shop": "no-wait"}, None, (2, 0, 8), ["-1", "-1"], [Place.CORES, Place.CORES]),
-        ({"algorithms": [WHALES]}, None, (16, 6, 1), ["5", "3", "5"], [Place.ANYWHERE]),
+        ({"algorithms": [WHALES]}, None, (16, 2, 1), ["5", "3", "-1"], [Place.ANYWHERE]),
         ({"backend": "cpu"}, None, (16, 0, 1), ["-1"] * 3, [Place.CORES, Place.CORES]),
         ({"backend": "cuda"}, None, (2, 2, 1), ["5", "3"], [Place.GPU, Place.GPU]),
         ({"backend": "cuda"}, 3, (3, 3, 1), ["5", "3", "5"], [Place.GPU, Place.GPU]),

@@ -204,8 +204,7 @@ def test_runs_under_several_maps_share_a_task_and_are_stored_in_their_own_cells(
         query = "SELECT label, seed, job_order FROM runs JOIN cells ON cells.id = runs.cell"
         stored = {(label, seed): order for label, seed, order in store.execute(query)}
     for cell, seed in itertools.product(campaign.cells, campaign.seeds):
-        options = {key: value for key, value in cell.settings.items() if key not in ("clock", "map_digest")}
-        alone = gf.solve(cell.instance, seed=seed, **options)
+        alone = gf.solve(cell.instance, seed=seed, **cell.options)
         assert stored[cell.label, seed] == alone.order.astype("<i4").tobytes()
 
 

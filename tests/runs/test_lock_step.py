@@ -14,6 +14,7 @@ from gpuflow.runs.clocks import Clock
 from gpuflow.runs.plan import Plan, Start
 from gpuflow.simd.steps import each_run
 from tests.support import samples
+from tests.support.cuda_on_host import KernelFault
 from tests.support.cupy_stand_in import device_error
 
 IN_LOCK_STEP = [name for name, algorithm in ALGORITHMS.items() if algorithm.in_lock_step]
@@ -38,7 +39,7 @@ def test_runs_under_several_maps_go_as_alone_and_leave_at_their_target(name):
     starts = [Start(seed, {"map": source}) for seed in (1, 2, 3) for source in ("uniform", "tent", "sine")]
 
     def alone(**more):
-        each = (options | {"seed": seed, "params": options["params"] | own} for seed, own in starts)
+        each = (options | {"seed": seed, "params": options["params"] | own} for seed, own, _ in starts)
         return [gf.solve(INSTANCE, "flow-time", **own, **more) for own in each]
 
     target = float(np.median([result.value for result in alone()]))
@@ -88,6 +89,47 @@ def test_a_card_keeps_the_populations_and_gives_the_same_runs(emulate, name, san
     found, expected = (gf.replicate(instance, objective, backend=backend, **options) for backend in ("cuda", "cpu"))
     assert list(map(course, found)) == list(map(course, expected))
     assert any(launch.name.startswith("step_") for launch in gpu.launches) and not gpu.own_kernels
+
+
+def of_two_instances(name, jobs, backend, **options):
+    problems = [Problem.of(gf.generate(jobs, 3, seed), "makespan", "blocking") for seed in (1, 2)]
+    made = Plan.of(problems[0], "makespan", name, backend=backend, params={"population": 5}, **options)
+    starts = [Start(1, problem=problems[0]), Start(2, {"map": "tent"}, problems[1]), Start(3, problem=problems[1])]
+    return made.carry_out(starts, Clock(), [])
+
+
+@pytest.mark.parametrize(
+    ("name", "jobs", "sanitizer", "kernel"),
+    [
+        ("cwa", 33, "thread", "step_swim"),
+        ("cwa", 33, "address", "step_swim"),
+        ("cspbo", 7, "address", "step_survey"),
+        ("dsoma", 9, "address", "two_opt"),
+    ],
+)
+def test_a_card_takes_several_instances_in_one_cohort(emulate, name, jobs, sanitizer, kernel):
+    gpu = emulate(sanitizer)
+    found, expected = (of_two_instances(name, jobs, backend, iterations=1) for backend in ("cuda", "cpu"))
+    assert list(map(course, found)) == list(map(course, expected))
+    assert [each.schedule.makespan for each in found] == [each.value for each in found]
+    grids = [launch.grid for launch in gpu.launches if launch.name == kernel]
+    assert grids == {"cwa": [15, 15], "cspbo": [1] * jobs, "dsoma": [15]}[name], "a warp for each agent or descent"
+
+
+def test_a_step_whose_warp_does_not_wait_is_caught(emulate):
+    emulate("thread").plant("step_cross", "__syncwarp();", "")
+    with pytest.raises(KernelFault, match="data race"):
+        of_two_instances("cwa", 33, "cuda", iterations=1)
+
+
+def test_the_host_does_not_wait_for_a_card_in_the_iterations(emulate):
+    gpu = emulate()
+    waits = []
+    for iterations in (2, 6):
+        gpu.counts.clear()
+        of_two_instances("cwa", 7, "cuda", iterations=iterations)
+        waits.append(gpu.counts["syncs"])
+    assert waits[0] == waits[1] > 0
 
 
 def test_a_run_leaves_a_card_at_its_target(emulate):

@@ -8,7 +8,7 @@ import pytest
 import gpuflow as gf
 from gpuflow import backends
 from gpuflow.backends.checking import agreement
-from gpuflow.backends.cuda import scans
+from gpuflow.backends.cuda import launcher, scans
 from gpuflow.backends.cuda.beam import DeviceBeam
 from gpuflow.backends.cuda.chain import FOREVER
 from gpuflow.backends.protocol.chains import Greedy
@@ -97,6 +97,17 @@ def two_opt(case, count=2):
     orders[:, [0, -1]] = orders[:, [-1, 0]]
     for found, expected in zip(cuda.two_opt(orders), cpu.two_opt(orders), strict=True):
         np.testing.assert_array_equal(found, expected)
+
+
+def two_opt_in_many_launches():
+    with mock.patch.object(launcher, "THREAD_CELLS", 3000):
+        two_opt("blocking")
+
+
+def joined(objective, shop="permutation", machines=5):
+    """Rows of several instances in one launch."""
+    problem = Problem.of(samples.instance(9, machines, release=objective != "makespan"), objective, shop)
+    assert agreement.joined_agree(backends.create("cuda", problem), backends.create("numpy", problem))
 
 
 def populations(case):

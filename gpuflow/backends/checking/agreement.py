@@ -104,13 +104,36 @@ def populations_agree(backend: Backend, judge: Backend) -> bool:
 
         reinserted = placed(orders[:2], judge.host_scores(orders[:2])[:, 0])
         passed, passed_scores = each.reinsert(reinserted[0], reinserted[1], turns)
-        by_job, marks = placed(keys.T[None], keys[None, :, 0])
+        by_job, marks = placed(keys.T[None].clip(0, 1), keys[None, :, 0].clip(0, 1))
         answers = [each.decode(each.workspace.place(keys), falling) for falling in (False, True)]
-        answers += [*each.find_moves(by_job, jobs // 2, marks), each.moved_scores(*placed(orders, *moves))]
+        answers += [*each.move_finder(by_job)(jobs // 2, marks), each.moved_scores(*placed(orders, *moves))]
         answers += [each.insertions(each.workspace.place(orders[:2]), min(2, jobs)), *reinserted, passed_scores]
         return [*map(each.workspace.fetch, answers), each.workspace.fetch(passed)[turns >= 0]]
 
     return answers_agree(backend, judge, ask)
+
+
+def joined_agree(backend: Backend, judge: Backend, count: int = 2) -> bool:
+    """Of rows that are of two instances, with `count` orders to each of three parts."""
+    problem = judge.problem
+    tables = {name: getattr(problem.shop, name) for name in ("times", "due", "release")}
+    shop = replace(problem.shop, **{name: each[::-1].copy() for name, each in tables.items() if each is not None})
+    other = replace(problem, shop=shop, rates=problem.rates[..., ::-1].copy())
+    second = backend.for_problem(other)
+    joined = backend.joined([second, backend, second])
+    judges = [judge.for_problem(each) for each in (other, problem, other)]
+    orders = sample_orders(3 * count, problem.n_jobs)
+    jobs = np.zeros((3 * count, 1), np.int32)
+
+    def ask(each: Backend, rows: Array) -> list[Array]:
+        placed = each.workspace.place(rows.copy())
+        answers = [each.scores(placed), each.insertions(placed, 2)]
+        answers += each.reinsert(placed, each.scores(placed).reshape(-1), jobs[: len(rows)])
+        answers += each.two_opt(rows) if problem.has_plain_tails and problem.n_jobs <= CHECKED_JOBS else ()
+        return [*map(each.workspace.fetch, answers)]
+
+    expected = [*map(np.concatenate, zip(*map(ask, judges, np.split(orders, 3))))]
+    return same(judge, ask(joined, orders), expected)
 
 
 def scores_are_true(judge: Backend, orders: Array, scores: Array) -> bool:

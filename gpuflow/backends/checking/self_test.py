@@ -71,6 +71,9 @@ def _cases(name: str) -> Iterator[tuple[str, Problem, list[Check]]]:
     if name == "cuda":
         long: list[Check] = [_insertions, _greedy_steps]
         yield "blocking, packed to the top bit", _problem(70, 7, shop="blocking", longest=800), [_batches, *long]
+        yield "blocking, several instances", _problem(12, 19, shop="blocking"), [_joined]
+        yield "tardiness, several instances", _problem(12, 5, "weighted-tardiness", release=True), [_joined]
+        yield "the most keys", _problem(2048, 1), [_keys]
         for shop in ("permutation", "blocking"):
             yield f"{shop}, as large as Taillard's", _problem(500, 20, shop=shop), long
             yield f"{shop}, packed in global memory", _problem(1500, 20, shop=shop, longest=9), long
@@ -201,6 +204,16 @@ def _exchanges(backend: Backend, reference: Backend) -> bool:
 
 def _populations(backend: Backend, reference: Backend) -> bool:
     return agreement.populations_agree(backend, reference)
+
+
+def _joined(backend: Backend, reference: Backend) -> bool:
+    return agreement.joined_agree(backend, reference)
+
+
+def _keys(backend: Backend, reference: Backend) -> bool:
+    keys = np.random.default_rng(0).normal(size=(2, backend.problem.n_jobs))
+    space = backend.workspace
+    return np.array_equal(space.fetch(backend.decode(space.place(keys))), reference.decode(keys))
 
 
 def _beam(backend: Backend, reference: Backend) -> bool:

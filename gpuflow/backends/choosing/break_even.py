@@ -7,7 +7,7 @@ from gpuflow.model.orders import INSERTION
 from gpuflow.model.problem import Problem
 
 DESCENT_ROUNDS = 4  # over the whole neighbourhood, in a typical descent
-POPULATION_JOBS = 4096  # the most whose keys a block's shared memory holds, to decode them
+POPULATION_JOBS = 2048  # the most whose keys a warp's registers hold, to decode them
 # A thread of the beam has 20 bytes of stack for each machine, and a card sets that aside for all that it can hold.
 BEAM_MACHINES = 128
 # A scan is never cut into launches, and Windows resets a display's card after 2 seconds.

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from gpuflow.backends.cpu.batch import by_lookup, by_records, decode, moved
+from gpuflow.backends.cpu.batch import by_lookup, by_records, decode, marks, moved
 from gpuflow.backends.cpu.batch.evaluate import BatchScorer
 from gpuflow.backends.cpu.batch.rows import RowTile
 from gpuflow.backends.cpu.plants import parallel
@@ -17,7 +17,7 @@ from gpuflow.backends.cpu.stack.one_order import CpuOneOrder
 from gpuflow.backends.cpu.stack.scalars import Scalars, make_scalars, run_lanes
 from gpuflow.backends.cpu.stack.tiles import StackTiles
 from gpuflow.backends.cpu.tables import ShopTables, make_tables
-from gpuflow.backends.protocol.base import Backend
+from gpuflow.backends.protocol.base import Backend, MoveFinder
 from gpuflow.backends.protocol.job_cost import compile_job_cost
 from gpuflow.backends.protocol.progress import OneOrder, Times
 from gpuflow.model.arrays import Array
@@ -124,10 +124,8 @@ class CpuScoring(Backend):
         self._decoders.append(decoder)
         return orders
 
-    def find_moves(self, keys: Array, job: int, marks: Array) -> tuple[Array, Array]:
-        if marks.shape[1] < moved.LANES:
-            return super().find_moves(keys, job, marks)
-        return self._mover.find_moves(keys, job, marks)
+    def move_finder(self, keys: Array) -> MoveFinder:
+        return marks.MoveFinder(keys) if keys.shape[1] <= marks.MOST_JOBS else super().move_finder(keys)
 
     def moved_scores(self, orders: Array, sources: Array, targets: Array) -> Array:
         if orders.shape[1] <= moved.LANES or self.problem.job_cost:  # which an infinite score would be blamed on

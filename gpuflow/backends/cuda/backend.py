@@ -1,8 +1,9 @@
 """The `cuda` backend for the shops that have searches on the card: it hands each operation to its kernels."""
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Sequence
+from copy import copy
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from gpuflow.backends.cuda.scans import Scan
 from gpuflow.backends.cuda.scoring import CudaScoring
 from gpuflow.backends.cuda.tree import DeviceExplorers
 from gpuflow.backends.cuda.workspace import CardWorkspace
+from gpuflow.backends.protocol.base import MoveFinder
 from gpuflow.backends.protocol.beam import Beam
 from gpuflow.backends.protocol.chains import Chains, Greedy
 from gpuflow.backends.protocol.constructions import Constructions, Rule
@@ -36,7 +38,13 @@ class CudaBackend(CudaScoring, Constructions):
     ) -> None:
         super().__init__(problem, threads, halt, device)
         if problem.n_jobs <= break_even.POPULATION_JOBS:
-            self.workspace = CardWorkspace(self.gpu)
+            self.workspace = CardWorkspace(self.gpu, problem.n_jobs)
+
+    def joined(self, backends: Sequence[Self]) -> Self:
+        joined = copy(self)
+        with self.gpu.active():
+            joined._launcher = self._launcher.joined([each._launcher for each in backends])
+        return joined
 
     def decode(self, keys: Array, falling: bool = False) -> Array:
         if isinstance(keys, np.ndarray):
@@ -48,12 +56,13 @@ class CudaBackend(CudaScoring, Constructions):
             return super().insertions(orders, size, check)
         return self._on_card(populations.insertions, orders, size)
 
-    def find_moves(self, keys: Array, job: int, marks: Array) -> tuple[Array, Array]:
-        if isinstance(keys, np.ndarray):
-            return super().find_moves(keys, job, marks)
-        sources, targets = (self.workspace.empty(marks.shape, np.int32) for _ in range(2))
-        self.workspace.apply(self._find_move, marks, keys, job, sources, targets)
-        return sources, targets
+    def move_finder(self, keys: Array) -> MoveFinder:
+        def find(job: int, marks: Array) -> tuple[Array, Array]:
+            sources, targets = (self.workspace.empty(marks.shape, np.int32) for _ in range(2))
+            self.workspace.apply(self._find_move, marks, keys, job, sources, targets)
+            return sources, targets
+
+        return super().move_finder(keys) if isinstance(keys, np.ndarray) else find
 
     def moved_scores(self, orders: Array, sources: Array, targets: Array) -> Array:
         if isinstance(orders, np.ndarray):

@@ -17,6 +17,7 @@ from gpuflow.model.orders import InvalidRow
 from gpuflow.model.problem import Problem
 
 WARPS_PER_MULTIPROCESSOR = 32  # up to this many orders to each, a warp per order; beyond, a thread per order
+SMALL_TEAM = 8  # lanes to an order, if they are of several instances, which `evaluate` cannot mix
 BLOCK, PACKED_BLOCK = 128, 256  # of `evaluate`. A larger block shares its copies of the times among more threads.
 PACKED_MACHINES = 32  # at most, since the code for a whole tile must stay in the instruction cache
 COPIES_BYTES = 128  # of 16 machines' times of one job
@@ -73,16 +74,20 @@ def by_threads(layout: Layout, card: Card, given: np.dtype, check: bool) -> ByTh
 def scores_of(launcher: Launcher, rows: Any, check: bool = False, by_warps: bool | None = None) -> Any:
     """With `check`, the first row that is not valid raises `InvalidRow`. Without, the rows are int32."""
     problem, (count, length) = launcher.problem, rows.shape
+    is_joined = len(launcher.instances) > 1
     if by_warps is None:
-        by_warps = count <= WARPS_PER_MULTIPROCESSOR * launcher.card.multiprocessors
+        by_warps = is_joined or count <= WARPS_PER_MULTIPROCESSOR * launcher.card.multiprocessors
     by_warps = by_warps and _goes_cell_by_cell(problem)
     if check and (by_warps or length > CHECKED_JOBS or length < problem.n_jobs):
         rows = checked(launcher.gpu, rows, problem.n_jobs)
         check = False
     scores = launcher.cupy.empty((count, problem.n_columns), problem.dtype)
     if by_warps:
-        variant = launcher.layout.variant("evaluate_warps", 64)
-        launcher.launch(variant, -(-count * WARP // variant.block), rows, length, count, scores)
+        team = SMALL_TEAM if is_joined else WARP
+        variant = launcher.layout.variant("evaluate_warps", 64, TEAM=team)
+        launcher.launch(
+            variant, -(-count * team // variant.block), *launcher.instances_of(count), rows, length, count, scores
+        )
         return scores
     variant, shared, per_block = by_threads(launcher.layout, launcher.card, rows.dtype, check)
     blocks = min(-(-count // per_block), 16 * launcher.card.multiprocessors)

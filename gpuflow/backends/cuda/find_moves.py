@@ -1,4 +1,4 @@
-"""`Backend.find_moves` as a step."""
+"""The function of `Backend.move_finder`, as a step."""
 
 from gpuflow.model.arrays import Array
 from gpuflow.simd.steps import each_member

@@ -1,6 +1,7 @@
 """A problem on a GPU: its arrays there, and the cutting of work into short launches that fit in memory."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -37,8 +38,25 @@ class Launcher:
     def __init__(self, gpu: Device, problem: Problem, halt: Array) -> None:
         self.gpu, self.cupy, self.card = gpu, gpu.cupy, gpu.card
         self.problem, self.layout, self.halt = problem, Layout(problem), halt
-        self._shop = (*map(self.cupy.asarray, self.layout.arrays), np.int32(problem.n_jobs))
+        self._upload([self.layout], [0])
+
+    def joined(self, launchers: Sequence["Launcher"]) -> "Launcher":
+        """For rows that fall into equal parts, one for each of these. They are all of this one's `Layout.kin`."""
+        numbers = {each: number for number, each in enumerate(dict.fromkeys(launchers))}
+        joined = copy(max(numbers, key=lambda each: each.problem.shop.horizon))  # whose times are the last to be packed
+        joined._upload([each.layout for each in numbers], [numbers[each] for each in launchers])
+        return joined
+
+    def _upload(self, layouts: list[Layout], instances: list[int]) -> None:
+        tables = layouts[0].arrays if len(layouts) == 1 else map(np.stack, zip(*(each.arrays for each in layouts)))
+        self._shop = (*map(self.cupy.asarray, tables), np.int32(self.problem.n_jobs))
+        self.instances = np.array(instances, np.int32)  # of each part of the rows
+        self._instances = self.cupy.asarray(self.instances)
         self.cupy.cuda.get_current_stream().synchronize()  # later calls may come on other streams
+
+    def instances_of(self, rows: int) -> tuple[Any, int]:
+        """The INSTANCE_PARAMETERS of shop.cuh."""
+        return self._instances, max(1, rows // len(self.instances))
 
     def launch(self, variant: Variant, blocks: int, *arguments: Any, shared: int = 0) -> None:
         """A kernel whose parameters begin with the shop's. Python's integers go as `int`."""

@@ -77,6 +77,11 @@ class Layout:
         }
         return tuple(defines.items()), _definition(fixed_part(form))
 
+    @property
+    def kin(self) -> object:
+        """It is the same for problems whose orders can share a launch."""
+        return self.usual, [each.shape for each in self.arrays], self.problem.coefficients.tolist()
+
     def both_sides(self) -> Array:
         """The rows of the shop, and those of its mirror."""
         times = self.problem.shop.times

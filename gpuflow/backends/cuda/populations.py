@@ -11,18 +11,15 @@ from gpuflow.backends.cuda.variants import Variant
 from gpuflow.model.arrays import Array
 from gpuflow.model.orders import INSERTION
 
-KEY_BYTES = 10  # of shared memory
-MOST_SORTING_THREADS = 128
-
 
 def decode_variant(jobs: int) -> Variant:
-    return Variant("decode", min(MOST_SORTING_THREADS, WARP * -(-jobs // (2 * WARP))), ())
+    return Variant("decode", WARP, (("JOB_BITS", (max(jobs, WARP) - 1).bit_length()),))
 
 
 def decode(launcher: Launcher, keys: Any, falling: bool) -> Any:
     (count, jobs), orders = keys.shape, launcher.cupy.empty(keys.shape, np.int32)
     arguments = keys, np.int32(jobs), np.int32(falling), orders
-    launcher.gpu.launch(decode_variant(jobs), count, *arguments, shared=KEY_BYTES * jobs)
+    launcher.gpu.launch(decode_variant(jobs), count, *arguments)
     return orders
 
 
@@ -39,7 +36,8 @@ def insertions(launcher: Launcher, orders: Any, size: int) -> Any:
 def _moved(launcher: Launcher, orders: Any, size: int, places: int, sources: Any, targets: Any) -> Any:
     problem, (count, length), variant = launcher.problem, orders.shape, launcher.layout.variant("moved", WARP)
     scores = launcher.cupy.empty((count, places, problem.n_columns), problem.dtype)
-    launcher.launch(variant, -(-count * places // WARP), orders, length, count, size, places, sources, targets, scores)
+    arguments = orders, length, count, size, places, sources, targets, scores
+    launcher.launch(variant, -(-count * places // WARP), *launcher.instances_of(count), *arguments)
     return scores
 
 
@@ -47,7 +45,8 @@ def reinsert(launcher: Launcher, orders: Any, scores: Any, jobs: Array) -> tuple
     cupy, (count, length), turns = launcher.cupy, orders.shape, jobs.shape[1]
     scan = Scan.of(launcher.layout, launcher.card, INSERTION, may_pack=True).with_threads(length)
     passed = cupy.empty((count, turns, length), np.int32), cupy.empty(jobs.shape, scores.dtype)
-    arguments = orders, cupy.empty(orders.shape, np.int32), length, scores, cupy.asarray(jobs), turns
+    spares = cupy.empty(orders.shape, np.int32)
+    arguments = *launcher.instances_of(count), orders, spares, length, scores, cupy.asarray(jobs), turns
     steps = launcher.steps_per_launch(scan, count, length)
     for first in range(0, turns, steps):
         launcher.launch_scan("reinsert", scan, count, *arguments, first, min(first + steps, turns), *passed)

@@ -1,9 +1,9 @@
 """Plain Python as CUDA source: a step of `simd/steps.py`, or the shops' definition. Nothing here needs CuPy or a GPU.
 
-The Python that is allowed: assignment, `if`, `while`, `break`, `for` over a `range` that rises by one, arithmetic
-without `//` and `**`, single comparisons, reading attributes, the functions in `FUNCTIONS`, the definition's words,
-helpers, and global numbers. An index is not negative, and only the last may be a slice. A variable keeps its type, and
-is first set in a block that holds all its uses.
+The Python that is allowed: assignment, `if`, `while`, `break`, `for` over `across` or a `range` that rises by one,
+arithmetic without `//` and `**`, single comparisons, reading attributes, the functions in `FUNCTIONS`, the definition's
+words, helpers, and global numbers. An index is not negative, and only the last may be a slice. A variable keeps its
+type, and is first set in a block that holds all its uses.
 
 Types are left to C++, and the compiler refuses a change of type. Whole numbers have 64 bits in a driver's step, as in
 Numba, and 32 in the definition, whose times and scores have types of their own.
@@ -25,6 +25,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from gpuflow.backends.cuda.card import WARP
 from gpuflow.backends.cuda.variants import C_TYPES, IN_REGISTERS, Variant
 from gpuflow.model.definition import words
 
@@ -33,7 +34,6 @@ if TYPE_CHECKING:
 
 Kind: TypeAlias = tuple[np.dtype, int]  # of an argument: its type, and its axes
 
-BLOCK = 32  # threads. A cohort has few lanes, and small blocks spread them over the multiprocessors.
 # As in kernels/step.cuh and definition.cuh.
 FUNCTIONS = {
     "len": "length",
@@ -54,8 +54,8 @@ _NAMED_OPERATORS: dict[type, str] = {ast.Div: "quotient", ast.Mod: "modulo", ast
 
 
 @cache
-def variant_of(step: "Step", kinds: tuple[Kind, ...]) -> Variant:
-    """The kernel takes each array as its address and then its sizes."""
+def variant_of(step: "Step", kinds: tuple[Kind, ...], by_warps: bool = False) -> Variant:
+    """The kernel takes each array as its address and then its sizes. A block is a warp: one lane, or 32 of them."""
     parameters, arguments = [], []
     for index, (dtype, axes) in enumerate(kinds):
         sizes = [f"size_{index}_{axis}" for axis in range(axes)]
@@ -63,16 +63,28 @@ def variant_of(step: "Step", kinds: tuple[Kind, ...]) -> Variant:
         arguments.append(f"view_of({', '.join([f'given_{index}', *sizes])})" if axes else f"given_{index}")
     members, definitions = "size_0_1" if step.axes == 2 else "1", dict[str, str]()
     indices = [f"lane / {members}", f"lane % {members}"][: step.axes]
-    call = f"{_define(step.function, (), definitions)}({', '.join(indices + arguments)})"
+    call = f"{_define(step.function, (), definitions, by_warps)}({', '.join(indices + arguments)})"
     name = f"step_{step.function.__name__}"
     kernel = [
         f'extern "C" __global__ void {name}({", ".join(parameters)}) {{',
-        "    const Whole lane = Whole(blockIdx.x) * blockDim.x + threadIdx.x;",
+        f"    const Whole lane = Whole(blockIdx.x){'' if by_warps else ' * blockDim.x + threadIdx.x'};",
         f"    if (lane < Whole(size_0_0) * {members}) {call};",
         "}",
     ]
     lines = ["using Whole = long long;", '#include "step.cuh"', *definitions.values(), *kernel, ""]
-    return Variant(name, BLOCK, (), text="\n".join(lines))
+    return Variant(name, WARP, (), text="\n".join(lines))
+
+
+@cache
+def goes_across(function: Callable[..., Any]) -> bool:
+    """Whether it has a loop over `across`, or one of its helpers has."""
+    names = function.__code__.co_names
+    helpers = (_python_of(function.__globals__.get(name)) for name in names)
+    return "across" in names or any(goes_across(each) for each in helpers if isinstance(each, FunctionType))
+
+
+def _python_of(helper: object) -> object:
+    return getattr(helper, "py_func", helper)  # of one of Numba's
 
 
 def translated(functions: Iterable[Callable[..., Any]], known: SimpleNamespace) -> str:
@@ -83,16 +95,21 @@ def translated(functions: Iterable[Callable[..., Any]], known: SimpleNamespace) 
     return "\n".join(definitions.values())
 
 
-def _define(function: Callable[..., Any], known: Sequence[object], definitions: dict[str, str]) -> str:
+def _define(
+    function: Callable[..., Any], known: Sequence[object], definitions: dict[str, str], by_warps: bool = False
+) -> str:
     """Adds the function to the definitions, after those that it calls. Gives its name there."""
-    name = f"{function.__module__.rpartition('.')[2]}_{function.__name__.strip('_')}"
+    name = f"{function.__module__.rpartition('.')[2]}_{function.__name__.strip('_')}{'_by_warps' * by_warps}"
     if name not in definitions:
-        definitions[name] = _Translator(function, known, definitions).definition(name)
+        definitions[name] = _Translator(function, known, definitions, by_warps).definition(name)
     return name
 
 
 class _Translator:
-    def __init__(self, function: Callable[..., Any], known: Sequence[object], definitions: dict[str, str]) -> None:
+    def __init__(
+        self, function: Callable[..., Any], known: Sequence[object], definitions: dict[str, str], by_warps: bool
+    ) -> None:
+        self._by_warps = by_warps  # whether a whole warp runs the present statement
         self._function = function
         self._definitions = definitions
         self._temporaries = 0
@@ -157,7 +174,16 @@ class _Translator:
                 yield from self._block("else", otherwise, declared) if otherwise else ()
             case ast.While(test, body, []):
                 yield from self._block(f"while ({self._value(test)})", body, declared)
-            case ast.For(ast.Name(name), ast.Call(ast.Name("range"), [_] | [_, _] as ends) as steps, body, []):
+            case ast.For(ast.Name(name), ast.Call(ast.Name("across"), [count]), body, []) if self._by_warps:
+                end = self._temporary()
+                at = f"{name}_"
+                head = f"for (Whole {at} = threadIdx.x, {end} = {self._value(count)}; {at} < {end}; {at} += {WARP})"
+                self._by_warps = False
+                yield from ["__syncwarp();", *self._block(head, body, declared | {name}), "__syncwarp();"]
+                self._by_warps = True
+            case ast.For(
+                ast.Name(name), ast.Call(ast.Name("range" | "across"), [_] | [_, _] as ends) as steps, body, []
+            ):
                 is_innermost = sum(isinstance(part, ast.For | ast.While) for part in ast.walk(node)) == 1
                 if is_innermost and (fixed := self._fixed(steps)) is not None:
                     yield "KNOWN_LOOP" if len(fixed) <= IN_REGISTERS else "#pragma unroll 4"
@@ -174,7 +200,8 @@ class _Translator:
 
     def _set(self, target: ast.expr, value: str, declared: set[str]) -> str:
         if isinstance(target, ast.Subscript):
-            return f"{self._place(target)} = {value};"
+            place = self._place(target)
+            return f"write_once({place}, {value});" if self._by_warps else f"{place} = {value};"
         if not isinstance(target, ast.Name):
             raise self._refusal(target)
         is_new = target.id not in declared
@@ -227,11 +254,11 @@ class _Translator:
 
     def _callee(self, node: ast.expr, arguments: list[ast.expr]) -> str:
         name = ast.unparse(node)
-        helper = self._globals.get(name)
-        helper = getattr(helper, "py_func", helper)  # one of Numba's
+        helper = _python_of(self._globals.get(name))
+        if isinstance(helper, FunctionType) and helper.__module__ == words.__name__:
+            return helper.__name__
         if isinstance(helper, FunctionType):
-            is_word = helper.__module__ == words.__name__
-            return helper.__name__ if is_word else _define(helper, [*map(self._fixed, arguments)], self._definitions)
+            return _define(helper, [*map(self._fixed, arguments)], self._definitions, self._by_warps)
         if name not in FUNCTIONS:
             raise self._refusal(node)
         return FUNCTIONS[name]

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gpuflow.backends.cuda.card import WARP
 from gpuflow.backends.cuda.device import Device
-from gpuflow.backends.cuda.translation import Kind, variant_of
+from gpuflow.backends.cuda.translation import Kind, goes_across, variant_of
 from gpuflow.backends.protocol.workspace import Workspace
 from gpuflow.model.arrays import Array
 
@@ -18,8 +19,9 @@ if TYPE_CHECKING:
 class CardWorkspace(Workspace):
     """All its work goes on the calling thread's current stream."""
 
-    def __init__(self, gpu: Device) -> None:
+    def __init__(self, gpu: Device, jobs: int) -> None:
         self._gpu = gpu
+        self._fills_warps = jobs >= WARP
 
     def place(self, array: Array) -> Any:
         with self._gpu.active() as cupy:
@@ -46,8 +48,9 @@ class CardWorkspace(Workspace):
                     given = np.int64(given) if isinstance(given, int) else np.float64(given)
                 kinds.append((given.dtype, given.ndim))
                 flat += given, *_sizes(given.shape)
-            variant, lanes = variant_of(step, tuple(kinds)), math.prod(arguments[0].shape[: step.axes])
-            self._gpu.launch(variant, -(-lanes // variant.block), *flat)
+            lanes = math.prod(arguments[0].shape[: step.axes])
+            by_warps = self._fills_warps and goes_across(step.function)
+            self._gpu.launch(variant_of(step, tuple(kinds), by_warps), lanes if by_warps else -(-lanes // WARP), *flat)
 
 
 @lru_cache(256)

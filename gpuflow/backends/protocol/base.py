@@ -5,6 +5,9 @@ without them. A GPU backend also takes device arrays (`gpu.py`).
 """
 
 import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Self
 
 from gpuflow.backends.plain import anneal, decode, descend, insert, moved, moves, reinsert, two_opt
 from gpuflow.backends.plain.greedy import PlainChain
@@ -15,6 +18,8 @@ from gpuflow.backends.protocol.workspace import Workspace
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
 
+MoveFinder = Callable[[int, Array], tuple[Array, Array]]
+
 
 class Backend(Scoring):
     """All but the chains give the very same answers on every backend."""
@@ -22,16 +27,24 @@ class Backend(Scoring):
     # `scores`, `insertions` and the next four operations also take arrays of the workspace, and then give such.
     workspace = Workspace()
 
+    def joined(self, backends: Sequence[Self]) -> Self:
+        """One whose rows fall into equal parts, each of the instance of one of these, and is halted with this one.
+
+        It serves only arrays of the workspace, and `two_opt`. A backend that gains nothing by it need not have it.
+        """
+        raise NotImplementedError(f"the {self.name} backend takes one instance at a time")
+
     def decode(self, keys: Array, falling: bool = False) -> Array:
         """The jobs of each row of float64 keys, by rising or falling key. Equal keys keep the jobs' own order."""
         return decode.decode(keys, falling)
 
-    def find_moves(self, keys: Array, job: int, marks: Array) -> tuple[Array, Array]:
-        """The position of one job by rising key, and its position if its key became the mark. Nothing is sorted.
+    def move_finder(self, keys: Array) -> MoveFinder:
+        """Gives a function of a job and marks: the job's positions by rising key, and if its keys became the marks.
 
-        The keys are [run][job][member]. The marks, and both results, are [run][member].
+        The keys are [run][job][member], from 0 to 1. The marks, and both results, are [run][member]. Between two calls,
+        only the keys of the first one's job may change.
         """
-        return moved.find_moves(keys, job, marks)
+        return partial(moved.find_moves, keys)
 
     def moved_scores(self, orders: Array, sources: Array, targets: Array) -> Array:
         """The scores with the job at each order's source position inserted at its target. Both are int32.

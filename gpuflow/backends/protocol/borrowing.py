@@ -3,7 +3,7 @@
 import math
 
 from gpuflow.backends import registry
-from gpuflow.backends.protocol.base import Backend
+from gpuflow.backends.protocol.base import Backend, MoveFinder
 from gpuflow.backends.protocol.chains import Chains, Greedy
 from gpuflow.backends.protocol.constructions import Constructions
 from gpuflow.backends.protocol.progress import OneOrder, Times
@@ -40,8 +40,8 @@ class BorrowsCpu(Backend):
     def decode(self, keys: Array, falling: bool = False) -> Array:
         return self._cpu.decode(keys, falling)
 
-    def find_moves(self, keys: Array, job: int, marks: Array) -> tuple[Array, Array]:
-        return self._cpu.find_moves(keys, job, marks)
+    def move_finder(self, keys: Array) -> MoveFinder:
+        return self._cpu.move_finder(keys)
 
     def moved_scores(self, orders: Array, sources: Array, targets: Array) -> Array:
         return self._cpu.moved_scores(orders, sources, targets)

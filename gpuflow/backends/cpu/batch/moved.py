@@ -1,4 +1,4 @@
-"""Orders in which one job moves: where its new key puts it, and a batch of those that change. See `Backend`."""
+"""Orders in which one job moves: a batch of those that change. See `Backend`."""
 
 from collections.abc import Callable
 from typing import Any
@@ -12,38 +12,12 @@ from gpuflow.simd.jit import inline, kernel, specialised
 from gpuflow.simd.vectors import VECTOR_BYTES, counting, maximum, minimum, select
 from gpuflow.simd.views import load, skip, store, view_of
 
-LANES = VECTOR_BYTES // 4  # the fewest members, and one less than the fewest jobs, that these kernels take
+LANES = VECTOR_BYTES // 4  # one less than the fewest jobs that these kernels take
 
 
 class Vectors(Bundle):
     lanes: Constant
     words: Lanes  # [1]: only its type is used
-
-
-@inline
-def _count_before(keys: Any, first: int, jobs: int, job: int, marks: Any, zeros: Any) -> tuple[Any, Any]:
-    own = load(keys[job], first, zeros)
-    sources = targets = zeros
-    for other in range(job):
-        key = load(keys[other], first, zeros)
-        sources, targets = select(key <= own, sources + 1, sources), select(key <= marks, targets + 1, targets)
-    for other in range(job + 1, jobs):
-        key = load(keys[other], first, zeros)
-        sources, targets = select(key < own, sources + 1, sources), select(key < marks, targets + 1, targets)
-    return sources, targets
-
-
-@kernel
-def _find_moves(vectors: Vectors, keys: Array, job: int, marks: Array, sources: Array, targets: Array) -> None:
-    """Lanes are members. The last vector of a run steps back, and so stays inside it."""
-    zeros, members = vectors.words[0], marks.shape[1]
-    for run in range(len(keys)):
-        for start in range(0, members, vectors.lanes):
-            first = minimum(start, members - vectors.lanes)
-            own_marks = load(view_of(marks)[run], first, zeros)
-            before, after = _count_before(view_of(keys)[run], first, keys.shape[1], job, own_marks, zeros)
-            store(view_of(sources)[run], first, before)
-            store(view_of(targets)[run], first, after)
 
 
 @inline
@@ -91,14 +65,8 @@ class Mover:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._vectors = problem, Vectors(lanes=LANES, words=np.zeros((1, LANES), np.int32))
         table, line, scores = np.zeros((0, 0), np.int32), np.zeros(0, np.int32), np.zeros((0, 0), problem.dtype)
-        self._find = specialised(_find_moves, self._vectors, np.zeros((0, 0, 0)), 0, np.zeros((0, 0)), table, table)
         self._write = specialised(_write_changed, self._vectors, table, line, line, table, line)
         self._spread = specialised(_spread, scores, line, problem.worst, scores)
-
-    def find_moves(self, keys: Array, job: int, marks: Array) -> tuple[Array, Array]:
-        sources, targets = np.empty(marks.shape, np.int32), np.empty(marks.shape, np.int32)
-        self._find(self._vectors, keys, job, marks, sources, targets)
-        return sources, targets
 
     def scores(self, score: Callable[[Array], Array], orders: Array, sources: Array, targets: Array) -> Array:
         trials, rows = np.empty_like(orders), np.empty_like(sources)

@@ -3,6 +3,9 @@
 For one earlier position, every lane runs the same jobs in between, so their times are broadcast. Few need to be run:
 once a lane's front is at least d later than the order's own on every machine, it stays so, and its makespan is at
 least d more than with only the later position changed.
+
+With blocking, no job stays on a machine for longer than the longest time. So the times around one position lie close
+together, and narrow lanes hold them as differences from a *base*. The tables then keep only their low bits.
 """
 
 from typing import Any
@@ -18,6 +21,8 @@ from gpuflow.simd.vectors import VECTOR_BYTES, bits, counting, like, lowest_bit,
 from gpuflow.simd.views import claim, is_set, load, local, store, view_of
 
 CHECK_EVERY = 4  # positions between looks at the bound
+REBASE_EVERY = 64  # positions; a multiple of those
+REACH = 4, REBASE_EVERY + 64  # from a base, in longest times: so many for each machine, and so many more
 
 
 class TwoOptState(Bundle):
@@ -26,27 +31,31 @@ class TwoOptState(Bundle):
     lanes: Constant
     blocking: Switch
     machines: Constant  # so that a front stays in registers
-    front_size: Constant  # one more
+    lost_bits: Constant  # of 64, in a lane
     length: int = 0
     makespan: int = 0
     job_times: Ints  # [side][job][machine]
     times: Ints  # [machine][position]
-    heads: Ints  # [machine][position]: the front before it. One more machine stays zero.
+    heads: Ints  # [machine][position]: the front before it
     tails: Ints  # [mirrored machine][position]: the mirrored front of the jobs from there on
     vector: Lanes  # [1]: only its type is used
     halt: Ints  # [1]
 
 
 def make_state(problem: Problem, halt: Array) -> TwoOptState:
-    shop, (jobs, machines) = problem.shop, problem.shop.times.shape
-    time = next(np.dtype(each) for each in (np.int16, np.int32, np.int64) if 2 * shop.horizon < np.iinfo(each).max)
+    shop = problem.shop
+    jobs, machines = shop.times.shape
+    reach = 2 * shop.horizon
+    if shop.kind.blocking:
+        reach = min(reach, (REACH[0] * machines + REACH[1]) * int(shop.longest))
+    time = next(np.dtype(each) for each in (np.int16, np.int32, np.int64) if reach < np.iinfo(each).max)
     lanes = VECTOR_BYTES // time.itemsize
-    times, heads, tails = (aligned((machines + 1, (jobs // lanes + 2 | 1) * lanes), time) for _ in range(3))
+    times, heads, tails = (aligned((machines, (jobs // lanes + 2 | 1) * lanes), time) for _ in range(3))
     return TwoOptState(
         lanes=lanes,
         blocking=shop.kind.blocking,
         machines=machines,
-        front_size=machines + 1,
+        lost_bits=64 - 8 * time.itemsize,
         job_times=np.array([shop.times, shop.times[:, ::-1]], time, order="C"),
         times=times,
         heads=heads,
@@ -56,30 +65,48 @@ def make_state(problem: Problem, halt: Array) -> TwoOptState:
     )
 
 
+@inline
+def _near(state: TwoOptState, difference: int) -> int:
+    """The small number that has these low bits."""
+    return difference << state.lost_bits >> state.lost_bits
+
+
+@inline
+def _frees(state: TwoOptState, k: int) -> int:
+    """The machine whose front frees this one. For the last with blocking it is its own, which is never the later."""
+    return minimum(k + state.blocking, state.machines - 1)
+
+
 @routine
-def _renew(state: TwoOptState, order: Any, side: int, begin: int, end: int, may_shift: bool) -> None:
+def _renew(state: TwoOptState, order: Any, side: int, begin: int, end: int, may_shift: bool) -> int:
     """Run the jobs from position `begin` to before `end`: forward for heads, or on side 1 backward for tails.
 
     With `may_shift`, only the first has changed. Once a front is its old self shifted, so are all that follow.
+    Without, it gives the end of the last job.
     """
     fronts, step = (state.tails, -1) if side else (state.heads, 1)
-    front = local(state.front_size, begin)
-    for k in range(state.front_size):
-        front[k] = fronts[k, begin + side]
+    front = local(state.machines, begin)
+    base = fronts[0, begin + side]
+    for k in range(state.machines):
+        front[k] = base + _near(state, fronts[k, begin + side] - base)
     for position in range(begin, end, step):
-        times, ready, after = state.job_times[side, order[position]], front[0], position + 1 - side
+        times = state.job_times[side, order[position]]
+        ready = front[0]
+        after = position + 1 - side
         for k in range(state.machines):
-            front[k] = ready = depart(state.blocking, ready, front[k + state.blocking], times[k])
-        shift, uneven = ready - fronts[state.machines - 1, after], 1
-        if may_shift and front[0] - fronts[0, after] == shift:
+            front[k] = ready = depart(state.blocking, ready, front[_frees(state, k)], times[k])
+        shift = _near(state, ready - fronts[state.machines - 1, after])
+        uneven = 1
+        if may_shift and _near(state, front[0] - fronts[0, after]) == shift:
             uneven = 0
             for k in range(state.machines):
-                uneven |= (front[k] - fronts[k, after]) ^ shift
+                uneven |= _near(state, front[k] - fronts[k, after]) ^ shift
         if not uneven:
             _shift(state, fronts, minimum(after, end + 1), maximum(after, end) + 1, shift)
-            return
+            return 0
         for k in range(state.machines):
             fronts[k, after] = front[k]
+    return front[state.machines - 1]
 
 
 @inline
@@ -99,45 +126,63 @@ def _exchange(state: TwoOptState, order: Any, source: int, target: int) -> None:
     _renew(state, order, 0, source, target, True)
     _renew(state, order, 0, target, state.length, True)
     _renew(state, order, 1, target, source, True)
-    state.makespan = state.heads[state.machines - 1, state.length]
+    state.makespan += _near(state, state.heads[state.machines - 1, state.length] - state.makespan)
 
 
 @inline
-def _finish(state: TwoOptState, front: Any, times: Any, first: int) -> Any:
-    """The makespans if a job with these times follows each lane's front, at the positions from `first` on."""
-    ready, span = front[0], like(0, front[0])
+def _excess(state: TwoOptState, front: Any, base: int, times: Any, first: int) -> Any:
+    """Over the makespan, if a job with these times follows each lane's front, at the positions from `first` on."""
+    ready = front[0]
+    offset = like(base - state.makespan, ready)
+    excess = ready
     for k in range(state.machines):
-        ready = depart(state.blocking, ready, front[k + state.blocking], times[k])
-        span = maximum(span, ready + load(state.tails[state.machines - 1 - k], first + 1, span))
-    return span
+        ready = depart(state.blocking, ready, front[_frees(state, k)], times[k])
+        own = ready + (load(state.tails[state.machines - 1 - k], first + 1, ready) + offset)
+        excess = maximum(excess, own) if k else own
+    return excess
 
 
 @inline
 def _no_worse(state: TwoOptState, order: Any, source: int, first: int) -> int:
     """A bit for each position from `first` on whose exchange with `source` does not lengthen the makespan."""
-    blocking, machines, front = state.blocking, state.machines, local(state.front_size, state.vector[0])
-    own_times, ready = state.job_times[0, order[source]], like(state.heads[0, source], state.vector[0])
-    for k in range(state.front_size):
-        front[k] = load(state.heads[k], first, ready)
-    room = state.makespan - _finish(state, front, own_times, first)  # for a delay before the later position
+    blocking = state.blocking
+    machines = state.machines
+    heads = state.heads
+    front = local(state.machines, state.vector[0])
+    own_times = state.job_times[0, order[source]]
+    ready = like(0, state.vector[0])
+    base = heads[0, first]
     for k in range(machines):
-        front[k] = ready = depart(
-            blocking, ready, state.heads[k + blocking, source], load(state.times[k], first, ready)
-        )
-    alive, lane = (1 << minimum(state.length - first, state.lanes)) - 1, counting(ready)
+        front[k] = load(heads[k], first, ready) - base
+    room = 0 - _excess(state, front, base, own_times, first)  # for a delay before the later position
+    base = heads[0, source]
+    for k in range(machines):
+        free = like(heads[_frees(state, k), source], ready) - base
+        front[k] = ready = depart(blocking, ready, free, load(state.times[k], first, ready))
+    alive = (1 << minimum(state.length - first, state.lanes)) - 1
+    lane = counting(ready)
     position = source + 1
     while alive >> maximum(position + 1 - first, 0):
-        times, running = state.job_times[0, order[position]], lane > maximum(position - first, -1)
+        times = state.job_times[0, order[position]]
+        running = lane > maximum(position - first, -1)
         ready = front[0]
-        for k in range(machines):
-            front[k] = ready = select(running, depart(blocking, ready, front[k + blocking], times[k]), front[k])
+        if position < first:  # as mostly; all lanes run
+            for k in range(machines):
+                front[k] = ready = depart(blocking, ready, front[_frees(state, k)], times[k])
+        else:
+            for k in range(machines):
+                front[k] = ready = select(running, depart(blocking, ready, front[_frees(state, k)], times[k]), front[k])
         position += 1
         if (position - source) % CHECK_EVERY == 0:
-            delay = front[0] - state.heads[0, position]
+            if blocking and (position - source) % REBASE_EVERY == 0:
+                for k in range(machines):
+                    front[k] = front[k] - (heads[0, position] - base)
+                base = heads[0, position]
+            delay = front[0] - heads[0, position] + base
             for k in range(1, machines):
-                delay = minimum(delay, front[k] - state.heads[k, position])
+                delay = minimum(delay, front[k] - heads[k, position] + base)
             alive &= ~bits(running & (delay > room))
-    return alive & bits(_finish(state, front, own_times, first) <= state.makespan) if alive else 0
+    return alive & bits(_excess(state, front, base, own_times, first) <= 0) if alive else 0
 
 
 @routine
@@ -168,8 +213,7 @@ def two_opt(state: TwoOptState, orders: Array, makespans: Array, sweeps: Array, 
             state.tails[k, length] = 0
             for position in range(length):
                 state.times[k, position] = state.job_times[0, order[position], k]
-        _renew(state, order, 0, 0, length, False)
-        state.makespan = state.heads[state.machines - 1, length]
+        state.makespan = _renew(state, order, 0, 0, length, False)
         while state.makespan != before:
             before = state.makespan
             _sweep(state, order)
