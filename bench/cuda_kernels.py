@@ -60,6 +60,7 @@ def launches_of(layout: Layout, architecture: int) -> dict[str, tuple[Variant, i
         "decode": (populations.decode_variant(jobs), 0),
         "moved": (layout.variant("moved", 32), 0),
         **({"two_opt": (two_opt.variant_of(layout), 0)} if layout.has_tails else {}),
+        **({"insertions": (layout.variant("insertions", 32), 0)} if layout.has_tails else {}),
         "evaluate_warps": (layout.variant("evaluate_warps", 64), 0),
         "run_orders": (run_orders.variant_of(layout, layout.problem.form), 0),
         "run_orders, timetables": (run_orders.variant_of(layout, layout.problem.form_for_times()), 0),

@@ -1,4 +1,4 @@
-"""The papers' campaigns on one core, beside the release in which every run had a driver of its own.
+"""The papers' campaigns on one core, beside the release 0.4.0.
 
     python -m bench.lock_step [PART ...] [--variants 2] [--release FOLDER]
 
@@ -25,7 +25,7 @@ import numpy as np
 from bench import papers
 from bench.common import finish, table, verdict
 
-RELEASE = "63f214f"
+RELEASE = "59655f5"
 ROOT = Path(__file__).parents[1]
 CLASSES = [f"ta{number:03}" for number in range(1, 121, 10)]
 SHORT_ROUNDS = 7
@@ -74,8 +74,13 @@ def thinned(entry: Any, variants: int) -> tuple[list[Any], float]:
     return kept, math.prod(map(len, grid.values())) / variants
 
 
-def row(name: str, seconds: np.ndarray, at_least: float) -> list[str]:
-    return [name, *(f"{each:,.2f}" for each in seconds), verdict(seconds[0] / seconds[1], at_least=at_least)]
+def row(name: str, seconds: np.ndarray, at_least: float | None = None) -> list[str]:
+    ratio = seconds[0] / seconds[1]
+    return [
+        name,
+        *(f"{each:,.2f}" for each in seconds),
+        verdict(ratio, at_least=at_least) if at_least else f"{ratio:.2f}",
+    ]
 
 
 def campaign(versions: Versions, name: str, variants: int) -> Iterator[list[str]]:
@@ -85,44 +90,32 @@ def campaign(versions: Versions, name: str, variants: int) -> Iterator[list[str]
         for entries, weight in (thinned(entry, variants) for entry in config["algorithms"]):
             seconds += weight * versions.seconds(config | {"instances": [instance], "algorithms": entries})
         total += seconds
-        yield row(instance["name"] if isinstance(instance, dict) else instance, seconds, 2.5)
-    yield row("all", total, 3)
-
-
-def colonies_and_swarms(versions: Versions) -> Iterator[list[str]]:
-    """The swarms' own config times each run by itself, so here they are let run together."""
-    for name, algorithm, rounds in (("panda", 1, 1), ("amallynda", 0, SHORT_ROUNDS), ("amallynda", 1, SHORT_ROUNDS)):
-        config = shipped(name) | {"batching": True}
-        entry = config["algorithms"][algorithm]
-        yield row(entry["name"], versions.least_seconds(config | {"algorithms": [entry]}, rounds), 3)
-
-
-def single_runs(versions: Versions) -> Iterator[list[str]]:
-    """On the smallest instance of each paper, where the driver counts most."""
-    sasmito = ["spbo", "cspbo", "pareto-spbo", "tlbo", "cuckoo", "squirrel"]
-    for name, algorithms in {
-        "li": ["cwa", "woa"],
-        "sasmito": sasmito,
-        "amallynda": ["hdpso", "mpso"],
-        "panda": ["dabc"],
-    }.items():
-        config = shipped(name) | {"seeds": 3, "batching": False}
-        config["instances"] = CLASSES[:1] if name == "li" else config["instances"][:1]
-        for algorithm in algorithms:
-            yield row(algorithm, versions.least_seconds(config | {"algorithms": [algorithm]}), 1)
+        yield row(instance["name"] if isinstance(instance, dict) else instance, seconds)
+    yield row("all", total, 1.3)
 
 
 def davendra(versions: Versions) -> Iterator[list[str]]:
-    config = shipped("davendra")
-    for instance, rounds in (("ta001", SHORT_ROUNDS), ("ta051", 4), ("ta081", 2)):
-        yield row(instance, versions.least_seconds(config | {"instances": [instance]}, rounds), 1)
+    """One seed under each map. A class of 500 jobs takes a minute even so."""
+    config = shipped("davendra") | {"seeds": 1}
+    total = np.zeros(2)
+    for instance in CLASSES:
+        seconds = versions.seconds(config | {"instances": [instance]})
+        total += seconds
+        yield row(instance, seconds)
+    yield row("all", total, 1.5)
+
+
+def first_iterations(versions: Versions) -> Iterator[list[str]]:
+    """In which most of the students' moves are new."""
+    config = shipped("sasmito") | {"algorithms": ["cspbo"], "iterations": 10}
+    config["instances"] = [config["instances"][-1] | {"jobs": 90}]
+    yield row("30 cspbo runs at 90x10", versions.least_seconds(config), 1.3)
 
 
 def main() -> None:
     parts = {
         **{name: lambda name=name: campaign(versions, name, options.variants) for name in ("li", "li-maps", "sasmito")},
-        "colonies-and-swarms": lambda: colonies_and_swarms(versions),
-        "single-runs": lambda: single_runs(versions),
+        "first-iterations": lambda: first_iterations(versions),
         "davendra": lambda: davendra(versions),
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)

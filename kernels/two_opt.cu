@@ -9,7 +9,7 @@
 //                         next goes on from there.
 //   unfinished  [1]       set to 1 by a block that has more to do
 // Requires blockDim.x == WARP, a block for every order, at least two jobs, and no setups or release dates.
-#include "wavefront.cuh"
+#include "fronts.cuh"
 
 constexpr int CHECK_EVERY = 4;  // positions between looks at the bound
 
@@ -20,69 +20,23 @@ struct Descent {
     long long is_done;
 };
 
-// The fronts of one side at each cut: heads, or the fronts of the mirrored shop. They are made only as they are needed.
-template <bool MIRRORED> struct Fronts {
-    const Shop& shop;
-    const int* order;
-    Time* table;  // [machine of this side][jobs that the side has run]
-    int length, known;  // the fronts are valid after up to `known` jobs
-    int& work;          // in jobs that a lane has run
-
-    __device__ __forceinline__ Time& at(int k, int done) const { return table[k * (length + 1) + done]; }
-
-    __device__ __forceinline__ void start() {
-        for (int k = threadIdx.x; k < M; k += WARP) at(k, 0) = 0;
-        __syncwarp();
-    }
-
-    __device__ __forceinline__ void extend_to(int done) {
-        if (done <= known) return;
-        wavefront<Time>(*this, done - known);
-        work += (done - known + LANES) / 4;  // a step of the wavefront is far shorter than a whole job
-        known = done;
-        __syncwarp();
-    }
-
-    // For the wavefront, whose first position is the first job that is not yet known.
-    __device__ __forceinline__ Time time(int position, int k) const {
-        const int done = known + position;
-        return MIRRORED ? shop.times[order[length - 1 - done]][M - 1 - k] : shop.times[order[done]][k];
-    }
-    __device__ __forceinline__ Time released(int position, Time own) const { return position ? own : at(0, known); }
-    __device__ __forceinline__ Time set_up(int position, int k, Time own) const {
-        return position || k + BLOCKING == M ? own : at(k + BLOCKING, known);
-    }
-    __device__ __forceinline__ void departed(int position, int k, Time time) const {
-        at(k, known + position + 1) = time;
-    }
-};
-
-struct Exchanges {
+struct Exchanges : BothSides {
     const Shop& shop;
     int* order;
     int length;
-    Fronts<false> heads;
-    Fronts<true> tails;
-    int& work;
+    int work = 0;  // beside that of the fronts
 
-    __device__ __forceinline__ Front front_before(int position) const {
-        Front front;
-        EACH_MACHINE
-        for (int k = 0; k < M; k++) front.at[k] = heads.at(k, position);
-        return front;
-    }
+    __device__ __forceinline__ Exchanges(const Shop& shop, int* order, int length, Time* tables)
+        : BothSides(shop, order, length, tables), shop(shop), order(order), length(length) {}
 
     // If `job` follows the front at this position, and then the order's own later jobs.
     __device__ __forceinline__ Time makespan_with(Front front, int job, int position) const {
         front.run(shop, job);
-        Time span = 0;
-        EACH_MACHINE
-        for (int k = 0; k < M; k++) span = larger(span, front.at[k] + tails.at(M - 1 - k, length - 1 - position));
-        return span;
+        return makespan_after(front, position + 1);
     }
 
     // The makespan after exchanging the source with this lane's target, or one that is too long if that is worse.
-    __device__ __forceinline__ Time tried(int source, int first, Time makespan) const {
+    __device__ __forceinline__ Time tried(int source, int first, Time makespan) {
         const int target = smaller(first + int(threadIdx.x), length - 1);
         const Time room = makespan - makespan_with(front_before(target), order[source], target);
         Front front = front_before(source);
@@ -136,21 +90,19 @@ KERNEL(WARP, GF_RESIDENT)
 two_opt(SHOP_PARAMETERS, INSTANCE_PARAMETERS, int* orders, int length, int budget, Time* tables, Descent* descents,
         unsigned* unfinished) {
     const Shop shop = SHOP_OF_ROW(blockIdx.x);
-    int* order = orders + Offset(blockIdx.x) * length;
-    Time *heads = tables + Offset(blockIdx.x) * 2 * M * (length + 1), *tails = heads + M * (length + 1);
+    Exchanges exchanges(shop, orders + Offset(blockIdx.x) * length, length, tables);
     Descent descent = descents[blockIdx.x];
-    int work = 0;
-    Exchanges exchanges{shop, order, length, {shop, order, heads, length, descent.known_heads, work},
-                        {shop, order, tails, length, descent.known_tails, work}, work};
+    exchanges.heads.known = descent.known_heads;
+    exchanges.tails.known = descent.known_tails;
     if (descent.sweeps == 0 && descent.source == 0) {
         exchanges.heads.start();
         exchanges.tails.start();
         exchanges.heads.extend_to(length);
         descent.makespan = descent.before_sweep = exchanges.heads.at(M - 1, length);
-        work = 0;  // so that every launch gets past a source
+        exchanges.heads.work = 0;  // so that every launch gets past a source
     }
 #pragma unroll 1
-    while (work < budget && !descent.is_done) {
+    while (exchanges.work + exchanges.heads.work + exchanges.tails.work < budget && !descent.is_done) {
         descent.makespan = exchanges.of_source(descent.source, descent.makespan);
         if (++descent.source < length - 1) continue;
         descent.is_done = descent.makespan == descent.before_sweep;

@@ -21,13 +21,21 @@ SIDES = {"cpu": "the cores", "cuda": "the card alone", "auto": "both"}
 LARGE = {"name": "large", "jobs": 100, "machines": 10, "seed": 1, "tardiness_factor": 0.6, "due_date_range": 0.6}
 # What replaces these keys of each shipped config.
 SLICES: dict[str, dict[str, Any]] = {
-    "li": {"instances": ["ta081", "ta111"], "algorithms": ["cwa", "woa"], "iterations": 300},
+    "li": {"instances": ["ta081-ta090", "ta111-ta120"], "algorithms": ["cwa", "woa"], "iterations": 300},
+    "li-maps": {"instances": ["ta081", "ta111"], "iterations": 300},
     "sasmito": {"instances": [LARGE], "algorithms": ["spbo", "cspbo", "cuckoo", "tlbo", "squirrel"], "iterations": 10},
-    "davendra": {"instances": ["ta051", "ta081"], "iterations": 3},
+    "davendra": {"instances": ["ta051-ta060", "ta081-ta090"], "iterations": 3},
     "amallynda": {"algorithms": ["hdpso", "mpso"], "iterations": 250, "batching": True},
     "panda": {"instances": ["panda10x9"], "algorithms": ["dabc", "moabc"], "iterations": 10, "seeds": 4},
 }
-REHEARSED_ALGORITHMS = {"li": "cwa", "sasmito": "cspbo", "davendra": "dsoma", "amallynda": "hdpso", "panda": "moabc"}
+REHEARSED_ALGORITHMS = {
+    "li": "cwa",
+    "li-maps": "woa",
+    "sasmito": "cspbo",
+    "davendra": "dsoma",
+    "amallynda": "hdpso",
+    "panda": "moabc",
+}
 
 
 def checks(is_rehearsal: bool) -> list[Check]:
@@ -41,13 +49,15 @@ def warm_ups(is_rehearsal: bool) -> dict[str, Callable[[], Iterator[object]]]:
 def compare(paper: str, is_rehearsal: bool) -> Iterator[Figures]:
     """The seconds are the whole command's, with the start of its workers and of the card."""
     expected = None
+    seconds = {}
     for backend in ["cpu", "cuda"] if is_rehearsal else SIDES:
         with tempfile.TemporaryDirectory() as folder:
             began = time.perf_counter()
             tally = run_campaign(
                 _slice(paper, backend, is_rehearsal), Path(folder), workers=1 if is_rehearsal else None
             )
-            yield {f"seconds on {SIDES[backend]}": time.perf_counter() - began}
+            seconds[backend] = time.perf_counter() - began
+            yield {f"seconds on {SIDES[backend]}": seconds[backend]}
             require(not tally.failures, f"{len(tally.failures)} runs failed on {SIDES[backend]}: {tally.failures[:1]}")
             results, with_card, solving_seconds = _stored(Path(folder))
         yield {f"seconds within the runs on {SIDES[backend]}": solving_seconds}
@@ -55,6 +65,7 @@ def compare(paper: str, is_rehearsal: bool) -> Iterator[Figures]:
         expected = expected or results
         require(len(results) == tally.total and results == expected, f"the results on {SIDES[backend]} differ")
         require(backend != "cuda" or with_card == len(results), "some runs did not use the card")
+    yield {"times as fast as the cores alone": seconds["cpu"] / seconds[backend]}
 
 
 def _slice(paper: str, backend: str, is_rehearsal: bool) -> Campaign:
@@ -78,6 +89,6 @@ def _stored(folder: Path) -> tuple[list[tuple[Any, ...]], int, float]:
 def _warm_up(paper: str, is_rehearsal: bool) -> Iterator[object]:
     for backend in ("cpu", "cuda"):
         campaign = _slice(paper, backend, is_rehearsal)
-        for cell in campaign.cells:
+        for cell in {(cell.instance.processing_times.shape, cell.label): cell for cell in campaign.cells}.values():
             options = cell.options | {"iterations": 1}
             yield gf.replicate(cell.instance, campaign.objective, shop=campaign.shop, seeds=2, **options)

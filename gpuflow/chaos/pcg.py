@@ -1,7 +1,8 @@
 """The numbers of NumPy's PCG64 generator (O'Neill 2014), several at a time.
 
 Its state of 128 bits advances as `state * MULTIPLIER + increment`, so any later state is one such step away, by
-other constants. A lane takes its own count of steps at once, and no lane waits for another.
+other constants. A lane takes its own count of steps at once, and no lane waits for another. Without 512-bit vectors,
+which multiply whole words, two scalars take turns instead.
 """
 
 from functools import cache
@@ -12,7 +13,7 @@ import numpy as np
 from gpuflow.model.arrays import Array
 from gpuflow.simd.bundle import Bundle, Constant, Ints, Lanes, aligned
 from gpuflow.simd.jit import inline
-from gpuflow.simd.vectors import VECTOR_BYTES, lane, like, minimum, rotated_right, select
+from gpuflow.simd.vectors import VECTOR_BYTES, high_product, lane, like, minimum, rotated_right, select
 from gpuflow.simd.views import store
 
 MULTIPLIER = 0x2360ED051FC65DA44385DF649FCCF645
@@ -77,8 +78,52 @@ def _advanced(high: Any, low: Any, factor: Any, addend: Any) -> tuple[Any, Any]:
 
 
 @inline
-def fill(generators: Generators, which: int, numbers: Any, count: int) -> None:
-    """One generator's next numbers in [0, 1)."""
+def _leap(generators: Generators, which: int, steps: int) -> tuple[Any, ...]:
+    """The halves of its factor, and of its addend."""
+    factor = generators.factors[0]
+    addend = generators.addends[which, 0]
+    at = steps - 1
+    return (
+        np.uint64(lane(factor[HIGH], at)),
+        np.uint64(lane(factor[LOW], at)),
+        np.uint64(lane(addend[HIGH], at)),
+        np.uint64(lane(addend[LOW], at)),
+    )
+
+
+@inline
+def _after(state: tuple[Any, Any], leap: tuple[Any, ...]) -> tuple[Any, Any]:
+    high, low = state
+    new_low = low * leap[1] + leap[3]
+    return high_product(low, leap[1]) + high * leap[1] + low * leap[0] + leap[2] + np.uint64(new_low < leap[3]), new_low
+
+
+@inline
+def _number_of(state: tuple[Any, Any]) -> float:
+    high, low = state
+    mixed = high ^ low
+    turn = high >> np.uint64(58)
+    return np.int64((mixed >> turn | mixed << (-turn & np.uint64(63))) >> np.uint64(11)) * 2.0**-53
+
+
+@inline
+def _fill_by_scalars(generators: Generators, which: int, numbers: Any, count: int) -> None:
+    state = generators.states[which]
+    two_steps = _leap(generators, which, 2)
+    even = np.uint64(state[HIGH]), np.uint64(state[LOW])
+    odd = _after(even, _leap(generators, which, 1))
+    for at in range(0, count - 1, 2):
+        numbers[at] = _number_of(odd)
+        odd = _after(odd, two_steps)
+        even = _after(even, two_steps)
+        numbers[at + 1] = _number_of(even)
+    if count & 1:
+        numbers[count - 1] = _number_of(odd)
+    state[HIGH], state[LOW] = odd if count & 1 else even
+
+
+@inline
+def _fill_by_vectors(generators: Generators, which: int, numbers: Any, count: int) -> None:
     state, lanes, pattern = generators.states[which], generators.lanes, generators.factors[0, 0]
     for first in range(0, count, VECTORS * lanes):
         wanted = minimum(count - first, VECTORS * lanes)
@@ -93,3 +138,7 @@ def fill(generators: Generators, which: int, numbers: Any, count: int) -> None:
                 for index in range(count - at):
                     numbers[at + index] = lane(reals, index)
         state[HIGH], state[LOW] = lane(high, (wanted - 1) % lanes), lane(low, (wanted - 1) % lanes)
+
+
+# Of one generator's next numbers in [0, 1).
+fill = _fill_by_vectors if VECTOR_BYTES == 64 else _fill_by_scalars

@@ -68,16 +68,22 @@ def key_prey(run: int, prey: Array, ranks: Array, prey_keys: Array) -> None:
 def courses_of(a: Array, r: Array, spiral: float, randoms: Array) -> Array:
     """Equations 5 to 13: encircle the prey, search around another agent, or spiral in. A run may have just one r."""
     courses, size = np.empty_like(randoms), randoms.shape[1]
+    spiralling = np.empty(size, np.int64)
     for run in range(len(randoms)):
-        for agent in range(size):
-            k, turn, stranger = randoms[run, agent, 0], randoms[run, agent, 1], int(randoms[run, agent, 2] * size)
+        count = 0
+        for agent in range(size):  # with no branch, since a coin decides
+            k, stranger = randoms[run, agent, 0], int(randoms[run, agent, 2] * size)
             own_r = r[run, min(agent, r.shape[1] - 1)]
-            if k < 0.5:
-                factor, sway = a[run] - 2 * a[run] * own_r, 2 * own_r  # -A and C
-            else:
-                factor, sway = math.exp(spiral * turn) * math.cos(2 * math.pi * turn), 1.0
-            courses[run, agent, FACTOR], courses[run, agent, SWAY] = factor, sway
-            courses[run, agent, CENTRE] = stranger if (k < 0.5) & (abs(factor) >= 1) else PREY
+            factor = a[run] - 2 * a[run] * own_r  # -A
+            courses[run, agent, FACTOR] = factor
+            courses[run, agent, SWAY] = 2 * own_r  # C
+            courses[run, agent, CENTRE] = PREY + (stranger - PREY) * ((k < 0.5) & (abs(factor) >= 1))
+            spiralling[count] = agent
+            count += k >= 0.5
+        for agent in spiralling[:count]:
+            turn = randoms[run, agent, 1]
+            courses[run, agent, FACTOR] = math.exp(spiral * turn) * math.cos(2 * math.pi * turn)
+            courses[run, agent, SWAY] = 1.0
     return courses
 
 

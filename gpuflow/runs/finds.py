@@ -81,7 +81,9 @@ class FindsLog:
             if count:
                 values = run.problem.values(scores[:count, index]).tolist()
                 own = zip(marks[:count, index].tolist(), values)
-                steps = [Improvement(*moments[request], until_then, value) for (request, until_then), value in own]
+                steps = [
+                    Improvement._make((*moments[request], until_then, value)) for (request, until_then), value in own
+                ]
                 if not self._is_watched:
                     run.take_finds(orders_in(0)[index], scores[count - 1, index], steps)
                 elif _stops_at_one(run, steps, [orders_in(slot)[index] for slot in range(count)], scores[:, index]):

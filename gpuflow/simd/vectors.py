@@ -274,11 +274,23 @@ def rough_log2(_: Any, vector: Any) -> Any:
 
 
 def _running(name: str, combine: Callable[[Any, Any, Any], Any]) -> Any:
+    """First within each block of 16 bytes, where a shift is several times as quick, and then from block to block."""
+
     def running(_: Any, vector: Any) -> Any:
+        lanes = vector.lanes
+        block = min(lanes, 128 // vector.dtype.bitwidth)
+
+        def source(at: int, distance: int) -> int:
+            """The lane that this one takes in, or one past them all for a zero."""
+            if distance < block:
+                return at - distance if at % block >= distance else lanes + at
+            return at - at % distance - 1 if at & distance else lanes + at
+
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            values, zeros, lanes = arguments[0], ir.Constant(arguments[0].type, None), vector.lanes
+            values = arguments[0]
+            zeros = ir.Constant(values.type, None)
             for distance in (1 << power for power in range(lanes.bit_length() - 1)):
-                earlier = shuffle(builder, zeros, values, list(range(lanes - distance, 2 * lanes - distance)))
+                earlier = shuffle(builder, values, zeros, [source(at, distance) for at in range(lanes)])
                 values = combine(builder, values, earlier)
             return values
 
@@ -384,3 +396,15 @@ def call_per_lane(_: Any, address: Any, first: Any, second: Any, third: Any) -> 
         return result
 
     return doubles(types.int64, first, second, third), emit
+
+
+@intrinsic
+def high_product(_: Any, one: Any, other: Any) -> Any:
+    """The upper 64 bits of the product of two unsigned scalars."""
+
+    def emit(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        wide = ir.IntType(128)
+        product = builder.mul(*(builder.zext(each, wide) for each in arguments))
+        return builder.trunc(builder.lshr(product, wide(64)), arguments[0].type)
+
+    return types.uint64(types.uint64, types.uint64), emit

@@ -185,20 +185,15 @@ def load(_: Any, view: Any, index: Any, pattern: Any) -> Any:
     return vector(view, index, pattern), emit
 
 
-def _first_lanes(context: Any, builder: Any, count: Any, count_type: Any, lanes: int) -> Any:
-    """A mask of so many."""
-    wholes = Vector(types.int32, lanes)
-    numbers = ir.Constant(context.get_value_type(wholes), list(range(lanes)))
-    return builder.icmp_signed("<", numbers, coerce(context, builder, count, count_type, wholes))
-
-
 @intrinsic
 def load_first(_: Any, view: Any, index: Any, pattern: Any, count: Any) -> Any:
     """The same for only so many lanes. The others are 0, and their memory is not touched."""
     vector = Vector(view.dtype, pattern.lanes)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        mask = _first_lanes(context, builder, arguments[3], count, pattern.lanes)
+        lanes = Vector(types.int32, pattern.lanes)
+        numbers = ir.Constant(context.get_value_type(lanes), list(range(pattern.lanes)))
+        mask = builder.icmp_signed("<", numbers, coerce(context, builder, arguments[3], count, lanes))
         zeros = ir.Constant(context.get_value_type(vector), None)
         pointer = builder.bitcast(_locate(context, builder, signature, arguments)[0], zeros.type.as_pointer())
         return call_llvm(builder, f"masked.load.{suffix(zeros.type)}.p0", zeros.type, [pointer, I32(1), mask, zeros])
@@ -232,19 +227,6 @@ def store(_: Any, view: Any, index: Any, vector: Any) -> Any:
         builder.store(value, builder.bitcast(pointer, value.type.as_pointer()), align=1)
 
     return types.none(view, index, vector), emit
-
-
-@intrinsic
-def store_first(_: Any, view: Any, index: Any, vector: Any, count: Any) -> Any:
-    """The same for only so many lanes."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        value = coerce(context, builder, arguments[2], vector, Vector(view.dtype, vector.lanes))
-        pointer = builder.bitcast(_locate(context, builder, signature, arguments)[0], value.type.as_pointer())
-        mask = _first_lanes(context, builder, arguments[3], count, vector.lanes)
-        call_llvm(builder, f"masked.store.{suffix(value.type)}.p0", ir.VoidType(), [value, pointer, I32(1), mask])
-
-    return types.none(view, index, vector, count), emit
 
 
 @intrinsic

@@ -39,6 +39,7 @@ LOGIC_FAULTS = [
     ("decode", POPULATIONS, "MIRRORED ? OWN - 1 - at : at", "at"),
     ("evaluate_warps", JOINED, "shop.due += before;", ""),
     ("moved", JOINED, "shop.release += GF_RELEASE * before;", ""),
+    ("insertions", POPULATIONS, "place <= others", "place < others"),
     ("two_opt", RESUMED, "descent.known_tails = exchanges.tails.known;", "descent.known_tails = length;"),
     ("moved", POPULATIONS, "among_others >= source", "among_others > source"),
     ("reinsert", POPULATIONS, "make(INSERTION, position_of_job,", "make(EXCHANGE, position_of_job,"),
@@ -151,6 +152,7 @@ def test_a_logic_fault_gives_a_wrong_answer(emulate, fault):
         "beam_choose",
         "beam_trace",
         "moved",
+        "insertions",
         "reinsert",
         "tree",
     )

@@ -44,3 +44,16 @@ def test_dsoma_serves_problems_that_have_no_fast_scan(objective, shop, extras):
     result = gf.solve(instance, objective, "dsoma", shop=shop, iterations=1, seed=1, params=params, backend="numpy")
     moves = gf.Evaluator(instance, objective, shop, backend="numpy").best_moves(result.order, "exchange")
     assert moves.values.min() >= result.value == oracle.value(instance, result.order, objective, shop)
+
+
+@pytest.mark.parametrize(("jobs", "machines", "least"), [(600, 3, 0), (400, 2, 180)])
+def test_narrow_lanes_make_the_exchanges_of_wide_ones_past_their_range(jobs, machines, least):
+    """Times that are 1,000 times as long lead to the same orders, and need wide lanes. Makespans pass 2^16."""
+    times = np.random.default_rng(jobs).integers(least, 230, (jobs, machines))
+    orders = samples.orders(2, jobs)
+    narrow, wide = (
+        backends.create("cpu", Problem.of(gf.Instance(unit * times), "makespan", "blocking")) for unit in (1, 1000)
+    )
+    found, scores, _ = narrow.two_opt(orders)
+    np.testing.assert_array_equal(found, wide.two_opt(orders)[0])
+    np.testing.assert_array_equal(scores, narrow.scores(found)[:, 0])

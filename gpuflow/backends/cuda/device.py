@@ -1,8 +1,6 @@
 """One GPU as CuPy presents it: finding it, compiling for it, launching on it, and wording its failures."""
 
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -89,6 +87,53 @@ class _Borrowed(threading.local):
         self.views: list[Any] = []
 
 
+class _Activity:
+    """A class, since a driver's iteration enters fifty of these, and a generator would take three times as long.
+
+    Not `cupy.cuda.Device`: on leaving, that selects the device from before, which makes a context there.
+    """
+
+    __slots__ = "_context", "_device", "_first_view", "_switches", "_views"
+
+    def __init__(self, device: "Device", views: list[Any]) -> None:
+        self._device = device
+        self._views = views
+
+    def __enter__(self) -> Any:
+        device = self._device
+        cuda = device.cupy.cuda
+        self._first_view = len(self._views)
+        try:
+            self._context = cuda.driver.ctxGetCurrent()
+            self._switches = cuda.runtime.getDevice() != device.index
+            if self._switches or not self._context:
+                cuda.runtime.setDevice(device.index)
+        except RuntimeError as error:
+            device.raise_worded(error)
+            raise
+        return device.cupy
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        try:
+            self._leave()
+        except RuntimeError as later:
+            self._device.raise_worded(later)
+            raise
+        if error is not None:
+            self._device.raise_worded(error)
+
+    def _leave(self) -> None:
+        """The owner of a view knows nothing of our stream, and may reuse the memory as soon as it is dropped."""
+        cuda = self._device.cupy.cuda
+        try:
+            if len(self._views) > self._first_view:
+                cuda.get_current_stream().synchronize()
+        finally:
+            del self._views[self._first_view :]
+            if self._switches:
+                cuda.driver.ctxSetCurrent(self._context)
+
+
 class Device:
     """Code that runs under a time limit keeps to CuPy's allocations and plain copies. Its other functions compile
     kernels of their own on first use, which cannot be kept out of the limit."""
@@ -100,38 +145,22 @@ class Device:
         self._streams: dict[str, Any] = {}
         self._borrowed = _Borrowed()
 
-    @contextmanager
-    def active(self) -> Iterator[Any]:
+    def active(self) -> "_Activity":
         """Make this the calling thread's device, on its current stream. Gives the `cupy` module."""
-        cuda = self.cupy.cuda
-        try:
-            with self._current(), self._keeping_views():
-                yield self.cupy
-        except cuda.compiler.CompileException as error:
-            raise self._not_compiled("one of CuPy's own kernels", error) from error
-        except (cuda.memory.OutOfMemoryError, RuntimeError) as error:
-            is_thrusts = type(error) is RuntimeError and "cudaError" in str(error)  # from a sort
-            of_cuda = MemoryError, cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError
-            if not (is_thrusts or isinstance(error, of_cuda)):
-                raise
-            if isinstance(error, MemoryError) or "out of memory" in str(error):
-                raise DeviceError(
-                    f"GPU {self.index} is out of memory ({error}); free some, or use backend='cpu'"
-                ) from None
-            raise DeviceError(f"GPU {self.index} failed ({error}); run `gpuflow doctor --self-test`") from error
+        return _Activity(self, self._borrowed.views)
 
-    @contextmanager
-    def _current(self) -> Iterator[None]:
-        """Not `cupy.cuda.Device`: on leaving, that selects the device from before, which makes a context there."""
+    def raise_worded(self, error: BaseException) -> None:
+        """If it is a failure of the card's, or of its compiler."""
         cuda = self.cupy.cuda
-        context, switches = cuda.driver.ctxGetCurrent(), cuda.runtime.getDevice() != self.index
-        if switches or not context:
-            cuda.runtime.setDevice(self.index)
-        try:
-            yield
-        finally:
-            if switches:
-                cuda.driver.ctxSetCurrent(context)
+        if isinstance(error, cuda.compiler.CompileException):
+            raise self._not_compiled("one of CuPy's own kernels", error) from error
+        is_thrusts = type(error) is RuntimeError and "cudaError" in str(error)  # from a sort
+        of_cuda = cuda.memory.OutOfMemoryError, cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError
+        if not (is_thrusts or isinstance(error, of_cuda)):
+            return
+        if isinstance(error, MemoryError) or "out of memory" in str(error):
+            raise DeviceError(f"GPU {self.index} is out of memory ({error}); free some, or use backend='cpu'") from None
+        raise DeviceError(f"GPU {self.index} failed ({error}); run `gpuflow doctor --self-test`") from error
 
     def adopt(self, array: Any) -> Any:
         """A CuPy view of any library's array on this GPU, for use until the enclosing `active` ends."""
@@ -139,19 +168,6 @@ class Device:
         if view is not array:
             self._borrowed.views.append(view)
         return view
-
-    @contextmanager
-    def _keeping_views(self) -> Iterator[None]:
-        """Their owner knows nothing of our stream, and may reuse the memory as soon as a view is dropped."""
-        views = self._borrowed.views
-        first = len(views)
-        try:
-            yield
-        finally:
-            own = views[first:]
-            del views[first:]
-            if own:
-                self.cupy.cuda.get_current_stream().synchronize()
 
     def stream_for(self, purpose: str) -> Any:
         """The same one each time, since CuPy's pool keeps free memory apart for each stream. The device is active."""
@@ -177,8 +193,8 @@ class Device:
         event.synchronize()
 
     def compile(self, variant: Variant) -> Any:
-        if variant in self.kernels:
-            return self.kernels[variant]
+        if (known := self.kernels.get(variant)) is not None:
+            return known
         cuda = self.cupy.cuda
 
         def build() -> None:
@@ -197,7 +213,7 @@ class Device:
         self.kernels[variant] = kernel
         return kernel
 
-    def _not_compiled(self, what: str, error: Exception) -> BackendError:
+    def _not_compiled(self, what: str, error: BaseException) -> BackendError:
         return BackendError(
             f"{what} did not compile for {self.card.name} (sm_{self.card.architecture}): {str(error).strip()}\n"
             f"Cards before sm_75 need CUDA 12. For that, or if NVRTC is missing, {INSTALL}"

@@ -28,7 +28,16 @@ def moved_scores(launcher: Launcher, orders: Any, sources: Any, targets: Any) ->
 
 
 def insertions(launcher: Launcher, orders: Any, size: int) -> Any:
-    """Every order is run in full. That takes a card no longer than heads and tails, which keep few threads busy."""
+    """By heads and tails where they hold. Otherwise every order is run in full."""
+    layout = launcher.layout
+    if layout.has_tails:
+        count, length = orders.shape
+        places = length - size + 1
+        tables = launcher.cupy.empty(count * 2 * layout.problem.n_machines * places, layout.time)
+        scores = launcher.cupy.empty((count, places, 1), layout.problem.dtype)
+        arguments = *launcher.instances_of(count), orders, length - size, size, tables, scores
+        launcher.launch(layout.variant("insertions", WARP), count, *arguments)
+        return scores
     at_start = launcher.cupy.zeros(len(orders), np.int32) if size == orders.shape[1] else orders
     return _moved(launcher, orders, size, orders.shape[1] - size + 1, at_start, at_start)
 

@@ -12,7 +12,7 @@ from gpuflow.model.arrays import Array
 from gpuflow.simd.bundle import Bundle, Constant, Ints, Lanes, aligned
 from gpuflow.simd.jit import inline, kernel, routine, specialised
 from gpuflow.simd.vectors import VECTOR_BYTES, bits, like, lowest_bit, minimum, select
-from gpuflow.simd.views import load, load_first, store, store_first, view_of
+from gpuflow.simd.views import load, load_first, store, view_of
 
 LANES = VECTOR_BYTES // 2
 LEAST, LEVELS = -(1 << 15), 1 << 16
@@ -86,8 +86,8 @@ def _find_moves(
             mark = _levels_of(state, view_of(marks)[run], first, job)
             counts = _counted(levels, first, 0, job, own, mark, (none, none, like(1, state.unsigned[0])))
             before, after, ties = _counted(levels, first, job + 1, state.jobs, own, mark, counts)
-            store_first(view_of(sources)[run], first, before, used)
-            store_first(view_of(targets)[run], first, after, used)
+            store(view_of(sources)[run], first, before)  # a last vector runs on into the next row, which comes later
+            store(view_of(targets)[run], first, after)
             tied = bits(ties == 0) & (1 << used) - 1
             while tied:
                 member = first + lowest_bit(tied)
@@ -117,8 +117,10 @@ class MoveFinder:
         self._kernel = specialised(_find_moves, self._state, keys, 0, 0, np.empty((0, 0)), table, table)
 
     def __call__(self, job: int, marks: Array) -> tuple[Array, Array]:
-        sources = np.empty(marks.shape, np.int32)
-        targets = np.empty(marks.shape, np.int32)
+        runs, members = marks.shape
+        room = np.empty((2, runs + LANES, members), np.int32)
+        sources = room[0, :runs]
+        targets = room[1, :runs]
         self._kernel(self._state, self._keys, self._latest, job, marks, sources, targets)
         self._latest = job
         return sources, targets
