@@ -115,7 +115,7 @@ def _for_latex(text: str) -> str:
 
 def _stacked(heading: str) -> str:
     """A word to a line, and a long one parted after its `=`."""
-    lines = []
+    lines: list[str] = []
     for line in textwrap.wrap(printable(heading), HEADING_CHARACTERS, break_long_words=False, break_on_hyphens=False):
         lines += re.split("(?<=[=:])", line) if len(line) > HEADING_CHARACTERS else [line]
     stacked = r"\\".join(map(_for_latex, lines))
