@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpuflow.backends.protocol.base import Backend
+from gpuflow.backends.protocol.workspace import Workspace
 from gpuflow.chaos.sources import Source
 from gpuflow.model.arrays import Array
 from gpuflow.model.problem import Problem
@@ -142,7 +143,7 @@ class Cohort:
         else:
             if self.problem.job_cost and orders.shape[1] == self.n_jobs and not self.backend.halt[0]:
                 self.problem.check_finite(self.workspace.fetch(scores))
-            finds = self._finds or self._new_log()
+            finds = self._finds or self._new_log(scores)
             if finds.note(request, orders, scores, request.owners is self.everyone, self.under_way[0].iteration):
                 self.settle()
         return request.answer(orders, scores)
@@ -152,11 +153,12 @@ class Cohort:
         if self._finds:
             self._finds.read(set(self.under_way))
 
-    def _new_log(self) -> "FindsLog":
+    def _new_log(self, scores: Array) -> "FindsLog":
         with stopwatch.running():
             from gpuflow.runs.finds import FindsLog
 
-        self._finds = FindsLog(self.workspace, self.runs, self._is_watched or self._most_evaluations is not None)
+        beside_scores = Workspace() if type(scores) is np.ndarray else self.workspace
+        self._finds = FindsLog(beside_scores, self.runs, self._is_watched or self._most_evaluations is not None)
         return self._finds
 
     def _record_for_all(self, request: BatchRequest, orders: Array, scores: Array, looked: Array | None) -> None:

@@ -71,6 +71,8 @@ def launches_of(name, gpu, architecture, monkeypatch):
         placed = backend.workspace.place(orders)
         backend.reinsert(placed, backend.scores(placed).reshape(-1), orders[:, :1].copy())
         backend.insertions(placed, 2)
+        if problem.has_plain_tails:
+            backend.joined([backend, backend]).scores(placed)
         backend.decode(backend.workspace.place(orders.astype(float)))
         chains = backend.chains(Greedy(2, True), 1, seconds=1000)
         chains.restart(orders[0], 0)
@@ -111,7 +113,8 @@ def test_two_orders_to_a_thread_keep_their_fronts_in_registers(emulate, monkeypa
 def test_every_step_compiles_as_a_kernel(emulate, monkeypatch, algorithm):
     gpu, variants, launch = emulate(), [], Device.launch
     monkeypatch.setattr(Device, "launch", lambda self, one, *a, **k: (variants.append(one), launch(self, one, *a, **k)))
-    gf.solve(samples.instance(12, 3), algorithm=algorithm, backend="cuda", iterations=1, params={"population": 5})
+    instance = samples.instance(12 if algorithm == "cspbo" else 33, 3)  # the latter gives a warp to a member
+    gf.solve(instance, algorithm=algorithm, backend="cuda", iterations=1, params={"population": 5})
     steps = {variant: launch for variant, launch in zip(variants, gpu.launches) if variant.text}
     assert len(steps) >= 3
     check_launches(steps, 86)

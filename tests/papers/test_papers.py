@@ -46,7 +46,9 @@ def test_a_whale_reverses_a_pair_and_takes_it_to_its_best_place():
 def test_whales_swim_by_the_equations():
     agents, prey, moved = np.array([[[1.0], [3.0], [5.0]]]), np.array([[2.0]]), np.empty((1, 3, 1))
     randoms = np.array([[[0.1, 0, 0], [0.1, 0, 0.9], [0.9, 0.5, 0]]])  # encircle, search around the last agent, spiral
-    whales.swim.on_cpu(agents, prey, whales.courses_of(2.0, np.array([[0.6, 0.9, 0.5]]), 1.0, randoms), moved)
+    whales.swim.on_cpu(
+        agents, prey, whales.courses_of(np.array([2.0]), np.array([[0.6, 0.9, 0.5]]), 1.0, randoms), moved
+    )
     assert moved.ravel() == pytest.approx([2 - 0.4 * abs(1.2 * 2 - 1), 5 - 1.6 * abs(1.8 * 5 - 3), 2 - 3 * np.exp(0.5)])
 
 
