@@ -94,8 +94,10 @@ def _leap(generators: Generators, which: int, steps: int) -> tuple[Any, ...]:
 @inline
 def _after(state: tuple[Any, Any], leap: tuple[Any, ...]) -> tuple[Any, Any]:
     high, low = state
-    new_low = low * leap[1] + leap[3]
-    return high_product(low, leap[1]) + high * leap[1] + low * leap[0] + leap[2] + np.uint64(new_low < leap[3]), new_low
+    factor_high, factor_low, addend_high, addend_low = leap
+    new_low = low * factor_low + addend_low
+    new_high = high_product(low, factor_low) + high * factor_low + low * factor_high + addend_high
+    return new_high + np.uint64(new_low < addend_low), new_low
 
 
 @inline

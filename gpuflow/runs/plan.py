@@ -22,14 +22,13 @@ from gpuflow.model.bounds import lower_bound
 from gpuflow.model.errors import DeviceError, GpuWarning, InputError, real_number, whole_number
 from gpuflow.model.instance import Instance
 from gpuflow.model.objectives import Objective
-from gpuflow.model.orders import starting_orders
-from gpuflow.model.own.levels import check_levels, levels_of
 from gpuflow.model.problem import Problem
-from gpuflow.model.schedule import Schedule, choices_of
+from gpuflow.model.schedule import Schedule
 from gpuflow.runs.algorithm import ENUMERATED_JOBS, Algorithm
 from gpuflow.runs.catalogue import ALGORITHMS, choose
 from gpuflow.runs.clocks import Clock
 from gpuflow.runs.cohort import Cohort
+from gpuflow.runs.initial import initial_levels, initial_orders
 from gpuflow.runs.loop import drive
 from gpuflow.runs.parameters import with_map_constants
 from gpuflow.runs.requests import Evaluate, Search
@@ -52,7 +51,7 @@ class Start(NamedTuple):
 
     seed: int
     map: Mapping[str, Any] = {}  # in place of the plan's MAP_PARAMETERS
-    problem: Problem | None = None  # in place of the plan's, and of its size. See `Plan.most_on_card`.
+    problem: Problem | None = None  # in place of the plan's, of its size, and with no initial orders
 
 
 def in_equal_groups(runs: list[T], most: int) -> list[list[T]]:
@@ -67,26 +66,6 @@ def default_seconds(instance: Instance) -> float:
 
 def _scored_as_given(problem: Problem) -> Search[Array]:
     return (yield Evaluate(np.arange(problem.n_jobs, dtype=np.int32)[None]))
-
-
-def _start_of(initial: ArrayLike | Schedule | None, problem: Problem) -> tuple[Array | None, Array | None]:
-    """The orders, and a schedule's own choices of machines or factories. A function of orders cannot score those."""
-    if not isinstance(initial, Schedule):
-        return None if initial is None else starting_orders(initial, problem.n_jobs), None
-    orders = starting_orders(initial.order, problem.n_jobs)
-    takes_choices = problem.n_columns == 1 and not problem.function
-    return orders, choices_of(problem.shop, initial.start, initial.factory, initial.machine) if takes_choices else None
-
-
-def _levels_of(initial: ArrayLike | Schedule | None, problem: Problem) -> Array | None:
-    """A schedule's, of the choices that this shop has."""
-    if not (isinstance(initial, Schedule) and problem.own):
-        return None
-    given = {name: levels for name, levels in initial.choices.items() if name in problem.own.choices}
-    if (levels := levels_of(problem.own, given, (), problem.shop.times.shape)) is None:
-        return None
-    check_levels(problem.own, levels)
-    return levels.copy()
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,10 +135,10 @@ class Plan:
                 "a scheduler spreads a proof, so it needs the algorithm exact, and no iteration limit or "
                 "limit of evaluations"
             )
-        start, choices = _start_of(initial, problem)
+        start, choices = initial_orders(initial, problem)
         threads = backends.check_choice(backend, threads, device)
         hardware = backend, threads, device
-        levels = _levels_of(initial, problem)
+        levels = initial_levels(initial, problem)
         request = problem, objective, name, chosen, checked, limits, start
         return cls(*request, *hardware, callback, choices, scheduler, levels)
 
@@ -200,7 +179,7 @@ class Plan:
     def most_on_card(self) -> int:
         """Runs of several instances of one size that a card can take together; 0 if it would gain nothing by that."""
         problem = self.problem
-        is_simple = problem.n_columns == 1 and self.initial is None and not (problem.job_cost or problem.function)
+        is_simple = problem.n_columns == 1 and not (problem.job_cost or problem.function)
         if not (is_simple and self.limits.seconds is None and break_even.suits_populations(problem)):
             return 0
         if descents := self.algorithm.descents_on_card(self.params, problem):
@@ -223,9 +202,8 @@ class Plan:
         bounds = {each: lower_bound(each) for each in on}
         runs = []
         for start, problem in zip(starts, problems):
-            runs.append(
-                run := RunState(on[problem], gpu, self.objective, self.limits, clock, start.seed, self.callback)
-            )
+            run = RunState(on[problem], gpu, self.objective, self.limits, clock, start.seed, self.callback)
+            runs.append(run)
             run.bound = bounds[problem]
             run.is_tiny = is_tiny
             run.scheduler = self.scheduler

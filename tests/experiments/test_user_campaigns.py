@@ -87,7 +87,7 @@ def test_the_command_line_finds_a_driver_in_the_current_folder(study):
     assert (answer["algorithm"], answer["seed"], str(answer["value"])) == expected("mine:sample", 1, size=9)[0]
     assert answer["params"] == {"size": 9, "shape": [1, 2], "threads": 7}
     code, said = solve("mine:repeats")
-    assert code == 2 and "the driver mine:repeats: orders, row 1" in said and "mine.py, line 17" in said
+    assert code == 2 and "the driver mine:repeats: orders, row 1" in said and "mine.py, line 21" in said
     assert "size=4" in study.command("list", "mine:sample", cwd=study.folder)[1]
 
 
