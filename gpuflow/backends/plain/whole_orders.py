@@ -1,10 +1,8 @@
 """The backend for a problem that has an `OrderFunction`. Its searches are the plain ones, tuned for dear scores."""
 
-import copy
 import math
 from collections.abc import Iterator
 from functools import partial
-from typing import Self
 
 import numpy as np
 
@@ -36,13 +34,6 @@ class FunctionBackend(Backend):
         self.quick_cells = 0 if self._function.calls_user else 2e-3 / self._function.seconds * problem.shop.times.size
         self._in_call = FEWEST_IN_CALL
         self.levels = problem.program.no_levels if problem.program else None
-
-    def with_levels(self, levels: Array | None) -> Self:
-        if levels is None:
-            return self
-        other = copy.copy(self)
-        other.levels = levels
-        return other
 
     def scores(self, orders: Array, check: bool = False) -> Array:
         scores = np.full((len(orders), self.problem.n_columns), np.inf)

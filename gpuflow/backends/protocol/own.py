@@ -1,9 +1,8 @@
 """What every backend does alike for a user's own shop. Each has only to run lanes."""
 
-import copy
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple, NoReturn, Self
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -52,13 +51,6 @@ class OwnScoring(Backend):
     @abstractmethod
     def run(self, work: Work) -> Any:
         """[field][lane]: the program's scores, or with a progress all its fields. It checks the orders and levels."""
-
-    def with_levels(self, levels: Array | None) -> Self:
-        if levels is None:
-            return self
-        other = copy.copy(self)
-        other.levels = levels
-        return other
 
     def for_problem(self, problem: Problem) -> Backend:
         if problem is self.problem:

@@ -1,5 +1,6 @@
 """The core of the backend protocol, which every backend gives for every shop: of one instance, a stack or scenarios."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from typing import ClassVar, Self
@@ -87,7 +88,11 @@ class Scoring(ABC):
 
     def with_levels(self, levels: Array | None) -> Self:
         """One like this that scores with these levels of a user's shop's choices; see `model/own/levels.py`."""
-        return self
+        if levels is None or self.levels is None:  # the latter in a built-in shop
+            return self
+        other = copy.copy(self)
+        other.levels = levels
+        return other
 
     def chunks(self, count: int, length: int) -> Iterator[slice]:
         """Slices of `count` rows that keep temporaries small. They end early on a halt."""
