@@ -103,7 +103,7 @@ def _serve_together(cohorts: list[Cohort], requests: list[Any]) -> list[Any]:
     request = requests[0]
     if type(request) is Compute:
         return [_supervised(request.call, cohorts)]
-    backend = cohorts[0].backend if len(cohorts) == 1 else backend_of([cohort.runs[0] for cohort in cohorts])
+    backend = backend_of([cohort.runs[0] for cohort in cohorts])
     orders, scores, looked = _perform(request, np.concatenate([each.orders for each in requests]), backend, cohorts)
     ends = list(accumulate(len(each.orders) for each in requests))
     return [
